@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spark_fair.algorithms.bounds.checker import Proof
-from spark_fair.algorithms.evaluation.fairness import Solution
+from spark_fair.algorithms.points.evaluation import Solution
+from spark_fair.algorithms.proof.checker import Proof
 from spark_fair.core.stages import Progress
 
 

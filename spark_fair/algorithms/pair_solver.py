@@ -5,18 +5,18 @@ from decimal import ROUND_CEILING, Context, Decimal
 
 import numpy as np
 
-from spark_fair.algorithms.bounds.checker import Claim, check, reach_under
-from spark_fair.algorithms.evaluation.fairness import Solution
-from spark_fair.algorithms.instance.pair_problem import PairProblem
-from spark_fair.algorithms.search.pair_feed import PairFeed
-from spark_fair.algorithms.search.reaching import (
+from spark_fair.algorithms.matrix.data import MatrixData
+from spark_fair.algorithms.matrix.problem import MatrixProblem
+from spark_fair.algorithms.points.evaluation import Solution
+from spark_fair.algorithms.proof.checker import Claim, check, reach_under
+from spark_fair.algorithms.search.feasibility import (
     fewest,
     greedy_cover,
     proof_of_no_reach,
     reach_everyone,
     unreached_weight,
 )
-from spark_fair.algorithms.solver import Solver, Start
+from spark_fair.algorithms.solve import Solver, Start
 from spark_fair.core.settings import Settings
 from spark_fair.core.spelling import spelled
 from spark_fair.errors import InfeasibleError, NotReachedError
@@ -26,15 +26,15 @@ from spark_fair.kernels.pairs import unshared
 class PairSolver(Solver):
     """`weight` is that of all rows."""
 
-    def __init__(self, problem: PairProblem, weight: float, settings: Settings, effort: float) -> None:
+    def __init__(self, problem: MatrixData, weight: float, settings: Settings, effort: float) -> None:
         super().__init__(settings, effort, problem.blocks.stages, len(problem.fixed))
-        self._problem, self._weight, self._pairs = problem, weight, PairFeed(problem)
+        self._problem, self._weight, self._pairs = problem, weight, MatrixProblem(problem)
         self._reaching: np.ndarray | InfeasibleError | None = None
 
     def measure(self, centers: np.ndarray, alpha: float) -> Solution:
         return self._pairs.verify(centers, alpha, False)
 
-    def _feed(self, cost: float) -> PairFeed:
+    def _feed(self, cost: float) -> MatrixProblem:
         return self._pairs
 
     def _start(self, alpha: float) -> Start:

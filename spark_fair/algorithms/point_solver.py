@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from spark_fair.algorithms.bounds.checker import Claim, Proof, check
-from spark_fair.algorithms.evaluation.fairness import Solution, measure
-from spark_fair.algorithms.evaluation.outliers import measure_sparing
-from spark_fair.algorithms.instance.problem import ROUNDING
-from spark_fair.algorithms.instance.widening import net_size, widen
 from spark_fair.algorithms.paper.approx_fair_center import exact_fair_center, fast_fair_center, stretch_of
 from spark_fair.algorithms.paper.fair_center import NoSolution, Witnesses
+from spark_fair.algorithms.passes.outliers import measure_sparing
+from spark_fair.algorithms.points.evaluation import Solution, measure
+from spark_fair.algorithms.points.problem import FeedParams, PointProblem
+from spark_fair.algorithms.points.widening import net_size, widen
 from spark_fair.algorithms.preparation import Prepared
-from spark_fair.algorithms.search.point_feed import FeedParams, PointFeed
-from spark_fair.algorithms.solver import Infeasible, Solver, Start, broken
+from spark_fair.algorithms.proof.checker import Claim, Proof, check
+from spark_fair.algorithms.radii.data import ROUNDING
+from spark_fair.algorithms.solve import Infeasible, Solver, Start, broken
 from spark_fair.core.settings import Settings
 
 _LOOSE_RADII = 5  # the paper's r̃ is at most so many fair radii
@@ -50,12 +50,12 @@ class PointSolver(Solver):
         assert proof is not None
         return Start(centers, proof, 2 * witnesses.cost)
 
-    def _feed(self, cost: float) -> PointFeed:
+    def _feed(self, cost: float) -> PointProblem:
         counts = self._prepared.counts
         size = net_size(counts, self._settings.k, self._settings.working_set)
         widened = widen(self._problem, counts, size, cost, self._salt)
         self._problem = self._problem.on_driver()
-        return PointFeed(self._problem, widened, FeedParams(), self._salt)
+        return PointProblem(self._problem, widened, FeedParams(), self._salt)
 
     def _paper(self, alpha: float) -> tuple[np.ndarray, Witnesses]:
         if self._prepared.radii is None:

@@ -9,16 +9,16 @@ from operator import add
 
 import numpy as np
 
-from spark_fair.algorithms.instance.allowance import Allowance
-from spark_fair.algorithms.instance.counts import Counts
-from spark_fair.algorithms.instance.problem import Problem
-from spark_fair.algorithms.instance.radius_estimator import RadiusEstimator, needed_weight
-from spark_fair.algorithms.instance.shortlist import Shortlist
-from spark_fair.algorithms.instance.sites import Sites
-from spark_fair.algorithms.instance.widening import net_size
-from spark_fair.algorithms.instance.working_set import WorkingSet, first_rows
 from spark_fair.algorithms.paper.approx_fair_radii import ApproxRadii, SamplingFailed, approx_fair_radii
 from spark_fair.algorithms.paper.fair_sampling import draw, fair_sampling, sample_sizes
+from spark_fair.algorithms.passes.allowance import Allowance
+from spark_fair.algorithms.passes.counts import Counts
+from spark_fair.algorithms.passes.shortlist import Shortlist
+from spark_fair.algorithms.points.widening import net_size
+from spark_fair.algorithms.radii.data import PointData
+from spark_fair.algorithms.radii.estimator import RadiusEstimator, needed_weight
+from spark_fair.algorithms.radii.sites import Sites
+from spark_fair.algorithms.radii.working_set import WorkingSet, first_rows
 from spark_fair.core.geometry import Geometry
 from spark_fair.core.settings import MAX_EXACT_ROWS, MAX_SAMPLE_BYTES, Settings
 from spark_fair.core.spelling import spelled
@@ -40,7 +40,7 @@ _CHEAP_EXACT_WORK = 2e10  # coordinates compared: about two seconds
 class Prepared:
     """`radii` is None under the exact algorithm. `draws` are a few thousand, by weight."""
 
-    problem: Problem
+    problem: PointData
     counts: Counts
     radii: ApproxRadii | None
     draws: np.ndarray
@@ -124,7 +124,7 @@ def is_exact(counts: Counts, settings: Settings) -> bool:
 
 def _problem(
     blocks: Blocks, counts: Counts, estimator: RadiusEstimator, settings: Settings, fixed: np.ndarray
-) -> Problem:
+) -> PointData:
     usual = int(np.clip((12 << 20) // (8 * counts.width), 4000, 16_000)) + 20 * settings.k
     whole = max(2 * usual, _WHOLE_EXACT_ROWS if estimator.is_exact else 0)
     size = settings.working_set or (counts.rows if counts.rows <= whole else usual)
@@ -138,7 +138,7 @@ def _problem(
     need, allowance = needed_weight(counts.weight, settings.k), Allowance.of(settings.outliers, counts)
     if estimator.sites is not None and not working.is_complete:
         working.add(blocks.fold(partial(_remotest, estimator.sites, settings.k), add).rows)
-    return Problem(blocks, working, settings.k, need, fixed, batch, allowance).on_driver()
+    return PointData(blocks, working, settings.k, need, fixed, batch, allowance).on_driver()
 
 
 def _remotest(sites: Sites, most: int, block: Block) -> Shortlist:

@@ -15,10 +15,10 @@ from spark_fair.api.sites import Listed, Siting, read_centers, read_sites
 from spark_fair.core.model import Model
 from spark_fair.engines.spark.session import get_session
 from spark_fair.errors import InputError
-from spark_fair.tables.linked import LinkedTable
-from spark_fair.tables.local import ArrowTable
-from spark_fair.tables.table import Table
-from spark_fair.tables.wrapping import as_table, on_spark
+from spark_fair.tables.frames.local import ArrowTable
+from spark_fair.tables.frames.table import Table
+from spark_fair.tables.frames.wrapping import as_table, on_spark
+from spark_fair.tables.matrix.table import MatrixTable
 
 _POSITION = "spark_fair_position"
 
@@ -56,11 +56,11 @@ class Arguments(Inputs):
     def _by_number(self, table: Table) -> Listed | None:
         """The columns of a matrix go by number. Under names, a number that is some site's name means that site."""
         linked, numbers = self.table, _whole_numbers(table)
-        if not isinstance(linked, LinkedTable) or linked.pair_count is not None or numbers is None:
+        if not isinstance(linked, MatrixTable) or linked.pair_count is not None or numbers is None:
             return None
-        is_square = self.columns.id is None and linked.count() == len(linked.links.sites)
+        is_square = self.columns.id is None and linked.count() == len(linked.matrix.sites)
         is_named = (linked.site_numbers(pa.array(numbers).cast(pa.string()), True) >= 0).any() and not is_square
-        is_in_range = 0 <= numbers.min() <= numbers.max() < len(linked.links.sites)
+        is_in_range = 0 <= numbers.min() <= numbers.max() < len(linked.matrix.sites)
         return Listed(numbers[:, None].astype(np.float64)) if is_in_range and not is_named else None
 
     def _by_position(self, table: Table, sites: Listed | None) -> Listed | None:

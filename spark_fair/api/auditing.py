@@ -19,10 +19,10 @@ from spark_fair.core.settings import MAX_K, Settings
 from spark_fair.errors import InputError, SparkFairWarning
 from spark_fair.pipeline.fitting import survey_table
 from spark_fair.pipeline.labelling import check_free, label, summarise
-from spark_fair.pipeline.rating import rated
+from spark_fair.pipeline.ratios import rated
 from spark_fair.pipeline.results import Outliers, ServedRows
 from spark_fair.pipeline.shares import limits_of, total
-from spark_fair.tables.linked import LinkedTable
+from spark_fair.tables.matrix.table import MatrixTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +130,7 @@ def audit(
 
 def centers_of(model: Model, inputs: Inputs) -> Listed:
     check_kind(model, inputs.metric)
-    if isinstance(inputs.table, LinkedTable):
+    if isinstance(inputs.table, MatrixTable):
         return Listed(inputs.table.centers_of(model, "centers")[:, None].astype(np.float64))
     check_coordinates(model, inputs.columns.features)
     return Listed(model.centers)

@@ -9,8 +9,8 @@ from spark_fair.core.spelling import spelled
 from spark_fair.errors import InputError
 from spark_fair.pipeline.results import FitResult
 from spark_fair.storage.model_format import load_model
-from spark_fair.tables.linked import LinkedTable
-from spark_fair.tables.names import axis_of, folded
+from spark_fair.tables.matrix.table import MatrixTable
+from spark_fair.tables.values.names import axis_of, folded
 
 Earlier = FitResult | Model | str | os.PathLike
 
@@ -67,7 +67,7 @@ def for_labelling(inputs: AnyInputs, model: Model) -> AnyInputs:
             f"The model measures {model.geometry.metric} distances, not {inputs.metric}. Use {spelled('features')}."
         )
     features = inputs.columns.features
-    if isinstance(inputs.table, LinkedTable):
+    if isinstance(inputs.table, MatrixTable):
         centers = inputs.table.centers_of(model, "centers")
         return inputs if model.sparing else replace(inputs, table=inputs.table.limited_to(centers))
     if len(features) > 1:

@@ -7,8 +7,8 @@ from dataclasses import replace
 from typing import Any
 
 from spark_fair.api.arguments import arguments_of
+from spark_fair.api.center_ids import completed
 from spark_fair.api.centers import check_previous, for_labelling, model_of
-from spark_fair.api.completing import completed
 from spark_fair.api.coordinates import reading_of
 from spark_fair.api.inputs import check_axis_order
 from spark_fair.core.model import Model

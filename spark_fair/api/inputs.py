@@ -10,14 +10,14 @@ from spark_fair.core.model import Model
 from spark_fair.core.settings import Columns, Settings
 from spark_fair.core.spelling import spelled
 from spark_fair.errors import InputError
-from spark_fair.tables import names, vectors
-from spark_fair.tables.linked import LinkedTable
-from spark_fair.tables.table import AXES, Table
+from spark_fair.tables.frames.table import AXES, Table
+from spark_fair.tables.matrix.table import MatrixTable
+from spark_fair.tables.values import names, vectors
 
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """`columns` are resolved. Under the "precomputed" metric, `table` is a `LinkedTable`."""
+    """`columns` are resolved. Under the "precomputed" metric, `table` is a `MatrixTable`."""
 
     table: Table
     columns: Columns
@@ -113,7 +113,7 @@ def _linked(
         reading = replace(reading, id=model.id_column)
     if distances is not None:
         columns = table.resolve(Columns((), reading.weight, reading.id))
-        return Inputs(LinkedTable.long(table, columns, places, distances, reading.pair_columns), columns, "precomputed")
+        return Inputs(MatrixTable.long(table, columns, places, distances, reading.pair_columns), columns, "precomputed")
 
     features = reading.features
     if features is None and model is not None and model.site_ids is not None and not table.is_array:
@@ -127,4 +127,4 @@ def _linked(
     if is_vector := count == 1 and table.is_vector(columns.features[0]):
         count = table.fold(columns, lambda batch: int(vectors.lengths(batch[0]).max(initial=0)), max, 0)
     numbers = [str(site) for site in range(count)] if table.is_array or is_vector else None
-    return Inputs(LinkedTable.wide(table, columns, places, numbers), columns, "precomputed")
+    return Inputs(MatrixTable.wide(table, columns, places, numbers), columns, "precomputed")

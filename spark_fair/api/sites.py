@@ -13,12 +13,12 @@ from spark_fair.core.model import Model
 from spark_fair.core.settings import MAX_K, MAX_SITES, Columns
 from spark_fair.core.spelling import spelled
 from spark_fair.errors import InputError
-from spark_fair.pipeline.naming import Names, points_named, single_points
-from spark_fair.pipeline.serving import keys_of
-from spark_fair.tables import ids, names
-from spark_fair.tables.linked import LinkedTable
-from spark_fair.tables.table import Table
-from spark_fair.tables.tally import Tally
+from spark_fair.pipeline.nearest_center import keys_of
+from spark_fair.pipeline.row_ids import Names, points_named, single_points
+from spark_fair.tables.frames.table import Table
+from spark_fair.tables.matrix.table import MatrixTable
+from spark_fair.tables.values import ids, names
+from spark_fair.tables.values.tally import Tally
 
 _ID_NAMES = "id", "site_id", "site", "name"
 _LEFT_BY_CSV = r"^'([\t\r\n]|\s*[=+\-@＝＋－＠])"  # the apostrophe that `centers.csv` puts before a formula
@@ -56,7 +56,7 @@ class Siting:
 
     def limit(self, inputs: AnyInputs) -> AnyInputs:
         """Under a table of distances, a row that reaches none of these cannot be used."""
-        if not isinstance(inputs.table, LinkedTable) or self.sites is None:
+        if not isinstance(inputs.table, MatrixTable) or self.sites is None:
             return inputs
         return replace(inputs, table=inputs.table.limited_to(np.vstack([listed.points for listed in self._lists])))
 
@@ -71,7 +71,7 @@ class Siting:
         Where the table stores numbers, the row has the spelling that the user knows.
         """
         named = found.ids(keys_of(model.centers))
-        if isinstance(inputs.table, LinkedTable):
+        if isinstance(inputs.table, MatrixTable):
             named = [
                 (inputs.table.sites_are_numbers and row) or site
                 for row, site in zip(named, model.site_ids or (), strict=True)
@@ -126,12 +126,12 @@ def _read(table: Table, inputs: Inputs, id_name: str | None, most: int, sites: L
     table = table.collected()
     text = None if id_name is None else _ids(table, id_name)
     as_numbers = id_name is not None and table.stores_numbers(id_name)
-    if isinstance(linked := inputs.table, LinkedTable):
+    if isinstance(linked := inputs.table, MatrixTable):
         if text is None:
             raise InputError(
                 f"Name the column of ids with {spelled('site_id')}. The columns are {names.listed(table.columns)}."
             )
-        places = linked.links.places
+        places = linked.matrix.places
         points = linked.site_numbers(text, as_numbers, "ids")[:, None].astype(np.float64)
         drawn = _points(table, Columns(places), "haversine") if places and all(map(table.has, places)) else None
         return Listed(points, None if as_numbers else text, id_name, drawn)

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from spark_fair.api.arguments import arguments_of
-from spark_fair.api.completing import completed
+from spark_fair.api.center_ids import completed
 from spark_fair.api.coordinates import reading_of
 from spark_fair.api.inputs import Inputs, check_axis_order
 from spark_fair.core.settings import AUTO, Settings

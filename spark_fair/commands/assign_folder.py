@@ -5,7 +5,7 @@ import operator
 
 from spark_fair.api.centers import check_width, for_labelling
 from spark_fair.commands.assignments import ASSIGNMENTS, check_shared, write_assignments, write_shares
-from spark_fair.commands.opening import described_reading, new_columns, open_inputs, other_paths
+from spark_fair.commands.inputs import described_reading, new_columns, open_inputs, other_paths
 from spark_fair.commands.options import source_from
 from spark_fair.commands.summary import describe_request, model_figures, share_figures
 from spark_fair.runs.destination import Outcome, open_destination
@@ -14,7 +14,7 @@ from spark_fair.runs.run import Run
 from spark_fair.runs.values import Values, dated
 from spark_fair.storage.model_format import model_to_json, read_model
 from spark_fair.storage.summary_format import summary_of
-from spark_fair.tables.tally import Tally
+from spark_fair.tables.values.tally import Tally
 
 
 def assign_to_folder(run: Run, values: Values, on_invalid: str, engine: str) -> Outcome:

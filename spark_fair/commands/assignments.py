@@ -14,9 +14,9 @@ from spark_fair.storage.centers_file import to_csv
 from spark_fair.storage.locating import literal
 from spark_fair.storage.location import Location
 from spark_fair.storage.publishing import SUCCESS
-from spark_fair.tables.linked import LinkedTable
-from spark_fair.tables.table import Table
-from spark_fair.tables.wrapping import as_table
+from spark_fair.tables.frames.table import Table
+from spark_fair.tables.frames.wrapping import as_table
+from spark_fair.tables.matrix.table import MatrixTable
 
 ASSIGNMENTS = "assignments"
 
@@ -90,7 +90,7 @@ def write_shares(
 
 
 def _read_back(run: Run, labelled: Table, folder: Location, earlier: set[str]) -> Table:
-    if not labelled.is_spark or isinstance(labelled, LinkedTable):  # whose pairs are not written
+    if not labelled.is_spark or isinstance(labelled, MatrixTable):  # whose pairs are not written
         return labelled
     parts = [folder / name for name in folder.names() if name.startswith("part-") and name not in earlier]
     paths = [literal(part.uri) for part in (parts if earlier else [folder])]

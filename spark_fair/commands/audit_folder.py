@@ -9,14 +9,14 @@ from spark_fair.api.auditing import audit_settings, centers_of
 from spark_fair.api.inputs import Inputs
 from spark_fair.api.sites import Siting
 from spark_fair.commands.assignments import check_shared
-from spark_fair.commands.opening import described_reading, new_columns, open_inputs, open_siting, other_paths
+from spark_fair.commands.inputs import described_reading, new_columns, open_inputs, open_siting, other_paths
 from spark_fair.commands.options import source_from
+from spark_fair.commands.outputs import write_service
 from spark_fair.commands.pages import write_report
-from spark_fair.commands.served import write_service
 from spark_fair.commands.summary import describe_request
 from spark_fair.core.settings import Settings
 from spark_fair.pipeline.fitting import survey_table
-from spark_fair.pipeline.rating import rated
+from spark_fair.pipeline.ratios import rated
 from spark_fair.runs.destination import Destination, Outcome, open_destination
 from spark_fair.runs.earlier import find_run
 from spark_fair.runs.run import Run

@@ -7,10 +7,10 @@ from typing import Any
 from spark_fair.api.centers import check_previous
 from spark_fair.api.inputs import Inputs, check_axis_order
 from spark_fair.commands.assignments import check_shared
-from spark_fair.commands.opening import described_reading, new_columns, open_inputs, open_siting, other_paths
+from spark_fair.commands.inputs import described_reading, new_columns, open_inputs, open_siting, other_paths
 from spark_fair.commands.options import source_from
+from spark_fair.commands.outputs import write_service
 from spark_fair.commands.pages import write_report
-from spark_fair.commands.served import write_service
 from spark_fair.commands.summary import change_figures, describe_request, fit_figures
 from spark_fair.core.settings import Settings
 from spark_fair.pipeline.fitting import fit_table

@@ -11,15 +11,15 @@ from spark_fair.api.inputs import Inputs, check_axis_order
 from spark_fair.api.sites import Siting
 from spark_fair.api.sweeping import SweepResult, checked_grid, result_of, warnings_of
 from spark_fair.commands.fit_folder import write_proofs
-from spark_fair.commands.opening import described_reading, open_inputs, open_siting, other_paths
+from spark_fair.commands.inputs import described_reading, open_inputs, open_siting, other_paths
 from spark_fair.commands.options import source_from
+from spark_fair.commands.outputs import write_centers
 from spark_fair.commands.pages import write_report
-from spark_fair.commands.served import write_centers
 from spark_fair.commands.summary import describe_request, model_figures
 from spark_fair.core.settings import AUTO, Settings
 from spark_fair.errors import InfeasibleError
 from spark_fair.pipeline.fitting import Case, sweep_table
-from spark_fair.pipeline.naming import Names, name_rows
+from spark_fair.pipeline.row_ids import Names, name_rows
 from spark_fair.pipeline.shares import limits_of
 from spark_fair.runs.destination import Destination, Outcome, open_destination
 from spark_fair.runs.run import Run

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from spark_fair.core.geometry import Geometry
-from spark_fair.core.sparing import Sparing
+from spark_fair.core.outlier_rule import OutlierRule
 from spark_fair.errors import InputError
 
 
@@ -24,7 +24,7 @@ class Model:
     geometry: Geometry
     alpha: float | None = None
     site_ids: tuple[str, ...] | None = None
-    sparing: Sparing | None = None
+    sparing: OutlierRule | None = None
     id_column: str | None = None
     crs: str | None = None
 

@@ -25,7 +25,7 @@ class LocalBlocks(Blocks):
         parts, tally = [], None
         for batch in self._batches:
             decoded = decode(batch)
-            parts.append(Rows.of(decoded.points, decoded.weights, decoded.links))
+            parts.append(Rows.of(decoded.points, decoded.weights, decoded.matrix))
             tally = decoded.tally if tally is None else tally + decoded.tally
         rows = Rows.join_alike(parts)
         del parts

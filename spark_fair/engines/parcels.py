@@ -55,7 +55,7 @@ def _send(
         for batch in batches:
             decoded = decode(batch)
             tally = decoded.tally if tally is None else tally + decoded.tally
-            waiting.append(Rows.of(decoded.points, decoded.weights, decoded.links))
+            waiting.append(Rows.of(decoded.points, decoded.weights, decoded.matrix))
             if sum(8 * len(rows) * rows.width for rows in waiting) >= _PARCEL_BYTES:
                 yield _parcels(labels, _deal(Rows.join_alike(waiting), len(labels)))
                 waiting = []

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from spark_fair.core.geometry import Geometry
-from spark_fair.engines.links import Links
+from spark_fair.engines.matrix_rows import MatrixRows
 from spark_fair.kernels.hashing import row_hashes
 from spark_fair.kernels.leaves import Leaves
 
@@ -18,13 +18,13 @@ class Rows:
 
     `weight` and `radius` are (n,); the radius is r′ or the exact one, and None until computed.
 
-    Under a table of distances, `raw` holds a hash of the id, and `links` the pairs.
+    Under a table of distances, `raw` holds a hash of the id, and `matrix` the pairs.
     """
 
     raw: np.ndarray
     weight: np.ndarray
     radius: Any = None
-    links: Any = None
+    matrix: Any = None
 
     def __len__(self) -> int:
         return len(self.weight)
@@ -33,18 +33,18 @@ class Rows:
         # `take` is several times as fast on short rows.
         raw = self.raw[index] if isinstance(index, slice) or index.dtype == bool else self.raw.take(index, axis=0)
         return Rows(
-            raw, self.weight[index], *(None if each is None else each[index] for each in (self.radius, self.links))
+            raw, self.weight[index], *(None if each is None else each[index] for each in (self.radius, self.matrix))
         )
 
     @property
     def width(self) -> int:
         """The size of a row, in coordinates."""
-        pairs = 0 if self.links is None else self.links.pairs.sites.nbytes + self.links.pairs.lengths.nbytes
+        pairs = 0 if self.matrix is None else self.matrix.pairs.sites.nbytes + self.matrix.pairs.lengths.nbytes
         return self.raw.shape[1] + pairs // (8 * max(len(self), 1))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Every pass ships a block to its worker, and weights of 1 need not go along."""
-        return _rows, (self.raw, None if (self.weight == 1).all() else self.weight, self.radius, self.links)
+        return _rows, (self.raw, None if (self.weight == 1).all() else self.weight, self.radius, self.matrix)
 
     def hashes(self) -> np.ndarray:
         """They name the rows, order their ties and seed their random draws, wherever a row is kept."""
@@ -54,8 +54,8 @@ class Rows:
     def join(parts: Sequence["Rows"]) -> "Rows":
         parts = [part for part in parts if len(part)] or parts[:1] or [Rows(np.empty((0, 0)), np.empty(0))]
         radius = None if parts[0].radius is None else np.concatenate([part.radius for part in parts])
-        links = None if parts[0].links is None else Links.join([part.links for part in parts])
-        return Rows(np.concatenate([p.raw for p in parts]), np.concatenate([p.weight for p in parts]), radius, links)
+        matrix = None if parts[0].matrix is None else MatrixRows.join([part.matrix for part in parts])
+        return Rows(np.concatenate([p.raw for p in parts]), np.concatenate([p.weight for p in parts]), radius, matrix)
 
     @staticmethod
     def join_alike(parts: Sequence["Rows"]) -> "Rows":
@@ -63,12 +63,12 @@ class Rows:
         return Rows.join(parts if len({part.raw.shape[1] for part in parts if len(part)}) <= 1 else [])
 
     @staticmethod
-    def of(points: np.ndarray, weights: np.ndarray | None, links: Links | None = None) -> "Rows":
+    def of(points: np.ndarray, weights: np.ndarray | None, matrix: MatrixRows | None = None) -> "Rows":
         """The rows of positive weight, copied. Adding 0 turns a negative zero into the other one."""
         if weights is None:
-            return Rows(np.add(points, 0.0, order="C"), np.ones(len(points)), None, links)
+            return Rows(np.add(points, 0.0, order="C"), np.ones(len(points)), None, matrix)
         return Rows(
-            np.add(points[weights > 0], 0.0, order="C"), weights[weights > 0], None, links and links[weights > 0]
+            np.add(points[weights > 0], 0.0, order="C"), weights[weights > 0], None, matrix and matrix[weights > 0]
         )
 
     def merged(self) -> "Rows":
@@ -86,8 +86,8 @@ class Rows:
         return replace(self[order[firsts]], weight=np.add.reduceat(self.weight[order], firsts))
 
 
-def _rows(raw: np.ndarray, weight: np.ndarray | None, radius: np.ndarray | None, links: Links | None) -> Rows:
-    return Rows(raw, np.ones(len(raw)) if weight is None else weight, radius, links)
+def _rows(raw: np.ndarray, weight: np.ndarray | None, radius: np.ndarray | None, matrix: MatrixRows | None) -> Rows:
+    return Rows(raw, np.ones(len(raw)) if weight is None else weight, radius, matrix)
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,7 @@ from spark_fair.ml.params import KMEANS_ONLY, SETTINGS, FairKCenterParams, sette
 from spark_fair.ml.persistence import ModelReader, ModelWriter, ParamsReader, ParamsWriter
 from spark_fair.ml.summary import FairKCenterSummary
 from spark_fair.pipeline.labelling import check_free, label
-from spark_fair.tables.wrapping import as_table
+from spark_fair.tables.frames.wrapping import as_table
 
 
 class FairKCenter(ml.Estimator["FairKCenterModel"], FairKCenterParams, DefaultParamsReadable, DefaultParamsWritable):

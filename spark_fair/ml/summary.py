@@ -5,7 +5,7 @@ from functools import cached_property
 from pyspark.sql import DataFrame
 
 from spark_fair.pipeline.results import FitResult
-from spark_fair.tables.names import quoted
+from spark_fair.tables.values.names import quoted
 
 
 class FairKCenterSummary:

@@ -4,16 +4,16 @@ from functools import partial
 
 import numpy as np
 
-from spark_fair.algorithms.evaluation.fairness import Solution
-from spark_fair.algorithms.instance.working_set import WorkingSet
+from spark_fair.algorithms.points.evaluation import Solution
+from spark_fair.algorithms.radii.working_set import WorkingSet
 from spark_fair.core.settings import Columns, Settings
 from spark_fair.core.spelling import spelled, with_flags
 from spark_fair.engines.threads import in_threads
 from spark_fair.kernels.leaves import leaves_of, only
 from spark_fair.kernels.ranks import rank_distances
 from spark_fair.kernels.scans import farthest_first
-from spark_fair.tables.names import axis_of
-from spark_fair.tables.spatial import Spatial
+from spark_fair.tables.values.names import axis_of
+from spark_fair.tables.values.spatial import Spatial
 
 _FEW = 10
 _FAR = 3  # times the k-center cost of the other rows

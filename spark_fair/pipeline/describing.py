@@ -5,8 +5,8 @@ from itertools import compress
 
 import numpy as np
 
-from spark_fair.algorithms.evaluation.fairness import Solution
 from spark_fair.algorithms.outcome import Outcome
+from spark_fair.algorithms.points.evaluation import Solution
 from spark_fair.core.model import Model
 from spark_fair.core.settings import Settings
 from spark_fair.pipeline.instance import Instance

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spark_fair.algorithms.solver import Previous
+from spark_fair.algorithms.solve import Previous
 from spark_fair.core.model import Model
 from spark_fair.core.settings import Columns, Settings
 from spark_fair.core.spelling import spelled
@@ -19,11 +19,11 @@ from spark_fair.errors import InfeasibleError, InputError
 from spark_fair.pipeline.describing import describe, survey_of
 from spark_fair.pipeline.instance import Instance
 from spark_fair.pipeline.loading import Loaded, load
-from spark_fair.pipeline.pair_instance import PairInstance
+from spark_fair.pipeline.matrix_instance import MatrixInstance
+from spark_fair.pipeline.nearest_center import keys_of
 from spark_fair.pipeline.point_instance import PointInstance
 from spark_fair.pipeline.results import FitResult, Survey
-from spark_fair.pipeline.serving import keys_of
-from spark_fair.tables.table import Table
+from spark_fair.tables.frames.table import Table
 
 # Each α of a sweep starts from the answer to the one before, and so needs less search than a fit of its own.
 _SWEEP_EFFORT = 0.4
@@ -103,7 +103,7 @@ def survey_table(
 
 
 def _instance(data: Loaded, settings: Settings, fixed: np.ndarray | None, sites: np.ndarray | None) -> Instance:
-    return (PairInstance if settings.metric == "precomputed" else PointInstance)(data, settings, fixed, sites)
+    return (MatrixInstance if settings.metric == "precomputed" else PointInstance)(data, settings, fixed, sites)
 
 
 def _check_fixed(fixed: np.ndarray | None, sites: np.ndarray | None, least_k: int, most_k: int) -> None:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spark_fair.algorithms.bounds.checker import Proof
-from spark_fair.algorithms.evaluation.fairness import Solution
-from spark_fair.algorithms.solver import Solver
+from spark_fair.algorithms.points.evaluation import Solution
+from spark_fair.algorithms.proof.checker import Proof
+from spark_fair.algorithms.solve import Solver
 from spark_fair.core.model import Model
+from spark_fair.core.outlier_rule import OutlierRule
 from spark_fair.core.settings import Settings
-from spark_fair.core.sparing import Sparing
 from spark_fair.pipeline.loading import Loaded
 from spark_fair.pipeline.results import ServedRows
 
@@ -33,7 +33,7 @@ class Instance(ABC):
         """Without the fixed ones."""
 
     @abstractmethod
-    def model(self, centers: np.ndarray, alpha: float | None, sparing: Sparing | None) -> Model: ...
+    def model(self, centers: np.ndarray, alpha: float | None, sparing: OutlierRule | None) -> Model: ...
 
     @abstractmethod
     def earlier(self, previous: Model) -> np.ndarray:

@@ -10,11 +10,11 @@ from spark_fair.core.model import Model
 from spark_fair.core.settings import Columns
 from spark_fair.core.spelling import SPELLING, spelled, spelled_as
 from spark_fair.errors import InputError
-from spark_fair.pipeline.naming import Namer, Names
+from spark_fair.pipeline.nearest_center import Service, keys_of, spread
 from spark_fair.pipeline.results import Outliers
-from spark_fair.pipeline.serving import Service, keys_of, spread
-from spark_fair.tables.table import Table
-from spark_fair.tables.tally import Tally
+from spark_fair.pipeline.row_ids import Namer, Names
+from spark_fair.tables.frames.table import Table
+from spark_fair.tables.values.tally import Tally
 
 _SHOWN_OUTLIERS = 1000
 
@@ -143,7 +143,7 @@ class _Totaller:
         )
         rows, weights = np.bincount(slots, minlength=count), np.bincount(slots, weight, count)
         places, shown = (
-            numbers.points if numbers.links is None else numbers.links.places,
+            numbers.points if numbers.matrix is None else numbers.matrix.places,
             np.flatnonzero(is_outlier & (weight > 0)),
         )
         spared = np.column_stack([-distance[shown], places[shown]])[

@@ -5,7 +5,7 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from operator import add
 
-from spark_fair.algorithms.instance.counts import Counts, count_rows, moments
+from spark_fair.algorithms.passes.counts import Counts, count_rows, moments
 from spark_fair.core.geometry import Geometry
 from spark_fair.core.settings import Columns, Settings
 from spark_fair.core.stages import Stages
@@ -14,11 +14,11 @@ from spark_fair.engines.connect.blocks import ConnectBlocks
 from spark_fair.engines.connect.session import is_connect
 from spark_fair.engines.local import LocalBlocks
 from spark_fair.errors import InputError
-from spark_fair.tables.decoding import check_width
-from spark_fair.tables.failures import translate_errors
-from spark_fair.tables.linked import LinkedTable
-from spark_fair.tables.table import Table
-from spark_fair.tables.tally import Tally
+from spark_fair.tables.frames.failures import translate_errors
+from spark_fair.tables.frames.table import Table
+from spark_fair.tables.matrix.table import MatrixTable
+from spark_fair.tables.values.decoding import check_width
+from spark_fair.tables.values.tally import Tally
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class Loaded:
 @contextmanager
 def load(table: Table, columns: Columns, settings: Settings, stages: Stages) -> Iterator[Loaded]:
     """Read the table once. Whatever Spark holds for it is released on the way out."""
-    if not isinstance(table, LinkedTable):
+    if not isinstance(table, MatrixTable):
         check_width(len(columns.features))
     with closing(_blocks(table, columns, settings, stages)) as blocks, translate_errors():
         with stages.stage("read"):
@@ -51,7 +51,7 @@ def _blocks(table: Table, columns: Columns, settings: Settings, stages: Stages) 
         return LocalBlocks(table.project(columns), stages)
     if settings.engine == "local":
         return LocalBlocks(table.fold(columns, lambda batch: [batch], add, []), stages)
-    frame, width = table.project(columns), table.width if isinstance(table, LinkedTable) else None
+    frame, width = table.project(columns), table.width if isinstance(table, MatrixTable) else None
     if is_connect(frame):
         return ConnectBlocks(frame, stages, width, settings.scratch)
     from spark_fair.engines.spark.blocks import SparkBlocks

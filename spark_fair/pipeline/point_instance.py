@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from spark_fair.algorithms.bounds.checker import Proof
-from spark_fair.algorithms.evaluation.fairness import Solution
-from spark_fair.algorithms.instance.problem import ratios
-from spark_fair.algorithms.instance.sites import Sites
 from spark_fair.algorithms.point_solver import PointSolver
+from spark_fair.algorithms.points.evaluation import Solution
 from spark_fair.algorithms.preparation import prepare
+from spark_fair.algorithms.proof.checker import Proof
+from spark_fair.algorithms.radii.data import ratios
+from spark_fair.algorithms.radii.sites import Sites
 from spark_fair.algorithms.search.stability import match
 from spark_fair.core.model import Model
+from spark_fair.core.outlier_rule import OutlierRule
 from spark_fair.core.settings import Settings
-from spark_fair.core.sparing import Sparing
 from spark_fair.engines.rows import Rows
 from spark_fair.errors import InputError
 from spark_fair.pipeline.cautions import cautions, doubts
@@ -40,7 +40,7 @@ class PointInstance(Instance):
     def centers(self, solution: Solution) -> np.ndarray:
         return self._problem.sites.rows.raw[solution.centers]
 
-    def model(self, centers: np.ndarray, alpha: float | None, sparing: Sparing | None) -> Model:
+    def model(self, centers: np.ndarray, alpha: float | None, sparing: OutlierRule | None) -> Model:
         plane = self.data.table.plane(self.data.columns)
         return Model(
             centers,

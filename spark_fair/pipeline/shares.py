@@ -14,10 +14,10 @@ from spark_fair.core.model import Model
 from spark_fair.core.settings import Columns
 from spark_fair.core.spelling import spelled
 from spark_fair.errors import InputError
-from spark_fair.pipeline.serving import Service
-from spark_fair.tables import ids
-from spark_fair.tables.table import Table
-from spark_fair.tables.tally import Tally
+from spark_fair.pipeline.nearest_center import Service
+from spark_fair.tables.frames.table import Table
+from spark_fair.tables.values import ids
+from spark_fair.tables.values.tally import Tally
 
 MAX_GROUPS = 10_000
 MAX_LIMITS = 100

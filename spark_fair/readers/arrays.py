@@ -7,8 +7,8 @@ import numpy as np
 
 from spark_fair.errors import InputError
 from spark_fair.readers.files import InputFile
-from spark_fair.tables.table import Table
-from spark_fair.tables.wrapping import as_table
+from spark_fair.tables.frames.table import Table
+from spark_fair.tables.frames.wrapping import as_table
 
 
 def read(files: Sequence[InputFile]) -> Table:

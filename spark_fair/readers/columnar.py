@@ -8,7 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from spark_fair.readers.files import InputFile
-from spark_fair.tables.portable import SPARK_FIELD, SPARK_SCHEMA, retyped, without_extension
+from spark_fair.tables.frames.portable import SPARK_FIELD, SPARK_SCHEMA, retyped, without_extension
 
 _TAIL_BYTES = 8  # of a Parquet file: the length of its footer, and a mark
 _ONLY_IN_SPARK = r'"type": "(udt"|variant|interval |geo)|Type": "(variant|interval |geo)|"metadata": \{"'

@@ -21,7 +21,7 @@ from spark_fair.engines.connect.session import is_connect
 from spark_fair.errors import InputError
 from spark_fair.storage.locating import expand_choices, locate
 from spark_fair.storage.location import LocalLocation
-from spark_fair.tables.failures import first_line
+from spark_fair.tables.frames.failures import first_line
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

@@ -9,8 +9,8 @@ import pyarrow.compute as pc
 from spark_fair.errors import InputError
 from spark_fair.readers import json_files
 from spark_fair.readers.files import InputFile
-from spark_fair.tables.points import not_points
-from spark_fair.tables.spatial import DEGREES, geo_metadata
+from spark_fair.tables.values.points import not_points
+from spark_fair.tables.values.spatial import DEGREES, geo_metadata
 
 MAX_BYTES = 1 << 30  # Arrow parses a collection as one object
 _GEOMETRY = "geometry"

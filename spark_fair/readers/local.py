@@ -8,11 +8,11 @@ import pyarrow as pa
 from spark_fair.errors import InputError
 from spark_fair.readers import columnar, geojson, json_files
 from spark_fair.readers.files import InputFile, readable
-from spark_fair.tables.failures import first_line
-from spark_fair.tables.local import ArrowTable
-from spark_fair.tables.portable import for_spark
-from spark_fair.tables.spatial import common_spatial, spatial_of
-from spark_fair.tables.table import Table
+from spark_fair.tables.frames.failures import first_line
+from spark_fair.tables.frames.local import ArrowTable
+from spark_fair.tables.frames.portable import for_spark
+from spark_fair.tables.frames.table import Table
+from spark_fair.tables.values.spatial import common_spatial, spatial_of
 
 
 def read(files: Sequence[InputFile], format_: str, encoding: str | None) -> Table:

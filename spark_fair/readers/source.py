@@ -20,12 +20,12 @@ from spark_fair.readers.csv.layout import Text
 from spark_fair.readers.files import InputFile, Listing, list_files
 from spark_fair.readers.spec import Source
 from spark_fair.storage.locating import literal
-from spark_fair.tables.failures import translate_errors
-from spark_fair.tables.local import ArrowTable
-from spark_fair.tables.portable import is_foreign
-from spark_fair.tables.spatial import common_spatial, spatial_of
-from spark_fair.tables.table import Table
-from spark_fair.tables.wrapping import as_table, on_spark
+from spark_fair.tables.frames.failures import translate_errors
+from spark_fair.tables.frames.local import ArrowTable
+from spark_fair.tables.frames.portable import is_foreign
+from spark_fair.tables.frames.table import Table
+from spark_fair.tables.frames.wrapping import as_table, on_spark
+from spark_fair.tables.values.spatial import common_spatial, spatial_of
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

@@ -13,9 +13,9 @@ from spark_fair.readers import json_files
 from spark_fair.readers.files import InputFile, Listing
 from spark_fair.readers.spec import Source
 from spark_fair.storage.locating import literal
-from spark_fair.tables.failures import first_line, translate_errors
-from spark_fair.tables.names import quoted
-from spark_fair.tables.portable import is_nanoseconds
+from spark_fair.tables.frames.failures import first_line, translate_errors
+from spark_fair.tables.frames.portable import is_nanoseconds
+from spark_fair.tables.values.names import quoted
 
 _NANOS_AS_NUMBERS = "spark.sql.legacy.parquet.nanosAsLong"
 _TYPED_PARTITIONS = "spark.sql.sources.partitionColumnTypeInference.enabled"

@@ -8,8 +8,8 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from spark_fair.errors import InputError
-from spark_fair.tables import names, numerals
-from spark_fair.tables.failures import first_line
+from spark_fair.tables.frames.failures import first_line
+from spark_fair.tables.values import names, numerals
 
 _WHOLE = r"^[+-]?(0|[1-9][0-9]{0,17})$"
 _CODE = r"^(0[0-9]+|[0-9]{19,})$"

@@ -8,8 +8,8 @@ import numpy as np
 
 from spark_fair.core.geometry import Geometry
 from spark_fair.core.model import Model
+from spark_fair.core.outlier_rule import OutlierRule
 from spark_fair.core.settings import CHOICES
-from spark_fair.core.sparing import Sparing
 from spark_fair.errors import InputError
 from spark_fair.storage.locating import locate
 from spark_fair.storage.location import Location
@@ -157,12 +157,12 @@ def _site_ids(content: dict[str, Any], count: int) -> tuple[str, ...] | None:
     return tuple(ids)
 
 
-def _sparing(content: dict[str, Any]) -> Sparing | None:
+def _sparing(content: dict[str, Any]) -> OutlierRule | None:
     if (rule := content.get("outliers")) is None:
         return None
     try:
         beyond = np.inf if rule["beyond"] is None else float(rule["beyond"])
-        return Sparing(beyond, np.array([int(key, 16) for key in rule["keys"]], np.uint64))
+        return OutlierRule(beyond, np.array([int(key, 16) for key in rule["keys"]], np.uint64))
     except (TypeError, ValueError, OverflowError):
         raise ValueError('"outliers" is not a distance and a list of keys') from None
 

@@ -1,1 +1,1 @@
-"""One interface over Spark, Arrow and pandas frames."""
+"""Tables of rows: adapters over frames, the parsing of their values, and the join with a distance matrix."""

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import spark_fair
-from spark_fair.algorithms.instance.shortlist import Shortlist
+from spark_fair.algorithms.passes.shortlist import Shortlist
 from spark_fair.engines import local, threads
 from spark_fair.engines.rows import Rows
 from tests import oracle

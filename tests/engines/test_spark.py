@@ -12,7 +12,7 @@ from spark_fair.engines.blocks import block_count
 from spark_fair.engines.parcels import partition_labels
 from spark_fair.engines.spark import blocks as engine
 from spark_fair.pipeline.loading import load
-from spark_fair.tables.wrapping import as_table
+from spark_fair.tables.frames.wrapping import as_table
 from tests import oracle
 
 QUICK = {"k": 3, "algorithm": "fast", "effort": 0, "working_set": 200}

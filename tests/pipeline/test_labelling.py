@@ -8,9 +8,9 @@ from spark_fair.core.model import Model
 from spark_fair.core.settings import Columns
 from spark_fair.errors import InputError
 from spark_fair.pipeline.labelling import label, summarise
-from spark_fair.pipeline.serving import keys_of
-from spark_fair.tables.failures import translate_errors
-from spark_fair.tables.wrapping import as_table
+from spark_fair.pipeline.nearest_center import keys_of
+from spark_fair.tables.frames.failures import translate_errors
+from spark_fair.tables.frames.wrapping import as_table
 from tests.readers.reading import records
 
 MODEL = Model(np.array([[0.0, 0.0], [10.0, 0.0], [99.0, 99.0]]), ("x", "y"), Geometry("euclidean"))

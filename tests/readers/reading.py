@@ -3,7 +3,7 @@
 import pyarrow as pa
 
 from spark_fair.core.settings import Columns
-from spark_fair.tables.failures import translate_errors
+from spark_fair.tables.frames.failures import translate_errors
 
 
 def no_spark():

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 from spark_fair.core.settings import Columns
 from spark_fair.errors import InputError
-from spark_fair.tables import names, numerals
-from spark_fair.tables.decoding import LARGEST, Decoder
-from spark_fair.tables.tally import Tally
+from spark_fair.tables.values import names, numerals
+from spark_fair.tables.values.decoding import LARGEST, Decoder
+from spark_fair.tables.values.tally import Tally
 
 XY, XYW = Columns(("x", "y")), Columns(("x", "y"), "w")
 FINITE = st.floats(-LARGEST, LARGEST)

@@ -7,9 +7,9 @@ import pytest
 
 from spark_fair.core.settings import Columns
 from spark_fair.errors import InputError
-from spark_fair.tables.failures import translate_errors
-from spark_fair.tables.tally import Tally
-from spark_fair.tables.wrapping import as_table
+from spark_fair.tables.frames.failures import translate_errors
+from spark_fair.tables.frames.wrapping import as_table
+from spark_fair.tables.values.tally import Tally
 
 POINTS = np.array([[1.0, 0.0, 3.0, 0.0], [0.0, 0.0, 6.0, 0.0], [7.0, 8.0, 9.0, 2.0]])
 
@@ -58,7 +58,7 @@ def test_spark_columns_arrays_and_ml_vectors_give_the_same_numbers(spark, tmp_pa
 
 
 def test_many_partitions_are_merged_on_the_executors(spark, monkeypatch):
-    monkeypatch.setattr("spark_fair.tables.spark._COLLECTED_PARTITIONS", 1)
+    monkeypatch.setattr("spark_fair.tables.frames.spark._COLLECTED_PARTITIONS", 1)
     assert tally(spark.range(0, 300, 1, 2)) == tally(np.arange(300))
 
 

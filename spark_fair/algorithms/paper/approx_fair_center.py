@@ -10,11 +10,11 @@ from functools import partial
 
 import numpy as np
 
-from spark_fair.algorithms.instance.problem import ROUNDING, Problem, excess, reach_of
 from spark_fair.algorithms.paper.approx_fair_radii import ApproxRadii
 from spark_fair.algorithms.paper.cost_candidates import cost_candidates
 from spark_fair.algorithms.paper.fair_center import FairCenter, Witnesses
 from spark_fair.algorithms.paper.gonzalez import gonzalez, pad
+from spark_fair.algorithms.radii.data import ROUNDING, PointData, excess, reach_of
 from spark_fair.engines.rows import Block
 from spark_fair.kernels.leaves import Leaves, only
 from spark_fair.kernels.nearest import nearest
@@ -23,7 +23,7 @@ _FLOATS = int(np.float64(np.inf).view(np.int64)) + 1  # from 0 to infinity, floa
 _NOBODY = Witnesses(np.empty(0, np.int64), np.empty(0), 0.0)
 
 
-def exact_fair_center(problem: Problem, alpha: float) -> tuple[np.ndarray, Witnesses]:
+def exact_fair_center(problem: PointData, alpha: float) -> tuple[np.ndarray, Witnesses]:
     """(2,2)-ApproxFairCenter: fairness at most 2α, and cost at most twice the bound.
 
     Bisecting all floats does what the paper's search of all n² distances does.
@@ -31,7 +31,7 @@ def exact_fair_center(problem: Problem, alpha: float) -> tuple[np.ndarray, Witne
     return _least_cost(problem, alpha, None, _float_of, _FLOATS, _NOBODY, np.inf)
 
 
-def stretch_of(problem: Problem) -> float:
+def stretch_of(problem: PointData) -> float:
     """How many times its reach a row may be from FairCenter's centers."""
     return 2.0 if problem.working.sites is None else 3 * (1 + ROUNDING)
 
@@ -41,7 +41,7 @@ def _float_of(bits: int) -> float:
 
 
 def fast_fair_center(
-    problem: Problem, alpha: float, epsilon: float, radii: ApproxRadii
+    problem: PointData, alpha: float, epsilon: float, radii: ApproxRadii
 ) -> tuple[np.ndarray, Witnesses]:
     """(10, 2+ε)-ApproxFairCenter: fairness at most 10α, and cost at most 2 + ε times the bound.
 
@@ -58,7 +58,7 @@ def fast_fair_center(
 
 
 def _least_cost(
-    problem: Problem,
+    problem: PointData,
     alpha: float,
     radii: ApproxRadii | None,
     cost_at: Callable[[int], float],

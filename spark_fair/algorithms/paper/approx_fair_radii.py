@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from spark_fair.algorithms.evaluation.exact_radii import exact_radii
-from spark_fair.algorithms.instance.problem import Problem, excess
+from spark_fair.algorithms.radii.data import PointData, excess
+from spark_fair.algorithms.radii.exact import exact_radii
 from spark_fair.engines.rows import Block
 from spark_fair.kernels.leaves import Leaves, only
 from spark_fair.kernels.nearest import nearest
@@ -30,7 +30,7 @@ class ApproxRadii:
         return nearest(space, rows, self.points, self.radii)[1]
 
 
-def approx_fair_radii(problem: Problem) -> ApproxRadii:
+def approx_fair_radii(problem: PointData) -> ApproxRadii:
     working, limit = problem.working, 3 * problem.k
 
     def scan() -> ApproxRadii:

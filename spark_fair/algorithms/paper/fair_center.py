@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spark_fair.algorithms.instance.problem import ROUNDING, Problem, reach_of
+from spark_fair.algorithms.radii.data import ROUNDING, PointData, reach_of
 from spark_fair.kernels.scans import greedy_scan
 
 
@@ -30,7 +30,7 @@ class NoSolution(Exception):
 class FairCenter:
     """FairCenter on the working set, from the fixed centers on. `radii` must be no less than the fair ones."""
 
-    def __init__(self, problem: Problem, alpha: float, radii: np.ndarray) -> None:
+    def __init__(self, problem: PointData, alpha: float, radii: np.ndarray) -> None:
         self._problem, self._alpha, self._radii = problem, alpha * (1 + 4 * ROUNDING), radii
         self._order = problem.working.sorted_by(radii)
         self._to_fixed = problem.working.nearest(problem.fixed)[1]

@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from spark_fair.algorithms.instance.counts import Counts
-from spark_fair.algorithms.instance.radius_estimator import RadiusEstimator
-from spark_fair.algorithms.instance.shortlist import add_each
-from spark_fair.algorithms.instance.sites import Sites
+from spark_fair.algorithms.passes.counts import Counts
+from spark_fair.algorithms.passes.shortlist import add_each
+from spark_fair.algorithms.radii.estimator import RadiusEstimator
+from spark_fair.algorithms.radii.sites import Sites
 from spark_fair.core.geometry import Geometry
 from spark_fair.engines.blocks import Blocks
 from spark_fair.engines.rows import Block, Rows

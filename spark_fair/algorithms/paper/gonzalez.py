@@ -4,14 +4,14 @@ from functools import partial
 
 import numpy as np
 
-from spark_fair.algorithms.instance.problem import Problem, excess
+from spark_fair.algorithms.radii.data import PointData, excess
 from spark_fair.engines.rows import Block
 from spark_fair.kernels.leaves import Leaves
 from spark_fair.kernels.nearest import nearest
 from spark_fair.kernels.scans import farthest_first
 
 
-def gonzalez(problem: Problem) -> tuple[np.ndarray, float]:
+def gonzalez(problem: PointData) -> tuple[np.ndarray, float]:
     """The centers, and their cost ρ on the working set. No k centers cost less than ρ/2.
 
     All rows lie within 2ρ of them, which is as much as the lemma of CostCandidates needs.
@@ -23,7 +23,7 @@ def gonzalez(problem: Problem) -> tuple[np.ndarray, float]:
     return problem.settle(scan, lambda found: partial(_check, problem.opened(found[0]), 2 * found[1]))
 
 
-def pad(problem: Problem, centers: np.ndarray, units: np.ndarray) -> tuple[np.ndarray, float]:
+def pad(problem: PointData, centers: np.ndarray, units: np.ndarray) -> tuple[np.ndarray, float]:
     """Fill `centers` up to k, each time at the row that is most `units` away. Also returns the working set's cost."""
     working = problem.working
     served = working.nearest(problem.opened(centers))[1]

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from spark_fair.algorithms.evaluation.fairness import Solution
-from spark_fair.algorithms.instance.net import Goal
-from spark_fair.algorithms.instance.pair_net import slots_of
-from spark_fair.algorithms.search.core import Core, Verdict
-from spark_fair.algorithms.search.refiner import Refiner
+from spark_fair.algorithms.cover.core import Core, Verdict
+from spark_fair.algorithms.cover.net import Goal
+from spark_fair.algorithms.matrix.net import slots_of
+from spark_fair.algorithms.points.evaluation import Solution
+from spark_fair.algorithms.search.workspace import Workspace
 from spark_fair.engines.rows import Rows
 from spark_fair.kernels.leaves import leaves_of
 from spark_fair.kernels.nearest import nearest
@@ -18,7 +18,7 @@ _ATTEMPTS = 12  # that one epoch's work pays for, at least
 _FAILURES = 2  # bursts that leave the core uncovered, after which more centers may move
 
 
-def stay_near(refiner: Refiner, previous: np.ndarray, new: Solution, goal: Goal) -> Solution:
+def stay_near(refiner: Workspace, previous: np.ndarray, new: Solution, goal: Goal) -> Solution:
     """Centers that meet `goal` and differ from `previous` in few places.
 
     A previous center that is no longer a row has to move. Falls back to `new`.
@@ -60,7 +60,7 @@ def _attempt(
     return None
 
 
-def _send_home(refiner: Refiner, centers: np.ndarray, goal: Goal, homes: np.ndarray) -> np.ndarray:
+def _send_home(refiner: Workspace, centers: np.ndarray, goal: Goal, homes: np.ndarray) -> np.ndarray:
     """A search that may move many centers moves some for nothing. Put each back, if the others can make up for it."""
     core = refiner.cores[0]
     end, left = core.net.work + refiner.work, np.setdiff1d(homes, centers)
@@ -109,7 +109,7 @@ def match_sites(rows: Rows, sites: np.ndarray, previous: np.ndarray, site_count:
         np.flatnonzero(partners < 0),
         np.setdiff1d(np.arange(len(previous)), partners),
     )
-    now, then = (nearest_open(rows.links.pairs, slots)[0] for slots in (slots_of(sites, site_count), before))
+    now, then = (nearest_open(rows.matrix.pairs, slots)[0] for slots in (slots_of(sites, site_count), before))
     for part in np.array_split(moved, len(moved) // _MOST_MATCHED + 1):
         shared = np.zeros((len(part) + 1, len(left) + 1))
         np.add.at(shared, (slots_of(part, len(sites) + 1)[now], slots_of(left, len(previous) + 1)[then]), rows.weight)

@@ -9,7 +9,7 @@ from spark_fair.readers import charsets
 from spark_fair.readers.csv.layout import Text, is_number, sniff
 from spark_fair.readers.files import InputFile
 from spark_fair.readers.spec import Source
-from spark_fair.tables import names
+from spark_fair.tables.values import names
 
 log = logging.getLogger(__name__)
 

@@ -13,7 +13,7 @@ from spark_fair.errors import InputError
 from spark_fair.readers import charsets
 from spark_fair.readers.csv import quoting
 from spark_fair.readers.spec import Source
-from spark_fair.tables import names
+from spark_fair.tables.values import names
 
 _DELIMITERS = ",\t;|"
 _LINES = 200

@@ -12,7 +12,7 @@ from spark_fair.errors import InputError
 from spark_fair.readers.charsets import line_at
 from spark_fair.readers.csv.layout import Layout, Text
 from spark_fair.readers.csv.quoting import standardise
-from spark_fair.tables.failures import first_line
+from spark_fair.tables.frames.failures import first_line
 
 RAGGED_REMEDY = (
     "The file is truncated, or a text holds a separator without quotes around it. "

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from spark_fair.readers.csv.layout import Text
 from spark_fair.readers.csv.local_csv import parse_sample
-from spark_fair.tables import numerals
+from spark_fair.tables.values import numerals
 
 _FILES = 8
 

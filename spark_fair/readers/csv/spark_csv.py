@@ -14,8 +14,8 @@ from spark_fair.readers.csv.local_csv import RAGGED_REMEDY
 from spark_fair.readers.files import InputFile, Listing
 from spark_fair.readers.spark import load
 from spark_fair.readers.spec import Source
-from spark_fair.tables.failures import CLOSE, OPEN
-from spark_fair.tables.names import quoted
+from spark_fair.tables.frames.failures import CLOSE, OPEN
+from spark_fair.tables.values.names import quoted
 
 _RAGGED = "spark_fair_ragged"
 _JOINT = "\x1f"

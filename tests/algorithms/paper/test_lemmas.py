@@ -11,12 +11,12 @@ from scipy.stats import binom, chisquare
 
 import spark_fair
 from spark_fair.algorithms import preparation
-from spark_fair.algorithms.evaluation.exact_radii import exact_radii
-from spark_fair.algorithms.instance.counts import Counts
 from spark_fair.algorithms.paper.cost_candidates import cost_candidates
 from spark_fair.algorithms.paper.fair_center import FairCenter
 from spark_fair.algorithms.paper.fair_sampling import draw, sample_sizes
 from spark_fair.algorithms.paper.gonzalez import gonzalez
+from spark_fair.algorithms.passes.counts import Counts
+from spark_fair.algorithms.radii.exact import exact_radii
 from spark_fair.core.settings import Settings
 from tests import oracle
 from tests.algorithms.stages import loaded, prepared
@@ -86,7 +86,7 @@ def test_approximate_radii_are_one_to_five_times_the_true_ones(points, k, workin
 
 @given(oracle.clouds(60, 400), st.integers(1, 8), st.booleans(), st.sampled_from([0, 10**9]))
 def test_distributed_selection_finds_the_exact_radii(monkeypatch, points, k, is_misled, crowded):
-    monkeypatch.setattr("spark_fair.algorithms.evaluation.exact_radii._CROWDED_ROWS", crowded)
+    monkeypatch.setattr("spark_fair.algorithms.radii.exact._CROWDED_ROWS", crowded)
     weights = np.random.default_rng(k).pareto(1.5, len(points)) + 0.01
     problem = fast(points, k, weights=weights).problem
     rows = np.flatnonzero(~problem.working.is_measured)

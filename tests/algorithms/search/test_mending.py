@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import spark_fair
-from spark_fair.algorithms.search.point_feed import PointFeed
-from spark_fair.algorithms.search.refiner import Refiner, RefinerParams
+from spark_fair.algorithms.points.problem import PointProblem
+from spark_fair.algorithms.search.workspace import RefinerParams, Workspace
 from tests import oracle
 from tests.algorithms.search.test_refinement import shorten
 from tests.algorithms.test_promise import assert_true_to
@@ -32,7 +32,7 @@ def fit(monkeypatch):
 
 
 def test_centers_that_turn_unfair_while_their_cost_is_settled_are_mended(monkeypatch, fit):
-    settle, calls = Refiner._settle_cost, count()
+    settle, calls = Workspace._settle_cost, count()
 
     def spoil(refiner, descent, cap):
         settle(refiner, descent, cap)
@@ -40,13 +40,13 @@ def test_centers_that_turn_unfair_while_their_cost_is_settled_are_mended(monkeyp
             descent.restart(np.arange(len(descent.centers)), descent.cut)
             assert not descent.is_fair
 
-    monkeypatch.setattr(Refiner, "_settle_cost", spoil)
+    monkeypatch.setattr(Workspace, "_settle_cost", spoil)
     assert fit().alpha_met
 
 
 @pytest.mark.parametrize("dear_mends", [1, RefinerParams().mends])
 def test_a_mend_that_costs_more_than_is_promised_does_not_bring_back_the_papers_centers(monkeypatch, fit, dear_mends):
-    verify, calls = PointFeed.verify, count()
+    verify, calls = PointProblem.verify, count()
 
     def mislead(feed, *arguments):
         solution, call = verify(feed, *arguments), next(calls)
@@ -54,5 +54,5 @@ def test_a_mend_that_costs_more_than_is_promised_does_not_bring_back_the_papers_
             return replace(solution, fairness=1.001 * ALPHA, witnessed=1.001 * ALPHA)
         return replace(solution, cost=10 * solution.cost, fairness=ALPHA) if call <= dear_mends else solution
 
-    monkeypatch.setattr(PointFeed, "verify", mislead)
+    monkeypatch.setattr(PointProblem, "verify", mislead)
     assert fit().fairness < 1.05 * ALPHA

@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import spark_fair
-from spark_fair.algorithms import solver
-from spark_fair.algorithms.search.core import CoreParams
-from spark_fair.algorithms.search.refiner import RefinerParams
+from spark_fair.algorithms import solve as solver
+from spark_fair.algorithms.cover.core import CoreParams
+from spark_fair.algorithms.search.workspace import RefinerParams
 from tests import oracle
 from tests.algorithms.test_promise import assert_true_to
 

@@ -1,1 +1,0 @@
-"""Exact radii, cost and fairness."""

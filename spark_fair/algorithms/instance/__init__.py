@@ -1,1 +1,0 @@
-"""The rows, their radii and the working set."""

@@ -1,0 +1,1 @@
+"""The problem on a distance matrix, which users know as a table of distances."""

@@ -1,0 +1,1 @@
+"""What every kind of problem computes in passes over the blocks: counts, shortlists, reach and outliers."""

@@ -1,0 +1,75 @@
+"""Rows outside the working set that would help the search: better sites, and the rim of each cluster."""
+
+from functools import partial
+from operator import add
+
+import numpy as np
+
+from spark_fair.algorithms.passes.shortlist import Shortlist
+from spark_fair.algorithms.points.evaluation import RowGenerator
+from spark_fair.algorithms.radii.data import PointData, ratios
+from spark_fair.engines.rows import Block
+from spark_fair.kernels.cells import cells_around
+from spark_fair.kernels.hashing import waiting_times
+from spark_fair.kernels.leaves import Leaves
+from spark_fair.kernels.nearest import nearest
+
+_RIM = 0.9  # of the cost: nearer rows will not come to set it
+_NEAR_RIM = 0.97  # the same, for centers that will only be mended
+_RIM_DEPTH = 2  # rows in each direction from a center: more would ask the same thing
+_RIM_ROWS = 30  # for each center, at most
+_NEIGHBOUR_KEYS = 30  # times the working set's least key: about so many rows of the data lie under that
+
+
+def generators_for(problem: PointData, centers: np.ndarray, salt: int, is_grid: bool) -> list[RowGenerator]:
+    """Each generator has a threshold from the working set, so that a block sorts only a few of its rows."""
+    working, sites, cap = problem.working, problem.opened(centers), max(1, problem.batch // 2)
+    if working.is_complete:
+        return []
+    cluster, served = working.nearest(sites)
+    rim = partial(_rim, sites, _RIM * served.max(), cap)
+    if is_grid or working.sites is not None:  # there are sites enough
+        return [rim]
+    others = np.flatnonzero(served > 0)
+    closest, densest = np.full(len(sites), np.inf), np.full(len(sites), np.inf)
+    np.minimum.at(closest, cluster[others], (served**2 * waiting_times(working.hashes, salt))[others])
+    np.minimum.at(densest, cluster, working.rows.radius)
+    return [
+        rim,
+        partial(_neighbours, _NEIGHBOUR_KEYS * closest, salt, cap // 2 + 1),
+        partial(_central, densest, cap // 8 + 1),
+    ]
+
+
+def take_in_rim(problem: PointData, centers: np.ndarray) -> None:
+    """One pass for the rows that are farthest from the centers, all around each."""
+    sites = problem.opened(centers)
+    beyond, cap = _NEAR_RIM * problem.working.nearest(sites)[1].max(), problem.batch + _RIM_ROWS * len(sites)
+    problem.working.add(problem.blocks.fold(partial(_rim_of_block, sites, beyond, cap), add).rows)
+
+
+def _rim_of_block(sites: np.ndarray, beyond: float, cap: int, block: Block) -> Shortlist:
+    leaves = block.leaves()
+    return _rim(sites, beyond, cap, block, leaves, *nearest(block.geometry.space, leaves, sites, np.zeros(len(sites))))
+
+
+def _rim(
+    sites: np.ndarray, beyond: float, cap: int, block: Block, leaves: Leaves, cluster: np.ndarray, served: np.ndarray
+) -> Shortlist:
+    far = np.flatnonzero(served > beyond)
+    return Shortlist.of(block.rows, far, served[far], cap, cells_around(leaves.points, far, sites, cluster), _RIM_DEPTH)
+
+
+def _neighbours(
+    limits: np.ndarray, salt: int, cap: int, block: Block, _: Leaves, cluster: np.ndarray, served: np.ndarray
+) -> Shortlist:
+    """A random few, the more likely the nearer they are to their center."""
+    keys = served**2 * waiting_times(block.rows.hashes(), salt)
+    near = np.flatnonzero(keys < limits[cluster])
+    return Shortlist.of(block.rows, near, -ratios(keys[near], limits[cluster[near]]), cap, cluster[near])
+
+
+def _central(densest: np.ndarray, cap: int, block: Block, _: Leaves, cluster: np.ndarray, __: np.ndarray) -> Shortlist:
+    """In many dimensions the best sites are the rows of least radius, which lie amid the others."""
+    central = np.flatnonzero(block.rows.radius < densest[cluster])
+    return Shortlist.of(block.rows, central, -block.rows.radius[central], cap, cluster[central])

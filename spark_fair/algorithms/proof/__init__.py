@@ -1,0 +1,1 @@
+"""The checkers of every bound. They import none of the search."""

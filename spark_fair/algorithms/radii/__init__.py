@@ -1,0 +1,1 @@
+"""Rows with coordinates, and what is known of their fair radii."""

@@ -1,0 +1,33 @@
+"""What rows hold in place of coordinates when distances come from a table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from spark_fair.kernels.pairs import Pairs, within
+
+
+@dataclass(frozen=True, eq=False)
+class MatrixRows:
+    """Each row's pairs, its id as UTF-8 bytes, and the coordinates that only draw it: (n, 2), or (n, 0)."""
+
+    pairs: Pairs
+    ids: np.ndarray
+    places: np.ndarray
+
+    def __getitem__(self, index: np.ndarray | slice) -> "MatrixRows":
+        rows = np.arange(len(self.ids))[index]
+        return MatrixRows(within(self.pairs, rows), self.ids[rows], self.places[rows])
+
+    def texts(self) -> list[str]:
+        return np.char.decode(self.ids, "utf-8").tolist()
+
+    @staticmethod
+    def join(parts: Sequence["MatrixRows"]) -> "MatrixRows":
+        starts, sites, lengths = zip(*(part.pairs for part in parts), strict=True)
+        ends = np.cumsum(np.concatenate([[0], *map(np.diff, starts)]))
+        pairs = Pairs(ends, np.concatenate(sites), np.concatenate(lengths))
+        return MatrixRows(
+            pairs, np.concatenate([part.ids for part in parts]), np.concatenate([p.places for p in parts])
+        )

@@ -1,0 +1,1 @@
+"""One interface over Spark, Arrow and pandas frames."""

@@ -1,0 +1,281 @@
+"""A table that is a Spark DataFrame."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import pickle
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
+from itertools import accumulate
+from operator import add
+from typing import Any
+
+import pyarrow as pa
+from pyspark import StorageLevel
+from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import functions as F
+from pyspark.sql import types as sql
+from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
+
+from spark_fair.core.settings import Columns
+from spark_fair.engines.connect.session import is_connect
+from spark_fair.engines.connect.shipping import cells_of, gather, ship
+from spark_fair.engines.spark.session import configured
+from spark_fair.errors import InputError
+from spark_fair.tables.frames.failures import translate_errors
+from spark_fair.tables.frames.portable import for_spark, spark_schema
+from spark_fair.tables.frames.table import LABEL, OTHER, SCALAR, SHAPE, VECTOR, Compute, T, Table
+from spark_fair.tables.values.decoding import numeric_names
+from spark_fair.tables.values.names import quoted
+
+_SCALARS = (sql.NumericType, sql.BooleanType, sql.StringType, sql.NullType, sql.CharType, sql.VarcharType)
+_DATES = (sql.DateType, sql.TimestampType, sql.TimestampNTZType)
+_ML_VECTOR = "struct<type:tinyint,size:int,indices:array<int>,values:array<double>>"
+_COLLECTED_PARTITIONS = 256
+_TIMESTAMP_FORM = "spark.sql.parquet.outputTimestampType"
+_PACKED_COLUMNS = 32  # so many features reach Arrow a third faster as one array
+_PACKED_TYPES = {sql.DoubleType()}, {sql.FloatType()}
+_ROW_BITS = 33
+_PIECE_BYTES = 2 << 20
+# An instant as `ids.as_text` writes it. The sum is a time without a zone, so no zone or its daylight saving has a say.
+_UTC_TEXT = (
+    "regexp_replace(cast(timestamp_ntz'1970-01-01' + unix_micros({0}) * interval '0.000001' second as string) "
+    "|| if(unix_micros({0}) % 1000000 = 0, '.', '') || '000000', '([.][0-9]{{6}})0*$', '$1Z')"
+)
+
+
+class SparkTable(Table):
+    is_spark = True
+
+    def __init__(self, frame: DataFrame) -> None:
+        self._frame = frame
+
+    @classmethod
+    def from_arrow(cls, data: pa.Table, session: SparkSession) -> SparkTable:
+        """Send a local table to Spark as Arrow's own bytes, which keeps every type and null."""
+        data = for_spark(data)
+        names, own = data.column_names, spark_schema(data.schema)
+        data = data.rename_columns([f"c{index}" for index in range(len(names))])
+        schema = from_arrow_schema(data.schema, prefer_timestamp_ntz=True)
+        for field, noted in zip(schema, sql.StructType.fromJson(own) if own else (), strict=False):
+            if isinstance(noted.dataType, sql.UserDefinedType):
+                field.dataType = noted.dataType
+            field.metadata = noted.metadata
+        zone = {"timezone": "UTC"} if "timezone" in inspect.signature(to_arrow_schema).parameters else {}
+        data = data.cast(to_arrow_schema(schema, **zone))  # type: ignore[arg-type]
+        pieces = [
+            (batch.serialize().to_pybytes(),)
+            for batch in data.to_batches(max_chunksize=max(_PIECE_BYTES * len(data) // max(data.nbytes, 1), 1))
+        ]
+        arrow_schema = data.schema
+
+        def unpack(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+            for batch in batches:
+                yield from (pa.ipc.read_record_batch(piece.as_buffer(), arrow_schema) for piece in batch.column(0))
+
+        return cls(session.createDataFrame(pieces, "piece binary").mapInArrow(unpack, schema).toDF(*names))
+
+    @functools.cached_property
+    def _types(self) -> dict[str, sql.DataType]:
+        return {field.name: field.dataType for field in self._frame.schema.fields}
+
+    def _path(self, name: str) -> tuple[str, ...]:
+        return (name,) if name in self._types else self.path(name)
+
+    def _type(self, path: tuple[str, ...]) -> Any:
+        kind: Any = self._types[path[0]]
+        for field in path[1:]:
+            kind = kind[field].dataType
+        return kind
+
+    def _fields(self, path: tuple[str, ...]) -> list[str]:
+        return kind.names if isinstance(kind := self._type(path), sql.StructType) else []
+
+    def _sql(self, name: str) -> str:
+        return ".".join(map(quoted, self._path(name)))
+
+    @property
+    def columns(self) -> list[str]:
+        return self._frame.columns
+
+    @translate_errors()
+    def count(self) -> int:
+        return self._frame.count()
+
+    @translate_errors()
+    def project(self, columns: Columns, extra: Sequence[str] = ()) -> DataFrame:
+        names = [*numeric_names(columns), *extra]
+        if any(map(self._is_wrapped, names)):
+            return self._frame.select(self._inputs(names).alias("inputs")).select("inputs.*")
+        count, inputs = len(columns.features), [self._input(name, index) for index, name in enumerate(names)]
+        if count >= _PACKED_COLUMNS and {self._types.get(name) for name in columns.features} in _PACKED_TYPES:
+            inputs[:count] = [f"array({', '.join(map(quoted, columns.features))}) as c0"]
+        return self._frame.selectExpr(inputs)
+
+    @translate_errors()
+    def fold(
+        self,
+        columns: Columns,
+        function: Callable[[pa.RecordBatch], T],
+        merge: Callable[[T, T], T],
+        zero: T,
+        extra: Sequence[str] = (),
+    ) -> T:
+        def fold_partition(batches: Iterable[pa.RecordBatch]) -> list[T]:
+            return [functools.reduce(merge, map(function, batches), zero)]
+
+        frame = self.project(columns, extra)
+        if is_connect(frame):  # which does not tell how many partitions there are
+            return functools.reduce(
+                merge, gather(frame.coalesce(_COLLECTED_PARTITIONS), self._sent(fold_partition)), zero
+            )
+        parts = frame.mapInArrow(lambda batches: cells_of(fold_partition(batches)), "cell binary")
+        if parts.rdd.getNumPartitions() > _COLLECTED_PARTITIONS:
+            return parts.rdd.map(lambda row: pickle.loads(row[0])).treeAggregate(zero, merge, merge)
+        return functools.reduce(merge, (pickle.loads(row[0]) for row in parts.collect()), zero)
+
+    @translate_errors()
+    def with_columns(self, columns: Columns, function: Compute, schema: pa.Schema, extra: Sequence[str] = ()) -> Table:
+        # A scalar function, not mapInArrow: the other columns never leave the JVM, and keep their types and metadata.
+        computed = _batch_udf(self._sent(function), schema)(self._inputs([*numeric_names(columns), *extra]))
+        added = {name: computed[f"c{index}"] for index, name in enumerate(schema.names)}
+        return SparkTable(_by_rows(self._frame, self._sql(numeric_names(columns)[0])).withColumns(added)).like(self)
+
+    @translate_errors()
+    def numbered(self, name: str) -> Table:
+        """Spark's own numbers hold the partition in their upper bits. One pass finds where each partition starts."""
+        counts = sorted(self._frame.groupBy(F.spark_partition_id()).count().collect())
+        starts = accumulate((count for _, count in counts), initial=0)
+        shifts = ", ".join(
+            f"{part}, {start - (part << _ROW_BITS)}L" for (part, _), start in zip(counts, starts, strict=False)
+        )
+        number = F.expr(f"monotonically_increasing_id() + map({shifts or '0, 0'})[spark_partition_id()]")
+        return SparkTable(self._frame.withColumn(name, number)).like(self)
+
+    def without(self, names: Sequence[str]) -> Table:
+        return SparkTable(self._frame.drop(*names)).like(self)
+
+    @translate_errors()
+    def write_parquet(self, uri: str) -> None:
+        with configured(self._frame.sparkSession, _TIMESTAMP_FORM, "TIMESTAMP_MICROS"):  # as Arrow writes them
+            self._frame.write.parquet(uri, mode="append")
+
+    def check_writable(self) -> None:
+        is_old = tuple(map(int, re.findall(r"\d+", self._frame.sparkSession.version)[:2])) < (4, 1)
+        for field in self._frame.schema:
+            if re.search(rf'"(type|\w+Type)":"(interval{"|void" * is_old})"|"fields":\[\]', field.json()):
+                raise InputError(
+                    f"Column {field.name!r} is of type {field.dataType.simpleString()}, which Parquet cannot hold. "
+                    "Convert it or leave it out."
+                )
+
+    def native(self) -> DataFrame:
+        return self._frame
+
+    @contextmanager
+    def cached(self) -> Iterator[Table]:
+        """If a server refuses, the rows are read again, and their fingerprint shows any change."""
+        is_ours = False
+        with suppress(Exception) if is_connect(self._frame) else nullcontext():
+            if self._frame.storageLevel == StorageLevel.NONE:
+                self._frame.persist(StorageLevel.MEMORY_AND_DISK)
+                is_ours = True
+        try:
+            yield self
+        finally:
+            if is_ours:
+                with suppress(Exception):  # the JVM may have died, and the first error is the one to show
+                    self._frame.unpersist()
+
+    @contextmanager
+    def shared(self, value: T) -> Iterator[Callable[[], T]]:
+        if is_connect(self._frame):
+            yield ship(self._frame.sparkSession, value).fetch
+            return
+        broadcast = self._frame.sparkSession.sparkContext.broadcast(value)
+        try:
+            yield lambda: broadcast.value
+        finally:
+            with suppress(Exception):
+                broadcast.unpersist()
+
+    @translate_errors()
+    def collected(self) -> Table:
+        from spark_fair.tables.frames.local import ArrowTable
+
+        names = [name for name in self.columns if self._kind(name)[0] != OTHER]
+        batches: list[Any] = self.fold(Columns((names[0],)), lambda batch: [batch], add, [], names[1:]) if names else []
+        return ArrowTable(pa.Table.from_batches(batches).rename_columns(names) if batches else pa.table({})).like(self)
+
+    def _sent(self, function: Callable[..., T]) -> Callable[..., T]:
+        return ship(self._frame.sparkSession, function) if is_connect(self._frame) else function
+
+    def _inputs(self, names: Sequence[str]) -> Column:
+        """A struct of the columns under safe names. It is one SQL text: a call for each column is slow."""
+        if any(map(self._is_wrapped, names)):  # SQL has no unwrap_udt
+            return F.struct(
+                *(
+                    F.unwrap_udt(F.col(self._sql(name))).alias(f"c{index}")
+                    if self._is_wrapped(name)
+                    else F.expr(self._input(name, index))
+                    for index, name in enumerate(names)
+                )
+            )
+        return F.expr(f"struct({', '.join(self._input(name, index) for index, name in enumerate(names))})")
+
+    def _is_wrapped(self, name: str) -> bool:
+        return isinstance(self._type(self._path(name)), sql.UserDefinedType)
+
+    def _input(self, name: str, index: int) -> str:
+        kind, source = self._type(self._path(name)), self._sql(name)
+        if isinstance(kind, sql.TimestampType):  # Arrow would have to know the session's time zone, such as PST
+            return f"{_UTC_TEXT.format(source)} as c{index}"
+        if kind.typeName().startswith(("geometry", "geography")):
+            return f"st_asbinary({source}) as c{index}"
+        is_cast = isinstance(kind, sql.DecimalType | sql.NullType)
+        return f"cast({source} as string) as c{index}" if is_cast else f"{source} as c{index}"
+
+    def _kind(self, name: str) -> tuple[str, str]:
+        kind = self._type(self._path(name))
+        stored = kind.sqlType() if isinstance(kind, sql.UserDefinedType) else kind
+        is_array = isinstance(kind, sql.ArrayType) and isinstance(kind.elementType, _SCALARS)
+        if is_array or stored.simpleString() == _ML_VECTOR:
+            return VECTOR, kind.simpleString()
+        if isinstance(kind, sql.StructType | sql.BinaryType) or kind.typeName().startswith(("geometry", "geography")):
+            return SHAPE, kind.simpleString()
+        role = SCALAR if isinstance(kind, _SCALARS) else LABEL if isinstance(kind, _DATES) else OTHER
+        return role, kind.simpleString()
+
+
+def _by_rows(frame: DataFrame, column: str) -> DataFrame:
+    """Spark 4.3 fails an Arrow function right above a columnar scan that has a vector column, or any other UDT.
+
+    A filter that keeps every row, and that the optimiser cannot see through, makes it read rows.
+    """
+    if '"udt"' not in frame.schema.json():
+        return frame
+    return frame.where(F.length(F.col(column).isNull().cast("string")) > 0)
+
+
+def _batch_udf(function: Compute, schema: pa.Schema) -> Callable[[Column], Column]:
+    """`function` as a Spark function from a struct to a struct. Before Spark 4.1 the batches pass through pandas."""
+    names = [f"c{index}" for index in range(len(schema))]
+    returned = from_arrow_schema(pa.schema(zip(names, schema.types, strict=True)))
+
+    def over_arrow(rows: Any) -> Any:
+        return pa.StructArray.from_arrays(list(function(pa.RecordBatch.from_struct_array(rows))), names)
+
+    def over_pandas(rows: Any) -> Any:
+        batch = pa.RecordBatch.from_pandas(rows, preserve_index=False, nthreads=1)
+        return pa.table(list(function(batch)), names=names).to_pandas()
+
+    # Spark picks the kind of function from its annotations, which must be classes.
+    if hasattr(F, "arrow_udf"):
+        over_arrow.__annotations__ = {"rows": pa.Array, "return": pa.Array}
+        return F.arrow_udf(over_arrow, returned)  # type: ignore[call-overload]
+    import pandas as pd
+
+    over_pandas.__annotations__ = {"rows": pd.DataFrame, "return": pd.DataFrame}
+    return F.pandas_udf(over_pandas, returned)  # type: ignore[call-overload]

@@ -1,0 +1,201 @@
+"""The interface of a table, whether its rows are in this process or in Spark."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import pyarrow as pa
+
+from spark_fair.core.settings import Columns
+from spark_fair.errors import InputError
+from spark_fair.tables.values import names
+from spark_fair.tables.values.decoding import Decoder, numeric_names
+from spark_fair.tables.values.numerals import PLAIN
+from spark_fair.tables.values.spatial import Spatial
+
+T = TypeVar("T")
+Compute = Callable[[pa.RecordBatch], Sequence[pa.Array]]
+
+# What a column can serve as. Text may hold numbers, and bytes or a record a point.
+AXES = {"haversine": ("lat", "lon"), "plane": ("x", "y")}
+SCALAR, VECTOR, LABEL, SHAPE, OTHER = "scalar", "vector", "label", "shape", "other"
+
+
+class Table(ABC):
+    """Rows with named columns. A table never changes; `with_columns` makes a new one.
+
+    `is_text` says that the columns have no types of their own, as in a CSV file. `notation` tells, from a column's
+    name, how numbers are written in it. `is_array` says that the columns have no names of their own. `spatial`
+    describes the geometry column of a map file.
+
+    Wherever a column is named, so may a field of a record be, as in location.lat.
+    """
+
+    is_spark = False
+    is_text = False
+    is_array = False
+    spatial: Spatial | None = None
+    notation: Callable[[str], str] = staticmethod(lambda _name: PLAIN)
+
+    @property
+    @abstractmethod
+    def columns(self) -> list[str]: ...
+
+    @abstractmethod
+    def count(self) -> int: ...
+
+    @abstractmethod
+    def project(self, columns: Columns, extra: Sequence[str] = ()) -> Any:
+        """The features, the weight and then the `extra` columns, as `decoder` reads them.
+
+        A list of Arrow batches, or a Spark DataFrame for `mapInArrow`.
+        """
+
+    @abstractmethod
+    def fold(
+        self,
+        columns: Columns,
+        function: Callable[[pa.RecordBatch], T],
+        merge: Callable[[T, T], T],
+        zero: T,
+        extra: Sequence[str] = (),
+    ) -> T:
+        """One pass: `merge` the values of `function` over the batches of `project`. Neither may change its input."""
+
+    @abstractmethod
+    def with_columns(self, columns: Columns, function: Compute, schema: pa.Schema, extra: Sequence[str] = ()) -> Table:
+        """Add the columns of `schema`, which `function` computes from each batch of `project`.
+
+        One that has the name of a present column takes its place.
+        """
+
+    @abstractmethod
+    def numbered(self, name: str) -> Table:
+        """With a column that counts the rows from 0."""
+
+    @abstractmethod
+    def without(self, names: Sequence[str]) -> Table: ...
+
+    @abstractmethod
+    def write_parquet(self, uri: str) -> None:
+        """Write Parquet files into a new folder or, on an object store, beside those that it has."""
+
+    @abstractmethod
+    def native(self) -> Any:
+        """The Spark DataFrame, or a pandas frame."""
+
+    @abstractmethod
+    def _kind(self, name: str) -> tuple[str, str]:
+        """What the column can serve as, and the name of its type."""
+
+    @abstractmethod
+    def _fields(self, path: tuple[str, ...]) -> list[str]:
+        """Those of a record, or none."""
+
+    @contextmanager
+    def cached(self) -> Iterator[Table]:
+        """This table, read only once however many passes the block makes."""
+        yield self
+
+    @contextmanager
+    def shared(self, value: T) -> Iterator[Callable[[], T]]:
+        """A way for a function over the batches to fetch a large value."""
+        yield lambda: value
+
+    def check_writable(self) -> None:  # noqa: B027
+        """Raise now what `write_parquet` would raise after the work is done."""
+
+    def collected(self) -> Table:
+        """This table in this process, where its rows keep their order. It must be small."""
+        return self
+
+    def find(self, name: str) -> str:
+        """The real name of a column."""
+        return ".".join(self.path(str(name)))
+
+    def has(self, name: str) -> bool:
+        try:
+            return bool(self.path(name))
+        except InputError:
+            return False
+
+    def path(self, name: str, above: tuple[str, ...] = ()) -> tuple[str, ...]:
+        """The column, and the fields within it."""
+        present = self._fields(above) if above else self.columns
+        try:
+            return *above, names.find(name, present)
+        except InputError:
+            for cut in (at for at, character in enumerate(name) if character == "."):
+                parents = [(*above, each) for each in present if names.folded(each) == names.folded(name[:cut])]
+                if len(parents) == 1 and self._fields(parents[0]):
+                    return self.path(name[cut + 1 :], parents[0])
+            raise
+
+    def is_vector(self, name: str) -> bool:
+        return self._kind(name)[0] == VECTOR
+
+    def resolve(self, columns: Columns) -> Columns:
+        """The columns under their real names, once their types are known to fit. Reads no rows."""
+        counts, point = Counter(self.columns), self._point_column(columns.features)
+        features = tuple(name if counts[name] == 1 or point else self.find(name) for name in columns.features)
+        weight = None if columns.weight is None else self.find(columns.weight)
+        for name, count in Counter(features if point is None else ()).items():
+            if count > 1:
+                raise InputError(f"Column {name!r} is given as a feature {count} times. Name each feature once.")
+            if len(features) == 1:
+                self._require(name, (SCALAR, VECTOR), "A feature must hold numbers, or a vector of numbers")
+            else:
+                self._require(name, (SCALAR,), "Each of several features must hold one number a row")
+        if weight is not None:
+            self._require(weight, (SCALAR,), "The weight must hold one number a row")
+        return Columns(features, weight, None if columns.id is None else self.label_column(columns.id, "id"), point)
+
+    def label_column(self, name: str, role: str) -> str:
+        """The real name of a column whose values name rows or groups."""
+        self._require(name := self.find(name), (SCALAR, LABEL), f"The {role} must hold text, a number or a date")
+        return name
+
+    def decoder(self, columns: Columns, metric: str = "euclidean") -> Decoder:
+        notations = {name: self.notation(name) for name in numeric_names(columns)}
+        return Decoder(columns, metric, {name: value for name, value in notations.items() if value != PLAIN})
+
+    def stores_numbers(self, name: str) -> bool:
+        kind, type_name = self._kind(name)
+        return kind == SCALAR and not type_name.startswith(("str", "large_str", "char", "varchar"))
+
+    def like(self, other: Table) -> Table:
+        """This new table, with what `other` knows of how its values are written."""
+        self.is_text, self.is_array, self.notation, self.spatial = (
+            other.is_text,
+            other.is_array,
+            other.notation,
+            other.spatial,
+        )
+        return self
+
+    def plane(self, columns: Columns) -> Spatial | None:
+        """The projection of these coordinates, if one is stated."""
+        return self.spatial if self.spatial and self.spatial.column == columns.point and self.spatial.plane else None
+
+    def _point_column(self, features: Sequence[str]) -> str | None:
+        """The column `c`, if the features are c.lat and c.lon, or c.x and c.y, and there are no such columns."""
+        if len(features) != 2:
+            return None
+        (name, _, first), (other, _, second) = (feature.rpartition(".") for feature in features)
+        if name != other or (first, second) not in AXES.values() or not self.has(name):
+            return None
+        if all(map(self.has, features)) and not (self.spatial and self.spatial.column == name):
+            return None
+        kind, type_name = self._kind(name := self.find(name))
+        if kind not in (SCALAR, SHAPE) or self.stores_numbers(name):
+            raise InputError(f"A point must be text, WKB or a record; column {name!r} is of type {type_name}.")
+        return name
+
+    def _require(self, name: str, kinds: tuple[str, ...], rule: str) -> None:
+        kind, type_name = self._kind(name)
+        if kind not in kinds:
+            raise InputError(f"{rule}; column {name!r} is of type {type_name}.")

@@ -1,0 +1,1 @@
+"""The join of rows with a distance matrix, which users know as a table of distances."""

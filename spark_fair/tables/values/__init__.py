@@ -1,0 +1,1 @@
+"""The parsing of values: numbers, points, vectors and ids."""

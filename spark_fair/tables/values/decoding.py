@@ -1,0 +1,214 @@
+"""From a batch of rows to checked numbers. This runs on the executors, and does not import Spark."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from spark_fair.core.settings import MAX_DIMENSIONS, Columns
+from spark_fair.engines.matrix_rows import MatrixRows
+from spark_fair.errors import InputError
+from spark_fair.tables.values import numerals, vectors
+from spark_fair.tables.values.points import read_points
+from spark_fair.tables.values.tally import AMBIGUOUS, Faults, Tally
+
+LARGEST = 1e150  # sums of squares stay finite
+
+_FEATURE = (-LARGEST, LARGEST, "above 1e150 in size")
+_WEIGHT = (0.0, LARGEST, "negative")
+_DEGREES = [(-90.0, 90.0, "not a latitude from -90 to 90"), (-180.0, 360.0, "not a longitude from -180 to 360")]
+_NO_WAY = ["", "na", "n/a", "#n/a", "<na>", "nan", "null", "none"]
+_Range = tuple[float, float, str]
+
+
+class Numbers(NamedTuple):
+    """`points` (m, d) and `weights` (m,) hold the valid rows, which `valid` marks in the batch.
+
+    The points are float32 if every feature is, and otherwise float64.
+    """
+
+    points: np.ndarray
+    weights: np.ndarray | None
+    valid: np.ndarray
+    tally: Tally
+    matrix: MatrixRows | None = None
+
+
+@dataclass(frozen=True)
+class Decoder:
+    """Reads a projected batch by position: the features, or one vector of them, and then the weight.
+
+    `notations` says how the numbers of a text column are written, by the column's name: see `numerals`.
+    """
+
+    columns: Columns
+    metric: str = "euclidean"
+    notations: Mapping[str, str] = field(default_factory=dict)
+
+    def __call__(self, batch: pa.RecordBatch) -> Numbers:
+        faults = Faults(batch.num_rows)
+        is_packed = self.columns.point is not None or vectors.is_vector(batch.schema.field(0).type)
+        read = self._locate if self.columns.point is not None else self._unpack
+        points, widths = read(batch.column(0), faults) if is_packed else self._stack(batch, faults)
+        if self.metric == "angular" and points.shape[1]:
+            faults.add(
+                f"{_listed(self.columns.features)} is all zeros, with no direction", (points != 0).sum(axis=1) == 0
+            )
+
+        weights = self._weights(batch, 1 if is_packed else len(self.columns.features), faults)
+        points = points if faults.valid.all() else points[faults.valid]
+        return Numbers(points, weights, faults.valid, faults.tally(points, weights, widths))
+
+    @property
+    def scalars(self) -> list[str]:
+        """The columns that hold one number a row, if the table is text."""
+        return numeric_names(self.columns)[self.columns.point is not None :]
+
+    def read_scalars(self, batch: pa.RecordBatch, numbers: Numbers) -> dict[str, np.ndarray]:
+        """Of all rows, with NaN where there is no number."""
+        if numbers.valid.all() and self.columns.point is None:
+            weights = [] if numbers.weights is None else [numbers.weights]
+            return dict(zip(self.scalars, [*numbers.points.T, *weights], strict=False))
+        return {
+            name: self.numbers(batch[at], name) for at, name in enumerate(self.scalars, self.columns.point is not None)
+        }
+
+    def _weights(self, batch: pa.RecordBatch, place: int, faults: Faults) -> np.ndarray | None:
+        """Of the rows that are valid once these are checked too."""
+        if self.columns.weight is None:
+            return None
+        return np.array(self._read(batch.column(place), self.columns.weight, _WEIGHT, faults), np.float64)[faults.valid]
+
+    def numbers(self, column: pa.Array, name: str) -> np.ndarray:
+        """The values of a column, unchecked, with NaN where there is no number."""
+        column = _plain(column)
+        if _is_text(column):
+            return numerals.parse(column, self.notations.get(name, numerals.PLAIN))
+        if not pa.types.is_floating(column.type):
+            column = column.cast(pa.float64(), safe=False)
+        return column.to_numpy(zero_copy_only=False)
+
+    def lengths(self, column: pa.Array, name: str, faults: Faults) -> np.ndarray:
+        """The values of a column of distances, with infinity for each that is missing."""
+        values, column = self.numbers(column, name).astype(np.float64), _plain(column)
+        if not _all_within(values, _WEIGHT):
+            is_missing = np.isnan(values)
+            if _is_text(column):
+                words = pc.utf8_lower(numerals.tidy(column)).fill_null("")
+                is_missing = pc.is_in(words, pa.array(_NO_WAY, words.type)).to_numpy(zero_copy_only=False)
+            is_missing |= values == np.inf
+            for fault, is_hit in self._diagnose(column, name, values, _WEIGHT):
+                faults.add(f"{name!r} is {fault}", is_hit & ~is_missing, column)
+            values[is_missing] = np.inf
+        return values + 0.0
+
+    def _stack(self, batch: pa.RecordBatch, faults: Faults) -> tuple[np.ndarray, frozenset[int]]:
+        names = self.columns.features
+        points = np.empty((batch.num_rows, len(names)), _precision(batch.schema.types[: len(names)]))
+        for index, (name, allowed) in enumerate(zip(names, self._ranges(len(names)), strict=True)):
+            points[:, index] = self._read(batch.column(index), name, allowed, faults)
+        return points, frozenset([len(names)])
+
+    def _locate(self, column: pa.Array, faults: Faults) -> tuple[np.ndarray, frozenset[int]]:
+        name, column = str(self.columns.point), _plain(column)
+        points = np.ascontiguousarray(read_points(column, name, self.metric == "haversine"))
+        faults.add(f"{name!r} is null or empty", _is_blank(column))
+        faults.add(f"{name!r} is not a point", np.isnan(points).any(axis=1), column)
+        for axis, allowed, values in zip(self.columns.features, self._ranges(2), points.T, strict=True):
+            self._read(pa.array(values), axis, allowed, faults)
+        return points, frozenset([2])
+
+    def _unpack(self, column: pa.Array, faults: Faults) -> tuple[np.ndarray, frozenset[int]]:
+        names, lengths = self.columns.features, vectors.lengths(column)
+        is_filled = lengths > 0
+        faults.add(f"{names[0]!r} is null or empty", ~is_filled)
+        if not is_filled.any():
+            return np.empty((len(column), 0)), frozenset()
+        shortest, width = int(lengths[is_filled].min()), int(lengths.max())
+        check_width(width)  # before a sparse vector is spread out
+        if shortest != width:
+            faults.add(f"{names[0]!r} differs in length", is_filled)
+            return np.empty((len(column), width)), frozenset([shortest, width])
+
+        rows = slice(None) if is_filled.all() else is_filled
+        flat = vectors.flatten(column if is_filled.all() else pc.filter(column, is_filled), width)
+        points: np.ndarray = np.zeros((len(column), width), _precision([flat.type]))
+        points[rows] = self.numbers(flat, names[0]).reshape(-1, width)
+        ranges = self._ranges(width)
+        if self.metric == "haversine" or not _all_within(points, _FEATURE):
+            for index, allowed in enumerate(ranges):
+                values = pa.array(points[:, index]) if len(names) == 1 or not is_filled.all() else flat[index::width]
+                self._read(values, names[index if len(names) > 1 else 0], allowed, faults)
+        return points, frozenset([width])
+
+    def _ranges(self, width: int) -> list[_Range]:
+        if self.metric == "haversine" and width != 2:
+            raise InputError(f"Great-circle distances need a latitude and a longitude; got {width} coordinates.")
+        return _DEGREES if self.metric == "haversine" else [_FEATURE] * width
+
+    def _read(self, column: pa.Array, name: str, allowed: _Range, faults: Faults) -> np.ndarray:
+        values = self.numbers(column, name)
+        if not _all_within(values, allowed):
+            column = _plain(column)
+            faults.add(f"{name!r} is null or empty", _is_blank(column))
+            for fault, is_hit in self._diagnose(column, name, values.astype(np.float64), allowed):
+                faults.add(f"{name!r} is {fault}", is_hit, column)
+        return values
+
+    def _diagnose(
+        self, column: pa.Array, name: str, values: np.ndarray, allowed: _Range
+    ) -> Iterator[tuple[str, np.ndarray]]:
+        low, high, outside = allowed
+        is_nan = np.isnan(values)
+        if _is_text(column):
+            yield AMBIGUOUS, is_nan & numerals.needs_mark(column, self.notations.get(name, numerals.PLAIN))
+        yield "not a number", is_nan
+        yield "infinite", np.isinf(values)
+        yield _FEATURE[2], np.abs(values) > LARGEST
+        yield outside, (values < low) | (values > high)
+
+
+def _precision(kinds: list[pa.DataType]) -> type:
+    return np.float32 if all(kind in (pa.float32(), pa.float16()) for kind in kinds) else np.float64
+
+
+def _all_within(values: np.ndarray, allowed: _Range) -> bool:
+    return not values.size or (allowed[0] <= float(values.min()) and float(values.max()) <= allowed[1])
+
+
+def _plain(column: pa.Array) -> pa.Array:
+    """Decimals go through text, because Arrow's direct cast is not always to the nearest float."""
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    return column.cast(pa.string()) if str(column.type).startswith(("decimal", "string_view")) else column
+
+
+def _is_text(column: pa.Array) -> bool:
+    return pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
+
+
+def _is_blank(column: pa.Array) -> np.ndarray:
+    is_blank = pc.equal(numerals.tidy(column), "").fill_null(True) if _is_text(column) else column.is_null()
+    return is_blank.to_numpy(zero_copy_only=False)
+
+
+def numeric_names(columns: Columns) -> list[str]:
+    """The columns that are read as numbers, in the order of a projection."""
+    sources = columns.features if columns.point is None else (columns.point,)
+    return [*sources, *([] if columns.weight is None else [columns.weight])]
+
+
+def _listed(names: tuple[str, ...]) -> str:
+    return ", ".join(map(repr, names[:3])) + (", ..." if len(names) > 3 else "")
+
+
+def check_width(width: int) -> None:
+    if width > MAX_DIMENSIONS:
+        raise InputError(
+            f"The rows have {width:,} dimensions, and the limit is {MAX_DIMENSIONS:,}. Reduce them first, as with PCA."
+        )
