@@ -22,7 +22,7 @@ from spark_fair.pipeline.shares import limits_of, total
 
 def fit(
     data: Any,
-    k: int,
+    k: int | str,
     alpha: float | str = Settings.alpha,
     *,
     features: Sequence[str] | str | None = None,
@@ -53,6 +53,9 @@ def fit(
     group: str | None = None,
     scratch: str | None = Settings.scratch,
     sample: str = Settings.sample,
+    objective: str = Settings.objective,
+    slack: float = Settings.slack,
+    distance_limit: float | None = Settings.distance_limit,
 ) -> FitResult:
     """Choose k rows as centers, so that each row has one within `alpha` fair radii and the largest distance is small.
 
@@ -78,7 +81,21 @@ def fit(
     given, limits = arguments_of(data, reading, weight, distances, engine, others=[group]), limits_of(within)
     method = (algorithm, epsilon, delta, seed, effort, engine)
     settings = Settings(
-        k, alpha, given.metric, scale, *method, on_invalid, stability, working_set, outliers, scratch, sample
+        k,
+        alpha,
+        given.metric,
+        scale,
+        *method,
+        on_invalid,
+        stability,
+        working_set,
+        outliers,
+        scratch,
+        sample,
+        objective,
+        slack,
+        distance_limit,
+        min(limits, default=None),
     )
     check_axis_order(given.columns.features, given.metric)
     if previous is not None:

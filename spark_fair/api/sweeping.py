@@ -78,7 +78,7 @@ def sweep(
         arguments_of(data, reading, weight, distances, settings.get("engine", Settings.engine)),
         limits_of(within),
     )
-    common = Settings(1, metric=given.metric, **settings)
+    common = Settings(1, metric=given.metric, within_limit=min(limits, default=None), **settings)
     ks, alphas = checked_grid(common, k, alpha)
     check_axis_order(given.columns.features, given.metric)
     siting = given.siting(sites, site_id, fixed_centers)

@@ -15,7 +15,7 @@ from spark_fair.runs.values import dated
 @click.option("--model", required=True, metavar="DIR", help="Output folder of a fit, or a folder of dated ones.")
 @options.column_options
 @options.share_options
-@options.setting_options("engine", "on_invalid")
+@options.setting_options("assign")
 @options.input_options
 @options.output_options
 @options.label_options

@@ -28,19 +28,7 @@ from spark_fair.runs.values import dated
 @options.site_options
 @options.share_options
 @click.option("--k", type=int, help="A fair radius holds 1/k of the weight.  [default: the number of centers]")
-@options.setting_options(
-    "metric",
-    "scale",
-    "algorithm",
-    "delta",
-    "sample",
-    "seed",
-    "working_set",
-    "outliers",
-    "engine",
-    "scratch",
-    "on_invalid",
-)
+@options.setting_options("audit")
 @options.input_options
 @options.output_options
 @options.label_options

@@ -14,7 +14,7 @@ from spark_fair.runs.values import dated
 
 @click.command(short_help="Choose k fair centers and label every row.")
 @options.column_options
-@options.setting_options()
+@options.setting_options("fit")
 @click.option("--fixed-centers", metavar="FILE", help="Existing sites that must stay. They count toward k.")
 @options.site_options
 @options.share_options

@@ -14,7 +14,7 @@ import click
 from click.core import ParameterSource
 
 from spark_fair.api.coordinates import ALIASES, Reading, reading_of
-from spark_fair.core.settings import AUTO, CHOICES, Settings
+from spark_fair.core.settings import AUTO, DECLARED, Settings, taken_by
 from spark_fair.errors import InputError
 from spark_fair.runs.config import CommaList, load_config
 from spark_fair.runs.run import Run
@@ -26,9 +26,15 @@ if TYPE_CHECKING:
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-class Alpha(click.types.FloatParamType):
+class OrAuto(click.ParamType):
+    """A number of some kind, or the word auto."""
+
+    def __init__(self, kind: click.ParamType) -> None:
+        self._kind = kind
+        self.name = f"{kind.name} or auto"
+
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        return AUTO if str(value).strip().lower() == AUTO else super().convert(value, param, ctx)
+        return AUTO if str(value).strip().lower() == AUTO else self._kind.convert(value, param, ctx)
 
 
 class Numbers(CommaList):
@@ -37,27 +43,6 @@ class Numbers(CommaList):
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> tuple[Any, ...]:
         return tuple(self._kind.convert(word, param, ctx) for word in super().convert(value, param, ctx))
-
-
-_DEFAULTS = {field.name: field.default for field in dataclasses.fields(Settings)}
-_SETTINGS: dict[str, tuple[Any, str]] = {
-    "k": (int, "Number of centers."),
-    "alpha": (Alpha(), "Serve every row within this many fair radii; auto chooses, and inf is plain k-center."),
-    "metric": (str, "Distance between --features."),
-    "scale": (str, "Scaling of --features."),
-    "algorithm": (str, "Exact or sampled fair radii."),
-    "epsilon": (float, "Slack in the fast algorithm's cost."),
-    "delta": (float, "Chance that sampling misleads."),
-    "sample": (str, "Size of the sample: by exact tails, or as printed."),
-    "seed": (int, "Seed of every random choice."),
-    "effort": (int, "Search and proof; 0 is the paper alone."),
-    "working_set": (int, "Rows that the driver holds.  [default: by the data]"),
-    "stability": (float, "Share of cost to give up for keeping --previous centers."),
-    "outliers": (float, "Share of the weight that may go unserved."),
-    "engine": (str, "Where to compute."),
-    "scratch": (str, "Folder for blocks, if a Spark Connect server refuses to persist."),
-    "on_invalid": (str, "What to do about unusable rows."),
-}
 
 
 def _group(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
@@ -69,19 +54,29 @@ def _group(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
     return apply
 
 
-def setting_options(*names: str, but: tuple[str, ...] = ()) -> Callable[[F], F]:
-    """The flags for the named fields of `Settings`, or for all `but` some."""
+def type_of(setting: str) -> click.ParamType:
+    """How to parse one value of a setting. `Settings` checks its range."""
+    domain = DECLARED[setting].domain
+    kind = click.types.convert_type(domain.kind)
+    return OrAuto(kind) if domain.allows_auto else kind
 
-    def option(name: str) -> Callable[[Any], Any]:
-        kind, text = _SETTINGS[name]
-        is_required = _DEFAULTS[name] is dataclasses.MISSING
-        if not is_required and _DEFAULTS[name] is not None:
-            text += f"  [default: {_DEFAULTS[name]}]"
-        choices = "|".join([*CHOICES.get(name, ()), *(ALIASES if name == "metric" else ())])
-        flag = "--" + name.replace("_", "-")
-        return click.option(flag, type=kind, required=is_required, metavar=choices or None, help=text)
 
-    return _group(*(option(name) for name in names or _SETTINGS if name not in but))
+def _setting_option(name: str) -> Callable[[Any], Any]:
+    declared = DECLARED[name]
+    is_required = declared.default is dataclasses.MISSING
+    text = declared.help
+    if not is_required and declared.default is not None:
+        text += f"  [default: {declared.default}]"
+    words = [*declared.domain.choices, *(ALIASES if name == "metric" else ())]
+    if declared.domain.allows_auto:
+        words = [click.types.convert_type(declared.domain.kind).name.upper(), AUTO]
+    flag = "--" + name.replace("_", "-")
+    return click.option(flag, type=type_of(name), required=is_required, metavar="|".join(words) or None, help=text)
+
+
+def setting_options(command: str, but: tuple[str, ...] = ()) -> Callable[[F], F]:
+    """The flags for the settings that `command` takes, `but` for those that it declares itself."""
+    return _group(*(_setting_option(name) for name in taken_by(command) if name not in but))
 
 
 input_options = _group(
@@ -217,6 +212,7 @@ def reading_from(values: Values) -> Reading:
 
 def settings_from(values: Values, **chosen: Any) -> Settings:
     """`Settings` from the flags that were given. `chosen` takes their place."""
-    given: dict[str, Any] = {name: values.get(name) for name in _DEFAULTS}
+    given: dict[str, Any] = {name: values.get(name) for name in DECLARED}
+    given["within_limit"] = min(values["within"] or (), default=None)
     given.update({"metric": reading_from(values).metric, **chosen})
     return Settings(**{name: value for name, value in given.items() if value is not None})

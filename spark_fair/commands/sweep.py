@@ -19,13 +19,13 @@ _OUTLOOK = {True: "met", False: "impossible", None: "not reached"}
 @click.option("--k", type=options.Numbers(click.INT), required=True, metavar="K,K,...", help="Numbers of centers.")
 @click.option(
     "--alpha",
-    type=options.Numbers(options.Alpha()),
+    type=options.Numbers(options.type_of("alpha")),
     default=f"{Settings.alpha:g}",
     show_default=True,
     metavar="A,A,...",
     help="Fairness targets; auto chooses one, and inf is plain k-center.",
 )
-@options.setting_options(but=("k", "alpha", "stability"))
+@options.setting_options("sweep", but=("k", "alpha"))
 @click.option("--fixed-centers", metavar="FILE", help="Existing sites that must stay. They count toward each k.")
 @options.site_options
 @options.within_option

@@ -19,7 +19,7 @@ from spark_fair.storage.publishing import SUCCESS, SUMMARY, Publication, is_fini
 log = logging.getLogger(__name__)
 
 
-_UNSET: tuple[object, ...] = (None, 0, "", [], {}, Settings.sample)
+_UNSET: tuple[object, ...] = (None, 0, "", [], {}, Settings.sample, Settings.objective)
 _FREE = ("engine", "scratch")  # settings that have no say in a result
 
 
