@@ -1,4 +1,4 @@
-"""What programs can rely on, as JSON. `python -m tests.released.surface > tests/released/surface.json` records it."""
+"""What programs can rely on, as JSON. `python -m tests.released.surface` prints the record of a new release."""
 
 import dataclasses
 import inspect
