@@ -11,8 +11,8 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 import spark_fair
-from spark_fair.algorithms.radii.data import ratios
-from spark_fair.algorithms.radii.estimator import RadiusEstimator, needed_weight
+from spark_fair.algorithms.passes.reach import needed_weight, ratios
+from spark_fair.algorithms.radii.estimator import RadiusEstimator
 from spark_fair.engines.rows import Rows
 from spark_fair.engines.threads import on_all_cores
 from spark_fair.kernels.leaves import leaves_of

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spark_fair.algorithms.points.evaluation import Solution
+from spark_fair.algorithms.passes.solution import Solution
 from spark_fair.algorithms.proof.checker import Proof
 from spark_fair.core.stages import Progress
 

@@ -1,27 +1,27 @@
 """One solve, top to bottom: the paper's answer, then refinement and proof, then the check of the promise."""
 
 import math
-from abc import ABC, abstractmethod
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from spark_fair.algorithms.cover.net import Goal
 from spark_fair.algorithms.outcome import Outcome
-from spark_fair.algorithms.points.evaluation import PRECISION, Solution
-from spark_fair.algorithms.preparation import salt_for
-from spark_fair.algorithms.problem import Problem
+from spark_fair.algorithms.passes.reach import Goal
+from spark_fair.algorithms.passes.seeds import salt_for
+from spark_fair.algorithms.passes.solution import PRECISION
+from spark_fair.algorithms.problem import Infeasible, Problem
+from spark_fair.algorithms.promise import checked, most_cost
 from spark_fair.algorithms.proof.checker import Proof
 from spark_fair.algorithms.search.alpha_choice import STEPS, ProbeParams, alternative_to, choose_alpha, probe, step_up
+from spark_fair.algorithms.search.feasibility import reaching_centers
 from spark_fair.algorithms.search.portfolio import Portfolio
 from spark_fair.algorithms.search.stability import stay_near
 from spark_fair.algorithms.search.workspace import RefinerParams, Workspace
 from spark_fair.core.settings import AUTO, Settings
-from spark_fair.core.spelling import spelled
-from spark_fair.core.stages import Progress, Stages
-from spark_fair.errors import InfeasibleError, SparkFairError
+from spark_fair.core.stages import Progress
+from spark_fair.errors import InfeasibleError
 
 _HOPELESS = 2  # times α: with no promise, centers less fair than this are no answer to an α that is proven infeasible
 _SLACK = 1 + 1e-9  # for rounding, in the check of the promise
@@ -34,42 +34,30 @@ class Previous(NamedTuple):
     alpha: float | None
 
 
-class Start(NamedTuple):
-    """First centers, a first proof, and a cost of about the best one's size."""
-
-    centers: np.ndarray
-    proof: Proof
-    scale: float
-
-
-class Infeasible(Exception):
-    """FairCenter has proven that no centers are α-fair, and has none to offer."""
-
-
-class Solver(ABC):
+class Solver:
     """Solves one problem for any α. `effort` may be a fraction, as when a sweep shares it out.
 
     The cost is promised to be within `cost_factor` times the bound, and the fairness within `fair_factor` times α.
     """
 
-    cost_factor = fair_factor = math.inf
-
-    def __init__(self, settings: Settings, effort: float, stages: Stages, fixed_count: int) -> None:
-        self._settings, self._effort, self._stages, self._fixed_count = settings, effort, stages, fixed_count
+    def __init__(self, problem: Problem, settings: Settings, effort: float) -> None:
+        self._problem = problem
+        self._settings, self._effort, self._stages = settings, effort, problem.stages
         self._probes, self._salt = ProbeParams(), salt_for(settings.seed, "search")
         self._made: Workspace | None = None
+        self._reaching: np.ndarray | None = None
+        self.fair_factor, self.cost_factor = problem.promise
 
-    @abstractmethod
-    def measure(self, centers: np.ndarray, alpha: float) -> Solution:
-        """On all rows."""
-
-    @abstractmethod
-    def _start(self, alpha: float) -> Start:
-        """May raise Infeasible."""
-
-    @abstractmethod
-    def _feed(self, cost: float) -> Problem:
-        """With a net for centers of about that `cost`."""
+    def _start(self, alpha: float) -> tuple[np.ndarray, Proof, float]:
+        start = self._problem.start(alpha)
+        if not start.reach_everyone and self._reaching is None:
+            with self._stages.stage("reach"):
+                self._reaching = reaching_centers(self._workspace(0.0), self._problem, self._effort)
+        return (
+            start.centers if start.reach_everyone or self._reaching is None else self._reaching,
+            start.proof,
+            start.scale,
+        )
 
     def solve(self, alpha: float | str, start: np.ndarray | None = None, previous: Previous | None = None) -> Outcome:
         """The search begins at the centers `start`, if given. "auto" prefers the `previous` α.
@@ -77,7 +65,7 @@ class Solver(ABC):
         Raises InfeasibleError if α is proven out of reach, and no centers come near it.
         """
         if alpha == AUTO:
-            return self._checked(self._solve_auto(previous))
+            return checked(self._problem.promise, self._solve_auto(previous))
         try:
             outcome = self._solve(float(alpha), start)
         except Infeasible:
@@ -85,19 +73,19 @@ class Solver(ABC):
         is_hopeless = outcome.bound is None and outcome.solution.fairness > _HOPELESS * float(alpha)
         if is_hopeless and self.fair_factor == math.inf:
             raise self._infeasible(float(alpha), outcome.solution.fairness)
-        return self._checked(outcome)
+        return checked(self._problem.promise, outcome)
 
     def steady(self, outcome: Outcome, previous: np.ndarray) -> Outcome:
         """In place of `outcome`, centers about as good that keep most of the `previous` ones, which are embedded."""
         new, alpha, slack = outcome.solution, outcome.alpha, self._settings.stability
         # Two fits that miss α differ in fairness by about its precision through luck alone.
         as_fair = max(new.fairness, min(new.fairness * (1 + min(slack, PRECISION)), self.fair_factor * alpha))
-        cost = max(min((1 + slack) * new.cost, self._most_cost(outcome)), new.cost)
+        cost = max(min((1 + slack) * new.cost, most_cost(self._problem.promise, outcome)), new.cost)
         with self._stages.stage("stability"):
             solution = stay_near(
-                self._refiner(new.cost), previous, new, Goal(alpha if outcome.is_met else as_fair, cost)
+                self._workspace(new.cost), previous, new, Goal(alpha if outcome.is_met else as_fair, cost)
             )
-        return self._checked(replace(outcome, solution=solution))
+        return checked(self._problem.promise, replace(outcome, solution=solution))
 
     def advised(self, outcome: Outcome) -> Outcome:
         """With what a slightly larger α would cost, if that is worth knowing."""
@@ -105,14 +93,14 @@ class Solver(ABC):
             return outcome
         with self._stages.stage("probe"):
             return replace(
-                outcome, alternative=alternative_to(self._refiner(outcome.solution.cost), outcome, self._probes)
+                outcome, alternative=alternative_to(self._workspace(outcome.solution.cost), outcome, self._probes)
             )
 
     def _solve(self, alpha: float, start: np.ndarray | None = None) -> Outcome:
         centers, proof, scale = self._start(alpha)
         if not self._effort:
             with self._stages.stage("fairness"):
-                found = self.measure(centers, alpha)
+                found = self._problem.evaluate(centers, alpha)
             return Outcome(
                 alpha,
                 found,
@@ -122,7 +110,7 @@ class Solver(ABC):
                 ),
             )
         with self._stages.stage("refine"):
-            return Portfolio(self._refiner(scale), alpha, centers, proof, self.cost_factor, start).run(self._effort)
+            return Portfolio(self._workspace(scale), alpha, centers, proof, self.cost_factor, start).run(self._effort)
 
     def _solve_auto(self, previous: Previous | None) -> Outcome:
         """α goes up from the choice until the centers are seen to meet it."""
@@ -141,22 +129,23 @@ class Solver(ABC):
     def _chosen(self, previous: Previous | None) -> tuple[float, np.ndarray]:
         centers, _, scale = self._start(math.inf)
         with self._stages.stage("probe"):
-            refiner = self._refiner(scale)
-            best = choose_alpha(refiner, centers, self._probes)
+            workspace = self._workspace(scale)
+            best = choose_alpha(workspace, centers, self._probes)
             if previous and (alpha := previous.alpha) and alpha >= 1 and alpha != best.alpha:
-                start = refiner.feed.start_at(previous.centers, Goal(alpha, best.cost))[0]
-                probes = probe(refiner, [(alpha, start), (alpha, best.centers)], self._probes.share)
+                start = workspace.problem.start_at(previous.centers, Goal(alpha, best.cost))[0]
+                probes = probe(workspace, [(alpha, start), (alpha, best.centers)], self._probes.share)
                 for found in sorted(probes, key=lambda found: found.cost):
                     is_near = alpha * found.cost <= (1 + self._settings.stability) * best.alpha * best.cost
-                    if is_near and refiner.feed.net().rate(found.centers, alpha).alpha <= alpha:
+                    if is_near and workspace.problem.net().rate(found.centers, alpha).alpha <= alpha:
                         return alpha, found.centers
         return best.alpha, best.centers
 
-    def _refiner(self, cost: float) -> Workspace:
+    def _workspace(self, cost: float) -> Workspace:
         """Made on first use."""
         if self._made is None:
             with self._stages.stage("net"):
-                self._made = Workspace(self._feed(cost), RefinerParams(), self._salt)
+                self._problem.build_net(cost)
+                self._made = Workspace(self._problem, RefinerParams(), self._salt)
         return self._made
 
     def _looser(self, alpha: float) -> float:
@@ -168,7 +157,7 @@ class Solver(ABC):
 
     def _infeasible(self, alpha: float, fairness: float) -> InfeasibleError:
         """Name an α that some centers are seen to meet."""
-        fixed, k = self._fixed_count, self._settings.k
+        fixed, k = self._problem.k - self._problem.free, self._settings.k
         workable = math.ceil(fairness * 100 + 1e-9) / 100 if fairness < 1e12 else math.inf
         keeping = f" that keep the {fixed:,} fixed one{'s' * (fixed != 1)}" if fixed else ""
         return InfeasibleError(
@@ -176,22 +165,3 @@ class Solver(ABC):
             f"alpha={workable:.15g} works, and a larger k may.",
             workable,
         )
-
-    def _most_cost(self, outcome: Outcome) -> float:
-        return math.inf if self.cost_factor == math.inf else self.cost_factor * outcome.proof.cost
-
-    def _checked(self, outcome: Outcome) -> Outcome:
-        solution, alpha = outcome.solution, outcome.alpha
-        if solution.cost > self._most_cost(outcome) * _SLACK or solution.witnessed > self.fair_factor * alpha * _SLACK:
-            raise broken(
-                f"cost {solution.cost:g} against a bound of {outcome.bound}, "
-                f"fairness {solution.witnessed:g} for alpha={alpha:g}"
-            )
-        return outcome
-
-
-def broken(how: str) -> SparkFairError:
-    return SparkFairError(
-        f"The result breaks the promise and is withheld: {how}. "
-        f"The sample was misleading: lower {spelled('delta')} or change {spelled('seed')}."
-    )

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from spark_fair.algorithms.points.evaluation import Solution
+from spark_fair.algorithms.passes.solution import Solution
 from spark_fair.algorithms.radii.working_set import WorkingSet
 from spark_fair.core.settings import Columns, Settings
 from spark_fair.core.spelling import spelled, with_flags

@@ -6,7 +6,7 @@ from itertools import compress
 import numpy as np
 
 from spark_fair.algorithms.outcome import Outcome
-from spark_fair.algorithms.points.evaluation import Solution
+from spark_fair.algorithms.passes.solution import Solution
 from spark_fair.core.model import Model
 from spark_fair.core.settings import Settings
 from spark_fair.pipeline.instance import Instance
@@ -23,7 +23,7 @@ def describe(instance: Instance, outcome: Outcome, settings: Settings, earlier: 
     if earlier is not None:
         numbers, changes = _renumber(*instance.matched(centers, earlier[: len(centers)]), len(earlier))
     model = instance.model(
-        centers[np.argsort(numbers)], outcome.alpha if outcome.alpha < np.inf else None, solution.sparing
+        centers[np.argsort(numbers)], outcome.alpha if outcome.alpha < np.inf else None, solution.outlier_rule
     )
     survey = survey_of(instance, solution, model)
     is_met, alpha_proof = outcome.is_met, None if outcome.is_met else outcome.alpha_proof
@@ -73,7 +73,7 @@ def survey_of(instance: Instance, solution: Solution, model: Model) -> Survey:
 def _served_only(rows: ServedRows, solution: Solution) -> ServedRows:
     """Among very few rows, outliers may fill up a list of the worst."""
     is_kept = (rows.distance <= solution.cost) & (rows.ratio <= solution.fairness)
-    if solution.sparing is None or is_kept.all():
+    if solution.outlier_rule is None or is_kept.all():
         return rows
     held = {name: values[is_kept] for name, values in vars(rows).items() if name != "ids"}
     return ServedRows(**held, ids=rows.ids and tuple(compress(rows.ids, is_kept)))

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spark_fair.algorithms.solve import Previous
+from spark_fair.algorithms.solve import Previous, Solver
 from spark_fair.core.model import Model
 from spark_fair.core.settings import Columns, Settings
 from spark_fair.core.spelling import spelled
@@ -46,7 +46,7 @@ def fit_table(
     with load(table, columns, settings, stages or Stages()) as data:
         instance = _instance(data, settings, fixed, sites)
 
-        solver = instance.solver(settings, settings.effort)
+        solver = Solver(instance.problem, settings, settings.effort)
         earlier = None if previous is None else Previous(instance.earlier(previous), previous.alpha)
         outcome = solver.solve(settings.alpha, previous=earlier)  # which measures the centers on all rows
         outcome = solver.advised(outcome if earlier is None else solver.steady(outcome, earlier.centers))
@@ -72,7 +72,7 @@ def sweep_table(
     with load(table, columns, settings, stages or Stages()) as data:
         for row in cases:
             instance = _instance(data, row[0], fixed, sites)
-            solver, start = instance.solver(row[0], settings.effort * max(_SWEEP_EFFORT, 1 / len(row))), None
+            solver, start = Solver(instance.problem, row[0], settings.effort * max(_SWEEP_EFFORT, 1 / len(row))), None
             for case in row:
                 try:
                     outcome = solver.solve(case.alpha, start)
@@ -98,8 +98,8 @@ def survey_table(
         instance = _instance(data, settings, centers, sites)
         with data.blocks.stages.stage("fairness"):
             alpha = float(settings.alpha) if settings.outliers else math.inf
-            solution = instance.solver(settings, 0).measure(np.empty(0, np.int64), alpha)
-        return survey_of(instance, solution, instance.model(instance.fixed, None, solution.sparing))
+            solution = instance.problem.evaluate(np.empty(0, np.int64), alpha)
+        return survey_of(instance, solution, instance.model(instance.fixed, None, solution.outlier_rule))
 
 
 def _instance(data: Loaded, settings: Settings, fixed: np.ndarray | None, sites: np.ndarray | None) -> Instance:

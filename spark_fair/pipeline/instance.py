@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spark_fair.algorithms.points.evaluation import Solution
+from spark_fair.algorithms.passes.solution import Solution
+from spark_fair.algorithms.problem import Problem
 from spark_fair.algorithms.proof.checker import Proof
-from spark_fair.algorithms.solve import Solver
 from spark_fair.core.model import Model
 from spark_fair.core.outlier_rule import OutlierRule
 from spark_fair.core.settings import Settings
@@ -21,12 +21,10 @@ class Instance(ABC):
     """Centers, the `fixed` ones included, are given and returned as a `Model` holds them."""
 
     data: Loaded
+    problem: Problem
     fixed: np.ndarray
     algorithm: str
     fair_radii: Callable[[Any], np.ndarray]
-
-    @abstractmethod
-    def solver(self, settings: Settings, effort: float) -> Solver: ...
 
     @abstractmethod
     def centers(self, solution: Solution) -> np.ndarray:

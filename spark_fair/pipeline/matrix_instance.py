@@ -9,12 +9,12 @@ import pandas as pd
 
 from spark_fair.algorithms.matrix.data import MatrixData, site_masses
 from spark_fair.algorithms.matrix.net import slots_of
-from spark_fair.algorithms.pair_solver import PairSolver
-from spark_fair.algorithms.paper.fair_sampling import draw
-from spark_fair.algorithms.points.evaluation import Solution
-from spark_fair.algorithms.preparation import SHOWN_ROWS, salt_for
+from spark_fair.algorithms.matrix.problem import MatrixProblem
+from spark_fair.algorithms.paper.fair_sampling import SHOWN_ROWS, draw
+from spark_fair.algorithms.passes.reach import ratios
+from spark_fair.algorithms.passes.seeds import salt_for
+from spark_fair.algorithms.passes.solution import Solution
 from spark_fair.algorithms.proof.checker import Proof
-from spark_fair.algorithms.radii.data import ratios
 from spark_fair.algorithms.search.stability import match_sites
 from spark_fair.core.model import Model
 from spark_fair.core.outlier_rule import OutlierRule
@@ -42,9 +42,7 @@ class MatrixInstance(Instance):
                 data.blocks, data.counts, settings, masses, allowed, _numbers(self.fixed), self._salt
             )
         self.fair_radii = self._problem.radii
-
-    def solver(self, settings: Settings, effort: float) -> PairSolver:
-        return PairSolver(self._problem, self.data.counts.weight, settings, effort)
+        self.problem = MatrixProblem(self._problem, data.counts)
 
     def centers(self, solution: Solution) -> np.ndarray:
         return np.unique(self._problem.sites[solution.centers])[:, None].astype(np.float64)

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from spark_fair.algorithms.point_solver import PointSolver
-from spark_fair.algorithms.points.evaluation import Solution
-from spark_fair.algorithms.preparation import prepare
+from spark_fair.algorithms.paper.choice import prepare
+from spark_fair.algorithms.passes.reach import ratios
+from spark_fair.algorithms.passes.solution import Solution
+from spark_fair.algorithms.points.problem import PointProblem
 from spark_fair.algorithms.proof.checker import Proof
-from spark_fair.algorithms.radii.data import ratios
 from spark_fair.algorithms.radii.sites import Sites
+from spark_fair.algorithms.radii.source import Source
 from spark_fair.algorithms.search.stability import match
 from spark_fair.core.model import Model
 from spark_fair.core.outlier_rule import OutlierRule
@@ -30,12 +31,11 @@ class PointInstance(Instance):
         self.fixed = self._checked(fixed, "centers")
         embedded = data.geometry.embed(self.fixed)
         allowed = None if sites is None else Sites.of(data.geometry, self._checked(sites, "sites"), embedded)
-        self._prepared = prepare(data.blocks, data.counts, data.geometry, settings, embedded, allowed)
-        self._problem, self.algorithm = self._prepared.problem, self._prepared.algorithm
+        self._prepared = prepare(Source(data.blocks, data.counts, data.geometry, settings, embedded, allowed))
+        self.problem = PointProblem(self._prepared, data.counts, settings)
+        self._problem = self._prepared.data
+        self.algorithm = "exact" if self._prepared.radii is None else "fast"
         self.fair_radii = self._problem.working.estimator.estimate
-
-    def solver(self, settings: Settings, effort: float) -> PointSolver:
-        return PointSolver(self._prepared, settings, effort)
 
     def centers(self, solution: Solution) -> np.ndarray:
         return self._problem.sites.rows.raw[solution.centers]
@@ -70,7 +70,9 @@ class PointInstance(Instance):
             return replace(working.rows[rows], radius=working.likely_radii(rows))
 
         worst = solution.worst[working.low[solution.worst] == working.high[solution.worst]]
-        return served(known(worst)), served(known(solution.farthest)), served(self._prepared.sample)
+        drawn = Rows(self._prepared.draws, np.ones(len(self._prepared.draws))).merged()
+        sample = replace(drawn, radius=self.fair_radii(drawn.raw))
+        return served(known(worst)), served(known(solution.farthest)), served(sample)
 
     def listed(self, proof: Proof) -> pd.DataFrame:
         return proof_frame(

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from spark_fair.algorithms.preparation import prepare
+from spark_fair.algorithms.paper.choice import prepare
+from spark_fair.algorithms.radii.source import Source
 from spark_fair.api.arguments import arguments_of
 from spark_fair.api.coordinates import Reading
 from spark_fair.core.settings import Settings
@@ -18,4 +19,6 @@ def loaded(points, weights=None):
 
 def prepared(points, k, weights=None, **settings):
     data = loaded(points, weights)
-    return prepare(data.blocks, data.counts, data.geometry, Settings(k, **settings), np.empty((0, points.shape[1])))
+    return prepare(
+        Source(data.blocks, data.counts, data.geometry, Settings(k, **settings), np.empty((0, points.shape[1])))
+    )

@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 import spark_fair
-from spark_fair.algorithms import point_solver
-from spark_fair.algorithms.preparation import _all_rows
+from spark_fair.algorithms.paper.approx_fair_center import _all_rows
+from spark_fair.algorithms.points import problem as point_problem
 from spark_fair.core.settings import Columns, Settings
 from spark_fair.core.stages import Stages
 from spark_fair.engines.blocks import block_count
@@ -66,7 +66,7 @@ def test_jobs_carry_their_stage_and_nothing_is_left_behind_by_a_failure(spark, f
         "collect",
         lambda rdd: names.add(context.getLocalProperty("spark.job.description")) or run_job(rdd),
     )
-    monkeypatch.setattr(point_solver, "measure", lambda *_: 1 / 0)
+    monkeypatch.setattr(point_problem, "measure", lambda *_: 1 / 0)
     before = set(context._jsc.getPersistentRDDs())
     with pytest.raises(ZeroDivisionError):
         spark_fair.fit(frame, **QUICK)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spark_fair.algorithms.passes.allowance import cut
-from spark_fair.algorithms.radii.data import ratios
+from spark_fair.algorithms.passes.reach import Goal, ratios
 from spark_fair.kernels.cover import Cover, cover_of, heirs
 from spark_fair.kernels.meetings import Part
 
@@ -23,13 +23,6 @@ _MOST_STRAIN = 1e9  # stands for infinity, which would hide the weights that are
 _SORT_WORK = 60  # for each row
 
 JUST_UNDER = 1 - 1e-11  # times a figure: below it by more than rounding, and by less than any real gain
-
-
-class Goal(NamedTuple):
-    """Every row within min(`alpha`·r, `cost`) of a center. Also the fairness and cost that some centers have."""
-
-    alpha: float
-    cost: float
 
 
 class Rota:

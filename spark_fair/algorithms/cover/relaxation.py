@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from spark_fair.algorithms.cover.highs import exact_prices
-from spark_fair.algorithms.cover.net import WHOLE, Goal, Model, Net, Rota, spread_evenly
+from spark_fair.algorithms.cover.net import WHOLE, Model, Net, Rota, spread_evenly
 from spark_fair.algorithms.passes.allowance import carried
+from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.core.params import Params
 from spark_fair.kernels.pricing import FAINT, balance_prices, level_prices
 

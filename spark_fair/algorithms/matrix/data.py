@@ -9,8 +9,8 @@ import numpy as np
 from spark_fair.algorithms.matrix.net import MatrixNet, slots_of
 from spark_fair.algorithms.passes.allowance import Allowance
 from spark_fair.algorithms.passes.counts import Counts
-from spark_fair.algorithms.radii.estimator import needed_weight
-from spark_fair.algorithms.radii.working_set import first_rows
+from spark_fair.algorithms.passes.first_rows import first_rows
+from spark_fair.algorithms.passes.reach import needed_weight
 from spark_fair.core.settings import Settings
 from spark_fair.engines.blocks import Blocks
 from spark_fair.engines.local import LocalBlocks

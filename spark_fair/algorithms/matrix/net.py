@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from spark_fair.algorithms.cover.net import CALL_WORK, PAIR_WORK, WHOLE, Goal, Model, Net, leaders, undominated
-from spark_fair.algorithms.radii.data import ratios
+from spark_fair.algorithms.cover.net import CALL_WORK, PAIR_WORK, WHOLE, Model, Net, leaders, undominated
+from spark_fair.algorithms.passes.reach import Goal, ratios
 from spark_fair.kernels.columns import flat_reach
 from spark_fair.kernels.cover import with_rows
 from spark_fair.kernels.meetings import Part

@@ -1,21 +1,25 @@
-"""The feed of a net under a table of distances. It knows every site and every radius, and may only lack rows."""
+"""The problem on a distance matrix. Its net knows every site and every radius, and may only lack rows."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from spark_fair.algorithms.cover.net import Goal
 from spark_fair.algorithms.cover.relaxation import Round
 from spark_fair.algorithms.matrix.data import MatrixData, served_by
-from spark_fair.algorithms.matrix.evaluation import measure_pairs
+from spark_fair.algorithms.matrix.evaluation import measure
 from spark_fair.algorithms.matrix.net import MatrixNet
-from spark_fair.algorithms.passes.outliers import strained_rows
+from spark_fair.algorithms.matrix.start import fair_center, padded
+from spark_fair.algorithms.passes.counts import Counts
+from spark_fair.algorithms.passes.outliers import Serve, strained_rows
+from spark_fair.algorithms.passes.reach import ROUNDING, Goal, ratios
 from spark_fair.algorithms.passes.shortlist import Shortlist, add_each
-from spark_fair.algorithms.points.evaluation import Solution
-from spark_fair.algorithms.problem import Problem, masses_of
-from spark_fair.algorithms.proof.checker import Claim, Proof, check
-from spark_fair.algorithms.radii.data import ROUNDING, ratios
+from spark_fair.algorithms.passes.solution import Solution
+from spark_fair.algorithms.problem import Problem, Promise, Start
+from spark_fair.algorithms.proof.checker import Claim, Proof
+from spark_fair.algorithms.proof.matrix import check_matrix
+from spark_fair.engines.blocks import Blocks
 from spark_fair.engines.rows import Block, Rows
 from spark_fair.kernels.pairs import nearest_open
 
@@ -24,51 +28,93 @@ _RIM_DEPTH = 2  # rows that share their nearest site: more would ask the same th
 
 
 class MatrixProblem(Problem):
-    def __init__(self, problem: MatrixData) -> None:
-        self.problem, self.stages = problem, problem.blocks.stages
+    """Rows with a list of distances. These need obey no triangle inequality, so nothing is promised of the start."""
+
+    def __init__(self, data: MatrixData, counts: Counts) -> None:
+        self.data = data
+        self.k = data.k
+        self.free = data.free
+        self.counts = counts
+        self.allowance = data.allowance
+        self.promise = Promise()
+        self.stages = data.blocks.stages
+
+    def start(self, alpha: float) -> Start:
+        with self.stages.stage("fair center"):
+            rows, witnesses, bound = fair_center(self.net(), alpha)
+            centers = padded(self.data, np.unique(self.data.net().own_site[rows[: self.free]]))
+        with self.stages.stage("prove"):
+            priced = self.data.rows[witnesses], np.ones(len(witnesses))
+            proof = self.check(Claim(*priced, alpha, bound), self.free)
+            proof = proof or self.check(Claim(*priced, alpha, 0.0), self.free)
+            assert proof is not None
+        with self.stages.stage("reach"):
+            return Start(centers, proof, bound, reach_everyone=self.evaluate(centers, math.inf).cost < math.inf)
+
+    def start_at(self, places: np.ndarray, goal: Goal) -> tuple[np.ndarray, np.ndarray]:
+        in_place = np.flatnonzero(np.isin(self.data.sites, places))
+        return padded(self.data, in_place[: self.free]), in_place
+
+    def build_net(self, cost: float) -> None:
+        """Do nothing more: the rows that the driver took first suit centers of any cost."""
+
+    def net(self, *, for_proof: bool = False) -> MatrixNet:
+        rows = self.data.rows
+        radii = rows.radius * (1 + 2 * ROUNDING) if for_proof else rows.radius
+        return self.data.net().view(radii, 1.0, self._masses(rows, for_proof))
+
+    @property
+    def is_complete(self) -> bool:
+        return self.data.is_complete
 
     @property
     def is_sure(self) -> bool:
-        return self.problem.is_complete
+        return self.data.is_complete
 
-    def net(self, *, for_proof: bool = False) -> MatrixNet:
-        rows, masses = self.problem.rows, masses_of(self.problem.allowance, self.problem.rows, for_proof)
-        return self.problem.net().view(rows.radius * (1 + 2 * ROUNDING * for_proof), 1.0, masses)
-
-    def meet(self, centers: np.ndarray, goal: Goal, rows: np.ndarray) -> None:
-        self.look_around(centers)
-
-    def look_around(self, centers: np.ndarray) -> bool:
-        problem, slots = self.problem, self.problem.slots(centers)
-        if problem.is_complete:
+    def add_farthest_rows(self, centers: np.ndarray) -> bool:
+        data = self.data
+        if data.is_complete:
             return False
-        if problem.allowance is None:
-            task = partial(_rim, slots, self.net().rate(centers), problem.batch)
-            problem.add(Rows.join([found.rows for found in problem.blocks.fold(task, add_each)]))
+        if data.allowance is None:
+            task = partial(_rim, data.slots(centers), self.net().rate(centers), data.batch)
+            data.add(Rows.join([found.rows for found in data.blocks.fold(task, add_each)]))
         else:
-            problem.add(strained_rows(problem.blocks, partial(served_by, slots), problem.allowance, 4 * problem.batch))
+            data.add(strained_rows(data.blocks, self.distances(centers), data.allowance, 4 * data.batch))
         return True
 
-    def verify(self, centers: np.ndarray, alpha: float, must_be_fair: bool) -> Solution:
-        return measure_pairs(self.problem, centers, alpha)
+    def add_violated_rows(self, centers: np.ndarray, goal: Goal, rows: np.ndarray) -> None:
+        self.add_farthest_rows(centers)
 
-    def certify(self, goal: Callable[[float], Goal], figure: float, found: Round) -> tuple[Proof | None, float]:
-        """The claim is for the next distance that the table holds, since nothing lies between."""
-        claimed = goal(figure)._replace(cost=self.net(for_proof=True).unchanged_below(goal(figure), found.rows))
-        return check(self.problem, Claim(self.problem.rows[found.rows], found.prices, *claimed)), 0.0
+    def add_overloaded_sites(self, goal: Callable[[float], Goal], figure: float, found: Round) -> float:
+        """Return 0, since the net has every site."""
+        return 0.0
 
-    def start_at(self, previous: np.ndarray, goal: Goal) -> tuple[np.ndarray, np.ndarray]:
-        homes = np.flatnonzero(np.isin(self.problem.sites, previous))
-        return self.padded(homes[: self.problem.free]), homes
+    @property
+    def blocks(self) -> Blocks:
+        return self.data.blocks
 
-    def padded(self, centers: np.ndarray) -> np.ndarray:
-        """Up to k, each time at the nearest site of the farthest row that would gain by it, and then at any."""
-        net, count = self.net(), min(self.problem.free, len(self.problem.sites))
-        served = net.served(centers)
-        while len(centers) < count and (gains := np.where(net.to_own < served, served, 0)).any():
-            centers = np.append(centers, net.own_site[gains.argmax()])
-            served = np.minimum(served, net.served(centers[-1:]))
-        return np.append(centers, np.setdiff1d(np.arange(count), centers))[:count]
+    def distances(self, centers: np.ndarray) -> Serve:
+        return partial(served_by, self.data.slots(centers))
+
+    def site_distances(self) -> Serve:
+        return self.distances(np.arange(len(self.data.sites)))
+
+    def evaluate(self, centers: np.ndarray, alpha: float, must_be_fair: bool = False) -> Solution:
+        return measure(self.data, centers, alpha)
+
+    def places(self, centers: np.ndarray) -> np.ndarray:
+        return self.data.sites[centers]
+
+    def check(self, claim: Claim, free: int) -> Proof | None:
+        return check_matrix(self.data, claim, free)
+
+    def certify(
+        self, goal: Callable[[float], Goal], figure: float, found: Round, free: int | None = None
+    ) -> tuple[Proof | None, float]:
+        """Claim the next distance that the matrix holds, since no cost lies between."""
+        cost = self.net(for_proof=True).unchanged_below(goal(figure), found.rows)
+        claim = Claim(self.data.rows[found.rows], found.prices, goal(figure).alpha, cost)
+        return self.check(claim, self.free if free is None else free), 0.0
 
 
 def _rim(slots: np.ndarray, known: Goal, most: int, block: Block) -> tuple[Shortlist, ...]:

@@ -30,20 +30,20 @@ class ApproxRadii:
         return nearest(space, rows, self.points, self.radii)[1]
 
 
-def approx_fair_radii(problem: PointData) -> ApproxRadii:
-    working, limit = problem.working, 3 * problem.k
+def approx_fair_radii(data: PointData) -> ApproxRadii:
+    working, limit = data.working, 3 * data.k
 
     def scan() -> ApproxRadii:
         rough = working.rows.radius
         chosen = greedy_scan(working.space, working.leaves, working.sorted_by(rough), rough, rough, limit)
         if len(chosen) > limit:
             raise SamplingFailed(f"more than {limit} rows needed an exact radius")
-        radii = exact_radii(problem, chosen)
+        radii = exact_radii(data, chosen)
         if (rough[chosen] > radii).any():
             raise SamplingFailed("a sampled radius is above the exact one")
         return ApproxRadii(working.points[chosen], radii)
 
-    return problem.settle(scan, lambda radii: partial(_check, radii))
+    return data.scan_until_checked(scan, lambda radii: partial(_check, radii))
 
 
 def _check(radii: ApproxRadii, block: Block, leaves: Leaves) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spark_fair.algorithms.radii.data import ROUNDING, PointData, reach_of
+from spark_fair.algorithms.passes.reach import ROUNDING, reach_of
+from spark_fair.algorithms.radii.data import PointData
 from spark_fair.kernels.scans import greedy_scan
 
 
@@ -30,18 +31,18 @@ class NoSolution(Exception):
 class FairCenter:
     """FairCenter on the working set, from the fixed centers on. `radii` must be no less than the fair ones."""
 
-    def __init__(self, problem: PointData, alpha: float, radii: np.ndarray) -> None:
-        self._problem, self._alpha, self._radii = problem, alpha * (1 + 4 * ROUNDING), radii
-        self._order = problem.working.sorted_by(radii)
-        self._to_fixed = problem.working.nearest(problem.fixed)[1]
+    def __init__(self, data: PointData, alpha: float, radii: np.ndarray) -> None:
+        self._data, self._alpha, self._radii = data, alpha * (1 + 4 * ROUNDING), radii
+        self._order = data.working.sorted_by(radii)
+        self._to_fixed = data.working.nearest(data.fixed)[1]
 
     def __call__(self, cost: float) -> np.ndarray | Witnesses:
         """The rows at which to open centers, unless every α-fair solution costs more than `cost`."""
-        working, free = self._problem.working, self._problem.free
+        working, free = self._data.working, self._data.free
         reach = 2 * reach_of(self._radii, self._alpha, cost)
         if len(stranded := np.flatnonzero(2 * working.floor > reach)[:1]):
             return Witnesses(stranded, self._radii[stranded], cost)
-        queue = self._order[(self._to_fixed > reach)[self._order]] if len(self._problem.fixed) else self._order
+        queue = self._order[(self._to_fixed > reach)[self._order]] if len(self._data.fixed) else self._order
         centers = greedy_scan(working.space, working.leaves, queue, reach, np.zeros(len(reach)), free)
         return centers if len(centers) <= free else Witnesses(centers, self._radii[centers], cost)
 

@@ -15,6 +15,7 @@ from spark_fair.engines.blocks import Blocks
 from spark_fair.engines.rows import Block, Rows
 from spark_fair.kernels.hashing import waiting_times
 
+SHOWN_ROWS = 5000  # At least this many rows are drawn, which is enough for a map.
 _LEAST_CHANCE = 1e-280  # below this a tail is lost to underflow
 
 

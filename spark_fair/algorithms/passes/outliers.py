@@ -6,27 +6,22 @@ from functools import partial
 import numpy as np
 
 from spark_fair.algorithms.passes.allowance import MOST_SPARED, Allowance, cut
+from spark_fair.algorithms.passes.reach import ratios
 from spark_fair.algorithms.passes.shortlist import Shortlist, add_each
-from spark_fair.algorithms.points.evaluation import Solution, measure
-from spark_fair.algorithms.radii.data import PointData, ratios
-from spark_fair.algorithms.radii.exact import exact_radii
 from spark_fair.core.outlier_rule import OutlierRule
 from spark_fair.engines.blocks import Blocks
 from spark_fair.engines.rows import Block, Rows
-from spark_fair.kernels.nearest import nearest
 
 MOST_LISTED = 100_000  # outliers that are left out for their ratio alone, and so are named in the model
 
 _BINS = 4096  # of a histogram of distances: three passes then single out one among a billion
-_TURNS = 6  # of finding unfair rows that the working set lacked
-_SUSPECT = 0.95  # of α: a row whose estimated ratio is above this has its radius measured
 _STRAINED = 4 * MOST_SPARED  # rows that a pass returns by distance, and again by ratio
 
 # Each row's distance to its center.
 Serve = Callable[[Block], np.ndarray]
 
 
-def spare(
+def choose_outliers(
     blocks: Blocks, serve: Serve, allowance: Allowance, alpha: float, suspects: Rows, served: np.ndarray
 ) -> OutlierRule:
     """`suspects` are the rows of highest ratio, at the distances `served`.
@@ -40,32 +35,9 @@ def spare(
     return OutlierRule(beyond, np.sort(keys[is_unfair & (served <= beyond)]))
 
 
-def measure_sparing(problem: PointData, centers: np.ndarray, alpha: float) -> Solution:
-    """`measure`, for a problem with an allowance."""
-    working, opened, allowance = problem.working, problem.opened(centers), problem.allowance
-    assert allowance is not None
-    for _ in range(_TURNS):
-        served = working.nearest(opened)[1]
-        rows = np.flatnonzero(ratios(served, working.low) > alpha)
-        rows = rows[ratios(served[rows], working.likely_radii(rows)) > _SUSPECT * alpha]
-        rows = rows[np.argsort(-ratios(served[rows], working.likely_radii(rows)), kind="stable")[:MOST_LISTED]]
-        rows = rows[np.cumsum(allowance.masses(working.rows[rows])) - allowance.masses(working.rows[rows]) <= 2]
-        suspects = Rows(working.rows.raw[rows], working.rows.weight[rows], exact_radii(problem, rows))
-        sparing = spare(problem.blocks, partial(served_at, opened), allowance, alpha, suspects, served[rows])
-        known = working.is_measured.sum()
-        solution = measure(problem, centers, alpha, sparing=sparing)
-        if solution.fairness <= alpha or (working.is_measured.sum() == known and working.is_complete):
-            break
-    return solution
-
-
 def strained_rows(blocks: Blocks, serve: Serve, allowance: Allowance, most: int = _STRAINED) -> Rows:
     """One pass for the rows that may well be outliers: among all for the proof, and in the search's sample."""
     return Rows.join([found.rows for found in blocks.fold(partial(_strained, serve, allowance, most), add_each)])
-
-
-def served_at(opened: np.ndarray, block: Block) -> np.ndarray:
-    return nearest(block.geometry.space, block.leaves(), opened, np.zeros(len(opened)))[1]
 
 
 def _strained(serve: Serve, allowance: Allowance, most: int, block: Block) -> tuple[Shortlist, ...]:

@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from spark_fair.algorithms.cover.net import Goal
 from spark_fair.algorithms.passes.allowance import carried
+from spark_fair.algorithms.passes.reach import Goal, reach_under
 from spark_fair.algorithms.passes.shortlist import Shortlist
-from spark_fair.algorithms.proof.checker import UNIT, Claim, reach_under
+from spark_fair.algorithms.proof.checker import UNIT, Claim
 from spark_fair.algorithms.radii.data import PointData
 from spark_fair.engines.rows import Block
 from spark_fair.kernels.bands import peak_loads
@@ -21,17 +21,18 @@ _LIGHT = 0.97 * UNIT  # lower loads count as this, so that most sites need no ex
 _SURPLUS = 0.0005  # over k, for what the checker loses by rounding prices down
 
 
-def claim_of(problem: PointData, goal: Goal, rows: np.ndarray, prices: np.ndarray) -> Claim:
+def claim_of(data: PointData, goal: Goal, rows: np.ndarray, prices: np.ndarray) -> Claim:
     """For `rows` of the working set, each radius at the top of its interval."""
-    return Claim(replace(problem.working.rows[rows], radius=problem.working.high[rows]), prices, *goal)
+    return Claim(replace(data.working.rows[rows], radius=data.working.high[rows]), prices, *goal)
 
 
 def levelled(
-    problem: PointData,
+    data: PointData,
     goal: Callable[[float], Goal],
     figure: float,
     rows: np.ndarray,
     prices: np.ndarray,
+    free: int,
     is_trial: bool = False,
 ) -> tuple[Claim | None, float]:
     """One pass. The claim for the highest figure, at or a little under the given one, at which the prices suffice.
@@ -42,25 +43,25 @@ def levelled(
     that were overloaded join the working set, so that later prices allow for them.
     """
     working, units, goals = (
-        problem.working,
+        data.working,
         np.floor(prices * UNIT),
         [goal(figure * rung) for rung in _RUNGS[: 1 if is_trial else None]],
     )
     reaches = [reach_under(working.high[rows], *rung) for rung in goals]
-    is_left = working.nearest(problem.fixed)[1][rows] > reaches[0]
+    is_left = working.nearest(data.fixed)[1][rows] > reaches[0]
     rows, units, reaches = rows[is_left], units[is_left], [reach[is_left] for reach in reaches]
     if not len(rows):
         return None, 0.0
-    most = max(problem.batch, min(2 * len(rows), 8 * problem.batch))
-    peaks, overloaded = problem.site_blocks.fold(partial(_loads, working.points[rows], reaches, units, most), _merge)
+    most = max(data.batch, min(2 * len(rows), 8 * data.batch))
+    peaks, overloaded = data.site_blocks.fold(partial(_loads, working.points[rows], reaches, units, most), _merge)
     if working.sites is None:
         working.add(overloaded.rows)
     levels = units / np.maximum(peaks, _LIGHT)
     loss = max(1 - float(levels[0].sum() / prices.sum()), 0.0)
-    masses = problem.allowance.masses(working.rows[rows]) if problem.allowance else None
+    masses = data.allowance.masses(working.rows[rows]) if data.allowance else None
     for rung, level in zip(goals, levels, strict=True):
-        if level.sum() - carried(level, masses) > problem.free + _SURPLUS:
-            return claim_of(problem, rung, rows, level), loss
+        if level.sum() - carried(level, masses) > free + _SURPLUS:
+            return claim_of(data, rung, rows, level), loss
     return None, loss
 
 

@@ -5,13 +5,14 @@ bounds are measured, which also tightens the bounds around them, until the highe
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
+from spark_fair.algorithms.passes.reach import ratios
 from spark_fair.algorithms.passes.shortlist import Shortlist, add_each, spread_out
-from spark_fair.algorithms.radii.data import PointData, ratios
+from spark_fair.algorithms.passes.solution import NAMED_ROWS, PRECISION, Solution, without_outliers
+from spark_fair.algorithms.radii.data import PointData
 from spark_fair.algorithms.radii.exact import narrow
 from spark_fair.algorithms.radii.working_set import WorkingSet
 from spark_fair.core.outlier_rule import OutlierRule
@@ -22,8 +23,6 @@ from spark_fair.kernels.leaves import Leaves, only
 from spark_fair.kernels.nearest import nearest
 from spark_fair.kernels.space import Space
 
-NAMED_ROWS = 10
-PRECISION = 0.01  # bound and witness differ by less than this share
 _MOST_ROUNDS = 40  # data on which nearly all rows tie would take a pass for every few of them
 _LEADERS = 300  # rows whose estimated radii give the first guess at the fairness
 _FIRST_LIMIT = 0.98  # of that guess: too low a limit brings idle rows, and too high a one costs a pass
@@ -35,75 +34,53 @@ _GROWTH, _MOST_BATCHES = 3, 16  # the rows measured in a round grow so fast, up 
 RowGenerator = Callable[[Block, Leaves, np.ndarray, np.ndarray], Shortlist]
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """The true fairness lies from `witnessed` to `fairness`. `worst` and `farthest` index the working set.
-
-    Cost and fairness are over the rows that `sparing` does not mark.
-    """
-
-    centers: np.ndarray
-    cost: float
-    fairness: float
-    witnessed: float
-    is_settled: bool
-    worst: np.ndarray
-    farthest: np.ndarray
-    sparing: OutlierRule | None = None
-
-
 def measure(
-    problem: PointData,
+    data: PointData,
     centers: np.ndarray,
     alpha: float,
     give_up_above: float = np.inf,
     generators: Sequence[RowGenerator] = (),
     also: np.ndarray | None = None,
-    sparing: OutlierRule | None = None,
+    outlier_rule: OutlierRule | None = None,
 ) -> Solution:
     """Measure until bound and witness are within 1%, and on the same side of `alpha`.
 
     A witness above `give_up_above` ends this early, with a looser bound. The rows `also` are measured on the way.
     """
-    working, opened = problem.working, problem.opened(centers)
-    most = problem.batch // (1 if give_up_above == np.inf else 2)
-    served = without(sparing, working.rows, working.nearest(opened)[1])
+    working, opened = data.working, data.opened(centers)
+    most = data.batch // (1 if give_up_above == np.inf else 2)
+    served = without_outliers(outlier_rule, working.rows, working.nearest(opened)[1])
     leaders = _top(ratios(served, working.low), _LEADERS)
     limit, outside = _FIRST_LIMIT * ratios(served[leaders], working.likely_radii(leaders)).max(), np.inf
     limit, named = min(limit, np.finfo(float).max), NAMED_ROWS
     for turn in range(_MOST_ROUNDS):
         if outside > limit:
-            farthest, outside = _inspect(problem, opened, limit, most, generators if turn == 0 else (), sparing)
+            farthest, outside = _inspect(data, opened, limit, most, generators if turn == 0 else (), outlier_rule)
         cluster, served = working.nearest(opened)
-        served = without(sparing, working.rows, served)
-        bounds = _bounds(working.space, working.leaves, served, working.low, _anchors(problem), limit)
-        wanted = [_spread(problem, opened, cluster, bounds, limit, most), _top(_likely(problem, served), named)]
+        served = without_outliers(outlier_rule, working.rows, served)
+        bounds = _bounds(working.space, working.leaves, served, working.low, _anchors(data), limit)
+        wanted = [_spread(data, opened, cluster, bounds, limit, most), _top(_likely(data, served), named)]
         rows = np.unique(np.concatenate(wanted if also is None or turn else [*wanted, also]))
         rows = rows[working.low[rows] < working.high[rows]]
         if len(rows) and give_up_above > 0:
             is_alone = turn > 0 and working.points.shape[1] > _LOW_WIDTH
             is_usual = bounds[rows] / _USUAL_EXCESS < limit
-            narrow(problem, rows, ratios(served[rows], limit) * (1 + 1e-9) * is_usual if is_alone else None)
-            bounds = _bounds(working.space, working.leaves, served, working.low, _anchors(problem), limit)
+            narrow(data, rows, ratios(served[rows], limit) * (1 + 1e-9) * is_usual if is_alone else None)
+            bounds = _bounds(working.space, working.leaves, served, working.low, _anchors(data), limit)
 
         proven = ratios(served, working.high)
-        witnessed, worst = float(proven.max()), _top(_likely(problem, served), NAMED_ROWS)
+        witnessed, worst = float(proven.max()), _top(_likely(data, served), NAMED_ROWS)
         fairness = max(float(bounds.max()), outside, witnessed)
         limit = min(witnessed * (1 + 0.9 * PRECISION), alpha if witnessed <= alpha else np.inf)
         is_settled = fairness <= limit and (working.low[worst] == working.high[worst]).all()
         if is_settled or witnessed >= give_up_above:
             break
-        most = min(_GROWTH * most, _MOST_BATCHES * problem.batch)
+        most = min(_GROWTH * most, _MOST_BATCHES * data.batch)
         if fairness <= limit:  # only the worst rows' exact radii are left: take their rivals too, not one in each pass
             named = 10 * NAMED_ROWS
     return Solution(
-        centers, float(served[farthest[0]]), fairness, witnessed, bool(is_settled), worst, farthest, sparing
+        centers, float(served[farthest[0]]), fairness, witnessed, bool(is_settled), worst, farthest, outlier_rule
     )
-
-
-def without(sparing: OutlierRule | None, rows: Rows, served: np.ndarray) -> np.ndarray:
-    """The distances, with 0 for each outlier."""
-    return served if sparing is None else np.where(sparing.marks(rows.hashes(), served), 0.0, served)
 
 
 def _top(scores: np.ndarray, count: int) -> np.ndarray:
@@ -111,15 +88,15 @@ def _top(scores: np.ndarray, count: int) -> np.ndarray:
     return high[np.argsort(-scores[high], kind="stable")[:count]]
 
 
-def _likely(problem: PointData, served: np.ndarray) -> np.ndarray:
+def _likely(data: PointData, served: np.ndarray) -> np.ndarray:
     """The highest ratio that each row with a finite interval may have. The rest rank below all of those."""
-    bounds = ratios(served, problem.working.low)
-    return np.where(problem.working.high < np.inf, bounds, -1 / (1 + bounds))
+    bounds = ratios(served, data.working.low)
+    return np.where(data.working.high < np.inf, bounds, -1 / (1 + bounds))
 
 
-def _anchors(problem: PointData) -> tuple[np.ndarray, np.ndarray]:
+def _anchors(data: PointData) -> tuple[np.ndarray, np.ndarray]:
     """The rows whose measured radius says more than r′, and those radii."""
-    working = problem.working
+    working = data.working
     is_useful = (working.low > working.rows.radius) & ~_is_only_cleared(working) & (not working.is_sure)
     return working.points[is_useful], working.low[is_useful]
 
@@ -138,10 +115,10 @@ def _bounds(
 
 
 def _spread(
-    problem: PointData, opened: np.ndarray, cluster: np.ndarray, bounds: np.ndarray, limit: float, most: int
+    data: PointData, opened: np.ndarray, cluster: np.ndarray, bounds: np.ndarray, limit: float, most: int
 ) -> np.ndarray:
     """Up to `most` working rows in doubt: the worst of each cell, and others from all over."""
-    working = problem.working
+    working = data.working
     rows = np.flatnonzero((bounds > limit) & (working.low < working.high))
     order = spread_out(bounds[rows], cells_around(working.points, rows, opened, cluster), working.hashes[rows])
     rest = order[most // 2 :]
@@ -149,20 +126,20 @@ def _spread(
 
 
 def _inspect(
-    problem: PointData,
+    data: PointData,
     opened: np.ndarray,
     limit: float,
     most: int,
     generators: Sequence[RowGenerator],
-    sparing: OutlierRule | None,
+    outlier_rule: OutlierRule | None,
 ) -> tuple[np.ndarray, float]:
     """One pass. Returns the farthest rows, and a bound on the ratios of all rows outside the working set."""
-    working = problem.working
+    working = data.working
     if working.is_complete:
-        return _top(without(sparing, working.rows, working.nearest(opened)[1]), NAMED_ROWS), 0.0
+        return _top(without_outliers(outlier_rule, working.rows, working.nearest(opened)[1]), NAMED_ROWS), 0.0
     known = working.hashes[_is_only_cleared(working)]
-    task = partial(_inspect_block, opened, _anchors(problem), known, limit, max(1, most // 2), generators, sparing)
-    cleared, farthest, worst, *others = problem.blocks.fold(task, add_each)
+    task = partial(_inspect_block, opened, _anchors(data), known, limit, max(1, most // 2), generators, outlier_rule)
+    cleared, farthest, worst, *others = data.blocks.fold(task, add_each)
     found = working.add(Rows.join([part.rows for part in (farthest, worst, *others)]))
     return found[: len(farthest.rows)], max(*cleared, worst.missed)
 
@@ -174,13 +151,13 @@ def _inspect_block(
     limit: float,
     most: int,
     generators: Sequence[RowGenerator],
-    sparing: OutlierRule | None,
+    outlier_rule: OutlierRule | None,
     block: Block,
 ) -> tuple:
     """The rows whose hashes are `known` are left to the driver."""
     space, leaves, rows = block.geometry.space, block.leaves(), block.rows
     cluster, served = nearest(space, leaves, opened, np.zeros(len(opened)))
-    served = without(sparing, rows, served)
+    served = without_outliers(outlier_rule, rows, served)
     bounds = _bounds(space, leaves, served, rows.radius, anchors, limit)
     doubts = np.flatnonzero(bounds > limit)
     doubts = doubts[~np.isin(rows[doubts].hashes(), known)] if len(known) else doubts

@@ -5,9 +5,10 @@ from operator import add
 
 import numpy as np
 
+from spark_fair.algorithms.passes.reach import ratios
 from spark_fair.algorithms.passes.shortlist import Shortlist
 from spark_fair.algorithms.points.evaluation import RowGenerator
-from spark_fair.algorithms.radii.data import PointData, ratios
+from spark_fair.algorithms.radii.data import PointData
 from spark_fair.engines.rows import Block
 from spark_fair.kernels.cells import cells_around
 from spark_fair.kernels.hashing import waiting_times
@@ -21,9 +22,9 @@ _RIM_ROWS = 30  # for each center, at most
 _NEIGHBOUR_KEYS = 30  # times the working set's least key: about so many rows of the data lie under that
 
 
-def generators_for(problem: PointData, centers: np.ndarray, salt: int, is_grid: bool) -> list[RowGenerator]:
+def generators_for(data: PointData, centers: np.ndarray, salt: int, is_grid: bool) -> list[RowGenerator]:
     """Each generator has a threshold from the working set, so that a block sorts only a few of its rows."""
-    working, sites, cap = problem.working, problem.opened(centers), max(1, problem.batch // 2)
+    working, sites, cap = data.working, data.opened(centers), max(1, data.batch // 2)
     if working.is_complete:
         return []
     cluster, served = working.nearest(sites)
@@ -41,11 +42,11 @@ def generators_for(problem: PointData, centers: np.ndarray, salt: int, is_grid: 
     ]
 
 
-def take_in_rim(problem: PointData, centers: np.ndarray) -> None:
+def take_in_rim(data: PointData, centers: np.ndarray) -> None:
     """One pass for the rows that are farthest from the centers, all around each."""
-    sites = problem.opened(centers)
-    beyond, cap = _NEAR_RIM * problem.working.nearest(sites)[1].max(), problem.batch + _RIM_ROWS * len(sites)
-    problem.working.add(problem.blocks.fold(partial(_rim_of_block, sites, beyond, cap), add).rows)
+    sites = data.opened(centers)
+    beyond, cap = _NEAR_RIM * data.working.nearest(sites)[1].max(), data.batch + _RIM_ROWS * len(sites)
+    data.working.add(data.blocks.fold(partial(_rim_of_block, sites, beyond, cap), add).rows)
 
 
 def _rim_of_block(sites: np.ndarray, beyond: float, cap: int, block: Block) -> Shortlist:

@@ -2,17 +2,8 @@
 
 import numpy as np
 
-from spark_fair.algorithms.cover.net import (
-    CALL_WORK,
-    PAIR_WORK,
-    POINT_WORK,
-    WHOLE,
-    Goal,
-    Model,
-    Net,
-    leaders,
-    undominated,
-)
+from spark_fair.algorithms.cover.net import CALL_WORK, PAIR_WORK, POINT_WORK, WHOLE, Model, Net, leaders, undominated
+from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.kernels.columns import arcs, flat_reach, pack, pools
 from spark_fair.kernels.cover import rows_in_reach, with_rows
 from spark_fair.kernels.drawing import keep_apart, sites_around

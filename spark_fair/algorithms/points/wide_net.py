@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spark_fair.algorithms.cover.net import CALL_WORK, PAIR_WORK, WHOLE, Goal, Model, leaders, undominated
+from spark_fair.algorithms.cover.net import CALL_WORK, PAIR_WORK, WHOLE, Model, leaders, undominated
+from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.algorithms.points.net import PointNet
 from spark_fair.kernels.cover import with_rows
 from spark_fair.kernels.leaves import Leaves

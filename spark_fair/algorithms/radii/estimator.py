@@ -13,11 +13,6 @@ from spark_fair.kernels.ranks import rank_distances
 _BRACKET_SIGMAS = 3.0  # a wider bracket is slower to count, and one that misses costs a pass
 
 
-def needed_weight(total: float, k: int) -> float:
-    """A hair under 1/k of the total, so that a ball with exactly that share is not lost to rounding."""
-    return total / k * (1 - 1e-12)
-
-
 @dataclass(frozen=True, eq=False)
 class RadiusEstimator:
     """A ball around a row that holds `floor` of the `weights` gives its r′; one that holds `need` estimates its radius.

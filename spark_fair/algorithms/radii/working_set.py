@@ -1,16 +1,10 @@
 """The rows that the driver holds and scans, and what it knows of their fair radii."""
 
-from functools import partial
-
 import numpy as np
 
-from spark_fair.algorithms.passes.counts import Counts
-from spark_fair.algorithms.passes.shortlist import Shortlist, add_each
 from spark_fair.algorithms.radii.estimator import RadiusEstimator
-from spark_fair.engines.blocks import Blocks
-from spark_fair.engines.rows import Block, Rows
+from spark_fair.engines.rows import Rows
 from spark_fair.engines.threads import on_all_cores
-from spark_fair.kernels.hashing import waiting_times
 from spark_fair.kernels.leaves import Leaves, joined, leaves_of, only
 from spark_fair.kernels.nearest import nearest
 
@@ -117,20 +111,3 @@ class WorkingSet:
 
     def follow(self, guide: RadiusEstimator) -> None:
         self.guide, self._estimates = guide, np.full(len(self), np.nan)
-
-
-def first_rows(blocks: Blocks, counts: Counts, size: int, salt: int) -> Rows:
-    """All rows if there are at most `size`. Otherwise about that many: a sample, the loneliest and the most crowded."""
-    sample, *extremes = blocks.fold(partial(_first_rows, counts, size, salt), add_each)
-    return Rows.join([*sample, *(shortlist.rows for shortlist in extremes)])
-
-
-def _first_rows(counts: Counts, size: int, salt: int, block: Block) -> tuple:
-    rows = block.rows
-    if counts.rows <= size:
-        return ([rows],)
-    # Half by weight, for the dense places that fairness looks after; half by row, for the outskirts.
-    chances = 0.45 * size * (rows.weight / counts.weight + 1 / counts.rows)
-    sample = rows[waiting_times(rows.hashes(), salt) <= chances]
-    everything, few = np.arange(len(rows)), 1 + size // 20
-    return [sample], Shortlist.of(rows, everything, rows.radius, few), Shortlist.of(rows, everything, -rows.radius, few)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spark_fair.algorithms.cover.net import Goal
 from spark_fair.algorithms.outcome import Alternative, Outcome
+from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.algorithms.search.workspace import Workspace
 from spark_fair.core.params import Params
 
@@ -47,41 +47,45 @@ def step_up(alpha: float) -> float:
     return max(1.0, (steps - 1) / STEPS if (steps - 1) / STEPS >= alpha else steps / STEPS)
 
 
-def choose_alpha(refiner: Workspace, start: np.ndarray, params: ProbeParams) -> Probe:
+def choose_alpha(workspace: Workspace, start: np.ndarray, params: ProbeParams) -> Probe:
     """The α at which α × cost seems least, with centers that meet it on the net."""
-    probes = [Probe(start, step_up((rated := refiner.feed.net().rate(start)).alpha), rated.cost)]
+    probes = [Probe(start, step_up((rated := workspace.problem.net().rate(start)).alpha), rated.cost)]
     tried, alphas = dict[float, int](), [params.first_alpha, math.inf]
     for turn in range(params.rounds):
-        probes += probe(refiner, [(alpha, _start_for(alpha, probes)) for alpha in alphas], params.share)
+        probes += probe(workspace, [(alpha, _start_for(alpha, probes)) for alpha in alphas], params.share)
         tried |= {alpha: tried.get(alpha, 0) + 1 for alpha in alphas}
-        if turn == 1 and not refiner.feed.is_sure:
+        if turn == 1 and not workspace.problem.is_sure:
             best = min(probes, key=_product)
-            refiner.feed.meet(best.centers, Goal(best.alpha, best.cost), refiner.cores[0].hardest(1))
+            workspace.problem.add_violated_rows(
+                best.centers, Goal(best.alpha, best.cost), workspace.cores[0].hardest(1)
+            )
         if not (alphas := _promising(probes, tried)):
             break
     return min(probes, key=_product)
 
 
-def probe(refiner: Workspace, cases: list[tuple[float, np.ndarray]], share: float) -> list[Probe]:
+def probe(workspace: Workspace, cases: list[tuple[float, np.ndarray]], share: float) -> list[Probe]:
     """Up to two descents side by side, each at its α and from its centers."""
-    descents = [refiner.descent(thread, centers, alpha) for thread, (alpha, centers) in enumerate(cases)]
-    refiner.side_by_side([partial(descent.run, share * refiner.work, 0.0, np.inf) for descent in descents])
+    descents = [workspace.descent(thread, centers, alpha) for thread, (alpha, centers) in enumerate(cases)]
+    workspace.side_by_side([partial(descent.run, share * workspace.work, 0.0, np.inf) for descent in descents])
     rated = [descent.core.net.rate(descent.centers, descent.alpha) for descent in descents]
     return [Probe(d.centers, step_up(goal.alpha), goal.cost) for d, goal in zip(descents, rated, strict=True)]
 
 
-def alternative_to(refiner: Workspace, outcome: Outcome, params: ProbeParams) -> Alternative | None:
+def alternative_to(workspace: Workspace, outcome: Outcome, params: ProbeParams) -> Alternative | None:
     """A slightly larger α, if this one is missed or if α × cost would fall."""
     solution, is_met = outcome.solution, outcome.is_met
     alpha = step_up(max(outcome.alpha * (1 + params.rise), solution.fairness * (1 + params.rise / 2)))
     worth = outcome.alpha * solution.cost / alpha if is_met and alpha < np.inf else np.inf
     if alpha == np.inf or worth == 0:
         return None
-    descent = refiner.descent(0, solution.centers, alpha)
-    descent.run(params.share / 2 * refiner.work, 0.0, np.inf)
+    descent = workspace.descent(0, solution.centers, alpha)
+    descent.run(params.share / 2 * workspace.work, 0.0, np.inf)
     if not descent.is_fair or descent.best.cost >= worth:
         return None
-    found = refiner.feed.verify(descent.centers, alpha, False)  # mending would cost more than the advice is worth
+    found = workspace.problem.evaluate(
+        descent.centers, alpha, False
+    )  # mending would cost more than the advice is worth
     met = max(alpha, step_up(found.fairness))
     return Alternative(met, found.cost) if met * found.cost < alpha * worth else None
 

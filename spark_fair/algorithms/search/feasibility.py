@@ -1,18 +1,24 @@
 """Centers that reach every row at all, which a table with gaps does not grant for nothing."""
 
+import math
+from decimal import ROUND_CEILING, Context, Decimal
 from functools import partial
 from operator import add
+from typing import Any
 
 import numpy as np
 
 from spark_fair.algorithms.cover.core import Core, Verdict
-from spark_fair.algorithms.cover.net import Goal
 from spark_fair.algorithms.matrix.data import served_by
 from spark_fair.algorithms.matrix.net import MatrixNet
 from spark_fair.algorithms.matrix.problem import MatrixProblem
+from spark_fair.algorithms.matrix.start import padded
+from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.algorithms.proof.checker import Proof
 from spark_fair.algorithms.search.workspace import Workspace
+from spark_fair.core.spelling import spelled
 from spark_fair.engines.rows import Block
+from spark_fair.errors import InfeasibleError, NotReachedError
 from spark_fair.kernels.pairs import owners, within
 
 _ANYHOW = Goal(np.inf, np.inf)
@@ -21,18 +27,40 @@ _PATIENCE = 4  # failed bursts before it does
 _SHRINK_SHARE = 0.2  # of an epoch, for each center that is to be spared
 
 
+def reaching_centers(workspace: Workspace, problem: Any, effort: float) -> np.ndarray:
+    """Centers that reach everyone but the outliers. Neither they nor their lack depend on α."""
+    greedy = greedy_cover(problem)
+    start = padded(problem.data, greedy[: problem.free])
+    found, is_impossible = reach_everyone(workspace, problem, start, workspace.work * max(effort, 1))
+    if found is not None:
+        return found
+    is_impossible = is_impossible or proof_of_no_reach(workspace, problem) is not None
+    share = unreached_weight(problem, start) / problem.counts.weight
+    raise _not_reached(problem, is_impossible, fewest(workspace, problem, greedy), share)
+
+
+def _not_reached(problem: MatrixProblem, is_proven: bool, count: int, share: float) -> InfeasibleError:
+    k, everyone = problem.k, "every row" + " but the outliers" * (problem.allowance is not None)
+    fault = f"No {k:,} sites reach {everyone}: the table lacks the pairs."
+    if not is_proven:
+        fault = f"No {k:,} sites were found that reach {everyone}, though a higher {spelled('effort')} may find some."
+    rounded = float(Context(prec=2, rounding=ROUND_CEILING).normalize(Decimal(repr(share))))
+    other = f", and so would k={k:,} with {spelled('outliers', rounded)}" if rounded < 1 else ""
+    return (InfeasibleError if is_proven else NotReachedError)(f"{fault} k={count} would{other}.", math.nan)
+
+
 def reach_everyone(
-    refiner: Workspace, feed: MatrixProblem, centers: np.ndarray, work: float
+    workspace: Workspace, problem: MatrixProblem, centers: np.ndarray, work: float
 ) -> tuple[np.ndarray | None, bool]:
     """As many centers as are given, which leave no more unreached than the outliers; and whether none can."""
-    core, failures = Core(feed.net(), refiner.params.core, len(centers)), 0
+    core, failures = Core(problem.net(), workspace.params.core, len(centers)), 0
     core.centers = centers
-    while feed.verify(core.centers, np.inf, False).cost == np.inf:
-        feed.look_around(core.centers)
-        core.net, verdict = feed.net(), Verdict.MISSED
+    while problem.evaluate(core.centers, np.inf, False).cost == np.inf:
+        problem.add_farthest_rows(core.centers)
+        core.net, verdict = problem.net(), Verdict.MISSED
         while verdict is not Verdict.HOLDS:
             if not len(centers) or verdict is Verdict.IMPOSSIBLE or (core.net.work > work and failures > _PATIENCE):
-                is_thinned = feed.problem.allowance is not None and feed.problem.allowance.is_thinned
+                is_thinned = problem.data.allowance is not None and problem.data.allowance.is_thinned
                 return None, not len(centers) or (verdict is Verdict.IMPOSSIBLE and not is_thinned)
             verdict = core.burst(_ANYHOW, exact_pairs=_EXACT_PAIRS * (failures >= _PATIENCE)).verdict
             failures += verdict is Verdict.UNCOVERED or core.net.work > work
@@ -42,36 +70,40 @@ def reach_everyone(
     return core.centers, False
 
 
-def proof_of_no_reach(refiner: Workspace, feed: MatrixProblem) -> Proof | None:
-    relaxation = refiner.relaxation()
-    while relaxation.net.work < refiner.work:
-        found = relaxation.round(_ANYHOW, refiner.params.ascent.tiny_pairs)
+def proof_of_no_reach(workspace: Workspace, problem: MatrixProblem) -> Proof | None:
+    relaxation = workspace.relaxation()
+    while relaxation.net.work < workspace.work:
+        found = relaxation.round(_ANYHOW, workspace.params.ascent.tiny_pairs)
         if found.is_hopeless:
             break
-        if found.total > feed.problem.free and (proof := feed.certify(lambda _: _ANYHOW, np.inf, found)[0]):
+        if found.total > problem.data.free and (proof := problem.certify(lambda _: _ANYHOW, np.inf, found)[0]):
             return proof
     return None
 
 
-def greedy_cover(feed: MatrixProblem) -> np.ndarray:
+def greedy_cover(problem: MatrixProblem) -> np.ndarray:
     """Sites that reach every row, each time the one that adds the most weight (Chvátal, 1979)."""
     while True:
-        centers, known = _greedy(feed.net(), feed.problem.rows.weight), len(feed.problem.rows)
-        if not feed.look_around(centers) or not unreached_weight(feed, centers) or len(feed.problem.rows) == known:
+        centers, known = _greedy(problem.net(), problem.data.rows.weight), len(problem.data.rows)
+        if (
+            not problem.add_farthest_rows(centers)
+            or not unreached_weight(problem, centers)
+            or len(problem.data.rows) == known
+        ):
             return centers
 
 
-def fewest(refiner: Workspace, feed: MatrixProblem, centers: np.ndarray) -> int:
+def fewest(workspace: Workspace, problem: MatrixProblem, centers: np.ndarray) -> int:
     """How many centers are seen to reach everyone, from `centers` that do. k of them are known not to."""
-    while len(centers) > feed.problem.free + 1:
-        if (found := reach_everyone(refiner, feed, centers[:-1], _SHRINK_SHARE * refiner.work)[0]) is None:
+    while len(centers) > problem.data.free + 1:
+        if (found := reach_everyone(workspace, problem, centers[:-1], _SHRINK_SHARE * workspace.work)[0]) is None:
             break
         centers = found
-    return len(centers) + len(feed.problem.fixed)
+    return len(centers) + len(problem.data.fixed)
 
 
-def unreached_weight(feed: MatrixProblem, centers: np.ndarray) -> float:
-    return feed.problem.blocks.fold(partial(_unreached, feed.problem.slots(centers)), add)
+def unreached_weight(problem: MatrixProblem, centers: np.ndarray) -> float:
+    return problem.data.blocks.fold(partial(_unreached, problem.data.slots(centers)), add)
 
 
 def _unreached(slots: np.ndarray, block: Block) -> float:

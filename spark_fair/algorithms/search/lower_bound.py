@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spark_fair.algorithms.cover.net import JUST_UNDER, Goal
+from spark_fair.algorithms.cover.net import JUST_UNDER
 from spark_fair.algorithms.cover.relaxation import Relaxation, Round
+from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.core.params import Params
 
 

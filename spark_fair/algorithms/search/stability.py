@@ -3,9 +3,9 @@
 import numpy as np
 
 from spark_fair.algorithms.cover.core import Core, Verdict
-from spark_fair.algorithms.cover.net import Goal
 from spark_fair.algorithms.matrix.net import slots_of
-from spark_fair.algorithms.points.evaluation import Solution
+from spark_fair.algorithms.passes.reach import Goal
+from spark_fair.algorithms.passes.solution import Solution
 from spark_fair.algorithms.search.workspace import Workspace
 from spark_fair.engines.rows import Rows
 from spark_fair.kernels.leaves import leaves_of
@@ -18,26 +18,26 @@ _ATTEMPTS = 12  # that one epoch's work pays for, at least
 _FAILURES = 2  # bursts that leave the core uncovered, after which more centers may move
 
 
-def stay_near(refiner: Workspace, previous: np.ndarray, new: Solution, goal: Goal) -> Solution:
+def stay_near(workspace: Workspace, previous: np.ndarray, new: Solution, goal: Goal) -> Solution:
     """Centers that meet `goal` and differ from `previous` in few places.
 
     A previous center that is no longer a row has to move. Falls back to `new`.
     """
-    feed, core = refiner.feed, refiner.cores[0]
+    problem, core = workspace.problem, workspace.cores[0]
     core.fair_slack = 0.0
-    centers, homes = feed.start_at(previous, goal)
-    for turn in range(refiner.params.mends + 1):
-        trial = feed.verify(centers, goal.alpha, True)
+    centers, homes = problem.start_at(previous, goal)
+    for turn in range(workspace.params.mends + 1):
+        trial = problem.evaluate(centers, goal.alpha, True)
         if trial.is_settled and trial.fairness <= goal.alpha and trial.cost <= goal.cost:
             return trial
-        if not len(centers) or turn == refiner.params.mends:
+        if not len(centers) or turn == workspace.params.mends:
             break
-        core.net, leave, found = feed.net(), _lost(homes, centers), None
+        core.net, leave, found = problem.net(), _lost(homes, centers), None
         while leave < _lost(homes, new.centers):
-            if (found := _attempt(core, centers, goal, homes, leave, refiner.work / _ATTEMPTS)) is not None:
+            if (found := _attempt(core, centers, goal, homes, leave, workspace.work / _ATTEMPTS)) is not None:
                 break
             leave += 1 + leave // 4
-        centers = _send_home(refiner, new.centers if found is None else found, goal, homes)
+        centers = _send_home(workspace, new.centers if found is None else found, goal, homes)
         if centers is new.centers:
             break
     return new
@@ -60,17 +60,17 @@ def _attempt(
     return None
 
 
-def _send_home(refiner: Workspace, centers: np.ndarray, goal: Goal, homes: np.ndarray) -> np.ndarray:
+def _send_home(workspace: Workspace, centers: np.ndarray, goal: Goal, homes: np.ndarray) -> np.ndarray:
     """A search that may move many centers moves some for nothing. Put each back, if the others can make up for it."""
-    core = refiner.cores[0]
-    end, left = core.net.work + refiner.work, np.setdiff1d(homes, centers)
+    core = workspace.cores[0]
+    end, left = core.net.work + workspace.work, np.setdiff1d(homes, centers)
     for home in left:
         away = np.flatnonzero(~np.isin(centers, homes))
         if home in centers or not len(away) or core.net.work >= end:
             continue
         trial = centers.copy()
         trial[away[core.net.closest(home, centers[away])]] = home
-        found = _attempt(core, trial, goal, homes, _lost(homes, trial), refiner.work / (_ATTEMPTS + len(left)))
+        found = _attempt(core, trial, goal, homes, _lost(homes, trial), workspace.work / (_ATTEMPTS + len(left)))
         centers = centers if found is None else found
     return centers
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from spark_fair.algorithms.cover.core import Core, Verdict
-from spark_fair.algorithms.cover.net import JUST_UNDER, Goal, Net
+from spark_fair.algorithms.cover.net import JUST_UNDER, Net
+from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.core.params import Params
 
 

@@ -1,4 +1,4 @@
-"""What all searches on one problem share: the feed, the parameters, the budget, and the rows that bind."""
+"""What all searches on one problem share: the problem, the parameters, the budget, and the rows that bind."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -7,7 +7,7 @@ import numpy as np
 
 from spark_fair.algorithms.cover.core import Core, CoreParams
 from spark_fair.algorithms.cover.relaxation import PriceParams, Relaxation
-from spark_fair.algorithms.points.evaluation import Solution
+from spark_fair.algorithms.passes.solution import Solution
 from spark_fair.algorithms.problem import Problem
 from spark_fair.algorithms.proof.checker import Proof
 from spark_fair.algorithms.search.lower_bound import AscentParams, LowerBound
@@ -63,21 +63,23 @@ class RefinerParams(Params):
 class Workspace:
     """What its cores learn of the rows that bind carries over from one α to the next."""
 
-    def __init__(self, feed: Problem, params: RefinerParams, salt: int) -> None:
-        self.feed, self.params, self._salt = feed, params, salt
-        self.cores = [Core(feed.net(), params.core, salt + thread) for thread in range(2)]
+    def __init__(self, problem: Problem, params: RefinerParams, salt: int) -> None:
+        self.problem, self.params, self._salt = problem, params, salt
+        self.cores = [Core(problem.net(), params.core, salt + thread) for thread in range(2)]
         net = self.cores[0].net
         excess = max(1, net.free / params.usual_k)
         small = params.least_work + params.pair_work * net.row_count * net.site_count
-        self.work = min(small, params.work * excess**params.growth * (1 if feed.is_complete else params.partial_share))
+        self.work = min(
+            small, params.work * excess**params.growth * (1 if problem.is_complete else params.partial_share)
+        )
 
     def descent(self, thread: int, centers: np.ndarray, alpha: float) -> UpperBound:
-        self.cores[thread].net = self.feed.net()
+        self.cores[thread].net = self.problem.net()
         return UpperBound(self.cores[thread], centers, alpha, self.params.descent)
 
     def relaxation(self) -> Relaxation:
         self._salt += 1
-        return Relaxation(self.feed.net(for_proof=True), self.params.prices, self._salt)
+        return Relaxation(self.problem.net(for_proof=True), self.params.prices, self._salt)
 
     def side_by_side(self, tasks: Sequence[Callable[[], object]]) -> None:
         """The tasks share nothing that changes, so the result is that of running them in turn."""
@@ -90,13 +92,13 @@ class Workspace:
             if ascent.found is None:
                 break
             believed = ascent.proven
-            proof, loss = self.feed.certify(ascent.goal, believed, ascent.found)
+            proof, loss = self.problem.certify(ascent.goal, believed, ascent.found)
             ascent.fall_back(
                 max(known, min(proof.alpha if proof.cost == np.inf else proof.cost, believed)) if proof else known, loss
             )
             if proof:
                 break
-            ascent.relaxation.net, ascent.hopeless = self.feed.net(for_proof=True), np.inf
+            ascent.relaxation.net, ascent.hopeless = self.problem.net(for_proof=True), np.inf
             ascent.run(self.params.mend_share * self.work, believed)
         return proof
 
@@ -105,12 +107,12 @@ class Workspace:
 
         If the mends end in a fault, the centers that came closest on the way may stand in their place.
         """
-        feed, params, misses = self.feed, self.params, list[Solution]()
+        problem, params, misses = self.problem, self.params, list[Solution]()
         for turn in range(params.mends + 1):
             believed = descent.best.alpha
             self._settle_cost(descent, cap)
-            must_be_fair = min(believed, descent.best.alpha) <= alpha and turn < params.mends and not feed.is_sure
-            solution = feed.verify(descent.centers, alpha, must_be_fair)
+            must_be_fair = min(believed, descent.best.alpha) <= alpha and turn < params.mends and not problem.is_sure
+            solution = problem.evaluate(descent.centers, alpha, must_be_fair)
             if solution.fairness <= alpha and solution.cost <= cap:
                 return solution
             if not must_be_fair:
@@ -119,13 +121,13 @@ class Workspace:
             self._mend(descent, cap)
         closest = min((miss for miss in misses if miss.cost <= cap), key=lambda miss: miss.witnessed, default=None)
         if closest and (solution.cost > cap or closest.witnessed < solution.witnessed):
-            rivals = solution, feed.verify(closest.centers, alpha, False)
+            rivals = solution, problem.evaluate(closest.centers, alpha, False)
             return min(rivals, key=lambda rival: (rival.cost > cap, rival.fairness))
         return solution
 
     def _mend(self, descent: UpperBound, cap: float) -> None:
         params = self.params
-        descent.rebase(self.feed.net())
+        descent.rebase(self.problem.net())
         with descent.core.mending():
             descent.run(params.mend_share * self.work, 0.0, cap, enough=cap)
             if not descent.failures:  # the swaps still succeed, and lack only time
@@ -141,9 +143,9 @@ class Workspace:
         params, seen = self.params, []
         for turn in range(params.cost_mends + 1):
             believed = descent.rank
-            if not self.feed.look_around(descent.centers):
+            if not self.problem.add_farthest_rows(descent.centers):
                 return
-            descent.rebase(self.feed.net())
+            descent.rebase(self.problem.net())
             seen.append((descent.best.cost > cap, descent.rank, descent.centers))
             is_as_believed = descent.best.cost <= min(believed.cost * (1 + params.surprise), cap)
             if turn == params.cost_mends or (is_as_believed and descent.rank.alpha <= believed.alpha):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.stats import binom, chisquare
 
 import spark_fair
-from spark_fair.algorithms import preparation
+from spark_fair.algorithms.paper import approx_fair_center, choice
 from spark_fair.algorithms.paper.cost_candidates import cost_candidates
 from spark_fair.algorithms.paper.fair_center import FairCenter
 from spark_fair.algorithms.paper.fair_sampling import draw, sample_sizes
@@ -31,9 +31,7 @@ def fast(points, k, **settings):
 
 def test_the_papers_size_can_be_asked_for():
     assert sample_sizes(1_000_000, 50, 0.01, "paper") == (36_000, 540)
-    assert (
-        len(prepared(oracle.blobs(900), 2, algorithm="fast", sample="paper").problem.working.estimator.weights) == 936
-    )
+    assert len(prepared(oracle.blobs(900), 2, algorithm="fast", sample="paper").data.working.estimator.weights) == 936
 
 
 @pytest.mark.parametrize(("n", "k", "delta"), [(10, 1, 0.5), (500, 3, 0.01), (10**6, 50, 0.01), (10**9, 20_000, 1e-6)])
@@ -57,7 +55,7 @@ def test_the_lemma_fails_no_more_often_than_delta():
 
 
 def test_a_thousand_centers_among_a_hundred_million_embeddings_are_inside_the_limits():
-    assert not preparation.is_exact(Counts(10**8, 1e8, 384), Settings(1000))
+    assert not choice.is_exact(Counts(10**8, 1e8, 384), Settings(1000))
 
 
 def test_draws_are_in_proportion_to_weight():
@@ -69,7 +67,7 @@ def test_draws_are_in_proportion_to_weight():
 
 @given(oracle.clouds(60, 400), st.integers(1, 8))
 def test_sampled_radii_lie_between_those_for_3k_and_k(points, k):
-    rows = fast(points, k).problem.working.rows
+    rows = fast(points, k).data.working.rows
     table = oracle.distances(rows.raw, points)
     assert (oracle.fair_radii(table, 3 * k) <= rows.radius * (1 + 1e-12)).all()
     assert (rows.radius <= oracle.fair_radii(table, k) * (1 + 1e-12)).all()
@@ -88,7 +86,7 @@ def test_approximate_radii_are_one_to_five_times_the_true_ones(points, k, workin
 def test_distributed_selection_finds_the_exact_radii(monkeypatch, points, k, is_misled, crowded):
     monkeypatch.setattr("spark_fair.algorithms.radii.exact._CROWDED_ROWS", crowded)
     weights = np.random.default_rng(k).pareto(1.5, len(points)) + 0.01
-    problem = fast(points, k, weights=weights).problem
+    problem = fast(points, k, weights=weights).data
     rows = np.flatnonzero(~problem.working.is_measured)
     if is_misled:  # bands that miss, on both sides
         bands = problem.working.estimator.bracket(problem.working.rows.raw[rows]) * np.where(rows % 2, 0.1, 10)[:, None]
@@ -101,7 +99,7 @@ def test_distributed_selection_finds_the_exact_radii(monkeypatch, points, k, is_
 def test_some_candidate_is_within_epsilon_of_the_optimum(points, k, alpha, epsilon, working_set):
     costs, fairnesses = oracle.all_solutions(points, k)
     assume((fairnesses <= alpha).any())
-    optimum, problem = costs[fairnesses <= alpha].min(), prepared(points, k, working_set=working_set).problem
+    optimum, problem = costs[fairnesses <= alpha].min(), prepared(points, k, working_set=working_set).data
     centers, radius = gonzalez(problem)
     candidates = cost_candidates(problem.working.space, problem.opened(centers), radius, epsilon)
     assert ((optimum <= candidates * (1 + 1e-12)) & (candidates <= optimum * (1 + epsilon) * (1 + 1e-12))).any()
@@ -110,7 +108,7 @@ def test_some_candidate_is_within_epsilon_of_the_optimum(points, k, alpha, epsil
 def test_a_candidate_is_found_when_fairness_makes_the_optimum_far_dearer_than_k_center():
     points, weights = np.array([[0.0], [0.01], [100], [230]]), np.array([9.0, 9, 1, 1])
     costs, fairnesses = oracle.all_solutions(points, 3, weights)
-    problem = prepared(points, 3, weights).problem
+    problem = prepared(points, 3, weights).data
     centers, radius = gonzalez(problem)
     candidates = cost_candidates(problem.working.space, problem.opened(centers), radius, 0.1)
     optimum = costs[fairnesses <= 1].min()
@@ -122,7 +120,7 @@ def test_a_candidate_is_found_when_fairness_makes_the_optimum_far_dearer_than_k_
 def test_fair_center_opens_at_most_k_at_the_optimum_and_doubles_both_figures(points, k, alpha):
     costs, fairnesses = oracle.all_solutions(points, k)
     assume((fairnesses <= alpha).any())
-    optimum, problem = costs[fairnesses <= alpha].min() * (1 + 1e-12), prepared(points, k).problem
+    optimum, problem = costs[fairnesses <= alpha].min() * (1 + 1e-12), prepared(points, k).data
     centers = FairCenter(problem, alpha, problem.working.rows.radius)(optimum)
     cost, fairness = oracle.rate(points, problem.opened(centers), k)
     assert cost <= 2 * optimum and fairness <= 2 * alpha * (1 + 1e-9)
@@ -136,7 +134,7 @@ def test_a_misleading_sample_is_drawn_again_and_then_reported(monkeypatch, spoil
         spoilt.append(len(spoilt) < bad_draws)
         return spoil(draw(*arguments)) if spoilt[-1] else draw(*arguments)
 
-    monkeypatch.setattr(preparation, "draw", draw_badly)
+    monkeypatch.setattr(approx_fair_center, "draw", draw_badly)
     bad_draws = 2
     result = spark_fair.fit(points, 4, algorithm="fast", effort=0)
     assert spoilt == [True, True, False]
@@ -147,6 +145,6 @@ def test_a_misleading_sample_is_drawn_again_and_then_reported(monkeypatch, spoil
 
 
 def test_more_than_3k_exact_radius_points_is_a_failure(monkeypatch):
-    monkeypatch.setattr(preparation, "sample_sizes", lambda *_: (5000, 2))
+    monkeypatch.setattr(approx_fair_center, "sample_sizes", lambda *_: (5000, 2))
     with pytest.raises(spark_fair.SparkFairError, match="more than 12 rows needed an exact radius"):
         spark_fair.fit(oracle.blobs(600), 4, algorithm="fast", effort=0)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import spark_fair
 from spark_fair.algorithms.paper.fair_sampling import draw, sample_sizes
-from spark_fair.algorithms.preparation import salt_for
+from spark_fair.algorithms.passes.seeds import salt_for
 from spark_fair.engines.rows import Rows
 from tests import oracle
 from tests.algorithms.paper import pseudocode

@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spark_fair.algorithms.cover.net import WHOLE, Goal
+from spark_fair.algorithms.cover.net import WHOLE
+from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.algorithms.points.grid import MASS, grid_cover
 from spark_fair.algorithms.points.net import PointNet
 from spark_fair.algorithms.points.wide_net import WideNet

@@ -10,12 +10,17 @@ from hypothesis import strategies as st
 
 import spark_fair
 from spark_fair.algorithms.points import problem as point_feed
-from spark_fair.algorithms.proof.checker import Claim, check
+from spark_fair.algorithms.proof.checker import Claim
+from spark_fair.algorithms.proof.points import check_points
 from spark_fair.engines.rows import Rows
 from tests import oracle
 from tests.algorithms.stages import prepared
 
 LINE = np.array([[0.0], [1], [2], [10], [11], [12], [20], [21], [22]])
+
+
+def check(data, made):
+    return check_points(data, made, data.free)
 
 
 def claim(places, prices, alpha=np.inf, cost=4.0, radius=np.inf):
@@ -38,11 +43,11 @@ def claim(places, prices, alpha=np.inf, cost=4.0, radius=np.inf):
     ],
 )
 def test_claims_on_a_line(made, holds):
-    assert (check(prepared(LINE, 2).problem, made) is not None) == holds
+    assert (check(prepared(LINE, 2).data, made) is not None) == holds
 
 
 def test_a_row_that_a_fixed_center_serves_cannot_be_priced():
-    problem = replace(prepared(LINE, 2).problem, fixed=np.array([[21.0]]))
+    problem = replace(prepared(LINE, 2).data, fixed=np.array([[21.0]]))
     assert check(problem, claim([0, 10], [1, 1])) is not None
     assert check(problem, claim([0, 20], [1, 1])) is None
 
@@ -50,7 +55,7 @@ def test_a_row_that_a_fixed_center_serves_cannot_be_priced():
 @settings(max_examples=150)
 @given(oracle.clouds(5, 30), st.integers(1, 3), st.sampled_from([0.3, 0.7, np.inf]), st.integers(0, 999))
 def test_random_claims_pass_exactly_when_brute_force_agrees(points, k, alpha, seed):
-    random, problem = np.random.default_rng(seed), prepared(points, k, working_set=2).problem
+    random, problem = np.random.default_rng(seed), prepared(points, k, working_set=2).data
     places, copies = np.unique(points + 0.0, axis=0, return_counts=True)
     is_priced, prices = random.random(len(places)) < 0.6, random.integers(1, 4, len(places)) / 4
     rows = places[is_priced]
@@ -66,6 +71,6 @@ def test_random_claims_pass_exactly_when_brute_force_agrees(points, k, alpha, se
 def test_no_bound_reaches_a_result_when_the_checker_refuses_it(monkeypatch):
     points = oracle.blobs(200)
     paper, proven = (spark_fair.fit(points, 5, 1.5, effort=effort).cost_lower_bound for effort in (0, 1))
-    monkeypatch.setattr(point_feed, "check", lambda *_: None)
+    monkeypatch.setattr(point_feed, "check_points", lambda *_: None)
     result = spark_fair.fit(points, 5, 1.5)
     assert max(point.bound for point in result.trace) == result.cost_lower_bound == paper < proven

@@ -46,7 +46,7 @@ def test_centers_that_turn_unfair_while_their_cost_is_settled_are_mended(monkeyp
 
 @pytest.mark.parametrize("dear_mends", [1, RefinerParams().mends])
 def test_a_mend_that_costs_more_than_is_promised_does_not_bring_back_the_papers_centers(monkeypatch, fit, dear_mends):
-    verify, calls = PointProblem.verify, count()
+    verify, calls = PointProblem.evaluate, count()
 
     def mislead(feed, *arguments):
         solution, call = verify(feed, *arguments), next(calls)
@@ -54,5 +54,5 @@ def test_a_mend_that_costs_more_than_is_promised_does_not_bring_back_the_papers_
             return replace(solution, fairness=1.001 * ALPHA, witnessed=1.001 * ALPHA)
         return replace(solution, cost=10 * solution.cost, fairness=ALPHA) if call <= dear_mends else solution
 
-    monkeypatch.setattr(PointProblem, "verify", mislead)
+    monkeypatch.setattr(PointProblem, "evaluate", mislead)
     assert fit().fairness < 1.05 * ALPHA
