@@ -58,6 +58,9 @@ class MatrixProblem(Problem):
     def build_net(self, cost: float) -> None:
         """Do nothing more: the rows that the driver took first suit centers of any cost."""
 
+    def discard_net(self) -> None:
+        """Keep the net, which does not depend on the cost."""
+
     def net(self, *, for_proof: bool = False) -> MatrixNet:
         rows = self.data.rows
         radii = rows.radius * (1 + 2 * ROUNDING) if for_proof else rows.radius

@@ -76,6 +76,7 @@ class PointProblem(Problem):
         self._salt = salt_for(settings.seed, "search")
         self._net_size = net_size(counts, self.k, settings.working_set)
         self._has_net = False
+        self._before_net = self.data.working
         self._net: Net | None = None
         self._needs_estimates = False
         self._mesh = 0.0
@@ -91,10 +92,17 @@ class PointProblem(Problem):
         if self._has_net:
             return
         params = self._params
+        self._before_net = self.data.working.copy()
         self._needs_estimates, self._mesh = widen(self.data, self.counts, self._net_size, cost, self._salt)
         self._margin = min(params.margin + params.mesh_margin * self._mesh, params.most_margin)
         self._has_net = True
         self.data.move_to_driver()
+
+    def discard_net(self) -> None:
+        if self._has_net and not self.is_complete:  # a net of all rows suits any cost
+            self.data.working = self._before_net
+            self._has_net = False
+            self._net = None
 
     def net(self, *, for_proof: bool = False) -> Net:
         data = self.data

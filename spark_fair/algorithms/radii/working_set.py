@@ -1,5 +1,7 @@
 """The rows that the driver holds and scans, and what it knows of their fair radii."""
 
+from copy import copy
+
 import numpy as np
 
 from spark_fair.algorithms.radii.estimator import RadiusEstimator
@@ -29,6 +31,16 @@ class WorkingSet:
         self.sites, self.guide = estimator.sites, estimator
         self._leaves: Leaves | None = None
         self.add(rows)
+
+    def copy(self) -> "WorkingSet":
+        """Return a working set that later changes to this one leave alone. Arrays that only grow anew are shared."""
+        twin = copy(self)
+        twin.low = self.low.copy()
+        twin.sure_low = self.sure_low.copy()
+        twin.high = self.high.copy()
+        twin.is_measured = self.is_measured.copy()
+        twin._estimates = self._estimates.copy()
+        return twin
 
     def __len__(self) -> int:
         return len(self.hashes)
