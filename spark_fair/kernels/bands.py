@@ -12,49 +12,65 @@ from spark_fair.kernels.tiles import Frame, Tile, key_of, list_marks, load_tile,
 def histograms(
     space: Space, rows: Leaves, weights: np.ndarray, targets: np.ndarray, bands: np.ndarray, tallies: np.ndarray
 ) -> np.ndarray:
-    """Sort the rows by their distance to each target j, within the closed band `bands[j]`, (low, high).
+    """Add the rows, with their `weights`, (n,), to a histogram of their distances from each of `targets`, (m, d).
 
-    `tallies`, (targets, bins, 3), takes each equal bin's weight, least distance and greatest distance.
-    Returns the weight below each band.
+    The histogram of target j has equal bins over the closed band `bands[j]`, which is (low, high). `tallies`,
+    (m, bins, 3), takes each bin's weight, least distance and greatest distance. Returns the weight below each band.
     """
-    total, size = len(targets), largest_leaf(rows)
-    tile, gaps, below = new_tile(rows.points[:size]), np.empty(max(total, size)), np.zeros(total)
-    nearby, many, spans, masses = np.empty(total, np.int64), np.int64(0), run_spans(space, rows), np.empty(size)
+    target_count = len(targets)
+    size = largest_leaf(rows)
+    spans = run_spans(space, rows)
+    tile = new_tile(rows.points[:size])
+    lengths = np.empty(max(target_count, size))
+    leaf_weights = np.empty(size)
+    below = np.zeros(target_count)
+    near_run = np.empty(target_count, np.int64)
+    near_run_count = np.int64(0)
     # The roles are swapped: the tile holds a leaf's rows, so that vectors are long and one histogram fills at a time.
-    crossing = Leaves(targets, np.empty(total, np.int64), np.empty_like(rows.starts), rows.pivots, rows.radii)
+    # `crossing` poses as that leaf, and lists the targets whose band may pass through it.
+    crossing = Leaves(targets, np.empty(target_count, np.int64), np.empty_like(rows.starts), rows.pivots, rows.radii)
     for leaf in range(len(rows.radii)):
         if leaf % RUN == 0:
-            distances_to(space, rows.pivots, leaf, targets, gaps)
-            many = _nearby(gaps[:total], spans[leaf // RUN], bands[:, 1], nearby)
-        members, held, count, extent = rows.order[rows.starts[leaf] : rows.starts[leaf + 1]], 0.0, np.int64(0), 0.0
-        is_even = True
+            distances_to(space, rows.pivots, leaf, targets, lengths)
+            near_run_count = _list_reaching(lengths[:target_count], spans[leaf // RUN], bands[:, 1], near_run)
+        members = rows.order[rows.starts[leaf] : rows.starts[leaf + 1]]
+        leaf_weight = 0.0
+        is_unweighted = True
         for place in range(len(members)):
-            tile.chosen[place], masses[place] = members[place], weights[members[place]]
-            held, is_even = held + masses[place], is_even & (masses[place] == 1)
-        for j in nearby[:many]:
-            gap = distance(space, rows.pivots, leaf, targets, j)
-            if gap * (1 + PAD) + rows.radii[leaf] < bands[j, 0]:
-                below[j] += held
-            elif gap * (1 - PAD) - rows.radii[leaf] <= bands[j, 1]:
-                crossing.order[count], extent = j, max(extent, gap)
+            tile.chosen[place] = members[place]
+            leaf_weights[place] = weights[members[place]]
+            leaf_weight += leaf_weights[place]
+            is_unweighted &= leaf_weights[place] == 1
+        count = np.int64(0)
+        extent = 0.0
+        for j in near_run[:near_run_count]:
+            to_pivot = distance(space, rows.pivots, leaf, targets, j)
+            if to_pivot * (1 + PAD) + rows.radii[leaf] < bands[j, 0]:
+                below[j] += leaf_weight
+            elif to_pivot * (1 - PAD) - rows.radii[leaf] <= bands[j, 1]:
+                crossing.order[count] = j
+                extent = max(extent, to_pivot)
                 count += 1
         if not count:
             continue
-        crossing.starts[leaf], crossing.starts[leaf + 1] = 0, count
+        crossing.starts[leaf] = 0
+        crossing.starts[leaf + 1] = count
         frame = load_tile(space, tile, rows.points, len(members), crossing, leaf, extent)
         for at in range(count):
-            j, keys = crossing.order[at], tile.keys[row_keys(space, tile, frame, crossing, at, len(members))]
+            j = crossing.order[at]
+            keys = tile.keys[row_keys(space, tile, frame, crossing, at, len(members))]
             low, high = bands[j, 0], bands[j, 1]
-            floor, ceiling = _key_bounds(space, frame, low)[0], _key_bounds(space, frame, high)[1]
-            inside, close = _count(keys, np.float32(floor), np.float32(ceiling))
-            below[j] += inside if is_even or not inside else _weigh(keys, np.float32(floor), masses)
-            if not close:
+            floor = np.float32(_key_bounds(space, frame, low)[0])
+            ceiling = np.float32(_key_bounds(space, frame, high)[1])
+            under, unsure = _count_by_band(keys, floor, ceiling)
+            below[j] += under if is_unweighted or not under else _weight_under(keys, floor, leaf_weights)
+            if not unsure:
                 continue
-            _mark_band(keys, np.float32(floor), np.float32(ceiling), tile.marks)
-            close = list_marks(tile.marks, len(members), tile.found)
-            for found in range(np.uint64(close)):
-                gaps[found] = distance(space, rows.points, tile.chosen[np.uint64(tile.found[found])], targets, j)
-            below[j] += _bin(tile.found[:close], gaps, masses, low, high, tallies[j])
+            _mark_band(keys, floor, ceiling, tile.marks)
+            unsure = list_marks(tile.marks, len(members), tile.found)
+            for found in range(np.uint64(unsure)):
+                lengths[found] = distance(space, rows.points, tile.chosen[np.uint64(tile.found[found])], targets, j)
+            below[j] += _add_to_bins(tile.found[:unsure], lengths, leaf_weights, low, high, tallies[j])
     return below
 
 
@@ -68,37 +84,48 @@ def peak_loads(
     light: float,
     peaks: np.ndarray,
 ) -> np.ndarray:
-    """For each row, the total of the whole-number `prices` of the targets j that lie within `reach[j]` of it.
+    """Return each row's *load*, (n,): the total of the whole-number `prices` of the targets that have it within reach.
 
-    That total is the row's load. A row with a load of at most `light` is left out, and gets 0. `peaks[j]` rises to
-    the highest load that covers j.
+    `targets` is (m, d), and `reach`, `prices` and `peaks` are (m,). A row with a load of at most `light` is left out,
+    and gets 0. `peaks[j]` is raised to the highest load among the other rows within `reach[j]` of target j.
     """
-    tile, gaps, loads = new_tile(targets), np.empty(len(targets)), np.zeros(len(rows.points))
-    floors, ceilings = np.empty(len(targets), np.float32), np.empty(len(targets), np.float32)
-    rough_prices, spans = np.empty(len(targets), np.float32), run_spans(space, rows)
-    nearby, many = np.empty(len(targets), np.int64), np.int64(0)
+    spans = run_spans(space, rows)
+    tile = new_tile(targets)
+    to_pivot = np.empty(len(targets))
+    floors = np.empty(len(targets), np.float32)
+    ceilings = np.empty(len(targets), np.float32)
+    rough_prices = np.empty(len(targets), np.float32)
+    near_run = np.empty(len(targets), np.int64)
+    near_run_count = np.int64(0)
+    loads = np.zeros(len(rows.points))
     for leaf in range(len(rows.radii)):
         if leaf % RUN == 0:
-            many = _nearby(distances_to(space, rows.pivots, leaf, targets, gaps), spans[leaf // RUN], reach, nearby)
-        count, extent, most = np.int64(0), 0.0, 0.0
-        for j in nearby[:many]:
-            gaps[j] = distance(space, rows.pivots, leaf, targets, j)
-            if gaps[j] * (1 - PAD) - rows.radii[leaf] <= reach[j]:
-                tile.chosen[count], extent, most = j, max(extent, gaps[j]), most + prices[j]
+            distances_to(space, rows.pivots, leaf, targets, to_pivot)
+            near_run_count = _list_reaching(to_pivot, spans[leaf // RUN], reach, near_run)
+        count = np.int64(0)
+        extent = 0.0
+        possible_load = 0.0
+        for j in near_run[:near_run_count]:
+            to_pivot[j] = distance(space, rows.pivots, leaf, targets, j)
+            if to_pivot[j] * (1 - PAD) - rows.radii[leaf] <= reach[j]:
+                tile.chosen[count] = j
+                extent = max(extent, to_pivot[j])
+                possible_load += prices[j]
                 count += 1
-        if most <= light:
+        if possible_load <= light:
             continue
         frame = load_tile(space, tile, targets, count, rows, leaf, extent)
         for place in range(count):
             floors[place], ceilings[place] = _key_bounds(space, frame, reach[tile.chosen[place]])
             rough_prices[place] = prices[tile.chosen[place]]
         for at in range(rows.starts[leaf], rows.starts[leaf + 1]):
-            row, keys = rows.order[at], tile.keys[row_keys(space, tile, frame, rows, at, count)]
-            if _most_load(keys, ceilings, rough_prices) <= light:
+            row = rows.order[at]
+            keys = tile.keys[row_keys(space, tile, frame, rows, at, count)]
+            if _load_bound(keys, ceilings, rough_prices) <= light:
                 continue
             _mark_under(keys, ceilings, tile.marks)
-            covered = list_marks(tile.marks, count, tile.found)
-            covered, load = _confirm(space, tile, rows.points, row, targets, reach, prices, keys, floors, covered)
+            unsure = list_marks(tile.marks, count, tile.found)
+            covered, load = _confirm(space, tile, rows.points, row, targets, reach, prices, keys, floors, unsure)
             if load <= light:
                 continue
             loads[row] = load
@@ -108,31 +135,34 @@ def peak_loads(
 
 
 @inner
-def _nearby(gaps: np.ndarray, span: float, reach: np.ndarray, out: np.ndarray) -> int:
-    """List the targets that may reach a row within `span` of the pivot that `gaps` are from."""
+def _list_reaching(to_pivot: np.ndarray, span: float, reach: np.ndarray, out: np.ndarray) -> int:
+    """List in `out` the targets that may reach a row within `span` of a pivot, and return how many they are."""
     count = 0
-    for j in range(len(gaps)):
+    for j in range(len(to_pivot)):
         out[count] = j
-        count += gaps[j] * (1 - PAD) - span <= reach[j]
+        count += to_pivot[j] * (1 - PAD) - span <= reach[j]
     return count
 
 
 @inner
-def _bin(
-    found: np.ndarray, lengths: np.ndarray, masses: np.ndarray, low: float, high: float, tallies: np.ndarray
+def _add_to_bins(
+    found: np.ndarray, lengths: np.ndarray, weights: np.ndarray, low: float, high: float, tallies: np.ndarray
 ) -> float:
     """Enter the rows `found`, which are `lengths` away, in one histogram. Returns the weight of those below it."""
-    bins, below = len(tallies), 0.0
+    bins = len(tallies)
+    below = 0.0
     for at in range(len(found)):
-        weight, length = masses[np.uint64(found[at])], lengths[at]
+        weight = weights[np.uint64(found[at])]
+        length = lengths[at]
         if length < low:
             below += weight
         elif length <= high:
-            place = np.uint64(min(int((length - low) / (high - low) * bins), bins - 1) if high > low else 0)
-            least, most = tallies[place, 1], tallies[place, 2]
-            tallies[place, 0] += weight
-            tallies[place, 1] = length if length < least else least
-            tallies[place, 2] = length if length > most else most
+            slot = np.uint64(min(int((length - low) / (high - low) * bins), bins - 1) if high > low else 0)
+            least = tallies[slot, 1]
+            greatest = tallies[slot, 2]
+            tallies[slot, 0] += weight
+            tallies[slot, 1] = length if length < least else least
+            tallies[slot, 2] = length if length > greatest else greatest
     return below
 
 
@@ -149,8 +179,12 @@ def _confirm(
     floors: np.ndarray,
     count: int,
 ) -> tuple[int, float]:
-    """Turn `tile.found` from places that may be within reach to targets that are. Returns their count and price."""
-    covered, load = np.uint64(0), 0.0
+    """Replace the places in `tile.found[:count]`, which may reach the row, by the targets that do.
+
+    Returns how many those are, and the total of their prices.
+    """
+    covered = np.uint64(0)
+    load = 0.0
     for found in range(count):
         place = np.uint64(tile.found[found])
         j = tile.chosen[place]
@@ -163,38 +197,44 @@ def _confirm(
 
 @inner
 def _key_bounds(space: Space, frame: Frame, length: float) -> tuple[float, float]:
-    """A key under the first is surely nearer than `length`; one over the second is surely farther."""
+    """Return two keys: one under the first is surely nearer than `length`, and one over the second surely farther."""
     key = min(key_of(space, frame.scale, length), 4.0)
     return key - 2 * slack(frame, key), key + 2 * slack(frame, key)
 
 
 @vectorised
-def _count(keys: np.ndarray, floor: np.float32, ceiling: np.float32) -> tuple[int, int]:
-    """How many keys are under the band, and how many may be inside it."""
-    under = up_to = np.int32(0)
+def _count_by_band(keys: np.ndarray, floor: np.float32, ceiling: np.float32) -> tuple[int, int]:
+    """Count the keys under `floor`, and those from `floor` to `ceiling`."""
+    under = np.int32(0)
+    up_to = np.int32(0)
     for j in range(len(keys)):
-        under, up_to = np.int32(under + np.int32(keys[j] < floor)), np.int32(up_to + np.int32(keys[j] <= ceiling))
+        under = np.int32(under + np.int32(keys[j] < floor))
+        up_to = np.int32(up_to + np.int32(keys[j] <= ceiling))
     return int(under), int(up_to - under)
 
 
 @vectorised
-def _weigh(keys: np.ndarray, floor: np.float32, masses: np.ndarray) -> float:
+def _weight_under(keys: np.ndarray, floor: np.float32, weights: np.ndarray) -> float:
+    """Add up the weights of the keys under `floor`."""
     below = 0.0
     for j in range(len(keys)):
-        mass = masses[j]
-        below += mass if keys[j] < floor else 0.0
+        weight = weights[j]
+        below += weight if keys[j] < floor else 0.0
     return below
 
 
 @vectorised
 def _mark_band(keys: np.ndarray, floor: np.float32, ceiling: np.float32, marks: np.ndarray) -> None:
+    """Mark the keys from `floor` to `ceiling`, both included."""
     for j in range(len(keys)):
         marks[j] = (keys[j] >= floor) & (keys[j] <= ceiling)
 
 
 @vectorised
-def _most_load(keys: np.ndarray, ceilings: np.ndarray, prices: np.ndarray) -> float:
-    total, zero = np.float32(0), np.float32(0)
+def _load_bound(keys: np.ndarray, ceilings: np.ndarray, prices: np.ndarray) -> float:
+    """Return an upper bound on a row's load, from the float32 prices of all targets that may reach it."""
+    zero = np.float32(0)
+    total = np.float32(0)
     for j in range(len(keys)):
         price = prices[j]
         total += price if keys[j] <= ceilings[j] else zero
@@ -203,5 +243,6 @@ def _most_load(keys: np.ndarray, ceilings: np.ndarray, prices: np.ndarray) -> fl
 
 @vectorised
 def _mark_under(keys: np.ndarray, ceilings: np.ndarray, marks: np.ndarray) -> None:
+    """Mark each key that is at most its own ceiling."""
     for j in range(len(keys)):
         marks[j] = keys[j] <= ceilings[j]

@@ -1,4 +1,4 @@
-"""Cells by which a few rows can be picked from all over: directions around a center, or squares of a grid."""
+"""Cells from which a few rows can be picked all over the data: directions around a center, or squares of a grid."""
 
 import math
 
@@ -14,31 +14,46 @@ CELLS = 1 << _PLANES
 
 @kernel
 def cells_around(points: np.ndarray, where: np.ndarray, centers: np.ndarray, cluster: np.ndarray) -> np.ndarray:
-    """For each row in `where`: its `cluster`, then a bit for its side of each of six planes through the center."""
-    normals, cells = np.empty((_PLANES, points.shape[1])), np.empty(len(where), np.int64)
+    """Number the direction in which each row of `where` lies from its center, `centers[cluster[row]]`.
+
+    `points` is (n, d) and `cluster` (n,). A cell's number is the cluster's, followed by one bit for the row's side of
+    each of six fixed planes through the center. Returns one cell for each row of `where`.
+    """
+    normals = np.empty((_PLANES, points.shape[1]))
     for plane in range(_PLANES):
         for x in range(points.shape[1]):
             normals[plane, x] = float(mix(np.uint64(x * _PLANES + plane)) >> np.uint64(11)) * 2.0**-53 - 0.5
+    planes = _PLANES if len(centers) else 0
+    cells = np.empty(len(where), np.int64)
     for at in range(len(where)):
         row = where[at]
-        cells[at] = center = max(cluster[row], 0)
-        for plane in range(_PLANES if len(centers) else 0):
+        center = max(cluster[row], 0)
+        cells[at] = center
+        for plane in range(planes):
             side = 0.0
             for x in range(min(points.shape[1], _AXES)):
                 side += (points[row, x] - centers[center, x]) * normals[plane, x]
-            cells[at] = 2 * cells[at] + (side > 0)
+            cells[at] = 2 * cells[at] + (1 if side > 0 else 0)
     return cells
 
 
 @kernel
 def grid_cells(points: np.ndarray, reach: np.ndarray, share: float) -> np.ndarray:
-    """A hash of each point's cell in a grid whose side is `share` of the power of two nearest to its `reach`."""
+    """Hash the grid cell of each of `points`, (n, d). Returns shape (n,).
+
+    A point's grid has a side of `share` times the power of two that is nearest to its `reach`, (n,). A point whose
+    reach is 0 shares its cell only with its copies.
+    """
     cells = np.empty(len(points), np.uint64)
     for row in range(len(points)):
-        exponent = ((np.float64(reach[row] * math.sqrt(2)).view(np.int64) >> 52) & 0x7FF) or 1
-        cell, scale = mix(np.uint64(exponent)), np.int64(max(2046 - exponent, 1) << 52).view(np.float64) / share
+        # The exponent bits of a float give that power of two, and their mirror image its inverse.
+        bits = int(np.float64(reach[row] * math.sqrt(2)).view(np.int64))
+        exponent = max((bits >> 52) & 0x7FF, 1)
+        scale = np.int64(max(2046 - exponent, 1) << 52).view(np.float64) / share
+        cell = mix(np.uint64(exponent))
         for x in range(points.shape[1]):
-            place = np.floor(points[row, x] * scale) + 0.0 if reach[row] > 0 else points[row, x]
-            cell = mix(cell ^ np.float64(place).view(np.uint64))
+            # Adding 0.0 turns -0.0, whose bits differ, into 0.0.
+            coordinate = np.floor(points[row, x] * scale) + 0.0 if reach[row] > 0 else points[row, x]
+            cell = mix(cell ^ np.float64(coordinate).view(np.uint64))
         cells[row] = cell
     return cells

@@ -12,11 +12,14 @@ from spark_fair.kernels.compiled import inner, kernel, outlined
 from spark_fair.kernels.leaves import Leaves, run_spans
 from spark_fair.kernels.space import EUCLIDEAN, MANHATTAN, PAD, Space
 
-_ULPS = 4  # a chord from the sine is off by no more
+_ULPS = 4  # a chord that is computed from the sine is off by no more units in the last place
 
 
 class Packed(NamedTuple):
-    """`Leaves` whose point `order[j]` is `axes[:, j]`. That j is its *place*, by which kernels index their results."""
+    """`Leaves` with their points stored axis by axis, in leaf order: `axes[:, j]` is the point `order[j]`.
+
+    That j is the point's *place*, by which kernels index their results. `spans` holds the result of `run_spans`.
+    """
 
     axes: np.ndarray
     order: np.ndarray
@@ -27,7 +30,10 @@ class Packed(NamedTuple):
 
 
 class Pool(NamedTuple):
-    """Some points, each with a reach and a number. `lengths`, (4, points), is scratch space for `measure`."""
+    """A few points, stored as `axes`, (d, m), each with a reach and an index.
+
+    `lengths`, (4, m), is scratch space for `measure`.
+    """
 
     axes: np.ndarray
     reach: np.ndarray
@@ -36,31 +42,37 @@ class Pool(NamedTuple):
 
 
 def pack(space: Space, leaves: Leaves) -> Packed:
+    """Copy the points of `leaves` into leaf order, axis by axis."""
     axes = np.ascontiguousarray(leaves.points.take(leaves.order, axis=0).T)
-    return Packed(axes, *leaves[1:], run_spans(space, leaves))
+    return Packed(axes, leaves.order, leaves.starts, leaves.pivots, leaves.radii, run_spans(space, leaves))
 
 
 def pools(points: np.ndarray, reach: np.ndarray) -> tuple[Pool, Pool, Pool]:
-    """A pool of `points`, (m, d), and two empty ones: for those near a run of leaves, and near one leaf."""
-    count, lengths = len(points), np.empty((4, len(points)))
+    """Make a pool of `points`, (m, d), and two empty ones: for those near a run of leaves, and those near one leaf."""
+    count = len(points)
+    lengths = np.empty((4, count))
     whole = Pool(np.array(points.T, order="C"), reach, np.arange(count), lengths)
-    run, leaf = (Pool(np.empty_like(whole.axes), np.empty(count), np.empty(count, np.int64), lengths) for _ in range(2))
-    return whole, run, leaf
+
+    def empty_pool() -> Pool:
+        return Pool(np.empty_like(whole.axes), np.empty(count), np.empty(count, np.int64), lengths)
+
+    return whole, empty_pool(), empty_pool()
 
 
 @outlined
 def measure(space: Space, axes: np.ndarray, first: int, count: int, origin: np.ndarray, lengths: np.ndarray) -> None:
-    """Put in `lengths[0]` the distances from `origin` to `count` points, from the `first` on."""
-    width, last, out = len(origin), first + count, lengths[0]
+    """Put in `lengths[0]` the distances from `origin`, (d,), to the points `axes[:, first : first + count]`.
+
+    The other three rows of `lengths` may be overwritten.
+    """
+    width = len(origin)
+    last = first + count
+    out = lengths[0]
     if space.kind == EUCLIDEAN and width == 3:
-        xs, ys, zs, x, y, z = (
-            axes[0, first:last],
-            axes[1, first:last],
-            axes[2, first:last],
-            origin[0],
-            origin[1],
-            origin[2],
-        )
+        xs = axes[0, first:last]
+        ys = axes[1, first:last]
+        zs = axes[2, first:last]
+        x, y, z = origin[0], origin[1], origin[2]
         for j in range(count):
             out[j] = math.sqrt((zs[j] - z) ** 2 + ((xs[j] - x) ** 2 + (ys[j] - y) ** 2))
         return
@@ -72,61 +84,84 @@ def measure(space: Space, axes: np.ndarray, first: int, count: int, origin: np.n
             out[j] = math.sqrt(out[j])
     else:
         for axis in range(width):
-            xs, x = axes[axis, first:last], origin[axis]
+            xs = axes[axis, first:last]
+            x = origin[axis]
             for j in range(count):
                 out[j] = out[j] + abs(xs[j] - x) if space.kind == MANHATTAN else max(out[j], abs(xs[j] - x))
 
 
 @inner
 def _add_squares(axes: np.ndarray, first: int, count: int, origin: np.ndarray, lengths: np.ndarray) -> None:
-    """In the order of `distance`: four running sums, then an odd axis, then a pair."""
-    width, last, out = len(origin), first + count, lengths[0]
-    whole = width & ~3
-    for axis in range(whole):
-        total, xs, x = lengths[axis & 3], axes[axis, first:last], origin[axis]
+    """Put the squared Euclidean distances of `measure` in `lengths[0]`, which must hold zeros.
+
+    The terms are added in the order of `distance`: four running sums, then an odd axis, then a pair of axes.
+    """
+    width = len(origin)
+    last = first + count
+    out = lengths[0]
+    in_fours = width & ~3
+    for axis in range(in_fours):
+        total = lengths[axis & 3]
+        xs = axes[axis, first:last]
+        x = origin[axis]
         for j in range(count):
             total[j] = (total[j] if axis > 3 else 0.0) + (xs[j] - x) ** 2
-    if whole:
-        second, third, fourth = lengths[1], lengths[2], lengths[3]
+    if in_fours:
+        second = lengths[1]
+        third = lengths[2]
+        fourth = lengths[3]
         for j in range(count):
             out[j] = (out[j] + third[j]) + (second[j] + fourth[j])
     if width & 1:
-        xs, x = axes[width - 1, first:last], origin[width - 1]
+        xs = axes[width - 1, first:last]
+        x = origin[width - 1]
         for j in range(count):
             out[j] += (xs[j] - x) ** 2
     if width & 2:
-        xs, ys, x, y = axes[whole, first:last], axes[whole + 1, first:last], origin[whole], origin[whole + 1]
+        xs = axes[in_fours, first:last]
+        ys = axes[in_fours + 1, first:last]
+        x, y = origin[in_fours], origin[in_fours + 1]
         for j in range(count):
             out[j] += (xs[j] - x) ** 2 + (ys[j] - y) ** 2
 
 
 @outlined
 def narrow(space: Space, pool: Pool, count: int, pivot: np.ndarray, span: float, into: Pool) -> int:
-    """Copy the points that may reach something within `span` of `pivot`. `into.lengths[1]` gets their distances."""
+    """Copy to `into` those of the pool's first `count` points that may reach something within `span` of `pivot`.
+
+    Returns how many they are. `into.lengths[1]` gets their distances from the pivot.
+    """
     measure(space, pool.axes, np.int64(0), count, pivot, pool.lengths)
-    gaps, kept = pool.lengths[0], np.uint64(0)
+    to_pivot = pool.lengths[0]
+    kept = np.uint64(0)
     for j in range(count):
         into.ids[kept] = j
-        kept += np.uint64(not gaps[j] * (1 - PAD) - span > pool.reach[j])
+        kept += np.uint64(not to_pivot[j] * (1 - PAD) - span > pool.reach[j])
     for axis in range(len(pivot)):
         for at in range(kept):
             into.axes[axis, at] = pool.axes[axis, np.uint64(into.ids[at])]
     for at in range(kept):
-        old = np.uint64(into.ids[at])
-        into.lengths[1, at], into.reach[at], into.ids[at] = gaps[old], pool.reach[old], pool.ids[old]
+        source = np.uint64(into.ids[at])
+        into.lengths[1, at] = to_pivot[source]
+        into.reach[at] = pool.reach[source]
+        into.ids[at] = pool.ids[source]
     return int(np.int64(kept))
 
 
 @kernel
 def flat_reach(sphere: float, radii: np.ndarray, alpha: float) -> np.ndarray:
-    """For each radius, the longest flat length at a rounded ratio of at most `alpha`. Plain α·r can be a bit off."""
+    """For each of `radii`, (n,), find the longest flat length whose distance over the radius rounds to at most `alpha`.
+
+    The plain product of `alpha` and the radius can be off in its last bits, so it is stepped up or down.
+    """
     reach = np.empty(len(radii))
     for i in range(len(radii)):
         length = alpha * radii[i]
         if not length < (math.pi * sphere if sphere > 0 else np.inf):
             reach[i] = np.inf
             continue
-        length = 2 * math.sin(length / (2 * sphere)) if sphere > 0 else length
+        if sphere > 0:
+            length = 2 * math.sin(length / (2 * sphere))
         for _ in range(_ULPS):
             if not _arc(sphere, np.nextafter(length, np.inf)) / radii[i] <= alpha:
                 break
@@ -141,6 +176,7 @@ def flat_reach(sphere: float, radii: np.ndarray, alpha: float) -> np.ndarray:
 
 @kernel
 def arcs(sphere: float, lengths: np.ndarray) -> np.ndarray:
+    """Turn flat `lengths`, (n,), into distances on a sphere of radius `sphere`. If that is 0, they stay as they are."""
     distances = np.empty(len(lengths))
     for i in range(len(lengths)):
         distances[i] = _arc(sphere, lengths[i])
@@ -149,5 +185,5 @@ def arcs(sphere: float, lengths: np.ndarray) -> np.ndarray:
 
 @inner
 def _arc(sphere: float, length: float) -> float:
-    """The distance that a flat length stands for."""
+    """Return the distance that one flat length stands for."""
     return 2 * sphere * math.asin(min(length / 2, 1.0)) if sphere > 0 and length < np.inf else length

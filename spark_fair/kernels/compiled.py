@@ -20,7 +20,10 @@ from spark_fair.kernels import machine_code
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile on first use. Kernels are serial and release the GIL: the engines supply the threads."""
+    """Compile a function on its first use, and keep the machine code for later processes.
+
+    Kernels are serial and release the GIL, since the engines supply the threads.
+    """
     dispatcher = _compile(function, nogil=True, _nrt=True)
     with suppress(Exception):  # a Numba whose cache is built another way
         dispatcher._cache = _Cache(function)
@@ -28,7 +31,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def inner(function: Callable[..., Any]) -> Callable[..., Any]:
-    """For a function that only kernels call, in their hot loops.
+    """Compile a function that only kernels call, into each of their hot loops.
 
     It counts no references to arrays, so it may neither allocate nor return one.
     """
@@ -36,17 +39,17 @@ def inner(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def outlined(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Like `inner`, for one that is long or has many callers: it is compiled once, and not into each of them."""
+    """Compile a function as `inner` does, but once and not into each caller. That suits a long or much used one."""
     return _compile(function, no_cpython_wrapper=True, _nrt=False)
 
 
 def vectorised(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Like `inner`, and the compiler may reorder sums to use SIMD. Infinity keeps its meaning."""
+    """Compile a function that only kernels call, and let its sums be reordered for SIMD. Infinity stays exact."""
     return _compile(function, no_cpython_wrapper=True, _nrt=False, fastmath={"reassoc", "contract", "nsz"})
 
 
 def _compile(function: Callable[..., Any], **chosen: Any) -> Any:
-    """A callee inherits any option that it leaves open, so each is always given."""
+    """Call `numba.njit` with every option given, since a callee inherits any that it leaves open from its caller."""
     options: dict[str, Any] = {
         "error_model": "numpy",
         "fastmath": False,
@@ -57,14 +60,17 @@ def _compile(function: Callable[..., Any], **chosen: Any) -> Any:
 
 
 class _Cache(caching.NullCache):
-    """A damaged file or a full disk costs a compilation, never the run."""
+    """Keeps compiled kernels in `machine_code`. A damaged file or a full disk costs a compilation, never the run."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._kernel = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
         self._is_ours = function.__module__.startswith(f"{__package__}.")
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """Numba would first import all that it can compile, which takes a second. This needs only its runtime."""
+        """Return the stored kernel for this signature, or None.
+
+        Numba's own cache would first import all that it can compile, which takes a second. This needs only its runtime.
+        """
         with suppress(Exception):
             if content := machine_code.read(self._name(signature, context.codegen())):
                 rtsys.initialize(context)
@@ -72,12 +78,13 @@ class _Cache(caching.NullCache):
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
+        """Store a kernel that was just compiled, unless it belongs to another package or cannot be moved."""
         with suppress(Exception):
             if self._is_ours and not result.library.has_dynamic_globals:
                 content = zlib.compress(serialize.dumps(result._reduce()))  # which also gives it a checksum
                 machine_code.write(self._name(signature, result.codegen), content, machine_code.cache_folder())
 
     def _name(self, signature: Any, codegen: Any) -> str:
-        """The magic tuple is the system, the processor's model and its features."""
+        """Name a kernel's file. Numba's magic tuple holds the system, the processor's model and its features."""
         versions = sys.implementation.cache_tag, getattr(sys, "abiflags", ""), numba.__version__, llvmlite.__version__
         return machine_code.file_name(self._kernel, *map(str, signature), codegen.magic_tuple(), versions)

@@ -1,4 +1,7 @@
-"""The set-cover model of a few rows and sites: who covers whom, without the sites that others dominate."""
+"""The set-cover model of a few rows and sites: who covers whom, without the sites that others dominate.
+
+Lists of lists come as two arrays: the rows that site c covers are `lists[starts[c] : starts[c + 1]]`.
+"""
 
 from typing import NamedTuple
 
@@ -13,7 +16,11 @@ _WORDS = 4  # of a site's signature, which rules out most pairs before their lis
 
 
 class Cover(NamedTuple):
-    """Site c covers the rows `rows[row_starts[c] : row_starts[c + 1]]`; `sites` lists those that cover each row."""
+    """A set-cover model, listed both ways.
+
+    Site c covers the rows `rows[row_starts[c] : row_starts[c + 1]]`.
+    Row p is covered by the sites `sites[site_starts[p] : site_starts[p + 1]]`.
+    """
 
     row_starts: np.ndarray
     rows: np.ndarray
@@ -23,69 +30,75 @@ class Cover(NamedTuple):
 
 @kernel
 def rows_in_reach(space: Space, sites: Leaves, rows: tuple[Pool, Pool, Pool]) -> tuple[np.ndarray, np.ndarray, int]:
-    """The starts and the lists of the rows that each site covers, in leaf order, and how many distances it took."""
-    whole, near_run, near = rows
-    starts, lists = np.zeros(len(sites.order) + 1, np.int64), np.empty(64 * len(sites.order), np.int32)
-    spans, used, many, looks = run_spans(space, sites), np.uint64(0), np.int64(0), 0
+    """List the rows that each site covers. Returns `starts` and `lists`, with the sites in leaf order, and the work."""
+    whole, near_run, near_leaf = rows
+    spans = run_spans(space, sites)
+    starts = np.zeros(len(sites.order) + 1, np.int64)
+    lists = np.empty(64 * len(sites.order), np.int32)
+    used = np.uint64(0)
+    run_count = np.int64(0)
+    work = 0
     for leaf in range(len(sites.radii)):
         if leaf % RUN == 0:
-            pivot, span = sites.pivots[leaf], spans[leaf // RUN]
-            many = narrow(space, whole, len(whole.ids), pivot, span, near_run)
-            looks += 2 * len(whole.ids)
-        count = narrow(space, near_run, many, sites.pivots[leaf], sites.radii[leaf], near)
+            run_count = narrow(space, whole, len(whole.ids), sites.pivots[leaf], spans[leaf // RUN], near_run)
+            work += 2 * len(whole.ids)
+        count = narrow(space, near_run, run_count, sites.pivots[leaf], sites.radii[leaf], near_leaf)
         room = np.int64(used) + count * (sites.starts[leaf + 1] - sites.starts[leaf]) + 1
-        looks += 2 * many + 2 * (room - np.int64(used))
+        work += 2 * run_count + 2 * (room - np.int64(used))
         if room > len(lists):
             longer = np.empty(2 * room, np.int32)
             for at in range(used):
                 longer[at] = lists[at]
             lists = longer
         for at in range(sites.starts[leaf], sites.starts[leaf + 1]):
-            measure(space, near.axes, np.int64(0), count, sites.points[sites.order[at]], near.lengths)
+            measure(space, near_leaf.axes, np.int64(0), count, sites.points[sites.order[at]], near_leaf.lengths)
             for j in range(count):
-                lists[used] = near.ids[j]
-                used += np.uint64(near.lengths[0, j] <= near.reach[j])
+                lists[used] = near_leaf.ids[j]
+                used += np.uint64(near_leaf.lengths[0, j] <= near_leaf.reach[j])
             starts[at + 1] = used
-    return starts, lists, looks
+    return starts, lists, work
 
 
 @kernel
 def heirs(starts: np.ndarray, lists: np.ndarray, row_count: int, queue: np.ndarray, is_kept: np.ndarray) -> np.ndarray:
-    """For each site, one that covers all its rows: itself, if it `is_kept` or no earlier site of `queue` does.
+    """Find for each site its *heir*: an earlier site of `queue` that covers all its rows, or else the site itself.
 
-    `queue` has the longest lists first. A site that covers nothing has the heir -1.
+    `queue` holds all sites, those with the longest lists first. A site where `is_kept`, (m,), is true is its own heir.
+    Any other that covers nothing has the heir -1. Returns shape (m,).
     """
-    heir, signatures = np.empty(len(queue), np.int64), np.zeros((len(queue), _WORDS), np.uint64)
-    firsts, held, marks = (
-        np.zeros(row_count + 1, np.int64),
-        np.zeros(row_count, np.int64),
-        np.zeros(row_count, np.int64),
-    )
-    for at in range(starts[-1]):
-        firsts[lists[at] + 1] += 1
-    for at in range(row_count):
-        firsts[at + 1] += firsts[at]
+    heir = np.empty(len(queue), np.int64)
+    signatures = np.zeros((len(queue), _WORDS), np.uint64)
+    marks = np.zeros(row_count, np.int64)  # one more than the last site that was seen to cover each row
+    # For each row, `holders` lists the sites so far that cover it and are their own heirs.
     holders = np.empty(starts[-1], np.int32)
+    holder_starts = np.zeros(row_count + 1, np.int64)
+    holder_counts = np.zeros(row_count, np.int64)
+    for at in range(starts[-1]):
+        holder_starts[lists[at] + 1] += 1
+    for at in range(row_count):
+        holder_starts[at + 1] += holder_starts[at]
     for site in queue:
-        own, rarest, fewest, heir[site] = lists[starts[site] : starts[site + 1]], -1, len(queue), -1
+        own = lists[starts[site] : starts[site + 1]]
+        rarest = -1  # An heir covers every row of the site, so only the holders of its rarest row are tried.
+        fewest = len(queue)
         for j in range(len(own)):
             row = np.uint64(own[j])
             signatures[site, (row >> np.uint64(6)) % np.uint64(_WORDS)] |= np.uint64(1) << (row & np.uint64(63))
             marks[row] = site + 1
-            if held[row] < fewest:
-                rarest, fewest = own[j], held[row]
-        if is_kept[site] or len(own):
-            heir[site] = site
+            if holder_counts[row] < fewest:
+                rarest = own[j]
+                fewest = holder_counts[row]
+        heir[site] = site if is_kept[site] or len(own) > 0 else -1
         if not is_kept[site] and len(own):
-            for at in range(firsts[rarest] + fewest - 1, firsts[rarest] - 1, -1):
+            for at in range(holder_starts[rarest] + fewest - 1, holder_starts[rarest] - 1, -1):
                 if _covers_all(starts, lists, signatures, marks, holders[at], site):
                     heir[site] = holders[at]
                     break
         if heir[site] == site:
             for j in range(len(own)):
                 row = np.uint64(own[j])
-                holders[np.uint64(firsts[row] + held[row])] = site
-                held[row] += 1
+                holders[np.uint64(holder_starts[row] + holder_counts[row])] = site
+                holder_counts[row] += 1
     return heir
 
 
@@ -93,6 +106,7 @@ def heirs(starts: np.ndarray, lists: np.ndarray, row_count: int, queue: np.ndarr
 def _covers_all(
     starts: np.ndarray, lists: np.ndarray, signatures: np.ndarray, marks: np.ndarray, other: int, site: int
 ) -> bool:
+    """Return whether `other` covers all rows of `site`, which must be marked with `site + 1`."""
     missing = np.uint64(0)
     for word in range(_WORDS):
         missing |= signatures[np.uint64(site), word] & ~signatures[np.uint64(other), word]
@@ -106,13 +120,17 @@ def _covers_all(
 
 @kernel
 def cover_of(starts: np.ndarray, lists: np.ndarray, row_count: int, kept: np.ndarray) -> Cover:
-    """The model with the sites `kept`, in that order."""
-    row_starts, site_starts = np.zeros(len(kept) + 1, np.int64), np.zeros(row_count + 2, np.int64)
+    """Build the model of the sites `kept`, numbered in that order, from the lists of the rows that all sites cover."""
+    row_starts = np.zeros(len(kept) + 1, np.int64)
     for site in range(len(kept)):
         row_starts[site + 1] = row_starts[site] + starts[kept[site] + 1] - starts[kept[site]]
-    rows, sites = np.empty(row_starts[-1], np.int32), np.empty(row_starts[-1], np.int32)
+    rows = np.empty(row_starts[-1], np.int32)
+    sites = np.empty(row_starts[-1], np.int32)
+    # This is a counting sort. `site_starts[p + 1]` is first where list p begins, and moves to its end as it is filled.
+    site_starts = np.zeros(row_count + 2, np.int64)
     for site in range(len(kept)):
-        own, copy = lists[starts[kept[site]] :], rows[row_starts[site] : row_starts[site + 1]]
+        own = lists[starts[kept[site]] :]
+        copy = rows[row_starts[site] : row_starts[site + 1]]
         for j in range(len(copy)):
             copy[j] = own[j]
             site_starts[np.uint64(own[j] + 2)] += 1
@@ -128,23 +146,27 @@ def cover_of(starts: np.ndarray, lists: np.ndarray, row_count: int, kept: np.nda
 
 @kernel
 def with_rows(cover: Cover, starts: np.ndarray, lists: np.ndarray, count: int) -> Cover:
-    """The model with `count` more rows, which each site covers as `starts` and `lists` say."""
-    known, pairs = len(cover.site_starts) - 1, len(cover.rows)
-    more = cover_of(starts, lists, count, np.arange(len(starts) - 1))
-    row_starts, site_starts = np.zeros(len(starts), np.int64), np.empty(known + count + 1, np.int64)
-    rows, sites = np.empty(pairs + starts[-1], np.int32), np.empty(pairs + starts[-1], np.int32)
+    """Return the model with `count` more rows. `starts` and `lists` say which of them, from 0, each site covers."""
+    old_rows = len(cover.site_starts) - 1
+    old_pairs = len(cover.rows)
+    added = cover_of(starts, lists, count, np.arange(len(starts) - 1))
+    row_starts = np.zeros(len(starts), np.int64)
+    site_starts = np.empty(old_rows + count + 1, np.int64)
+    rows = np.empty(old_pairs + starts[-1], np.int32)
+    sites = np.empty(old_pairs + starts[-1], np.int32)
     for site in range(len(starts) - 1):
         row_starts[site + 1] = cover.row_starts[site + 1] + starts[site + 1]
         _copy(cover.rows[cover.row_starts[site] : cover.row_starts[site + 1]], rows[row_starts[site] :], 0)
-        _copy(lists[starts[site] : starts[site + 1]], rows[cover.row_starts[site + 1] + starts[site] :], known)
+        _copy(lists[starts[site] : starts[site + 1]], rows[cover.row_starts[site + 1] + starts[site] :], old_rows)
     _copy(cover.sites, sites, 0)
-    _copy(more.sites, sites[pairs:], 0)
-    for row in range(known + count + 1):
-        site_starts[row] = cover.site_starts[row] if row < known else pairs + more.site_starts[row - known]
+    _copy(added.sites, sites[old_pairs:], 0)
+    for row in range(old_rows + count + 1):
+        site_starts[row] = cover.site_starts[row] if row < old_rows else old_pairs + added.site_starts[row - old_rows]
     return Cover(row_starts, rows, site_starts, sites)
 
 
 @inner
 def _copy(source: np.ndarray, target: np.ndarray, shift: int) -> None:
+    """Copy `source` to the front of `target`, adding `shift` to each value."""
     for at in range(len(source)):
         target[at] = source[at] + shift

@@ -1,4 +1,4 @@
-"""Picking points for a core: sites around a given place, and points that keep apart."""
+"""Pick points for a subproblem: sites around given places, and points that keep apart from each other."""
 
 import numpy as np
 
@@ -16,79 +16,105 @@ _LEAVES = 48  # that one draw chooses from: more would find a nearer site, which
 def sites_around(
     space: Space, sites: Packed, anchors: np.ndarray, steps: np.ndarray, draws: int, seed: int
 ) -> tuple[np.ndarray, int]:
-    """For each anchor and each of its rising `steps`, `draws` sites about that far away, in random directions.
+    """Draw sites at about given distances from each of `anchors`, (a, d), in random directions.
 
-    Also returns how many distances it took.
+    `steps`, (a, s), holds the rising distances of each anchor. For each of them, `draws` random aims are taken, and a
+    site near each aim is found. Returns the indices of those sites, with repeats, and the work.
     """
-    width, random, looks = len(sites.axes), mix(np.uint64(seed)), 0
-    found, count = np.empty(steps.size * draws, np.int64), 0
-    near, gaps = np.empty(len(sites.radii), np.int64), np.empty(len(sites.radii))
-    chosen, pivots = np.empty(_LEAVES, np.int64), np.empty((width, _LEAVES))
-    aim, lengths = np.empty(width), np.empty((4, LONGEST_LEAF))
+    width = len(sites.axes)
+    random = mix(np.uint64(seed))
+    found = np.empty(steps.size * draws, np.int64)
+    near = np.empty(len(sites.radii), np.int64)
+    to_pivot = np.empty(len(sites.radii))
+    sampled = np.empty(_LEAVES, np.int64)
+    sampled_pivots = np.empty((width, _LEAVES))
+    aim = np.empty(width)
+    lengths = np.empty((4, LONGEST_LEAF))
+    count = 0
+    work = 0
     for anchor in range(len(anchors)):
-        many, widest = 0, steps[anchor, -1]
+        near_count = 0
+        widest = steps[anchor, -1]
         for run in range(len(sites.spans)):
             if distance(space, anchors, anchor, sites.pivots, run * RUN) - sites.spans[run] <= widest:
                 for leaf in range(run * RUN, min((run + 1) * RUN, len(sites.radii))):
-                    near[many], gaps[many] = leaf, distance(space, anchors, anchor, sites.pivots, leaf)
-                    many += 1
-        looks += 3 * len(sites.spans) + 8 * many
+                    near[near_count] = leaf
+                    to_pivot[near_count] = distance(space, anchors, anchor, sites.pivots, leaf)
+                    near_count += 1
+        work += 3 * len(sites.spans) + 8 * near_count
         for step in steps[anchor]:
+            # Take a reservoir sample of the leaves that reach into the ball of this step.
             seen = 0
-            for at in range(many):  # a reservoir sample of the leaves that reach into the ball
-                if gaps[at] - sites.radii[near[at]] <= step:
-                    random, seen = mix(random), seen + 1
+            for at in range(near_count):
+                if to_pivot[at] - sites.radii[near[at]] <= step:
+                    random = mix(random)
+                    seen += 1
                     slot = seen - 1 if seen <= _LEAVES else int(_uniform(random) * seen)
                     if slot < _LEAVES:
-                        chosen[slot] = near[at]
-            seen = min(seen, _LEAVES)
-            for slot in range(seen):
+                        sampled[slot] = near[at]
+            if not seen:
+                continue
+            sample_size = min(seen, _LEAVES)
+            for slot in range(sample_size):
                 for x in range(width):
-                    pivots[x, slot] = sites.pivots[chosen[slot], x]
-            for _ in range(draws if seen else 0):
+                    sampled_pivots[x, slot] = sites.pivots[sampled[slot], x]
+            for _ in range(draws):
                 for x in range(width):
                     random = mix(random)
                     aim[x] = anchors[anchor, x] + step * (2 * _uniform(random) - 1) * np.sqrt(3 / width)
-                measure(space, pivots, np.int64(0), seen, aim, lengths)
+                measure(space, sampled_pivots, np.int64(0), sample_size, aim, lengths)
                 pull = _uniform(mix(~random))  # so that the rim of a wide leaf is not always lost to its neighbour
-                for slot in range(seen):
-                    lengths[0, slot] -= pull * sites.radii[chosen[slot]]
-                leaf = chosen[_place_of_least(lengths[0], seen)]
-                first, size = sites.starts[leaf], sites.starts[leaf + 1] - sites.starts[leaf]
+                for slot in range(sample_size):
+                    lengths[0, slot] -= pull * sites.radii[sampled[slot]]
+                leaf = sampled[_argmin(lengths[0], sample_size)]
+                first = sites.starts[leaf]
+                size = sites.starts[leaf + 1] - first
                 measure(space, sites.axes, first, size, aim, lengths)
-                found[count] = sites.order[first + _place_of_least(lengths[0], size)]
-                count, looks = count + 1, looks + 2 * (seen + size) + 64
-    return found[:count], looks
+                found[count] = sites.order[first + _argmin(lengths[0], size)]
+                count += 1
+                work += 2 * (sample_size + size) + 64
+    return found[:count], work
 
 
 @kernel
 def keep_apart(space: Space, points: np.ndarray, apart: np.ndarray, most: int) -> tuple[np.ndarray, int]:
-    """The first `most` points, but for each that is within its `apart` of one already taken."""
-    taken, axes, lengths = np.empty(most, np.int64), np.empty((points.shape[1], most)), np.empty((4, most))
-    count, looks = np.int64(0), np.int64(0)
+    """Go through `points`, (n, d), and take each unless one already taken is nearer than its `apart`, (n,).
+
+    Stops after `most` points. Returns their indices, and the work.
+    """
+    taken = np.empty(most, np.int64)
+    axes = np.empty((points.shape[1], most))
+    lengths = np.empty((4, most))
+    count = np.int64(0)
+    work = np.int64(0)
     for at in range(len(points)):
         if count == most:
             break
         measure(space, axes, np.int64(0), count, points[at], lengths)
-        close, looks = 0, looks + count
+        work += count
+        too_close = 0
         for j in range(count):
-            close += lengths[0, j] < apart[at]
-        if not close:
+            too_close += lengths[0, j] < apart[at]
+        if not too_close:
             for x in range(points.shape[1]):
                 axes[x, count] = points[at, x]
             taken[count] = at
             count += 1
-    return taken[:count], int(looks)
+    return taken[:count], int(work)
 
 
 @inner
 def _uniform(random: np.uint64) -> float:
+    """Turn 64 random bits into a number from 0 up to 1."""
     return float(np.int64(random >> np.uint64(11))) * 2.0**-53
 
 
 @inner
-def _place_of_least(values: np.ndarray, count: int) -> int:
-    place, least = 0, np.inf
+def _argmin(values: np.ndarray, count: int) -> int:
+    """Return the index of the first least value among `values[:count]`."""
+    index = 0
+    least = np.inf
     for j in range(count):
-        place, least = j if values[j] < least else place, min(values[j], least)
-    return place
+        index = j if values[j] < least else index
+        least = min(values[j], least)
+    return index

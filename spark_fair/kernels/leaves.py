@@ -1,4 +1,7 @@
-"""Points grouped into small balls, so that the triangle inequality can settle a whole ball at once."""
+"""Points grouped into small balls, so that the triangle inequality can settle a whole ball at once.
+
+Such a ball is a *leaf* and its middle the *pivot*. RUN consecutive leaves make a *run*, which is pruned as one ball.
+"""
 
 import math
 from typing import NamedTuple
@@ -17,8 +20,9 @@ _LEAF_SIZES = ((4, 128), (16, 256), (np.inf, 512))  # by dimensions: pruning gai
 
 
 class Leaves(NamedTuple):
-    """Leaf l holds `points[order[starts[l] : starts[l + 1]]]`, all within `radii[l]` of `pivots[l]`.
+    """Points, (n, d), grouped into leaves.
 
+    Leaf l holds `points[order[starts[l] : starts[l + 1]]]`, which all lie within `radii[l]` of `pivots[l]`.
     Kernels index their inputs and results as `points` is indexed. No result depends on the grouping.
     """
 
@@ -34,11 +38,12 @@ def leaves_of(space: Space, points: np.ndarray, size: int | None = None) -> Leav
     if size is None:
         size = next(size for width, size in _LEAF_SIZES if points.shape[1] < width)
     order, starts = _split(points, size)
-    return Leaves(points, order, starts.copy(), *_balls(space, points, order, starts))
+    pivots, radii = _balls(space, points, order, starts)
+    return Leaves(points, order, starts.copy(), pivots, radii)
 
 
 def only(leaves: Leaves, wanted: np.ndarray) -> Leaves:
-    """The same leaves without the points where `wanted`, (n,), is false."""
+    """Return the same leaves without the points where `wanted`, (n,), is false. Empty leaves are left out."""
     kept = wanted[leaves.order]
     ends = np.cumsum(kept)[leaves.starts[1:] - 1]
     used = np.diff(ends, prepend=0) > 0
@@ -46,18 +51,24 @@ def only(leaves: Leaves, wanted: np.ndarray) -> Leaves:
 
 
 def flattened(space: Space, leaves: Leaves) -> Leaves:
-    """The same leaves where a sphere's chords are the distances. No chord is longer than its arc."""
+    """Return the same leaves with radii that hold for the chords of the unit sphere, in place of a sphere's arcs."""
     return leaves._replace(radii=leaves.radii / space.sphere) if space.sphere else leaves
 
 
 def joined(first: Leaves, second: Leaves, points: np.ndarray) -> Leaves:
-    """The leaves of both, where `points` are those of `first` and then those of `second`."""
-    shifted = second._replace(order=second.order + len(first.points), starts=second.starts[1:] + len(first.order))
-    return Leaves(points, *(np.concatenate(pair) for pair in zip(first[1:], shifted[1:], strict=True)))
+    """Put two sets of leaves together. `points` must hold those of `first` and then those of `second`."""
+    return Leaves(
+        points,
+        order=np.concatenate([first.order, second.order + len(first.points)]),
+        starts=np.concatenate([first.starts, second.starts[1:] + len(first.order)]),
+        pivots=np.concatenate([first.pivots, second.pivots]),
+        radii=np.concatenate([first.radii, second.radii]),
+    )
 
 
 @inner
 def largest_leaf(rows: Leaves) -> int:
+    """Return the number of points in the fullest leaf."""
     size = 0
     for leaf in range(len(rows.radii)):
         size = max(size, rows.starts[leaf + 1] - rows.starts[leaf])
@@ -66,46 +77,66 @@ def largest_leaf(rows: Leaves) -> int:
 
 @kernel
 def run_spans(space: Space, rows: Leaves) -> np.ndarray:
-    """For each run of RUN leaves, how far its rows lie from its first pivot. A run is pruned as a leaf is."""
+    """For each run of leaves, return a distance from its first pivot within which all of its points lie."""
     spans = np.zeros((len(rows.radii) + RUN - 1) // RUN)
     for leaf in range(len(rows.radii)):
-        span = distance(space, rows.pivots, leaf // RUN * RUN, rows.pivots, leaf) * (1 + PAD) + rows.radii[leaf]
-        spans[leaf // RUN] = max(spans[leaf // RUN], span)
+        run = leaf // RUN
+        span = distance(space, rows.pivots, run * RUN, rows.pivots, leaf) * (1 + PAD) + rows.radii[leaf]
+        spans[run] = max(spans[run], span)
     return spans
 
 
 @kernel
 def _split(points: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """Halve recursively across a long axis. Unlike a median cut, a cut between two means leaves clusters whole."""
+    """Cut `points`, (n, d), in two across a long axis until each part is a leaf. Returns `order` and `starts`.
+
+    Each cut lies between two means. Unlike a cut at the median, that leaves clusters whole.
+    """
     count = len(points)
-    order, starts, pending = np.empty(count, np.int64), np.empty(count + 1, np.int64), np.empty(count + 1, np.int64)
-    axis, mean, along = np.empty(points.shape[1]), np.empty(points.shape[1]), np.empty(count)
+    order = np.empty(count, np.int64)
+    starts = np.empty(count + 1, np.int64)
+    pending_ends = np.empty(count + 1, np.int64)  # a stack: where each part that is still to be cut ends
+    axis = np.empty(points.shape[1])
+    mean = np.empty(points.shape[1])
+    along = np.empty(count)
     spare = np.empty(count, np.int64)
     for row in range(count):
         order[row] = row
-    leaves, depth, starts[0], pending[0] = np.int64(0), min(count, 1), 0, count
+    leaf_count = np.int64(0)
+    depth = min(count, 1)
+    starts[0] = 0
+    pending_ends[0] = count
     while depth:
-        first, last = starts[leaves], pending[depth - 1]
+        first = starts[leaf_count]
+        last = pending_ends[depth - 1]
         members = order[first:last]
         cut = _choose_cut(points, members, size, mean, axis, along)
         if np.isnan(cut):
-            leaves, depth = leaves + 1, depth - 1
-            starts[leaves] = last
+            leaf_count += 1
+            depth -= 1
+            starts[leaf_count] = last
             continue
-        near = _part(members, along, cut, spare)
-        pending[depth] = first + (near if 0 < near < len(members) else len(members) // 2)
+        near = _partition(members, along, cut, spare)
+        pending_ends[depth] = first + (near if 0 < near < len(members) else len(members) // 2)
         depth += 1
-    return order, starts[: leaves + 1]
+    return order, starts[: leaf_count + 1]
 
 
 @inner
-def _part(members: np.ndarray, along: np.ndarray, cut: float, spare: np.ndarray) -> int:
-    """Move the members up to `cut` to the front, and count them. Each side keeps its order, which suits the cache."""
-    near = far = np.uint64(0)
+def _partition(members: np.ndarray, along: np.ndarray, cut: float, spare: np.ndarray) -> int:
+    """Move the members whose `along` is at most `cut` to the front, and return how many they are.
+
+    Each side keeps its order, which suits the processor's cache.
+    """
+    near = np.uint64(0)
+    far = np.uint64(0)
     for at in range(len(members)):
-        members[near] = spare[far] = members[at]
+        member = members[at]
+        members[near] = member
+        spare[far] = member
         is_near = along[at] <= cut
-        near, far = near + np.uint64(is_near), far + np.uint64(not is_near)
+        near += np.uint64(is_near)
+        far += np.uint64(not is_near)
     for at in range(far):
         members[near + at] = spare[at]
     return int(np.int64(near))
@@ -115,24 +146,31 @@ def _part(members: np.ndarray, along: np.ndarray, cut: float, spare: np.ndarray)
 def _choose_cut(
     points: np.ndarray, members: np.ndarray, size: int, mean: np.ndarray, axis: np.ndarray, along: np.ndarray
 ) -> float:
-    """Put each member's place on some axis in `along`, and return where to cut it. NaN if the members make a leaf."""
-    is_small, places = len(members) <= size, along[: len(members)]
-    trial = members[:: 1 if is_small else max(1, len(members) // _TRIAL_POINTS)]
+    """Project the members on some axis into `along`, and return where to cut it, or NaN if they make a leaf.
+
+    `mean` and `axis`, (d,), are scratch space.
+    """
+    is_small = len(members) <= size
+    projections = along[: len(members)]
+    stride = 1 if is_small else max(1, len(members) // _TRIAL_POINTS)
+    trial = members[::stride]
     _mean(points, trial, mean)
-    if _aim_at_farthest(points, trial, mean, axis) and is_small:
+    has_stray = _aim_at_farthest(points, trial, mean, axis)
+    if has_stray and is_small:
         _project(points, members, mean, axis, along)
-        return _half_way(places)
+        return _half_way(projections)
     if is_small and (len(mean) < _GAP_WIDTH or len(members) <= _TRIAL_POINTS):
         return np.nan
     _turn_to_spread(points, trial, mean, axis, along)
     _project(points, members, mean, axis, along)
-    cut = _between_means(places)
+    cut = _between_means(projections)
     # In many dimensions two clusters in one leaf would spoil all pruning, so a small leaf is cut at a gap too.
-    return cut if not is_small or _is_gap(places, cut) else np.nan
+    return cut if not is_small or _is_gap(projections, cut) else np.nan
 
 
 @vectorised
 def _mean(points: np.ndarray, members: np.ndarray, out: np.ndarray) -> None:
+    """Put the mean of `points[members]` in `out`, (d,)."""
     for x in range(len(out)):
         out[x] = 0.0
     for row in members:
@@ -144,15 +182,18 @@ def _mean(points: np.ndarray, members: np.ndarray, out: np.ndarray) -> None:
 
 @vectorised
 def _aim_at_farthest(points: np.ndarray, members: np.ndarray, mean: np.ndarray, axis: np.ndarray) -> bool:
-    """Point `axis` at the member farthest from the mean. Is that one far beyond the others?"""
-    total, largest, farthest = 0.0, 0.0, members[0]
+    """Point `axis` at the member farthest from `mean`, and return whether that one lies far beyond the others."""
+    total = 0.0
+    largest = 0.0
+    farthest = members[0]
     for row in members:
         square = 0.0
         for x in range(len(mean)):
             square += (points[row, x] - mean[x]) ** 2
         total += square
         if square > largest:
-            largest, farthest = square, row
+            largest = square
+            farthest = row
     for x in range(len(mean)):
         axis[x] = points[farthest, x] - mean[x]
     return largest * len(members) > _STRAY_SQUARES * total
@@ -162,7 +203,7 @@ def _aim_at_farthest(points: np.ndarray, members: np.ndarray, mean: np.ndarray, 
 def _turn_to_spread(
     points: np.ndarray, members: np.ndarray, mean: np.ndarray, axis: np.ndarray, along: np.ndarray
 ) -> None:
-    """Turn `axis` toward the members that lie ahead on it, twice."""
+    """Bring `axis` nearer to the direction of most spread, by twice turning it toward the members that lie ahead."""
     for _ in range(2):
         _project(points, members, mean, axis, along)
         for x in range(len(mean)):
@@ -175,8 +216,10 @@ def _turn_to_spread(
 
 @vectorised
 def _project(points: np.ndarray, members: np.ndarray, mean: np.ndarray, axis: np.ndarray, along: np.ndarray) -> None:
+    """Put in `along` the product of `axis` with each member's offset from `mean`."""
     for at in range(len(members)):
-        row, total = np.uint64(members[at]), 0.0
+        row = np.uint64(members[at])
+        total = 0.0
         for x in range(len(mean)):
             total += (points[row, x] - mean[x]) * axis[x]
         along[at] = total
@@ -184,6 +227,7 @@ def _project(points: np.ndarray, members: np.ndarray, mean: np.ndarray, axis: np
 
 @vectorised
 def _half_way(along: np.ndarray) -> float:
+    """Return half of the largest projection, which parts a stray member from the rest."""
     cut = 0.0
     for value in along:
         cut = max(cut, value / 2)
@@ -192,6 +236,7 @@ def _half_way(along: np.ndarray) -> float:
 
 @vectorised
 def _between_means(along: np.ndarray) -> float:
+    """Return the cut that three rounds of 2-means find for the projections `along`, starting from 0."""
     cut = 0.0
     for _ in range(3):
         total, ahead, count = _sums_beyond(along, cut)
@@ -202,8 +247,9 @@ def _between_means(along: np.ndarray) -> float:
 
 @vectorised
 def _is_gap(along: np.ndarray, cut: float) -> bool:
-    """Whether the two sides explain most of the variance of `along`, whose mean is 0."""
-    squares, (_, ahead, count) = 0.0, _sums_beyond(along, cut)
+    """Return whether the two sides of `cut` explain most of the variance of `along`, whose mean is 0."""
+    _, ahead, count = _sums_beyond(along, cut)
+    squares = 0.0
     for at in range(len(along)):
         squares += along[at] ** 2
     return ahead**2 * len(along) > _GAP_SHARE * squares * count * (len(along) - count)
@@ -211,17 +257,23 @@ def _is_gap(along: np.ndarray, cut: float) -> bool:
 
 @vectorised
 def _sums_beyond(along: np.ndarray, cut: float) -> tuple[float, float, int]:
-    """The sum of all, and the sum and count of those beyond `cut`. Written so that it compiles with no branch."""
-    total, ahead, count = 0.0, 0.0, 0
+    """Return the sum of all projections, and the sum and the count of those beyond `cut`."""
+    total = 0.0
+    ahead = 0.0
+    count = 0
     for at in range(len(along)):
-        place = along[at]
-        total, ahead, count = total + place, ahead + place * (place > cut), count + (place > cut)
+        value = along[at]
+        total += value
+        ahead += value * (value > cut)  # an `if` would compile to a branch
+        count += value > cut
     return total, ahead, count
 
 
 @kernel
 def _balls(space: Space, points: np.ndarray, order: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    pivots, radii = np.empty((len(starts) - 1, points.shape[1])), np.zeros(len(starts) - 1)
+    """Return the pivot and the radius of each leaf. A pivot is the mean, moved onto the sphere if there is one."""
+    pivots = np.empty((len(starts) - 1, points.shape[1]))
+    radii = np.zeros(len(starts) - 1)
     for leaf in range(len(radii)):
         members = order[starts[leaf] : starts[leaf + 1]]
         _mean(points, members, pivots[leaf])

@@ -19,15 +19,18 @@ BUILT = "built"  # the folder in this package
 
 @cache
 def edition() -> str:
+    """Return a digest of the source of all kernels. It changes with any edit of a file in this folder."""
     sources = sorted((file for file in resources.files(__package__).iterdir() if file.name.endswith(".py")), key=str)
     return hashlib.sha256(b"".join(file.read_bytes() for file in sources)).hexdigest()[:16]
 
 
 def file_name(kernel: str, *built_for: object) -> str:
+    """Name the file of one kernel, given all that its machine code depends on besides the source."""
     return f"{edition()}-{kernel}-{hashlib.sha256(repr(built_for).encode()).hexdigest()[:24]}.bin"
 
 
 def read(name: str) -> bytes | None:
+    """Return the content of a kernel's file from the package, or else from the cache, or None if neither has it."""
     folder = cache_folder()
     for file in filter(None, [_built().get(name), folder and folder / name]):
         with suppress(OSError):
@@ -36,13 +39,15 @@ def read(name: str) -> bytes | None:
 
 
 def write(name: str, content: bytes, folder: Path | None) -> None:
+    """Write a kernel's file in one step, so that no process reads half of it. Without a folder, do nothing."""
     if folder is not None:
-        (draft := folder / f"{uuid.uuid4().hex}.tmp").write_bytes(content)
+        draft = folder / f"{uuid.uuid4().hex}.tmp"
+        draft.write_bytes(content)
         draft.replace(folder / name)
 
 
 def machine_code() -> dict[str, bytes]:
-    """All that there is of these kernels, by file name."""
+    """Return the content of every compiled kernel of this edition, by file name."""
     folder = cache_folder()
     files = _built() | {file.name: file for file in (folder.glob("*.bin") if folder else ())}
     return {name: file.read_bytes() for name, file in files.items() if name.startswith(edition())}
@@ -50,7 +55,10 @@ def machine_code() -> dict[str, bytes]:
 
 @cache
 def cache_folder() -> Path | None:
-    """The first folder that only this user can write: under NUMBA_CACHE_DIR, the user's cache, or the temporary one."""
+    """Find or make a cache folder that only this user can write, or return None if there can be none.
+
+    It lies under NUMBA_CACHE_DIR, the user's cache or the temporary folder, whichever works first.
+    """
     user = os.getuid() if hasattr(os, "getuid") else 0
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     for parent in filter(None, [os.environ.get("NUMBA_CACHE_DIR"), home, tempfile.gettempdir()]):
@@ -69,5 +77,6 @@ def cache_folder() -> Path | None:
 
 @cache
 def _built() -> dict[str, Any]:
+    """Return the files that the package's build has compiled, by name."""
     folder = resources.files(__package__) / BUILT
     return {file.name: file for file in folder.iterdir()} if folder.is_dir() else {}

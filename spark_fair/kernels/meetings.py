@@ -1,6 +1,7 @@
-"""Where a few points meet the whole net: who is out of reach, and what the points in reach add up to.
+"""Compare a few points with all points of a net: find who is out of reach, and add up what is within reach.
 
-Each kernel looks at the runs of leaves in `part`, (first, step), and also returns how many distances it took.
+Each kernel looks only at the runs of leaves in `part`, which is (first, step), so that threads can share a net. The
+few points come as the three `pools`: all of them, and room for those near a run and for those near a leaf.
 """
 
 import numpy as np
@@ -21,116 +22,150 @@ Part = tuple[int, int]
 def strains(
     space: Space, rows: Packed, fair: np.ndarray, cost: float, to_fixed: np.ndarray, centers: Pools, part: Part
 ) -> tuple[np.ndarray, float, bool, int]:
-    """By place: distance over reach for each row that is beyond min(`fair`, `cost`), and 0 for the others.
+    """Find the rows that have no center within their reach, which is the smaller of `fair` and `cost`.
 
-    Also the longest distance, and whether every row is within `fair`.
+    `fair` and `to_fixed`, the distance to the nearest fixed center, are (n,), by place. Returns four things: the
+    *strain* of each row, by place, which is its distance over its reach, or 0 if it is within reach; the longest
+    distance; whether every row is within `fair`; and the work.
     """
-    whole, near_run, near = centers
-    strain, lengths, served = np.zeros(len(fair)), np.empty((4, LONGEST_LEAF)), np.empty(LONGEST_LEAF)
-    origin, longest, is_fair, looks = np.empty(len(rows.axes)), 0.0, True, 0
+    whole, near_run, near_leaf = centers
+    strain = np.zeros(len(fair))
+    lengths = np.empty((4, LONGEST_LEAF))
+    served = np.empty(LONGEST_LEAF)
+    origin = np.empty(len(rows.axes))
+    longest = 0.0
+    is_fair = True
+    work = 0
     for run in range(part[0], len(rows.spans), part[1]):
-        many = _contenders(space, whole, len(whole.ids), rows.pivots[run * RUN], rows.spans[run], near_run)
-        looks += 2 * len(whole.ids)
+        run_count = _contenders(space, whole, len(whole.ids), rows.pivots[run * RUN], rows.spans[run], near_run)
+        work += 2 * len(whole.ids)
         for leaf in range(run * RUN, min((run + 1) * RUN, len(rows.radii))):
-            first, size = rows.starts[leaf], rows.starts[leaf + 1] - rows.starts[leaf]
-            count = _contenders(space, near_run, many, rows.pivots[leaf], rows.radii[leaf], near)
-            gaps, limits, clear = near.lengths[1], fair[first : first + size], min(cost, longest)
-            looks += 3 * many + size + 2 * _CALL
-            if count and _least(gaps[:count]) * (1 + PAD) + rows.radii[leaf] <= min(_least(limits), clear):
+            first = rows.starts[leaf]
+            size = rows.starts[leaf + 1] - first
+            count = _contenders(space, near_run, run_count, rows.pivots[leaf], rows.radii[leaf], near_leaf)
+            to_pivot = near_leaf.lengths[1]
+            limits = fair[first : first + size]
+            harmless = min(cost, longest)  # a fair distance up to this changes no result
+            work += 3 * run_count + size + 2 * _CALL
+            if count and _least(to_pivot[:count]) * (1 + PAD) + rows.radii[leaf] <= min(_least(limits), harmless):
                 continue
             for j in range(size):
                 served[j] = to_fixed[first + j]
-            for _ in range(count):  # nearest first, until the leaf is clear
+            # Try the centers, nearest first, until no row of the leaf matters. NaN marks one that was tried.
+            for _ in range(count):
                 best = 0
                 for other in range(count):
-                    best = other if gaps[other] < gaps[best] or gaps[best] != gaps[best] else best
-                gaps[best], left = np.nan, 0
-                _measure_leaf(space, rows, leaf, near, best, origin, lengths)
-                looks += size + count + _CALL
+                    best = other if to_pivot[other] < to_pivot[best] or np.isnan(to_pivot[best]) else best
+                to_pivot[best] = np.nan
+                _measure_leaf(space, rows, leaf, near_leaf, best, origin, lengths)
+                work += size + count + _CALL
+                left = 0
                 for j in range(size):
-                    served[j] = length = min(served[j], lengths[0, j])
-                    left += (length > limits[j]) | (length > clear)
+                    length = min(served[j], lengths[0, j])
+                    served[j] = length
+                    left += (length > limits[j]) | (length > harmless)
                 if not left:
                     break
             for j in range(size):
-                longest, is_fair = max(longest, served[j]), is_fair and served[j] <= limits[j]
+                longest = max(longest, served[j])
+                is_fair = is_fair and served[j] <= limits[j]
                 if served[j] > min(limits[j], cost):
                     strain[first + j] = max(served[j] / min(limits[j], cost), 1 + PAD)
-    return strain, longest, is_fair, looks
+    return strain, longest, is_fair, work
 
 
 @kernel
 def sums_within(
     space: Space, points: Packed, reach: np.ndarray, origins: Pools, amounts: np.ndarray, part: Part
 ) -> tuple[np.ndarray, int]:
-    """By place: the total of the `amounts` of the origins in reach, or NaN outside the `part`.
+    """For each of `points`, add up the `amounts`, (m,), of the origins that are within reach.
 
-    The reach belongs to the rows, so either `reach` or that of the origins is all zeros.
+    A reach belongs to a row, and either side may be the rows. So either `reach`, (n,), or the reach of the origins is
+    all zeros. Returns the totals by place, with NaN outside the `part`, and the work.
     """
-    whole, near_run, near = origins
-    totals, lengths, origin = np.empty(len(reach)), np.empty((4, LONGEST_LEAF)), np.empty(len(points.axes))
-    looks = 0
-    for place in range(len(totals) if part[1] > 1 else 0):
-        totals[place] = np.nan
+    whole, near_run, near_leaf = origins
+    totals = np.empty(len(reach))
+    lengths = np.empty((4, LONGEST_LEAF))
+    origin = np.empty(len(points.axes))
+    work = 0
+    if part[1] > 1:
+        for place in range(len(totals)):
+            totals[place] = np.nan
     for run in range(part[0], len(points.spans), part[1]):
         end = min((run + 1) * RUN, len(points.radii))
-        span = points.spans[run] + _most(reach[points.starts[run * RUN] : points.starts[end]])
-        many = narrow(space, whole, len(whole.ids), points.pivots[run * RUN], span, near_run)
-        looks += 2 * len(whole.ids)
+        span = points.spans[run] + _greatest(reach[points.starts[run * RUN] : points.starts[end]])
+        run_count = narrow(space, whole, len(whole.ids), points.pivots[run * RUN], span, near_run)
+        work += 2 * len(whole.ids)
         for leaf in range(run * RUN, end):
-            first, size = points.starts[leaf], points.starts[leaf + 1] - points.starts[leaf]
-            limits, total = reach[first : first + size], totals[first : first + size]
-            radius, least, common = points.radii[leaf], _least(limits), 0.0
-            count = narrow(space, near_run, many, points.pivots[leaf], radius + _most(limits), near)
-            looks += 2 * many + 3 * size + 2 * count
+            first = points.starts[leaf]
+            size = points.starts[leaf + 1] - first
+            limits = reach[first : first + size]
+            leaf_totals = totals[first : first + size]
+            radius = points.radii[leaf]
+            least_limit = _least(limits)
+            count = narrow(space, near_run, run_count, points.pivots[leaf], radius + _greatest(limits), near_leaf)
+            work += 2 * run_count + 3 * size + 2 * count
             for j in range(size):
-                total[j] = 0.0
+                leaf_totals[j] = 0.0
+            common = 0.0  # from the origins that reach the whole leaf
             for at in range(count):
-                amount, own = amounts[near.ids[at]], near.reach[at]
-                if near.lengths[1, at] * (1 + PAD) + radius < least + own:
+                amount = amounts[near_leaf.ids[at]]
+                origin_reach = near_leaf.reach[at]
+                if near_leaf.lengths[1, at] * (1 + PAD) + radius < least_limit + origin_reach:
                     common += amount
                     continue
-                _measure_leaf(space, points, leaf, near, at, origin, lengths)
-                looks += size + _CALL
+                _measure_leaf(space, points, leaf, near_leaf, at, origin, lengths)
+                work += size + _CALL
                 for j in range(size):
-                    total[j] += amount if lengths[0, j] <= limits[j] + own else 0.0
+                    leaf_totals[j] += amount if lengths[0, j] <= limits[j] + origin_reach else 0.0
             for j in range(size):
-                total[j] += common
-    return totals, looks
+                leaf_totals[j] += common
+    return totals, work
 
 
 @kernel
 def raise_peaks(space: Space, sites: Packed, loads: np.ndarray, rows: Pools, peaks: np.ndarray, part: Part) -> int:
-    """Raise each row's peak to the highest of `loads`, by place, among the sites in its reach."""
-    whole, near_run, near = rows
-    lengths, origin, floor, looks = np.empty((4, LONGEST_LEAF)), np.empty(len(sites.axes)), _least(peaks), 0
+    """Raise each row's entry in `peaks` to the highest load among the sites within its reach. Returns the work.
+
+    `loads` has one value for each site, by place.
+    """
+    whole, near_run, near_leaf = rows
+    lengths = np.empty((4, LONGEST_LEAF))
+    origin = np.empty(len(sites.axes))
+    lowest_peak = _least(peaks)
+    work = 0
     for run in range(part[0], len(sites.spans), part[1]):
-        many = -1
+        run_count = -1  # the rows near this run are listed only once a leaf needs them
         for leaf in range(run * RUN, min((run + 1) * RUN, len(sites.radii))):
-            first, size = sites.starts[leaf], sites.starts[leaf + 1] - sites.starts[leaf]
-            load = loads[first : first + size]
-            heaviest, looks = _most(load), looks + size
-            if heaviest <= floor:
+            first = sites.starts[leaf]
+            size = sites.starts[leaf + 1] - first
+            leaf_loads = loads[first : first + size]
+            heaviest = _greatest(leaf_loads)
+            work += size
+            if heaviest <= lowest_peak:
                 continue
-            if many < 0:
-                pivot = sites.pivots[run * RUN]
-                many = narrow(space, whole, len(whole.ids), pivot, sites.spans[run], near_run)
-                looks += 2 * len(whole.ids)
-            looks += 2 * many
-            for at in range(narrow(space, near_run, many, sites.pivots[leaf], sites.radii[leaf], near)):
-                row, reach = near.ids[at], near.reach[at]
+            if run_count < 0:
+                run_count = narrow(space, whole, len(whole.ids), sites.pivots[run * RUN], sites.spans[run], near_run)
+                work += 2 * len(whole.ids)
+            work += 2 * run_count
+            for at in range(narrow(space, near_run, run_count, sites.pivots[leaf], sites.radii[leaf], near_leaf)):
+                row = near_leaf.ids[at]
+                reach = near_leaf.reach[at]
                 if peaks[row] < heaviest:
-                    _measure_leaf(space, sites, leaf, near, at, origin, lengths)
-                    looks += 2 * size + _CALL
+                    _measure_leaf(space, sites, leaf, near_leaf, at, origin, lengths)
+                    work += 2 * size + _CALL
                     for j in range(size):
-                        lengths[0, j] = load[j] if lengths[0, j] <= reach else 0.0
-                    peaks[row] = max(peaks[row], _most(lengths[0, :size]))
-    return looks
+                        lengths[0, j] = leaf_loads[j] if lengths[0, j] <= reach else 0.0
+                    peaks[row] = max(peaks[row], _greatest(lengths[0, :size]))
+    return work
 
 
 @inner
 def _contenders(space: Space, centers: Pool, count: int, pivot: np.ndarray, span: float, into: Pool) -> int:
-    """The centers that may be the nearest for some row within `span` of the pivot. Their reach must be 0."""
+    """Copy to `into` the centers that may be the nearest for some row within `span` of `pivot`, and count them.
+
+    The reach of the centers must be 0.
+    """
     measure(space, centers.axes, np.int64(0), count, pivot, centers.lengths)
     return narrow(space, centers, count, pivot, _least(centers.lengths[0, :count]) + 2 * span, into)
 
@@ -139,7 +174,7 @@ def _contenders(space: Space, centers: Pool, count: int, pivot: np.ndarray, span
 def _measure_leaf(
     space: Space, points: Packed, leaf: int, pool: Pool, at: int, origin: np.ndarray, lengths: np.ndarray
 ) -> None:
-    """From one point of the pool to all of a leaf."""
+    """Put in `lengths[0]` the distances from the pool's point `at` to all points of a leaf. `origin` is scratch."""
     for axis in range(len(origin)):
         origin[axis] = pool.axes[axis, at]
     first = points.starts[leaf]
@@ -148,16 +183,20 @@ def _measure_leaf(
 
 @inner
 def _least(values: np.ndarray) -> float:
-    """Floats of 0 or more rise with their bits, and a minimum of integers vectorises."""
-    bits, least = values.view(np.int64), np.float64(np.inf).view(np.int64)
+    """Return the least of `values`, which must not be negative, or infinity if there are none."""
+    # Such floats rise with their bits, and a minimum of integers vectorises.
+    bits = values.view(np.int64)
+    least = np.float64(np.inf).view(np.int64)
     for j in range(len(bits)):
         least = min(least, bits[j])
     return np.int64(least).view(np.float64)
 
 
 @inner
-def _most(values: np.ndarray) -> float:
-    bits, most = values.view(np.int64), np.int64(0)
+def _greatest(values: np.ndarray) -> float:
+    """Return the greatest of `values`, or 0 if none is above 0. It compares their bits, as `_least` does."""
+    bits = values.view(np.int64)
+    greatest = np.int64(0)
     for j in range(len(bits)):
-        most = max(most, bits[j])
-    return np.int64(most).view(np.float64)
+        greatest = max(greatest, bits[j])
+    return np.int64(greatest).view(np.float64)

@@ -1,4 +1,4 @@
-"""A table of distances in compressed-row form. No result depends on the order of a row's pairs."""
+"""A matrix of distances in compressed-row form. No result depends on the order of a row's pairs."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,10 @@ from spark_fair.kernels.ranks import select
 
 
 class Pairs(NamedTuple):
-    """Row i reaches `sites[starts[i] : starts[i + 1]]`, which are int32, at those `lengths`."""
+    """The pairs of a matrix of distances, row by row. A pair that is absent is unreachable.
+
+    Row i reaches the sites `sites[starts[i] : starts[i + 1]]`, which are int32, at the same slice of `lengths`.
+    """
 
     starts: np.ndarray
     sites: np.ndarray
@@ -17,31 +20,36 @@ class Pairs(NamedTuple):
 
 
 def owners(pairs: Pairs) -> np.ndarray:
-    """The row of each pair."""
+    """Return the row of each pair."""
     return np.repeat(np.arange(len(pairs.starts) - 1), np.diff(pairs.starts))
 
 
 def kept(pairs: Pairs, is_kept: np.ndarray) -> Pairs:
+    """Return the same rows with only the pairs where `is_kept`, which has one value for each pair, is true."""
     if is_kept.all():
         return pairs
     return Pairs(np.append(0, np.cumsum(is_kept))[pairs.starts], pairs.sites[is_kept], pairs.lengths[is_kept])
 
 
 def within(pairs: Pairs, rows: np.ndarray, reach: np.ndarray | float = np.inf) -> Pairs:
-    """The pairs of `rows`, in that order, that are no longer than the `reach` of each."""
+    """Return the pairs of `rows`, in that order, that are no longer than the `reach` of each, or one for all."""
     return _within(pairs, np.array(rows, np.int64), np.array(np.broadcast_to(reach, len(rows)), np.float64))
 
 
 @kernel
 def _within(pairs: Pairs, rows: np.ndarray, reach: np.ndarray) -> Pairs:
-    most = 1
+    room = 1
     for row in rows:
-        most += pairs.starts[row + 1] - pairs.starts[row]
-    starts, sites, lengths = np.empty(len(rows) + 1, np.int64), np.empty(most, np.int32), np.empty(most)
-    used, starts[0] = np.uint64(0), 0
+        room += pairs.starts[row + 1] - pairs.starts[row]
+    starts = np.empty(len(rows) + 1, np.int64)
+    sites = np.empty(room, np.int32)
+    lengths = np.empty(room)
+    used = np.uint64(0)
+    starts[0] = 0
     for i in range(len(rows)):
         for at in range(np.uint64(pairs.starts[rows[i]]), np.uint64(pairs.starts[rows[i] + 1])):
-            sites[used], lengths[used] = pairs.sites[at], pairs.lengths[at]
+            sites[used] = pairs.sites[at]
+            lengths[used] = pairs.lengths[at]
             used += np.uint64(pairs.lengths[at] <= reach[i])
         starts[i + 1] = used
     return Pairs(starts, sites[: starts[-1]], lengths[: starts[-1]])
@@ -49,61 +57,85 @@ def _within(pairs: Pairs, rows: np.ndarray, reach: np.ndarray) -> Pairs:
 
 @kernel
 def transposed(pairs: Pairs, places: np.ndarray, count: int) -> Pairs:
-    """The rows of each of `count` sites, rising. Site s becomes `places[s]`, and is left out if that is -1."""
+    """Swap rows and sites, so that the result lists the rows of each of `count` sites, in rising order.
+
+    Site s becomes number `places[s]`, and is left out if that is -1.
+    """
+    # This is a counting sort. `starts[p + 1]` is first where list p begins, and moves to its end as it is filled.
     starts = np.zeros(count + 2, np.int64)
     for site in pairs.sites:
         starts[places[site] + 2] += places[site] >= 0
     for place in range(count):
         starts[place + 2] += starts[place + 1]
-    rows, lengths = np.empty(starts[-1], np.int32), np.empty(starts[-1])
+    rows = np.empty(starts[-1], np.int32)
+    lengths = np.empty(starts[-1])
     for row in range(len(pairs.starts) - 1):
         for at in range(np.uint64(pairs.starts[row]), np.uint64(pairs.starts[row + 1])):
             after = places[pairs.sites[at]] + 1
             if after:
-                rows[starts[after]], lengths[starts[after]] = row, pairs.lengths[at]
-                starts[after] += 1
+                slot = starts[after]
+                rows[slot] = row
+                lengths[slot] = pairs.lengths[at]
+                starts[after] = slot + 1
     return Pairs(starts[:-1], rows, lengths)
 
 
 @kernel
 def nearest_open(pairs: Pairs, slots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's nearest site s with `slots[s]` of 0 or more: that slot, and its distance; or -1 and infinity.
+    """Find each row's nearest open site. `slots`, (m,), numbers the open sites from 0, and is -1 for the others.
 
-    Ties go to the lower slot.
+    Returns that site's slot and its distance, both (n,), or -1 and infinity where a row reaches none. Ties go to the
+    lower slot.
     """
-    winners, served = np.empty(len(pairs.starts) - 1, np.int64), np.empty(len(pairs.starts) - 1)
-    for row in range(len(served)):
-        winner, best = np.int64(-1), np.inf
+    row_count = len(pairs.starts) - 1
+    winners = np.empty(row_count, np.int64)
+    distances = np.empty(row_count)
+    for row in range(row_count):
+        winner = np.int64(-1)
+        best = np.inf
         for at in range(np.uint64(pairs.starts[row]), np.uint64(pairs.starts[row + 1])):
-            slot, length = slots[pairs.sites[at]], pairs.lengths[at]
+            slot = slots[pairs.sites[at]]
+            length = pairs.lengths[at]
             if slot >= 0 and (length < best or (length == best and slot < winner)):
-                winner, best = slot, length
-        winners[row], served[row] = winner, best
-    return winners, served
+                winner = slot
+                best = length
+        winners[row] = winner
+        distances[row] = best
+    return winners, distances
 
 
 @kernel
 def first_mentions(pairs: Pairs, site_count: int) -> np.ndarray:
-    """For each pair, the first one of the same row and site."""
-    firsts, seen = np.empty(len(pairs.sites), np.int64), np.zeros(site_count, np.int64)
+    """For each pair, return the index of the first pair with the same row and site. That is its own unless repeated."""
+    firsts = np.empty(len(pairs.sites), np.int64)
+    seen_at = np.zeros(site_count, np.int64)  # one more than the index, so that 0 means never
     for row in range(len(pairs.starts) - 1):
         for at in range(pairs.starts[row], pairs.starts[row + 1]):
-            if seen[pairs.sites[at]] <= pairs.starts[row]:
-                seen[pairs.sites[at]] = at + 1
-            firsts[at] = seen[pairs.sites[at]] - 1
+            site = pairs.sites[at]
+            if seen_at[site] <= pairs.starts[row]:
+                seen_at[site] = at + 1
+            firsts[at] = seen_at[site] - 1
     return firsts
 
 
 @kernel
 def holding_radii(pairs: Pairs, masses: np.ndarray, need: float) -> np.ndarray:
-    """The least distance within which each row's sites hold `need` of the whole-number `masses`, or infinity."""
-    radii, lengths, held = np.empty(len(pairs.starts) - 1), np.empty(len(masses)), np.empty(len(masses))
+    """For each row, find the least distance within which its sites hold `need` of the whole-number `masses`, (m,).
+
+    Returns shape (n,), with infinity where all the sites that a row reaches hold less.
+    """
+    radii = np.empty(len(pairs.starts) - 1)
+    lengths = np.empty(len(masses))
+    weights = np.empty(len(masses))
     for row in range(len(radii)):
-        first, count, total = pairs.starts[row], pairs.starts[row + 1] - pairs.starts[row], 0.0
+        first = pairs.starts[row]
+        count = pairs.starts[row + 1] - first
+        total = 0.0
         for j in range(count):
-            lengths[j], held[j] = pairs.lengths[first + j], masses[pairs.sites[first + j]]
-            total += held[j]
-        radii[row] = select(lengths, held, count, need) if total >= need else np.inf
+            lengths[j] = pairs.lengths[first + j]
+            weights[j] = masses[pairs.sites[first + j]]
+            total += weights[j]
+        radii[row] = select(lengths, weights, count, need) if total >= need else np.inf
     return radii
 
 
@@ -111,12 +143,21 @@ def holding_radii(pairs: Pairs, masses: np.ndarray, need: float) -> np.ndarray:
 def unshared(
     pairs: Pairs, queue: np.ndarray, reach: np.ndarray, claim: np.ndarray, site_count: int, most: int
 ) -> np.ndarray:
-    """Up to `most` rows of `queue`, each with no site in its `reach` that an earlier one has within its `claim`."""
-    taken, is_claimed, count = np.empty(most, np.int64), np.zeros(site_count, np.int64), 0
+    """Go through the rows of `queue`, and take up to `most` that share no site with a row already taken.
+
+    A taken row claims the sites within its `claim`. A later row is passed over if a claimed site is within its
+    `reach`. Both arrays are indexed as `queue` is. Returns the rows that were taken.
+    """
+    taken = np.empty(most, np.int64)
+    is_claimed = np.zeros(site_count, np.int64)
+    count = 0
     for place in range(len(queue)):
         if count == most:
             break
-        first, last, is_shared = pairs.starts[queue[place]], pairs.starts[queue[place] + 1], False
+        row = queue[place]
+        first = pairs.starts[row]
+        last = pairs.starts[row + 1]
+        is_shared = False
         for at in range(first, last):
             if is_claimed[pairs.sites[at]] and pairs.lengths[at] <= reach[place]:
                 is_shared = True
@@ -124,6 +165,6 @@ def unshared(
         if not is_shared:
             for at in range(first, last):
                 is_claimed[pairs.sites[at]] += pairs.lengths[at] <= claim[place]
-            taken[count] = queue[place]
+            taken[count] = row
             count += 1
     return taken[:count]

@@ -1,4 +1,4 @@
-"""From a float32 matrix product to exactly the pairs that are in reach."""
+"""Turn the rough keys of a float32 matrix product into the exact list of pairs that are within reach."""
 
 import numpy as np
 
@@ -14,25 +14,32 @@ def settled(
     rows: tuple[np.ndarray, np.ndarray, np.ndarray],
     reach: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each site, how many of the rows have it in reach; and those rows, by place, end to end.
+    """List the rows that have each site within their `reach`, (n,), given rough `keys`, (m, n), for all pairs.
 
-    `sites` and `rows` are each all points, the chosen ones and their doubts. A pair is out of reach if its key is above
-    0, and in reach if it stays below 0 when both doubts are added. `distance` decides the rest.
+    `sites` and `rows` each hold all points, the indices of the chosen ones, and the most that rounding can add to the
+    keys of each. A pair is out of reach if its key is above 0, and within reach if the key stays below 0 with both
+    errors added. `distance` decides the rest.
+
+    Returns the length of each site's list, (m,), and the lists end to end, as positions among the chosen rows.
     """
-    (site_points, site_ids, site_doubts), (row_points, row_ids, row_doubts) = sites, rows
-    most = 1
+    site_points, site_ids, site_errors = sites
+    row_points, row_ids, row_errors = rows
+    room = 1
     for i in range(len(keys)):
         for j in range(keys.shape[1]):
-            most += keys[i, j] <= 0
-    counts, lists, used = np.zeros(len(keys), np.int64), np.empty(most, np.int32), np.uint64(0)
+            room += keys[i, j] <= 0
+    counts = np.zeros(len(keys), np.int64)
+    lists = np.empty(room, np.int32)
+    used = np.uint64(0)
     for i in range(len(keys)):
-        first = end = used
+        first = used
+        end = used
         for j in range(keys.shape[1]):
             lists[end] = j
             end += np.uint64(keys[i, j] <= 0)
         for at in range(first, end):
             j = lists[at]
-            is_sure = keys[i, j] + site_doubts[i] + row_doubts[j] < 0
+            is_sure = keys[i, j] + site_errors[i] + row_errors[j] < 0
             if is_sure or distance(space, site_points, site_ids[i], row_points, row_ids[j]) <= reach[j]:
                 lists[used] = j
                 used += np.uint64(1)

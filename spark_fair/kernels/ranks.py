@@ -1,4 +1,4 @@
-"""The hot kernel: for each row, the smallest radius that holds a given weight of the targets."""
+"""The kernel behind fair radii: for each row, the smallest radius that holds a given weight of the targets."""
 
 import numpy as np
 
@@ -17,9 +17,10 @@ _SECANT_PROBES = 4  # after so many, the secant is not converging
 
 
 def rank_distances(space: Space, rows: Leaves, targets: Leaves, weights: np.ndarray, needs: np.ndarray) -> np.ndarray:
-    """Shape (rows, needs): the least distance within which the targets' `weights` reach each of the rising `needs`.
+    """Find the least distance from each row within which the targets' `weights`, (m,), reach each of `needs`.
 
-    With all weights 1, a need of t gives the distance to the t-th nearest target. Chords rank as their arcs do.
+    `needs` must rise, and the result is (n, needs). With all weights 1, a need of t gives the distance to the t-th
+    nearest target. On a sphere the chords are ranked, since they come in the order of their arcs.
     """
     chords = _flat_ranks(space._replace(sphere=0.0), flattened(space, rows), flattened(space, targets), weights, needs)
     return arcs(space.sphere, chords.ravel()).reshape(chords.shape) if space.sphere else chords
@@ -27,27 +28,42 @@ def rank_distances(space: Space, rows: Leaves, targets: Leaves, weights: np.ndar
 
 @kernel
 def _flat_ranks(space: Space, rows: Leaves, targets: Leaves, weights: np.ndarray, needs: np.ndarray) -> np.ndarray:
-    """A radius changes by at most the distance moved, so the answer at a leaf's pivot leaves only a ring of targets in
-    doubt for its rows. The ring is sorted into shells, since a row near the pivot needs only the inner ones.
+    """Compute `rank_distances` in a flat space, leaf by leaf.
+
+    A radius changes by at most the distance moved. So the answer at a leaf's pivot leaves only a *ring* of targets in
+    doubt for the leaf's rows. The ring is sorted into *shells*, since a row near the pivot needs only the inner ones.
+    For each row, rough keys narrow the answer down to a few targets, and those are measured exactly.
     """
-    total, tile = len(weights), new_tile(targets.points)
-    answers, gaps = np.empty((len(rows.points), len(needs))), np.empty(len(targets.radii))
-    lengths, masses, ring = np.empty(total), np.empty(total), np.empty(total)
-    held, is_even = _leaf_weights(targets, weights)
-    guesses, slopes = np.empty(len(needs)), np.empty(len(needs))
-    ends, totals = np.empty(_SHELLS, np.int64), np.empty(_SHELLS)
-    low, high = 0.0, np.inf
+    target_count = len(weights)
+    tile = new_tile(targets.points)
+    answers = np.empty((len(rows.points), len(needs)))
+    to_leaves = np.empty(len(targets.radii))
+    lengths = np.empty(target_count)
+    masses = np.empty(target_count)  # the weights that go with `lengths`
+    ring_weights = np.empty(target_count)
+    leaf_weights, is_unweighted = _leaf_weights(targets, weights)
+    guesses = np.empty(len(needs))
+    slopes = np.empty(len(needs))
+    shell_ends = np.empty(_SHELLS, np.int64)
+    shell_totals = np.empty(_SHELLS)
+    low, high = 0.0, np.inf  # the answers to the first and the last need lie between these
     for leaf in range(len(rows.radii)):
-        distances_to(space, rows.pivots, leaf, targets.pivots, gaps)
+        distances_to(space, rows.pivots, leaf, targets.pivots, to_leaves)
         moved = distance(space, rows.pivots, leaf, rows.pivots, max(leaf - 1, 0))
-        inside, count = 0.0, 0
-        for is_pivot in (True, False):  # first for the pivot, then for the leaf's rows
+        inside = 0.0
+        count = 0
+        for is_pivot in (True, False):  # The ring is found first for the pivot, and then for the leaf's rows.
             margin = moved if is_pivot else 2 * rows.radii[leaf]
-            low, high = low - margin - PAD * (high + margin), (high + margin) * (1 + PAD)
+            low = low - margin - PAD * (high + margin)
+            high = (high + margin) * (1 + PAD)
             if is_pivot and moved > rows.radii[leaf]:  # after a jump, the targets' leaves say more than the last pivot
-                low = max(low, _by_leaves(gaps, targets.radii, held, needs[0], -1, lengths, masses))
-                high = min(high, _by_leaves(gaps, targets.radii, held, needs[-1], 1, lengths, masses))
-            inside, count = _ring(space, rows, leaf, targets, weights, held, gaps, low, high, tile.chosen, lengths)
+                low = max(low, _bound_by_leaves(to_leaves, targets.radii, leaf_weights, needs[0], -1, lengths, masses))
+                high = min(
+                    high, _bound_by_leaves(to_leaves, targets.radii, leaf_weights, needs[-1], 1, lengths, masses)
+                )
+            inside, count = _list_ring(
+                space, rows, leaf, targets, weights, leaf_weights, to_leaves, low, high, tile.chosen, lengths
+            )
             if is_pivot:
                 for j in range(count):
                     masses[j] = weights[tile.chosen[j]]
@@ -56,37 +72,43 @@ def _flat_ranks(space: Space, rows: Leaves, targets: Leaves, weights: np.ndarray
                 at_pivot = (low, high)
         low, high = at_pivot
         per_length = _SHELLS / (2 * rows.radii[leaf]) if rows.radii[leaf] > 1e-300 else 0.0
-        extent = _sort_by_shell(tile, count, lengths, weights, high, per_length, ring, ends, totals)
+        extent = _sort_by_shell(tile, count, lengths, weights, high, per_length, ring_weights, shell_ends, shell_totals)
         frame = load_tile(space, tile, targets.points, count, rows, leaf, extent)
         for rank in range(len(needs)):
             guesses[rank] = key_of(space, frame.scale, high if rank else low)
             slopes[rank] = guesses[rank] / (2 * needs[rank])
         for at in range(rows.starts[leaf], rows.starts[leaf + 1]):
             row = rows.order[at]
-            outmost = (high + 2 * distance(space, rows.points, row, rows.pivots, leaf)) * (1 + 2 * PAD)
-            shell = _shell(outmost, high, per_length)
-            keys = tile.keys[row_keys(space, tile, frame, rows, at, ends[shell])]
+            outermost = (high + 2 * distance(space, rows.points, row, rows.pivots, leaf)) * (1 + 2 * PAD)
+            shell = _shell(outermost, high, per_length)
+            keys = tile.keys[row_keys(space, tile, frame, rows, at, shell_ends[shell])]
             for rank in range(len(needs)):
                 need = needs[rank] - inside
-                floor, ceiling, below, slopes[rank] = _bracket(
-                    frame, keys, ring, is_even, totals[shell], need, guesses[rank], slopes[rank]
+                floor, ceiling, below, slope = _bracket(
+                    frame, keys, ring_weights, is_unweighted, shell_totals[shell], need, guesses[rank], slopes[rank]
                 )
+                slopes[rank] = slope
                 guesses[rank] = (max(floor, 0.0) + min(ceiling, 2.0)) / 2
-                first, last = floor - 3 * slack(frame, floor), ceiling + 3 * slack(frame, ceiling)
-                _mark_between(keys, np.float32(first), np.float32(last), tile.marks)
-                close = list_marks(tile.marks, len(keys), tile.found)
-                for j in range(close):
+                first = np.float32(floor - 3 * slack(frame, floor))
+                last = np.float32(ceiling + 3 * slack(frame, ceiling))
+                _mark_between(keys, first, last, tile.marks)
+                unsure = list_marks(tile.marks, len(keys), tile.found)
+                for j in range(unsure):
                     lengths[j] = distance(space, rows.points, row, targets.points, tile.chosen[tile.found[j]])
-                    masses[j] = ring[tile.found[j]]
-                    below -= masses[j] * (keys[tile.found[j]] <= floor)
-                answers[row, rank] = select(lengths, masses, close, need - below)
+                    masses[j] = ring_weights[tile.found[j]]
+                    below -= masses[j] * (keys[tile.found[j]] <= floor)  # `select` will count those again
+                answers[row, rank] = select(lengths, masses, unsure, need - below)
     return answers
 
 
 @inner
 def select(values: np.ndarray, weights: np.ndarray, count: int, need: float) -> float:
-    """The least of `values[:count]` at or below which the weights reach `need`. Reorders both arrays alike."""
-    first, last, answer = 0, count, 0.0
+    """Return the least of `values[:count]` at or below which the weights reach `need`, by a weighted quickselect.
+
+    Both arrays are reordered alike.
+    """
+    first, last = 0, count
+    answer = 0.0
     while first < last:
         answer = values[(first + last) // 2]
         split, lower = _partition(values, weights, first, last, answer)
@@ -103,11 +125,13 @@ def select(values: np.ndarray, weights: np.ndarray, count: int, need: float) -> 
 @inner
 def _partition(values: np.ndarray, weights: np.ndarray, first: int, last: int, bound: float) -> tuple[int, float]:
     """Move the values under `bound` to the front, without a branch. Returns where they end, and their weight."""
-    split, total = np.uint64(first), 0.0
+    split = np.uint64(first)
+    total = 0.0
     for at in range(np.uint64(first), np.uint64(last)):
-        value, weight = values[at], weights[at]
-        values[at], weights[at] = values[split], weights[split]
-        values[split], weights[split] = value, weight
+        value = values[at]
+        weight = weights[at]
+        values[at], values[split] = values[split], value
+        weights[at], weights[split] = weights[split], weight
         total += weight * (value < bound)
         split += np.uint64(value < bound)
     return int(np.int64(split)), total
@@ -115,48 +139,65 @@ def _partition(values: np.ndarray, weights: np.ndarray, first: int, last: int, b
 
 @kernel
 def _leaf_weights(targets: Leaves, weights: np.ndarray) -> tuple[np.ndarray, bool]:
-    held, is_even = np.zeros(len(targets.radii)), True
-    for leaf in range(len(held)):
+    """Return the total weight of each leaf, and whether every single weight is 1."""
+    totals = np.zeros(len(targets.radii))
+    is_unweighted = True
+    for leaf in range(len(totals)):
         for at in range(targets.starts[leaf], targets.starts[leaf + 1]):
-            held[leaf] += weights[targets.order[at]]
-            is_even &= weights[targets.order[at]] == 1
-    return held, is_even
+            totals[leaf] += weights[targets.order[at]]
+            is_unweighted &= weights[targets.order[at]] == 1
+    return totals, is_unweighted
 
 
 @inner
-def _by_leaves(
-    gaps: np.ndarray, radii: np.ndarray, held: np.ndarray, need: float, side: int, ends: np.ndarray, masses: np.ndarray
+def _bound_by_leaves(
+    to_leaves: np.ndarray,
+    radii: np.ndarray,
+    leaf_weights: np.ndarray,
+    need: float,
+    side: int,
+    lengths: np.ndarray,
+    masses: np.ndarray,
 ) -> float:
-    """The answer at a pivot if all targets lay on the near side of their leaves (-1), or on the far side (1)."""
-    for leaf in range(len(gaps)):
-        ends[leaf], masses[leaf] = gaps[leaf] * (1 + 2 * side * PAD) + side * radii[leaf], held[leaf]
-    return select(ends, masses, len(gaps), need)
+    """Return the answer at a pivot if all targets lay on the near `side` of their leaves (-1), or on the far side (1).
+
+    `lengths` and `masses` are scratch space.
+    """
+    for leaf in range(len(to_leaves)):
+        lengths[leaf] = to_leaves[leaf] * (1 + 2 * side * PAD) + side * radii[leaf]
+        masses[leaf] = leaf_weights[leaf]
+    return select(lengths, masses, len(to_leaves), need)
 
 
 @inner
-def _ring(
+def _list_ring(
     space: Space,
     rows: Leaves,
     leaf: int,
     targets: Leaves,
     weights: np.ndarray,
-    held: np.ndarray,
-    gaps: np.ndarray,
+    leaf_weights: np.ndarray,
+    to_leaves: np.ndarray,
     low: float,
     high: float,
     chosen: np.ndarray,
     lengths: np.ndarray,
 ) -> tuple[float, int]:
-    """List the targets from `low` to `high` away from the pivot. Returns the weight nearer than that, and the count."""
-    inside, count = 0.0, 0
-    for other in range(len(gaps)):
-        if gaps[other] * (1 + PAD) + targets.radii[other] < low:
-            inside += held[other]
-        elif gaps[other] * (1 - PAD) - targets.radii[other] <= high:
+    """List in `chosen` the targets from `low` to `high` away from the leaf's pivot, and in `lengths` their distances.
+
+    Returns the weight of the targets that are nearer than `low`, and the length of the list.
+    """
+    inside = 0.0
+    count = 0
+    for other in range(len(to_leaves)):
+        if to_leaves[other] * (1 + PAD) + targets.radii[other] < low:
+            inside += leaf_weights[other]
+        elif to_leaves[other] * (1 - PAD) - targets.radii[other] <= high:
             for at in range(targets.starts[other], targets.starts[other + 1]):
                 target = targets.order[at]
                 length = distance(space, rows.pivots, leaf, targets.points, target)
-                chosen[count], lengths[count] = target, length
+                chosen[count] = target
+                lengths[count] = length
                 inside += weights[target] * (length < low)
                 count += (low <= length) & (length <= high)
     return inside, count
@@ -164,6 +205,7 @@ def _ring(
 
 @inner
 def _shell(length: float, start: float, per_length: float) -> int:
+    """Return the shell of a target that is `length` from the pivot. The shells begin at the distance `start`."""
     return int(min(max((length - start) * per_length, 0.0), _SHELLS - 1.0))
 
 
@@ -175,25 +217,39 @@ def _sort_by_shell(
     weights: np.ndarray,
     start: float,
     per_length: float,
-    ring: np.ndarray,
+    ring_weights: np.ndarray,
     ends: np.ndarray,
     totals: np.ndarray,
 ) -> float:
-    """Order `tile.chosen`, put its weights in `ring`, and count and weigh it up to each shell. Returns its extent."""
-    extent, passed, weight = 0.0, 0, 0.0
+    """Sort the ring `tile.chosen[:count]` by shell, and put its weights in `ring_weights` in the same order.
+
+    `ends` and `totals` get the count and the weight of the targets up to each shell. Returns the longest of `lengths`.
+    """
     for shell in range(_SHELLS):
-        ends[shell], totals[shell] = 0, 0.0
+        ends[shell] = 0
+        totals[shell] = 0.0
+    extent = 0.0
     for j in range(count):
-        shell, tile.found[j], extent = _shell(lengths[j], start, per_length), tile.chosen[j], max(extent, lengths[j])
+        shell = _shell(lengths[j], start, per_length)
+        tile.found[j] = tile.chosen[j]
+        extent = max(extent, lengths[j])
         ends[shell] += 1
         totals[shell] += weights[tile.chosen[j]]
+    passed = 0
+    weight = 0.0
     for shell in range(_SHELLS):
-        ends[shell], passed, weight = passed, passed + ends[shell], weight + totals[shell]
+        size = ends[shell]
+        ends[shell] = passed  # the shell's start, which moves to its end as it is filled
+        passed += size
+        weight += totals[shell]
         totals[shell] = weight
     for j in range(count):
         shell = _shell(lengths[j], start, per_length)
-        tile.chosen[ends[shell]], ring[ends[shell]] = tile.found[j], weights[tile.found[j]]
-        ends[shell] += 1
+        slot = ends[shell]
+        target = tile.found[j]
+        tile.chosen[slot] = target
+        ring_weights[slot] = weights[target]
+        ends[shell] = slot + 1
     return extent
 
 
@@ -202,33 +258,43 @@ def _bracket(
     frame: Frame,
     keys: np.ndarray,
     weights: np.ndarray,
-    is_even: bool,
+    is_unweighted: bool,
     total: float,
     need: float,
     probe: float,
     slope: float,
 ) -> tuple[float, float, float, float]:
-    """Two close keys with less than `need` up to the first and enough up to the second, by secant steps.
+    """Find two close keys, with less weight than `need` up to the first and enough up to the second, by secant steps.
 
-    Also the weight up to the first, and the new `slope`: keys per weight, carried from row to row.
+    The steps start at the key `probe`, with a `slope` in keys per weight that is carried from row to row. Returns the
+    two keys, the weight up to the first, and the new slope.
     """
     unit = total / len(keys)
-    low, low_weight, high, high_weight = -1.0, 0.0, 1e30, total
-    previous = previous_weight = 0.0
+    low = -1.0
+    low_weight = 0.0
+    high = 1e30
+    high_weight = total
+    previous = 0.0
+    previous_weight = 0.0
     for step in range(_MOST_PROBES):
         probe = float(np.float32(probe))
-        weight = _weight_within(keys, weights, is_even, np.float32(probe))
+        weight = _weight_within(keys, weights, is_unweighted, np.float32(probe))
         if weight < need:
-            low, low_weight, aim = probe, weight, need + _OVERSHOOT * unit
+            low = probe
+            low_weight = weight
+            aim = need + _OVERSHOOT * unit
         else:
-            high, high_weight, aim = probe, weight, need - _OVERSHOOT * unit
+            high = probe
+            high_weight = weight
+            aim = need - _OVERSHOOT * unit
         if high_weight - low_weight <= _NARROW * unit or high - low <= slack(frame, low):
             break
         if step and abs(weight - previous_weight) >= _TELLING * unit:
             slope = (probe - previous) / (weight - previous_weight)
         elif step:
             slope = min(2 * slope, 1 / unit)
-        previous, previous_weight = probe, weight
+        previous = probe
+        previous_weight = weight
         probe += (aim - weight) * slope
         if not low < probe < min(high, 2.0) or (step > _SECANT_PROBES and step & 1):
             probe = (max(low, -frame.floor) + min(high, 2.0)) / 2
@@ -236,8 +302,9 @@ def _bracket(
 
 
 @vectorised
-def _weight_within(keys: np.ndarray, weights: np.ndarray, is_even: bool, bound: np.float32) -> float:
-    if is_even:
+def _weight_within(keys: np.ndarray, weights: np.ndarray, is_unweighted: bool, bound: np.float32) -> float:
+    """Add up the weights of the keys that are at most `bound`."""
+    if is_unweighted:
         count = np.int32(0)
         for j in range(len(keys)):
             count = np.int32(count + np.int32(keys[j] <= bound))
@@ -250,5 +317,6 @@ def _weight_within(keys: np.ndarray, weights: np.ndarray, is_even: bool, bound: 
 
 @vectorised
 def _mark_between(keys: np.ndarray, floor: np.float32, ceiling: np.float32, marks: np.ndarray) -> None:
+    """Mark the keys above `floor` and up to `ceiling`."""
     for j in range(len(keys)):
         marks[j] = (keys[j] > floor) & (keys[j] <= ceiling)

@@ -11,19 +11,25 @@ from spark_fair.kernels.space import PAD, Space, distance, distances_to
 def greedy_scan(
     space: Space, rows: Leaves, queue: np.ndarray, own: np.ndarray, other: np.ndarray, limit: int
 ) -> np.ndarray:
-    """Go through `queue`, and open each row p unless some open q has `distance(p, q) <= own[p] + other[q]`.
+    """Go through the rows of `queue`, and open each p unless some open q has `distance(p, q) <= own[p] + other[q]`.
 
-    Returns the open rows. Stops once there are more than `limit`.
+    `own` and `other` are (n,). Returns the open rows, and stops once there are more than `limit`.
     """
-    leaves, spans = len(rows.radii), run_spans(space, rows)
-    waiting, opened, count = np.zeros(len(own), np.uint8), np.empty(limit + 1, np.int64), 0
-    widest, run_widest = np.empty(leaves), np.empty(len(spans))  # the most `own` of any waiting row, or -1
+    leaf_count = len(rows.radii)
+    spans = run_spans(space, rows)
+    is_waiting = np.zeros(len(own), np.uint8)
     for row in queue:
-        waiting[row] = 1
-    for leaf in range(leaves):
-        widest[leaf] = run_widest[leaf // RUN] = np.inf
+        is_waiting[row] = 1
+    # These hold the largest `own` of a waiting row in each leaf and each run, or -1 if none waits.
+    leaf_widest = np.empty(leaf_count)
+    run_widest = np.empty(len(spans))
+    for leaf in range(leaf_count):
+        leaf_widest[leaf] = np.inf
+        run_widest[leaf // RUN] = np.inf
+    opened = np.empty(limit + 1, np.int64)
+    count = 0
     for q in queue:
-        if not waiting[q]:
+        if not is_waiting[q]:
             continue
         opened[count] = q
         count += 1
@@ -33,28 +39,30 @@ def greedy_scan(
             if _is_beyond(space, rows, q, run * RUN, spans[run], run_widest[run], other[q]):
                 continue
             run_widest[run] = -1.0
-            for leaf in range(run * RUN, min((run + 1) * RUN, leaves)):
-                if not _is_beyond(space, rows, q, leaf, rows.radii[leaf], widest[leaf], other[q]):
-                    widest[leaf] = _strike(space, rows, q, leaf, own, other[q], waiting)
-                run_widest[run] = max(run_widest[run], widest[leaf])
+            for leaf in range(run * RUN, min((run + 1) * RUN, leaf_count)):
+                if not _is_beyond(space, rows, q, leaf, rows.radii[leaf], leaf_widest[leaf], other[q]):
+                    leaf_widest[leaf] = _strike_served(space, rows, q, leaf, own, other[q], is_waiting)
+                run_widest[run] = max(run_widest[run], leaf_widest[leaf])
     return opened[:count]
 
 
 @inner
 def _is_beyond(space: Space, rows: Leaves, q: int, leaf: int, span: float, widest: float, extra: float) -> bool:
-    """Whether q can serve no waiting row within `span` of the leaf's pivot."""
+    """Return whether the row q can serve no waiting row within `span` of the leaf's pivot."""
     return widest < 0 or distance(space, rows.points, q, rows.pivots, leaf) * (1 - PAD) - span > widest + extra
 
 
 @inner
-def _strike(space: Space, rows: Leaves, q: int, leaf: int, own: np.ndarray, extra: float, waiting: np.ndarray) -> float:
-    """Take the leaf's rows that q serves off `waiting`. Returns the most `own` of the rest, or -1."""
+def _strike_served(
+    space: Space, rows: Leaves, q: int, leaf: int, own: np.ndarray, extra: float, is_waiting: np.ndarray
+) -> float:
+    """Mark the leaf's rows that q serves as no longer waiting. Returns the largest `own` of the rest, or -1."""
     widest = -1.0
     for at in range(rows.starts[leaf], rows.starts[leaf + 1]):
         p = rows.order[at]
-        if waiting[p]:
+        if is_waiting[p]:
             if distance(space, rows.points, p, rows.points, q) <= own[p] + extra:
-                waiting[p] = 0
+                is_waiting[p] = 0
             else:
                 widest = max(widest, own[p])
     return widest
@@ -64,18 +72,27 @@ def _strike(space: Space, rows: Leaves, q: int, leaf: int, own: np.ndarray, extr
 def farthest_first(
     space: Space, rows: Leaves, served: np.ndarray, units: np.ndarray, places: np.ndarray, limit: int
 ) -> np.ndarray:
-    """Open up to `limit` rows, each time the one with the most `served / units`, until all are at distance 0.
+    """Open up to `limit` rows, each time the one with the largest `served / units`, as Gonzalez's algorithm does.
 
-    `served` holds each row's distance to the centers so far, and is kept up to date. Ties go to the lower of `places`.
+    `served`, (n,), holds each row's distance to the centers so far, and is kept up to date. Ties go to the lower of
+    `places`, (n,). Returns the rows that were opened, which are fewer than `limit` if all come to be at distance 0.
     """
-    leaves = len(rows.radii)
-    opened, count = np.empty(limit, np.int64), np.int64(0)
-    farthest, scores, leaders, gaps = np.empty(leaves), np.empty(leaves), np.empty(leaves, np.int64), np.empty(leaves)
+    leaf_count = len(rows.radii)
+    opened = np.empty(limit, np.int64)
+    count = np.int64(0)
+    # Each leaf keeps its longest distance, its best score, the row with that score, and its distance to the new center.
+    farthest = np.empty(leaf_count)
+    scores = np.empty(leaf_count)
+    leaders = np.empty(leaf_count, np.int64)
+    to_newest = np.empty(leaf_count)
     while True:
-        best, winner = -1.0, np.int64(0)
-        for leaf in range(leaves):
-            if not count or gaps[leaf] * (1 - PAD) - rows.radii[leaf] < farthest[leaf]:
-                farthest[leaf], scores[leaf], leaders[leaf] = 0.0, -1.0, 0
+        best = -1.0
+        winner = np.int64(0)
+        for leaf in range(leaf_count):
+            if not count or to_newest[leaf] * (1 - PAD) - rows.radii[leaf] < farthest[leaf]:
+                farthest[leaf] = 0.0
+                scores[leaf] = -1.0
+                leaders[leaf] = 0
                 for at in range(rows.starts[leaf], rows.starts[leaf + 1]):
                     p = rows.order[at]
                     if count:
@@ -84,11 +101,13 @@ def farthest_first(
                         score = served[p] / units[p] if served[p] < np.inf else np.inf
                         farthest[leaf] = max(farthest[leaf], served[p])
                         if score > scores[leaf] or (score == scores[leaf] and places[p] < places[leaders[leaf]]):
-                            scores[leaf], leaders[leaf] = score, p
+                            scores[leaf] = score
+                            leaders[leaf] = p
             if scores[leaf] > best or (scores[leaf] == best and places[leaders[leaf]] < places[winner]):
-                best, winner = scores[leaf], leaders[leaf]
+                best = scores[leaf]
+                winner = leaders[leaf]
         if count == limit or best < 0:
             return opened[:count]
         opened[count] = winner
         count += 1
-        distances_to(space, rows.points, winner, rows.pivots, gaps)
+        distances_to(space, rows.points, winner, rows.pivots, to_newest)

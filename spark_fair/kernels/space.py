@@ -12,12 +12,15 @@ EUCLIDEAN, MANHATTAN, CHEBYSHEV = range(3)
 # Bounds from the triangle inequality are widened by this share. Arcs near the antipode are only good to 1e-8.
 PAD = 1e-6
 
-_SPLIT = 2.0**13 + 1  # Veltkamp's way to round off the last 13 bits
-_UNSIGNED = 2**63 - 1  # a float's bits without its sign
+_SPLIT = 2.0**13 + 1  # the factor of Veltkamp's splitting that rounds off the last 13 bits
+_UNSIGNED = 2**63 - 1  # masks a float's bits without its sign
 
 
 class Space(NamedTuple):
-    """If `sphere` is above 0, points are unit vectors and distances are arcs on a sphere of that radius."""
+    """How distances are measured: `kind` is EUCLIDEAN, MANHATTAN or CHEBYSHEV.
+
+    If `sphere` is above 0, points are unit vectors and distances are arcs on a sphere of that radius.
+    """
 
     kind: int
     sphere: float
@@ -25,14 +28,19 @@ class Space(NamedTuple):
 
 @inner
 def distance(space: Space, a: np.ndarray, i: int, b: np.ndarray, j: int) -> float:
-    """From `a[i]` to `b[j]`. The order of the sums is fixed, so every machine and caller gets the same bits."""
-    p, q, width = np.uint64(i), np.uint64(j), a.shape[1]
+    """Return the distance from `a[i]` to `b[j]`, where both arrays have d columns.
+
+    The order of the sums is fixed, so every machine and every caller gets the same bits.
+    """
+    p = np.uint64(i)
+    q = np.uint64(j)
+    width = a.shape[1]
     total = 0.0
     if space.kind == EUCLIDEAN:
-        whole = width & ~3
-        if whole:
+        in_fours = width & ~3
+        if in_fours:
             s0 = s1 = s2 = s3 = 0.0
-            for x in range(whole >> 2):
+            for x in range(in_fours >> 2):
                 s0 += (a[p, 4 * x] - b[q, 4 * x]) ** 2
                 s1 += (a[p, 4 * x + 1] - b[q, 4 * x + 1]) ** 2
                 s2 += (a[p, 4 * x + 2] - b[q, 4 * x + 2]) ** 2
@@ -41,7 +49,8 @@ def distance(space: Space, a: np.ndarray, i: int, b: np.ndarray, j: int) -> floa
         if width & 1:
             total += (a[p, np.uint64(width - 1)] - b[q, np.uint64(width - 1)]) ** 2
         if width & 2:
-            y, z = np.uint64(whole), np.uint64(whole + 1)
+            y = np.uint64(in_fours)
+            z = np.uint64(in_fours + 1)
             total += (a[p, y] - b[q, y]) ** 2 + (a[p, z] - b[q, z]) ** 2
         total = math.sqrt(total)
         if space.sphere > 0:
@@ -57,7 +66,7 @@ def distance(space: Space, a: np.ndarray, i: int, b: np.ndarray, j: int) -> floa
 
 @kernel
 def distances_to(space: Space, a: np.ndarray, i: int, b: np.ndarray, out: np.ndarray) -> np.ndarray:
-    """Fill `out`, (m,), with the distances from `a[i]` to each row of `b`, (m, d)."""
+    """Fill `out`, (m,), with the distances from `a[i]` to each row of `b`, (m, d), and return it."""
     for j in range(len(b)):
         out[j] = distance(space, a, i, b, j)
     return out
@@ -65,35 +74,50 @@ def distances_to(space: Space, a: np.ndarray, i: int, b: np.ndarray, out: np.nda
 
 @kernel
 def globe_vectors(degrees: np.ndarray) -> np.ndarray:
-    """(n, 2) latitudes and longitudes as (n, 3) unit vectors. Two names for one place give the same vector."""
+    """Turn latitudes and longitudes, (n, 2), into unit vectors, (n, 3).
+
+    Two names for one place, such as the longitudes 180 and -180 or any two at a pole, give the same vector.
+    """
     vectors = np.empty((len(degrees), 3))
     for i in range(len(degrees)):
         east = degrees[i, 1] + 180
-        latitude, longitude = math.radians(degrees[i, 0]), math.radians((east if 0 <= east < 360 else east % 360) - 180)
-        ring, vectors[i, 2] = math.cos(latitude), math.sin(latitude)  # side by side, they compile to one call
-        ring = 0.0 if abs(degrees[i, 0]) == 90 else ring
-        vectors[i, 0] = ring * math.cos(longitude)
-        vectors[i, 1] = ring * math.sin(longitude)
+        if not 0 <= east < 360:
+            east %= 360
+        latitude = math.radians(degrees[i, 0])
+        longitude = math.radians(east - 180)
+        from_axis = math.cos(latitude)  # side by side, the cosine and the sine compile to one call
+        vectors[i, 2] = math.sin(latitude)
+        if abs(degrees[i, 0]) == 90:
+            from_axis = 0.0
+        vectors[i, 0] = from_axis * math.cos(longitude)
+        vectors[i, 1] = from_axis * math.sin(longitude)
     return vectors
 
 
 @kernel
 def unit_vectors(points: np.ndarray, spare_axis: bool) -> np.ndarray:
-    """Each row at length 1. With `spare_axis`, a zero row points along a new axis, at right angles to all others.
+    """Scale each row of `points`, (n, d), to length 1.
 
-    Multiples of one row give the same vector, but for a rare tie: its shape is rounded to 40 bits first.
+    With `spare_axis` the result is (n, d + 1), and a zero row points along the new axis, at right angles to all others.
+    Multiples of one row give the same vector, but for a rare tie, since its proportions are rounded to 40 bits first.
     """
     width = points.shape[1]
-    vectors, origin = np.empty((len(points), width + spare_axis)), np.zeros((1, width + spare_axis))
+    out_width = width + 1 if spare_axis else width
+    vectors = np.empty((len(points), out_width))
+    origin = np.zeros((1, out_width))
     for i in range(len(points)):
-        row, vector, bits, most = points[i], vectors[i], points[i].view(np.int64), np.int64(0)
-        for x in range(width):  # sizes rise with their bits, and a maximum of integers vectorises
-            most = max(most, bits[x] & _UNSIGNED)
-        largest, vector[-1] = np.int64(most).view(np.float64) or 1.0, 0.0
+        row = points[i]
+        vector = vectors[i]
+        bits = row.view(np.int64)
+        largest_bits = np.int64(0)
+        for x in range(width):  # magnitudes rise with their bits, and a maximum of integers vectorises
+            largest_bits = max(largest_bits, bits[x] & _UNSIGNED)
+        largest = np.int64(largest_bits).view(np.float64) if largest_bits else 1.0
+        vector[-1] = 0.0
         for x in range(width):
             share = row[x] / largest
             vector[x] = share * _SPLIT - (share * _SPLIT - share)
-        if not most:
+        if not largest_bits:
             vector[-1] = 1.0
         shrink = 1 / distance(Space(EUCLIDEAN, 0.0), vectors, i, origin, 0)
         for x in range(width):

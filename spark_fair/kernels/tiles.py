@@ -20,7 +20,11 @@ _MOST_KEYS = 1 << 24  # 64 MB a thread
 
 
 class Tile(NamedTuple):
-    """Scratch arrays. The caller lists its targets in `chosen`, and sets `marks` for `list_marks` to put in `found`."""
+    """Scratch arrays for computing keys.
+
+    The caller lists its targets in `chosen`, and may set `marks` for `list_marks` to list in `found`. `targets` and
+    `rows` hold centred coordinates as float32, and `keys` the results.
+    """
 
     chosen: np.ndarray
     marks: np.ndarray
@@ -31,7 +35,10 @@ class Tile(NamedTuple):
 
 
 class Frame(NamedTuple):
-    """What `load_tile` put in a tile: `count` targets around `leaf`, with coordinates times `scale`."""
+    """Describes what `load_tile` put in a tile: so many `targets` around `leaf`, with coordinates times `scale`.
+
+    A key is off by at most `error` times its size, plus `floor`.
+    """
 
     leaf: int
     targets: int
@@ -42,20 +49,22 @@ class Frame(NamedTuple):
 
 @kernel
 def new_tile(targets: np.ndarray) -> Tile:
+    """Allocate a tile that has room for all of `targets`, (m, d)."""
     count, width = targets.shape
-    keys = max(count, min(count * _PRODUCT_ROWS, _MOST_KEYS)) if width >= PRODUCT_WIDTH else count
+    key_count = max(count, min(count * _PRODUCT_ROWS, _MOST_KEYS)) if width >= PRODUCT_WIDTH else count
     return Tile(
         np.empty(count, np.int64),
         np.zeros((count // 8 + 1) * 8, np.uint8),
         np.empty(count + 8, np.int64),
         np.empty(count * (width + 2), np.float32),
         np.empty((_PRODUCT_ROWS, width + 2), np.float32),
-        np.empty(keys, np.float32),
+        np.empty(key_count, np.float32),
     )
 
 
 @inner
 def key_of(space: Space, scale: float, length: float) -> float:
+    """Return the exact key of the distance `length`, in a tile whose coordinates are multiplied by `scale`."""
     if space.sphere > 0:
         length = 2 * math.sin(min(length / (2 * space.sphere), math.pi / 2))
     return (length * scale) ** 2 if space.kind == EUCLIDEAN else length * scale
@@ -63,6 +72,7 @@ def key_of(space: Space, scale: float, length: float) -> float:
 
 @inner
 def slack(frame: Frame, key: float) -> float:
+    """Return the most by which a computed key of about this size can differ from the exact one."""
     return frame.error * abs(key) + frame.floor
 
 
@@ -70,14 +80,17 @@ def slack(frame: Frame, key: float) -> float:
 def load_tile(
     space: Space, tile: Tile, targets: np.ndarray, count: int, rows: Leaves, leaf: int, extent: float
 ) -> Frame:
-    """Take in `targets[tile.chosen[:count]]`, which lie within `extent` of the leaf's pivot."""
-    width, pivot = targets.shape[1], rows.pivots[leaf]
+    """Copy `targets[tile.chosen[:count]]`, which lie within `extent` of the leaf's pivot, into the tile."""
+    width = targets.shape[1]
+    pivot = rows.pivots[leaf]
     radius = rows.radii[leaf]
     scale = (space.sphere if space.sphere > 0 else 1.0) / max(extent + radius, 1e-140)
     if space.kind == EUCLIDEAN and width >= PRODUCT_WIDTH:
         for j in range(count):
             line = tile.targets[j * (width + 2) : (j + 1) * (width + 2)]
-            line[width], line[width + 1] = 1.0, _centre(targets[tile.chosen[j]], pivot, scale, line)
+            square = _centre(targets[tile.chosen[j]], pivot, scale, line)
+            line[width] = 1.0
+            line[width + 1] = square
     else:
         for j in range(count):
             for x in range(width):
@@ -91,16 +104,23 @@ def load_tile(
 
 @inner
 def row_keys(space: Space, tile: Tile, frame: Frame, rows: Leaves, at: int, wanted: int) -> slice:
-    """Where `tile.keys` holds those from `rows.order[at]` to the first `wanted` targets. Ask for each row, in order."""
-    width, count, row = rows.points.shape[1], frame.targets, rows.order[at]
+    """Compute the keys from the row `rows.order[at]` to the first `wanted` targets, and return their slice of keys.
+
+    In many dimensions a batch of rows is computed at once, so the caller must ask for every row of the leaf, in order.
+    """
+    width = rows.points.shape[1]
+    count = frame.targets
+    row = rows.order[at]
     if space.kind == EUCLIDEAN and width >= PRODUCT_WIDTH:
         batch = min(_PRODUCT_ROWS, len(tile.keys) // count)
         place = (at - rows.starts[frame.leaf]) % batch
         if place == 0:
             _multiply(tile, frame, rows, at, min(batch, rows.starts[frame.leaf + 1] - at))
         return slice(place * count, place * count + wanted)
-    keys, offsets = tile.keys[:wanted], tile.rows[0]
-    offsets[width] = offsets[width + 1] = 0.0
+    keys = tile.keys[:wanted]
+    offsets = tile.rows[0]
+    offsets[width] = 0.0
+    offsets[width + 1] = 0.0
     _centre(rows.points[row], rows.pivots[frame.leaf], frame.scale, offsets)
     for x in range(0, width, 3):
         _add_axes(space.kind, keys, tile.targets[x * count :], count, offsets[x:], x == 0)
@@ -109,8 +129,8 @@ def row_keys(space: Space, tile: Tile, frame: Frame, rows: Leaves, at: int, want
 
 @inner
 def list_marks(marks: np.ndarray, count: int, found: np.ndarray) -> int:
-    """Put the places below `count` where `marks` is 1 in `found`, skipping eight zeros at a time. Returns how many."""
-    words = marks.view(np.uint64)
+    """List in `found` the places below `count` where `marks` is 1, and return how many they are."""
+    words = marks.view(np.uint64)  # so that eight zeros are skipped at a time
     for j in range(count, (count // 8 + 1) * 8):
         marks[j] = 0
     total = np.uint64(0)
@@ -124,6 +144,7 @@ def list_marks(marks: np.ndarray, count: int, found: np.ndarray) -> int:
 
 @vectorised
 def _centre(point: np.ndarray, pivot: np.ndarray, scale: float, out: np.ndarray) -> float:
+    """Put the scaled offset of `point` from `pivot` in `out`, and return its squared length."""
     square = 0.0
     for x in range(len(point)):
         offset = (point[x] - pivot[x]) * scale
@@ -134,28 +155,40 @@ def _centre(point: np.ndarray, pivot: np.ndarray, scale: float, out: np.ndarray)
 
 @kernel
 def _multiply(tile: Tile, frame: Frame, rows: Leaves, first: int, count: int) -> None:
-    """|a - b|² as one product of (-2a, |a|², 1) and (b, 1, |b|²)."""
+    """Compute the keys of `count` rows at once: |a - b|² is the product of (-2a, |a|², 1) and (b, 1, |b|²)."""
     width = rows.points.shape[1]
     for i in range(count):
         square = _centre(rows.points[rows.order[first + i]], rows.pivots[frame.leaf], -2 * frame.scale, tile.rows[i])
-        tile.rows[i, width], tile.rows[i, width + 1] = square / 4, 1.0
+        tile.rows[i, width] = square / 4
+        tile.rows[i, width + 1] = 1.0
     targets = tile.targets[: frame.targets * (width + 2)].reshape(frame.targets, width + 2)
     np.dot(tile.rows[:count], targets.T, tile.keys[: count * frame.targets].reshape(count, frame.targets))
 
 
 @vectorised
 def _add_axes(kind: int, keys: np.ndarray, axes: np.ndarray, stride: int, offsets: np.ndarray, is_first: bool) -> None:
-    count, zero = len(keys), np.float32(0)
-    xs, ys, zs, x, y, z = axes[:count], axes[stride:], axes[2 * stride :], offsets[0], offsets[1], offsets[2]
+    """Add three axes, which lie `stride` apart in `axes`, to the keys. With `is_first` the keys start from 0."""
+    count = len(keys)
+    zero = np.float32(0)
+    xs = axes[:count]
+    ys = axes[stride:]
+    zs = axes[2 * stride :]
+    x, y, z = offsets[0], offsets[1], offsets[2]
     if kind == EUCLIDEAN:
         for j in range(count):
-            a, b, c = xs[j] - x, ys[j] - y, zs[j] - z
-            keys[j] = (zero if is_first else keys[j]) + a * a + b * b + c * c
+            dx = xs[j] - x
+            dy = ys[j] - y
+            dz = zs[j] - z
+            keys[j] = (zero if is_first else keys[j]) + dx * dx + dy * dy + dz * dz
     elif kind == CHEBYSHEV:
         for j in range(count):
-            a, b, c, before = abs(xs[j] - x), abs(ys[j] - y), abs(zs[j] - z), zero if is_first else keys[j]
-            a, c = a if a > b else b, c if c > before else before
-            keys[j] = a if a > c else c
+            dx = abs(xs[j] - x)
+            dy = abs(ys[j] - y)
+            dz = abs(zs[j] - z)
+            before = zero if is_first else keys[j]
+            first = dx if dx > dy else dy  # `max` would look for NaN, and not vectorise
+            second = dz if dz > before else before
+            keys[j] = first if first > second else second
     else:
         for j in range(count):
             keys[j] = (zero if is_first else keys[j]) + abs(xs[j] - x) + abs(ys[j] - y) + abs(zs[j] - z)
