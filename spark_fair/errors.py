@@ -38,6 +38,19 @@ class NotReachedError(InfeasibleError):
     is_proven = False
 
 
+class LimitError(InfeasibleError):
+    """No k centers were found that meet the distance limit. `workable_k` is a number that does, if there is one.
+
+    It `is_proven` if checked prices show that no k centers do, or if too many rows have no site within the limit.
+    """
+
+    def __init__(self, message: str, workable_k: int | None = None, is_proven: bool = False) -> None:
+        super().__init__(message, float("nan"))
+        self.args = message, workable_k, is_proven  # from which pickle makes it anew
+        self.workable_k = workable_k
+        self.is_proven = is_proven
+
+
 class GateError(SparkFairError):
     """The result is worse than a limit that the user set."""
 

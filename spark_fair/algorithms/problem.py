@@ -80,10 +80,6 @@ class Problem(ABC):
         """Take in the rows for a net that suits centers of about that `cost`. Call this before `net`."""
 
     @abstractmethod
-    def discard_net(self) -> None:
-        """Let go of a net that was made for one cost, so that another α gets its own. Centers lose their meaning."""
-
-    @abstractmethod
     def net(self, *, for_proof: bool = False) -> Net:
         """Return a view of the net as it now stands. Guessed radii err low in it, or high if it is `for_proof`."""
 

@@ -77,6 +77,7 @@ class Survey:
     fingerprint: int
     fair_radii: Callable[[Any], np.ndarray]
     warnings: tuple[str, ...]
+    mean_distance: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +89,12 @@ class FitResult:
     The radii of those two are estimates unless `algorithm` is "exact".
 
     `proof` holds the priced rows behind `cost_lower_bound`, and `min_alpha_proof` those behind `min_alpha_lower_bound`.
+    `objective_proof` and `k_proof` do the same for `objective_bound` and `k_lower_bound`.
+
+    `optimal` speaks of the cost, and `objective_optimal` of `objective_value`. `center_weights` is the weight that is
+    nearest to each center. `unreachable_weight` is that of the rows that reach no site, which the mean leaves out.
+    Under k="auto", `k_without_alpha` is the number of centers that would do at an infinite α. With previous centers,
+    `fresh_mean_distance` is the mean of a fit that ignores them.
     """
 
     model: Model = field(repr=False)
@@ -120,6 +127,26 @@ class FitResult:
     outliers: Outliers | None = field(default=None, repr=False)
     within_distance: dict[float, float] = field(default_factory=dict, repr=False)
     groups: pd.DataFrame | None = field(default=None, repr=False)
+    mean_distance: float | None = None
+    objective: str = "worst"
+    objective_value: float | None = None
+    objective_bound: float | None = None
+    objective_optimal: bool = field(default=False, repr=False)
+    objective_proof: pd.DataFrame | None = field(default=None, repr=False)
+    slack: float = field(default=0.0, repr=False)
+    cost_before_slack: float | None = field(default=None, repr=False)
+    limit: float | None = field(default=None, repr=False)
+    k_lower_bound: int | None = field(default=None, repr=False)
+    k_proof: pd.DataFrame | None = field(default=None, repr=False)
+    k_without_alpha: int | None = field(default=None, repr=False)
+    fresh_mean_distance: float | None = field(default=None, repr=False)
+    unreachable_weight: float = field(default=0.0, repr=False)
+    center_weights: np.ndarray | None = field(default=None, repr=False)
+
+    @property
+    def k(self) -> int:
+        """The number of centers that was asked for or, under "auto", chosen. It counts the fixed ones."""
+        return int(self.settings.k)
 
     @property
     def alpha(self) -> float:

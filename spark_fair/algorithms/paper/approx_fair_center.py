@@ -5,7 +5,7 @@ returns its remaining steps as a function of α.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from operator import add
 
@@ -27,7 +27,7 @@ from spark_fair.engines.rows import Block, Rows
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """Rows with their radii, and `solve`, which runs the rest of the algorithm for an α.
+    """Rows with their radii, and `solve`, which runs the rest of the algorithm on them for an α.
 
     Its centers have a fairness of at most `fair_factor` times α, and cost at most `cost_factor` times what its
     witnesses prove. `radii` is None under the exact algorithm. `draws` are a few thousand rows, drawn by weight.
@@ -36,9 +36,13 @@ class Prepared:
     data: PointData
     radii: ApproxRadii | None
     draws: np.ndarray
-    solve: Callable[[float], Answer]
+    solve: Callable[[PointData, float], Answer]
     fair_factor: float
     cost_factor: float
+
+    def fork(self) -> "Prepared":
+        """Return the same rows and radii with a working set of their own, which can grow apart from this one."""
+        return replace(self, data=replace(self.data, working=self.data.working.copy()))
 
 
 def fast_algorithm(source: Source, salt: int) -> Prepared:
@@ -56,7 +60,7 @@ def fast_algorithm(source: Source, salt: int) -> Prepared:
         # ApproxFairRadii: at most 3k exact radii give each row an r̃ of at most five fair radii.
         radii = approx_fair_radii(data)
 
-    def solve(alpha: float) -> Answer:
+    def solve(data: PointData, alpha: float) -> Answer:
         if source.sites is not None:  # where the lemma of CostCandidates does not hold
             return least_passing_cost(data, alpha, radii, Candidates.all_floats())
         with stage("gonzalez"):
@@ -79,7 +83,7 @@ def exact_algorithm(source: Source, salt: int) -> Prepared:
         data = source.with_radii(RadiusEstimator.of(source.geometry, everything, None, need, source.sites))
         draws = draw(LocalBlocks([], Stages(), [Block(everything)]), source.counts, SHOWN_ROWS, salt)
 
-    solve = partial(least_passing_cost, data, radii=None, candidates=Candidates.all_floats())
+    solve = partial(least_passing_cost, radii=None, candidates=Candidates.all_floats())
     return Prepared(data, None, draws, solve, fair_factor=stretch_of(data), cost_factor=stretch_of(data))
 
 

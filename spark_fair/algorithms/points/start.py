@@ -26,13 +26,13 @@ def paper_start(prepared: Prepared, alpha: float) -> Start:
     """Run the paper's algorithm, and have its witnesses checked. Raises Infeasible if they rule out α."""
     data = prepared.data
     try:
-        centers, witnesses = prepared.solve(alpha)
+        centers, witnesses = prepared.solve(data, alpha)
     except NoSolution as failure:
         if _proof(data, alpha, failure.witnesses._replace(cost=np.inf)):
             raise Infeasible from None
         if data.allowance is None:
             raise broken(f"FairCenter finds no centers for alpha={alpha:g}, yet its witnesses prove nothing") from None
-        centers, witnesses = prepared.solve(math.inf)  # the witnesses may be outliers
+        centers, witnesses = prepared.solve(data, math.inf)  # the witnesses may be outliers
     with data.blocks.stages.stage("prove"):
         proof = _proof(data, alpha, witnesses) or _proof(data, alpha, witnesses._replace(cost=0.0))
     assert proof is not None
