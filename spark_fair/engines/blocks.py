@@ -11,8 +11,8 @@ from spark_fair.engines.rows import Block
 
 T = TypeVar("T")
 
-_LEAST_ROWS = 20_000
-_USUAL_BYTES = 32 << 20
+_LEAST_ROWS = 20_000  # A block of fewer rows is not worth a task of its own.
+_USUAL_BYTES = 32 << 20  # Larger blocks mean fewer tasks, and more memory in each worker.
 
 
 class Decoded(Protocol):
@@ -57,7 +57,7 @@ class Blocks(ABC):
 
 
 def block_count(rows: int, width: int, cores: int) -> int:
-    """Blocks of about 32 MB, and a whole number of them for each core. No result depends on this number."""
+    """Choose how many blocks to make: of about 32 MB, and equally many for each core. No result depends on it."""
     by_size = -(-rows * 8 * (width + 2) // _USUAL_BYTES)
     if by_size > cores:
         return -(-by_size // cores) * cores

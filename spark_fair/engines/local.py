@@ -8,21 +8,23 @@ from typing import Any
 import numpy as np
 
 from spark_fair.core.stages import Stages
+from spark_fair.engines import threads
 from spark_fair.engines.blocks import Blocks, Decoded, T, block_count
 from spark_fair.engines.rows import Block, Rows
-from spark_fair.engines.threads import cores, in_threads
 
 
 class LocalBlocks(Blocks):
-    """`load` reads the Arrow `batches`. Blocks that are ready can be given instead."""
+    """Blocks in this process. `load` makes them from the Arrow `batches`, unless ready `blocks` are given."""
 
     def __init__(self, batches: Sequence[Any], stages: Stages, blocks: Sequence[Block] = ()) -> None:
         super().__init__(stages)
-        self._batches, self._blocks = batches, list(blocks)
+        self._batches = batches
+        self._blocks = list(blocks)
 
     def load(self, decode: Callable[[Any], Decoded], task: Callable[[Block], T]) -> tuple[Any, list[T]]:
         self.stages.count_pass()
-        parts, tally = [], None
+        parts = []
+        tally = None
         for batch in self._batches:
             decoded = decode(batch)
             parts.append(Rows.of(decoded.points, decoded.weights, decoded.matrix))
@@ -30,7 +32,7 @@ class LocalBlocks(Blocks):
         rows = Rows.join_alike(parts)
         del parts
         rows = rows.merged()
-        ends = np.linspace(0, len(rows), block_count(len(rows), rows.width, cores()) + 1).astype(int)
+        ends = np.linspace(0, len(rows), block_count(len(rows), rows.width, threads.cores()) + 1).astype(int)
         self._blocks = [Block(rows[first:last]) for first, last in pairwise(ends) if first < last]
         return tally, list(map(task, self._blocks))
 
@@ -42,4 +44,4 @@ class LocalBlocks(Blocks):
         self._blocks = list(self._map(task))
 
     def _map(self, task: Callable[[Block], T]) -> Iterator[T]:
-        return in_threads(task, self._blocks, self._blocks[0].rows.raw.shape[1])
+        return threads.in_threads(task, self._blocks, self._blocks[0].rows.raw.shape[1])

@@ -21,6 +21,7 @@ class MatrixRows:
         return MatrixRows(within(self.pairs, rows), self.ids[rows], self.places[rows])
 
     def texts(self) -> list[str]:
+        """Return the ids as text."""
         return np.char.decode(self.ids, "utf-8").tolist()
 
     @staticmethod
@@ -28,6 +29,6 @@ class MatrixRows:
         starts, sites, lengths = zip(*(part.pairs for part in parts), strict=True)
         ends = np.cumsum(np.concatenate([[0], *map(np.diff, starts)]))
         pairs = Pairs(ends, np.concatenate(sites), np.concatenate(lengths))
-        return MatrixRows(
-            pairs, np.concatenate([part.ids for part in parts]), np.concatenate([p.places for p in parts])
-        )
+        ids = np.concatenate([part.ids for part in parts])
+        places = np.concatenate([part.places for part in parts])
+        return MatrixRows(pairs, ids, places)

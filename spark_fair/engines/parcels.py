@@ -1,4 +1,4 @@
-"""From a DataFrame to blocks: each row goes, in bulk, to the block that its hash names."""
+"""From a DataFrame to blocks. Each row goes to the block that its hash names, in a *parcel* of many rows."""
 
 from __future__ import annotations
 
@@ -19,17 +19,17 @@ from spark_fair.errors import InputError
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
-_PARCEL_BYTES = 16 << 20
+_PARCEL_BYTES = 16 << 20  # A task gathers this much before it deals the rows out, so that parcels are not tiny.
 
 
 def parcels_of(frame: DataFrame, decode: Callable[[Any], Decoded], count: int) -> DataFrame:
-    """`count` partitions, each with the parcels of one block. The shuffle moves parcels, not rows."""
+    """Decode the rows and shuffle them into `count` partitions, each with the parcels of one block."""
     parcels = frame.mapInArrow(partial(_send, decode, partition_labels(count)), "label int, parcel binary")
     return parcels.repartition(count, "label").select("parcel")
 
 
 def partition_labels(count: int) -> np.ndarray:
-    """For each partition, an int that Spark's hash partitioning sends there: Murmur3 with seed 42.
+    """Find for each partition an int that Spark's hash partitioning, Murmur3 with seed 42, sends there.
 
     Should Spark ever hash another way, blocks would be uneven but still right.
     """
@@ -60,7 +60,8 @@ def _send(
                 yield _parcels(labels, _deal(Rows.join_alike(waiting), len(labels)))
                 waiting = []
     except InputError as error:  # Spark would retry the task, then bury the message in a Java trace
-        waiting, tally = [], error
+        waiting = []
+        tally = error
     if waiting:
         yield _parcels(labels, _deal(Rows.join_alike(waiting), len(labels)))
     if tally is not None:
@@ -68,6 +69,7 @@ def _send(
 
 
 def _deal(rows: Rows, count: int) -> list[Rows]:
+    """Split rows into `count` parts by their hashes."""
     hashes = rows.hashes()
     probe = hashes[:: max(1, len(hashes) // 4096)]
     if len(np.unique(probe)) < 0.9 * len(probe) and not (rows.weight % 1).any():
@@ -84,7 +86,10 @@ def _parcels(labels: np.ndarray, contents: list[Any]) -> pa.RecordBatch:
 
 
 def receive(parcels: Iterable[Any]) -> Iterator[tuple[int, Block, list[Any]]]:
-    """One checksum, block and list of tallies. Each tally is the decoder's of some batches, or the error it raised."""
+    """Join a partition's parcels, and give their checksum, their block and their tallies.
+
+    Each tally is the decoder's for some batches, or the error that the decoder raised.
+    """
     tune_worker()
     contents = list(parcels)
     tallies = [content for content in contents if not isinstance(content, Rows)]
@@ -96,7 +101,7 @@ def receive(parcels: Iterable[Any]) -> Iterator[tuple[int, Block, list[Any]]]:
 
 
 def total(tallies: list[Any]) -> Any:
-    """The sum of what `receive` gathered, or None if there was no batch."""
+    """Add up the tallies that `receive` gathered, or raise the first error among them. None stands for no batch."""
     for tally in tallies:
         if isinstance(tally, InputError):
             raise tally

@@ -14,11 +14,10 @@ from spark_fair.kernels.leaves import Leaves
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """`raw` is (n, d), and float32 if the input is.
+    """Weighted rows as arrays.
 
-    `weight` and `radius` are (n,); the radius is r′ or the exact one, and None until computed.
-
-    Under a table of distances, `raw` holds a hash of the id, and `matrix` the pairs.
+    `raw` holds the (n, d) coordinates, as float32 if the input is. `weight` and `radius` are (n,); the radius is r′ or
+    the exact one, and None until computed. Under a matrix, `raw` holds a hash of the id, and `matrix` the row's pairs.
     """
 
     raw: np.ndarray
@@ -32,9 +31,9 @@ class Rows:
     def __getitem__(self, index: np.ndarray | slice) -> "Rows":
         # `take` is several times as fast on short rows.
         raw = self.raw[index] if isinstance(index, slice) or index.dtype == bool else self.raw.take(index, axis=0)
-        return Rows(
-            raw, self.weight[index], *(None if each is None else each[index] for each in (self.radius, self.matrix))
-        )
+        radius = None if self.radius is None else self.radius[index]
+        matrix = None if self.matrix is None else self.matrix[index]
+        return Rows(raw, self.weight[index], radius, matrix)
 
     @property
     def width(self) -> int:
@@ -43,36 +42,38 @@ class Rows:
         return self.raw.shape[1] + pairs // (8 * max(len(self), 1))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Every pass ships a block to its worker, and weights of 1 need not go along."""
+        """Pickle the rows without their weights if all are 1, since every pass ships a block to its worker."""
         return _rows, (self.raw, None if (self.weight == 1).all() else self.weight, self.radius, self.matrix)
 
     def hashes(self) -> np.ndarray:
-        """They name the rows, order their ties and seed their random draws, wherever a row is kept."""
+        """Return each row's hash, which names it, orders its ties and seeds its random draws wherever it is kept."""
         return row_hashes(self.raw)
 
     @staticmethod
     def join(parts: Sequence["Rows"]) -> "Rows":
-        parts = [part for part in parts if len(part)] or parts[:1] or [Rows(np.empty((0, 0)), np.empty(0))]
+        """Put several sets of rows end to end."""
+        if not parts:
+            return Rows(np.empty((0, 0)), np.empty(0))
+        parts = [part for part in parts if len(part)] or parts[:1]
         radius = None if parts[0].radius is None else np.concatenate([part.radius for part in parts])
         matrix = None if parts[0].matrix is None else MatrixRows.join([part.matrix for part in parts])
         return Rows(np.concatenate([p.raw for p in parts]), np.concatenate([p.weight for p in parts]), radius, matrix)
 
     @staticmethod
     def join_alike(parts: Sequence["Rows"]) -> "Rows":
-        """No rows at all if the parts differ in width. The decoder's tallies will say so."""
+        """Join the parts, or give no rows if they differ in width, which the decoder's tallies will report."""
         return Rows.join(parts if len({part.raw.shape[1] for part in parts if len(part)}) <= 1 else [])
 
     @staticmethod
     def of(points: np.ndarray, weights: np.ndarray | None, matrix: MatrixRows | None = None) -> "Rows":
-        """The rows of positive weight, copied. Adding 0 turns a negative zero into the other one."""
+        """Copy the rows of positive weight. Adding 0 makes each negative zero positive, so equal rows hash alike."""
         if weights is None:
             return Rows(np.add(points, 0.0, order="C"), np.ones(len(points)), None, matrix)
-        return Rows(
-            np.add(points[weights > 0], 0.0, order="C"), weights[weights > 0], None, matrix and matrix[weights > 0]
-        )
+        kept = weights > 0
+        return Rows(np.add(points[kept], 0.0, order="C"), weights[kept], None, None if matrix is None else matrix[kept])
 
     def merged(self) -> "Rows":
-        """Each set of equal rows as one, with their total weight. The order is that of the hashes."""
+        """Merge each set of equal rows into one with their total weight, and sort the rows by hash."""
         hashes = self.hashes()
         order = np.argsort(hashes)
         repeats = np.flatnonzero(np.diff(hashes[order]) == 0)
@@ -99,9 +100,10 @@ class Block:
     balls: tuple[np.ndarray, ...] = ()
 
     def leaves(self) -> Leaves:
-        """Embedding anew costs less than carrying each row twice through every pass."""
+        """Return the embedded rows with their leaves. Embedding anew is cheaper than shipping each row twice."""
         return Leaves(self.geometry.embed(self.rows.raw), np.arange(len(self.rows)), *self.balls)
 
     @staticmethod
     def arranged(rows: Rows, geometry: Geometry, leaves: Leaves) -> "Block":
+        """Make a block of `rows` in the order of their `leaves`."""
         return Block(rows[leaves.order], geometry, (leaves.starts, leaves.pivots, leaves.radii))

@@ -1,6 +1,5 @@
 """Work on all the cores of this process. The kernels release the GIL."""
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
@@ -9,17 +8,25 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from spark_fair.engines.resources import usable_cores
 from spark_fair.kernels.tiles import PRODUCT_WIDTH
 
 T = TypeVar("T")
 
+_MOST_SLABS = 8  # Each slab takes working memory of its own.
+_LEAST_SLAB_ROWS = 500  # Fewer rows are not worth a thread.
+
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Return how many threads to work with: one for each core that this process may use."""
+    return usable_cores()
 
 
 def in_threads(task: Callable[[Any], T], items: Sequence[Any], width: int = 0) -> Iterator[T]:
-    """`map(task, items)`. For rows of a great `width` the kernels call BLAS, which must not start threads in ours."""
+    """Give `task(item)` for each item, in order, computed on a pool of threads.
+
+    For rows of a great `width` the kernels call BLAS, which is kept from starting threads of its own meanwhile.
+    """
     if len(items) == 1:
         yield task(items[0])
         return
@@ -29,8 +36,8 @@ def in_threads(task: Callable[[Any], T], items: Sequence[Any], width: int = 0) -
 
 
 def on_all_cores(function: Callable[[np.ndarray], np.ndarray], points: np.ndarray) -> np.ndarray:
-    """`function(points)`, for one that treats each row alone. Each thread gets a slab of rows that lie together."""
-    parts = min(cores(), 8, len(points) // 500)
+    """Compute `function(points)`, which must treat each row alone. Each thread gets rows that lie together."""
+    parts = min(cores(), _MOST_SLABS, len(points) // _LEAST_SLAB_ROWS)
     if parts < 2:
         return function(points)
     order = np.argsort(points[:, 0])
@@ -40,7 +47,7 @@ def on_all_cores(function: Callable[[np.ndarray], np.ndarray], points: np.ndarra
 
 @cache
 def _blas() -> Any:
-    """The kernels use SciPy's, which must be loaded to be found."""
+    """Return the controller of BLAS's threads. The kernels use SciPy's BLAS, which must be loaded to be found."""
     import scipy.linalg  # noqa: F401
     from threadpoolctl import ThreadpoolController
 

@@ -8,47 +8,44 @@ from pyspark.ml.util import DefaultParamsReader, DefaultParamsWriter, MLReader
 from pyspark.sql import SparkSession
 
 from spark_fair.core.model import Model
-from spark_fair.engines.connect.session import is_connect
+from spark_fair.engines.adapters import adapter_of
 from spark_fair.errors import InputError
 from spark_fair.storage.hadoop_location import HadoopLocation
 from spark_fair.storage.locating import literal, locate
-from spark_fair.storage.location import Location
 from spark_fair.storage.model_format import MODEL_FILE, model_from_json, model_to_json, read_model, write_model
 
 
 class ParamsWriter(DefaultParamsWriter):
-    """Spark's own writer needs a JVM at hand."""
+    """Saves the params of a stage. Unlike Spark's own writer, it also works with no JVM in this process."""
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        path, session = os.fspath(path), self.sparkSession
-        if not self.shouldOverwrite and _exists(path, session):
+        path = os.fspath(path)
+        folder = _folder(path, self.sparkSession)
+        if self.shouldOverwrite:
+            folder.clear(self)
+        elif folder.exists():
             raise InputError(f"{path} already exists. To replace it, use write().overwrite().save(path).")
-        if not is_connect(session):
-            return super().save(path)
-        from pyspark.ml.connect.readwrite import RemoteMLWriter
-
-        RemoteMLWriter.handleOverwrite(path, self.shouldOverwrite)
         self.saveImpl(path)
 
     def saveImpl(self, path: str) -> None:
-        DefaultParamsWriter.saveMetadata(self.instance, path, _context(self.sparkSession))
+        DefaultParamsWriter.saveMetadata(self.instance, path, adapter_of(self.sparkSession).ml_context)
 
 
 class ModelWriter(ParamsWriter):
+    """Saves the params and then the model, so that a save that is cut short does not load."""
+
     def __init__(self, instance: Any, model: Model) -> None:
         super().__init__(instance)
         self._model = model
 
     def saveImpl(self, path: str) -> None:
-        """The model comes last, so that a save cut short does not load. Connect can write it only as a folder."""
         super().saveImpl(path)
-        if is_connect(session := self.sparkSession):
-            session.createDataFrame([(model_to_json(self._model),)]).coalesce(1).write.text(f"{path}/{MODEL_FILE}")
-        else:
-            write_model(self._model, _place(path, session))
+        _folder(path, self.sparkSession).write_model(self._model)
 
 
 class ParamsReader(MLReader):
+    """Loads a stage of the class `kind` from its params."""
+
     def __init__(self, kind: type) -> None:
         super().__init__()
         self._kind = kind
@@ -57,36 +54,71 @@ class ParamsReader(MLReader):
         return self._with_params(self._kind(), os.fspath(path))
 
     def _with_params(self, instance: Any, path: str) -> Any:
-        metadata = DefaultParamsReader.loadMetadata(path, _context(self.sparkSession))
+        metadata = DefaultParamsReader.loadMetadata(path, adapter_of(self.sparkSession).ml_context)
         instance._resetUid(metadata["uid"])
         DefaultParamsReader.getAndSetParams(instance, metadata)
         return instance
 
 
 class ModelReader(ParamsReader):
+    """Loads a model with its params, or one that the command line wrote, which has none."""
+
     def load(self, path: str | os.PathLike[str]) -> Any:
-        path, session = os.fspath(path), self.sparkSession
-        if is_connect(session) and _exists(file := f"{path}/{MODEL_FILE}", session):
-            model = model_from_json("".join(row[0] for row in session.read.text(literal(file)).collect()), file)
-        else:
-            model = read_model(_place(path, session))
-        has_params = _exists(f"{path}/metadata", session)  # the command line writes none
-        return self._with_params(self._kind(model), path) if has_params else self._kind(model)
+        path = os.fspath(path)
+        instance = self._kind(_folder(path, self.sparkSession).read_model())
+        if _folder(f"{path}/metadata", self.sparkSession).exists():
+            return self._with_params(instance, path)
+        return instance
 
 
-def _context(session: SparkSession) -> Any:
-    return session if is_connect(session) else session.sparkContext
+class _DriverFolder:
+    """A folder that this process reaches itself. A path with no scheme lies on Hadoop's default file system."""
+
+    def __init__(self, path: str, session: SparkSession) -> None:
+        self._path = path
+        self._place = locate(HadoopLocation.of(path, session).uri, lambda: session)
+
+    def exists(self) -> bool:
+        return self._place.exists()
+
+    def clear(self, writer: Any) -> None:
+        writer._handleOverwrite(self._path)
+
+    def write_model(self, model: Model) -> None:
+        write_model(model, self._place)
+
+    def read_model(self) -> Model:
+        return read_model(self._place)
 
 
-def _exists(path: str, session: SparkSession) -> bool:
-    if not is_connect(session):
-        return _place(path, session).exists()
-    try:
-        return bool(session.read.format("binaryFile").load(literal(path)).columns)
-    except AnalysisException:
-        return False
+class _ServerFolder:
+    """A folder that a Spark Connect server reads and writes. It stores the model as a folder of one text file."""
+
+    def __init__(self, path: str, session: SparkSession) -> None:
+        self._path = path
+        self._session = session
+        self._file = f"{path}/{MODEL_FILE}"
+
+    def exists(self) -> bool:
+        try:
+            return bool(self._session.read.format("binaryFile").load(literal(self._path)).columns)
+        except AnalysisException:
+            return False
+
+    def clear(self, writer: Any) -> None:
+        from pyspark.ml.connect.readwrite import RemoteMLWriter
+
+        RemoteMLWriter.handleOverwrite(self._path, True)
+
+    def write_model(self, model: Model) -> None:
+        self._session.createDataFrame([(model_to_json(model),)]).coalesce(1).write.text(self._file)
+
+    def read_model(self) -> Model:
+        if not _ServerFolder(self._file, self._session).exists():  # it may be a run's folder, or on the client
+            return read_model(locate(self._path, lambda: self._session))
+        lines = self._session.read.text(literal(self._file)).collect()
+        return model_from_json("".join(line[0] for line in lines), self._file)
 
 
-def _place(path: str, session: SparkSession) -> Location:
-    """Where Spark takes `path` to be: in a classic session, one with no scheme lies on Hadoop's default file system."""
-    return locate(path if is_connect(session) else HadoopLocation.of(path, session).uri, lambda: session)
+def _folder(path: str, session: SparkSession) -> _DriverFolder | _ServerFolder:
+    return _DriverFolder(path, session) if adapter_of(session).has_jvm else _ServerFolder(path, session)

@@ -9,9 +9,8 @@ from spark_fair.algorithms.passes.counts import Counts, count_rows, moments
 from spark_fair.core.geometry import Geometry
 from spark_fair.core.settings import Columns, Settings
 from spark_fair.core.stages import Stages
+from spark_fair.engines.adapters import adapter_of
 from spark_fair.engines.blocks import Blocks
-from spark_fair.engines.connect.blocks import ConnectBlocks
-from spark_fair.engines.connect.session import is_connect
 from spark_fair.engines.local import LocalBlocks
 from spark_fair.errors import InputError
 from spark_fair.tables.frames.failures import translate_errors
@@ -23,6 +22,8 @@ from spark_fair.tables.values.tally import Tally
 
 @dataclass(frozen=True, eq=False)
 class Loaded:
+    """A table that has been read: its blocks, and what the first pass learnt of its rows."""
+
     blocks: Blocks
     counts: Counts
     geometry: Geometry
@@ -51,9 +52,6 @@ def _blocks(table: Table, columns: Columns, settings: Settings, stages: Stages) 
         return LocalBlocks(table.project(columns), stages)
     if settings.engine == "local":
         return LocalBlocks(table.fold(columns, lambda batch: [batch], add, []), stages)
-    frame, width = table.project(columns), table.width if isinstance(table, MatrixTable) else None
-    if is_connect(frame):
-        return ConnectBlocks(frame, stages, width, settings.scratch)
-    from spark_fair.engines.spark.blocks import SparkBlocks
-
-    return SparkBlocks(frame, stages, width)
+    frame = table.project(columns)
+    width = table.width if isinstance(table, MatrixTable) else None
+    return adapter_of(frame.sparkSession).blocks(frame, stages, width, settings.scratch)

@@ -1,5 +1,7 @@
 """The answer depends on the rows and the seed, and not on where or in which order the rows are kept."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -32,9 +34,17 @@ def test_blocks_and_row_order_have_no_say(monkeypatch, algorithm, alpha):
 
 
 def test_the_number_of_cores_has_no_say(monkeypatch):
-    expected = answer(FRAME, alpha=0.9)
-    monkeypatch.setattr(threads, "cores", lambda: 1)
-    assert answer(FRAME, alpha=0.9) == expected
+    """The count is replaced at its source, which reaches every caller however it imported `cores`."""
+    pools = []
+    monkeypatch.setattr(threads, "ThreadPoolExecutor", lambda size: pools.append(size) or ThreadPoolExecutor(size))
+    monkeypatch.setattr("spark_fair.engines.blocks._LEAST_ROWS", 100)  # so that the cores decide the blocks too
+    answers = []
+    for cores in (1, 5):
+        pools.clear()
+        monkeypatch.setattr(threads, "usable_cores", lambda cores=cores: cores)
+        answers.append(answer(FRAME, alpha=0.9))
+        assert set(pools) <= {cores}
+    assert pools and answers[0] == answers[1]
 
 
 @pytest.mark.parametrize(

@@ -58,7 +58,7 @@ def test_spark_columns_arrays_and_ml_vectors_give_the_same_numbers(spark, tmp_pa
 
 
 def test_many_partitions_are_merged_on_the_executors(spark, monkeypatch):
-    monkeypatch.setattr("spark_fair.tables.frames.spark._COLLECTED_PARTITIONS", 1)
+    monkeypatch.setattr("spark_fair.engines.spark.adapter.COLLECTED_PARTITIONS", 1)
     assert tally(spark.range(0, 300, 1, 2)) == tally(np.arange(300))
 
 

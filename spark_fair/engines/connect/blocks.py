@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING, Any
 from spark_fair.core.spelling import spelled
 from spark_fair.core.stages import Stages
 from spark_fair.engines.blocks import Decoded, T
+from spark_fair.engines.cells import Batches, cells_of, values_of
 from spark_fair.engines.cluster import MOST_RESULTS, ClusterBlocks, first_look, join, replaced, run
-from spark_fair.engines.connect.shipping import Batches, cells_of, gather, ship, values_of
+from spark_fair.engines.connect.shipping import gather, ship
 from spark_fair.engines.parcels import parcels_of, receive
 from spark_fair.engines.rows import Block
 from spark_fair.errors import InputError
@@ -29,11 +30,13 @@ Step = Callable[[Iterable[Any]], Iterable[Any]]
 
 
 class ConnectBlocks(ClusterBlocks):
-    """`scratch` is a folder that the server can write, for one that refuses to persist."""
+    """Blocks under Spark Connect. A server that refuses to persist them writes them to the folder `scratch`."""
 
     def __init__(self, frame: DataFrame, stages: Stages, width: int | None, scratch: str | None) -> None:
         super().__init__(frame, stages, width)
-        self._session, self._scratch, self._name = frame.sparkSession, scratch, f"spark_fair_{uuid.uuid4().hex}"
+        self._session = frame.sparkSession
+        self._scratch = scratch
+        self._name = f"spark_fair_{uuid.uuid4().hex}"
         self._views: list[str] = []
         self._persisted: list[DataFrame] = []
         self._folder: str | None = None
@@ -45,11 +48,14 @@ class ConnectBlocks(ClusterBlocks):
         return list(gather(self._states, partial(_on_values, partial(first_look, task))))
 
     def _fold(self, task: Callable[[Block], T], merge: Callable[[T, T], T]) -> tuple[int, T]:
-        frame, count, joined = self._states, self._count, partial(join, merge)
+        frame = self._states
+        count = self._count
+        joined = partial(join, merge)
         step: Step = partial(run, ship(self._session, task).fetch)
         while count > MOST_RESULTS:
             count = -(-count // MOST_RESULTS)
-            frame, step = _mapped(frame, step).repartition(count), partial(_reduced, joined)
+            frame = _mapped(frame, step).repartition(count)
+            step = partial(_reduced, joined)
         result = reduce(joined, gather(frame, partial(_on_values, step)))
         while len(self._persisted) > 1:
             self._persisted.pop(0).unpersist()
@@ -66,7 +72,7 @@ class ConnectBlocks(ClusterBlocks):
             self._remove(self._folder)
 
     def _keep(self, states: DataFrame) -> None:
-        """Under a name, or each pass would send the whole plan again, with every function in it."""
+        """Store the blocks under a name. Without one, each pass would send the whole plan again, with its functions."""
         self._views.append(name := f"{self._name}_{len(self._views)}")
         if self._folder is None:
             states.createTempView(name)
@@ -86,7 +92,7 @@ class ConnectBlocks(ClusterBlocks):
         self._states = self._session.read.schema("cell binary").parquet(path)
 
     def _remove(self, folder: str) -> None:
-        """Connect cannot delete. An overwrite empties the folder anywhere, and on a mounted disk Python removes it."""
+        """Empty the scratch folder by overwriting it, as Connect cannot delete. On a mounted disk, also remove it."""
         try:
             self._session.range(0, numPartitions=1).selectExpr("string(id)").write.mode("overwrite").text(folder)
             list(gather(self._session.range(1, numPartitions=1), partial(_remove_mounted, folder)))

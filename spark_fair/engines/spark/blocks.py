@@ -23,11 +23,13 @@ if TYPE_CHECKING:
 
 # The JVM holds each block as one byte array, so "deserialized" saves a copy on each pass. Blocks spill to disk.
 _STORAGE = StorageLevel(True, True, False, True)
-_INLINE_BYTES = 200_000
+_INLINE_BYTES = 200_000  # A larger task is broadcast, so that each executor fetches it once.
 _DESCRIPTION = "spark.job.description"
 
 
 class SparkBlocks(ClusterBlocks):
+    """Blocks on classic Spark. Each pass is one `mapPartitions` over them."""
+
     def __init__(self, frame: DataFrame, stages: Stages, width: int | None = None) -> None:
         super().__init__(frame, stages, width)
         self._context = frame.sparkSession.sparkContext
@@ -63,7 +65,7 @@ class SparkBlocks(ClusterBlocks):
         return rdd
 
     def _ship(self, task: Callable[[Block], Any]) -> Fetch:
-        """A small task travels with Spark's own. A large one, such as that with the sample, is broadcast."""
+        """Return a function that fetches `task` on an executor. A large task, as with the sample, is broadcast."""
         content = pickle.dumps(task, pickle.HIGHEST_PROTOCOL)
         if len(content) <= _INLINE_BYTES:
             return partial(pickle.loads, content)
@@ -72,7 +74,7 @@ class SparkBlocks(ClusterBlocks):
         return partial(getattr, self._broadcasts[-1], "value")
 
     def _release(self, old_rdds: int, kept_broadcasts: int) -> None:
-        """The broadcasts of `update` stay to the end: Spark needs them to rebuild a lost block."""
+        """Free the oldest RDDs and the newest broadcasts. Spark needs those of `update` to rebuild a lost block."""
         with suppress(Exception):  # the context may have stopped, and that error is the one to show
             for _ in range(old_rdds):
                 self._persisted.pop(0).unpersist()
@@ -91,7 +93,7 @@ class SparkBlocks(ClusterBlocks):
 
 
 def _unpickled(parcels: DataFrame) -> RDD:
-    """What the one binary column holds. `DataFrame.rdd` would pickle the bytes once more, as text, which is slow."""
+    """Return an RDD of the values pickled in the one column. `DataFrame.rdd` would slowly pickle them once more."""
     context: Any = parcels.sparkSession.sparkContext
     dataset = getattr(parcels._jdf, "as")(context._jvm.org.apache.spark.sql.Encoders.BINARY())
     return RDD(dataset.javaRDD(), context, CPickleSerializer())

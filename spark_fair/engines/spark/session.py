@@ -15,7 +15,9 @@ from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from typing import IO, TYPE_CHECKING, Any
 
-from spark_fair.engines.connect.session import connect, disconnect, is_connect, named_server, running_session
+from spark_fair.engines.adapters import adapter_of
+from spark_fair.engines.connect.session import connect, named_server, running_session
+from spark_fair.engines.resources import usable_memory
 from spark_fair.errors import InputError, SparkFairError
 
 if TYPE_CHECKING:
@@ -118,18 +120,14 @@ class LazySession:
 
     def has_died(self) -> bool:
         """Whether there was a JVM, and it no longer answers."""
-        jvm: Any = getattr(self._session, "__dict__", {}).get("_jvm")
-        try:
-            return jvm is not None and not jvm.java.lang.Runtime.getRuntime()
-        except Exception:
-            return True
+        return self._session is not None and adapter_of(self._session).has_died()
 
     def cancel_jobs(self) -> None:
         """Safe in a signal handler: the main thread may be in mid-call on its own line to the JVM."""
 
         def cancel(session: SparkSession) -> None:
             with suppress(Exception):
-                session.interruptAll() if is_connect(session) else session.sparkContext.cancelAllJobs()
+                adapter_of(session).cancel_jobs()
 
         if self._session is not None:
             thread = threading.Thread(target=cancel, args=[self._session], daemon=True)
@@ -139,7 +137,7 @@ class LazySession:
     def close(self) -> None:
         if self._session is not None and self._is_ours:
             with suppress(Exception):  # the JVM may have died first
-                disconnect(self._session) if is_connect(self._session) else self._session.stop()
+                adapter_of(self._session).stop()
         if self._launch is not None and self._launch.exception() is None:
             _end_jvm(self._launch.result())
         self._session = self._launch = None
@@ -269,13 +267,9 @@ def _jvm_environment(is_brief: bool) -> dict[str, str]:
 
 def _driver_megabytes() -> int:
     """A third of the machine's or the container's memory, from 1 to 16 GB. Python's workers need the rest."""
-    limits = [48 << 30]
-    with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for file in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with suppress(ValueError, OSError), open(file, encoding="ascii") as limit:
-            limits.append(int(limit.read()))
-    return max(1024, min(limits) // 3 >> 20)
+    memory = usable_memory()
+    third = 16 << 10 if memory is None else memory // 3 >> 20
+    return min(max(third, 1 << 10), 16 << 10)
 
 
 @contextmanager

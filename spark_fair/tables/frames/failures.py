@@ -64,15 +64,21 @@ def translate_errors() -> Iterator[None]:
 
 
 def first_line(error: BaseException) -> str:
-    """The error's own words, without Spark's codes and query plans."""
+    """Return the error's own words, without Spark's codes and query plans."""
     java = getattr(error, "java_exception", None)
     text = str(error) if java is None else str(java.getMessage() or java.toString())
     line = next((line for line in text.splitlines() if line.strip()), type(error).__name__)
     return re.sub(r"^\[[A-Z_.0-9]+\] | ?SQLSTATE: \w+|; line \d+ pos \d+;?", "", line).strip()[:500]
 
 
+def _is_from_spark(error: Exception) -> bool:
+    return type(error).__module__.startswith(("pyspark", "py4j"))
+
+
 def _check_executors(error: Exception) -> None:
-    for pattern, fault in _EXECUTOR_FAULTS if type(error).__module__.startswith(("pyspark", "py4j")) else []:
+    if not _is_from_spark(error):
+        return
+    for pattern, fault in _EXECUTOR_FAULTS:
         if found := re.search(pattern, str(error)):
             raise SparkFairError(
                 f"The executors' Python {fault.format(found[1])}, or install spark-fair on every node. "
@@ -85,13 +91,15 @@ def _check_limits(error: Exception) -> None:
         raise SparkFairError(said[1]) from error
     if type(error).__name__ == "Py4JNetworkError" or type(error.__context__).__name__ == "Py4JNetworkError":
         raise SparkFairError(DEAD_JVM) from error
-    for pattern, message in _LIMITS if type(error).__module__.startswith(("pyspark", "py4j")) else []:
+    if not _is_from_spark(error):
+        return
+    for pattern, message in _LIMITS:
         if found := re.search(pattern, str(error)):
             raise SparkFairError(message.format(found[1])) from error
 
 
 def _explain(error: Exception) -> str | None:
-    if not type(error).__module__.startswith(("pyspark", "py4j")):
+    if not _is_from_spark(error):
         return None
     text = f"{error}\n{getattr(error, '_stackTrace', None) or getattr(error, 'stackTrace', '')}"
     for pattern, message in _CAUSES:

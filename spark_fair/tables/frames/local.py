@@ -78,9 +78,9 @@ class ArrowTable(Table):
                 pq.write_table(data, file)
         else:
             from spark_fair.engines.spark.session import get_session
-            from spark_fair.tables.frames.spark import SparkTable
+            from spark_fair.tables.frames import transfer
 
-            SparkTable.from_arrow(self.to_arrow(), get_session()).write_parquet(uri)
+            transfer.write_parquet(transfer.to_frame(self.to_arrow(), get_session()), uri)
 
     def native(self) -> Any:
         return _to_pandas(self._data)

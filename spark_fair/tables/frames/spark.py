@@ -3,29 +3,25 @@
 from __future__ import annotations
 
 import functools
-import inspect
-import pickle
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from itertools import accumulate
 from operator import add
 from typing import Any
 
 import pyarrow as pa
-from pyspark import StorageLevel
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as sql
-from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
+from pyspark.sql.pandas.types import from_arrow_schema
 
 from spark_fair.core.settings import Columns
-from spark_fair.engines.connect.session import is_connect
-from spark_fair.engines.connect.shipping import cells_of, gather, ship
-from spark_fair.engines.spark.session import configured
+from spark_fair.engines.adapters import adapter_of
 from spark_fair.errors import InputError
+from spark_fair.tables.frames import transfer
 from spark_fair.tables.frames.failures import translate_errors
-from spark_fair.tables.frames.portable import for_spark, spark_schema
+from spark_fair.tables.frames.local import ArrowTable
 from spark_fair.tables.frames.table import LABEL, OTHER, SCALAR, SHAPE, VECTOR, Compute, T, Table
 from spark_fair.tables.values.decoding import numeric_names
 from spark_fair.tables.values.names import quoted
@@ -33,12 +29,9 @@ from spark_fair.tables.values.names import quoted
 _SCALARS = (sql.NumericType, sql.BooleanType, sql.StringType, sql.NullType, sql.CharType, sql.VarcharType)
 _DATES = (sql.DateType, sql.TimestampType, sql.TimestampNTZType)
 _ML_VECTOR = "struct<type:tinyint,size:int,indices:array<int>,values:array<double>>"
-_COLLECTED_PARTITIONS = 256
-_TIMESTAMP_FORM = "spark.sql.parquet.outputTimestampType"
-_PACKED_COLUMNS = 32  # so many features reach Arrow a third faster as one array
+_PACKED_COLUMNS = 32  # From this many on, features reach Arrow a third faster as one array
 _PACKED_TYPES = {sql.DoubleType()}, {sql.FloatType()}
-_ROW_BITS = 33
-_PIECE_BYTES = 2 << 20
+_ROW_BITS = 33  # Spark's increasing ids count a partition's rows in this many low bits.
 # An instant as `ids.as_text` writes it. The sum is a time without a zone, so no zone or its daylight saving has a say.
 _UTC_TEXT = (
     "regexp_replace(cast(timestamp_ntz'1970-01-01' + unix_micros({0}) * interval '0.000001' second as string) "
@@ -47,35 +40,18 @@ _UTC_TEXT = (
 
 
 class SparkTable(Table):
+    """A table whose rows are in Spark. Its functions run on the executors, through the session's adapter."""
+
     is_spark = True
 
     def __init__(self, frame: DataFrame) -> None:
         self._frame = frame
+        self._spark = adapter_of(frame.sparkSession)
 
     @classmethod
     def from_arrow(cls, data: pa.Table, session: SparkSession) -> SparkTable:
-        """Send a local table to Spark as Arrow's own bytes, which keeps every type and null."""
-        data = for_spark(data)
-        names, own = data.column_names, spark_schema(data.schema)
-        data = data.rename_columns([f"c{index}" for index in range(len(names))])
-        schema = from_arrow_schema(data.schema, prefer_timestamp_ntz=True)
-        for field, noted in zip(schema, sql.StructType.fromJson(own) if own else (), strict=False):
-            if isinstance(noted.dataType, sql.UserDefinedType):
-                field.dataType = noted.dataType
-            field.metadata = noted.metadata
-        zone = {"timezone": "UTC"} if "timezone" in inspect.signature(to_arrow_schema).parameters else {}
-        data = data.cast(to_arrow_schema(schema, **zone))  # type: ignore[arg-type]
-        pieces = [
-            (batch.serialize().to_pybytes(),)
-            for batch in data.to_batches(max_chunksize=max(_PIECE_BYTES * len(data) // max(data.nbytes, 1), 1))
-        ]
-        arrow_schema = data.schema
-
-        def unpack(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-            for batch in batches:
-                yield from (pa.ipc.read_record_batch(piece.as_buffer(), arrow_schema) for piece in batch.column(0))
-
-        return cls(session.createDataFrame(pieces, "piece binary").mapInArrow(unpack, schema).toDF(*names))
+        """Send a table of this process to Spark."""
+        return cls(transfer.to_frame(data, session))
 
     @functools.cached_property
     def _types(self) -> dict[str, sql.DataType]:
@@ -109,7 +85,8 @@ class SparkTable(Table):
         names = [*numeric_names(columns), *extra]
         if any(map(self._is_wrapped, names)):
             return self._frame.select(self._inputs(names).alias("inputs")).select("inputs.*")
-        count, inputs = len(columns.features), [self._input(name, index) for index, name in enumerate(names)]
+        count = len(columns.features)
+        inputs = [self._input(name, index) for index, name in enumerate(names)]
         if count >= _PACKED_COLUMNS and {self._types.get(name) for name in columns.features} in _PACKED_TYPES:
             inputs[:count] = [f"array({', '.join(map(quoted, columns.features))}) as c0"]
         return self._frame.selectExpr(inputs)
@@ -123,29 +100,19 @@ class SparkTable(Table):
         zero: T,
         extra: Sequence[str] = (),
     ) -> T:
-        def fold_partition(batches: Iterable[pa.RecordBatch]) -> list[T]:
-            return [functools.reduce(merge, map(function, batches), zero)]
-
-        frame = self.project(columns, extra)
-        if is_connect(frame):  # which does not tell how many partitions there are
-            return functools.reduce(
-                merge, gather(frame.coalesce(_COLLECTED_PARTITIONS), self._sent(fold_partition)), zero
-            )
-        parts = frame.mapInArrow(lambda batches: cells_of(fold_partition(batches)), "cell binary")
-        if parts.rdd.getNumPartitions() > _COLLECTED_PARTITIONS:
-            return parts.rdd.map(lambda row: pickle.loads(row[0])).treeAggregate(zero, merge, merge)
-        return functools.reduce(merge, (pickle.loads(row[0]) for row in parts.collect()), zero)
+        return self._spark.fold(self.project(columns, extra), function, merge, zero)
 
     @translate_errors()
     def with_columns(self, columns: Columns, function: Compute, schema: pa.Schema, extra: Sequence[str] = ()) -> Table:
         # A scalar function, not mapInArrow: the other columns never leave the JVM, and keep their types and metadata.
-        computed = _batch_udf(self._sent(function), schema)(self._inputs([*numeric_names(columns), *extra]))
+        udf = _batch_udf(self._spark.shipped(function), schema, self._spark.version)
+        computed = udf(self._inputs([*numeric_names(columns), *extra]))
         added = {name: computed[f"c{index}"] for index, name in enumerate(schema.names)}
         return SparkTable(_by_rows(self._frame, self._sql(numeric_names(columns)[0])).withColumns(added)).like(self)
 
     @translate_errors()
     def numbered(self, name: str) -> Table:
-        """Spark's own numbers hold the partition in their upper bits. One pass finds where each partition starts."""
+        """Count the rows from 0, by shifting Spark's increasing ids. One pass finds where each partition starts."""
         counts = sorted(self._frame.groupBy(F.spark_partition_id()).count().collect())
         starts = accumulate((count for _, count in counts), initial=0)
         shifts = ", ".join(
@@ -157,15 +124,13 @@ class SparkTable(Table):
     def without(self, names: Sequence[str]) -> Table:
         return SparkTable(self._frame.drop(*names)).like(self)
 
-    @translate_errors()
     def write_parquet(self, uri: str) -> None:
-        with configured(self._frame.sparkSession, _TIMESTAMP_FORM, "TIMESTAMP_MICROS"):  # as Arrow writes them
-            self._frame.write.parquet(uri, mode="append")
+        transfer.write_parquet(self._frame, uri)
 
     def check_writable(self) -> None:
-        is_old = tuple(map(int, re.findall(r"\d+", self._frame.sparkSession.version)[:2])) < (4, 1)
+        unwritable = "interval|void" if self._spark.version < (4, 1) else "interval"
         for field in self._frame.schema:
-            if re.search(rf'"(type|\w+Type)":"(interval{"|void" * is_old})"|"fields":\[\]', field.json()):
+            if re.search(rf'"(type|\w+Type)":"({unwritable})"|"fields":\[\]', field.json()):
                 raise InputError(
                     f"Column {field.name!r} is of type {field.dataType.simpleString()}, which Parquet cannot hold. "
                     "Convert it or leave it out."
@@ -176,44 +141,20 @@ class SparkTable(Table):
 
     @contextmanager
     def cached(self) -> Iterator[Table]:
-        """If a server refuses, the rows are read again, and their fingerprint shows any change."""
-        is_ours = False
-        with suppress(Exception) if is_connect(self._frame) else nullcontext():
-            if self._frame.storageLevel == StorageLevel.NONE:
-                self._frame.persist(StorageLevel.MEMORY_AND_DISK)
-                is_ours = True
-        try:
+        with self._spark.persisted(self._frame):
             yield self
-        finally:
-            if is_ours:
-                with suppress(Exception):  # the JVM may have died, and the first error is the one to show
-                    self._frame.unpersist()
 
-    @contextmanager
-    def shared(self, value: T) -> Iterator[Callable[[], T]]:
-        if is_connect(self._frame):
-            yield ship(self._frame.sparkSession, value).fetch
-            return
-        broadcast = self._frame.sparkSession.sparkContext.broadcast(value)
-        try:
-            yield lambda: broadcast.value
-        finally:
-            with suppress(Exception):
-                broadcast.unpersist()
+    def shared(self, value: T) -> AbstractContextManager[Callable[[], T]]:
+        return self._spark.shared(value)
 
     @translate_errors()
     def collected(self) -> Table:
-        from spark_fair.tables.frames.local import ArrowTable
-
         names = [name for name in self.columns if self._kind(name)[0] != OTHER]
         batches: list[Any] = self.fold(Columns((names[0],)), lambda batch: [batch], add, [], names[1:]) if names else []
         return ArrowTable(pa.Table.from_batches(batches).rename_columns(names) if batches else pa.table({})).like(self)
 
-    def _sent(self, function: Callable[..., T]) -> Callable[..., T]:
-        return ship(self._frame.sparkSession, function) if is_connect(self._frame) else function
-
     def _inputs(self, names: Sequence[str]) -> Column:
-        """A struct of the columns under safe names. It is one SQL text: a call for each column is slow."""
+        """Return a struct of the columns under safe names, as one SQL text, since a call for each column is slow."""
         if any(map(self._is_wrapped, names)):  # SQL has no unwrap_udt
             return F.struct(
                 *(
@@ -229,7 +170,8 @@ class SparkTable(Table):
         return isinstance(self._type(self._path(name)), sql.UserDefinedType)
 
     def _input(self, name: str, index: int) -> str:
-        kind, source = self._type(self._path(name)), self._sql(name)
+        kind = self._type(self._path(name))
+        source = self._sql(name)
         if isinstance(kind, sql.TimestampType):  # Arrow would have to know the session's time zone, such as PST
             return f"{_UTC_TEXT.format(source)} as c{index}"
         if kind.typeName().startswith(("geometry", "geography")):
@@ -245,8 +187,9 @@ class SparkTable(Table):
             return VECTOR, kind.simpleString()
         if isinstance(kind, sql.StructType | sql.BinaryType) or kind.typeName().startswith(("geometry", "geography")):
             return SHAPE, kind.simpleString()
-        role = SCALAR if isinstance(kind, _SCALARS) else LABEL if isinstance(kind, _DATES) else OTHER
-        return role, kind.simpleString()
+        if isinstance(kind, _SCALARS):
+            return SCALAR, kind.simpleString()
+        return LABEL if isinstance(kind, _DATES) else OTHER, kind.simpleString()
 
 
 def _by_rows(frame: DataFrame, column: str) -> DataFrame:
@@ -259,8 +202,11 @@ def _by_rows(frame: DataFrame, column: str) -> DataFrame:
     return frame.where(F.length(F.col(column).isNull().cast("string")) > 0)
 
 
-def _batch_udf(function: Compute, schema: pa.Schema) -> Callable[[Column], Column]:
-    """`function` as a Spark function from a struct to a struct. Before Spark 4.1 the batches pass through pandas."""
+def _batch_udf(function: Compute, schema: pa.Schema, version: tuple[int, ...]) -> Callable[[Column], Column]:
+    """Turn `function` into a Spark function from a struct to a struct.
+
+    Unless both the server, of that `version`, and its client are Spark 4.1 or later, the batches pass through pandas.
+    """
     names = [f"c{index}" for index in range(len(schema))]
     returned = from_arrow_schema(pa.schema(zip(names, schema.types, strict=True)))
 
@@ -272,7 +218,7 @@ def _batch_udf(function: Compute, schema: pa.Schema) -> Callable[[Column], Colum
         return pa.table(list(function(batch)), names=names).to_pandas()
 
     # Spark picks the kind of function from its annotations, which must be classes.
-    if hasattr(F, "arrow_udf"):
+    if version >= (4, 1) and hasattr(F, "arrow_udf"):
         over_arrow.__annotations__ = {"rows": pa.Array, "return": pa.Array}
         return F.arrow_udf(over_arrow, returned)  # type: ignore[call-overload]
     import pandas as pd

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, TypeVar
 
 import pyarrow as pa
@@ -20,8 +20,8 @@ from spark_fair.tables.values.spatial import Spatial
 T = TypeVar("T")
 Compute = Callable[[pa.RecordBatch], Sequence[pa.Array]]
 
-# What a column can serve as. Text may hold numbers, and bytes or a record a point.
 AXES = {"haversine": ("lat", "lon"), "plane": ("x", "y")}
+# What a column can serve as. Text may hold numbers, and bytes or a record a point.
 SCALAR, VECTOR, LABEL, SHAPE, OTHER = "scalar", "vector", "label", "shape", "other"
 
 
@@ -50,9 +50,9 @@ class Table(ABC):
 
     @abstractmethod
     def project(self, columns: Columns, extra: Sequence[str] = ()) -> Any:
-        """The features, the weight and then the `extra` columns, as `decoder` reads them.
+        """Select the features, the weight and then the `extra` columns, as `decoder` reads them.
 
-        A list of Arrow batches, or a Spark DataFrame for `mapInArrow`.
+        Returns a list of Arrow batches, or a Spark DataFrame for `mapInArrow`.
         """
 
     @abstractmethod
@@ -75,7 +75,7 @@ class Table(ABC):
 
     @abstractmethod
     def numbered(self, name: str) -> Table:
-        """With a column that counts the rows from 0."""
+        """Add a column that counts the rows from 0."""
 
     @abstractmethod
     def without(self, names: Sequence[str]) -> Table: ...
@@ -86,35 +86,34 @@ class Table(ABC):
 
     @abstractmethod
     def native(self) -> Any:
-        """The Spark DataFrame, or a pandas frame."""
+        """Return the rows as a Spark DataFrame, or as a pandas frame."""
 
     @abstractmethod
     def _kind(self, name: str) -> tuple[str, str]:
-        """What the column can serve as, and the name of its type."""
+        """Return what the column can serve as, and the name of its type."""
 
     @abstractmethod
     def _fields(self, path: tuple[str, ...]) -> list[str]:
-        """Those of a record, or none."""
+        """Return the names of the fields at `path`, or an empty list if no record is there."""
 
     @contextmanager
     def cached(self) -> Iterator[Table]:
-        """This table, read only once however many passes the block makes."""
+        """Yield this table, which is computed only once however many passes the block makes."""
         yield self
 
-    @contextmanager
-    def shared(self, value: T) -> Iterator[Callable[[], T]]:
-        """A way for a function over the batches to fetch a large value."""
-        yield lambda: value
+    def shared(self, value: T) -> AbstractContextManager[Callable[[], T]]:
+        """Provide a small function by which a function over the batches can fetch a large value."""
+        return nullcontext(lambda: value)
 
     def check_writable(self) -> None:  # noqa: B027
         """Raise now what `write_parquet` would raise after the work is done."""
 
     def collected(self) -> Table:
-        """This table in this process, where its rows keep their order. It must be small."""
+        """Bring this table into this process, where its rows keep their order. It must be small."""
         return self
 
     def find(self, name: str) -> str:
-        """The real name of a column."""
+        """Return the real name of a column, which may differ from `name` in case."""
         return ".".join(self.path(str(name)))
 
     def has(self, name: str) -> bool:
@@ -124,7 +123,7 @@ class Table(ABC):
             return False
 
     def path(self, name: str, above: tuple[str, ...] = ()) -> tuple[str, ...]:
-        """The column, and the fields within it."""
+        """Split a name into the column and the fields within it, each under its real name."""
         present = self._fields(above) if above else self.columns
         try:
             return *above, names.find(name, present)
@@ -139,8 +138,9 @@ class Table(ABC):
         return self._kind(name)[0] == VECTOR
 
     def resolve(self, columns: Columns) -> Columns:
-        """The columns under their real names, once their types are known to fit. Reads no rows."""
-        counts, point = Counter(self.columns), self._point_column(columns.features)
+        """Check the types of the columns, and return the columns under their real names. Reads no rows."""
+        counts = Counter(self.columns)
+        point = self._point_column(columns.features)
         features = tuple(name if counts[name] == 1 or point else self.find(name) for name in columns.features)
         weight = None if columns.weight is None else self.find(columns.weight)
         for name, count in Counter(features if point is None else ()).items():
@@ -155,7 +155,7 @@ class Table(ABC):
         return Columns(features, weight, None if columns.id is None else self.label_column(columns.id, "id"), point)
 
     def label_column(self, name: str, role: str) -> str:
-        """The real name of a column whose values name rows or groups."""
+        """Check and return the real name of a column whose values name rows or groups."""
         self._require(name := self.find(name), (SCALAR, LABEL), f"The {role} must hold text, a number or a date")
         return name
 
@@ -168,24 +168,23 @@ class Table(ABC):
         return kind == SCALAR and not type_name.startswith(("str", "large_str", "char", "varchar"))
 
     def like(self, other: Table) -> Table:
-        """This new table, with what `other` knows of how its values are written."""
-        self.is_text, self.is_array, self.notation, self.spatial = (
-            other.is_text,
-            other.is_array,
-            other.notation,
-            other.spatial,
-        )
+        """Give this new table what `other` knows of how its values are written, and return it."""
+        self.is_text = other.is_text
+        self.is_array = other.is_array
+        self.notation = other.notation
+        self.spatial = other.spatial
         return self
 
     def plane(self, columns: Columns) -> Spatial | None:
-        """The projection of these coordinates, if one is stated."""
+        """Return the projection of these coordinates, if one is stated."""
         return self.spatial if self.spatial and self.spatial.column == columns.point and self.spatial.plane else None
 
     def _point_column(self, features: Sequence[str]) -> str | None:
-        """The column `c`, if the features are c.lat and c.lon, or c.x and c.y, and there are no such columns."""
+        """Return the column `c` if the features are c.lat and c.lon, or c.x and c.y, and no such columns exist."""
         if len(features) != 2:
             return None
-        (name, _, first), (other, _, second) = (feature.rpartition(".") for feature in features)
+        name, _, first = features[0].rpartition(".")
+        other, _, second = features[1].rpartition(".")
         if name != other or (first, second) not in AXES.values() or not self.has(name):
             return None
         if all(map(self.has, features)) and not (self.spatial and self.spatial.column == name):

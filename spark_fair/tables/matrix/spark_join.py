@@ -12,11 +12,12 @@ from spark_fair.tables.frames.table import Table
 from spark_fair.tables.matrix.pair_lists import PairList, key_of
 from spark_fair.tables.values import ids
 
-_KEY, _ID = "spark_fair_key", "spark_fair_id"
+_KEY = "spark_fair_key"
+_ID = "spark_fair_id"
 
 
 def with_lists(table: Table, id_column: str, pairs: PairList, as_numbers: bool, name: str) -> Table:
-    """With a column `name` that holds each row's pieces, or null."""
+    """Add a column `name` that holds each row's pairs as packed pieces, or null for a row without any."""
     schema = pa.schema([(_KEY, pa.string()), (_ID, pa.string())])
     rows = table.with_columns(Columns((id_column,)), partial(_keys, as_numbers), schema).native()
     lines = pairs.table.project(pairs.columns, pairs.ends)
@@ -34,6 +35,7 @@ def _keys(as_numbers: bool, batch: pa.RecordBatch) -> list[pa.Array]:
 
 
 def _check_spellings(frame: DataFrame) -> None:
+    """Refuse two ids, such as 7 and 007, that differ as text and are matched as one number."""
     spellings = frame.groupBy(_KEY).agg(F.min(_ID).alias("one"), F.max(_ID).alias("other"))
     if found := spellings.where("one != other").head():
         raise ids.clash(found.one, found.other)

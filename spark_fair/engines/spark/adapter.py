@@ -1,0 +1,73 @@
+"""The adapter of a classic session, which has a SparkContext with RDDs and broadcasts."""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import reduce
+from typing import TYPE_CHECKING, Any
+
+from spark_fair.engines.adapter import COLLECTED_PARTITIONS, Adapter
+from spark_fair.engines.cells import cells_of
+from spark_fair.engines.spark.blocks import SparkBlocks
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+    from pyspark.sql import DataFrame, DataFrameReader
+
+    from spark_fair.core.stages import Stages
+    from spark_fair.engines.blocks import Blocks, T
+
+
+class ClassicAdapter(Adapter):
+    has_jvm = True
+
+    @property
+    def ml_context(self) -> Any:
+        return self.session.sparkContext
+
+    def blocks(self, frame: DataFrame, stages: Stages, width: int | None, scratch: str | None) -> Blocks:
+        return SparkBlocks(frame, stages, width)
+
+    def fold(self, frame: DataFrame, function: Callable[[pa.RecordBatch], T], merge: Callable[[T, T], T], zero: T) -> T:
+        parts = frame.mapInArrow(lambda batches: cells_of([reduce(merge, map(function, batches), zero)]), "cell binary")
+        if parts.rdd.getNumPartitions() > COLLECTED_PARTITIONS:
+            return parts.rdd.map(lambda row: pickle.loads(row[0])).treeAggregate(zero, merge, merge)
+        return reduce(merge, (pickle.loads(row[0]) for row in parts.collect()), zero)
+
+    @contextmanager
+    def shared(self, value: T) -> Iterator[Callable[[], T]]:
+        broadcast = self.session.sparkContext.broadcast(value)
+        try:
+            yield lambda: broadcast.value
+        finally:
+            with suppress(Exception):  # the JVM may have died, and the first error is the one to show
+                broadcast.unpersist()
+
+    def shipped(self, function: Callable[..., T]) -> Callable[..., T]:
+        return function  # Spark broadcasts a large function by itself
+
+    def load(self, reader: DataFrameReader, paths: list[str]) -> DataFrame:
+        return reader.load(paths)
+
+    def sees(self, path: str, size: int) -> bool:
+        return True  # the driver runs on this machine
+
+    def name_jobs(self, name: str | None) -> None:
+        with suppress(Exception):  # if the JVM has died, the next job says so
+            self.session.sparkContext.setJobDescription(name)  # type: ignore[arg-type]
+
+    def cancel_jobs(self) -> None:
+        self.session.sparkContext.cancelAllJobs()
+
+    def has_died(self) -> bool:
+        jvm: Any = self.session._jvm
+        try:
+            jvm.java.lang.Runtime.getRuntime()
+        except Exception:
+            return True
+        return False
+
+    def stop(self) -> None:
+        self.session.stop()
