@@ -12,7 +12,7 @@ from spark_fair.errors import InputError, SparkFairError
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-_PATIENCE = 10  # seconds. The client itself would retry for ten minutes
+_PATIENCE = 10  # Seconds to wait for a server. The client itself would retry for ten minutes.
 
 
 def is_connect(session_or_frame: object) -> bool:
@@ -29,7 +29,7 @@ def named_server() -> str | None:
 
 
 def connect(url: str) -> SparkSession:
-    """A new session. Messages leave out the URL's parameters, which may hold a token."""
+    """Open a new session. Messages leave out the URL's parameters, which may hold a token."""
     shown = re.split(r"[;?]", url)[0].rstrip("/")
     try:
         import grpc
@@ -59,7 +59,7 @@ def connect(url: str) -> SparkSession:
 
 
 def disconnect(session: SparkSession) -> None:
-    """Spark would go on taking every later session of this process, and of its children, for a remote one."""
+    """End a session, and keep Spark from taking later ones of this process, or of its children, for remote."""
     try:
         session.stop()
     finally:

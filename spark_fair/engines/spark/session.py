@@ -55,12 +55,12 @@ def is_submitted() -> bool:
 
 
 def get_session() -> SparkSession:
-    """The running session, or a new one that lasts as long as the process."""
+    """Return the running session, or a new one that lasts as long as the process."""
     return LazySession()()
 
 
 class LazySession:
-    """Call it for the session: the one that is running, or one that it starts. `close` ends only what it started."""
+    """A command's session, which is found or started by the first call. `close` ends only what it started."""
 
     def __init__(self) -> None:
         self.master: str | None = None
@@ -79,7 +79,8 @@ class LazySession:
         if self._session is None and not self.remote:
             self._session = running_session()
         if self._session is None and self.server:
-            self._session, self._is_ours = connect(self.server), True
+            self._session = connect(self.server)
+            self._is_ours = True
         if self._session is None:
             from pyspark import SparkContext
             from pyspark.sql import SparkSession
@@ -123,7 +124,7 @@ class LazySession:
         return self._session is not None and adapter_of(self._session).has_died()
 
     def cancel_jobs(self) -> None:
-        """Safe in a signal handler: the main thread may be in mid-call on its own line to the JVM."""
+        """Cancel Spark's jobs from a thread, since a signal may have caught the main one in mid-call to the JVM."""
 
         def cancel(session: SparkSession) -> None:
             with suppress(Exception):
@@ -205,7 +206,7 @@ class LazySession:
 
 
 def _start_worker(session: SparkSession) -> None:
-    """An empty job, so that Python's first worker imports its libraries while Spark plans the first query."""
+    """Run an empty job, so that Python's first worker imports its libraries while Spark plans the first query."""
     with suppress(Exception):  # the first real job will report the same fault
         session.sparkContext.setJobDescription("start")
         with suppress(AttributeError):  # we use no accumulator, and its server would print a trace if the JVM died
@@ -215,7 +216,7 @@ def _start_worker(session: SparkSession) -> None:
 
 @contextmanager
 def configured(session: SparkSession, key: str, value: str) -> Iterator[None]:
-    """With a SQL setting changed for a while, if the platform allows that."""
+    """Change a SQL setting while the block runs, if the platform allows that."""
     before = None
     with suppress(Exception):
         before = session.conf.get(key)
@@ -257,7 +258,7 @@ def _check_java() -> None:
 
 
 def _jvm_environment(is_brief: bool) -> dict[str, str]:
-    """Spark reads these last, so a user's own settings win."""
+    """Return the variables for the JVM's launch. Spark reads them last, so a user's own settings win."""
     return {
         "SPARK_DRIVER_MEMORY": f"{_driver_megabytes()}m",
         "SPARK_LAUNCHER_OPTS": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC",
@@ -266,7 +267,7 @@ def _jvm_environment(is_brief: bool) -> dict[str, str]:
 
 
 def _driver_megabytes() -> int:
-    """A third of the machine's or the container's memory, from 1 to 16 GB. Python's workers need the rest."""
+    """Give the driver a third of the memory, from 1 to 16 GB. Python's workers need the rest."""
     memory = usable_memory()
     third = 16 << 10 if memory is None else memory // 3 >> 20
     return min(max(third, 1 << 10), 16 << 10)
@@ -285,7 +286,7 @@ def _environment(**defaults: str) -> Iterator[None]:
 
 @contextmanager
 def _without_named_server() -> Iterator[None]:
-    """Spark would connect to it, whatever the master."""
+    """Hide SPARK_REMOTE while the block runs, or Spark would connect to it whatever the master."""
     named = os.environ.pop("SPARK_REMOTE", None)
     try:
         yield

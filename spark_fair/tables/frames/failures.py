@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from spark_fair.errors import DEAD_JVM, InputError, SparkFairError
 
 # A check that runs inside a Spark query puts its message between these, to be found again in the stack trace.
-OPEN, CLOSE = "<<spark-fair: ", " :spark-fair>>"
+OPEN = "<<spark-fair: "
+CLOSE = " :spark-fair>>"
 
 _CHANGED = "An input file vanished while it was being read. Run again once the input is complete"
 _CAUSES = [

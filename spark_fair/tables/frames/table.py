@@ -22,7 +22,11 @@ Compute = Callable[[pa.RecordBatch], Sequence[pa.Array]]
 
 AXES = {"haversine": ("lat", "lon"), "plane": ("x", "y")}
 # What a column can serve as. Text may hold numbers, and bytes or a record a point.
-SCALAR, VECTOR, LABEL, SHAPE, OTHER = "scalar", "vector", "label", "shape", "other"
+SCALAR = "scalar"
+VECTOR = "vector"
+LABEL = "label"
+SHAPE = "shape"
+OTHER = "other"
 
 
 class Table(ABC):
