@@ -1,8 +1,9 @@
 """From the objects that Python callers hold to the inputs of a run, and to lists of sites."""
 
-from collections.abc import Iterator, Sequence, Sized
+from collections.abc import Iterator, Mapping, Sequence, Sized
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,11 @@ import pyarrow as pa
 
 from spark_fair.api.coordinates import Reading
 from spark_fair.api.inputs import Inputs, inputs_of
+from spark_fair.api.job import Job, job_of
+from spark_fair.api.request import Request
 from spark_fair.api.sites import Listed, Siting, read_centers, read_sites
 from spark_fair.core.model import Model
+from spark_fair.core.stages import Stages
 from spark_fair.engines.spark.session import get_session
 from spark_fair.errors import InputError
 from spark_fair.tables.frames.local import ArrowTable
@@ -25,47 +29,54 @@ _POSITION = "spark_fair_position"
 
 @dataclass(frozen=True, eq=False)
 class Arguments(Inputs):
-    """`ordered` is the table as it was given, if its rows have an order."""
+    """The inputs of a public function. `ordered` is the table as it was given, if its rows have an order."""
 
     ordered: Table | None = None
 
-    def siting(self, sites: Any, site_id: str | None, centers: Any, what: str = "fixed centers") -> Siting:
-        listed = fixed = None
+    def siting(self, sites: Any, site_id: str | None, centers: Any, what: str) -> Siting:
+        """Read the allowed `sites` and the given `centers`, which an error calls `what`. Either may be None."""
+        listed = None
         if sites is not None:
             with _within("sites"):
                 table = as_table(list(sites) if isinstance(sites, set | frozenset) else sites)
                 listed = self._by_number(table) or read_sites(self._as_ids(table, site_id), self, site_id)
-        if centers is not None and not (
-            isinstance(centers, Sized) and not hasattr(centers, "toarray") and not len(centers)
-        ):
-            with _within(what):
-                if (table := as_table(centers)).count():
-                    fixed = self._by_number(table) or self._by_position(table, listed)
-                    fixed = fixed or read_centers(
-                        self._as_ids(table, site_id or (listed.id_name if listed else None)), self, listed, site_id
-                    )
-        return Siting(listed, fixed)
+        with _within(what):
+            return Siting(listed, self._centers(centers, listed, site_id))
+
+    def _centers(self, centers: Any, sites: Listed | None, site_id: str | None) -> Listed | None:
+        is_sparse = hasattr(centers, "toarray")  # which has no length
+        if centers is None or (isinstance(centers, Sized) and not is_sparse and not len(centers)):
+            return None
+        table = as_table(centers)
+        if not table.count():
+            return None
+        if numbered := self._by_number(table) or self._by_position(table, sites):
+            return numbered
+        id_name = site_id or (sites.id_name if sites else None)
+        return read_centers(self._as_ids(table, id_name), self, sites, site_id)
 
     def _as_ids(self, table: Table, name: str | None) -> Table:
-        """A plain list of text is one of ids."""
+        """Turn a plain list of text into a column of ids, and leave any other table as it is."""
         name = name or self.columns.id
         if table.is_array and len(table.columns) == 1 and name is not None and not table.stores_numbers("x0"):
             return as_table(table.native().set_axis([name], axis=1))
         return table
 
     def _by_number(self, table: Table) -> Listed | None:
-        """The columns of a matrix go by number. Under names, a number that is some site's name means that site."""
-        linked, numbers = self.table, _whole_numbers(table)
-        if not isinstance(linked, MatrixTable) or linked.pair_count is not None or numbers is None:
+        """Read whole numbers as positions among the columns of a wide matrix, unless they are some site's id."""
+        rows = self.table
+        numbers = _whole_numbers(table)
+        if not isinstance(rows, MatrixTable) or rows.pair_count is not None or numbers is None:
             return None
-        is_square = self.columns.id is None and linked.count() == len(linked.matrix.sites)
-        is_named = (linked.site_numbers(pa.array(numbers).cast(pa.string()), True) >= 0).any() and not is_square
-        is_in_range = 0 <= numbers.min() <= numbers.max() < len(linked.matrix.sites)
+        is_square = self.columns.id is None and rows.count() == len(rows.matrix.sites)
+        is_named = (rows.site_numbers(pa.array(numbers).cast(pa.string()), True) >= 0).any() and not is_square
+        is_in_range = 0 <= numbers.min() <= numbers.max() < len(rows.matrix.sites)
         return Listed(numbers[:, None].astype(np.float64)) if is_in_range and not is_named else None
 
     def _by_position(self, table: Table, sites: Listed | None) -> Listed | None:
-        """A plain list of whole numbers names rows by position, unless a row is one number itself."""
-        columns, numbers = self.columns, _whole_numbers(table)
+        """Read a plain list of whole numbers as positions of rows, unless a row is one number itself."""
+        columns = self.columns
+        numbers = _whole_numbers(table)
         is_wide = len(columns.features) > 1 or (columns.features and self.table.is_vector(columns.features[0]))
         is_plain = table.is_array and numbers is not None and table.native().dtypes.iloc[0].kind in "iu"
         if self.metric == "precomputed" or not is_wide or not is_plain or numbers is None:
@@ -79,6 +90,30 @@ class Arguments(Inputs):
         return Listed(read_centers(as_table(pa.table({_POSITION: numbers})), by_position).points)
 
 
+def job_from(request: Request, given: Mapping[str, Any], model: Model | None = None) -> tuple[Job, Table | None]:
+    """Open the data among the arguments of a public function. Also returns the rows in their order, if they have one.
+
+    `model` is as for `job_of`.
+    """
+    arguments = arguments_of(
+        given["data"],
+        request.reading,
+        given.get("weight"),
+        given["distances"],
+        request.settings.engine,
+        model=model,
+        others=[request.group],
+    )
+    if request.command == "audit":
+        centers = None if model else given["centers"]
+        what = "centers"
+    else:
+        centers = given.get("fixed_centers")
+        what = "fixed centers"
+    read_siting = partial(arguments.siting, given.get("sites"), request.site_id, centers, what)
+    return job_of(request, arguments, read_siting, Stages(), model), arguments.ordered
+
+
 def arguments_of(
     data: Any,
     reading: Reading,
@@ -89,12 +124,13 @@ def arguments_of(
     model: Model | None = None,
     others: Sequence[str | None] = (),
 ) -> Arguments:
-    """`weight` is a column's name, or a number for each row."""
+    """Wrap a frame or an array as the inputs of a run. `weight` is a column's name, or a number for each row."""
     is_matrix = reading.metric == "precomputed" and isinstance(data, pd.DataFrame) and data.columns.has_duplicates
     table = as_table(data.to_numpy() if is_matrix else data)
     if weight is not None and not isinstance(weight, str):
         table, weight = _with_weights(table, _aligned(weight, data))
-    ordered, reading = None if table.is_spark else table, replace(reading, weight=weight)
+    ordered = None if table.is_spark else table
+    reading = replace(reading, weight=weight)
     table = on_spark(table, get_session) if engine == "spark" else table
     inputs = inputs_of(table, reading, None if distances is None else as_table(distances), model=model, others=others)
     return Arguments(inputs.table, inputs.columns, inputs.metric, ordered)
@@ -116,10 +152,9 @@ def _whole_numbers(table: Table) -> np.ndarray | None:
 
 
 def _aligned(weight: Any, data: Any) -> Any:
-    """A Series goes with the rows of a frame by their labels."""
-    if not (isinstance(weight, pd.Series) and isinstance(data, pd.DataFrame | pd.Series)) or weight.index.equals(
-        data.index
-    ):
+    """Put a Series of weights in the order of a frame's rows, by their labels."""
+    both_have_labels = isinstance(weight, pd.Series) and isinstance(data, pd.DataFrame | pd.Series)
+    if not both_have_labels or weight.index.equals(data.index):
         return weight
     if not weight.index.is_unique or not data.index.isin(weight.index).all():
         raise InputError(

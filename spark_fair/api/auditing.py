@@ -1,28 +1,23 @@
 """`audit`: how fair are given centers?"""
 
-import math
-import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from spark_fair.api.arguments import arguments_of
-from spark_fair.api.centers import Earlier, check_coordinates, check_kind, model_of
-from spark_fair.api.coordinates import reading_of
-from spark_fair.api.inputs import Inputs, check_axis_order
-from spark_fair.api.sites import Listed
-from spark_fair.core.model import Model
-from spark_fair.core.settings import MAX_K, Settings
-from spark_fair.errors import InputError, SparkFairWarning
+from spark_fair.api.arguments import job_from
+from spark_fair.api.centers import Earlier, model_of
+from spark_fair.api.fitting import warn_caller
+from spark_fair.api.job import Job
+from spark_fair.api.request import request_of
+from spark_fair.core.settings import Settings
 from spark_fair.pipeline.fitting import survey_table
-from spark_fair.pipeline.labelling import check_free, label, summarise
+from spark_fair.pipeline.labelling import summarise
 from spark_fair.pipeline.ratios import rated
-from spark_fair.pipeline.results import Outliers, ServedRows
-from spark_fair.pipeline.shares import limits_of, total
-from spark_fair.tables.matrix.table import MatrixTable
+from spark_fair.pipeline.results import Outliers, ServedRows, Survey
+from spark_fair.pipeline.shares import Shares
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,55 +86,51 @@ def audit(
     the weight, and `k` defaults to the number of centers. `group` names a column by which to break the figures down.
     The other arguments are those of `fit` and `assign`.
     """
-    model = model_of(centers) if isinstance(centers, Earlier) else None
-    reading = reading_of(
-        features, lat, lon, point, metric, id=id, has_distances=distances is not None, pair_columns=pair_columns
+    given = dict(locals())
+    request = request_of("audit", given)
+    job, _ = job_from(request, given, model_of(centers) if isinstance(centers, Earlier) else None)
+    with job.inputs.held():
+        survey = run_audit(job)
+        with with_ratios(job.on(job.labelled(survey.model)), survey) as rated_job:
+            shares = ratio_shares(rated_job, survey)
+        outlier_totals = summarise(job.inputs.table, survey.model, job.inputs.columns).outliers if outliers else None
+    warn_caller(survey.warnings)
+    return AuditResult(
+        rows=survey.rows,
+        k=job.settings.k,
+        algorithm=survey.algorithm,
+        cost=survey.cost,
+        mean_distance=shares.mean_distance,
+        fairness=survey.fairness,
+        fairness_witnessed=survey.fairness_witnessed,
+        within=shares.within,
+        dropped=survey.dropped,
+        worst=survey.worst,
+        groups=shares.groups,
+        assignments=rated_job.inputs.table.native(),
+        within_distance=shares.within_distance,
+        outliers=outlier_totals,
     )
-    given, limits = (
-        arguments_of(data, reading, weight, distances, engine, model=model, others=[group]),
-        limits_of(within),
+
+
+def run_audit(job: Job) -> Survey:
+    """The work that the function `audit` and the command share: measure how the centers serve the rows."""
+    points = job.siting.points
+    return survey_table(
+        job.inputs.table, job.inputs.columns, job.settings, points["fixed"], sites=points["sites"], stages=job.stages
     )
-    labels = {"cluster_column": cluster_column, "distance_column": distance_column, "outlier_column": outlier_column}
-    new = labels | {"outlier_column": outlier_column if outliers else None}
-    check_free(given.table.columns, **new, radius_column=radius_column, ratio_column=ratio_column)
-    group = group and given.table.label_column(group, "group")
-    siting = given.siting(sites, site_id, centers if model is None else None, "centers")
-    if (listed := siting.fixed if model is None else centers_of(model, given)) is None:
-        raise InputError(f"An audit needs 1 to {MAX_K:,} centers; got 0.")
-    method: dict[str, Any] = {
-        "algorithm": algorithm,
-        "delta": delta,
-        "seed": seed,
-        "engine": engine,
-        "working_set": working_set,
-    }
-    settings = Settings(1, on_invalid=on_invalid, outliers=outliers, scratch=scratch, sample=sample, **method)
-    settings = audit_settings(settings, len(listed.points), model, given, k, scale)
-    table, columns = replace(siting, fixed=listed).limit(given).table, given.columns
-
-    with given.held():
-        survey = survey_table(table, columns, settings, listed.points, sites=siting.points["sites"])
-        with rated(label(table, survey.model, columns, **labels), survey, columns, radius_column, ratio_column) as rows:
-            shares = total(rows, survey.model, columns, (survey.rows, survey.fingerprint), limits, group, ratio_column)
-        spared = summarise(table, survey.model, columns).outliers if outliers else None
-    for warning in survey.warnings:
-        warnings.warn(warning, SparkFairWarning, stacklevel=2)
-    surveyed = {field.name: getattr(survey, field.name) for field in fields(AuditResult) if hasattr(survey, field.name)}
-    return AuditResult(k=settings.k, assignments=rows.native(), outliers=spared, **surveyed, **vars(shares))
 
 
-def centers_of(model: Model, inputs: Inputs) -> Listed:
-    check_kind(model, inputs.metric)
-    if isinstance(inputs.table, MatrixTable):
-        return Listed(inputs.table.centers_of(model, "centers")[:, None].astype(np.float64))
-    check_coordinates(model, inputs.columns.features)
-    return Listed(model.centers)
+@contextmanager
+def with_ratios(job: Job, survey: Survey) -> Iterator[Job]:
+    """Yield the job on rows that have each one's fair radius and ratio."""
+    names = job.request.new_columns
+    with rated(job.inputs.table, survey, job.inputs.columns, names["radius_column"], names["ratio_column"]) as table:
+        yield job.on(table)
 
 
-def audit_settings(
-    settings: Settings, count: int, model: Model | None, inputs: Inputs, k: int | None, scale: str | None
-) -> Settings:
-    """What the caller left open comes from the `count` of centers, and from their `model` if they are a fit's."""
-    check_axis_order(inputs.columns.features, inputs.metric)
-    scale, alpha = (scale or model.geometry.scale, model.alpha) if model else (scale or Settings.scale, None)
-    return replace(settings, k=count if k is None else k, alpha=alpha or math.inf, metric=inputs.metric, scale=scale)
+def ratio_shares(job: Job, survey: Survey) -> Shares:
+    """Total the shares within fair radii and within distances, for a job that comes from `with_ratios`."""
+    shares = job.shares(survey.model, (survey.rows, survey.fingerprint), job.request.new_columns["ratio_column"])
+    assert shares is not None
+    return shares

@@ -3,7 +3,10 @@
 import os
 from dataclasses import replace
 
-from spark_fair.api.inputs import AnyInputs, Inputs, check_axis_order
+import numpy as np
+
+from spark_fair.api.inputs import Inputs, check_axis_order
+from spark_fair.api.sites import Listed
 from spark_fair.core.model import Model
 from spark_fair.core.spelling import spelled
 from spark_fair.errors import InputError
@@ -16,15 +19,28 @@ Earlier = FitResult | Model | str | os.PathLike
 
 
 def model_of(given: Earlier) -> Model:
-    return given.model if isinstance(given, FitResult) else given if isinstance(given, Model) else load_model(given)
+    """Return the model of a result, of a folder, or the model itself."""
+    if isinstance(given, FitResult):
+        return given.model
+    return given if isinstance(given, Model) else load_model(given)
+
+
+def centers_of(model: Model, inputs: Inputs) -> Listed:
+    """Return the centers of a model as a list of places for these inputs."""
+    check_kind(model, inputs.metric)
+    if isinstance(inputs.table, MatrixTable):
+        return Listed(inputs.table.centers_of(model, "centers")[:, None].astype(np.float64))
+    check_coordinates(model, inputs.columns.features)
+    return Listed(model.centers)
 
 
 def check_coordinates(model: Model, features: tuple[str, ...], *, may_rename: bool = False, remedy: str = "") -> None:
-    """Coordinates go by position, so names that are partly the model's, or in another order, are likely a slip.
+    """Refuse features that are partly the model's, or in another order: coordinates go by position.
 
     Where naming other columns is the point, as in labelling, the caller `may_rename` any that keep their place.
     """
-    theirs, ours = [*map(folded, model.features)], [*map(folded, features)]
+    theirs = [folded(name) for name in model.features]
+    ours = [folded(name) for name in features]
     common = set(theirs) & set(ours) if model.has_coordinates else set()
     axes = [axis_of(name) for name in (*model.features[:2], *features[:2])]
     is_turned = len(theirs) == 2 and axes in (["lat", "lon", "lon", "lat"], ["lon", "lat", "lat", "lon"])
@@ -51,16 +67,15 @@ def check_previous(model: Model, inputs: Inputs) -> None:
 
 
 def check_kind(model: Model, metric: str) -> None:
-    """Sites of a table and coordinates cannot stand in for each other."""
-    if model.has_coordinates == (metric == "precomputed"):
-        kinds = "coordinates", "a table of distances"
-        raise InputError(
-            f"The model is for {kinds[not model.has_coordinates]}, and this run has {kinds[model.has_coordinates]}."
-        )
+    """Refuse a model of coordinates for a matrix of distances, and the reverse."""
+    if model.has_coordinates and metric == "precomputed":
+        raise InputError("The model is for coordinates, and this run has a table of distances.")
+    if not model.has_coordinates and metric != "precomputed":
+        raise InputError("The model is for a table of distances, and this run has coordinates.")
 
 
-def for_labelling(inputs: AnyInputs, model: Model) -> AnyInputs:
-    """A row that reaches no center cannot be labelled, unless the model knows outliers."""
+def for_labelling(inputs: Inputs, model: Model) -> Inputs:
+    """Check the inputs against the model. A row that reaches no center is unusable, unless it may be an outlier."""
     check_kind(model, inputs.metric)
     if inputs.metric != model.geometry.metric:
         raise InputError(

@@ -37,8 +37,12 @@ def reading_of(
     has_distances: bool = False,
     pair_columns: Sequence[str] | None = None,
 ) -> Reading:
-    names = None if features is None else (features,) if isinstance(features, str) else tuple(map(str, features))
-    pair, metric = f"{spelled('lat')} and {spelled('lon')}", ALIASES.get(metric or "", metric)
+    """Refuse ways of naming the coordinates that contradict each other, and return the one that was meant."""
+    names = None
+    if features is not None:
+        names = (features,) if isinstance(features, str) else tuple(map(str, features))
+    pair = f"{spelled('lat')} and {spelled('lon')}"
+    metric = ALIASES.get(metric or "", metric)
     if (lat is None) != (lon is None):
         raise InputError(f"{pair} go together; {spelled('lat' if lat is None else 'lon')} is missing.")
     places = () if lat is None else (str(lat), str(lon))
@@ -51,7 +55,14 @@ def reading_of(
     if has_distances or metric == "precomputed":
         if point is not None:
             raise InputError(f"With a table of distances, coordinates only draw the map, and come from {pair}.")
-        return Reading(() if has_distances else names, "precomputed", weight, id, None, places, pair_columns)
+        return Reading(
+            features=() if has_distances else names,
+            metric="precomputed",
+            weight=weight,
+            id=id,
+            places=places,
+            pair_columns=pair_columns,
+        )
 
     ways = [
         way
@@ -66,4 +77,6 @@ def reading_of(
         raise InputError(
             f"{pair} mean great-circle distances. For {spelled('metric', metric)}, use {spelled('features')}."
         )
-    return Reading(places or names, "haversine" if places else metric, weight, id, point)
+    return Reading(
+        features=places or names, metric="haversine" if places else metric, weight=weight, id=id, point=point
+    )

@@ -2,22 +2,20 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from spark_fair.api.arguments import arguments_of
+from spark_fair.api.arguments import job_from
 from spark_fair.api.center_ids import completed
-from spark_fair.api.centers import check_previous, for_labelling, model_of
-from spark_fair.api.coordinates import reading_of
-from spark_fair.api.inputs import check_axis_order
+from spark_fair.api.centers import check_previous, model_of
+from spark_fair.api.job import Job
+from spark_fair.api.request import request_of
 from spark_fair.core.model import Model
 from spark_fair.core.settings import Settings
 from spark_fair.errors import SparkFairWarning
 from spark_fair.pipeline.fitting import fit_table
-from spark_fair.pipeline.labelling import label
 from spark_fair.pipeline.results import FitResult
-from spark_fair.pipeline.shares import limits_of, total
 
 
 def fit(
@@ -75,43 +73,32 @@ def fit(
 
     Raises InputError for unusable data or settings, and InfeasibleError if no centers can be found for `alpha`.
     """
-    reading = reading_of(
-        features, lat, lon, point, metric, id=id, has_distances=distances is not None, pair_columns=pair_columns
-    )
-    given, limits = arguments_of(data, reading, weight, distances, engine, others=[group]), limits_of(within)
-    method = (algorithm, epsilon, delta, seed, effort, engine)
-    settings = Settings(
-        k,
-        alpha,
-        given.metric,
-        scale,
-        *method,
-        on_invalid,
-        stability,
-        working_set,
-        outliers,
-        scratch,
-        sample,
-        objective,
-        slack,
-        distance_limit,
-        min(limits, default=None),
-    )
-    check_axis_order(given.columns.features, given.metric)
-    if previous is not None:
-        check_previous(previous := model_of(previous), given)
-    group = group and given.table.label_column(group, "group")
-    siting = given.siting(sites, site_id, fixed_centers)
-    given = siting.limit(given)
-    with given.held():
-        result = fit_table(given.table, given.columns, settings, previous=previous, **siting.points)
-        (result,) = completed([result], given, siting)
-        if limits or group:
-            shares = total(given.table, result.model, given.columns, (result.rows, result.fingerprint), limits, group)
-            result = replace(result, within_distance=shares.within_distance, groups=shares.groups)
-    for warning in result.warnings:
-        warnings.warn(warning, SparkFairWarning, stacklevel=2)
+    given = dict(locals())
+    job, ordered = job_from(request_of("fit", given), given)
+    with job.inputs.held():
+        result = run_fit(job, None if previous is None else model_of(previous))
+        (result,) = completed([result], job, ordered)
+    warn_caller(result.warnings)
     return result
+
+
+def run_fit(job: Job, previous: Model | None) -> FitResult:
+    """The work that the function `fit` and the command share: solve, and total the shares that were asked for."""
+    inputs = job.inputs
+    if previous is not None:
+        check_previous(previous, inputs)
+    result = fit_table(
+        inputs.table, inputs.columns, job.settings, previous=previous, stages=job.stages, **job.siting.points
+    )
+    if shares := job.shares(result.model, (result.rows, result.fingerprint)):
+        result = replace(result, within_distance=shares.within_distance, groups=shares.groups)
+    return result
+
+
+def warn_caller(messages: Iterable[str]) -> None:
+    """Issue warnings from a public function, pointing at the line that called it."""
+    for message in messages:
+        warnings.warn(message, SparkFairWarning, stacklevel=3)
 
 
 def assign(
@@ -134,9 +121,8 @@ def assign(
     columns that the model was fitted on, and to all columns of an array. A model with outliers adds a column that
     marks them, and one that was fitted on `distances` needs those of the new rows.
     """
+    given = dict(locals())
+    request = request_of("assign", given)
     model = model_of(model)
-    Settings(1, on_invalid=on_invalid)
-    reading = reading_of(features, point=point, id=id, has_distances=distances is not None, pair_columns=pair_columns)
-    given = for_labelling(arguments_of(data, reading, None, distances, model=model), model)
-    names = {"cluster_column": cluster_column, "distance_column": distance_column, "outlier_column": outlier_column}
-    return label(given.table, model, given.columns, on_invalid=on_invalid, **names).native()
+    job, _ = job_from(request, given, model)
+    return job.labelled(model, on_invalid).native()

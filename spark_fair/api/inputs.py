@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 from spark_fair.api.coordinates import Reading
 from spark_fair.core.model import Model
@@ -17,7 +16,7 @@ from spark_fair.tables.values import names, vectors
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """`columns` are resolved. Under the "precomputed" metric, `table` is a `MatrixTable`."""
+    """The rows of a run, with their resolved columns. Under the "precomputed" metric, `table` is a `MatrixTable`."""
 
     table: Table
     columns: Columns
@@ -26,9 +25,6 @@ class Inputs:
     def held(self) -> AbstractContextManager[object]:
         """Within this, a long table of distances is joined to the rows only once."""
         return self.table.cached() if getattr(self.table, "pair_count", None) else nullcontext()
-
-
-AnyInputs = TypeVar("AnyInputs", bound=Inputs)
 
 
 def inputs_of(
@@ -40,7 +36,7 @@ def inputs_of(
     others: Sequence[str | None] = (),
     may_guess: bool = True,
 ) -> Inputs:
-    """What was left open comes from the `model`, or else from the table's geometry.
+    """Find the columns and the metric. What was left open comes from the `model`, or else from the table's geometry.
 
     Failing that, the features are the column "features" or all but the weight, the id and `others`. Unless the caller
     `may_guess`, that is done only for an array or a table of distances.
@@ -52,17 +48,20 @@ def inputs_of(
     ):
         reading = replace(reading, metric=model.geometry.metric)
     if reading.metric == "precomputed":
-        return _linked(table, reading, distances, model, others)
-    point, features, metric = reading.point, reading.features, reading.metric
+        return _matrix_inputs(table, reading, distances, model, others)
+    point = reading.point
+    features = reading.features
+    metric = reading.metric
     if point is None and features is None and model is not None and _has_features_of(model, table):
-        features, metric = model.features, metric or model.geometry.metric
+        features = model.features
+        metric = metric or model.geometry.metric
     if point is None and features is None and table.spatial:
         point = table.spatial.column
     if point is not None:
         point = table.find(point)
-        metric = (
-            table.spatial.metric(metric) if table.spatial and point == table.spatial.column else metric or "haversine"
-        )
+        if table.spatial and point == table.spatial.column:
+            metric = table.spatial.metric(metric)
+        metric = metric or "haversine"
         features = axes_of(point, metric)
     if features is None and not (may_guess or table.is_array):
         raise InputError("Name the coordinates: --features a,b,c, --lat COLUMN --lon COLUMN, or --point COLUMN.")
@@ -85,7 +84,11 @@ def check_axis_order(features: Sequence[str], metric: str) -> None:
 
 
 def _has_features_of(model: Model, table: Table) -> bool:
-    """An array goes by position, and so does a frame for the model of an array. A geometry stands in for any."""
+    """Whether to read the table by the names of the model's features.
+
+    An array goes by position instead, and so does a frame for the model of an array. A geometry column stands in
+    for features that the table lacks.
+    """
     if table.is_array:
         return False
     if table.spatial and len(model.centers[0]) == 2:
@@ -105,7 +108,7 @@ def _resolved(table: Table, features: Sequence[str] | None, reading: Reading, ot
     return table.resolve(Columns(tuple(features), reading.weight, reading.id))
 
 
-def _linked(
+def _matrix_inputs(
     table: Table, reading: Reading, distances: Table | None, model: Model | None, others: Sequence[str | None]
 ) -> Inputs:
     places = table.resolve(Columns(reading.places)).features

@@ -1,5 +1,6 @@
 """The rules for lists of places from outside the input: the allowed sites, fixed centers, and centers to audit."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from operator import add
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spark_fair.api.inputs import AnyInputs, Inputs, axes_of
+from spark_fair.api.inputs import Inputs, axes_of
 from spark_fair.core.model import Model
 from spark_fair.core.settings import MAX_K, MAX_SITES, Columns
 from spark_fair.core.spelling import spelled
@@ -26,7 +27,10 @@ _LEFT_BY_CSV = r"^'([\t\r\n]|\s*[=+\-@＝＋－＠])"  # the apostrophe that `ce
 
 @dataclass(frozen=True, eq=False)
 class Listed:
-    """`points` are as a `Model` holds centers. Under a table of distances, `places` are where to draw them."""
+    """A list of sites or centers. `points` are as a `Model` holds centers.
+
+    Under a matrix of distances, `places` say where to draw them.
+    """
 
     points: np.ndarray
     ids: pa.Array | None = None
@@ -35,11 +39,12 @@ class Listed:
 
     def rows_at(self, points: np.ndarray) -> np.ndarray:
         """The row of the list at each point, or -1. Of several, it is the one whose id sorts first."""
-        order = (
-            np.arange(len(self.points)) if self.ids is None else pc.sort_indices(self.ids).to_numpy().astype(np.int64)
-        )
+        order = np.arange(len(self.points))
+        if self.ids is not None:
+            order = pc.sort_indices(self.ids).to_numpy().astype(np.int64)
         keys, firsts = np.unique(keys_of(self.points[order]), return_index=True)
-        at = np.searchsorted(keys, wanted := keys_of(points)) % len(keys)
+        wanted = keys_of(points)
+        at = np.searchsorted(keys, wanted) % len(keys)
         return np.where(keys[at] == wanted, order[firsts[at]], -1)
 
 
@@ -52,18 +57,22 @@ class Siting:
 
     @property
     def points(self) -> dict[str, Any]:
-        return {name: listed and listed.points for name, listed in vars(self).items()}
+        """The keywords `sites` and `fixed`, as the pipeline takes them."""
+        return {name: None if listed is None else listed.points for name, listed in vars(self).items()}
 
-    def limit(self, inputs: AnyInputs) -> AnyInputs:
-        """Under a table of distances, a row that reaches none of these cannot be used."""
+    def limit(self, inputs: Inputs) -> Inputs:
+        """Under a matrix of distances, make the rows that reach none of these sites and centers unusable."""
         if not isinstance(inputs.table, MatrixTable) or self.sites is None:
             return inputs
         return replace(inputs, table=inputs.table.limited_to(np.vstack([listed.points for listed in self._lists])))
 
     def id_name(self, inputs: Inputs) -> str | None:
         """The heading of the centers' ids, if they have any."""
-        name = inputs.columns.id or (self.sites and self.sites.id_name)
-        return name or ("site" if inputs.metric == "precomputed" else None)
+        if inputs.columns.id:
+            return inputs.columns.id
+        if self.sites and self.sites.id_name:
+            return self.sites.id_name
+        return "site" if inputs.metric == "precomputed" else None
 
     def ids(self, inputs: Inputs, model: Model, found: Names) -> list[str | None]:
         """For each center, the id in the lists, or else in the table of distances, or else that of the row there.
@@ -72,10 +81,8 @@ class Siting:
         """
         named = found.ids(keys_of(model.centers))
         if isinstance(inputs.table, MatrixTable):
-            named = [
-                (inputs.table.sites_are_numbers and row) or site
-                for row, site in zip(named, model.site_ids or (), strict=True)
-            ]
+            spellings = named if inputs.table.sites_are_numbers else [None] * len(named)
+            named = [row or site for row, site in zip(spellings, model.site_ids or (), strict=True)]
         for listed in self._lists:
             if listed.ids is not None:
                 rows = listed.rows_at(model.centers)
@@ -85,13 +92,12 @@ class Siting:
 
     def places(self, model: Model, found: Names) -> tuple[np.ndarray, np.ndarray]:
         """Where to draw the centers, with NaN for any that cannot be placed, and the unused sites."""
-        sites, unused = (
-            self.sites,
-            None if self.sites is None else ~np.isin(keys_of(self.sites.points), keys_of(model.centers)),
-        )
+        sites = self.sites
+        unused = None if sites is None else ~np.isin(keys_of(sites.points), keys_of(model.centers))
         if model.has_coordinates:
             return model.centers, model.centers[:0] if sites is None else sites.points[unused]
-        centers = np.array([(row and row.place) or (np.nan, np.nan) for row in found.at(keys_of(model.centers))])
+        rows_there = found.at(keys_of(model.centers))
+        centers = np.array([row.place if row and row.place else (np.nan, np.nan) for row in rows_there])
         for listed in self._lists:
             if listed.places is not None:
                 rows = listed.rows_at(model.centers)
@@ -104,20 +110,17 @@ class Siting:
 
 
 def read_sites(table: Table, inputs: Inputs, id_name: str | None) -> Listed:
+    """Read the places where a center may stand."""
     return _read(table, inputs, _id_column(table, inputs, id_name, _ID_NAMES), MAX_SITES, None)
 
 
 def read_centers(table: Table, inputs: Inputs, sites: Listed | None = None, id_name: str | None = None) -> Listed:
-    """`table` has the coordinates, or only the ids of rows or of `sites`."""
+    """Read fixed centers, or those of an audit. `table` has their coordinates, or only the ids of rows or `sites`."""
     id_name = id_name if id_name is not None and table.has(id_name) else None
-    known = (sites.id_name,) if sites and sites.id_name else ()
-    return _read(
-        table,
-        inputs,
-        _id_column(table, inputs, id_name, known + _ID_NAMES * (inputs.metric == "precomputed")),
-        MAX_K,
-        sites,
-    )
+    usual = [sites.id_name] if sites and sites.id_name else []
+    if inputs.metric == "precomputed":
+        usual += _ID_NAMES
+    return _read(table, inputs, _id_column(table, inputs, id_name, usual), MAX_K, sites)
 
 
 def _read(table: Table, inputs: Inputs, id_name: str | None, most: int, sites: Listed | None) -> Listed:
@@ -126,13 +129,13 @@ def _read(table: Table, inputs: Inputs, id_name: str | None, most: int, sites: L
     table = table.collected()
     text = None if id_name is None else _ids(table, id_name)
     as_numbers = id_name is not None and table.stores_numbers(id_name)
-    if isinstance(linked := inputs.table, MatrixTable):
+    if isinstance(matrix_table := inputs.table, MatrixTable):
         if text is None:
             raise InputError(
                 f"Name the column of ids with {spelled('site_id')}. The columns are {names.listed(table.columns)}."
             )
-        places = linked.matrix.places
-        points = linked.site_numbers(text, as_numbers, "ids")[:, None].astype(np.float64)
+        places = matrix_table.matrix.places
+        points = matrix_table.site_numbers(text, as_numbers, "ids")[:, None].astype(np.float64)
         drawn = _points(table, Columns(places), "haversine") if places and all(map(table.has, places)) else None
         return Listed(points, None if as_numbers else text, id_name, drawn)
 
@@ -152,8 +155,8 @@ def _read(table: Table, inputs: Inputs, id_name: str | None, most: int, sites: L
     return Listed(_points(table, Columns(features), inputs.metric), text, id_name)
 
 
-def _id_column(table: Table, inputs: Inputs, named: str | None, usual: tuple[str, ...]) -> str | None:
-    """The one named, or else the one that is called as in the input, or else one of the `usual` names."""
+def _id_column(table: Table, inputs: Inputs, named: str | None, usual: Sequence[str]) -> str | None:
+    """Find the column of ids: the one `named`, or else the one called as in the input, or else a `usual` one."""
     if named is not None:
         return table.label_column(named, "id")
     present = {names.folded(name): name for name in table.columns}

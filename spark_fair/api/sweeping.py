@@ -1,24 +1,24 @@
 """`sweep`: how many centers are needed, and what does fairness cost?"""
 
 import math
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
-from spark_fair.api.arguments import arguments_of
+from spark_fair.api.arguments import job_from
 from spark_fair.api.center_ids import completed
-from spark_fair.api.coordinates import reading_of
-from spark_fair.api.inputs import Inputs, check_axis_order
-from spark_fair.core.settings import AUTO, Settings
-from spark_fair.errors import InfeasibleError, InputError, SparkFairWarning
+from spark_fair.api.fitting import warn_caller
+from spark_fair.api.job import Job
+from spark_fair.api.request import request_of
+from spark_fair.core.settings import AUTO, Settings, taken_by
+from spark_fair.errors import InfeasibleError
 from spark_fair.pipeline.fitting import Case, sweep_table
 from spark_fair.pipeline.results import FitResult
-from spark_fair.pipeline.shares import column_for, limits_of, shares_of
+from spark_fair.pipeline.shares import column_for, shares_of
 
-MAX_CASES = 400
+Outcome = FitResult | InfeasibleError
 
 _MOST_WARNINGS = 5
 _FIGURES = {
@@ -69,64 +69,42 @@ def sweep(
 
     The other arguments are those of `fit`, without `previous`, `stability` and `group`.
     """
-    if unknown := settings.keys() - (vars(Settings(1)).keys() - {"stability"}):
+    given = dict(locals()) | settings
+    if unknown := settings.keys() - taken_by("sweep"):
         raise TypeError(f"sweep() got an unexpected keyword argument {min(unknown)!r}")
-    reading = reading_of(
-        features, lat, lon, point, metric, id=id, has_distances=distances is not None, pair_columns=pair_columns
+    job, ordered = job_from(request_of("sweep", given), given)
+    with job.inputs.held():
+        result = result_of(run_sweep(job), job.request.within)
+        fits = completed(list(result.fits.values()), job, ordered)
+    warn_caller(warnings_of(result))
+    return replace(result, fits=dict(zip(result.fits, fits, strict=True)))
+
+
+def run_sweep(job: Job) -> dict[Case, Outcome]:
+    """The work that the function `sweep` and the command share: solve each case, and total its shares in one pass."""
+    inputs = job.inputs
+    grid = job.request.grid
+    assert grid is not None
+    outcomes = sweep_table(
+        inputs.table, inputs.columns, job.settings, grid.k, grid.alpha, stages=job.stages, **job.siting.points
     )
-    given, limits = (
-        arguments_of(data, reading, weight, distances, settings.get("engine", Settings.engine)),
-        limits_of(within),
-    )
-    common = Settings(1, metric=given.metric, within_limit=min(limits, default=None), **settings)
-    ks, alphas = checked_grid(common, k, alpha)
-    check_axis_order(given.columns.features, given.metric)
-    siting = given.siting(sites, site_id, fixed_centers)
-    given = siting.limit(given)
-    with given.held():
-        result = result_of(sweep_table(given.table, given.columns, common, ks, alphas, **siting.points), given, limits)
-        result = replace(
-            result, fits=dict(zip(result.fits, completed([*result.fits.values()], given, siting), strict=True))
-        )
-    for warning in warnings_of(result):
-        warnings.warn(warning, SparkFairWarning, stacklevel=2)
-    return result
-
-
-def checked_grid(settings: Settings, k: Any, alpha: Any) -> tuple[list[int], list[float | str]]:
-    """The distinct values of each, rising. Either may be one number or several."""
-    ks, alphas = (
-        sorted({getattr(replace(settings, **{name: value}), name) for value in _listed(given)}, key=_auto_last)
-        for name, given in (("k", k), ("alpha", alpha))
-    )
-    if not 1 <= len(ks) * len(alphas) <= MAX_CASES:
-        raise InputError(
-            f"A sweep takes 1 to {MAX_CASES} cases; got {len(ks):,} values of k and {len(alphas):,} of alpha."
-        )
-    return ks, alphas
-
-
-def result_of(
-    outcomes: Mapping[Case, FitResult | InfeasibleError], inputs: Inputs, limits: Sequence[float]
-) -> SweepResult:
-    """One more pass finds the shares within the `limits`, if there are any."""
     fits = {case: outcome for case, outcome in outcomes.items() if isinstance(outcome, FitResult)}
-    if limits and fits:
-        shares = shares_of(inputs.table, [fit.model for fit in fits.values()], inputs.columns, limits).tolist()
-        fits = {
-            case: replace(fit, within_distance=dict(zip(limits, row, strict=True)))
-            for (case, fit), row in zip(fits.items(), shares, strict=True)
-        }
-    rows = [
-        {"k": k, "alpha": getattr(found, "alpha", math.nan if alpha == AUTO else alpha), **_figures(found)}
-        | {
-            column_for(limit): fits[k, alpha].within_distance[limit] if (k, alpha) in fits else math.nan
-            for limit in limits
-        }
-        for (k, alpha), found in outcomes.items()
-    ]
-    table, is_auto = pd.DataFrame(rows).astype(_FIGURES), [alpha == AUTO for _, alpha in outcomes]
-    return SweepResult(table.assign(auto=is_auto) if any(is_auto) else table, fits)
+    if fits and (within := job.request.within):
+        with job.stages.stage("rate"):
+            shares = shares_of(inputs.table, [fit.model for fit in fits.values()], inputs.columns, within)
+            job.stages.count_pass()
+        for (case, fit), row in zip(fits.items(), shares.tolist(), strict=True):
+            outcomes[case] = replace(fit, within_distance=dict(zip(within, row, strict=True)))
+    return outcomes
+
+
+def result_of(outcomes: Mapping[Case, Outcome], within: Sequence[float]) -> SweepResult:
+    """Lay out the cases as a table, with a column of shares for each distance of `within`."""
+    table = pd.DataFrame([_row(case, outcome, within) for case, outcome in outcomes.items()]).astype(_FIGURES)
+    is_auto = [case[1] == AUTO for case in outcomes]
+    if any(is_auto):
+        table["auto"] = is_auto
+    return SweepResult(table, {case: outcome for case, outcome in outcomes.items() if isinstance(outcome, FitResult)})
 
 
 def warnings_of(result: SweepResult) -> list[str]:
@@ -134,16 +112,12 @@ def warnings_of(result: SweepResult) -> list[str]:
     return list(dict.fromkeys(warning for fit in result.fits.values() for warning in fit.warnings))[:_MOST_WARNINGS]
 
 
-def _auto_last(value: float | str) -> tuple[bool, float | str]:
-    return value == AUTO, value
-
-
-def _listed(given: Any) -> Iterable[Any]:
-    return given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-
-
-def _figures(outcome: FitResult | InfeasibleError) -> dict[str, Any]:
-    figures = {name: getattr(outcome, name, None) for name in _FIGURES}
+def _row(case: Case, outcome: Outcome, within: Sequence[float]) -> dict[str, Any]:
+    k, alpha = case[:2]
+    row: dict[str, Any] = {"k": k, "alpha": math.nan if alpha == AUTO else alpha}
+    row |= {name: getattr(outcome, name, None) for name in _FIGURES}
+    row |= {column_for(distance): math.nan for distance in within}
     if isinstance(outcome, FitResult):
-        return figures
-    return figures | {"alpha_met": False, "alpha_feasible": False if outcome.is_proven else None}
+        row["alpha"] = outcome.alpha
+        return row | {column_for(distance): share for distance, share in outcome.within_distance.items()}
+    return row | {"alpha_met": False, "alpha_feasible": False if outcome.is_proven else None}

@@ -30,12 +30,12 @@ def command(run: Run, /, **values: Any) -> None:
     Example:
       spark-fair assign new_towns.csv --model out --output labelled
     """
-    settings = options.settings_from(values, k=1)
-    engine = run.choose_engine(settings.engine, dated(values, "input"))
+    request = options.request_from("assign", values)
+    engine = run.choose_engine(request.settings.engine, dated(values, "input"))
 
     from spark_fair.commands.assign_folder import assign_to_folder
 
-    outcome = assign_to_folder(run, values, settings.on_invalid, engine)
+    outcome = assign_to_folder(run, values, request, engine)
     summary = outcome.summary
     lines = [
         f"{counted(summary['rows'], 'row')} labelled with the {counted(summary['centers'], 'center')} "

@@ -1,15 +1,14 @@
 """From the input to `assignments/`, making sure that it holds the rows that the run saw."""
 
 import numpy as np
+import pandas as pd
 
-from spark_fair.api.inputs import Inputs
+from spark_fair.commands.folder import Work
 from spark_fair.core.model import Model
 from spark_fair.engines.connect.session import sees
 from spark_fair.errors import InputError
-from spark_fair.pipeline.labelling import Summary, label, summarise
-from spark_fair.pipeline.shares import Shares, limits_of, total
+from spark_fair.pipeline.labelling import Summary, summarise
 from spark_fair.runs.run import Run
-from spark_fair.runs.values import Values
 from spark_fair.storage.centers_file import to_csv
 from spark_fair.storage.locating import literal
 from spark_fair.storage.location import Location
@@ -21,11 +20,12 @@ from spark_fair.tables.matrix.table import MatrixTable
 ASSIGNMENTS = "assignments"
 
 
-def check_shared(run: Run, data: Inputs, draft: Location) -> None:
+def check_shared(work: Work) -> None:
     """Refuse now an output that a Spark Connect server would write to a disk of its own."""
-    if run.connected is not None and data.table.is_spark:
-        (probe := draft / "probe").write_text(draft.name)
-        is_seen = sees(run.connected, literal(probe.uri), len(draft.name))
+    if work.run.connected is not None and work.job.inputs.table.is_spark:
+        probe = work.draft / "probe"
+        probe.write_text(work.draft.name)
+        is_seen = sees(work.run.connected, literal(probe.uri), len(work.draft.name))
         probe.delete()
         if not is_seen:
             raise InputError(
@@ -35,29 +35,24 @@ def check_shared(run: Run, data: Inputs, draft: Location) -> None:
 
 
 def write_assignments(
-    run: Run,
-    values: Values,
-    data: Inputs,
-    model: Model,
-    folder: Location,
-    seen: tuple[int, int],
-    named: np.ndarray | None = None,
+    work: Work, model: Model, seen: tuple[int, int], named: np.ndarray | None = None, *, is_rejected: bool = False
 ) -> Summary:
-    """Label every row, and total what was written. `seen` is the count and fingerprint of the rows read earlier."""
+    """Label every row, and total what was written.
+
+    `seen` is the count and fingerprint of the rows read earlier, and `named` are further points whose ids are wanted.
+    A rejected result keeps its rows in the draft, away from those that were published.
+    """
+    run = work.run
+    folder = work.draft / ASSIGNMENTS if is_rejected else work.destination.bulk_folder(ASSIGNMENTS)
     earlier = set(folder.names())
     with run.stage("assign"):
-        labelled = label(
-            data.table,
-            model,
-            data.columns,
-            **{name: values[name] for name in ("cluster_column", "distance_column", "outlier_column")},
-        )
+        labelled = work.job.labelled(model)
         labelled.write_parquet(folder.uri)
         run.stages.count_pass()
         for marker in (SUCCESS, f".{SUCCESS}.crc"):  # Spark's own would vouch for a run that may yet fail
             (folder / marker).delete()
     with run.stage("verify"):
-        totals = summarise(_read_back(run, labelled, folder, earlier), model, data.columns, named)
+        totals = summarise(_read_back(run, labelled, folder, earlier), model, work.job.inputs.columns, named)
         run.stages.count_pass()
     if (totals.tally.rows, totals.tally.fingerprint) != seen:
         raise InputError(
@@ -68,25 +63,9 @@ def write_assignments(
     return totals
 
 
-def write_shares(
-    run: Run,
-    values: Values,
-    data: Inputs,
-    model: Model,
-    draft: Location,
-    seen: tuple[int, int],
-    ratio_column: str | None = None,
-) -> Shares | None:
-    """The shares that were asked for, with `groups.csv`. An audit, which has ratios, always has some."""
-    limits, group = limits_of(values["within"]), values["group"] and data.table.find(values["group"])
-    if not (limits or group or ratio_column):
-        return None
-    with run.stage("rate"):
-        shares = total(data.table, model, data.columns, seen, limits, group, ratio_column)
-        run.stages.count_pass()
-    if shares.groups is not None:
-        (draft / "groups.csv").write_text(to_csv(shares.groups))
-    return shares
+def write_groups(work: Work, groups: pd.DataFrame | None) -> None:
+    if groups is not None:
+        (work.draft / "groups.csv").write_text(to_csv(groups))
 
 
 def _read_back(run: Run, labelled: Table, folder: Location, earlier: set[str]) -> Table:

@@ -28,7 +28,7 @@ from spark_fair.runs.values import dated
 @options.site_options
 @options.share_options
 @click.option("--k", type=int, help="A fair radius holds 1/k of the weight.  [default: the number of centers]")
-@options.setting_options("audit")
+@options.setting_options("audit", but=("k",))
 @options.input_options
 @options.output_options
 @options.label_options
@@ -44,17 +44,18 @@ def command(run: Run, /, **values: Any) -> None:
     Example:
       spark-fair audit towns.csv --lat latitude --lon longitude --weight population --centers clinics.csv --output out
     """
-    settings = options.settings_from(values, k=1 if values["k"] is None else values["k"])
-    engine = run.choose_engine(settings.engine, dated(values, "input"))
+    request = options.request_from("audit", values)
+    engine = run.choose_engine(request.settings.engine, dated(values, "input"))
 
     from spark_fair.commands.audit_folder import audit_to_folder
 
-    outcome = audit_to_folder(run, values, settings, engine)
+    outcome = audit_to_folder(run, values, request, engine)
     run.finish([*_verdict(outcome.summary), outcome.line], output=str(outcome.place), summary=outcome.summary)
 
 
 def _verdict(summary: Summary) -> list[str]:
-    accuracy, whole = summary["accuracy"], summary["settings"]["weight"] or "rows"
+    accuracy = summary["accuracy"]
+    whole = summary["settings"]["weight"] or "rows"
     shares = ", ".join(f"{figure(100 * share, ROUND_FLOOR)}% within {n}" for n, share in summary["within"].items())
     lines = [
         f"{counted(summary['centers'], 'center')} audited on {counted(summary['rows'], 'row')}, "

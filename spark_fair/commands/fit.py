@@ -37,12 +37,12 @@ def command(run: Run, /, **values: Any) -> None:
     Example:
       spark-fair fit towns.csv --lat latitude --lon longitude --weight population --k 20 --output out
     """
-    settings = options.settings_from(values)
-    engine = run.choose_engine(settings.engine, dated(values, "input"))
+    request = options.request_from("fit", values)
+    engine = run.choose_engine(request.settings.engine, dated(values, "input"))
 
     from spark_fair.commands.fit_folder import fit_to_folder
 
-    outcome = fit_to_folder(run, values, settings, engine)
+    outcome = fit_to_folder(run, values, request, engine)
     run.finish([*fit_verdict(outcome.summary), outcome.line], output=str(outcome.place), summary=outcome.summary)
     if failed := outcome.summary["failed_gates"]:
         raise GateError(f"The result was not published: {' and '.join(failed)}.")

@@ -1,89 +1,71 @@
 """Opening what a command reads: the input, its distances, and lists of sites."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
-from typing import Any
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
 
 from spark_fair.api.inputs import Inputs, inputs_of
-from spark_fair.api.sites import Listed, Siting, read_centers, read_sites
-from spark_fair.commands.options import reading_from, source_from
+from spark_fair.api.job import Job, job_of
+from spark_fair.api.request import Request
+from spark_fair.api.sites import Siting, read_centers, read_sites
+from spark_fair.commands.options import source_from
 from spark_fair.core.model import Model
 from spark_fair.errors import InputError
-from spark_fair.pipeline.labelling import check_free
-from spark_fair.pipeline.shares import limits_of
-from spark_fair.readers.source import Source, describe_input, open_table
+from spark_fair.readers.source import Source, open_table
 from spark_fair.runs.run import Run
 from spark_fair.runs.values import Values, dated
 from spark_fair.tables.frames.failures import translate_errors
-from spark_fair.tables.frames.table import Table
 
 _READING_FLAGS = "format", "option", "no-header", "delimiter", "encoding", "decimal", "skip-rows", "where"
 
 
-def new_columns(values: Values, has_outliers: bool) -> dict[str, str]:
-    names = sorted(name for name in values if name.endswith("_column") and (has_outliers or name != "outlier_column"))
-    return {name: values[name] for name in names}
-
-
-def described_reading(run: Run, values: Values) -> dict[str, Any]:
-    """For the request: the columns, the further files, and the shares that are wanted."""
-    asked = {name: value for name, value in vars(reading_from(values)).items() if name != "metric"}
-    asked |= {"within": limits_of(values["within"]), "group": values.get("group"), "site_id": values.get("site_id")}
-    for name in ("sites", "distances"):
-        path = dated(values, name)
-        asked |= {name: path, f"{name}_digest": path and describe_input(Source(path), run.session)["digest"]}
-    return asked
-
-
-def other_paths(values: Values) -> list[str | None]:
-    return [dated(values, name) for name in ("sites", "distances", "fixed_centers")]
-
-
 @contextmanager
-def open_inputs(
-    run: Run, values: Values, engine: str, has_outliers: bool, model: Model | None = None
-) -> Iterator[Inputs]:
-    """Within this, a failure that the input causes is an InputError."""
-    source, path = source_from(values), dated(values, "distances")
-    with translate_errors():
+def open_job(run: Run, values: Values, request: Request, engine: str, model: Model | None) -> Iterator[Job]:
+    """Open the files that the flags name. Within this, a failure that the input causes is an InputError."""
+    source = source_from(values)
+    writes_rows = bool(request.new_columns)
+    with translate_errors(), ExitStack() as held:
         with run.stage("open"):
             table = open_table(source, engine, run.session)
-            check_free(table.columns, **new_columns(values, has_outliers))
-            if "cluster_column" in values:
+            if writes_rows:
                 table.check_writable()
-            with _naming("distances", path):
-                distances = (
-                    open_table(Source(path), "spark" if table.is_spark else engine, run.session) if path else None
-                )
-            inputs = inputs_of(
-                table, reading_from(values), distances, model=model, others=[values.get("group")], may_guess=False
-            )
-            if values.get("group"):
-                inputs.table.label_column(values["group"], "group")
-        # Plain files are cheaper to read twice than to keep. A filter or another source may not answer the same twice.
-        is_read_again = "cluster_column" in values and bool(source.where or source.format)
-        with inputs.table.cached() if is_read_again else nullcontext(), inputs.held():
-            yield inputs
+            distances = None
+            if path := dated(values, "distances"):
+                with _naming("distances", path):
+                    distances = open_table(Source(path), "spark" if table.is_spark else engine, run.session)
+            inputs = inputs_of(table, request.reading, distances, model=model, others=[request.group], may_guess=False)
+            # Plain files are cheaper to read twice than to keep. A filter or another source may answer differently.
+            if writes_rows and (source.where or source.format):
+                held.enter_context(inputs.table.cached())
+            held.enter_context(inputs.held())
+            centers = None if model else dated(values, "centers") or dated(values, "fixed_centers")
+            read_siting = partial(_open_siting, run, inputs, dated(values, "sites"), request.site_id, centers)
+            job = job_of(request, inputs, read_siting, run.stages, model)
+        yield job
 
 
-def open_siting(run: Run, values: Values, inputs: Inputs, centers: str | None) -> Siting:
-    """`centers` is the path of those that are fixed, or audited."""
-
-    def listed(path: str | None, read: Callable[[Table], Listed]) -> Listed | None:
-        with _naming("sites", path):
-            return read(open_table(Source(path), "auto", run.session)) if path else None
-
-    with run.stage("open"):
-        sites = listed(dated(values, "sites"), lambda table: read_sites(table, inputs, values["site_id"]))
-        return Siting(sites, listed(centers, lambda table: read_centers(table, inputs, sites, values["site_id"])))
+def _open_siting(
+    run: Run, inputs: Inputs, sites_path: str | None, site_id: str | None, centers_path: str | None
+) -> Siting:
+    sites = None
+    if sites_path:
+        with _naming("sites", sites_path):
+            sites = read_sites(open_table(Source(sites_path), "auto", run.session), inputs, site_id)
+    if not centers_path:
+        return Siting(sites)
+    with _naming("sites", centers_path):
+        table = open_table(Source(centers_path), "auto", run.session)
+        return Siting(sites, read_centers(table, inputs, sites, site_id))
 
 
 @contextmanager
-def _naming(what: str, path: str | None) -> Iterator[None]:
+def _naming(what: str, path: str) -> Iterator[None]:
+    """Make an error within this name the file that it is about."""
     try:
         with translate_errors():
             yield
     except InputError as error:
-        is_about_reading = any(f" --{flag}" in str(error) for flag in _READING_FLAGS)
-        scope = " (Flags for reading the input do not apply to this file.)" * is_about_reading
-        raise InputError(f"The {what} in {path} cannot be used. {error}{scope}") from error
+        message = f"The {what} in {path} cannot be used. {error}"
+        if any(f" --{flag}" in str(error) for flag in _READING_FLAGS):
+            message += " (Flags for reading the input do not apply to this file.)"
+        raise InputError(message) from error

@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 from click.core import ParameterSource
 
-from spark_fair.api.coordinates import ALIASES, Reading, reading_of
-from spark_fair.core.settings import AUTO, DECLARED, Settings, taken_by
+from spark_fair.api.coordinates import ALIASES
+from spark_fair.api.request import Request, request_of
+from spark_fair.core.settings import AUTO, DECLARED, taken_by
 from spark_fair.errors import InputError
 from spark_fair.runs.config import CommaList, load_config
 from spark_fair.runs.run import Run
@@ -38,6 +39,8 @@ class OrAuto(click.ParamType):
 
 
 class Numbers(CommaList):
+    """A list whose entries are each of one kind."""
+
     def __init__(self, kind: click.ParamType) -> None:
         self._kind = kind
 
@@ -54,7 +57,7 @@ def _group(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
     return apply
 
 
-def type_of(setting: str) -> click.ParamType:
+def _type_of(setting: str) -> click.ParamType:
     """How to parse one value of a setting. `Settings` checks its range."""
     domain = DECLARED[setting].domain
     kind = click.types.convert_type(domain.kind)
@@ -71,7 +74,17 @@ def _setting_option(name: str) -> Callable[[Any], Any]:
     if declared.domain.allows_auto:
         words = [click.types.convert_type(declared.domain.kind).name.upper(), AUTO]
     flag = "--" + name.replace("_", "-")
-    return click.option(flag, type=type_of(name), required=is_required, metavar="|".join(words) or None, help=text)
+    return click.option(flag, type=_type_of(name), required=is_required, metavar="|".join(words) or None, help=text)
+
+
+def list_option(name: str, help: str) -> Callable[[Any], Any]:
+    """The flag of a sweep that takes a list of values for one setting."""
+    default = DECLARED[name].default
+    letter = name[0].upper()
+    more: dict[str, Any] = {"required": True}
+    if default is not dataclasses.MISSING:
+        more = {"default": f"{default:g}", "show_default": True}
+    return click.option(f"--{name}", type=Numbers(_type_of(name)), metavar=f"{letter},{letter},...", help=help, **more)
 
 
 def setting_options(command: str, but: tuple[str, ...] = ()) -> Callable[[F], F]:
@@ -176,6 +189,7 @@ def configure_early(run: Run, words: list[str]) -> None:
 
 
 def source_from(values: Values) -> Source:
+    """The input, with the flags that say how to read it."""
     from spark_fair.readers.source import Source
 
     for pair in values["option"]:
@@ -190,29 +204,22 @@ def source_from(values: Values) -> Source:
     )
 
 
-def reading_from(values: Values) -> Reading:
-    """The columns as the user spelled them. Flags drop the config file's other ways to name the coordinates."""
+def request_from(command: str, values: Values) -> Request:
+    """Check the flags as the public function checks its arguments."""
+    given = {name: value for name, value in values.items() if value is not None}
+    for name in _overridden_coordinates(values):
+        given.pop(name, None)
+    if not values["distances"]:
+        given.pop("distances", None)
+    return request_of(command, given)
+
+
+def _overridden_coordinates(values: Values) -> set[str]:
+    """The config file's ways to name the coordinates, if the command line names them in another way."""
     context = click.get_current_context()
     typed = {name for name in values if context.get_parameter_source(name) is ParameterSource.COMMANDLINE}
-    given, has_distances = (
-        {name: values.get(name) for name in ("features", "lat", "lon", "point", "metric")},
-        bool(values["distances"]),
-    )
-    if given["metric"] != "precomputed" and typed & {"features", "lat", "lon", "point"}:
-        kept = typed | ({"lat", "lon"} if typed & {"lat", "lon"} else {"metric"})
-        given = {name: value for name, value in given.items() if name in kept}
-    return reading_of(
-        **given,
-        weight=values["weight"],
-        id=values["id"],
-        has_distances=has_distances,
-        pair_columns=values["pair_columns"],
-    )
-
-
-def settings_from(values: Values, **chosen: Any) -> Settings:
-    """`Settings` from the flags that were given. `chosen` takes their place."""
-    given: dict[str, Any] = {name: values.get(name) for name in DECLARED}
-    given["within_limit"] = min(values["within"] or (), default=None)
-    given.update({"metric": reading_from(values).metric, **chosen})
-    return Settings(**{name: value for name, value in given.items() if value is not None})
+    ways = {"features", "lat", "lon", "point"}
+    if values.get("metric") == "precomputed" or not typed & ways:
+        return set()
+    kept = {"lat", "lon"} if typed & {"lat", "lon"} else {"metric"}
+    return (ways | {"metric"}) - typed - kept

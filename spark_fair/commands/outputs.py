@@ -1,87 +1,88 @@
-"""What fit and audit both write about centers and the rows that they serve."""
+"""What the commands write about centers and the rows that they serve."""
 
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from spark_fair.api.inputs import Inputs
-from spark_fair.api.sites import Siting
-from spark_fair.commands.assignments import ASSIGNMENTS, write_assignments, write_shares
+from spark_fair.api.job import Job
+from spark_fair.commands.assignments import write_assignments, write_groups
+from spark_fair.commands.folder import Figures, Work
 from spark_fair.commands.summary import model_figures, share_figures
 from spark_fair.core.model import Model
 from spark_fair.core.settings import Columns
 from spark_fair.pipeline.nearest_center import keys_of
 from spark_fair.pipeline.results import FitResult, ServedRows, Survey
 from spark_fair.pipeline.row_ids import Names
-from spark_fair.pipeline.shares import Shares
 from spark_fair.report.scene import Scene
-from spark_fair.runs.destination import Destination
-from spark_fair.runs.run import Run
-from spark_fair.runs.values import Values
 from spark_fair.storage.centers_file import centers_frame, to_csv
 from spark_fair.storage.location import Location
+from spark_fair.storage.model_format import write_model
 
 _LISTED_ROWS = 10
-
-
-class Written(NamedTuple):
-    figures: dict[str, Any]
-    scene: Scene
-    shares: Shares | None
+_PROOFS = ("proof", "min_alpha_proof")
 
 
 def write_service(
-    run: Run,
-    values: Values,
-    data: Inputs,
-    siting: Siting,
+    work: Work,
     found: FitResult | Survey,
-    destination: Destination,
-    ratio_column: str | None = None,
+    within_distance: Mapping[float, float],
+    groups: pd.DataFrame | None,
     *,
     is_rejected: bool = False,
-) -> Written:
-    """`assignments/`, `centers.csv` and `groups.csv`."""
-    model, seen = found.model, (found.rows, found.fingerprint)
-    draft = destination.draft
-    shares = write_shares(run, values, data, model, draft, seen, ratio_column)
+) -> tuple[Figures, Scene]:
+    """Write `assignments/`, `centers.csv` and `groups.csv`. Returns their figures, and what the report draws."""
+    job = work.job
+    model = found.model
     named = np.vstack([found.worst.points, found.farthest.points]) if model.has_coordinates else None
-    folder = draft / ASSIGNMENTS if is_rejected else destination.bulk_folder(ASSIGNMENTS)
-    totals = write_assignments(run, values, data, model, folder, seen, named)
-    with run.stage("write"):
-        loads = {"rows": totals.rows, "weight": totals.weight, "radius": totals.radius}
-        centers = write_centers(data, siting, model, totals.names, draft, **loads)
+    totals = write_assignments(work, model, (found.rows, found.fingerprint), named, is_rejected=is_rejected)
+    with work.run.stage("write"):
+        write_groups(work, groups)
+        centers = write_centers(
+            job, model, totals.names, work.draft, rows=totals.rows, weight=totals.weight, radius=totals.radius
+        )
     figures = {
         "rows": found.rows,
-        **model_figures(model, data),
+        **model_figures(model, job.inputs),
         **{name: getattr(found, name) for name in ("algorithm", "cost", "fairness", "fairness_witnessed", "dropped")},
-        "sites": siting.sites and len(siting.sites.points),
-        **share_figures(model, totals, shares),
-        "worst_rows": _listed(found.worst, totals.names, "fair_radius", "ratio"),
-        "farthest_rows": _listed(found.farthest, totals.names),
+        "sites": len(job.siting.sites.points) if job.siting.sites else None,
+        **share_figures(model, totals, within_distance, groups),
+        "worst_rows": _listed(found.worst, totals.names, has_ratios=True),
+        "farthest_rows": _listed(found.farthest, totals.names, has_ratios=False),
     }
+    center_places, site_places = job.siting.places(model, totals.names)
     scene = Scene(
-        centers,
-        shares and shares.groups,
-        *siting.places(model, totals.names),
-        totals.spared[:, 1:],
-        model.has_coordinates or bool(values["lat"]),
+        centers=centers,
+        groups=groups,
+        center_places=center_places,
+        site_places=site_places,
+        outlier_places=totals.outlier_places,
+        have_places=model.has_coordinates or bool(job.request.reading.places),
     )
-    return Written(figures, scene, shares)
+    return figures, scene
 
 
-def write_centers(
-    data: Inputs, siting: Siting, model: Model, found: Names, folder: Location, **loads: np.ndarray
-) -> pd.DataFrame:
-    points, features = (model.centers, model.features) if model.has_coordinates else (model.centers[:, :0], ())
-    centers = centers_frame(points, Columns(features, id=siting.id_name(data)), siting.ids(data, model, found), **loads)
+def write_centers(job: Job, model: Model, found: Names, folder: Location, **totals: np.ndarray) -> pd.DataFrame:
+    """Write `centers.csv`, with a column for each of the clusters' `totals`, and return its table."""
+    points = model.centers if model.has_coordinates else model.centers[:, :0]
+    columns = Columns(model.features if model.has_coordinates else (), id=job.siting.id_name(job.inputs))
+    centers = centers_frame(points, columns, job.siting.ids(job.inputs, model, found), **totals)
     (folder / "centers.csv").write_text(to_csv(centers))
     return centers
 
 
-def _listed(rows: ServedRows, found: Names, *more: str) -> list[dict[str, Any]]:
+def write_model_and_proofs(result: FitResult, folder: Location) -> None:
+    """Write `model/`, and a CSV file for each proof that the result has."""
+    write_model(result.model, folder / "model")
+    for name in _PROOFS:
+        if (proof := getattr(result, name)) is not None:
+            (folder / f"{name}.csv").write_text(to_csv(proof))
+
+
+def _listed(rows: ServedRows, found: Names, *, has_ratios: bool) -> list[dict[str, Any]]:
     held = {"point": rows.points, "weight": rows.weight, "cluster": rows.cluster, "distance": rows.distance}
-    held |= zip(more, (rows.radius, rows.ratio), strict=False)
+    if has_ratios:
+        held |= {"fair_radius": rows.radius, "ratio": rows.ratio}
     ids = found.ids(keys_of(rows.points)) if rows.ids is None else rows.ids
     return [{"id": id_, **{key: each[row] for key, each in held.items()}} for row, id_ in enumerate(ids[:_LISTED_ROWS])]

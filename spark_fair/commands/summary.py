@@ -1,18 +1,27 @@
 """What the commands put in `summary.json`: the request, and the figures of a result."""
 
+import hashlib
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from typing import Any
 
+import numpy as np
+
 from spark_fair.api.inputs import Inputs
+from spark_fair.api.job import Job
+from spark_fair.api.request import Request
+from spark_fair.commands.options import source_from
 from spark_fair.core.model import Model
+from spark_fair.core.settings import taken_by
 from spark_fair.pipeline.labelling import Summary
 from spark_fair.pipeline.results import Changes, FitResult
-from spark_fair.pipeline.shares import Shares
 from spark_fair.readers.source import Source, describe_input
 from spark_fair.runs.run import Run
-from spark_fair.runs.values import Values
+from spark_fair.runs.values import Values, dated
+from spark_fair.storage.model_format import model_to_json
 from spark_fair.storage.summary_format import as_json
+
+FURTHER_FILES = ("sites", "distances", "fixed_centers")
 
 # Words that mark a secret, in an option's name or within its value, and a password in a URI.
 _SECRET = re.compile(
@@ -24,14 +33,50 @@ _FIT_FIGURES = (
 )
 
 
-def describe_request(run: Run, command: str, values: Values, source: Source, **settings: Any) -> dict[str, Any]:
-    """What a run was asked to do. A retry compares it with the summary of the finished run."""
+def record_of(
+    run: Run, values: Values, request: Request, model: Model | None, more: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Describe what a run was asked to do, without reading a row. A retry compares this with the finished run.
+
+    A setting that is left open is None here. `more` is what the command adds to the settings.
+    """
+    source = source_from(values)
+    settings = {name: getattr(request.settings, name) for name in taken_by(request.command)}
+    settings |= dict.fromkeys(request.left_open)
+    if request.grid:
+        settings |= vars(request.grid)
+    settings |= {name: value for name, value in vars(request.reading).items() if name != "metric"}
+    settings |= {"within": request.within, "group": request.group, "site_id": request.site_id}
+    settings |= request.columns_to_add(model)
+    for name in FURTHER_FILES:
+        path = dated(values, name)
+        settings |= {name: path, f"{name}_digest": digest_of_files(run, path) if path else None}
     return {
-        "command": command,
+        "command": request.command,
         "run_date": values["run_date"].isoformat(),
-        "settings": as_json(settings | {"option": reader_options(source.options)}),
+        "settings": as_json({**settings, **more, "option": reader_options(source.options)}),
+        "left_open": list(request.left_open),
         "input": describe_input(source, run.session),
     }
+
+
+def settled_record(record: Mapping[str, Any], job: Job) -> dict[str, Any]:
+    """Return the record with the values that the opened input gave to the settings that were left open."""
+    settled = {name: getattr(job.settings, name) for name in job.request.left_open}
+    return {**record, "settings": record["settings"] | settled}
+
+
+def digest_of_files(run: Run, path: str) -> str | None:
+    """A digest of the names, sizes and times of the files at `path`, or None if it names no files."""
+    return describe_input(Source(path), run.session)["digest"]
+
+
+def digest_of_model(model: Model) -> str:
+    return hashlib.sha256(model_to_json(model).encode()).hexdigest()
+
+
+def digest_of_points(points: np.ndarray) -> str:
+    return hashlib.sha256(points.tobytes()).hexdigest()
 
 
 def reader_options(options: Mapping[str, str]) -> dict[str, str]:
@@ -41,7 +86,9 @@ def reader_options(options: Mapping[str, str]) -> dict[str, str]:
 
 def model_figures(model: Model, data: Inputs) -> dict[str, Any]:
     plane = data.table.plane(data.columns)
-    unit = "scaled" if model.geometry.spread is not None else plane and plane.unit
+    unit = plane.unit if plane else None
+    if model.geometry.spread is not None:
+        unit = "scaled"
     return {
         "centers": len(model.centers),
         "features": list(data.columns.features),
@@ -55,18 +102,18 @@ def fit_figures(result: FitResult) -> dict[str, Any]:
         "k": result.settings.k,
         "epsilon": result.settings.epsilon,
         **{name: getattr(result, name) for name in _FIT_FIGURES},
-        "alternative": result.alternative and vars(result.alternative),
+        "alternative": vars(result.alternative) if result.alternative else None,
         "trace": [vars(point) for point in result.trace],
     }
 
 
-def share_figures(model: Model, totals: Summary, shares: Shares | None) -> dict[str, Any]:
+def share_figures(
+    model: Model, totals: Summary, within_distance: Mapping[float, float], groups: Sized | None
+) -> dict[str, Any]:
     return {
-        "outliers": model.sparing and vars(totals.outliers),
-        "within_distance": {f"{limit:.15g}": share for limit, share in shares.within_distance.items()}
-        if shares
-        else {},
-        "groups": None if shares is None or shares.groups is None else len(shares.groups),
+        "outliers": vars(totals.outliers) if model.sparing else None,
+        "within_distance": {f"{distance:.15g}": share for distance, share in within_distance.items()},
+        "groups": None if groups is None else len(groups),
     }
 
 

@@ -6,7 +6,6 @@ from typing import Any
 import click
 
 from spark_fair.commands import options
-from spark_fair.core.settings import Settings
 from spark_fair.report.verdict import Summary, dropped_lines, figure, length, percent
 from spark_fair.runs.run import Run
 from spark_fair.runs.values import dated
@@ -16,16 +15,10 @@ _OUTLOOK = {True: "met", False: "impossible", None: "not reached"}
 
 @click.command(short_help="Compare cost and fairness over lists of k and alpha.")
 @options.column_options
-@click.option("--k", type=options.Numbers(click.INT), required=True, metavar="K,K,...", help="Numbers of centers.")
-@click.option(
-    "--alpha",
-    type=options.Numbers(options.type_of("alpha")),
-    default=f"{Settings.alpha:g}",
-    show_default=True,
-    metavar="A,A,...",
-    help="Fairness targets; auto chooses one, and inf is plain k-center.",
-)
-@options.setting_options("sweep", but=("k", "alpha"))
+@options.list_option("k", "Numbers of centers; auto takes the fewest that meet the distance limit.")
+@options.list_option("alpha", "Fairness targets; auto chooses one, and inf sets none.")
+@options.list_option("slack", "Shares by which the longest distance may grow, for a shorter mean.")
+@options.setting_options("sweep", but=("k", "alpha", "slack"))
 @click.option("--fixed-centers", metavar="FILE", help="Existing sites that must stay. They count toward each k.")
 @options.site_options
 @options.within_option
@@ -40,12 +33,12 @@ def command(run: Run, /, **values: Any) -> None:
     Example:
       spark-fair sweep towns.csv --lat latitude --lon longitude --k 10,20,40 --alpha 1,1.2,1.5,inf --output out
     """
-    settings = options.settings_from(values, k=1, alpha=None)
-    engine = run.choose_engine(settings.engine, dated(values, "input"))
+    request = options.request_from("sweep", values)
+    engine = run.choose_engine(request.settings.engine, dated(values, "input"))
 
     from spark_fair.commands.sweep_folder import sweep_to_folder
 
-    outcome = sweep_to_folder(run, values, settings, engine)
+    outcome = sweep_to_folder(run, values, request, engine)
     lines = [*dropped_lines(outcome.summary), *_table(outcome.summary), outcome.line]
     run.finish(lines, output=str(outcome.place), summary=outcome.summary)
 

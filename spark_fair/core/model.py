@@ -12,8 +12,9 @@ from spark_fair.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """`centers` is (centers, d) in the input's units; row i is cluster i. `features` names the columns read.
+    """Fitted centers, with all that is needed to label new rows.
 
+    `centers` is (centers, d) in the input's units; row i is cluster i. `features` names the columns read.
     For a table of distances, `centers` holds each site's place among the table's sites, and `site_ids` its id;
     `id_column` names the rows. `crs` is the projection of the coordinates, if the input stated one.
     `alpha` is the α that the centers were fitted for, if that is known and finite. `sparing` marks the outliers.
@@ -40,7 +41,7 @@ class Model:
         """
         points = np.asarray(self._in_order(points), dtype=np.float64)
         if not self.has_coordinates:
-            return self._nearest_by_table(points)
+            return self._nearest_in_matrix(points)
         if points.ndim != 2 or points.shape[1] != self.centers.shape[1]:
             raise InputError(f"The model needs points of shape (rows, {self.centers.shape[1]}); got {points.shape}.")
         if not np.isfinite(points).all():
@@ -48,7 +49,7 @@ class Model:
         return self.geometry.nearest(points, self.centers)
 
     def _in_order(self, points: Any) -> Any:
-        """A frame that has the model's columns is read by their names."""
+        """Put the columns of a frame in the model's order, if it has the model's names."""
         names = {str(name): name for name in getattr(points, "columns", ())}
         if len(self.features) < 2 or not names.keys() & set(self.features):
             return points
@@ -58,7 +59,7 @@ class Model:
             )
         return points[[names[name] for name in self.features]]
 
-    def _nearest_by_table(self, distances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _nearest_in_matrix(self, distances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         columns = self.centers[:, 0].astype(np.int64)
         if distances.ndim != 2 or distances.shape[1] <= columns.max() or (distances[:, columns] < 0).any():
             raise InputError(f"The model needs a distance to each site that was fitted; got shape {distances.shape}.")

@@ -92,6 +92,7 @@ class Settings:
         MISSING,
         Domain(int, f"a whole number from 1 to {MAX_K:,}, or auto", lambda k: 1 <= k <= MAX_K, allows_auto=True),
         "Number of centers; auto takes the fewest that meet the distance limit.",
+        commands=_MEASURING,
     )
     alpha: float | str = _setting(
         1.0,

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-KEYWORDS, FLAGS, PARAMS = "keywords", "flags", "params"
+KEYWORDS = "keywords"
+FLAGS = "flags"
+PARAMS = "params"
 SPELLING = ContextVar("spelling", default=KEYWORDS)
 
 _PARAMS = {
@@ -18,6 +20,7 @@ _PARAMS = {
 
 @contextmanager
 def spelled_as(spelling: str) -> Iterator[None]:
+    """Within this, messages name settings as KEYWORDS, FLAGS or PARAMS."""
     token = SPELLING.set(spelling)
     try:
         yield
@@ -30,10 +33,15 @@ def spelled(name: str, value: object = None) -> str:
     if SPELLING.get() == FLAGS:
         return "--" + name.replace("_", "-") + ("" if value is None else f" {value}")
     if SPELLING.get() == PARAMS:
-        name = _PARAMS.get(name) or re.sub("_(.)", lambda match: match[1].upper(), name)
+        name = param_name(name)
     return name if value is None else f"{name}={value!r}"
 
 
+def param_name(name: str) -> str:
+    """The name of the estimator's param for the setting that Python calls `name`."""
+    return _PARAMS.get(name) or re.sub("_(.)", lambda match: match[1].upper(), name)
+
+
 def with_flags(text: str, otherwise: str = "") -> str:
-    """Advice about a flag that only the command line has."""
+    """Return `text` to a user of the command line, and `otherwise` to any other."""
     return text if SPELLING.get() == FLAGS else otherwise

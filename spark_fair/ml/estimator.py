@@ -14,10 +14,10 @@ from spark_fair.api.centers import check_coordinates, check_kind
 from spark_fair.api.fitting import fit
 from spark_fair.api.inputs import check_axis_order
 from spark_fair.core.model import Model
-from spark_fair.core.settings import Columns, Settings
+from spark_fair.core.settings import DECLARED, Columns
 from spark_fair.core.spelling import PARAMS, spelled_as
 from spark_fair.errors import InputError, SparkFairWarning
-from spark_fair.ml.params import KMEANS_ONLY, SETTINGS, FairKCenterParams, setter
+from spark_fair.ml.params import KMEANS_ONLY, SETTINGS, FairKCenterParams, add_setters, own_params
 from spark_fair.ml.persistence import ModelReader, ModelWriter, ParamsReader, ParamsWriter
 from spark_fair.ml.summary import FairKCenterSummary
 from spark_fair.pipeline.labelling import check_free, label
@@ -48,27 +48,6 @@ class FairKCenter(ml.Estimator["FairKCenterModel"], FairKCenterParams, DefaultPa
                 warnings.warn(message, SparkFairWarning, stacklevel=3)
         return super().setParams(**params)
 
-    setK = setter("k")
-    setAlpha = setter("alpha")
-    setWeightCol = setter("weightCol")
-    setDistanceMeasure = setter("distanceMeasure")
-    setScale = setter("scale")
-    setAlgorithm = setter("algorithm")
-    setEpsilon = setter("epsilon")
-    setDelta = setter("delta")
-    setSample = setter("sample")
-    setSeed = setter("seed")
-    setEffort = setter("effort")
-    setEngine = setter("engine")
-    setWorkingSet = setter("workingSet")
-    setFixedCenters = setter("fixedCenters")
-    setSites = setter("sites")
-    setOutliers = setter("outliers")
-    setScratch = setter("scratch")
-    setPrevious = setter("previous")
-    setStability = setter("stability")
-    setMaxIter, setTol, setInitMode, setInitSteps, setSolver, setMaxBlockSizeInMB = map(setter, KMEANS_ONLY)
-
     def write(self) -> MLWriter:
         return ParamsWriter(self)
 
@@ -78,20 +57,20 @@ class FairKCenter(ml.Estimator["FairKCenterModel"], FairKCenterParams, DefaultPa
 
     @spelled_as(PARAMS)
     def _fit(self, dataset: DataFrame) -> FairKCenterModel:
-        added = {
-            "distance_column": self.getDistanceCol() or None,
-            "outlier_column": (self.getOutliers() and self.getOutlierCol()) or None,
-        }
-        check_free(dataset.columns, cluster_column=self.getPredictionCol(), **added)
+        added = {"cluster_column": self.getPredictionCol(), "distance_column": self.getDistanceCol() or None}
+        if self.getOutliers():
+            added["outlier_column"] = self.getOutlierCol() or None
+        check_free(dataset.columns, **added)
         check_axis_order(_slots(dataset, self.getFeaturesCol()), self._metric())
         if dataset.isStreaming:
             raise InputError("A fit needs all its rows at once. Fit a static DataFrame, then transform the stream.")
         previous = self.getPrevious()
+        weight = self.getWeightCol() if self.isDefined("weightCol") else None
         result = fit(
             dataset,
-            self.getK(),
             features=self.getFeaturesCol(),
-            weight=(self.isDefined("weightCol") and self.getWeightCol()) or None,
+            weight=weight or None,
+            within=self.getWithin(),
             metric=self._metric(),
             sites=self.getSites(),
             fixed_centers=self.getFixedCenters(),
@@ -104,6 +83,9 @@ class FairKCenter(ml.Estimator["FairKCenterModel"], FairKCenterParams, DefaultPa
             result, model.transform(dataset), self.getFeaturesCol(), self.getPredictionCol()
         )
         return model
+
+
+add_setters(FairKCenter, [*own_params(), "weightCol"])
 
 
 class FairKCenterModel(ml.Model, FairKCenterParams, MLReadable["FairKCenterModel"], MLWritable):
@@ -163,11 +145,12 @@ class FairKCenterModel(ml.Model, FairKCenterParams, MLReadable["FairKCenterModel
             cluster_column=self.getPredictionCol(),
             distance_column=self.getDistanceCol() or None,
             outlier_column=self.getOutlierCol() or None,
-            on_invalid=Settings(1, on_invalid=self.getOnInvalid()).on_invalid,
+            on_invalid=DECLARED["on_invalid"].domain.checked("on_invalid", self.getOnInvalid()),
         ).native()
 
     def __repr__(self) -> str:
-        measure, count = self.model.geometry.metric, len(self.model.centers)
+        measure = self.model.geometry.metric
+        count = len(self.model.centers)
         return f"FairKCenterModel: uid={self.uid}, k={count}, distanceMeasure={measure}, numFeatures={self.numFeatures}"
 
 

@@ -21,10 +21,10 @@ _SHOWN_OUTLIERS = 1000
 
 @dataclass(frozen=True, eq=False)
 class Summary:
-    """`rows`, `weight` and `radius` have an entry for each cluster.
+    """The totals of labelled rows. `rows`, `weight` and `radius` have an entry for each cluster.
 
-    The radius is over the rows of positive weight that are no outliers. `spared` holds the farthest outliers, for a
-    map: each as its negated distance and then its coordinates.
+    The radius is over the rows of positive weight that are no outliers. `far_outliers` holds the farthest outliers,
+    for a map: each as its negated distance and then its coordinates.
     """
 
     tally: Tally
@@ -33,33 +33,32 @@ class Summary:
     radius: np.ndarray
     outliers: Outliers
     names: Names
-    spared: np.ndarray
+    far_outliers: np.ndarray
+
+    @property
+    def outlier_places(self) -> np.ndarray:
+        return self.far_outliers[:, 1:]
 
     def __add__(self, other: "Summary") -> "Summary":
-        radius, outliers, names = (
-            np.maximum(self.radius, other.radius),
-            self.outliers + other.outliers,
-            self.names + other.names,
-        )
-        spared = (
-            np.unique(np.vstack([self.spared, other.spared]), axis=0)[:_SHOWN_OUTLIERS]
-            if len(self.spared) and len(other.spared)
-            else max(self.spared, other.spared, key=len)
-        )
+        if len(self.far_outliers) and len(other.far_outliers):
+            far_outliers = np.unique(np.vstack([self.far_outliers, other.far_outliers]), axis=0)[:_SHOWN_OUTLIERS]
+        else:
+            far_outliers = max(self.far_outliers, other.far_outliers, key=len)
         return Summary(
-            self.tally + other.tally,
-            self.rows + other.rows,
-            self.weight + other.weight,
-            radius,
-            outliers,
-            names,
-            spared,
+            tally=self.tally + other.tally,
+            rows=self.rows + other.rows,
+            weight=self.weight + other.weight,
+            radius=np.maximum(self.radius, other.radius),
+            outliers=self.outliers + other.outliers,
+            names=self.names + other.names,
+            far_outliers=far_outliers,
         )
 
 
 def check_free(present: Iterable[str], **added: str | None) -> None:
     """Refuse names for new columns, each given under its setting, that are taken. Spark ignores case, so this does."""
-    taken, asked = {name.lower(): name for name in present}, set()
+    taken = {name.lower(): name for name in present}
+    asked = set()
     for setting, name in added.items():
         if name is None:
             continue
@@ -88,7 +87,9 @@ def label(
     A column whose name is None is left out. An invalid row gets nulls or, if `on_invalid` is "error", fails the pass
     that reaches it. The features and weight of a text file come out as the numbers that were read.
     """
-    columns, outlier_column = table.resolve(columns), outlier_column if model.sparing else None
+    columns = table.resolve(columns)
+    if not model.sparing:
+        outlier_column = None
     service = Service.of(table, model, columns)
     check_free(
         table.columns, cluster_column=cluster_column, distance_column=distance_column, outlier_column=outlier_column
@@ -115,17 +116,22 @@ def label(
 
 
 def summarise(table: Table, model: Model, columns: Columns, named: np.ndarray | None = None) -> Summary:
-    """One pass for the totals of each cluster, and for the rows at the centers and at the `named` points."""
-    columns, count = table.resolve(columns), len(model.centers)
-    service, points = (
-        Service.of(table, model, columns),
-        model.centers if named is None else np.vstack([model.centers, named]),
-    )
-    totals = _Totaller(service, Namer(service.decoder, np.unique(keys_of(points))))
+    """Total each cluster, and find the rows at the centers and at the `named` points, in one pass."""
+    columns = table.resolve(columns)
+    count = len(model.centers)
+    service = Service.of(table, model, columns)
+    points = model.centers if named is None else np.vstack([model.centers, named])
+    totaller = _Totaller(service, Namer(service, np.unique(keys_of(points))))
     zero = Summary(
-        Tally(), np.zeros(count, np.int64), np.zeros(count), np.zeros(count), Outliers(), Names(), np.empty((0, 1))
+        tally=Tally(),
+        rows=np.zeros(count, np.int64),
+        weight=np.zeros(count),
+        radius=np.zeros(count),
+        outliers=Outliers(),
+        names=Names(),
+        far_outliers=np.empty((0, 1)),
     )
-    return table.fold(columns, totals, Summary.__add__, zero, extra=[] if columns.id is None else [columns.id])
+    return table.fold(columns, totaller, Summary.__add__, zero, extra=[] if columns.id is None else [columns.id])
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,19 +140,26 @@ class _Totaller:
     namer: Namer
 
     def __call__(self, batch: pa.RecordBatch) -> Summary:
-        numbers, count = self.service.decoder(batch), len(self.service.model.centers) + 1
+        numbers = self.service.decoder(batch)
         weight, cluster, distance, is_outlier = self.service(numbers)
-        radius, slots, counted = np.zeros(count), cluster + 1, np.where(weight > 0, distance, 0.0)
-        np.maximum.at(radius, slots, np.where(is_outlier, 0.0, counted))
-        outliers = Outliers(
-            int(is_outlier.sum()), float(weight[is_outlier].sum()), float(counted[is_outlier].max(initial=0))
+        bins = cluster + 1  # bin 0 takes the rows that reach no center
+        bin_count = len(self.service.model.centers) + 1
+        counted = np.where(weight > 0, distance, 0.0)
+        radius = np.zeros(bin_count)
+        np.maximum.at(radius, bins, np.where(is_outlier, 0.0, counted))
+
+        shown = np.flatnonzero(is_outlier & (weight > 0))
+        shown = shown[np.argsort(-distance[shown], kind="stable")[:_SHOWN_OUTLIERS]]
+        return Summary(
+            tally=numbers.tally,
+            rows=np.bincount(bins, minlength=bin_count)[1:],
+            weight=np.bincount(bins, weight, bin_count)[1:],
+            radius=radius[1:],
+            outliers=Outliers(
+                rows=int(is_outlier.sum()),
+                weight=float(weight[is_outlier].sum()),
+                max_distance=float(counted[is_outlier].max(initial=0)),
+            ),
+            names=self.namer(batch, numbers),
+            far_outliers=np.column_stack([-distance[shown], self.service.places(numbers)[shown]]),
         )
-        rows, weights = np.bincount(slots, minlength=count), np.bincount(slots, weight, count)
-        places, shown = (
-            numbers.points if numbers.matrix is None else numbers.matrix.places,
-            np.flatnonzero(is_outlier & (weight > 0)),
-        )
-        spared = np.column_stack([-distance[shown], places[shown]])[
-            np.argsort(-distance[shown], kind="stable")[:_SHOWN_OUTLIERS]
-        ]
-        return Summary(numbers.tally, rows[1:], weights[1:], radius[1:], outliers, self.namer(batch, numbers), spared)

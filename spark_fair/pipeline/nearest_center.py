@@ -1,7 +1,8 @@
 """How a model serves the rows of one batch. This runs on the executors."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -12,12 +13,14 @@ from spark_fair.core.settings import Columns
 from spark_fair.kernels.hashing import row_hashes
 from spark_fair.kernels.pairs import nearest_open
 from spark_fair.tables.frames.table import Table
+from spark_fair.tables.matrix.decoding import MatrixDecoder
 from spark_fair.tables.matrix.table import MatrixTable
+from spark_fair.tables.values import ids
 from spark_fair.tables.values.decoding import Decoder, Numbers
 
 
 class Served(NamedTuple):
-    """Each has an entry for each valid row. One that reaches no center has the cluster -1, at an infinite distance."""
+    """How the valid rows of a batch are served. One that reaches no center has the cluster -1, infinitely far away."""
 
     weight: np.ndarray
     cluster: np.ndarray
@@ -26,38 +29,99 @@ class Served(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Service:
-    """Under a table of distances, `slots` holds the cluster of each site, or -1."""
+class Service(ABC):
+    """A model applied to the batches of one table. Only its subclasses know coordinates from a matrix."""
 
     decoder: Decoder
     model: Model
-    slots: np.ndarray | None
 
     @staticmethod
     def of(table: Table, model: Model, columns: Columns) -> "Service":
-        slots = None
         if isinstance(table, MatrixTable):
             slots = slots_of(table.centers_of(model, "centers"), len(table.matrix.sites))
-        return Service(table.decoder(columns, model.geometry.metric), model, slots)
+            return _MatrixService(table.matrix, model, slots)
+        return _PointService(table.decoder(columns, model.geometry.metric), model)
 
     def __call__(self, numbers: Numbers) -> Served:
-        count, sparing = len(numbers.points), self.model.sparing
-        if numbers.matrix is not None:
-            cluster, distance = nearest_open(numbers.matrix.pairs, self.slots)
-        else:
-            cluster, distance = self.model.nearest(numbers.points) if count else (np.empty(0), np.empty(0))
-        is_outlier = np.zeros(count, bool) if sparing is None else sparing.marks(keys_of(numbers.points), distance)
+        count = len(numbers.points)
+        cluster, distance = self._nearest(numbers)
+        rule = self.model.sparing
+        is_outlier = np.zeros(count, bool) if rule is None else rule.marks(keys_of(numbers.points), distance)
         weight = np.ones(count) if numbers.weights is None else numbers.weights
         return Served(weight, cluster.astype(np.int32), distance, is_outlier)
 
+    @abstractmethod
+    def places(self, numbers: Numbers) -> np.ndarray:
+        """The coordinates at which to draw the valid rows. There may be none."""
+
+    @abstractmethod
+    def measurable(self, numbers: Numbers) -> Any:
+        """The valid rows in the form that `Survey.fair_radii` takes."""
+
+    @abstractmethod
+    def site_keys(self, batch: pa.RecordBatch, numbers: Numbers) -> np.ndarray:
+        """For each valid row, the key of a center that stood on it. The id, if any, is the batch's last column."""
+
+    @abstractmethod
+    def _nearest(self, numbers: Numbers) -> tuple[np.ndarray, np.ndarray]:
+        """The cluster and the distance of each valid row."""
+
+
+class _PointService(Service):
+    def places(self, numbers: Numbers) -> np.ndarray:
+        return numbers.points
+
+    def measurable(self, numbers: Numbers) -> Any:
+        return numbers.points
+
+    def site_keys(self, batch: pa.RecordBatch, numbers: Numbers) -> np.ndarray:
+        return keys_of(numbers.points)
+
+    def _nearest(self, numbers: Numbers) -> tuple[np.ndarray, np.ndarray]:
+        return self.model.nearest(numbers.points) if len(numbers.points) else (np.empty(0), np.empty(0))
+
+
+@dataclass(frozen=True, eq=False)
+class _MatrixService(Service):
+    """`slots` holds the cluster of each site, or -1."""
+
+    decoder: MatrixDecoder
+    slots: np.ndarray
+
+    def places(self, numbers: Numbers) -> np.ndarray:
+        assert numbers.matrix is not None
+        return numbers.matrix.places
+
+    def measurable(self, numbers: Numbers) -> Any:
+        assert numbers.matrix is not None
+        return numbers.matrix.pairs
+
+    def site_keys(self, batch: pa.RecordBatch, numbers: Numbers) -> np.ndarray:
+        """A row lies at a site if it has that site's id and no site is nearer."""
+        if self.decoder.id_name is None:
+            return np.zeros(len(numbers.points), np.uint64)
+        pairs = self.measurable(numbers)
+        text = ids.as_text(batch.columns[-1]).filter(numbers.valid)
+        own_site = ids.places_of(text, self.decoder.sites, as_numbers=self.decoder.as_numbers)
+        _, least = nearest_open(pairs, np.zeros(len(self.slots), np.int64))
+        counts = np.diff(pairs.starts)
+        is_own = (pairs.sites == np.repeat(own_site, counts)) & (pairs.lengths == np.repeat(least, counts))
+        lies_there = np.diff(np.append(0, np.cumsum(is_own))[pairs.starts]) > 0
+        return keys_of(np.where(lies_there, own_site, -1)[:, None])
+
+    def _nearest(self, numbers: Numbers) -> tuple[np.ndarray, np.ndarray]:
+        return nearest_open(self.measurable(numbers), self.slots)
+
 
 def keys_of(points: np.ndarray) -> np.ndarray:
-    """The hashes that `Rows` would give."""
+    """Hash each point, (n, d), as the engines hash a row."""
     return row_hashes(np.add(points, 0.0, dtype=np.float64, order="C"))  # adding zero turns -0.0 into 0.0
 
 
 def spread(values: np.ndarray, valid: np.ndarray, is_null: np.ndarray | bool = False) -> pa.Array:
-    """One value for each row of the batch, null where the row is invalid."""
-    whole, mask = np.zeros(len(valid), values.dtype), ~valid
-    whole[valid], mask[valid] = values, is_null
+    """Spread the values of the valid rows over all rows of the batch, with null for the others."""
+    whole = np.zeros(len(valid), values.dtype)
+    whole[valid] = values
+    mask = ~valid
+    mask[valid] = is_null
     return pa.array(whole, mask=mask)

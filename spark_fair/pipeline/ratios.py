@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from spark_fair.algorithms.radii.data import ratios
+from spark_fair.algorithms.passes.reach import ratios
 from spark_fair.core.settings import Columns
 from spark_fair.pipeline.nearest_center import Service, spread
 from spark_fair.pipeline.results import Survey
@@ -23,9 +23,8 @@ def rated(table: Table, survey: Survey, columns: Columns, radius_column: str, ra
     """
     schema = pa.schema([(radius_column, pa.float64()), (ratio_column, pa.float64())])
     with table.shared(survey.fair_radii) as fetch:
-        yield table.with_columns(
-            columns, _Rater(Service.of(table, survey.model, columns), survey.fairness, fetch), schema
-        )
+        rater = _Rater(Service.of(table, survey.model, columns), survey.fairness, fetch)
+        yield table.with_columns(columns, rater, schema)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +36,10 @@ class _Rater:
     def __call__(self, batch: pa.RecordBatch) -> list[pa.Array]:
         numbers = self.service.decoder(batch)
         weight, _, distance, is_outlier = self.service(numbers)
-        rows = numbers.points if numbers.matrix is None else numbers.matrix.pairs
-        radius = self.fetch()(rows) if len(distance) else np.empty(0)
+        radius = self.fetch()(self.service.measurable(numbers)) if len(distance) else np.empty(0)
         ratio = ratios(distance, radius)
         # An estimate above the proven fairness is known to be too high. The proof leaves out rows of weight 0.
         is_over = (ratio > self.fairness) & (weight > 0) & ~is_outlier
-        radius[is_over], ratio[is_over] = distance[is_over] / self.fairness, self.fairness
+        radius[is_over] = distance[is_over] / self.fairness
+        ratio[is_over] = self.fairness
         return [spread(values, numbers.valid) for values in (radius, ratio)]

@@ -1,10 +1,7 @@
 """The share of the weight that has a center nearby, in all and by group. Outliers count like everyone else."""
 
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +9,6 @@ import pyarrow as pa
 
 from spark_fair.core.model import Model
 from spark_fair.core.settings import Columns
-from spark_fair.core.spelling import spelled
 from spark_fair.errors import InputError
 from spark_fair.pipeline.nearest_center import Service
 from spark_fair.tables.frames.table import Table
@@ -20,7 +16,6 @@ from spark_fair.tables.values import ids
 from spark_fair.tables.values.tally import Tally
 
 MAX_GROUPS = 10_000
-MAX_LIMITS = 100
 
 _RADII = {"within_1": 1.0, "within_1.5": 1.5, "within_2": 2.0}
 _ROUNDING = 1e-12  # a center often lies exactly one fair radius away
@@ -28,20 +23,12 @@ _ROUNDING = 1e-12  # a center often lies exactly one fair radius away
 
 @dataclass(frozen=True, eq=False)
 class Shares:
-    """`within` is by a number of fair radii, and `within_distance` by a distance."""
+    """Shares of the weight near a center: `within` by a number of fair radii, and `within_distance` by a distance."""
 
     mean_distance: float
     within: dict[float, float]
     within_distance: dict[float, float]
     groups: pd.DataFrame | None
-
-
-def limits_of(within: Any) -> tuple[float, ...]:
-    """The distinct distances, rising. `within` may be None, one number or several."""
-    given = [] if within is None else list(within) if isinstance(within, Iterable) else [within]
-    if len(given) > MAX_LIMITS or not all(isinstance(limit, Real) and 0 <= float(limit) < math.inf for limit in given):
-        raise InputError(f"{spelled('within')} must be up to {MAX_LIMITS} distances of 0 or more; got {within!r}.")
-    return tuple(sorted(set(map(float, given))))
 
 
 def column_for(limit: float) -> str:
@@ -57,7 +44,10 @@ def total(
     group: str | None,
     ratio_column: str | None = None,
 ) -> Shares:
-    """One pass. `seen` is the count and fingerprint of the rows read earlier. A table from `rated` has a ratio."""
+    """Total the shares in one pass, and refuse rows that are not those read earlier.
+
+    `seen` is the count and fingerprint of those. Only a table from `rated` has a `ratio_column`.
+    """
     totaller = _Totaller(Service.of(table, model, columns), limits, group, ratio_column is not None)
     extra = [name for name in (ratio_column, group) if name is not None]
     tally, sums = table.fold(columns, totaller, totaller.merge, (Tally(), None), extra)
@@ -76,8 +66,9 @@ def total(
 
 
 def shares_of(table: Table, models: Sequence[Model], columns: Columns, limits: Sequence[float]) -> np.ndarray:
-    """One pass for many models. Shape (models, limits)."""
-    services, ends = [Service.of(table, model, columns) for model in models], np.append(limits, np.inf)
+    """Total the share within each limit for many models, in one pass. The result has shape (models, limits)."""
+    services = [Service.of(table, model, columns) for model in models]
+    ends = np.append(limits, np.inf)
 
     def held(batch: pa.RecordBatch) -> np.ndarray:
         numbers = services[0].decoder(batch)
@@ -93,7 +84,7 @@ _Part = tuple[Tally, pd.DataFrame | None]
 
 @dataclass(frozen=True, eq=False)
 class _Totaller:
-    """Sums and maxima by the group's text, which is empty for none. Means and shares are still sums of weight."""
+    """Sums and maxima of a batch, by the text of each group. Means and shares are not yet divided by the weight."""
 
     service: Service
     limits: Sequence[float]
@@ -104,7 +95,8 @@ class _Totaller:
         numbers = self.service.decoder(batch)
         if not len(numbers.points):
             return numbers.tally, None
-        (weight, _, distance, _), rows = self.service(numbers), np.flatnonzero(numbers.valid)
+        weight, _, distance, _ = self.service(numbers)
+        rows = np.flatnonzero(numbers.valid)
         each = {
             "rows": 1,
             "weight": weight,
@@ -142,8 +134,9 @@ class _Totaller:
 
 
 def _group_table(sums: pd.DataFrame) -> pd.DataFrame:
-    """The group served worst comes first. One with no weight has no means, shares or maxima."""
-    table, shares = sums.reset_index(drop=True), [name for name in sums if name.startswith("within")]
+    """Turn the sums into the table of groups, the worst served first. A group of no weight has no other figures."""
+    table = sums.reset_index(drop=True)
+    shares = [name for name in sums if name.startswith("within")]
     averaged = ["mean_distance", *shares]
     table[averaged] = table[averaged].div(table["weight"], axis=0)
     table.insert(0, "group", pd.Series([name or None for name in sums.index], dtype=object))

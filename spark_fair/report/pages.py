@@ -27,13 +27,13 @@ _TABLE_ROWS = 500
 _COORDINATES = 4
 
 
-def render_fit(result: FitResult, summary: Summary, scene: Scene) -> str:
+def render_fit(summary: Summary, result: FitResult, scene: Scene) -> str:
     with house_style():
         trace = trace_chart(summary)
     return _page("fit.html", summary, trace=trace, **_service(result, summary, scene, summary["alpha"] or 1.0))
 
 
-def render_audit(survey: Survey, summary: Summary, scene: Scene) -> str:
+def render_audit(summary: Summary, survey: Survey, scene: Scene) -> str:
     return _page("audit.html", summary, **_service(survey, summary, scene, 1.0))
 
 

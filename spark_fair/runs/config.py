@@ -31,7 +31,7 @@ class CommaList(click.ParamType):
 
 
 def load_config(ctx: click.Context, _param: click.Parameter, path: str | None) -> None:
-    """The callback of `--config`."""
+    """Read the file of `--config`, and make its values the defaults of the flags."""
     if path is None:
         return
     flags = _flags_by_key(ctx.command)
@@ -86,7 +86,10 @@ def _read(path: str, run: Run) -> dict[str, Any]:
 
 
 def _find(path: str, run: Run) -> Location:
-    """In cluster mode, `--files` puts a file in the working folder. In client mode it stays where it was."""
+    """Find the config file, also among those that spark-submit ships.
+
+    In cluster mode, `--files` puts a file in the working folder. In client mode it stays where it was.
+    """
     if LocalLocation(path).exists():
         return LocalLocation(path)
     if is_submitted():

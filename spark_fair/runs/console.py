@@ -78,7 +78,7 @@ class Console(logging.Handler):
         progress.add_task(name, total=None, figures="")
 
     def show_progress(self, point: stages.Progress) -> None:
-        """The search's own figures, which are not yet checked on all rows."""
+        """Show the search's own figures, which are not yet checked on all rows."""
         text = f"cost {point.cost:.4g}{'' if point.alpha_met else ' (alpha not met)'}"
         text += "" if point.bound is None else f", bound {point.bound:.4g}"
         if self._progress:
@@ -88,12 +88,17 @@ class Console(logging.Handler):
             log.debug("At effort %.2f: %s", point.effort, text, extra={"fields": vars(point)})
 
     def end_progress(self) -> None:
-        progress, self._progress = self._progress, None
+        progress = self._progress
+        self._progress = None
         if progress:
             progress.stop()
 
     def _text_line(self, record: logging.LogRecord) -> str:
-        label = "Error: " if record.levelno >= logging.ERROR else "Warning: " * (record.levelno >= logging.WARNING)
+        label = ""
+        if record.levelno >= logging.ERROR:
+            label = "Error: "
+        elif record.levelno >= logging.WARNING:
+            label = "Warning: "
         return printable(label + logging.Formatter().format(record))
 
     def _json_line(self, record: logging.LogRecord) -> str:

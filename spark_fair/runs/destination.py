@@ -1,14 +1,13 @@
 """A command's `--output`: checked before the work, skipped on a retry, and published whole."""
 
-import json
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from spark_fair.core.settings import Settings
 from spark_fair.errors import InputError
+from spark_fair.runs.retry import differences
 from spark_fair.runs.run import Run
 from spark_fair.runs.values import Values, dated, is_given
 from spark_fair.storage.dated import LATEST, Series
@@ -17,10 +16,6 @@ from spark_fair.storage.location import Location, to_json
 from spark_fair.storage.publishing import SUCCESS, SUMMARY, Publication, is_finished
 
 log = logging.getLogger(__name__)
-
-
-_UNSET: tuple[object, ...] = (None, 0, "", [], {}, Settings.sample, Settings.objective)
-_FREE = ("engine", "scratch")  # settings that have no say in a result
 
 
 @dataclass(frozen=True)
@@ -34,7 +29,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Destination:
-    """Write files into `draft`, then call `publish` or `reject`.
+    """A locked output folder. Write files into `draft`, then call `publish` or `reject`.
 
     `finished` is set if an earlier run of this date did the same thing, and then nothing is left to do.
     """
@@ -69,11 +64,20 @@ class Destination:
 
 
 @contextmanager
-def open_destination(run: Run, values: Values, request: dict[str, Any], *others: str | None) -> Iterator[Destination]:
-    """Lock the output folder. `request` is from `summary.describe_request`; `others` are further paths to read."""
+def open_destination(
+    run: Run,
+    values: Values,
+    record: dict[str, Any],
+    read_paths: Sequence[str | None],
+    settled_settings: Callable[[], Mapping[str, Any]],
+) -> Iterator[Destination]:
+    """Lock the output folder, which must lie apart from the input and from the other `read_paths`.
+
+    `record` and `settled_settings` are as for `retry.differences`.
+    """
     folder = run.locate(str(dated(values, "output")))
     series = Series.of_output(values["output"], run.locate)
-    for path in filter(None, [_stored_at(run, request["input"]), *others]):
+    for path in filter(None, [_stored_at(run, record["input"]), *read_paths]):
         _check_apart(run, path, [folder, series.root / LATEST] if series else [folder])
     if series:
         series.check_pointer()
@@ -81,7 +85,7 @@ def open_destination(run: Run, values: Values, request: dict[str, Any], *others:
     with Publication(folder, overwrite=values["overwrite"]) as publication:
         finished = None
         if (series or is_given("run_date")) and not values["overwrite"] and is_finished(folder):
-            finished = _same_run(folder, request)
+            finished = _same_run(folder, record, settled_settings)
             if series:
                 series.update_pointer()  # the first try may have been killed just before this
         else:
@@ -115,19 +119,13 @@ def _check_apart(run: Run, path: str, written: Sequence[Location]) -> None:
             )
 
 
-def _same_run(folder: Location, request: dict[str, Any]) -> Outcome:
-    summary, asked = (folder / SUMMARY).read_json(), json.loads(to_json(request))
-    differing = [name for name in ("command", "run_date", "input") if summary.get(name) != asked[name]]
-    earlier = {
-        name: value for name, value in asked["settings"].items() if value in _UNSET
-    }  # an older run lacks newer flags
-    earlier |= summary.get("settings", {})
-    differing += [name for name, value in asked["settings"].items() if name not in _FREE and earlier.get(name) != value]
-    if differing:
+def _same_run(folder: Location, record: dict[str, Any], settled_settings: Callable[[], Mapping[str, Any]]) -> Outcome:
+    summary = (folder / SUMMARY).read_json()
+    if differing := differences(summary, record, settled_settings):
         raise InputError(
             f"{folder} holds a finished result that differs from this run in: {', '.join(differing)}. "
             "Add --overwrite to replace it, or choose another --output."
         )
-    if asked["input"]["digest"] is None:
-        log.warning("A change in %s would not show. Add --overwrite to run again.", asked["input"]["location"])
+    if record["input"]["digest"] is None:
+        log.warning("A change in %s would not show. Add --overwrite to run again.", record["input"]["location"])
     return Outcome(summary, folder, f"Already done, with the same settings and input: {folder}")

@@ -12,6 +12,7 @@ def check_limit(_ctx: click.Context, _param: click.Parameter, limit: float | Non
 
 
 def failed_gates(values: Values, **figures: float) -> list[str]:
+    """Return a sentence for each figure that is above the value of its `--max-` flag."""
     return [
         f"{name} {figure:.10g} is above --max-{name} {limit:.10g}"
         for name, figure in figures.items()

@@ -8,7 +8,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -41,7 +41,7 @@ class Run:
 
     def __init__(self) -> None:
         self.console = Console()
-        self.stages = Stages(self.console.show_stage, self.console.show_progress)
+        self.stages = Stages(self._begin_stage, self.console.show_progress)
         self.spark = LazySession()
         self.stop_signal: signal.Signals | None = None
         self._session: SparkSession | None = None
@@ -62,7 +62,8 @@ class Run:
     def interruptible(self) -> Iterator[None]:
         """Within this, the first signal cancels Spark's jobs and raises. Later ones leave the clean-up alone."""
         self._is_interruptible = True
-        hook, sys.unraisablehook = sys.unraisablehook, partial(self._signal_again, sys.unraisablehook)
+        hook = sys.unraisablehook
+        sys.unraisablehook = partial(self._signal_again, hook)
         try:
             yield
         except Exception as error:
@@ -77,7 +78,7 @@ class Run:
             self.console.end_progress()
 
     def choose_engine(self, asked: str, path: str | None = None) -> str:
-        """Someone who submits the job or names a master or a server wants the cluster.
+        """Return the engine to use: "auto" means Spark if the job was submitted, or names a master or a server.
 
         Starts Spark early if it is certain to be needed, set up for the size of the input at `path`.
         """
@@ -119,12 +120,9 @@ class Run:
     def locate(self, path: str) -> Location:
         return locate(path, self.session)
 
-    @contextmanager
-    def stage(self, name: str) -> Iterator[None]:
-        """Time a stage and give its name to the Spark jobs within it."""
-        with self.stages.stage(name):
-            self._name_jobs(name)
-            yield
+    def stage(self, name: str) -> AbstractContextManager[None]:
+        """Time a stage of the run."""
+        return self.stages.stage(name)
 
     def finish(self, lines: Sequence[str], **fields: Any) -> None:
         """Print the closing lines. A JSON log gets them as its last record, with `fields`."""
@@ -139,6 +137,10 @@ class Run:
             if self.spark.is_booting:
                 with suppress(Exception):  # whatever needs the module will report the fault
                     import_module(name)
+
+    def _begin_stage(self, name: str) -> None:
+        self.console.show_stage(name)
+        self._name_jobs(name)
 
     def _name_jobs(self, name: str | None) -> None:
         if self._session is not None and not self.connected:
@@ -158,7 +160,10 @@ class Run:
             raise KeyboardInterrupt  # for SIGTERM too: py4j drops a half-read reply on this exception alone
 
     def _signal_again(self, fallback: Callable[[Any], object], lost: Any) -> None:
-        """Python drops an exception that is raised in a finaliser, and py4j and Numba run many of those."""
+        """Send the signal again if its exception was raised in a finaliser, where Python drops it.
+
+        py4j and Numba run many finalisers.
+        """
         if lost.exc_type is not KeyboardInterrupt or self.stop_signal is None:
             fallback(lost)
             return

@@ -1,0 +1,83 @@
+"""A request joined with its opened data. The inner functions of fit, sweep, audit and assign each take one."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from spark_fair.api.centers import centers_of, for_labelling
+from spark_fair.api.inputs import Inputs, check_axis_order
+from spark_fair.api.request import Request
+from spark_fair.api.sites import Siting
+from spark_fair.core.model import Model
+from spark_fair.core.settings import MAX_K, Settings
+from spark_fair.core.stages import Stages
+from spark_fair.errors import InputError
+from spark_fair.pipeline.labelling import check_free, label
+from spark_fair.pipeline.shares import Shares, total
+from spark_fair.tables.frames.table import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """`settings` are those of the request with nothing left open, and `group` is the real name of its column."""
+
+    request: Request
+    settings: Settings
+    inputs: Inputs
+    siting: Siting
+    group: str | None
+    stages: Stages
+
+    def labelled(self, model: Model, on_invalid: str = "drop") -> Table:
+        """The rows with each one's cluster, distance and outlier mark, under the names that were asked for."""
+        names = {key: self.request.new_columns[key] for key in ("cluster_column", "distance_column", "outlier_column")}
+        return label(self.inputs.table, model, self.inputs.columns, on_invalid=on_invalid, **names)
+
+    def on(self, table: Table) -> "Job":
+        """This job on `table`, which holds the same rows with more columns."""
+        return replace(self, inputs=replace(self.inputs, table=table))
+
+    def shares(self, model: Model, seen: tuple[int, int], ratio_column: str | None = None) -> Shares | None:
+        """Total the shares that were asked for in one pass, or return None if there are none.
+
+        `seen` is the count and fingerprint of the rows read earlier. Rows with a ratio column always have shares.
+        """
+        within = self.request.within
+        if not (within or self.group or ratio_column):
+            return None
+        with self.stages.stage("rate"):
+            shares = total(self.inputs.table, model, self.inputs.columns, seen, within, self.group, ratio_column)
+            self.stages.count_pass()
+        return shares
+
+
+def job_of(
+    request: Request, inputs: Inputs, read_siting: Callable[[], Siting], stages: Stages, model: Model | None = None
+) -> Job:
+    """Check the request against the columns, read the lists of sites, and settle what was left open.
+
+    `model` is the one to assign with, or the one to audit if the centers are those of a fit.
+    """
+    settings = replace(request.settings, metric=inputs.metric)
+    check_free(inputs.table.columns, **request.columns_to_add(model))
+    group = inputs.table.label_column(request.group, "group") if request.group else None
+    if request.command == "assign" and model:
+        return Job(request, settings, for_labelling(inputs, model), Siting(), group, stages)
+
+    check_axis_order(inputs.columns.features, inputs.metric)
+    siting = read_siting()
+    if model:
+        siting = replace(siting, fixed=centers_of(model, inputs))
+    if request.command == "audit":
+        settings = _audit_settings(request, settings, siting, model)
+    return Job(request, settings, siting.limit(inputs), siting, group, stages)
+
+
+def _audit_settings(request: Request, settings: Settings, siting: Siting, model: Model | None) -> Settings:
+    """Take k from the number of centers, and the scale and α from their model, unless the caller gave them."""
+    if siting.fixed is None:
+        raise InputError(f"An audit needs 1 to {MAX_K:,} centers; got 0.")
+    if "k" in request.left_open:
+        settings = replace(settings, k=len(siting.fixed.points))
+    if "scale" in request.left_open and model:
+        settings = replace(settings, scale=model.geometry.scale)
+    return replace(settings, alpha=model.alpha if model and model.alpha else float("inf"))
