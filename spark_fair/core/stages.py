@@ -46,8 +46,10 @@ class Stages:
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
         record = self.records.setdefault(name, Stage())
-        outer, earlier = self.current, self._inner_seconds
-        self.current, self._inner_seconds = name, 0.0
+        outer = self.current
+        earlier = self._inner_seconds
+        self.current = name
+        self._inner_seconds = 0.0
         if self._on_start:
             self._on_start(name)
         started = time.perf_counter()
@@ -57,7 +59,8 @@ class Stages:
             elapsed = time.perf_counter() - started
             record.seconds += elapsed - self._inner_seconds
             log.debug("%s took %.2f s", name, elapsed - self._inner_seconds)
-            self.current, self._inner_seconds = outer, earlier + elapsed
+            self.current = outer
+            self._inner_seconds = earlier + elapsed
 
     def count_pass(self) -> None:
         self.records.setdefault(self.current, Stage()).passes += 1

@@ -39,7 +39,8 @@ def doubts(raw: np.ndarray, features: tuple[str, ...], metric: str, plane: Spati
     """Coordinates that may not be what the metric takes them for."""
     if raw.shape[1] != 2:
         return []
-    sizes, pair = np.abs(raw).max(axis=0), f"{spelled('lat')} and {spelled('lon')}"
+    sizes = np.abs(raw).max(axis=0)
+    pair = f"{spelled('lat')} and {spelled('lon')}"
     if plane is not None:
         return [
             f"{plane.plane} stretches distances away from the equator. Convert the points to degrees."
@@ -73,14 +74,16 @@ def _strays(working: WorkingSet, solution: Solution, settings: Settings) -> list
     served = np.where(is_other, np.inf, 0.0)
     k = min(settings.k, int(is_other.sum()) // _FEW)
     everyone = np.ones(len(working))
-    others, neighbours = only(working.leaves, is_other), np.array([1.0 + min(_FEW, len(working) // 5)])
+    others = only(working.leaves, is_other)
+    neighbours = np.array([1.0 + min(_FEW, len(working) // 5)])
     places = leaves_of(working.space, working.points[suspects], 1)
     tasks = (
         partial(farthest_first, working.space, others, served, everyone, np.arange(len(working)), k),
         partial(rank_distances, working.space, places, working.leaves, everyone, neighbours),
     )
     _, ranked = in_threads(lambda task: task(), tasks, working.points.shape[1])
-    usual, apart = served.max(), ranked[:, 0]
+    usual = served.max()
+    apart = ranked[:, 0]
 
     raw = working.rows.raw[suspects]
     is_zero = ~raw.any(axis=1) & (raw.shape[1] > 1)
@@ -114,7 +117,8 @@ def _uneven_spreads(raw: np.ndarray, columns: Columns) -> list[str]:
     names = columns.features
     if len(names) != raw.shape[1]:
         names = tuple(f"{names[0]}[{place}]" for place in range(raw.shape[1]))
-    widest, narrowest = varying[spreads[varying].argmax()], varying[spreads[varying].argmin()]
+    widest = varying[spreads[varying].argmax()]
+    narrowest = varying[spreads[varying].argmin()]
     return [
         f"The features differ in spread by orders of magnitude: about {spreads[widest]:.3g} for {names[widest]!r} and "
         f"{spreads[narrowest]:.3g} for {names[narrowest]!r}, which so has almost no say. "

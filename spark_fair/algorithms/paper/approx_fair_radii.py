@@ -26,12 +26,14 @@ class ApproxRadii:
     radii: np.ndarray
 
     def of(self, space: Space, rows: Leaves) -> np.ndarray:
-        """r̃(p): the least d(p, q) + r(q) over all of the points, where the paper takes any one that is near."""
+        """Return r̃(p): the least d(p, q) + r(q) over all of the points, where the paper takes any one that is near."""
         return nearest(space, rows, self.points, self.radii)[1]
 
 
 def approx_fair_radii(data: PointData) -> ApproxRadii:
-    working, limit = data.working, 3 * data.k
+    """Go through the rows by rising r′, and measure the exact radius of each whose ball meets no earlier one's."""
+    working = data.working
+    limit = 3 * data.k
 
     def scan() -> ApproxRadii:
         rough = working.rows.radius
@@ -47,8 +49,12 @@ def approx_fair_radii(data: PointData) -> ApproxRadii:
 
 
 def _check(radii: ApproxRadii, block: Block, leaves: Leaves) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Either test gives r̃ ≤ 5 r_k: a point q within 2r′ has r(q) ≤ 3 r_k. Every row that was scanned has such a q."""
-    space, rough = block.geometry.space, block.rows.radius
+    """Pass each row that has r̃ ≤ 5r′, or an exact-radius point q within 2r′, as every row that was scanned has.
+
+    Either gives r̃ ≤ 5 r_k, since such a q has r(q) ≤ 3 r_k.
+    """
+    space = block.geometry.space
+    rough = block.rows.radius
     is_loose = radii.of(space, leaves) > 5 * rough
     closest, gap = nearest(space, only(leaves, is_loose), radii.points, np.zeros(len(radii.points)))
     return radii.points, closest, excess(np.where(is_loose, gap, 0.0), 2 * rough)

@@ -8,7 +8,7 @@ from spark_fair.kernels.space import Space, distances_to
 
 
 def cost_candidates(space: Space, centers: np.ndarray, cost: float, epsilon: float) -> np.ndarray:
-    """From Gonzalez's `centers` and their `cost` ρ. Rising.
+    """List the candidate costs, rising, from Gonzalez's `centers` and their `cost` ρ.
 
     The optimum lies from ρ/2 to 8ρ, or from d/2 to 2d for the distance d of some two centers. The paper steps through
     each of these k² ranges by factors of 1 + ε. Here all share the steps ρ/2 · (1 + ε)^j, so overlaps cost nothing.
@@ -16,7 +16,8 @@ def cost_candidates(space: Space, centers: np.ndarray, cost: float, epsilon: flo
     if cost == 0:
         return np.zeros(1)
     step = math.log1p(epsilon)
-    firsts, gaps = np.zeros(0), np.empty(len(centers))
+    firsts = np.zeros(0)
+    gaps = np.empty(len(centers))
     for i in range(1, len(centers)):
         apart = distances_to(space, centers, i, centers[:i], gaps)[:i]
         firsts = np.union1d(firsts, np.floor((np.log(apart[apart > cost]) - math.log(cost)) / step))

@@ -32,13 +32,16 @@ class FairCenter:
     """FairCenter on the working set, from the fixed centers on. `radii` must be no less than the fair ones."""
 
     def __init__(self, data: PointData, alpha: float, radii: np.ndarray) -> None:
-        self._data, self._alpha, self._radii = data, alpha * (1 + 4 * ROUNDING), radii
+        self._data = data
+        self._alpha = alpha * (1 + 4 * ROUNDING)
+        self._radii = radii
         self._order = data.working.sorted_by(radii)
         self._to_fixed = data.working.nearest(data.fixed)[1]
 
     def __call__(self, cost: float) -> np.ndarray | Witnesses:
-        """The rows at which to open centers, unless every α-fair solution costs more than `cost`."""
-        working, free = self._data.working, self._data.free
+        """Return the rows at which to open centers, or witnesses that every α-fair solution costs more than `cost`."""
+        working = self._data.working
+        free = self._data.free
         reach = 2 * reach_of(self._radii, self._alpha, cost)
         if len(stranded := np.flatnonzero(2 * working.floor > reach)[:1]):
             return Witnesses(stranded, self._radii[stranded], cost)
@@ -55,15 +58,19 @@ class FairCenter:
         cost, and need not be: the failure alone is the lower bound. So a cost that was `failing` on fewer rows still
         counts, and the next is tried first. -1 stands for none.
         """
-        passing, centers, trial = count, np.empty(0, np.int64), failing + 1 if failing >= 0 else count - 1
+        passing = count
+        centers = np.empty(0, np.int64)
+        trial = failing + 1 if failing >= 0 else count - 1
         while passing - failing > 1:
             found = self(cost_at(trial))
             if not isinstance(found, Witnesses):
-                passing, centers = trial, found
+                passing = trial
+                centers = found
             elif trial == count - 1:
                 at_any_cost = self(np.inf)
                 raise NoSolution(at_any_cost if isinstance(at_any_cost, Witnesses) else found)
             else:
-                failing, witnesses = trial, found
+                failing = trial
+                witnesses = found
             trial = count - 1 if passing == count else (failing + passing) // 2
         return centers, passing, witnesses

@@ -20,19 +20,20 @@ _LEAST_CHANCE = 1e-280  # below this a tail is lost to underflow
 
 
 def paper_sizes(n: int, k: int, delta: float) -> tuple[int, int]:
-    """The paper's s and t, from Chernoff bounds."""
+    """Return the paper's s and t, which come from Chernoff bounds."""
     logarithm = math.ceil(math.log(2 * n) - math.log(delta))
     return 36 * k * logarithm, 27 * logarithm
 
 
 def sample_sizes(n: int, k: int, delta: float, rule: str = "binomial") -> tuple[int, int]:
-    """The least s, and its t, for which the lemma holds by the exact tails; or else the paper's.
+    """Return the least s, and its t, for which the lemma holds by the exact tails; or else the paper's.
 
     A ball with 1/k of the weight must get t of the s draws, and one with 1/3k must not, each but with chance δ/2n.
     """
     from scipy.special import betainc, betaincc
 
-    (most_s, most_t), chance = paper_sizes(n, k, delta), delta / (2 * n)
+    (most_s, most_t) = paper_sizes(n, k, delta)
+    chance = delta / (2 * n)
     if rule == "paper" or chance < _LEAST_CHANCE:
         return most_s, most_t
     for t in range(1, most_t):
@@ -45,12 +46,12 @@ def sample_sizes(n: int, k: int, delta: float, rule: str = "binomial") -> tuple[
 def fair_sampling(
     geometry: Geometry, sample: np.ndarray, k: int, t: int, sites: Sites | None = None
 ) -> RadiusEstimator:
-    """With probability 1 - δ, the estimator marks every row with an r′ between r_3k and r_k."""
+    """Make the estimator that, with probability 1 - δ, marks every row with an r′ between r_3k and r_k."""
     return RadiusEstimator.of(geometry, Rows(sample, np.ones(len(sample))), t, len(sample) / k, sites)
 
 
 def draw(blocks: Blocks, counts: Counts, size: int, salt: int) -> np.ndarray:
-    """`size` independent draws with replacement, in proportion to weight. Shape (size, d), in the input's units.
+    """Draw `size` rows independently, with replacement and by weight. Returns (size, d), in the input's units.
 
     Each row is a Poisson process at the rate of its weight, seeded by its coordinates, and the draws are the first
     arrivals of all. So no block needs to know of another, and the layout of the data has no say.
@@ -64,11 +65,15 @@ def draw(blocks: Blocks, counts: Counts, size: int, salt: int) -> np.ndarray:
 
 
 def _arrivals(total: float, horizon: float, salt: int, block: Block) -> tuple[list[np.ndarray], list[np.ndarray]]:
-    hashes, rates = block.rows.hashes(), block.rows.weight / total
+    hashes = block.rows.hashes()
+    rates = block.rows.weight / total
     with np.errstate(divide="ignore", over="ignore"):
         clock = waiting_times(hashes, salt) / rates
     running = np.flatnonzero(clock <= horizon)
-    rows, times, clock, turn = [running], [clock[running]], clock[running], 1
+    rows = [running]
+    times = [clock[running]]
+    clock = clock[running]
+    turn = 1
     while len(running):
         # A heavy row arrives very often, so each round takes as many turns as all before it.
         turns = np.arange(turn, 2 * turn, dtype=np.uint64)
@@ -77,5 +82,7 @@ def _arrivals(total: float, horizon: float, salt: int, block: Block) -> tuple[li
         arrived = clocks <= horizon
         rows.append(running[np.nonzero(arrived)[0]])
         times.append(clocks[arrived])
-        running, clock, turn = running[arrived[:, -1]], clocks[arrived[:, -1], -1], 2 * turn
+        running = running[arrived[:, -1]]
+        clock = clocks[arrived[:, -1], -1]
+        turn = 2 * turn
     return [block.rows.raw[np.concatenate(rows)]], [np.concatenate(times)]

@@ -8,46 +8,55 @@ from spark_fair.algorithms.passes.counts import Counts
 from spark_fair.engines.rows import Rows
 from spark_fair.kernels.hashing import waiting_times
 
-MOST_SPARED = 1500  # outliers that a search keeps track of: of lighter rows it sees a sample
+MOST_SPARED = 1500  # A search keeps track of at most this many outliers. Of lighter rows it sees a sample.
 
-_EXACTLY = 1 + 1e-12  # rows that hold exactly the share are not lost to rounding
-_GENEROUSLY = 1 + 1e-9  # and a proof allows for more than any rounding
-_FIRST_TOP = 4096  # values that are sorted before all are
+_EXACTLY = 1 + 1e-12  # Rows that hold exactly the allowed share are not lost to rounding.
+_GENEROUSLY = 1 + 1e-9  # A proof allows the outliers more than any rounding could.
+_FIRST_TOP = 4096  # This many of the highest values are sorted first, which often spares sorting them all.
 
 
 @dataclass(frozen=True)
 class Allowance:
-    """The `weight` that may go unserved. It `is_thinned` if it holds too many rows of the mean weight."""
+    """The `weight` that may go unserved. It `is_thinned` if that is more than `MOST_SPARED` rows of the mean weight."""
 
     weight: float
     is_thinned: bool
 
     @staticmethod
     def of(share: float, counts: Counts) -> "Allowance | None":
-        return Allowance(share * counts.weight * _EXACTLY, share * counts.rows > MOST_SPARED) if share else None
+        """Return the allowance for a `share` of all weight, or None if the share is 0."""
+        if not share:
+            return None
+        return Allowance(share * counts.weight * _EXACTLY, is_thinned=share * counts.rows > MOST_SPARED)
 
     def masses(self, rows: Rows) -> np.ndarray:
+        """Return each row's weight as a share of the allowance."""
         return rows.weight / self.weight
 
     def thinned(self, rows: Rows) -> np.ndarray:
-        """Masses by threshold sampling (Duffield, Lund and Thorup, 2005): a light row stands for others, or has 0."""
+        """Return masses by threshold sampling (Duffield, Lund and Thorup, 2005).
+
+        A light row is either drawn, and stands for others too, or has a mass of 0.
+        """
         masses = self.masses(rows)
         is_drawn = np.exp(-waiting_times(rows.hashes(), 0)) <= masses * MOST_SPARED
-        return np.maximum(masses, 1 / MOST_SPARED) * is_drawn
+        return np.where(is_drawn, np.maximum(masses, 1 / MOST_SPARED), 0.0)
 
 
 def cut(values: np.ndarray, masses: np.ndarray) -> float:
-    """The least value, or 0, above which the rows' masses add up to at most 1."""
+    """Return the least value above which the rows' masses add up to at most 1, or 0 if all of them do."""
     top = np.arange(len(values))
-    if len(values) > _FIRST_TOP and masses[highest := np.argpartition(values, -_FIRST_TOP)[-_FIRST_TOP:]].sum() > 1:
-        top = highest
+    if len(values) > _FIRST_TOP:
+        highest = np.argpartition(values, -_FIRST_TOP)[-_FIRST_TOP:]
+        if masses[highest].sum() > 1:
+            top = highest
     top = top[np.argsort(-values[top], kind="stable")]
     count = np.searchsorted(np.cumsum(masses[top]), 1, "right")
     return float(values[top[count]]) if count < len(top) else 0.0
 
 
 def carried(prices: np.ndarray, masses: np.ndarray | None) -> float:
-    """The most price that outliers can carry, fractions allowed: Dantzig's bound on a knapsack."""
+    """Return the most price that outliers can carry, fractions allowed. This is Dantzig's bound on a knapsack."""
     if masses is None or not len(prices):
         return 0.0
     order = np.argsort(-prices / masses, kind="stable")

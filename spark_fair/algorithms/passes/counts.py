@@ -16,7 +16,7 @@ from spark_fair.kernels.sums import column_sums
 
 @dataclass(frozen=True)
 class Counts:
-    """Of the distinct rows of positive weight."""
+    """The number, the total weight and the number of coordinates of the distinct rows of positive weight."""
 
     rows: int
     weight: float
@@ -31,9 +31,10 @@ def count_rows(blocks: Blocks, decode: Callable[[Any], Decoded]) -> tuple[Counts
 
 
 def moments(blocks: Blocks, counts: Counts) -> tuple[np.ndarray, np.ndarray]:
-    """The weighted mean and population standard deviation of each column; 0 and 1 for a constant one."""
+    """Return the weighted mean and population standard deviation of each column, or 0 and 1 if it is constant."""
     sums, lows, highs = zip(*blocks.fold(partial(_first_moment, counts.weight), add), strict=True)
-    mean, is_constant = _total(sums), np.min(lows, axis=0) == np.max(highs, axis=0)
+    mean = _total(sums)
+    is_constant = np.min(lows, axis=0) == np.max(highs, axis=0)
     spread = np.sqrt(_total(blocks.fold(partial(_second_moment, counts.weight, mean), add)))
     is_constant |= spread == 0
     return np.where(is_constant, 0.0, mean), np.where(is_constant, 1.0, spread)
@@ -44,7 +45,8 @@ def _size(block: Block) -> tuple[int, int, np.ndarray]:
 
 
 def _first_moment(total: float, block: Block) -> list[tuple[np.ndarray, ...]]:
-    raw, shares = block.rows.raw, block.rows.weight[:, None] / total
+    raw = block.rows.raw
+    shares = block.rows.weight[:, None] / total
     return [(column_sums(raw * shares), raw.min(axis=0), raw.max(axis=0))]
 
 

@@ -1,7 +1,8 @@
-"""The best outliers for given centers: first the rows that are too many fair radii away, and then the farthest."""
+"""Which rows given centers leave out: first those that miss α, and then the farthest, while the allowance lasts."""
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,66 +13,93 @@ from spark_fair.core.outlier_rule import OutlierRule
 from spark_fair.engines.blocks import Blocks
 from spark_fair.engines.rows import Block, Rows
 
-MOST_LISTED = 100_000  # outliers that are left out for their ratio alone, and so are named in the model
+MOST_LISTED = 100_000  # At most this many outliers are left out for their ratio alone, since the model names each.
 
-_BINS = 4096  # of a histogram of distances: three passes then single out one among a billion
-_STRAINED = 4 * MOST_SPARED  # rows that a pass returns by distance, and again by ratio
+_BINS = 4096  # With this many bins, three passes single out one distance among a billion.
+_STRAINED = 4 * MOST_SPARED  # A pass returns this many rows by distance, and as many again by ratio.
 
-# Each row's distance to its center.
+# A task that gives each row of a block its distance to its center.
 Serve = Callable[[Block], np.ndarray]
 
 
 def choose_outliers(
     blocks: Blocks, serve: Serve, allowance: Allowance, alpha: float, suspects: Rows, served: np.ndarray
 ) -> OutlierRule:
-    """`suspects` are the rows of highest ratio, at the distances `served`.
+    """Spend the allowance on the rows above `alpha`, and what is left of it on the farthest.
 
-    If those above `alpha` weigh too much, the least ratio that can be reached takes its place.
+    `suspects` are the rows of highest ratio, at the distances `served`. If those above `alpha` weigh too much, the
+    least ratio that can be reached takes its place.
     """
-    ratio, masses = ratios(served, suspects.radius), allowance.masses(suspects)
-    is_unfair = ratio > max(alpha, cut(ratio, np.maximum(masses, 1 / MOST_LISTED)))
+    ratio = ratios(served, suspects.radius)
+    masses = np.maximum(allowance.masses(suspects), 1 / MOST_LISTED)
+    is_unfair = ratio > max(alpha, cut(ratio, masses))
     keys = suspects.hashes()
-    beyond = _cut_over(blocks, partial(_distances, serve, keys[is_unfair]), allowance)
+    beyond = cut_over(blocks, partial(_infinite_for, keys[is_unfair], serve), allowance)
     return OutlierRule(beyond, np.sort(keys[is_unfair & (served <= beyond)]))
 
 
 def strained_rows(blocks: Blocks, serve: Serve, allowance: Allowance, most: int = _STRAINED) -> Rows:
-    """One pass for the rows that may well be outliers: among all for the proof, and in the search's sample."""
-    return Rows.join([found.rows for found in blocks.fold(partial(_strained, serve, allowance, most), add_each)])
+    """Fetch the rows that may well be outliers, in one pass: among all for the proof, and in the search's sample."""
+    shortlists = blocks.fold(partial(_strained, serve, allowance, most), add_each)
+    return Rows.join([shortlist.rows for shortlist in shortlists])
 
 
-def _strained(serve: Serve, allowance: Allowance, most: int, block: Block) -> tuple[Shortlist, ...]:
-    served, rows = serve(block), block.rows
-    return tuple(
-        Shortlist.of(rows, where, score[where], most)
-        for where in [np.arange(len(rows)), np.flatnonzero(allowance.thinned(rows))][: 1 + allowance.is_thinned]
-        for score in (served, ratios(served, rows.radius))
-    )
+def cut_over(blocks: Blocks, values: Serve, allowance: Allowance) -> float:
+    """Return the least of the rows' values above which they fit in the allowance.
 
-
-def _distances(serve: Serve, keys: np.ndarray, block: Block) -> np.ndarray:
-    return np.where(np.isin(block.rows.hashes(), keys), np.inf, serve(block))
-
-
-def _cut_over(blocks: Blocks, values: Serve, allowance: Allowance) -> float:
-    """`cut` over all rows, by histograms of the values' bits, which rise as the values do."""
-    low, high = 0, int(np.float64(np.inf).view(np.int64))
+    Each pass makes a histogram of the values' bits, which rise as the values do, and the next looks into one bin.
+    """
+    low = 0
+    high = int(np.float64(np.inf).view(np.int64))
     while low < high:
-        above, masses, least, most = blocks.fold(partial(_histogram, values, allowance, low, high), _merge)
-        is_over = above + np.cumsum(masses[::-1])[::-1] > 1
-        place = np.flatnonzero(is_over & (masses > 0))[-1] if is_over.any() else np.flatnonzero(masses)[0]
-        low, high = int(least[place]), int(most[place])
+        counted = blocks.fold(partial(_histogram, values, allowance, low, high), _merge)
+        is_filled = counted.masses > 0
+        is_over = counted.above + np.cumsum(counted.masses[::-1])[::-1] > 1
+        place = np.flatnonzero(is_over & is_filled)[-1] if is_over.any() else np.flatnonzero(is_filled)[0]
+        low = int(counted.least[place])
+        high = int(counted.most[place])
     return float(np.int64(low).view(np.float64))
 
 
-def _histogram(values: Serve, allowance: Allowance, low: int, high: int, block: Block) -> tuple:
-    bits, masses = (values(block) + 0.0).view(np.int64), allowance.masses(block.rows)
+def _strained(serve: Serve, allowance: Allowance, most: int, block: Block) -> tuple[Shortlist, ...]:
+    rows = block.rows
+    served = serve(block)
+    groups = [np.arange(len(rows))]
+    if allowance.is_thinned:
+        groups.append(np.flatnonzero(allowance.thinned(rows)))
+    scores = served, ratios(served, rows.radius)
+    return tuple(Shortlist.of(rows, group, score[group], most) for group in groups for score in scores)
+
+
+def _infinite_for(keys: np.ndarray, serve: Serve, block: Block) -> np.ndarray:
+    return np.where(np.isin(block.rows.hashes(), keys), np.inf, serve(block))
+
+
+class _Histogram(NamedTuple):
+    """The mass `above` a range of bits; and for each bin in it, its mass and its least and highest bits."""
+
+    above: float
+    masses: np.ndarray
+    least: np.ndarray
+    most: np.ndarray
+
+
+def _histogram(values: Serve, allowance: Allowance, low: int, high: int, block: Block) -> _Histogram:
+    bits = (values(block) + 0.0).view(np.int64)
+    masses = allowance.masses(block.rows)
     inside = np.flatnonzero((low <= bits) & (bits <= high))
-    places, least, most = (bits[inside] - low) // ((high - low) // _BINS + 1), np.full(_BINS, high), np.full(_BINS, low)
-    np.minimum.at(least, places, bits[inside])
-    np.maximum.at(most, places, bits[inside])
-    return masses[bits > high].sum(), np.bincount(places, masses[inside], _BINS), least, most
+    bins = (bits[inside] - low) // ((high - low) // _BINS + 1)
+    least = np.full(_BINS, high)
+    most = np.full(_BINS, low)
+    np.minimum.at(least, bins, bits[inside])
+    np.maximum.at(most, bins, bits[inside])
+    return _Histogram(masses[bits > high].sum(), np.bincount(bins, masses[inside], _BINS), least, most)
 
 
-def _merge(left: tuple, right: tuple) -> tuple:
-    return tuple(join(a, b) for join, a, b in zip((np.add, np.add, np.minimum, np.maximum), left, right, strict=True))
+def _merge(left: _Histogram, right: _Histogram) -> _Histogram:
+    return _Histogram(
+        left.above + right.above,
+        left.masses + right.masses,
+        np.minimum(left.least, right.least),
+        np.maximum(left.most, right.most),
+    )

@@ -9,7 +9,7 @@ from spark_fair.engines.rows import Rows
 
 @dataclass(frozen=True, eq=False)
 class Shortlist:
-    """At most `most` rows: the best of each cell, then each second best, and so on to `depth`.
+    """A list of at most `most` rows: the best of each cell, then each second best, and so on to `depth`.
 
     Adding the shortlists of any split of some rows gives the shortlist of them all. `missed` is the highest score
     that was left out.
@@ -31,18 +31,22 @@ class Shortlist:
         cell: np.ndarray | None = None,
         depth: float = np.inf,
     ) -> "Shortlist":
-        """From `rows[where]`. `score` and `cell` have one entry for each of `where`."""
+        """Make the shortlist of `rows[where]`. `score` and `cell` have one entry for each of `where`."""
         missed = -np.inf
         if cell is None:
             if len(where) > most:
                 is_high = score >= np.partition(score, -most)[-most]
-                where, score, missed = where[is_high], score[is_high], score[~is_high].max(initial=missed)
+                missed = score[~is_high].max(initial=missed)
+                where = where[is_high]
+                score = score[is_high]
             cell = np.zeros(len(where), np.int64)
         return Shortlist(rows[where], score, cell, most, depth, missed)._trimmed()
 
     def __add__(self, other: "Shortlist") -> "Shortlist":
-        score, cell = np.append(self.score, other.score), np.append(self.cell, other.cell)
-        rows, missed = Rows.join([self.rows, other.rows]), max(self.missed, other.missed)
+        score = np.append(self.score, other.score)
+        cell = np.append(self.cell, other.cell)
+        rows = Rows.join([self.rows, other.rows])
+        missed = max(self.missed, other.missed)
         return replace(self, rows=rows, score=score, cell=cell, missed=missed)._trimmed()
 
     def _trimmed(self) -> "Shortlist":
@@ -50,12 +54,13 @@ class Shortlist:
         count = self.most
         if self.depth < np.inf:
             count = min(count, int(np.minimum(np.unique(self.cell, return_counts=True)[1], self.depth).sum()))
-        kept, missed = order[:count], self.score[order[count:]].max(initial=self.missed)
+        kept = order[:count]
+        missed = self.score[order[count:]].max(initial=self.missed)
         return replace(self, rows=self.rows[kept], score=self.score[kept], cell=self.cell[kept], missed=missed)
 
 
 def spread_out(score: np.ndarray, cell: np.ndarray, ties: np.ndarray) -> np.ndarray:
-    """The order of a shortlist."""
+    """Order rows as a shortlist does: the best of each cell first, then each second best. `ties` breaks ties."""
     by_score = np.argsort(-score)
     if (score[by_score[1:]] == score[by_score[:-1]]).any():
         by_score = np.lexsort((ties, -score))
@@ -68,7 +73,7 @@ def spread_out(score: np.ndarray, cell: np.ndarray, ties: np.ndarray) -> np.ndar
 
 
 def _narrow(numbers: np.ndarray) -> np.ndarray:
-    """NumPy sorts short integers in linear time."""
+    """Convert to the shortest type of integer that fits, which NumPy sorts in linear time."""
     return numbers.astype(np.min_scalar_type(numbers.max(initial=0)))
 
 

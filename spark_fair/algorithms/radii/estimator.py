@@ -10,21 +10,22 @@ from spark_fair.engines.rows import Block, Rows
 from spark_fair.kernels.leaves import Leaves, leaves_of
 from spark_fair.kernels.ranks import rank_distances
 
-_BRACKET_SIGMAS = 3.0  # a wider bracket is slower to count, and one that misses costs a pass
+_BRACKET_SIGMAS = 3.0  # A wider bracket is slower to count, and one that misses costs a pass.
 
 
 @dataclass(frozen=True, eq=False)
 class RadiusEstimator:
-    """A ball around a row that holds `floor` of the `weights` gives its r′; one that holds `need` estimates its radius.
+    """Reference rows, among which the radius of any row can be read off.
 
-    If the reference rows are all the rows, the two are the same and exact. With `sites`, no radius is less than the way
-    to the nearest of them. `error` is the standard error of the weight in a fair ball, if not that of a sample.
+    A ball around a row that holds `rough_need` of the `weights` gives its r′, and one that holds `need` estimates its
+    radius. If the reference rows are all the rows, the two are the same and exact. With `sites`, no radius is less than
+    the way to the nearest of them. `error` is the standard error of a fair ball's weight, if not that of a sample.
     """
 
     geometry: Geometry
     reference: Leaves
     weights: np.ndarray
-    floor: float
+    rough_need: float
     need: float
     sites: Sites | None = None
     is_exact: bool = False
@@ -32,31 +33,34 @@ class RadiusEstimator:
 
     @staticmethod
     def of(
-        geometry: Geometry, rows: Rows, floor: float | None, need: float, sites: Sites | None = None
+        geometry: Geometry, rows: Rows, rough_need: float | None, need: float, sites: Sites | None = None
     ) -> "RadiusEstimator":
-        """With no `floor`, the `rows` stand for all the data."""
+        """Make an estimator with `rows` as its reference. With no `rough_need`, they stand for all the data."""
         leaves = leaves_of(geometry.space, geometry.embed(rows.raw), 128)
         in_order = leaves._replace(points=leaves.points[leaves.order], order=np.arange(len(rows)))
-        return RadiusEstimator(geometry, in_order, rows.weight[leaves.order], floor or need, need, sites, not floor)
+        return RadiusEstimator(
+            geometry, in_order, rows.weight[leaves.order], rough_need or need, need, sites, not rough_need
+        )
 
     def mark(self, block: Block) -> Block:
-        """The block with r′, or the exact radius, for each row."""
+        """Return the block with r′, or the exact radius, for each row."""
         if block.geometry is None:
             block = Block.arranged(block.rows, self.geometry, self._grouped(block.rows.raw))
-        return replace(block, rows=replace(block.rows, radius=self._read(block.leaves(), self.floor).ravel()))
+        return replace(block, rows=replace(block.rows, radius=self._read(block.leaves(), self.rough_need).ravel()))
 
     def estimate(self, raw: np.ndarray) -> np.ndarray:
-        """The fair radius of any rows, (n, d) in the input's units, be they in the data or not."""
+        """Estimate the fair radius of any rows, (n, d) in the input's units, be they in the data or not."""
         return self._read(self._grouped(raw), self.need).ravel()
 
     def bracket(self, raw: np.ndarray) -> np.ndarray:
-        """Shape (n, 2): a likely lower and upper bound."""
+        """Return a likely lower and upper bound on the fair radius of each row, in shape (n, 2)."""
         doubt = _BRACKET_SIGMAS * (self.error or np.sqrt(self.need))
         return self._read(self._grouped(raw), max(self.need - doubt, 1), self.need + doubt)
 
     def _grouped(self, raw: np.ndarray) -> Leaves:
-        """A leaf much wider than a fair ball would leave its rows a wide ring of reference rows to compare."""
-        per_ball, width = len(raw) * self.need / self.weights.sum(), raw.shape[1]
+        """Group rows into leaves no wider than a fair ball, or each would have a wide ring of others to compare."""
+        per_ball = len(raw) * self.need / self.weights.sum()
+        width = raw.shape[1]
         size = 512 if width >= 16 else int(np.clip(4 * np.sqrt(per_ball), 16, 256 if width < 4 else 512))
         return leaves_of(self.geometry.space, self.geometry.embed(raw), size)
 

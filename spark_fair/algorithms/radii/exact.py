@@ -13,13 +13,16 @@ from spark_fair.engines.rows import Block
 from spark_fair.engines.threads import on_all_cores
 from spark_fair.kernels.bands import histograms
 
-_BINS_A_PASS = 1 << 17  # over all rows
-_CROWDED_ROWS = 5_000_000  # among so many, a first histogram's bins are full, and their edges say as much as their rows
-_EDGE = 1e-6  # of a bin, for rounding
-_BINS_A_ROW = 32, 4096  # fewer bins need more passes, and more would be empty
+_BINS_A_PASS = 1 << 17  # A pass has this many bins for all its rows together,
+_BINS_A_ROW = 32, 4096  # within these numbers for each: fewer need more passes, and more would be empty.
+_CROWDED_ROWS = (
+    5_000_000  # Among so many, a first histogram's bins are full, and their edges say as much as their rows.
+)
+_EDGE = 1e-6  # A bin's edges are moved out by this share of it, for rounding.
 
 
 def exact_radii(data: PointData, rows: np.ndarray) -> np.ndarray:
+    """Measure the fair radii of some rows of the working set against all the data."""
     working = data.working
     while (is_open := working.low[rows] < working.high[rows]).any():
         narrow(data, rows[is_open])
@@ -27,36 +30,50 @@ def exact_radii(data: PointData, rows: np.ndarray) -> np.ndarray:
 
 
 def narrow(data: PointData, rows: np.ndarray, enough: np.ndarray | None = None) -> None:
-    """One pass that shrinks the rows' intervals to one bin of a histogram, from its nearest row to its farthest.
+    """Shrink the interval of each row's radius to one bin of a histogram of its distances, in one pass.
 
-    An interval with no top takes its band from the guide. If that misses, the interval is the side that is left.
-    Where `enough` is above 0, a new row is only asked whether its radius is above that, which is cheaper.
+    The histogram covers a *band*: the row's interval or, if that has no top, the guide's bracket. If the band misses
+    the radius, the interval is the side that is left. Where `enough` is above 0, a new row is only asked whether its
+    radius is above that, which is cheaper.
     """
     working = data.working
-    low, high = working.sure_low[rows], working.high[rows]
-    bands, is_open = np.column_stack([low, high]), high == np.inf
+    low = working.sure_low[rows]
+    high = working.high[rows]
+    bands = np.column_stack([low, high])
+    has_no_top = high == np.inf
     if enough is not None:
         is_asked = ~working.is_measured[rows] & (enough > 0)
-        bands[is_asked], is_open = enough[is_asked, None], is_open & ~is_asked
-    bands[is_open] = _likely_bands(working, rows[is_open])
-    bins = int(np.clip(_BINS_A_PASS // len(rows), *_BINS_A_ROW))
-    has_ends = ~is_open | (bands[:, 1] == np.inf) | (working.all_rows < _CROWDED_ROWS)
-    counted = data.blocks.fold(partial(_count, working.points[rows], bands, bins, has_ends), add)
-    below, tallies = counted.below, counted.tallies()
+        bands[is_asked] = enough[is_asked, None]
+        has_no_top &= ~is_asked
+    bands[has_no_top] = _likely_bands(working, rows[has_no_top])
 
-    is_enough = below[:, None] + np.cumsum(tallies[:, :, 0], axis=1) >= data.need
-    _, nearest, farthest = tallies[np.arange(len(rows)), (place := is_enough.argmax(axis=1))].T
-    for end, side in ((nearest, -_EDGE), (farthest, 1 + _EDGE)):
-        first, last = bands[~has_ends].T
-        end[~has_ends] = np.clip(first + (last - first) * (place[~has_ends] + side) / bins, first, last)
-        end[~has_ends] *= 1 + np.sign(side) * ROUNDING
-    misses = [below >= data.need, ~is_enough[:, -1]]
-    new_low = np.minimum(np.select(misses, [low, np.nextafter(bands[:, 1], np.inf)], nearest), high)
-    working.record(rows, new_low, np.maximum(np.select(misses, [np.nextafter(bands[:, 0], 0), high], farthest), low))
+    bins = int(np.clip(_BINS_A_PASS // len(rows), *_BINS_A_ROW))
+    has_ends = ~has_no_top | (bands[:, 1] == np.inf) | (working.all_rows < _CROWDED_ROWS)
+    counted = data.blocks.fold(partial(_count, working.points[rows], bands, bins, has_ends), add)
+    tallies = counted.tallies()
+
+    # The radius lies in the first bin at which the ball holds enough weight.
+    is_enough = counted.below[:, None] + np.cumsum(tallies[:, :, 0], axis=1) >= data.need
+    place = is_enough.argmax(axis=1)
+    _, nearest, farthest = tallies[np.arange(len(rows)), place].T
+    by_edges = ~has_ends
+    nearest[by_edges] = _edge(bands[by_edges], place[by_edges] - _EDGE, bins) * (1 - ROUNDING)
+    farthest[by_edges] = _edge(bands[by_edges], place[by_edges] + (1 + _EDGE), bins) * (1 + ROUNDING)
+
+    below_or_above_band = [counted.below >= data.need, ~is_enough[:, -1]]
+    new_low = np.select(below_or_above_band, [low, np.nextafter(bands[:, 1], np.inf)], nearest)
+    new_high = np.select(below_or_above_band, [np.nextafter(bands[:, 0], 0), high], farthest)
+    working.record(rows, np.minimum(new_low, high), np.maximum(new_high, low))
+
+
+def _edge(bands: np.ndarray, place: np.ndarray, bins: int) -> np.ndarray:
+    """Return the distance that lies `place` bins into each band."""
+    first, last = bands.T
+    return np.clip(first + (last - first) * place / bins, first, last)
 
 
 def _likely_bands(working: WorkingSet, rows: np.ndarray) -> np.ndarray:
-    """The guide's bracket, cut down to what measured rows nearby allow. A narrow band is cheap to count."""
+    """Return the guide's brackets, cut down to what measured rows nearby allow. A narrow band is cheap to count."""
     low, high = working.radii_by_neighbours(np.isin(np.arange(len(working)), rows))
     bracket = on_all_cores(working.guide.bracket, working.rows.raw[rows])
     bands = np.clip(bracket, low[rows, None], high[rows, None])

@@ -7,7 +7,9 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class Histograms:
-    """`below` is the weight under each band. `filled` has a bit for each bin, and `weights` an entry for each that is
+    """One histogram for each of some rows, of the distances to all others that lie within a band.
+
+    `below` is the weight under each band. `filled` has a bit for each bin, and `weights` an entry for each that is
     set. `ends`, (2, m), holds the least and the greatest distance in those whose row `has_ends`.
     """
 
@@ -20,13 +22,14 @@ class Histograms:
 
     @staticmethod
     def empty_tallies(rows: int, bins: int) -> np.ndarray:
-        """Each bin's weight, least distance and greatest distance."""
+        """Make room for each bin's weight, least distance and greatest distance, in shape (rows, bins, 3)."""
         tallies = np.zeros((rows, bins, 3))
         tallies[:, :, 1] = np.inf
         return tallies
 
     @staticmethod
     def of(below: np.ndarray, tallies: np.ndarray, has_ends: np.ndarray) -> "Histograms":
+        """Pack full `tallies` for the way to the driver."""
         is_filled = tallies[:, :, 0] > 0
         weights = tallies[:, :, 0][is_filled]
         if (most := weights.max(initial=0)) < 2**32 and (weights == np.floor(weights)).all():
@@ -35,6 +38,7 @@ class Histograms:
         return Histograms(below, tallies.shape[1], has_ends, np.packbits(is_filled), weights, ends)
 
     def tallies(self) -> np.ndarray:
+        """Unpack the histograms into the form of `empty_tallies`."""
         tallies = self.empty_tallies(len(self.below), self.bins)
         is_filled = np.unpackbits(self.filled, count=tallies.size // 3).view(bool).reshape(-1, self.bins)
         tallies[:, :, 0][is_filled] = self.weights
@@ -43,7 +47,8 @@ class Histograms:
         return tallies
 
     def __add__(self, other: "Histograms") -> "Histograms":
-        ours, theirs = self.tallies(), other.tallies()
+        ours = self.tallies()
+        theirs = other.tallies()
         for part, combine in enumerate((np.add, np.minimum, np.maximum)):
             combine(ours[:, :, part], theirs[:, :, part], out=ours[:, :, part])
         return Histograms.of(self.below + other.below, ours, self.has_ends)

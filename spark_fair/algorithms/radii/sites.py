@@ -10,12 +10,12 @@ from spark_fair.engines.rows import Block, Rows
 from spark_fair.kernels.leaves import Leaves, leaves_of
 from spark_fair.kernels.nearest import nearest
 
-_LEAF = 64  # as in the working set
+_LEAF = 64  # A leaf has this many sites, as it has rows in the working set.
 
 
 @dataclass(frozen=True, eq=False)
 class Sites:
-    """`rows` are distinct, and none is among the `fixed` centers, which are embedded, unless all are."""
+    """A list of distinct sites. None is among the `fixed` centers, which are embedded, unless all are."""
 
     geometry: Geometry
     rows: Rows
@@ -41,6 +41,6 @@ class Sites:
         return Block.arranged(self.rows, self.geometry, self.leaves)
 
     def nearest(self, rows: Leaves) -> tuple[np.ndarray, np.ndarray]:
-        """Each row's nearest site; and its floor, the distance to that or to a fixed center that is nearer."""
+        """Return each row's nearest site, and its floor: the distance to that or to a fixed center that is nearer."""
         site, distance = nearest(self.geometry.space, rows, self.points, np.zeros(len(self.points)))
         return site, np.minimum(distance, nearest(self.geometry.space, rows, self.fixed, np.zeros(len(self.fixed)))[1])
