@@ -12,7 +12,7 @@ from spark_fair.tables.frames.wrapping import as_table
 
 
 def read(files: Sequence[InputFile]) -> Table:
-    """The arrays' rows, end to end."""
+    """Read the rows of the files' arrays, end to end."""
     arrays = [_load(file) for file in files]
     if len({array.shape[1:] for array in arrays}) > 1:
         raise InputError(f"The arrays in {files[0].path} and the files beside it differ in width.")

@@ -21,7 +21,7 @@ _EXAMINED = 1 << 20
 
 
 def to_utf8(data: bytes, is_whole: bool, given: str | None, path: str) -> tuple[bytes, str]:
-    """The text without its byte-order mark, and the encoding it had. A partial text ends with a whole line."""
+    """Return the text as UTF-8 without a byte-order mark, and the encoding it had. A part ends with a whole line."""
     mark = next((mark for mark in _MARKS if data.startswith(mark)), b"")
     data = data[len(mark) :]
     encoding = _MARKS.get(mark) or given or _wide_encoding(data[:200])
@@ -47,7 +47,7 @@ def to_utf8(data: bytes, is_whole: bool, given: str | None, path: str) -> tuple[
 
 
 def code_page(encoding: str) -> str | None:
-    """The character of each byte, if the encoding has one byte to a character and agrees with ASCII."""
+    """Return the character of each byte, or None unless the encoding has one byte each and agrees with ASCII."""
     decoder = codecs.getincrementaldecoder(encoding)("replace")
     try:
         characters = [decoder.decode(bytes([byte])) for byte in range(256)]
@@ -74,13 +74,13 @@ def _is_utf8(data: bytes) -> bool:
 
 
 def _wide_encoding(start: bytes) -> str | None:
-    """UTF-16 without a mark shows itself by a zero in every other byte."""
+    """Recognise UTF-16 without a byte-order mark, by the zero in every other byte."""
     even, odd = (4 * start[offset::2].count(0) > len(start) for offset in (0, 1))
     return None if even == odd else "utf-16-be" if even else "utf-16-le"
 
 
 def _legacy_encoding(data: bytes, path: str) -> str:
-    """Western text has its accents one or two at a time. Any other text is not guessed at."""
+    """Choose an encoding for text that is not UTF-8. Only Western text, whose accents come singly, is guessed at."""
     first = re.search(rb"[\x80-\xff]", data)
     sample = data[first.start() if first else 0 :][:_EXAMINED]
     if b"\0\0" in data[:1000] and re.search(rb"[\x01-\x08]", data[:1000]):

@@ -26,7 +26,7 @@ def read(file: InputFile, format_: str) -> pa.Table:
 
 
 def footer(file: InputFile) -> pa.Schema | None:
-    """The schema of a Parquet file, or None if it is damaged, which reading it will report."""
+    """Return the schema of a Parquet file, or None if it is damaged, which reading it will report."""
     length = int.from_bytes(file.raw(max(file.size - _TAIL_BYTES, 0), 4), "little") + _TAIL_BYTES
     try:
         reader = _parquet(io.BytesIO(file.raw(file.size - length, length))) if length <= file.size else None
@@ -36,7 +36,7 @@ def footer(file: InputFile) -> pa.Schema | None:
 
 
 def is_orc_for_spark(file: InputFile) -> bool:
-    """Whether it has times, which Spark reads in its own zone, or types that Spark has marked as its own."""
+    """Tell whether an ORC file has times, which Spark reads in its own zone, or types that only Spark knows."""
     from pyarrow import orc
 
     try:
@@ -53,7 +53,7 @@ def _parquet(stream: Any) -> Any:
 
 
 def _with_instants(table: pa.Table, stored: Any) -> pa.Table:
-    """Spark's old timestamps are instants, at any depth, although the file does not say so."""
+    """Mark Spark's old INT96 timestamps, at any depth, as instants, which the file does not say that they are."""
     leaves = [column.physical_type == "INT96" for column in stored]
     if not any(leaves):
         return table

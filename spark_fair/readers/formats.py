@@ -42,13 +42,13 @@ _REFUSALS = {
 
 
 def named_format(path: str) -> str | None:
-    """The format that the ending of the name shows."""
+    """Return the format that the ending of the name shows."""
     stem, ending = posixpath.splitext(path.lower())
     return _BY_ENDING.get(posixpath.splitext(stem)[1] if ending in CODECS else ending)
 
 
 def detect(files: list[InputFile], given: str | None) -> str:
-    """The one format of these files."""
+    """Return the one format of these files, or raise an error that names a format which is not read."""
     first = next((file for file in files if file.size), files[0])
     start = first.head(512)[0]
     shown = next((name for pattern, name in _BY_START if re.match(pattern, start, re.DOTALL)), None)

@@ -18,7 +18,7 @@ _SAMPLE_BYTES = 1 << 20
 
 
 class Shape(NamedTuple):
-    """`keys` are the fields of the first record, if that fills one line."""
+    """How a JSON file is laid out. `keys` are the fields of the first record, if that fills one line."""
 
     encoding: str
     is_array: bool
@@ -32,7 +32,7 @@ def shape_of(file: InputFile, encoding: str | None) -> Shape:
 
 
 def parse(file: InputFile, encoding: str | None) -> pa.Table:
-    """The whole file."""
+    """Read a whole JSON file, with a row for each object."""
     text = text_of(file, encoding)
     if not text.strip():
         return pa.table({})
@@ -57,7 +57,7 @@ def records_of(lists: pa.ChunkedArray, path: str) -> pa.Table:
 
 
 def parse_objects(text: bytes, *, is_lines: bool, depth: int = 1) -> pa.Table:
-    """Text stays text, even where it looks like a date. Below `depth`, fields are sorted as Spark sorts them."""
+    """Parse JSON objects. Text stays text even if it looks like a date, and fields below `depth` are sorted."""
     from pyarrow import json as arrow_json
 
     def read(text: bytes, schema: pa.Schema | None = None) -> pa.Table:
@@ -70,7 +70,8 @@ def parse_objects(text: bytes, *, is_lines: bool, depth: int = 1) -> pa.Table:
         try:
             table = read(text)
         except pa.ArrowInvalid as error:
-            before, text = text, _with_mixed_field_as_text(text, str(error))
+            before = text
+            text = _with_mixed_field_as_text(text, str(error))
             if text == before:
                 raise
     as_text = pa.schema(_as_spark_has_it(pa.struct(table.schema), depth))

@@ -16,8 +16,9 @@ from spark_fair.tables.values.spatial import common_spatial, spatial_of
 
 
 def read(files: Sequence[InputFile], format_: str, encoding: str | None) -> Table:
-    """Parquet, ORC, JSON or GeoJSON files, with the types that Spark would give them."""
-    parse, tables = {"json": json_files.parse, "geojson": geojson.parse}.get(format_), []
+    """Read Parquet, ORC, JSON or GeoJSON files, with the types that Spark would give them."""
+    parse = {"json": json_files.parse, "geojson": geojson.parse}.get(format_)
+    tables = []
     for file in files:
         with readable(file.path):
             try:
@@ -35,7 +36,7 @@ def read(files: Sequence[InputFile], format_: str, encoding: str | None) -> Tabl
 
 
 def combine(files: Sequence[InputFile], tables: Sequence[pa.Table]) -> pa.Table:
-    """The files' tables end to end, matched by name, with the values of `key=value` folders as text columns."""
+    """Put the files' tables end to end, matched by name, with the values of `key=value` folders as text columns."""
     parts = []
     for file, table in zip(files, tables, strict=True):
         if twins := [name for name, count in Counter(table.column_names).items() if count > 1]:

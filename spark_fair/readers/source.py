@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from spark_fair.engines.connect.session import is_connect, sees
+from spark_fair.engines.adapters import adapter_of
 from spark_fair.engines.spark.session import has_java
 from spark_fair.errors import InputError
 from spark_fair.readers import arrays, columnar, formats, json_files, local
@@ -43,7 +43,7 @@ _FOOTERS = 8  # Parquet files, evenly spaced, whose types and CRS the driver loo
 
 @translate_errors()
 def open_table(source: Source, engine: str, session: Session) -> Table:
-    """The rows of `source`. `session` is called only if Spark is needed.
+    """Open the rows of `source`. `session` is called only if Spark is needed.
 
     Whatever the engine, a filter, a reader option, a remote file or a format of Spark's alone gives a Spark table.
     """
@@ -66,7 +66,7 @@ def open_table(source: Source, engine: str, session: Session) -> Table:
 
 
 def describe_input(source: Source, session: Session) -> dict[str, Any]:
-    """What a retry compares to tell that the input is unchanged. Reads no rows.
+    """Describe an input, without reading rows, so that a retry can tell whether it has changed.
 
     `digest` covers the path, size and time of every file; it is None for a table or a source without files, whose
     changes cannot be seen. Reader options may hold passwords, so only their names are shown.
@@ -82,7 +82,7 @@ def describe_input(source: Source, session: Session) -> dict[str, Any]:
 
 
 def _listing(source: Source, engine: str, session: Session) -> Listing | None:
-    """The source's files, or None if Spark is to look it up by name."""
+    """List the source's files, or return None if Spark is to look it up by name."""
     if source.format is not None and source.format not in formats.KNOWN:
         return None
     listing = list_files(source.location, session)
@@ -156,12 +156,13 @@ def _open_csv(source: Source, listing: Listing, spark: Session | None, is_hidden
         from spark_fair.readers.csv import spark_csv
 
         table = as_table(spark_csv.read(spark(), listing, found, source))
-    table.is_text, table.notation = True, notation.detect(texts)
+    table.is_text = True
+    table.notation = notation.detect(texts)
     return table
 
 
 def _is_for_arrow(texts: list[Text]) -> bool:
-    """Whether the driver holds all of the text already, and Spark could not split it or would read it otherwise."""
+    """Tell whether the driver holds all the text already, and Spark could not split it or would read it otherwise."""
     layouts = {text.layout for text in texts}
     is_odd = any(
         layout.above or layout.encoding != "utf-8" or layout.quoting.has_newlines or layout.quoting.is_loose
@@ -176,7 +177,7 @@ def _is_odd_json(listing: Listing, source: Source) -> bool:
 
 
 def _is_hidden(listing: Listing, source: Source) -> bool:
-    """A folder's files are taken to be stored as its first one is."""
+    """Tell whether Spark would miss some file because of its name. The first file's compression stands for all."""
     suspects: list[InputFile] = [listing.files[0], *(file for file in listing.files[1:] if ":" in file.name)]
     hidden = next((file for file in suspects if file.is_hidden_from_spark()), None)
     if hidden and (source.options or listing.size > LOCAL_BYTES):
@@ -188,9 +189,9 @@ def _is_hidden(listing: Listing, source: Source) -> bool:
 
 
 def _is_unseen(listing: Listing, source: Source, session: SparkSession) -> bool:
-    """Whether the files are on a client's own disk, which its Spark Connect server does not share."""
+    """Tell whether the files are on a client's own disk, which its Spark Connect server does not share."""
     first = listing.files[0]
-    if not (is_connect(session) and first.is_local) or sees(session, "file://" + literal(first.path), first.size):
+    if not first.is_local or adapter_of(session).sees("file://" + literal(first.path), first.size):
         return False
     if source.options or listing.size > LOCAL_BYTES:
         raise InputError(

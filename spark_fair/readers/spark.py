@@ -6,7 +6,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, DataFrameReader, SparkSession
 from pyspark.sql import functions as F
 
-from spark_fair.engines.connect.session import is_connect
+from spark_fair.engines.adapters import adapter_of
 from spark_fair.engines.spark.session import configured
 from spark_fair.errors import InputError
 from spark_fair.readers import json_files
@@ -22,8 +22,9 @@ _TYPED_PARTITIONS = "spark.sql.sources.partitionColumnTypeInference.enabled"
 
 
 def read_files(session: SparkSession, listing: Listing, format_: str, source: Source) -> DataFrame:
-    """Parquet, ORC or JSON."""
-    options, order = {"mergeSchema": "true"}, None
+    """Read Parquet, ORC or JSON files with Spark."""
+    options = {"mergeSchema": "true"}
+    order = None
     if format_ == "json":
         _, is_array, order = json_files.shape_of(listing.files[0], source.encoding)
         # With multiLine, Spark reads the first value of each file and passes over the rest.
@@ -39,7 +40,7 @@ def read_files(session: SparkSession, listing: Listing, format_: str, source: So
 
 
 def read_parquet(session: SparkSession, listing: Listing, source: Source, stored: Sequence[pa.Field]) -> DataFrame:
-    """Columns that are `stored` in nanoseconds come out as `portable.for_spark` has them, which takes one pass."""
+    """Read Parquet files. Columns `stored` in nanoseconds come out as `for_spark` has them, which takes one pass."""
     zones = {field.name: field.type.tz for field in stored if is_nanoseconds(field.type)}
     if zones:
         session.conf.set(_NANOS_AS_NUMBERS, "true")  # and stays so, since the files are read later
@@ -66,12 +67,11 @@ def load(
     if listing.folder and files[0].partitions:
         reader = reader.option("basePath", scheme + listing.folder)
     with configured(session, _TYPED_PARTITIONS, "false"):
-        frame = reader.options(**options).load(paths := [scheme + literal(path) for path in paths])
-        return reader.schema(frame.schema).load(paths) if is_connect(session) else frame  # or each job would infer anew
+        return adapter_of(session).load(reader.options(**options), [scheme + literal(path) for path in paths])
 
 
 def read_other(session: SparkSession, source: Source, format_: str) -> DataFrame:
-    """A catalog table, or any source that Spark can find by name. The location `-` stands for none."""
+    """Read a catalog table, or any source that Spark can find by name. The location `-` stands for none."""
     reader = session.read.options(**source.options)
     try:
         with translate_errors():

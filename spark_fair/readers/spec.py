@@ -44,7 +44,7 @@ class Source:
             object.__setattr__(self, name, value)
 
     def for_csv(self) -> Source:
-        """With those of Spark's CSV options that have a flag of their own moved to that flag."""
+        """Return this source with those of Spark's CSV options that have a flag of their own moved to that flag."""
         options = {key.lower(): value for key, value in self.options.items()}
         lifted: dict = {name: options.pop(key) for key, name in _OPTION_FIELDS.items() if key in options}
         if "header" in options:

@@ -42,7 +42,7 @@ def _is_mentioned(name: str, condition: str) -> bool:
 
 
 def _as_numbers(frame: DataFrame, notations: dict[str, str]) -> dict[str, Column]:
-    """The numeric ones of these columns, as numbers. Whole numbers beside 007 or 2A are codes. Takes one pass."""
+    """Find in one pass which of these columns are numeric, and cast those. Integers beside 007 or 2A are codes."""
     readings = {name: _reading(name, notation) for name, notation in notations.items()}
     tallies = []
     for text, number in readings.values():
@@ -72,7 +72,7 @@ def _as_numbers(frame: DataFrame, notations: dict[str, str]) -> dict[str, Column
 
 
 def _reading(name: str, notation: str) -> tuple[Column, Column]:
-    """A column's tidied text, and that text as Spark can cast it, or null."""
+    """Return a column's tidied text, and that text as Spark can cast it to a number, or null if it is none."""
     text = F.translate(F.regexp_replace(F.col(names.quoted(name)), r"^[\s\h]+|[\s\h]+$", ""), "\u2212", "-")
     is_number = text.rlike(numerals.pattern(notation))
     if notation == numerals.UNDECIDED:

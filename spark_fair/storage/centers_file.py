@@ -16,11 +16,12 @@ _NUMBER = re.compile(r"[-+]?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?")
 def centers_frame(
     centers: np.ndarray, columns: Columns, ids: Sequence[str | None], **totals: np.ndarray
 ) -> pd.DataFrame:
-    """`cluster`, the id, the coordinates, and `cluster_<name>` for each of `totals`.
+    """Lay out `centers.csv`: `cluster`, the id, the coordinates, and `cluster_<name>` for each of `totals`.
 
     A vector feature `v` becomes `v_0`, `v_1`, ... An input column whose name is taken gets `input_` before it.
     """
-    first, last = {"cluster": np.arange(len(centers))}, {f"cluster_{name}": held for name, held in totals.items()}
+    first = {"cluster": np.arange(len(centers))}
+    last = {f"cluster_{name}": held for name, held in totals.items()}
     theirs = _coordinates(centers, columns.features)
     if columns.id is not None and columns.id not in columns.features:
         theirs.insert(0, (columns.id, pd.Series(ids, dtype=object)))
@@ -28,7 +29,7 @@ def centers_frame(
 
 
 def proof_frame(points: np.ndarray, features: Sequence[str], weights: np.ndarray, prices: np.ndarray) -> pd.DataFrame:
-    """The coordinates, named as in `centers_frame`, then `weight` and `price`."""
+    """Lay out `proof.csv`: the coordinates, named as in `centers_frame`, then `weight` and `price`."""
     return _frame({}, _coordinates(points, features), {"weight": weights, "price": prices})
 
 
@@ -39,7 +40,9 @@ def _coordinates(points: np.ndarray, features: Sequence[str]) -> list[tuple[str,
 
 
 def _frame(first: dict[str, np.ndarray], theirs: list[tuple[str, object]], last: dict[str, np.ndarray]) -> pd.DataFrame:
-    middle, taken = {}, {*first, *last}
+    """Put the user's columns between ours, renaming any whose name is taken."""
+    middle = {}
+    taken = {*first, *last}
     for name, values in theirs:
         while name.lower() in taken:
             name = f"input_{name}"
@@ -49,7 +52,10 @@ def _frame(first: dict[str, np.ndarray], theirs: list[tuple[str, object]], last:
 
 
 def to_csv(frame: pd.DataFrame) -> str:
-    """Floats at full precision. Text that a spreadsheet would run gets an apostrophe before it."""
+    """Write a frame as CSV, with floats at full precision.
+
+    Text that a spreadsheet would run gets an apostrophe before it.
+    """
     texts = {name: frame[name].map(_as_text, na_action="ignore") for name in frame.select_dtypes(exclude="number")}
     frame = pd.DataFrame({_as_text(name): texts.get(name, column) for name, column in frame.items()})
     written = frame.to_csv(index=False, lineterminator="\n")

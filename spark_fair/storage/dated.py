@@ -26,7 +26,7 @@ class Series:
 
     @classmethod
     def of_output(cls, template: str, locate: Callable[[str], Location]) -> Series | None:
-        """The series that `--output` continues, or None if it has no `{date}`."""
+        """Return the series that `--output` continues, or None if it has no `{date}`."""
         if DATE not in template:
             return None
         cut = template.rfind("/", 0, template.index(DATE)) + 1
@@ -34,7 +34,7 @@ class Series:
 
     @classmethod
     def at(cls, place: Location) -> Series:
-        """The series in the folder `place`, or the one that has `place` as its `latest.json`."""
+        """Return the series in the folder `place`, or the one that has `place` as its `latest.json`."""
         root = place.parent if place.name == LATEST else place
         pattern = (root / LATEST).read_json().get("pattern")
         return cls(root, pattern) if isinstance(pattern, str) and DATE in pattern.partition("/")[0] else cls(root)
@@ -43,7 +43,7 @@ class Series:
         return self.root / self.pattern.replace(DATE, day.isoformat())
 
     def newest(self, before: date = date.max) -> Location | None:
-        """The newest finished run whose date is earlier than `before`."""
+        """Return the newest finished run whose date is earlier than `before`."""
         day = self._newest_day(before)
         return None if day is None else self.folder(day)
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from spark_fair.storage.location import Location
+from spark_fair.storage.location import Entry, Location
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 @contextmanager
 def _as_os_error() -> Iterator[None]:
+    """Turn a failure in the JVM into the OSError that a `Location` promises."""
     from py4j.protocol import Py4JError, Py4JJavaError
     from pyspark.errors import PySparkException
 
@@ -28,11 +29,16 @@ def _as_os_error() -> Iterator[None]:
 
 
 class HadoopLocation(Location):
+    """A Hadoop `Path` on a Hadoop `FileSystem`, both reached through the driver's JVM."""
+
     def __init__(self, jvm: Any, system: Any, path: Any) -> None:
-        self._jvm, self._system, self._path = jvm, system, path
+        self._jvm = jvm
+        self._system = system
+        self._path = path
 
     @classmethod
     def of(cls, text: str, session: SparkSession) -> HadoopLocation:
+        """Locate a path or URI with the Hadoop settings of `session`."""
         jvm: Any = session.sparkContext._jvm
         with _as_os_error():
             path = jvm.org.apache.hadoop.fs.Path(text)
@@ -67,21 +73,40 @@ class HadoopLocation(Location):
         return self._system.isDirectory(self._path)
 
     def names(self) -> list[str]:
-        return sorted(name for name, _ in self._entries())
+        return sorted(name for name, _ in self._listing())
 
     def files(self) -> list[str]:
         found: list[str] = []
-        for name, is_folder in self._entries():
+        for name, is_folder in self._listing():
             found += [f"{name}/{below}" for below in (self / name).files()] if is_folder else [name]
         return sorted(found)
 
-    def _entries(self) -> list[tuple[str, bool]]:
+    def _listing(self) -> list[tuple[str, bool]]:
+        """List each name in the folder, and whether it is a folder too."""
         try:
             with _as_os_error():
                 entries = self._system.listStatus(self._path) if self.is_folder() else []
                 return [(entry.getPath().getName(), entry.isDirectory()) for entry in entries]
         except FileNotFoundError:
             return []
+
+    @_as_os_error()
+    def entry(self) -> Entry:
+        return self._entry_of(self._system.getFileStatus(self._path))
+
+    @_as_os_error()
+    def children(self, is_wanted: Callable[[str], bool]) -> list[Entry]:
+        entries = map(self._entry_of, self._system.listStatus(self._path))
+        return [entry for entry in entries if is_wanted(entry.path.rpartition("/")[2])]
+
+    @_as_os_error()
+    def matches(self) -> list[Entry]:
+        return [self._entry_of(status) for status in self._system.globStatus(self._path) or []]
+
+    def _entry_of(self, status: Any) -> Entry:
+        path = status.getPath()
+        place = HadoopLocation(self._jvm, self._system, path)
+        return Entry(place, path.toString(), status.getLen(), status.getModificationTime() / 1000, status.isDirectory())
 
     @_as_os_error()
     def modified(self) -> float:
@@ -92,6 +117,16 @@ class HadoopLocation(Location):
         stream = self._system.open(self._path)
         try:
             return bytes(self._jvm.org.apache.commons.io.IOUtils.toByteArray(stream))
+        finally:
+            stream.close()
+
+    @_as_os_error()
+    def read_range(self, offset: int, count: int) -> bytes:
+        commons = self._jvm.org.apache.commons.io
+        stream = self._system.open(self._path)
+        try:
+            stream.seek(offset)
+            return bytes(commons.IOUtils.toByteArray(commons.input.BoundedInputStream(stream, count)))
         finally:
             stream.close()
 

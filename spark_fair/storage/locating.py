@@ -8,9 +8,10 @@ from collections.abc import Callable
 from fnmatch import fnmatchcase
 from typing import TYPE_CHECKING
 
-from spark_fair.engines.connect.session import is_connect
+from spark_fair.engines.adapters import adapter_of
 from spark_fair.engines.spark.session import get_session, is_submitted
 from spark_fair.errors import InputError
+from spark_fair.storage.globs import expand_choices
 from spark_fair.storage.hadoop_location import HadoopLocation
 from spark_fair.storage.location import LocalLocation, Location
 
@@ -18,11 +19,10 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 _SCHEME = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:/")
-_CHOICE = re.compile(r"\{([^{}]*)\}")
 
 
 def locate(path: str | os.PathLike[str], session: Callable[[], SparkSession] = get_session) -> Location:
-    """The place that `path` names. `session` is called only for a file system other than the local one.
+    """Return the place that `path` names. `session` is called only for a file system other than the local one.
 
     A path with no scheme is local, except under spark-submit, where it lies on Hadoop's default file system.
     """
@@ -34,7 +34,7 @@ def locate(path: str | os.PathLike[str], session: Callable[[], SparkSession] = g
             return LocalLocation(re.sub(r"^file:(//[^/]*)?", "", text))
     elif not is_submitted():
         return LocalLocation(os.path.expanduser(text))
-    if is_connect(session()):
+    if not adapter_of(session()).has_jvm:
         return _on_client(text)
     try:
         location = HadoopLocation.of(text, session())
@@ -46,6 +46,7 @@ def locate(path: str | os.PathLike[str], session: Callable[[], SparkSession] = g
 
 
 def _on_client(text: str) -> Location:
+    """Locate a path without a JVM, as a Spark Connect client must."""
     from spark_fair.storage.arrow_location import ArrowLocation
 
     try:
@@ -55,7 +56,7 @@ def _on_client(text: str) -> Location:
 
 
 def overlap(pattern: Location, folder: Location) -> bool:
-    """Whether `pattern`, a path or a glob, names `folder`, something inside it, or a folder above it."""
+    """Tell whether `pattern`, a path or a glob, names `folder`, something inside it, or a folder above it."""
     parts = folder.uri.rstrip("/").split("/")
     for spelling in {pattern.uri, *expand_choices(pattern.uri)}:
         wanted = spelling.split("**")[0].rstrip("/").split("/")
@@ -64,14 +65,6 @@ def overlap(pattern: Location, folder: Location) -> bool:
     return False
 
 
-def expand_choices(glob: str) -> list[str]:
-    choice = _CHOICE.search(glob)
-    if not choice:
-        return [glob]
-    before, after = glob[: choice.start()], glob[choice.end() :]
-    return [spelling for word in choice[1].split(",") for spelling in expand_choices(before + word + after)]
-
-
 def literal(path: str) -> str:
-    """Spark reads a path as a glob."""
+    """Escape a path for Spark, which reads every path as a glob."""
     return re.sub(r"[\\*?\[\]{}]", r"\\\g<0>", path)

@@ -2,19 +2,40 @@
 
 from __future__ import annotations
 
+import glob
 import json
 import os
 import shutil
+import stat
 import uuid
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+from spark_fair.errors import InputError
+from spark_fair.storage.globs import expand_choices
 
 _OBJECT_STORES = ("s3", "s3a", "s3n", "gs", "wasb", "wasbs", "abfs", "abfss", "oss", "cos", "cosn", "obs", "swift")
 
 
+class Entry(NamedTuple):
+    """What a file system says of a file or folder that exists. `path` is absolute, and `modified` is in seconds."""
+
+    place: Location
+    path: str
+    size: int
+    modified: float
+    is_folder: bool
+
+
 class Location(ABC):
-    """A file or folder, which need not exist. Every failure is an OSError."""
+    """A file or folder, which need not exist. Every failure of the file system is an OSError.
+
+    `is_local` says that this process can open `str(location)` as an ordinary path.
+    """
+
+    is_local = False
 
     @property
     @abstractmethod
@@ -27,7 +48,7 @@ class Location(ABC):
     @property
     @abstractmethod
     def uri(self) -> str:
-        """The absolute form, with a scheme and with links followed, so that two spellings of a place compare equal."""
+        """This is the absolute form, with a scheme and with links followed, so that two spellings compare equal."""
 
     @abstractmethod
     def __truediv__(self, name: str) -> Location: ...
@@ -40,18 +61,34 @@ class Location(ABC):
 
     @abstractmethod
     def names(self) -> list[str]:
-        """What the folder holds, sorted. Empty if there is no such folder."""
+        """List the names in the folder, sorted. The list is empty if there is no such folder."""
 
     @abstractmethod
     def files(self) -> list[str]:
-        """Relative paths of all files below the folder, sorted."""
+        """List the relative paths of all files below the folder, sorted."""
+
+    @abstractmethod
+    def entry(self) -> Entry:
+        """Describe this file or folder, which must exist."""
+
+    @abstractmethod
+    def children(self, is_wanted: Callable[[str], bool]) -> list[Entry]:
+        """Describe what the folder holds, in any order. Names that are not wanted are not looked at."""
+
+    @abstractmethod
+    def matches(self) -> list[Entry]:
+        """Read this path as a glob, and describe all that it matches."""
 
     @abstractmethod
     def modified(self) -> float:
-        """Seconds since 1970 on the file system's own clock."""
+        """Return the time of the last change, in seconds since 1970 on the file system's own clock."""
 
     @abstractmethod
     def read_bytes(self) -> bytes: ...
+
+    @abstractmethod
+    def read_range(self, offset: int, count: int) -> bytes:
+        """Read `count` bytes from `offset` on, or fewer at the end of the file."""
 
     @abstractmethod
     def write_text(self, text: str) -> None:
@@ -66,17 +103,18 @@ class Location(ABC):
 
     @abstractmethod
     def delete(self) -> None:
-        """Remove with all that it holds, if it exists."""
+        """Remove the file, or the folder with all that it holds, if it exists."""
 
     @abstractmethod
     def delete_if_empty(self) -> None: ...
 
     @property
     def renames_by_copy(self) -> bool:
+        """This is true on an object store, where a rename is neither atomic nor cheap."""
         return self.uri.partition(":")[0] in _OBJECT_STORES
 
     def read_json(self) -> dict[str, Any]:
-        """The object in a JSON file. Empty if the file is missing or holds anything else."""
+        """Return the object in a JSON file, or an empty one if the file is missing or holds anything else."""
         try:
             content = json.loads(self.read_bytes()) if self.exists() and not self.is_folder() else None
         except (FileNotFoundError, ValueError, RecursionError):
@@ -94,6 +132,10 @@ class Location(ABC):
 
 
 class LocalLocation(Location):
+    """A path on this machine."""
+
+    is_local = True
+
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self._path = Path(path)
 
@@ -132,11 +174,31 @@ class LocalLocation(Location):
         found = (path for path in self._path.rglob("*") if path.is_symlink() or not path.is_dir())
         return sorted(path.relative_to(self._path).as_posix() for path in found)
 
+    def entry(self) -> Entry:
+        path = os.path.abspath(self._path)
+        status = os.stat(path)
+        is_folder = stat.S_ISDIR(status.st_mode)
+        if not (is_folder or stat.S_ISREG(status.st_mode)):
+            raise InputError(f"{path} is a pipe or a device, and the input is read more than once. Save it to a file.")
+        return Entry(LocalLocation(path), path.replace(os.sep, "/"), status.st_size, status.st_mtime, is_folder)
+
+    def children(self, is_wanted: Callable[[str], bool]) -> list[Entry]:
+        return [(self / name).entry() for name in os.listdir(self._path) if is_wanted(name)]
+
+    def matches(self) -> list[Entry]:
+        paths = (path for choice in expand_choices(str(self)) for path in glob.glob(choice, recursive=True))
+        return [LocalLocation(path).entry() for path in paths]
+
     def modified(self) -> float:
         return self._path.stat().st_mtime
 
     def read_bytes(self) -> bytes:
         return self._path.read_bytes()
+
+    def read_range(self, offset: int, count: int) -> bytes:
+        with self._path.open("rb") as file:
+            file.seek(offset)
+            return file.read(count)
 
     def write_text(self, text: str) -> None:
         self.parent.make_folder()
@@ -160,5 +222,5 @@ class LocalLocation(Location):
 
 
 def to_json(content: object) -> str:
-    """Strict JSON: NaN and infinity are refused."""
+    """Write `content` as strict JSON, in which NaN and infinity are refused."""
     return json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n"

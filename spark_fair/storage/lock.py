@@ -25,7 +25,9 @@ class Lock:
     """Holds `subject` through files in `folder`. A live holder is waited for if `patient`, and is an error if not."""
 
     def __init__(self, folder: Location, subject: Location, *, patient: bool = False) -> None:
-        self._folder, self._subject, self._patient = folder, subject, patient
+        self._folder = folder
+        self._subject = subject
+        self._patient = patient
         self._released = threading.Event()
         self._heart = threading.Thread(target=self._beat, daemon=True)
 
@@ -94,7 +96,7 @@ class Lock:
 
 
 def _machine() -> str:
-    """Equal for two processes only if each can look up the other's process id."""
+    """Return a name that two processes share only if each can look up the other's process id."""
     place = socket.gethostname()
     with suppress(OSError), open("/proc/sys/kernel/random/boot_id", encoding="ascii") as boot:
         place += boot.read() + os.readlink("/proc/self/ns/pid")

@@ -21,8 +21,9 @@ MODEL_FILE = "model.json"
 
 
 def model_to_json(model: Model) -> str:
-    """One line of JSON, from which every float comes back exactly. Format 1 is written where it suffices."""
-    mean, spread = model.geometry.mean, model.geometry.spread
+    """Write one line of JSON, from which every float comes back exactly. Format 1 is written where it suffices."""
+    mean = model.geometry.mean
+    spread = model.geometry.spread
     content: dict[str, Any] = {
         "format": FORMAT,
         "format_version": 1 if model.site_ids is None and model.sparing is None else FORMAT_VERSION,
@@ -38,14 +39,14 @@ def model_to_json(model: Model) -> str:
         content["crs"] = model.crs
     if model.site_ids is not None:
         content |= {"site_ids": list(model.site_ids), "id_column": model.id_column}
-    if (sparing := model.sparing) is not None:
-        keys = [f"{key:016x}" for key in sparing.keys.tolist()]
-        content["outliers"] = {"beyond": sparing.beyond if sparing.beyond < np.inf else None, "keys": keys}
+    if (rule := model.sparing) is not None:
+        keys = [f"{key:016x}" for key in rule.keys.tolist()]
+        content["outliers"] = {"beyond": rule.beyond if rule.beyond < np.inf else None, "keys": keys}
     return json.dumps(content, allow_nan=False)
 
 
 def model_from_json(text: str | bytes, origin: str) -> Model:
-    """The model in `text`. `origin` says in errors where the text came from."""
+    """Read the model in `text`. `origin` says in errors where the text came from."""
     try:
         content = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -79,7 +80,7 @@ def save_model(model: Model, path: str | os.PathLike[str]) -> None:
 
 
 def write_model(model: Model, folder: Location) -> None:
-    """`save_model` for a place that is already located."""
+    """Do what `save_model` does, for a place that is already located."""
     file = folder / MODEL_FILE
     try:
         if file.exists() and file.read_json().get("format") != FORMAT:
@@ -90,7 +91,7 @@ def write_model(model: Model, folder: Location) -> None:
 
 
 def read_model(place: Location) -> Model:
-    """`load_model` for a place that is already located."""
+    """Do what `load_model` does, for a place that is already located."""
     try:
         file = _find(place)
         return model_from_json(file.read_bytes(), str(file))
@@ -99,7 +100,7 @@ def read_model(place: Location) -> Model:
 
 
 def holds_model(place: Location) -> bool:
-    """Whether `place` is a file, or a folder with something in it that should be or lead to a model."""
+    """Tell whether `place` is a file, or a folder with something in it that should be or lead to a model."""
     return place.exists() and (not place.is_folder() or not {MODEL_FILE, "model", SUMMARY}.isdisjoint(place.names()))
 
 
@@ -119,7 +120,8 @@ def _find(place: Location) -> Location:
 
 
 def _decode(content: dict[str, Any]) -> Model:
-    features, metric = content["features"], content["metric"]
+    features = content["features"]
+    metric = content["metric"]
     if not (isinstance(features, list) and all(isinstance(name, str) for name in features)):
         raise ValueError('"features" is not a list of names')
     if metric not in CHOICES["metric"]:
@@ -133,17 +135,19 @@ def _decode(content: dict[str, Any]) -> Model:
     alpha = content.get("alpha")
     if alpha is not None and not (type(alpha) in (int, float) and 0 < alpha < np.inf):
         raise ValueError(f'"alpha" is {alpha!r}')
-    site_ids, texts = _site_ids(content, len(centers)), {key: content.get(key) for key in ("id_column", "crs")}
+    site_ids = _site_ids(content, len(centers))
+    texts = {key: content.get(key) for key in ("id_column", "crs")}
     for key, text in texts.items():
         if not isinstance(text, str | None):
             raise ValueError(f'"{key}" is {text!r}')
-    return Model(centers, tuple(features), _geometry(content, width), alpha, site_ids, _sparing(content), **texts)
+    return Model(centers, tuple(features), _geometry(content, width), alpha, site_ids, _outlier_rule(content), **texts)
 
 
 def _geometry(content: dict[str, Any], width: int) -> Geometry:
     if content["mean"] is None and content["spread"] is None:
         return Geometry(content["metric"])
-    mean, spread = _numbers(content, "mean", depth=1), _numbers(content, "spread", depth=1)
+    mean = _numbers(content, "mean", depth=1)
+    spread = _numbers(content, "spread", depth=1)
     if not len(mean) == len(spread) == width or spread.min() <= 0:
         raise ValueError(f'"mean" and "spread" must each hold {width} numbers, and each spread must be above 0')
     return Geometry(content["metric"], mean, spread)
@@ -157,7 +161,7 @@ def _site_ids(content: dict[str, Any], count: int) -> tuple[str, ...] | None:
     return tuple(ids)
 
 
-def _sparing(content: dict[str, Any]) -> OutlierRule | None:
+def _outlier_rule(content: dict[str, Any]) -> OutlierRule | None:
     if (rule := content.get("outliers")) is None:
         return None
     try:

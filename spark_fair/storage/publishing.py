@@ -28,7 +28,7 @@ WORK = ".spark-fair"
 
 
 def is_finished(folder: Location) -> bool:
-    """Whether `folder` holds a whole result that passed its gates."""
+    """Tell whether `folder` holds a whole result that passed its gates."""
     return (folder / SUCCESS).exists() and (folder / SUMMARY).exists()
 
 
@@ -73,7 +73,7 @@ class Publication:
         _own_entries(self.folder)
 
     def bulk_folder(self, name: str) -> Location:
-        """Where to add the files of the one large entry, under names of their own. `publish` must follow."""
+        """Return the folder for the one large entry, whose files need names of their own. `publish` must follow."""
         if not self.folder.renames_by_copy:
             return self.draft / name
         self.check_replaceable()
@@ -118,7 +118,8 @@ class Publication:
     def _files_in_place(self, *, are_new: bool) -> list[str]:
         if not (record := self._in_place.read_json()):
             return []
-        name, old = record["name"], set(record["old"])
+        name = record["name"]
+        old = set(record["old"])
         return [f"{name}/{file}" for file in (self.folder / name).files() if (file not in old) == are_new]
 
     def _delete_in_place(self, *, are_new: bool) -> None:
@@ -139,7 +140,8 @@ class Publication:
         if last == SUCCESS:
             (self.draft / SUCCESS).write_text("")
         outgoing = _own_entries(self.folder, but=self._in_place.read_json().get("name"))
-        self._check_free(incoming := _markers_last(self.draft.names()), outgoing)
+        incoming = _markers_last(self.draft.names())
+        self._check_free(incoming, outgoing)
         self._old.make_folder()
         for name in reversed(outgoing):
             self._move(self.folder / name, self._old / name)
@@ -164,7 +166,8 @@ class Publication:
         if incoming and self._in_place.exists() and (self.folder / MANIFEST).exists():
             self._delete_in_place(are_new=False)
             (self.folder / SUCCESS).write_text("")
-        if is_whole := bool(incoming) and (self.folder / incoming[-1]).exists():
+        is_whole = bool(incoming) and (self.folder / incoming[-1]).exists()
+        if is_whole:
             self._old.delete()
         else:
             self._delete_in_place(are_new=True)
@@ -172,7 +175,8 @@ class Publication:
                 (self.folder / name).delete()
         self._in_place.delete()
         self._journal.delete()
-        if aside := [] if is_whole else _present(self._old):
+        aside = [] if is_whole else _present(self._old)
+        if aside:
             log.warning("Restoring the earlier result in %s, as its replacement was cut short.", self.folder)
         for name in _markers_last(aside):
             self._move(self._old / name, self.folder / name)
@@ -190,7 +194,7 @@ class Publication:
 
 
 def _present(folder: Location) -> list[str]:
-    """Its names. Some object stores go on listing a folder for a while after its last file is gone."""
+    """List the names in a folder, but for the emptied folders that some object stores go on listing for a while."""
     names = folder.names()
     if not folder.renames_by_copy:
         return names
@@ -206,7 +210,7 @@ def _manifest(folder: Location) -> list[str] | None:
 
 
 def _own_entries(folder: Location, but: str | None = None) -> list[str]:
-    """The names in `folder` that make up its result, markers last. Raises if a stranger's file lies within them."""
+    """List the names that make up the folder's result, markers last. Raises if a stranger's file lies within them."""
     written = _manifest(folder)
     if written is None:
         return []

@@ -11,7 +11,7 @@ FORMAT_VERSION = 1
 
 
 def summary_of(stages: Stages, request: Mapping[str, Any], figures: dict[str, Any]) -> dict[str, Any]:
-    """The whole summary, with the stages so far."""
+    """Assemble the whole summary, with the stages so far."""
     records = stages.records.items()
     return {
         "format_version": FORMAT_VERSION,
@@ -23,7 +23,7 @@ def summary_of(stages: Stages, request: Mapping[str, Any], figures: dict[str, An
 
 
 def as_json(content: Any) -> Any:
-    """`content` in JSON's own types, with null for an infinite figure."""
+    """Return `content` in JSON's own types, with null for an infinite figure."""
     if hasattr(content, "tolist"):
         content = content.tolist()
     if isinstance(content, dict):

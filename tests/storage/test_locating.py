@@ -37,6 +37,16 @@ def test_text_comes_back_and_is_listed(root):
     assert (root / "a b").parent.uri == root.uri
 
 
+def test_a_reader_can_list_match_and_read_a_part(root):
+    for name in ("a1.csv", "a2.csv", "b1.csv", "below/a3.csv"):
+        (root / name).write_text(f"text of {name}")
+    children = {entry.place.name: entry for entry in root.children(lambda name: name != "a2.csv")}
+    assert {name: entry.is_folder for name, entry in children.items()} == {"a1.csv": 0, "b1.csv": 0, "below": 1}
+    assert children["a1.csv"].size == len("text of a1.csv")
+    assert children["b1.csv"].place.read_range(8, 100) == b"b1.csv"
+    assert sorted(entry.place.name for entry in (root / "{a,c}*.csv").matches()) == ["a1.csv", "a2.csv"]
+
+
 def test_what_is_missing_lists_as_empty_and_reads_as_an_error(root):
     missing = root / "missing"
     missing.delete()

@@ -17,7 +17,7 @@ LEAST_SAMPLE = 1 << 18
 
 
 def lay_out(files: Sequence[InputFile], source: Source, budget: int | None) -> list[tuple[InputFile, Text]]:
-    """Each file that is not blank, read whole or up to its share of `budget` bytes, under one spelling of names."""
+    """Lay out each file that is not blank, from all of it or its share of `budget` bytes. Names get one spelling."""
     limit = None if budget is None else max(LEAST_SAMPLE, budget // len(files))
     found: list[tuple[InputFile, Text]] = []
     notes: dict[str, list[str]] = {}
@@ -33,15 +33,17 @@ def lay_out(files: Sequence[InputFile], source: Source, budget: int | None) -> l
         skipped = f" below the {source.skip_rows:,} lines that --skip-rows skips" if source.skip_rows else ""
         raise InputError(f"{source.location} is empty{skipped}: it has no rows.")
     for note, paths in notes.items():
-        log.warning("%s%s %s", paths[0], f" (and {len(paths) - 1:,} more)" * (len(paths) > 1), note)
+        others = f" (and {len(paths) - 1:,} more)" if len(paths) > 1 else ""
+        log.warning("%s%s %s", paths[0], others, note)
     return found
 
 
 def _doubts(file: InputFile, text: Text | None, source: Source) -> list[str]:
-    """What was assumed about a file, where a wrong assumption would not show."""
+    """List what was assumed about a file, where a wrong assumption would not show."""
     if text is None:
         return ["is empty."]
-    layout, doubts = text.layout, []
+    layout = text.layout
+    doubts = []
     if layout.encoding == charsets.GUESS and source.encoding is None:
         doubts.append(charsets.GUESS_NOTE)
     if layout.quoting.is_plain:
@@ -58,7 +60,8 @@ def _doubts(file: InputFile, text: Text | None, source: Source) -> list[str]:
 
 def _named_like(first: Text, text: Text) -> Text:
     """Match columns by name, in any order and case."""
-    wanted, own = first.layout.names, text.layout.names
+    wanted = first.layout.names
+    own = text.layout.names
     if set(own) == set(wanted):
         return text
     spelling = {names.folded(name): name for name in wanted}

@@ -24,8 +24,9 @@ _BYTES = 1 << 17
 
 @dataclass(frozen=True)
 class Layout:
-    """`above` holds the fields of the lines above the header. `header` is empty if the file has none.
+    """How a CSV file is written.
 
+    `above` holds the fields of the lines above the header. `header` is empty if the file has none.
     `is_padded` means that a space follows each separator, so that values are to be trimmed.
     """
 
@@ -39,7 +40,7 @@ class Layout:
 
     @property
     def is_header_unlike_data(self) -> bool:
-        """If so, a row that equals the header is the header again, as where files were joined end to end."""
+        """If the header has a word in it, a row that equals it is the header again, as where files were joined."""
         return any(field and not is_number(field) for field in self.header)
 
 
@@ -64,14 +65,15 @@ def is_number(field: str) -> bool:
 
 
 def sniff(data: bytes, is_whole: bool, source: Source, path: str) -> Text | None:
-    """Lay out the file that begins with `data`. None if it is blank."""
+    """Lay out the file that begins with `data`, or return None if it is blank."""
     text, encoding = charsets.to_utf8(data, is_whole, source.encoding, path)
     skipped = source.skip_rows or 0
     spans = _line_spans(text, skipped)
     lines = [text[start:end].decode().replace("\0", "") for start, end in spans]
     delimiter = source.delimiter
     if declared := re.fullmatch(r'"?sep=([\t -~])"?\s*', "".join(lines[:1]), re.IGNORECASE):
-        delimiter, skipped = delimiter or declared[1], max(skipped, 1)
+        delimiter = delimiter or declared[1]
+        skipped = max(skipped, 1)
     delimiter = delimiter or max(_DELIMITERS, key=lambda choice: _fit(_records(lines, skipped, choice, source), source))
 
     records = _records(lines, skipped, delimiter, source)
@@ -107,7 +109,7 @@ def sniff(data: bytes, is_whole: bool, source: Source, path: str) -> Text | None
 
 
 def _line_spans(text: bytes, skipped: int) -> list[tuple[int, int]]:
-    """Where the first lines lie: the skipped ones, and enough more to judge by."""
+    """Find where the first lines lie: the skipped ones, and enough more to judge by."""
     lines = (line.span() for line in _LINE.finditer(text))
     spans = list(itertools.islice(lines, skipped + 3))
     limit = (spans[-1][1] if spans else 0) + _BYTES
@@ -115,8 +117,9 @@ def _line_spans(text: bytes, skipped: int) -> list[tuple[int, int]]:
 
 
 def _records(lines: list[str], skipped: int, delimiter: str, source: Source) -> list[_Record]:
-    """The records that are not blank."""
-    quote, comment = source.options.get("quote", '"')[:1], source.options.get("comment")
+    """Split the lines into records, and leave out the blank ones."""
+    quote = source.options.get("quote", '"')[:1]
+    comment = source.options.get("comment")
     text = "".join(lines[skipped:])
     quote = "" if quoting.are_plain(text.encode(), delimiter) else quote
     reader = csv.reader(
@@ -126,7 +129,8 @@ def _records(lines: list[str], skipped: int, delimiter: str, source: Source) -> 
         quoting=csv.QUOTE_MINIMAL if quote else csv.QUOTE_NONE,
         skipinitialspace=delimiter != " ",
     )
-    records, line = [], skipped
+    records = []
+    line = skipped
     with suppress(csv.Error):  # an open quote, which `quoting` reports
         for fields in reader:
             if "".join(fields).strip() and not (comment and fields[0].startswith(comment)):
@@ -136,12 +140,12 @@ def _records(lines: list[str], skipped: int, delimiter: str, source: Source) -> 
 
 
 def _usual_width(records: list[_Record]) -> int:
-    """The commonest number of fields; among equals, that of the later record."""
+    """Return the commonest number of fields; among equals, that of the later record."""
     return Counter(len(record.fields) for record in reversed(records)).most_common(1)[0][0]
 
 
 def _fit(records: list[_Record], source: Source) -> tuple[float, ...]:
-    """How much the records look like a table. Higher is better."""
+    """Score how much the records look like a table. Higher is better."""
     width = _usual_width(records) if records else 0
     if width < 2:
         return (len(records[0].fields) > 1,) * 2 if records else ()
@@ -153,7 +157,7 @@ def _fit(records: list[_Record], source: Source) -> tuple[float, ...]:
 
 
 def _header_index(records: list[_Record], source: Source) -> int:
-    """Of the records down to the first row of numbers, the one with the most names."""
+    """Find the header: of the records down to the first row of numbers, the one with the most names."""
     if not source.header or source.skip_rows is not None:
         return 0
     width = _usual_width(records)
@@ -179,7 +183,7 @@ def _header_index(records: list[_Record], source: Source) -> int:
 
 
 def _fitted(header: list[str], below: list[_Record]) -> list[str]:
-    """The header with as many fields as the rows, where the two differ only by separators at the end."""
+    """Give the header as many fields as the rows, where the two differ only by separators at the end."""
     width = _usual_width(below) if below else len(header)
     spare = header[width:] + [field for record in below for field in record.fields[len(header) :]]
     return header if "".join(spare).strip() else (header + [""] * width)[:width]

@@ -23,8 +23,9 @@ _BLOCK_BYTES = 16 << 20
 
 
 def parse(text: Text) -> pa.Table:
-    """All rows of a whole file, less the blank ones and repeats of the header."""
-    layout, ragged = text.layout, []
+    """Parse all rows of a whole file, less the blank ones and repeats of the header."""
+    layout = text.layout
+    ragged = []
     body = standardise(text.body, layout.delimiter, layout.quoting, text.path, text.lines_above)
 
     def on_ragged(row: Any) -> str:
@@ -41,8 +42,9 @@ def parse(text: Text) -> pa.Table:
         row = ragged[0]
         found = re.search(rb"(?<![^\r\n])" + re.escape(row.text.encode()) + rb"(?![^\r\n])", body)
         line = text.lines_above + (line_at(body, found.start()) if found else row.number)
+        fields = "1 field" if row.actual_columns == 1 else f"{row.actual_columns} fields"
         raise InputError(
-            f"{text.path}, line {line:,}: {row.actual_columns} field{'s' * (row.actual_columns != 1)} where the table "
+            f"{text.path}, line {line:,}: {fields} where the table "
             f"has {row.expected_columns}: {row.text[:80]!r}. {RAGGED_REMEDY}"
         ) from error
 
@@ -56,7 +58,7 @@ def parse(text: Text) -> pa.Table:
 
 
 def parse_sample(text: Text) -> pa.Table:
-    """The rows that can be made out at the start of the file: the same ones, however much of it was read."""
+    """Parse the rows at the start of the file. They are the same ones, however much of it was read."""
     start = text.body[:_SAMPLE_BYTES]
     if len(text.body) > _SAMPLE_BYTES:
         start = start[: max(start.rfind(b"\n"), start.rfind(b"\r")) + 1]
@@ -71,7 +73,7 @@ def _read(body: bytes, layout: Layout, on_ragged: Callable[[Any], str]) -> pa.Ta
         pyarrow.csv.ReadOptions(column_names=layout.names, use_threads=False, block_size=_BLOCK_BYTES),
         pyarrow.csv.ParseOptions(
             delimiter=layout.delimiter,
-            quote_char=not layout.quoting.is_plain and '"',
+            quote_char=False if layout.quoting.is_plain else '"',
             newlines_in_values=b'"' in body,
             invalid_row_handler=on_ragged,
         ),

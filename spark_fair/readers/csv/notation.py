@@ -14,9 +14,10 @@ _FILES = 8
 
 
 def detect(texts: Sequence[Text]) -> Callable[[str], str]:
-    """A column that proves its mark has it. One that does not follows the others, if they agree.
+    """Return a function from a column's name to its notation, as `numerals` defines it.
 
-    A single column may mislead, as a list such as 1,2 does, so it takes two to make 1.234 a number in the thousands.
+    A column that proves its decimal mark has it. One that does not follows the others, if they agree. One column may
+    mislead, as a list such as 1,2 does, so 1.234 is read as 1,234 only if two other columns use a decimal comma.
     """
     samples = [parse_sample(text) for text in texts[:_FILES]]
     has_semicolons = any(text.layout.delimiter == ";" for text in texts)
@@ -36,7 +37,8 @@ def detect(texts: Sequence[Text]) -> Callable[[str], str]:
     def notation(name: str) -> str:
         if own := marks(name):
             return min(own) if len(own) == 1 else numerals.PLAIN
-        points, commas = witnesses()["."], witnesses()[","]
+        points = witnesses()["."]
+        commas = witnesses()[","]
         if points and not commas:
             return "." if points > 1 else numerals.PLAIN
         if commas and not points and (commas > 1 or not numerals.has_point(values(name))):

@@ -17,8 +17,9 @@ _LONGEST_LINE = 1 << 16
 
 @dataclass(frozen=True)
 class Quoting:
-    """`is_loose` means that some field begins with a quote and is not one quoted text, such as `"Big" Joe`.
+    """The rules by which a text uses quotes.
 
+    `is_loose` means that some field begins with a quote and is not one quoted text, such as `"Big" Joe`.
     `is_plain` means that quotes are characters like any other.
     """
 
@@ -30,7 +31,7 @@ class Quoting:
 
 
 def are_plain(text: bytes, delimiter: str) -> bool:
-    """Whether this is tab-separated text whose writer quoted nothing, as that format's definition has it.
+    """Tell whether this is tab-separated text whose writer quoted nothing, as that format's definition has it.
 
     Some field opens a quote and does not close it, and yet that line is as wide as the one before and all after it.
     """
@@ -54,7 +55,8 @@ def check_swallowed(
     text: bytes, delimiter: str, width: int, is_number: Callable[[str], bool], path: str, lines_above: int
 ) -> None:
     """Refuse a quoted text whose lines are rows: each is as wide as the table, with numbers in the same places."""
-    stop, mark = _stops(delimiter), rf"\x{ord(delimiter):02x}"
+    stop = _stops(delimiter)
+    mark = rf"\x{ord(delimiter):02x}"
     spanning = rf'"(?<![^{stop}]")(?=(?:[^"{mark}]*{mark}){{{width - 1}}})[^"\r\n]*[\r\n][^"]*"(?![^{stop}])[^\r\n]*'
     for found in re.finditer(spanning.encode(), text) if width > 1 else ():
         start = max(text.rfind(end, max(found.start() - _LONGEST_LINE, 0), found.start()) for end in (b"\n", b"\r"))
@@ -71,12 +73,15 @@ def check_swallowed(
 
 
 def examine(text: bytes, delimiter: str, is_whole: bool) -> Quoting:
-    """The strictest rules that the whole text follows."""
+    """Find the strictest rules that the whole text follows."""
     if b'"' not in text:
         return Quoting()
-    subject, stop, gap = pa.array([text], pa.large_binary()), _stops(delimiter), _gap(delimiter)
+    subject = pa.array([text], pa.large_binary())
+    stop = _stops(delimiter)
+    gap = _gap(delimiter)
     for rules in itertools.starmap(Quoting, itertools.product([False, True], repeat=3)):
-        inside, around = _inside(rules), gap if rules.has_spaces else ""
+        inside = _inside(rules)
+        around = gap if rules.has_spaces else ""
         field = f'(?:{around}"{inside}"{around}|{gap}(?:[^ "{stop}][^{stop}]*)?)'
         last = f'(?:{field}|{around}"{inside})' if rules.has_newlines and not is_whole else field
         if pc.match_substring_regex(subject, rf"\A(?:{field}[{stop}])*{last}\z")[0].as_py():
@@ -85,7 +90,7 @@ def examine(text: bytes, delimiter: str, is_whole: bool) -> Quoting:
 
 
 def standardise(text: bytes, delimiter: str, rules: Quoting, path: str, lines_above: int) -> bytes:
-    """The text with its quotes as RFC 4180 has them. A quote that is never closed is an error."""
+    """Rewrite the text with its quotes as RFC 4180 has them. A quote that is never closed is an error."""
     if not (rules.has_backslashes or rules.has_spaces or rules.is_loose):
         return text
 
@@ -103,7 +108,9 @@ def standardise(text: bytes, delimiter: str, rules: Quoting, path: str, lines_ab
             inside = re.sub(rb'\\(["\\])', lambda pair: b'""' if pair[1] == b'"' else b"\\", inside)
         return b'"' + inside + b'"'
 
-    stop, gap, inside = _stops(delimiter), _gap(delimiter), _inside(Quoting(rules.has_backslashes, has_newlines=True))
+    stop = _stops(delimiter)
+    gap = _gap(delimiter)
+    inside = _inside(Quoting(rules.has_backslashes, has_newlines=True))
     return re.sub(f'(?<![^{stop}]){gap}(?:"({inside})"{gap}(?![^{stop}])|("[^{stop}]*))'.encode(), rewrite, text)
 
 

@@ -24,7 +24,7 @@ _REPLACEMENT = "\ufffd"
 
 
 def read(session: SparkSession, listing: Listing, texts: Sequence[tuple[InputFile, Text]], source: Source) -> DataFrame:
-    """Files of one layout are read together, and the groups are matched by name."""
+    """Read CSV files as text columns. Files of one layout are read together, and groups are matched by name."""
     groups: dict[Layout, list[InputFile]] = {}
     for file, text in texts:
         if text.layout.quoting.is_loose:  # for its error alone: Spark would read past a quote that is left open
@@ -69,11 +69,12 @@ def _java_name(encoding: str) -> str:
 
 
 def _values(fields: list[str], layout: Layout) -> list[str]:
-    """The SQL of each field's text. Building a Column for each would take seconds in a wide table."""
+    """Write the SQL of each field's text. Building a Column for each would take seconds in a wide table."""
     values = list(fields)
     page = charsets.code_page(layout.encoding)
     if page and (moved := [byte for byte in range(128, 256) if page[byte] != chr(byte)]):
-        stored, meant = _literal("".join(map(chr, moved))), _literal("".join(page[byte] for byte in moved))
+        stored = _literal("".join(map(chr, moved)))
+        meant = _literal("".join(page[byte] for byte in moved))
         values = [f"translate({value}, {stored}, {meant})" for value in values]
     if layout.above or not layout.header:  # the first line of the file is among the rows
         values[0] = f"replace({values[0]}, {_literal(_BYTE_ORDER_MARK)})"
@@ -85,7 +86,7 @@ def _literal(text: str) -> str:
 
 
 def _is_row(values: list[str], layout: Layout, is_vouched: bool) -> Column:
-    """False for a blank line, a title or a header. Fails the job on a ragged row or on text that did not decode.
+    """Build a filter against blank lines, titles and headers, which fails the job on a ragged or undecodable row.
 
     Spark has no way to skip the first lines of a file, so those are known by their content. Naming every field here
     also stops Spark from parsing only some of them, in which case it would not notice a ragged row.
@@ -99,7 +100,8 @@ def _is_row(values: list[str], layout: Layout, is_vouched: bool) -> Column:
     others = [*layout.above, *([layout.header] if layout.above or layout.is_header_unlike_data else [])]
     trimmed = [[field.strip(" ") for field in fields[: len(values)]] for fields in others]
     contents = sorted({_JOINT.join(filter(None, fields)) for fields in trimmed})
-    line, joined = F.col(_RAGGED), F.expr(f"concat_ws({_literal(_JOINT)}, {', '.join(values)})")
+    line = F.col(_RAGGED)
+    joined = F.expr(f"concat_ws({_literal(_JOINT)}, {', '.join(values)})")
     content = F.btrim(F.regexp_replace(joined, f" *{_JOINT}[ {_JOINT}]*", _JOINT), F.lit(f" {_JOINT}"))
     starts_alike = F.expr(f"trim(coalesce({values[0]}, ''))").isin("", *(fields[0] for fields in trimmed))
 

@@ -35,9 +35,11 @@ class MatrixDecoder(Decoder):
     id_name: str | None = None
 
     def __call__(self, batch: pa.RecordBatch) -> Numbers:
-        faults, sources = Faults(batch.num_rows), self._sources(batch)
+        faults = Faults(batch.num_rows)
+        sources = self._sources(batch)
         at = sources + (self.columns.weight is not None)
-        text, row = ids.as_text(batch.column(at)), "the row number" if self.id_name is None else repr(self.id_name)
+        text = ids.as_text(batch.column(at))
+        row = "the row number" if self.id_name is None else repr(self.id_name)
         faults.add(f"{row} is null or empty", pc.equal(text.fill_null(""), "").to_numpy(zero_copy_only=False))
         hashes = ids.hashes_of(text)
         if self.origins is None:
@@ -49,7 +51,8 @@ class MatrixDecoder(Decoder):
             pairs = self._long(batch.column(0), text, faults)
         pairs = kept(pairs, pairs.lengths < np.inf)
         faults.add(f"{row} reaches no site", nearest_open(pairs, self.slots)[0] < 0, text, _SHOWN)
-        weights, rows = self._weights(batch, sources, faults), np.flatnonzero(faults.valid)
+        weights = self._weights(batch, sources, faults)
+        rows = np.flatnonzero(faults.valid)
 
         places = np.array([self.numbers(batch[at + 1 + i], name) for i, name in enumerate(self.places)], np.float64)
         pairs = pairs if faults.valid.all() else within(pairs, rows)
@@ -69,7 +72,9 @@ class MatrixDecoder(Decoder):
         return 1 if vectors.is_vector(batch.schema.field(0).type) else len(self.columns.features)
 
     def _wide(self, batch: pa.RecordBatch, sources: int, faults: Faults) -> np.ndarray:
-        names, width, first = self.columns.features, len(self.sites), batch.column(0)
+        names = self.columns.features
+        width = len(self.sites)
+        first = batch.column(0)
         if not vectors.is_vector(first.type):
             return np.column_stack([self.lengths(batch[at], names[at], faults) for at in range(sources)])
         if (vectors.lengths(first) != width).any():
@@ -81,10 +86,12 @@ class MatrixDecoder(Decoder):
         return lengths
 
     def _long(self, lists: pa.Array, text: pa.Array, faults: Faults) -> Pairs:
-        counts, pieces = vectors.lengths(lists), lists.flatten()
+        counts = vectors.lengths(lists)
+        pieces = lists.flatten()
         if not counts.all():
             is_site = ids.places_of(text, self.sites, as_numbers=self.as_numbers) >= 0
-            note, lacks = f" (its origins are like {self.origins})", f"{self.id_name!r} is no origin in the distances"
+            note = f" (its origins are like {self.origins})"
+            lacks = f"{self.id_name!r} is no origin in the distances"
             faults.add(
                 f"{lacks}, but a destination, as if from and to were swapped,",
                 (counts == 0) & is_site,
@@ -93,7 +100,8 @@ class MatrixDecoder(Decoder):
                 note,
             )
             faults.add(lacks, counts == 0, text, _SHOWN, note)
-        ends, records = np.zeros(1, np.int64), np.empty(0, PAIR)
+        ends = np.zeros(1, np.int64)
+        records = np.empty(0, PAIR)
         if len(pieces):
             pieces = pieces.cast(pa.large_binary())
             ends = np.frombuffer(pieces.buffers()[1], np.int64)[pieces.offset : pieces.offset + len(pieces) + 1]

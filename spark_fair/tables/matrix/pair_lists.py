@@ -24,7 +24,7 @@ _SPARE_IDS = 200_000  # repeats that a list of destinations may hold before they
 
 @dataclass(frozen=True, eq=False)
 class PairList:
-    """`columns` holds the value as its feature. `sites` are the sorted destinations, and `origins` a few examples."""
+    """A long table. `columns` has its value as the feature, `sites` its sorted destinations, `origins` examples."""
 
     table: Table
     columns: Columns
@@ -35,7 +35,7 @@ class PairList:
 
     @staticmethod
     def of(table: Table, named: Sequence[str] | None) -> "PairList":
-        """One pass, which also checks every line."""
+        """Find the table's sites and check every line, in one pass."""
         *ends, value = _pair_columns(table, named)
         columns = table.resolve(Columns((value,)))
         origin, destination = (table.label_column(end, "id") for end in ends)
@@ -53,7 +53,7 @@ class PairList:
 
 @dataclass(frozen=True, eq=False)
 class Packer:
-    """From batches of value, origin and destination to pieces: an origin's key, its id, and some of its pairs."""
+    """Packs batches of value, origin and destination into pieces: an origin's key, its id, and some of its pairs."""
 
     decoder: Decoder
     site_hashes: np.ndarray
@@ -63,10 +63,12 @@ class Packer:
         waiting: list[pa.RecordBatch] = []
         count = 0
         for batch in batches:
-            waiting, count = [*waiting, batch], count + len(batch)
+            waiting = [*waiting, batch]
+            count = count + len(batch)
             if count >= _PIECE_PAIRS:
                 yield self._pieces(waiting)
-                waiting, count = [], 0
+                waiting = []
+                count = 0
         if count:
             yield self._pieces(waiting)
 
@@ -77,13 +79,12 @@ class Packer:
     def _pieces(self, batches: list[pa.RecordBatch]) -> pa.RecordBatch:
         values, *ends = (column.combine_chunks() for column in pa.Table.from_batches(batches).columns)
         (origins, rows), (destinations, sites) = map(_encoded, ends)
-        hashes, faults = ids.hashes_of(destinations), Faults(len(rows))
+        hashes = ids.hashes_of(destinations)
+        faults = Faults(len(rows))
         numbers = self._order[np.searchsorted(self.site_hashes, hashes, sorter=self._order) % len(self._order)]
         records = np.empty(len(rows), PAIR)
-        records["site"], records["length"] = (
-            numbers[sites],
-            self.decoder.lengths(values, self.decoder.columns.features[0], faults),
-        )
+        records["site"] = numbers[sites]
+        records["length"] = self.decoder.lengths(values, self.decoder.columns.features[0], faults)
         if not faults.valid.all() or (self.site_hashes[numbers] != hashes).any():
             raise InputError("The table of distances changed while it was read. Run on a saved copy of it.")
         starts = np.append(0, np.cumsum(np.bincount(rows, minlength=len(origins)))) * PAIR.itemsize
@@ -98,7 +99,7 @@ def key_of(text: pa.Array, as_numbers: bool) -> pa.Array:
 
 
 def lists_for(text: pa.Array, pairs: PairList, as_numbers: bool) -> pa.ChunkedArray:
-    """The pieces of each of these ids, for a table in this process."""
+    """List the pieces of each of these ids, for a table in this process."""
     pieces = pa.Table.from_batches(pairs.packer(as_numbers)(pairs.table.project(pairs.columns, pairs.ends)))
     for spellings in (text, pieces["id"].combine_chunks()) if as_numbers else ():
         ids.check_spellings(spellings)
@@ -111,7 +112,7 @@ def lists_for(text: pa.Array, pairs: PairList, as_numbers: bool) -> pa.ChunkedAr
 
 
 def _encoded(column: pa.Array) -> tuple[pa.Array, np.ndarray]:
-    """The distinct ids, and each line's place among them."""
+    """Return the distinct ids, and each line's place among them."""
     column = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
     encoded = column.dictionary_encode(null_encoding="encode")
     return ids.as_text(encoded.dictionary), encoded.indices.to_numpy()
@@ -145,7 +146,8 @@ class _Look:
     ends: tuple[str, str]
 
     def __call__(self, batch: pa.RecordBatch) -> _Seen:
-        faults, ends = Faults(len(batch)), [_encoded(column) for column in batch.columns[1:]]
+        faults = Faults(len(batch))
+        ends = [_encoded(column) for column in batch.columns[1:]]
         for name, (text, places) in zip(self.ends, ends, strict=True):
             faults.add(
                 f"{name!r} is null or empty", pc.equal(text.fill_null(""), "").to_numpy(zero_copy_only=False)[places]
@@ -167,7 +169,8 @@ def _pair_columns(table: Table, named: Sequence[str] | None) -> list[str]:
                 f"{spelled('pair_columns')} must name three columns: from, to and value; got {names.listed(found)}."
             )
         return found
-    present, (ends, values) = {names.folded(name): name for name in table.columns}, _SPELLINGS
+    present = {names.folded(name): name for name in table.columns}
+    ends, values = _SPELLINGS
     found = [present[name] for name in (*ends, *values) if name in present]
     if len(found) < 3 or not present.keys() >= set(ends):
         raise InputError(

@@ -22,12 +22,13 @@ from spark_fair.tables.matrix.pair_lists import PairList, lists_for
 from spark_fair.tables.values import ids, names
 from spark_fair.tables.values.tally import examples
 
-_PAIRS, _NUMBER = "spark_fair_pairs", "spark_fair_row"
+_PAIRS = "spark_fair_pairs"
+_NUMBER = "spark_fair_row"
 
 
 @dataclass(eq=False)
 class MatrixTable(Table):
-    """Whatever columns a caller names, a projection is what `matrix` reads. `pair_count` is known for a long table."""
+    """Rows with their distances. Every projection is what `matrix` reads. A long table has a `pair_count`."""
 
     rows: Table
     matrix: MatrixDecoder
@@ -42,7 +43,7 @@ class MatrixTable(Table):
     def wide(
         table: Table, columns: Columns, places: tuple[str, ...], sites: Sequence[str] | None = None
     ) -> MatrixTable:
-        """Each feature is a site, and its name the site's id unless `sites` gives them. `columns` are resolved."""
+        """Take each feature as a site, whose id is its name unless `sites` gives them. `columns` are resolved."""
         rows = table if columns.id is not None else table.numbered(_NUMBER)
         matrix = _decoder(rows, columns, places, sites=pa.array(sites or columns.features, pa.string()))
         return MatrixTable(rows, matrix)
@@ -51,7 +52,7 @@ class MatrixTable(Table):
     def long(
         table: Table, columns: Columns, places: tuple[str, ...], distances: Table, named: Sequence[str] | None
     ) -> MatrixTable:
-        """If either table is on Spark, the result is."""
+        """Join the rows to a table with a pair on each line. If either table is on Spark, the result is."""
         if columns.id is None:
             raise InputError(
                 f"{spelled('distances')} needs {spelled('id')}, the column that holds each row's id in that table."
@@ -85,14 +86,14 @@ class MatrixTable(Table):
 
     @property
     def width(self) -> int:
-        """The size of a usual row, in coordinates: a pair takes one and a half."""
+        """This is the size of a usual row, in coordinates: a pair takes one and a half."""
         return (
             2
             + 3 * (len(self.matrix.sites) if self.pair_count is None else self.pair_count // max(self.count(), 1)) // 2
         )
 
     def site_numbers(self, text: pa.Array, as_numbers: bool, what: str | None = None) -> np.ndarray:
-        """-1 for an id that is no site, unless that is an error about `what` they are."""
+        """Return the site of each id. One that is no site gets -1, or is an error if `what` says what they are."""
         numbers = ids.places_of(text, self.matrix.sites, as_numbers=as_numbers or self.sites_are_numbers)
         if what is not None and (numbers < 0).any():
             raise InputError(
@@ -102,7 +103,7 @@ class MatrixTable(Table):
         return numbers
 
     def centers_of(self, model: Model, what: str | None = None) -> np.ndarray:
-        """The site of each of the model's centers."""
+        """Return the site of each of the model's centers."""
         if model.site_ids is not None:
             return self.site_numbers(pa.array(model.site_ids, pa.string()), True, what)
         if model.centers.max() >= len(self.matrix.sites):
@@ -110,7 +111,7 @@ class MatrixTable(Table):
         return model.centers[:, 0].astype(np.int64)
 
     def limited_to(self, sites: np.ndarray) -> MatrixTable:
-        """A row that reaches none of these cannot be used."""
+        """Return the table in which a row must reach one of these sites."""
         slots = np.where(np.isin(np.arange(len(self.matrix.sites)), sites), 0, -1)
         return replace(self, matrix=replace(self.matrix, slots=slots))
 
@@ -173,5 +174,6 @@ def _decoder(table: Table, columns: Columns, places: tuple[str, ...], **more: An
     if clashing := {columns.id, columns.weight}.intersection(columns.features):
         raise InputError(f"Column {names.listed(sorted(map(str, clashing)))} cannot be a site as well.")
     read = [name for name in (*columns.features, columns.weight, *places) if name not in (None, _PAIRS)]
-    notations, slots = {str(name): table.notation(str(name)) for name in read}, np.zeros(len(more["sites"]), np.int64)
+    notations = {str(name): table.notation(str(name)) for name in read}
+    slots = np.zeros(len(more["sites"]), np.int64)
     return MatrixDecoder(columns, "precomputed", notations, slots=slots, places=places, id_name=columns.id, **more)

@@ -27,7 +27,7 @@ _Range = tuple[float, float, str]
 
 
 class Numbers(NamedTuple):
-    """`points` (m, d) and `weights` (m,) hold the valid rows, which `valid` marks in the batch.
+    """A decoded batch. `points`, (m, d), and `weights`, (m,), hold the valid rows, which `valid` marks in the batch.
 
     The points are float32 if every feature is, and otherwise float64.
     """
@@ -66,26 +66,26 @@ class Decoder:
 
     @property
     def scalars(self) -> list[str]:
-        """The columns that hold one number a row, if the table is text."""
-        return numeric_names(self.columns)[self.columns.point is not None :]
+        """These are the columns that hold one number a row, if the table is text."""
+        names = numeric_names(self.columns)
+        return names if self.columns.point is None else names[1:]
 
     def read_scalars(self, batch: pa.RecordBatch, numbers: Numbers) -> dict[str, np.ndarray]:
-        """Of all rows, with NaN where there is no number."""
+        """Return the values of `scalars` for all rows, valid or not, with NaN where there is no number."""
         if numbers.valid.all() and self.columns.point is None:
             weights = [] if numbers.weights is None else [numbers.weights]
             return dict(zip(self.scalars, [*numbers.points.T, *weights], strict=False))
-        return {
-            name: self.numbers(batch[at], name) for at, name in enumerate(self.scalars, self.columns.point is not None)
-        }
+        first = 0 if self.columns.point is None else 1
+        return {name: self.numbers(batch[at], name) for at, name in enumerate(self.scalars, first)}
 
     def _weights(self, batch: pa.RecordBatch, place: int, faults: Faults) -> np.ndarray | None:
-        """Of the rows that are valid once these are checked too."""
+        """Check the weights, and return those of the rows that are still valid."""
         if self.columns.weight is None:
             return None
         return np.array(self._read(batch.column(place), self.columns.weight, _WEIGHT, faults), np.float64)[faults.valid]
 
     def numbers(self, column: pa.Array, name: str) -> np.ndarray:
-        """The values of a column, unchecked, with NaN where there is no number."""
+        """Return the values of a column, unchecked, with NaN where there is no number."""
         column = _plain(column)
         if _is_text(column):
             return numerals.parse(column, self.notations.get(name, numerals.PLAIN))
@@ -94,8 +94,9 @@ class Decoder:
         return column.to_numpy(zero_copy_only=False)
 
     def lengths(self, column: pa.Array, name: str, faults: Faults) -> np.ndarray:
-        """The values of a column of distances, with infinity for each that is missing."""
-        values, column = self.numbers(column, name).astype(np.float64), _plain(column)
+        """Return the values of a column of distances, with infinity for each that is missing."""
+        values = self.numbers(column, name).astype(np.float64)
+        column = _plain(column)
         if not _all_within(values, _WEIGHT):
             is_missing = np.isnan(values)
             if _is_text(column):
@@ -115,7 +116,8 @@ class Decoder:
         return points, frozenset([len(names)])
 
     def _locate(self, column: pa.Array, faults: Faults) -> tuple[np.ndarray, frozenset[int]]:
-        name, column = str(self.columns.point), _plain(column)
+        name = str(self.columns.point)
+        column = _plain(column)
         points = np.ascontiguousarray(read_points(column, name, self.metric == "haversine"))
         faults.add(f"{name!r} is null or empty", _is_blank(column))
         faults.add(f"{name!r} is not a point", np.isnan(points).any(axis=1), column)
@@ -124,12 +126,14 @@ class Decoder:
         return points, frozenset([2])
 
     def _unpack(self, column: pa.Array, faults: Faults) -> tuple[np.ndarray, frozenset[int]]:
-        names, lengths = self.columns.features, vectors.lengths(column)
+        names = self.columns.features
+        lengths = vectors.lengths(column)
         is_filled = lengths > 0
         faults.add(f"{names[0]!r} is null or empty", ~is_filled)
         if not is_filled.any():
             return np.empty((len(column), 0)), frozenset()
-        shortest, width = int(lengths[is_filled].min()), int(lengths.max())
+        shortest = int(lengths[is_filled].min())
+        width = int(lengths.max())
         check_width(width)  # before a sparse vector is spread out
         if shortest != width:
             faults.add(f"{names[0]!r} differs in length", is_filled)
@@ -182,7 +186,7 @@ def _all_within(values: np.ndarray, allowed: _Range) -> bool:
 
 
 def _plain(column: pa.Array) -> pa.Array:
-    """Decimals go through text, because Arrow's direct cast is not always to the nearest float."""
+    """Decode a dictionary, and turn decimals into text, since Arrow's own cast can miss the nearest float."""
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
     return column.cast(pa.string()) if str(column.type).startswith(("decimal", "string_view")) else column
@@ -198,7 +202,7 @@ def _is_blank(column: pa.Array) -> np.ndarray:
 
 
 def numeric_names(columns: Columns) -> list[str]:
-    """The columns that are read as numbers, in the order of a projection."""
+    """List the columns that are read as numbers, in the order of a projection."""
     sources = columns.features if columns.point is None else (columns.point,)
     return [*sources, *([] if columns.weight is None else [columns.weight])]
 

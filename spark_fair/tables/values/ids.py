@@ -13,7 +13,7 @@ _TRIMS = ((r"^(?:\+|(-))?0*([0-9])", r"\1\2"), (r"(\.[0-9]*[1-9])0*$|\.0*$", r"\
 
 
 def as_text(column: pa.Array | pa.ChunkedArray) -> pa.Array:
-    """The same on every engine: a whole number has no point or exponent, and an instant is in UTC."""
+    """Spell ids alike on every engine: a whole number has no point or exponent, and an instant is in UTC."""
     column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
     column = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
     if pa.types.is_timestamp(column.type):
@@ -28,7 +28,7 @@ def as_text(column: pa.Array | pa.ChunkedArray) -> pa.Array:
 
 
 def as_number(text: pa.Array) -> pa.Array:
-    """One spelling for each decimal number. Other text stays."""
+    """Give each decimal number one spelling. Other text stays."""
     plain = text
     for pattern, replacement in _TRIMS:
         plain = pc.replace_substring_regex(plain, pattern, replacement, max_replacements=1)
@@ -40,7 +40,7 @@ def hashes_of(text: pa.Array) -> np.ndarray:
 
 
 def as_bytes(text: pa.Array) -> np.ndarray:
-    """A NumPy array of UTF-8, which is quick to pick from and to pickle."""
+    """Return the texts as a NumPy array of UTF-8, which is quick to pick from and to pickle."""
     starts, characters = _buffers(text)
     sizes = np.diff(starts)
     padded = np.zeros((len(text), max(sizes.max(initial=0), 1)), np.uint8)
@@ -49,10 +49,11 @@ def as_bytes(text: pa.Array) -> np.ndarray:
 
 
 def places_of(wanted: pa.Array, known: pa.Array, *, as_numbers: bool) -> np.ndarray:
-    """Where each wanted id stands among the known ones, or -1."""
+    """Return where each wanted id stands among the known ones, or -1."""
     places = pc.index_in(wanted, known).fill_null(-1).to_numpy().astype(np.int64)
     if as_numbers and (places < 0).any():
-        keys, sought = as_number(known), as_number(wanted.filter(places < 0))
+        keys = as_number(known)
+        sought = as_number(wanted.filter(places < 0))
         check_spellings(known.filter(pc.is_in(keys, sought)))
         places[places < 0] = pc.index_in(sought, keys).fill_null(-1).to_numpy()
     return places

@@ -14,7 +14,7 @@ _AXES = {"lat": r"\w*latitud[eio]?\w*|(intpt)?lat|breite\w*", "lon": r"\w*longit
 
 
 def find(wanted: str, names: Sequence[str]) -> str:
-    """The column that `wanted` names: exactly, or else up to case and spaces, or else up to punctuation."""
+    """Find the column that `wanted` names: exactly, or else up to case and spaces, or else up to punctuation."""
     for key in _KEYS:
         found = [name for name in names if key(name) == key(wanted)]
         if len(found) == 1:
@@ -39,10 +39,12 @@ def find(wanted: str, names: Sequence[str]) -> str:
 
 
 def axis_of(name: str, *, loosely: bool = False) -> str | None:
-    """ "lat" or "lon", if a word of the name says so. `loosely` takes y and x for them."""
+    """Return "lat" or "lon" if a word of the name says so, and else None. `loosely` takes y and x for them."""
     words = re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower())
     axes = {axis for axis, pattern in _AXES.items() if any(re.fullmatch(pattern, word) for word in words)}
-    return axes.pop() if len(axes) == 1 else {"y": "lat", "x": "lon"}.get(name.lower()) if loosely else None
+    if len(axes) == 1:
+        return axes.pop()
+    return {"y": "lat", "x": "lon"}.get(name.lower()) if loosely else None
 
 
 def by_position(count: int) -> list[str]:
@@ -50,9 +52,10 @@ def by_position(count: int) -> list[str]:
 
 
 def from_header(fields: Sequence[str]) -> list[str]:
-    """Distinct names for a header's fields. A blank takes its position's name, and twins are numbered."""
+    """Make distinct names of a header's fields. A blank takes its position's name, and twins are numbered."""
     names = [field.strip() or spare for field, spare in zip(fields, by_position(len(fields)), strict=True)]
-    counts, taken = Counter(name.lower() for name in names), {name.lower() for name in names}
+    counts = Counter(name.lower() for name in names)
+    taken = {name.lower() for name in names}
     for index, name in enumerate(names):
         if counts[name.lower()] > 1:
             names[index] = next(f"{name}_{n}" for n in range(1, 2 * len(names)) if f"{name.lower()}_{n}" not in taken)
@@ -65,7 +68,7 @@ def folded(name: str) -> str:
 
 
 def quoted(name: str) -> str:
-    """The name as Spark SQL needs it, so that a dot or a backtick is only a character."""
+    """Quote a name as Spark SQL needs it, so that a dot or a backtick is only a character."""
     return "`" + name.replace("`", "``") + "`"
 
 
@@ -79,7 +82,8 @@ def _bare(name: str) -> str:
 
 
 def _near(wanted: str, names: Sequence[str]) -> list[str]:
-    key, by_key = _bare(wanted), {_bare(name): name for name in names}
+    key = _bare(wanted)
+    by_key = {_bare(name): name for name in names}
     prefixed = [other for other in by_key if min(len(key), len(other)) > 2 and (key in other or other in key)]
     return [by_key[other] for other in dict.fromkeys(difflib.get_close_matches(key, by_key) + prefixed)][:3]
 

@@ -18,7 +18,7 @@ _OTHER_MARK = {".": ",", ",": "."}
 
 
 def pattern(notation: str) -> str:
-    """A regular expression, for RE2 and Java alike, of the numbers in this notation."""
+    """Return a regular expression, for RE2 and Java alike, of the numbers in this notation."""
     point = "," if notation == "," else "[.]"
     runs = "|".join(f"({between}[0-9]{{3}})+" for between in grouping(notation).split("|"))
     grouped = f"[1-9][0-9]{{0,2}}({runs})"
@@ -27,12 +27,12 @@ def pattern(notation: str) -> str:
 
 
 def grouping(notation: str) -> str:
-    """A regular expression of what may stand between groups of digits."""
+    """Return a regular expression of what may stand between groups of digits."""
     return f"[{_OTHER_MARK[notation]}]|{_GAP}" if notation in _OTHER_MARK else _GAP
 
 
 def parse(text: pa.Array, notation: str = PLAIN) -> np.ndarray:
-    """The float64 nearest to each text, or NaN."""
+    """Return the float64 nearest to each text, or NaN where it is no number."""
     if notation in (".", PLAIN) or not has_point(text):
         with suppress(pa.ArrowInvalid):
             plain = pc.replace_substring(text, ",", ".") if notation == "," else text
@@ -46,19 +46,20 @@ def parse(text: pa.Array, notation: str = PLAIN) -> np.ndarray:
 
 
 def needs_mark(text: pa.Array, notation: str) -> np.ndarray:
-    """Which of these texts, that `parse` did not read, it would read if it were told the decimal mark."""
+    """Mark the texts that `parse` would read if it were told the decimal mark."""
     if notation in _OTHER_MARK:
         return np.zeros(len(text), bool)
     return _matches(tidy(text), f"{pattern('.')}|{pattern(',')}").to_numpy(zero_copy_only=False)
 
 
 def marks_shown(text: pa.Array) -> set[str]:
-    """The decimal marks that a column proves: 1,5 and 1.234.567 prove the comma, and 1,234 proves nothing.
+    """Return the decimal marks that a column proves: 1,5 and 1.234.567 prove the comma, and 1,234 proves nothing.
 
     A column that is mostly not numbers proves none.
     """
     text = tidy(text.drop_null())
-    with_point, with_comma = _matches(text, pattern(".")), _matches(text, pattern(","))
+    with_point = _matches(text, pattern("."))
+    with_comma = _matches(text, pattern(","))
     if 2 * pc.sum(pc.or_(with_point, with_comma), min_count=0).as_py() <= len(text):
         return set()
     proofs = {".": pc.and_not(with_point, with_comma), ",": pc.and_not(with_comma, with_point)}
@@ -70,7 +71,7 @@ def has_point(text: pa.Array) -> bool:
 
 
 def tidy(text: pa.Array) -> pa.Array:
-    """Without the spaces around it, and with a typographic minus as a plain one."""
+    """Trim the spaces around each text, and turn a typographic minus into a plain one."""
     return pc.replace_substring(pc.utf8_trim_whitespace(text), "\u2212", "-")
 
 

@@ -9,7 +9,8 @@ from spark_fair.errors import InputError
 from spark_fair.tables.values import names, numerals, vectors
 from spark_fair.tables.values.spatial import Spatial, geo_library
 
-_NUMBER, _PLAIN = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", r"\d+(?:[.,]\d+)?"
+_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+_PLAIN = r"\d+(?:[.,]\d+)?"
 _WKT_POINT = rf"^(?i:point) ?\( ?(?P<x>{_NUMBER}) (?P<y>{_NUMBER}) ?\)$"
 _SHAPE = r"^(?i:srid=|[a-z]{5,}\s*(z|m|zm)?\s*(\(|empty))|^0[01][0-9a-fA-F]{16,}$"
 _PAIRS = (
@@ -17,11 +18,12 @@ _PAIRS = (
     rf"^\(?\s*(?P<y>[+-]?{_PLAIN})°?(?:\s*;\s*|,?\s+)(?P<x>[+-]?{_PLAIN})°?\s*\)?$",
 )
 _DECIMAL_COMMA = r"^[+-]?\d+,(\d{4,}|0\d+)$"  # one number, and no pair
-_POINT, _MISSING = 0, -1  # Shapely's types
+_POINT = 0
+_MISSING = -1
 
 
 def read_points(column: pa.Array, name: str, is_degrees: bool) -> np.ndarray:
-    """Shape (rows, 2): latitude and longitude, or else x and y. NaN where there is no point."""
+    """Return shape (rows, 2): latitude and longitude if `is_degrees`, or else x and y. NaN marks a missing point."""
     if pa.types.is_struct(column.type):
         found = _from_records(column, name)
     elif "binary" in str(column.type):
@@ -53,7 +55,8 @@ def _from_records(column: pa.Array, name: str) -> np.ndarray:
         )
     for shape in set(pc.unique(fields["type"]).drop_null().to_pylist()) - {"Point"}:
         raise not_points(f"Column {name!r}", shape)
-    found, is_filled = np.full((len(column), 2), np.nan), vectors.lengths(fields["coordinates"]) >= 2
+    found = np.full((len(column), 2), np.nan)
+    is_filled = vectors.lengths(fields["coordinates"]) >= 2
     filled = fields["coordinates"].filter(is_filled)
     found[is_filled] = np.column_stack([_numbers(pc.list_element(filled, axis)) for axis in range(2)])
     return found
@@ -66,14 +69,16 @@ def _from_shapes(shapes: np.ndarray, name: str, is_degrees: bool) -> np.ndarray:
     for code in np.unique(shapely.get_srid(shapes)) if is_degrees else ():
         if code > 0 and Spatial(name, f"EPSG:{code}").plane:
             raise InputError(f"Column {name!r} is projected, in EPSG:{code}. Use {spelled('metric', 'euclidean')}.")
-    found, (coordinates, rows) = np.full((len(shapes), 2), np.nan), shapely.get_coordinates(shapes, return_index=True)
+    found = np.full((len(shapes), 2), np.nan)
+    coordinates, rows = shapely.get_coordinates(shapes, return_index=True)
     found[rows] = coordinates
     return found
 
 
 def _from_text(text: pa.Array, name: str, is_degrees: bool) -> np.ndarray:
-    """Each way of writing is tried on the rows that the earlier ones left."""
-    found, left = np.full((len(text), 2), np.nan), np.flatnonzero(~_matches(text.fill_null(""), f"^$|{_DECIMAL_COMMA}"))
+    """Read x and y from text, trying each way of writing on the rows that the earlier ones left."""
+    found = np.full((len(text), 2), np.nan)
+    left = np.flatnonzero(~_matches(text.fill_null(""), f"^$|{_DECIMAL_COMMA}"))
     for pattern in (_WKT_POINT, *_PAIRS):
         parts = pc.extract_regex(text.take(left), pattern)
         read = np.column_stack([_numbers(pc.struct_field(parts, axis)) for axis in "xy"])
@@ -88,28 +93,30 @@ def _from_text(text: pa.Array, name: str, is_degrees: bool) -> np.ndarray:
 
 
 def _shapes(text: pa.Array) -> np.ndarray:
-    shapely, is_hex = geo_library("shapely"), _matches(text, "^0")
+    shapely = geo_library("shapely")
+    is_hex = _matches(text, "^0")
     parts = pc.extract_regex(text, r"(?is)^(?:srid=(?P<code>\d{1,9});)?(?P<shape>.*)")
-    shapes, written = np.empty(len(text), object), parts.field("shape").to_numpy(zero_copy_only=False)
-    shapes[is_hex], shapes[~is_hex] = (
-        shapely.from_wkb(written[is_hex], "ignore"),
-        shapely.from_wkt(written[~is_hex], "ignore"),
-    )
+    shapes = np.empty(len(text), object)
+    written = parts.field("shape").to_numpy(zero_copy_only=False)
+    shapes[is_hex] = shapely.from_wkb(written[is_hex], "ignore")
+    shapes[~is_hex] = shapely.from_wkt(written[~is_hex], "ignore")
     codes = np.nan_to_num(_numbers(parts.field("code"))).astype(np.intc)
     shapes[codes > 0] = shapely.set_srid(shapes[codes > 0], codes[codes > 0])
     return shapes
 
 
 def _from_angles(text: pa.Array) -> np.ndarray:
-    """The letters of the hemispheres, before or after both angles, say which is the latitude."""
-    found, text = np.full((len(text), 2), np.nan), pc.utf8_upper(text)
+    """Read degrees, minutes and seconds. The letters of the hemispheres say which angle is the latitude."""
+    found = np.full((len(text), 2), np.nan)
+    text = pc.utf8_upper(text)
     for layout in ("{angle}{side}", "{side}{angle}", "{sign}{angle}"):
         angles = [
             layout.format(angle=_angle(n, "sign" in layout), side=rf"\s*(?P<h{n}>[NSEW])\s*", sign=f"(?P<h{n}>[+-]?)")
             for n in "12"
         ]
         parts = pc.extract_regex(text, rf"^\(?\s*{angles[0]}[\s,;/]*{angles[1]}\s*\)?$")
-        sides, values = [pc.struct_field(parts, f"h{n}").fill_null("?") for n in "12"], []
+        sides = [pc.struct_field(parts, f"h{n}").fill_null("?") for n in "12"]
+        values = []
         for n, side in zip("12", sides, strict=True):
             degrees, minutes, seconds = (np.nan_to_num(_numbers(pc.struct_field(parts, unit + n))) for unit in "dms")
             is_sound = (minutes < 60) & (seconds < 60) & ((degrees % 1 == 0) | (minutes + seconds == 0))
@@ -119,12 +126,13 @@ def _from_angles(text: pa.Array) -> np.ndarray:
             )
         is_usual = _matches(sides[0], "^[NS+-]?$") & _matches(sides[1], "^[EW+-]?$")
         is_turned = _matches(sides[0], "[EW]") & _matches(sides[1], "[NS]")
-        found[is_usual], found[is_turned] = np.column_stack(values[::-1])[is_usual], np.column_stack(values)[is_turned]
+        found[is_usual] = np.column_stack(values[::-1])[is_usual]
+        found[is_turned] = np.column_stack(values)[is_turned]
     return found
 
 
 def _angle(n: str, needs_marks: bool) -> str:
-    """Without a letter, only the marks show where one angle ends."""
+    """Return the pattern of angle number `n`. Without a letter, only the marks show where an angle ends."""
     marks = ["[°º˚]", "['′’´]", "(?:[\"″”]|''|′′|’’)"]
     degree, minute, second = (rf"\s*{mark}\s*" if needs_marks else rf"(?:\s*(?:{mark}|:)\s*|\s+)" for mark in marks)
     last = second if needs_marks else rf"\s*{marks[2]}?"

@@ -22,7 +22,7 @@ def geo_library(name: str) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Spatial:
-    """`stated` is the CRS in any form that pyproj reads, or None if it is unknown."""
+    """A geometry column. `stated` is its CRS in any form that pyproj reads, or None if it is unknown."""
 
     column: str
     stated: Any
@@ -39,7 +39,7 @@ class Spatial:
 
     @property
     def plane(self) -> str | None:
-        """The CRS, if it is a projected one."""
+        """This is the CRS if it is a projected one, and otherwise None."""
         return None if self._crs is None or self._crs.is_geographic else self._crs.to_string()
 
     @property
@@ -76,7 +76,7 @@ class Spatial:
 
 
 def spatial_of(metadata: Mapping[bytes, bytes] | None) -> Spatial | None:
-    """From the metadata of a GeoParquet file."""
+    """Read the geometry column from the metadata of a GeoParquet file."""
     try:
         geo = json.loads((metadata or {})[b"geo"])
         return Spatial(geo["primary_column"], geo["columns"][geo["primary_column"]].get("crs", DEGREES))
@@ -85,12 +85,12 @@ def spatial_of(metadata: Mapping[bytes, bytes] | None) -> Spatial | None:
 
 
 def geo_metadata(column: str, crs: Any) -> dict[str, str]:
-    """What `spatial_of` reads."""
+    """Write the metadata that `spatial_of` reads."""
     return {"geo": json.dumps({"primary_column": column, "columns": {column: {"crs": crs}}})}
 
 
 def common_spatial(found: Mapping[str, Spatial | None]) -> Spatial | None:
-    """That of several files, by their paths, which must agree."""
+    """Return the geometry column of several files, given by their paths, which must agree."""
     (path, first), *others = found.items()
     for other_path, other in others:
         if first is None or other is None or first.stated is None or other.stated is None:

@@ -31,7 +31,7 @@ class Tally:
 
     @property
     def width(self) -> int:
-        """The number of coordinates; 0 if no row has shown it."""
+        """This is the number of coordinates, or 0 if no row has shown it."""
         return max(self.widths, default=0)
 
     @property
@@ -57,12 +57,13 @@ class Tally:
             raise InputError(f"None of the {self.rows:,} rows can be used: {self._faults()}.")
 
     def check_rows(self, on_invalid: str | None, scope: str = "") -> None:
-        """As `check`, for a part of the input, which may be empty. `scope` tells the reader which part.
+        """Raise InputError for the bad rows of a part of the input, which may be empty. `scope` names the part.
 
         `on_invalid` is None for rows that no setting can leave out.
         """
         if len(self.widths) > 1:
-            low, high = min(self.widths), max(self.widths)
+            low = min(self.widths)
+            high = max(self.widths)
             raise InputError(f"The feature vectors differ in length: some have {low} values and some have {high}.")
         for reason, count in self.invalid.items():
             if reason.endswith(AMBIGUOUS):
@@ -72,8 +73,12 @@ class Tally:
                     + with_flags("Say so with --decimal . or --decimal ,", "Make it numeric first.")
                 )
         if self.invalid and on_invalid != "drop":
-            remedy = f"Correct them, or leave them out with {spelled('on_invalid', 'drop')}."
-            remedy = "Correct them." if on_invalid is None else remedy if self.usable else "Check the columns."
+            if on_invalid is None:
+                remedy = "Correct them."
+            elif self.usable:
+                remedy = f"Correct them, or leave them out with {spelled('on_invalid', 'drop')}."
+            else:
+                remedy = "Check the columns."
             raise InputError(
                 f"{self.rows - self.usable:,} of {self.rows:,} rows{scope} cannot be used: {self._faults()}. {remedy}"
             )
@@ -85,7 +90,8 @@ class Tally:
 
     def _fault(self, reason: str, count: int) -> str:
         example = f", such as {self.examples[reason]}" if reason in self.examples else ""
-        return f"{reason} in {count:,} row{'s' * (count != 1)}{example}"
+        rows = "1 row" if count == 1 else f"{count:,} rows"
+        return f"{reason} in {rows}{example}"
 
 
 class Faults:
@@ -99,7 +105,7 @@ class Faults:
     def add(
         self, reason: str, is_hit: np.ndarray, column: pa.Array | None = None, shown: int = 1, note: str = ""
     ) -> None:
-        """So many values of `column` are `shown` as examples, and then the `note`."""
+        """Mark the rows where `is_hit` as bad. A message shows the first `shown` values of `column`, then `note`."""
         is_new = is_hit & self.valid
         if is_new.any():
             self.valid &= ~is_new
@@ -108,7 +114,7 @@ class Faults:
                 self.examples[reason] = examples(column.take(np.flatnonzero(is_new)[:shown])) + note
 
     def tally(self, points: np.ndarray, weights: np.ndarray | None, widths: frozenset[int]) -> Tally:
-        """`points` and `weights` are those of the valid rows."""
+        """Sum up the batch, given the `points` and `weights` of its valid rows."""
         # Hash once more, with the weight: a plain sum would not notice two rows that trade a value.
         hashes = row_hashes(points) + (np.uint64(0) if weights is None else weights.view(np.uint64))
         hashes = row_hashes(hashes.view(np.float64).reshape(-1, 1))
@@ -116,6 +122,6 @@ class Faults:
 
 
 def examples(column: pa.Array) -> str:
-    """The first few values, for a message."""
+    """Show the first few values, for a message."""
     values = column[:3].to_pylist()
     return ", ".join("NaN" if x != x else repr(x[:40] if isinstance(x, str | bytes) else x) for x in values)

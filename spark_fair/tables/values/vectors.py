@@ -19,7 +19,7 @@ def is_vector(kind: pa.DataType) -> bool:
 
 
 def lengths(column: pa.Array) -> np.ndarray:
-    """The number of coordinates in each row; 0 for a null."""
+    """Count the coordinates in each row. A null has none."""
     if is_list(column.type):
         return pc.list_value_length(column).fill_null(0).to_numpy()
     kind, size, _, values = _parts(column)
@@ -27,7 +27,7 @@ def lengths(column: pa.Array) -> np.ndarray:
 
 
 def flatten(column: pa.Array, width: int) -> pa.Array:
-    """The coordinates of all rows, end to end. Every row must have `width` of them."""
+    """Return the coordinates of all rows, end to end. Every row must have `width` of them."""
     if is_list(column.type):
         return column.flatten()
     kind, _, indices, values = _parts(column)
@@ -41,13 +41,14 @@ def flatten(column: pa.Array, width: int) -> pa.Array:
         )
     points = np.zeros((len(column), width))
     points[~is_sparse] = _numbers(pc.filter(values, ~is_sparse)).reshape(-1, width)
-    indices, values = pc.filter(indices, is_sparse), pc.filter(values, is_sparse)
+    indices = pc.filter(indices, is_sparse)
+    values = pc.filter(values, is_sparse)
     points[np.repeat(np.flatnonzero(is_sparse), lengths(indices)), _numbers(indices).astype(int)] = _numbers(values)
     return pa.array(points.ravel())
 
 
 def _parts(column: pa.Array) -> list[pa.Array]:
-    """The fields of a Spark ML vector. A batch that has passed through pandas has lost the types of all-null ones."""
+    """Return the fields of a Spark ML vector under their types, which an all-null field loses in pandas."""
     kinds = [pa.int8(), pa.int32(), pa.list_(pa.int32()), pa.list_(pa.float64())]
     return [part.cast(kind) for part, kind in zip(column.flatten(), kinds, strict=True)]
 
