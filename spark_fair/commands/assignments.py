@@ -5,7 +5,7 @@ import pandas as pd
 
 from spark_fair.commands.folder import Work
 from spark_fair.core.model import Model
-from spark_fair.engines.connect.session import sees
+from spark_fair.engines.adapters import adapter_of
 from spark_fair.errors import InputError
 from spark_fair.pipeline.labelling import Summary, summarise
 from spark_fair.runs.run import Run
@@ -22,10 +22,10 @@ ASSIGNMENTS = "assignments"
 
 def check_shared(work: Work) -> None:
     """Refuse now an output that a Spark Connect server would write to a disk of its own."""
-    if work.run.connected is not None and work.job.inputs.table.is_spark:
+    if work.job.inputs.table.is_spark and not (spark := adapter_of(work.run.session())).has_jvm:
         probe = work.draft / "probe"
         probe.write_text(work.draft.name)
-        is_seen = sees(work.run.connected, literal(probe.uri), len(work.draft.name))
+        is_seen = spark.sees(literal(probe.uri), len(work.draft.name))
         probe.delete()
         if not is_seen:
             raise InputError(

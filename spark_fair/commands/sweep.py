@@ -57,7 +57,8 @@ def _table(summary: Summary) -> list[str]:
         ]
     ]
     for case in summary["cases"]:
-        cost, bound = case["cost"], case["cost_lower_bound"]
+        cost = case["cost"]
+        bound = case["cost_lower_bound"]
         rows.append(
             [
                 f"{case['k']:,}",

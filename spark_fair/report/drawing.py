@@ -54,7 +54,8 @@ def panels(width: float, height: float, rows: int = 1, right: float = 0.15) -> l
 
 def to_svg(axes: Axes) -> Markup:
     """The figure that holds `axes`. Matplotlib escapes its text."""
-    written, figure = io.StringIO(), axes.figure
+    written = io.StringIO()
+    figure = axes.figure
     assert isinstance(figure, Figure)
     figure.savefig(written, format="svg", dpi=150, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     return Markup("<svg" + written.getvalue().partition("<svg")[2])

@@ -45,15 +45,11 @@ def render_sweep(summary: Summary) -> str:
 
 def _service(found: FitResult | Survey, summary: Summary, scene: Scene, target: float) -> dict[str, Any]:
     """What the pages of fit and audit share. Ratios are coloured against `target`."""
-    model, centers, placed = (
-        found.model,
-        scene.centers,
-        found.sample.points[np.isfinite(found.sample.points).all(axis=1)],
-    )
-    view, width = (
-        choose_view(model, placed) if scene.have_places and len(placed) else None,
-        model.centers.shape[1] * model.has_coordinates,
-    )
+    model = found.model
+    centers = scene.centers
+    placed = found.sample.points[np.isfinite(found.sample.points).all(axis=1)]
+    view = choose_view(model, placed) if scene.have_places and len(placed) else None
+    width = model.centers.shape[1] * model.has_coordinates
     with house_style():
         charts = {
             "map": view and service_charts.service_map(found, summary, scene, view, target),

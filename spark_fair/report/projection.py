@@ -25,7 +25,8 @@ class View:
 
 
 def choose_view(model: Model, sample: np.ndarray) -> View:
-    geometry, width = model.geometry, sample.shape[1]
+    geometry = model.geometry
+    width = sample.shape[1]
     if geometry.metric in ("haversine", "precomputed"):
         return _globe(sample)
     names = model.features if len(model.features) == width else [f"{model.features[0]}_{i}" for i in range(2)]
@@ -60,7 +61,8 @@ def _globe(sample: np.ndarray) -> View:
 
     def place(rows: np.ndarray) -> np.ndarray:
         across, along, height = (_directions(rows) @ np.array([east, north, up]).T).T
-        reach, bearing = EARTH_KM * np.arctan2(np.hypot(across, along), height), np.arctan2(across, along)
+        reach = EARTH_KM * np.arctan2(np.hypot(across, along), height)
+        bearing = np.arctan2(across, along)
         return np.column_stack([reach * np.sin(bearing), reach * np.cos(bearing)])
 
     middle = f"{abs(latitude):.2f}° {'NS'[int(latitude < 0)]}, {abs(longitude):.2f}° {'EW'[int(longitude < 0)]}"
@@ -84,7 +86,8 @@ def _principal_plane(embed: Callable[[np.ndarray], np.ndarray], sample: np.ndarr
         basis = np.linalg.qr(points.T @ (points @ basis))[0]
     inside = points @ basis
     variances, turn = np.linalg.eigh(inside.T @ inside)
-    plane, total = basis @ turn[:, :-3:-1], np.vdot(points, points)
+    plane = basis @ turn[:, :-3:-1]
+    total = np.vdot(points, points)
     return View(
         lambda rows: (embed(rows) - mean) @ plane,
         ("first principal component", "second principal component"),

@@ -66,7 +66,8 @@ def service_map(found: FitResult | Survey, summary: Summary, scene: Scene, view:
 def spreads(found: FitResult | Survey, summary: Summary, target: float) -> Markup:
     """An estimated ratio is cut off at the proven fairness, and an infinite one counts in the last bar."""
     upper, lower = panels(4.0, 6.0, rows=2)
-    sample, weight = found.sample, summary["settings"]["weight"]
+    sample = found.sample
+    weight = summary["settings"]["weight"]
     shares = sample.weight / sample.weight.sum()
     farthest = found.cost if found.cost < np.inf else sample.distance.max(where=sample.distance < np.inf, initial=0)
     _histogram(upper, sample.distance, shares, np.linspace(0, farthest or 1.0, _BINS + 1))
@@ -98,7 +99,8 @@ def _draw_centers(axes: Axes, places: np.ndarray, fixed: list[int]) -> None:
             axes.plot(x, y, marker=marker, markersize=12.5, zorder=3 + number, **disc)
             axes.text(x, y, str(number), ha="center", va="center_baseline", fontsize=6.5, zorder=3.5 + number)
         return
-    size, is_fixed = float(np.clip(70 / np.sqrt(len(places)), 1.5, 6)), np.isin(np.arange(len(places)), fixed)
+    size = float(np.clip(70 / np.sqrt(len(places)), 1.5, 6))
+    is_fixed = np.isin(np.arange(len(places)), fixed)
     for marker, rows in (("o", ~is_fixed), ("s", is_fixed)):
         axes.plot(*places[rows].T, marker=marker, markersize=size, markeredgewidth=size / 5, rasterized=True, **disc)
 

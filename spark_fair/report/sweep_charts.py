@@ -25,7 +25,8 @@ def trade_off(summary: Summary) -> Markup | None:
         return None
     (axes,) = panels(10.4, 4.8, right=2.6)
     marks = placed + [case["alpha"] for case in summary["cases"] if None not in (case["alpha"], case["cost"])]
-    low, high = 0.95 * min(marks), 1.05 * max(marks) or 1.0
+    low = 0.95 * min(marks)
+    high = 1.05 * max(marks) or 1.0
     if high > 5 * low > 0:
         axes.set_xscale("log")
         axes.xaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())

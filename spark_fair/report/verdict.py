@@ -34,7 +34,8 @@ def dropped_lines(summary: Summary) -> list[str]:
 def outlier_lines(summary: Summary) -> list[str]:
     if not (found := summary.get("outliers")):
         return []
-    weight, farthest = summary["settings"].get("weight"), found["max_distance"]
+    weight = summary["settings"].get("weight")
+    farthest = found["max_distance"]
     line = f"Outliers: {counted(found['rows'], 'row')}" + f", with {found['weight']:,.10g} of {weight}" * bool(weight)
     reach = (
         "Some reach no center."
@@ -137,7 +138,8 @@ def _fairness(summary: Summary) -> list[str]:
 
 
 def _bound(summary: Summary) -> list[str]:
-    cost, bound = summary["cost"], summary["cost_lower_bound"]
+    cost = summary["cost"]
+    bound = summary["cost_lower_bound"]
     if bound is None or cost == 0:
         return []
     fair = "" if summary["alpha"] is None else " and meet alpha"

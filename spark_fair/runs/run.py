@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from spark_fair.core.stages import Stages
-from spark_fair.engines.connect.session import is_connect
+from spark_fair.engines.adapters import adapter_of
 from spark_fair.engines.spark.session import LazySession, is_submitted
 from spark_fair.errors import DEAD_JVM, InputError, SparkFairError
 from spark_fair.runs.console import Console, printable
@@ -112,11 +112,6 @@ class Run:
             self._undo.callback(self._name_jobs, None)
         return self._session
 
-    @property
-    def connected(self) -> SparkSession | None:
-        """The session, if there is one and it uses Spark Connect."""
-        return self._session if is_connect(self._session) else None
-
     def locate(self, path: str) -> Location:
         return locate(path, self.session)
 
@@ -143,9 +138,8 @@ class Run:
         self._name_jobs(name)
 
     def _name_jobs(self, name: str | None) -> None:
-        if self._session is not None and not self.connected:
-            with suppress(Exception):  # if the JVM has died, the next job says so
-                self._session.sparkContext.setJobDescription(name)  # type: ignore[arg-type]
+        if self._session is not None:
+            adapter_of(self._session).name_jobs(name)
 
     def _take_signals(self) -> dict[signal.Signals, Any]:
         if threading.current_thread() is not threading.main_thread():
