@@ -6,7 +6,7 @@ The names here and in `spark_fair.ml` are the public ones. Each is imported on f
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from spark_fair.errors import InfeasibleError, InputError, SparkFairError, SparkFairWarning
+from spark_fair.errors import InfeasibleError, InputError, LimitError, SparkFairError, SparkFairWarning
 
 if TYPE_CHECKING:
     from spark_fair.api.auditing import AuditResult, audit
@@ -34,6 +34,7 @@ __all__ = [
     "FitResult",
     "InfeasibleError",
     "InputError",
+    "LimitError",
     "Model",
     "SparkFairError",
     "SparkFairWarning",

@@ -21,7 +21,8 @@ log = logging.getLogger(__name__)
 def _commands() -> None:
     """Individually fair k-center clustering on Apache Spark.
 
-    Exit status: 0 done, 1 unexpected, 2 bad arguments or input, 3 no solution for this alpha, 4 a gate failed.
+    Exit status: 0 done, 1 unexpected, 2 bad arguments or input, 3 no solution for this alpha or distance
+    limit, 4 a gate failed.
     """
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from spark_fair.api.arguments import job_from
+from spark_fair.api.catchments import catchment_warning
 from spark_fair.api.center_ids import completed
 from spark_fair.api.centers import check_previous, model_of
 from spark_fair.api.job import Job
@@ -60,7 +61,13 @@ def fit(
     `data` is a Spark, pandas, Polars or Arrow frame, or an array of shape (rows, features); only the first starts a
     JVM. With `metric="precomputed"`, its features are the distances to the sites.
 
-    `alpha="auto"` chooses the α at which α × cost is least, and meets it. The result's `alpha` is that number.
+    Among centers with that largest distance it makes the mean distance small, and `slack` lets the largest grow by
+    that share for a smaller mean. `objective` may instead be "mean", "squares", or "within" for the share of the
+    weight within the smallest distance of `within`. `distance_limit` is a hard limit under any objective, and with it
+    `k="auto"` takes the fewest centers that are found to meet it. `docs/goals.md` says which to use when.
+
+    `alpha="auto"` chooses an α that weighs fairness against distance, and meets it. The result's `alpha` and `k` are
+    the numbers that were used.
 
     `features` names the columns that hold the coordinates, or one column of vectors. It defaults to the column
     "features", or else to all but the weight and the id. `lat` and `lon`, or `point`, take its place for great-circle
@@ -71,7 +78,8 @@ def fit(
     earlier result, its model or its folder. `within` lists distances for which to give the share of the weight, by
     `group` too. `docs/settings.md` explains the rest.
 
-    Raises InputError for unusable data or settings, and InfeasibleError if no centers can be found for `alpha`.
+    Raises InputError for unusable data or settings, and InfeasibleError if no centers can be found for `alpha`, or
+    its subclass LimitError if none meet `distance_limit`.
     """
     given = dict(locals())
     job, ordered = job_from(request_of("fit", given), given)
@@ -92,6 +100,8 @@ def run_fit(job: Job, previous: Model | None) -> FitResult:
     )
     if shares := job.shares(result.model, (result.rows, result.fingerprint)):
         result = replace(result, within_distance=shares.within_distance, groups=shares.groups)
+    if warning := catchment_warning(result):
+        result = replace(result, warnings=(*result.warnings, warning))
     return result
 
 

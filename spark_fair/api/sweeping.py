@@ -1,6 +1,5 @@
 """`sweep`: how many centers are needed, and what does fairness cost?"""
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,17 +7,20 @@ from typing import Any
 import pandas as pd
 
 from spark_fair.api.arguments import job_from
+from spark_fair.api.catchments import catchment_warning
 from spark_fair.api.center_ids import completed
 from spark_fair.api.fitting import warn_caller
 from spark_fair.api.job import Job
-from spark_fair.api.request import request_of
+from spark_fair.api.request import Request, request_of
 from spark_fair.core.settings import AUTO, Settings, taken_by
-from spark_fair.errors import InfeasibleError
+from spark_fair.errors import InfeasibleError, LimitError
 from spark_fair.pipeline.fitting import Case, sweep_table
 from spark_fair.pipeline.results import FitResult
 from spark_fair.pipeline.shares import column_for, shares_of
 
 Outcome = FitResult | InfeasibleError
+
+CASE_NAMES = ("k", "alpha", "slack")
 
 _MOST_WARNINGS = 5
 _FIGURES = {
@@ -32,13 +34,21 @@ _FIGURES = {
     "workable_alpha": float,
     "algorithm": object,
 }
+_OBJECTIVE_FIGURES = {
+    "mean_distance": float,
+    "objective_value": float,
+    "objective_bound": float,
+    "objective_optimal": "boolean",
+    "optimal": "boolean",
+}
 
 
 @dataclass(frozen=True, eq=False)
 class SweepResult:
-    """`table` has a row for each k and α, both rising. `fits[k, alpha]` is there if the case has centers.
+    """The plans of a sweep. `table` has a row for each k, α and slack, all rising.
 
-    The case "auto" comes last for its k, and its row has the chosen α and True in a column `auto`.
+    `fits[k, alpha]` is there if the case has centers; with several slacks the key is `(k, alpha, slack)`. A case
+    "auto" comes last. Its row has the number that was chosen, and True in a column `auto` for α or `auto_k` for k.
     """
 
     table: pd.DataFrame
@@ -47,7 +57,7 @@ class SweepResult:
 
 def sweep(
     data: Any,
-    k: int | Iterable[int],
+    k: int | str | Iterable[int | str],
     alpha: float | str | Iterable[float | str] = Settings.alpha,
     *,
     features: Sequence[str] | str | None = None,
@@ -63,9 +73,10 @@ def sweep(
     distances: Any = None,
     pair_columns: Sequence[str] | None = None,
     within: float | Sequence[float] | None = None,
+    slack: float | Iterable[float] = Settings.slack,
     **settings: Any,
 ) -> SweepResult:
-    """A fit for each pair of `k` and `alpha`, from one read of the data. A case with no solution is a row of the table.
+    """Fit each `k` with each `alpha` and `slack`, from one read of the data. A case with no solution is a row too.
 
     The other arguments are those of `fit`, without `previous`, `stability` and `group`.
     """
@@ -74,7 +85,7 @@ def sweep(
         raise TypeError(f"sweep() got an unexpected keyword argument {min(unknown)!r}")
     job, ordered = job_from(request_of("sweep", given), given)
     with job.inputs.held():
-        result = result_of(run_sweep(job), job.request.within)
+        result = result_of(run_sweep(job), job.request)
         fits = completed(list(result.fits.values()), job, ordered)
     warn_caller(warnings_of(result))
     return replace(result, fits=dict(zip(result.fits, fits, strict=True)))
@@ -86,7 +97,14 @@ def run_sweep(job: Job) -> dict[Case, Outcome]:
     grid = job.request.grid
     assert grid is not None
     outcomes = sweep_table(
-        inputs.table, inputs.columns, job.settings, grid.k, grid.alpha, stages=job.stages, **job.siting.points
+        inputs.table,
+        inputs.columns,
+        job.settings,
+        grid.k,
+        grid.alpha,
+        stages=job.stages,
+        **({} if grid.slack == [0] else {"slacks": grid.slack}),  # type: ignore[arg-type]
+        **job.siting.points,
     )
     fits = {case: outcome for case, outcome in outcomes.items() if isinstance(outcome, FitResult)}
     if fits and (within := job.request.within):
@@ -98,26 +116,44 @@ def run_sweep(job: Job) -> dict[Case, Outcome]:
     return outcomes
 
 
-def result_of(outcomes: Mapping[Case, Outcome], within: Sequence[float]) -> SweepResult:
-    """Lay out the cases as a table, with a column of shares for each distance of `within`."""
-    table = pd.DataFrame([_row(case, outcome, within) for case, outcome in outcomes.items()]).astype(_FIGURES)
-    is_auto = [case[1] == AUTO for case in outcomes]
-    if any(is_auto):
-        table["auto"] = is_auto
+def result_of(outcomes: Mapping[Case, Outcome], request: Request) -> SweepResult:
+    """Lay out the cases as a table. The columns for "auto" and for a distance limit are there only where they apply."""
+    assert request.grid is not None
+    types: dict[str, Any] = {"k": int, "alpha": float, **_FIGURES}
+    types |= {column_for(distance): float for distance in request.within}
+    if AUTO in request.grid.alpha:
+        types["auto"] = bool
+    types |= {"slack": float, **_OBJECTIVE_FIGURES}
+    if request.settings.distance_limit is not None:
+        types |= {"limit_met": "boolean", "workable_k": "Int64"}
+    if AUTO in request.grid.k:
+        types |= {"k": "Int64", "auto_k": bool, "k_lower_bound": "Int64"}
+
+    rows = [{"slack": request.grid.slack[0]} | _row(case, outcome, types) for case, outcome in outcomes.items()]
+    table = pd.DataFrame(rows, columns=list(types)).astype(types)
     return SweepResult(table, {case: outcome for case, outcome in outcomes.items() if isinstance(outcome, FitResult)})
 
 
 def warnings_of(result: SweepResult) -> list[str]:
     """The first few distinct warnings. Neighbouring cases tend to say the same with other figures."""
-    return list(dict.fromkeys(warning for fit in result.fits.values() for warning in fit.warnings))[:_MOST_WARNINGS]
+    distinct = list(dict.fromkeys(warning for fit in result.fits.values() for warning in fit.warnings))
+    idle = {case: warning for case, fit in result.fits.items() if (warning := catchment_warning(fit))}
+    if not idle:
+        return distinct[:_MOST_WARNINGS]
+    case, warning = next(iter(idle.items()))
+    name = ", ".join(f"{setting} = {value}" for setting, value in zip(CASE_NAMES, case, strict=False))
+    others = f" In all, {len(idle):,} cases have such centers." if len(idle) > 1 else ""
+    return [*distinct[:_MOST_WARNINGS], f"In the case {name}: {warning}{others}"]
 
 
-def _row(case: Case, outcome: Outcome, within: Sequence[float]) -> dict[str, Any]:
-    k, alpha = case[:2]
-    row: dict[str, Any] = {"k": k, "alpha": math.nan if alpha == AUTO else alpha}
-    row |= {name: getattr(outcome, name, None) for name in _FIGURES}
-    row |= {column_for(distance): math.nan for distance in within}
+def _row(case: Case, outcome: Outcome, names: Iterable[str]) -> dict[str, Any]:
+    asked = dict(zip(CASE_NAMES, case, strict=False))
+    row = {name: getattr(outcome, name) for name in names if hasattr(outcome, name)}
+    row |= {name: value for name, value in asked.items() if value != AUTO}
+    row |= {"auto": asked["alpha"] == AUTO, "auto_k": asked["k"] == AUTO}
     if isinstance(outcome, FitResult):
-        row["alpha"] = outcome.alpha
-        return row | {column_for(distance): share for distance, share in outcome.within_distance.items()}
+        shares = {column_for(distance): share for distance, share in outcome.within_distance.items()}
+        return row | shares | {"limit_met": True}
+    if isinstance(outcome, LimitError):  # which says nothing of α
+        return row | {"alpha_met": False, "limit_met": False}
     return row | {"alpha_met": False, "alpha_feasible": False if outcome.is_proven else None}

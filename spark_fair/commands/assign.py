@@ -6,7 +6,8 @@ from typing import Any
 import click
 
 from spark_fair.commands import options
-from spark_fair.report.verdict import counted, dropped_lines, length, outlier_lines, served_row, within_lines
+from spark_fair.report.verdict import dropped_lines, outlier_lines, within_lines
+from spark_fair.report.wording import counted, length, served_row
 from spark_fair.runs.run import Run
 from spark_fair.runs.values import dated
 

@@ -6,16 +6,8 @@ from typing import Any
 import click
 
 from spark_fair.commands import options
-from spark_fair.report.verdict import (
-    Summary,
-    counted,
-    dropped_lines,
-    figure,
-    length,
-    outlier_lines,
-    row_name,
-    within_lines,
-)
+from spark_fair.report.verdict import dropped_lines, outlier_lines, within_lines
+from spark_fair.report.wording import Summary, counted, figure, length, row_name
 from spark_fair.runs.run import Run
 from spark_fair.runs.values import dated
 
@@ -62,6 +54,7 @@ def _verdict(summary: Summary) -> list[str]:
         f"with fair radii for k = {summary['k']:,}.",
         *dropped_lines(summary),
         f"Cost: {length(summary['cost'], summary, ROUND_CEILING)} (exact).",
+        f"Mean distance: {length(summary['mean_distance'], summary, ROUND_CEILING)} (exact).",
         f"Fairness: {figure(summary['fairness'], ROUND_CEILING)} ({accuracy['fairness']}).",
         f"Share of {whole}, by fair radii to a center: {shares} ({accuracy['within']}).",
         *outlier_lines(summary),

@@ -28,7 +28,8 @@ from spark_fair.runs.values import dated
 @click.pass_obj
 def command(run: Run, /, **values: Any) -> None:
     """Choose k rows of INPUT as centers, so that every row has one within alpha times its fair radius and the largest
-    distance is small. A row's fair radius is the distance within which it finds 1/k of the total weight.
+    distance is small, and then the mean. A row's fair radius is the distance within which it finds 1/k of the total
+    weight. --objective, --slack, --distance-limit and --k auto set other goals.
 
     INPUT is a CSV, TSV, JSON Lines, Parquet, ORC, GeoJSON or .npy file, a folder or glob of them, a URI, or a
     catalog table.

@@ -21,7 +21,7 @@ from spark_fair.storage.location import Location
 from spark_fair.storage.model_format import write_model
 
 _LISTED_ROWS = 10
-_PROOFS = ("proof", "min_alpha_proof")
+_PROOFS = ("proof", "min_alpha_proof", "objective_proof", "k_proof")
 
 
 def write_service(

@@ -30,6 +30,9 @@ _SECRET = re.compile(
 _FIT_FIGURES = (
     *("alpha", "alpha_met", "alpha_feasible"),
     *("cost_lower_bound", "min_alpha_lower_bound", "optimal", "fixed_clusters", "warnings"),
+    *("mean_distance", "unreachable_weight", "fresh_mean_distance"),
+    *("objective", "objective_value", "objective_bound", "objective_optimal"),
+    *("slack", "cost_before_slack", "limit", "k_lower_bound", "k_without_alpha"),
 )
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from spark_fair.api.request import Request
-from spark_fair.api.sweeping import SweepResult, result_of, run_sweep, warnings_of
+from spark_fair.api.sweeping import CASE_NAMES, SweepResult, result_of, run_sweep, warnings_of
 from spark_fair.commands.folder import Figures, Work, log_warnings, to_folder
 from spark_fair.commands.outputs import write_centers, write_model_and_proofs
 from spark_fair.commands.summary import model_figures
@@ -24,7 +24,7 @@ def sweep_to_folder(run: Run, values: Values, request: Request, engine: str) -> 
 
 def _fill(work: Work) -> Figures:
     outcomes = run_sweep(work.job)
-    result = result_of(outcomes, work.job.request.within)
+    result = result_of(outcomes, work.job.request)
     if not result.fits:
         loosest = list(outcomes.values())[-1]
         assert isinstance(loosest, InfeasibleError)
@@ -63,7 +63,7 @@ def _write_fits(work: Work, result: SweepResult) -> None:
 
 def _folder_name(case: Case) -> str:
     """Name a case as in k20-alpha1.2, or k20-alpha1.2-slack0.1 among several slacks."""
-    parts = [f"{name}{value}".removesuffix(".0") for name, value in zip(("k", "alpha", "slack"), case, strict=False)]
+    parts = [f"{name}{value}".removesuffix(".0") for name, value in zip(CASE_NAMES, case, strict=False)]
     return "-".join(parts)
 
 

@@ -14,7 +14,7 @@ from spark_fair.api.centers import check_coordinates, check_kind
 from spark_fair.api.fitting import fit
 from spark_fair.api.inputs import check_axis_order
 from spark_fair.core.model import Model
-from spark_fair.core.settings import DECLARED, Columns
+from spark_fair.core.settings import AUTO, DECLARED, Columns
 from spark_fair.core.spelling import PARAMS, spelled_as
 from spark_fair.errors import InputError, SparkFairWarning
 from spark_fair.ml.params import KMEANS_ONLY, SETTINGS, FairKCenterParams, add_setters, own_params
@@ -26,6 +26,9 @@ from spark_fair.tables.frames.wrapping import as_table
 
 class FairKCenter(ml.Estimator["FairKCenterModel"], FairKCenterParams, DefaultParamsReadable, DefaultParamsWritable):
     """Chooses k rows as centers, so that each row has one within `alpha` fair radii and the largest distance is small.
+
+    `objective="squares"` makes it a fair k-means, and `objective`, `slack`, `distanceLimit` and `k="auto"` set the
+    other goals of `spark_fair.fit`.
 
     Params are given by keyword, and `explainParams()` lists them. Those that tune KMeans' own iteration, such as
     `maxIter`, are accepted with a warning and have no effect.
@@ -78,6 +81,8 @@ class FairKCenter(ml.Estimator["FairKCenterModel"], FairKCenterParams, DefaultPa
             **{name: self.getOrDefault(param) for param, name in SETTINGS.items()},
         )
         model = self._copyValues(FairKCenterModel(result.model))
+        if self.getK() == AUTO:
+            model._set(k=result.k)
         model._resetUid(self.uid)  # as in Spark, so that the estimator's params can be passed to transform
         model._summary = FairKCenterSummary(
             result, model.transform(dataset), self.getFeaturesCol(), self.getPredictionCol()

@@ -11,7 +11,8 @@ from spark_fair.tables.values.names import quoted
 class FairKCenterSummary:
     """The attributes of `KMeansSummary`, and `result` with the fairness and the bounds.
 
-    `trainingCost` is the k-center cost, the largest distance. `numIter` counts the passes over the data.
+    `trainingCost` is the largest distance, under every objective. `meanDistance`, `objectiveValue` and
+    `objectiveBound` are the figures of `result` with those names. `numIter` counts the passes over the data.
     """
 
     def __init__(self, result: FitResult, predictions: DataFrame, featuresCol: str, predictionCol: str) -> None:
@@ -21,6 +22,9 @@ class FairKCenterSummary:
         self.predictionCol = predictionCol
         self.k = len(result.centers)
         self.trainingCost = result.cost
+        self.meanDistance = result.mean_distance
+        self.objectiveValue = result.objective_value
+        self.objectiveBound = result.objective_bound
         self.numIter = sum(stage.passes for stage in result.stages.values())
 
     @property

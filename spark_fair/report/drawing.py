@@ -12,9 +12,12 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from spark_fair.report.verdict import Summary, length
+from spark_fair.report.wording import Summary, unit_suffix
 
-INK, GREY, BLUE, RED = "#1c2530", "#66717e", "#2b6cb0", "#b3261e"
+INK = "#1c2530"
+GREY = "#66717e"
+BLUE = "#2b6cb0"
+RED = "#b3261e"
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _STYLE: Any = {
@@ -53,7 +56,7 @@ def panels(width: float, height: float, rows: int = 1, right: float = 0.15) -> l
 
 
 def to_svg(axes: Axes) -> Markup:
-    """The figure that holds `axes`. Matplotlib escapes its text."""
+    """Write the figure that holds `axes` as SVG. Matplotlib escapes its text."""
     written = io.StringIO()
     figure = axes.figure
     assert isinstance(figure, Figure)
@@ -62,11 +65,11 @@ def to_svg(axes: Axes) -> Markup:
 
 
 def shortened(text: object, most: int = 60) -> str:
-    """One line of at most `most` characters."""
+    """Cut text to one line of at most `most` characters."""
     line = _CONTROL.sub(" ", str(text))
     return line if len(line) <= most else line[: most - 1] + "…"
 
 
 def with_unit(label: str, summary: Summary) -> str:
-    unit = length(0, summary).partition(" ")[2]
+    unit = unit_suffix(summary).strip()
     return f"{label} ({unit})" if unit else label

@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 import numpy as np
 
-from spark_fair.report import service_charts, sweep_charts, verdict
+from spark_fair.report import goals, service_charts, sweep_charts, sweep_verdict, verdict, wording
 from spark_fair.report.drawing import house_style, shortened
 from spark_fair.report.projection import choose_view
 from spark_fair.report.scene import Scene
 from spark_fair.report.trace_chart import trace_chart
-from spark_fair.report.verdict import Summary
+from spark_fair.report.wording import Summary
 
 if TYPE_CHECKING:
     from spark_fair.pipeline.results import FitResult, Survey
@@ -30,7 +30,8 @@ _COORDINATES = 4
 def render_fit(summary: Summary, result: FitResult, scene: Scene) -> str:
     with house_style():
         trace = trace_chart(summary)
-    return _page("fit.html", summary, trace=trace, **_service(result, summary, scene, summary["alpha"] or 1.0))
+    service = _service(result, summary, scene, summary["alpha"] or 1.0)
+    return _page("fit.html", summary, trace=trace, **service)
 
 
 def render_audit(summary: Summary, survey: Survey, scene: Scene) -> str:
@@ -39,8 +40,18 @@ def render_audit(summary: Summary, survey: Survey, scene: Scene) -> str:
 
 def render_sweep(summary: Summary) -> str:
     with house_style():
-        charts = {"trade_off": sweep_charts.trade_off(summary), "by_count": sweep_charts.by_count(summary)}
-    return _page("sweep.html", summary, **charts)
+        charts = {
+            "mean_against_longest": sweep_charts.mean_against_longest(summary),
+            "trade_off": sweep_charts.trade_off(summary),
+            "by_count": sweep_charts.by_count(summary),
+        }
+    return _page(
+        "sweep.html",
+        summary,
+        best_shares=sweep_verdict.best_share_lines(summary),
+        has_several_slacks=sweep_verdict.has_several_slacks(summary),
+        **charts,
+    )
 
 
 def _service(found: FitResult | Survey, summary: Summary, scene: Scene, target: float) -> dict[str, Any]:
@@ -49,7 +60,7 @@ def _service(found: FitResult | Survey, summary: Summary, scene: Scene, target: 
     centers = scene.centers
     placed = found.sample.points[np.isfinite(found.sample.points).all(axis=1)]
     view = choose_view(model, placed) if scene.have_places and len(placed) else None
-    width = model.centers.shape[1] * model.has_coordinates
+    width = model.centers.shape[1] if model.has_coordinates else 0
     with house_style():
         charts = {
             "map": view and service_charts.service_map(found, summary, scene, view, target),
@@ -82,24 +93,23 @@ def _page(template: str, summary: Summary, **content: Any) -> str:
     environment.filters.update(_filters(summary))
     item = "place" if summary["unit"] == "km" else "row"
     environment.globals.update(content, summary=summary, settings=summary["settings"], item=item)
-    environment.globals.update(
-        outlier_lines=verdict.outlier_lines(summary),
-        served=item + " but the outliers" * bool(summary["settings"].get("outliers")),
-    )
+    served = f"{item} but the outliers" if summary["settings"].get("outliers") else item
+    environment.globals.update(served=served, outlier_lines=verdict.outlier_lines(summary))
+    environment.globals.update(goals=goals, objective=goals.Objective(summary))
     return environment.get_template(template).render()
 
 
 def _filters(summary: Summary) -> Mapping[str, Any]:
-    """What was achieved is rounded up and a lower bound down, so that each sentence stays true."""
+    """The filters of the templates. What was achieved is rounded up and a lower bound down, so each stays true."""
     return {
-        "figure_up": lambda value: verdict.figure(None if value == math.inf else value, ROUND_CEILING),
-        "figure_down": lambda value: verdict.figure(value, ROUND_FLOOR),
-        "distance": lambda value: verdict.length(None if value == math.inf else value, summary),
-        "distance_up": lambda value: verdict.length(None if value == math.inf else value, summary, ROUND_CEILING),
-        "distance_down": lambda value: verdict.length(value, summary, ROUND_FLOOR),
-        "counted": verdict.counted,
-        "share": lambda value: "–" if math.isnan(value) else verdict.percent(value),
-        "amount": lambda value: f"{value:,.0f}" if 1000 <= value < 1e15 else verdict.figure(value),
+        "figure_up": lambda value: wording.figure(None if value == math.inf else value, ROUND_CEILING),
+        "figure_down": lambda value: wording.figure(value, ROUND_FLOOR),
+        "distance": lambda value: wording.length(None if value == math.inf else value, summary),
+        "distance_up": lambda value: wording.length(None if value == math.inf else value, summary, ROUND_CEILING),
+        "distance_down": lambda value: wording.length(value, summary, ROUND_FLOOR),
+        "counted": wording.counted,
+        "share": lambda value: "–" if math.isnan(value) else wording.percent(value),
+        "amount": lambda value: f"{value:,.0f}" if 1000 <= value < 1e15 else wording.figure(value),
         "coordinate": lambda value: "?" if value is None else f"{value:.7g}",
         "short": shortened,
     }

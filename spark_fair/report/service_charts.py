@@ -12,7 +12,7 @@ from matplotlib.ticker import PercentFormatter
 from spark_fair.report.drawing import BLUE, GREY, INK, RED, panels, shortened, to_svg, with_unit
 from spark_fair.report.projection import View
 from spark_fair.report.scene import Scene
-from spark_fair.report.verdict import Summary, figure
+from spark_fair.report.wording import Summary, figure
 
 if TYPE_CHECKING:
     from spark_fair.pipeline.results import FitResult, Survey
@@ -32,6 +32,7 @@ def colour_key(target: float) -> list[tuple[str, str]]:
 
 
 def service_map(found: FitResult | Survey, summary: Summary, scene: Scene, view: View, target: float) -> Markup:
+    """Draw sampled rows coloured by ratio, with the centers, the unused sites and the outliers."""
     (axes,) = panels(6.4, 6.0)
     shown = (found.sample, found.farthest, found.worst)
     places = view.place(np.vstack([rows.points for rows in shown]))
@@ -64,7 +65,10 @@ def service_map(found: FitResult | Survey, summary: Summary, scene: Scene, view:
 
 
 def spreads(found: FitResult | Survey, summary: Summary, target: float) -> Markup:
-    """An estimated ratio is cut off at the proven fairness, and an infinite one counts in the last bar."""
+    """Draw the histograms of distances and of ratios.
+
+    An estimated ratio is cut off at the proven fairness, and an infinite one counts in the last bar.
+    """
     upper, lower = panels(4.0, 6.0, rows=2)
     sample = found.sample
     weight = summary["settings"]["weight"]
@@ -79,7 +83,8 @@ def spreads(found: FitResult | Survey, summary: Summary, target: float) -> Marku
     edges = step * np.arange(np.ceil(top / step - 1e-9) + 1)
     _histogram(lower, np.minimum(sample.ratio, found.fairness) * (1 - 1e-12), shares, edges, target)
     _mark(lower, target, "target" if summary.get("alpha") else "fair radius", RED)
-    lower.set_xlabel("ratio of distance to fair radius" + " (last bar: or more)" * bool(found.fairness > top))
+    label = "ratio of distance to fair radius"
+    lower.set_xlabel(f"{label} (last bar: or more)" if found.fairness > top else label)
     for axes in (upper, lower):
         axes.set_ylabel(f"share of {shortened(weight or 'rows', 22)}")
     return to_svg(upper)
@@ -106,7 +111,7 @@ def _draw_centers(axes: Axes, places: np.ndarray, fixed: list[int]) -> None:
 
 
 def _point_out(axes: Axes, place: np.ndarray, name: str | None) -> None:
-    """A ring, with its label above the map, where it hides nothing."""
+    """Ring the row served worst, and put its label above the map, where it hides nothing."""
     label = "served worst" if name is None else f"served worst: {shortened(name, 40)}"
     axes.plot(*place, "o", markersize=10, markerfacecolor="none", color="white", markeredgewidth=5, zorder=98)
     ring = axes.plot(*place, "o", markersize=10, markerfacecolor="none", color=RED, markeredgewidth=1.8, zorder=99)

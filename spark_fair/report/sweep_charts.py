@@ -1,67 +1,136 @@
-"""The trade-offs of a sweep: cost against fairness, and cost against the number of centers."""
+"""The trade-offs of a sweep: the mean against the longest distance, and its goal against fairness and against k."""
 
-from collections.abc import Iterator
-from typing import Any
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
 from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFormatter, StrMethodFormatter
 
 from spark_fair.report.drawing import BLUE, GREY, panels, to_svg, with_unit
-from spark_fair.report.verdict import Summary
+from spark_fair.report.goals import Objective
+from spark_fair.report.sweep_verdict import has_several_slacks
+from spark_fair.report.wording import Summary
 
-Cases = list[dict[str, Any]]
+Case = dict[str, Any]
+Cases = list[Case]
 
 _LEGEND_ENTRIES = 12
+_MOST_LABELS = 24  # more would run into each other
+_COST_LABEL = "cost: the longest distance"
+
+
+class _Measure(NamedTuple):
+    """The figure that a sweep optimised: its key in a case, that of its bound, and its label on an axis."""
+
+    key: str
+    bound_key: str
+    label: str
+    is_share: bool = False
+
+    @staticmethod
+    def of(summary: Summary) -> "_Measure":
+        objective = Objective(summary)
+        if objective.kind == "worst":
+            return _Measure("cost", "cost_lower_bound", with_unit(_COST_LABEL, summary))
+        label = f"{objective.name} ({objective.unit.strip()})" if objective.unit else objective.name
+        return _Measure("objective_value", "objective_bound", label, objective.is_share)
+
+    @property
+    def proof(self) -> tuple[str, str]:
+        """The style and the legend of its bound."""
+        return "--", "proven: none is cheaper" if self.key == "cost" else "proven: none is better"
+
+
+def mean_against_longest(summary: Summary) -> Markup | None:
+    """Draw each plan's mean against its longest distance, or return None if fewer than two plans have a mean.
+
+    A line joins the slacks of one k and α or, where there is one slack, the values of α for one k.
+    """
+    plans = [case for case in summary["cases"] if case["cost"] is not None and case["mean_distance"] is not None]
+    if len(plans) < 2:
+        return None
+    by_slack = has_several_slacks(summary)
+    (axes,) = panels(10.4, 4.8, right=2.6)
+    for label, cases, colour in _series(plans, _k_and_alpha_label if by_slack else _k_label):
+        _draw_plans(axes, sorted(cases, key=lambda case: case["cost"]), "cost", "mean_distance", colour, label)
+        if len(plans) <= _MOST_LABELS:
+            _label_plans(axes, cases, "slack" if by_slack else "alpha", colour)
+    axes.set(xlabel=with_unit("longest distance", summary), ylabel=with_unit("mean distance", summary))
+    axes.margins(0.1)
+    axes.ticklabel_format(useOffset=False)
+    return _finish(axes, [])
 
 
 def trade_off(summary: Summary) -> Markup | None:
-    """None if no case has a solution of finite fairness."""
-    placed = [case["fairness"] for case in summary["cases"] if case["fairness"] is not None]
-    if not placed:
+    """Draw the goal against fairness, or return None if no plan has a finite fairness or only the slack varies."""
+    measure = _Measure.of(summary)
+    cases = _least_slack(summary)
+    plans = [case for case in cases if None not in (case["fairness"], case[measure.key])]
+    if not plans or (has_several_slacks(summary) and len(summary["settings"]["alpha"]) == 1):
         return None
     (axes,) = panels(10.4, 4.8, right=2.6)
-    marks = placed + [case["alpha"] for case in summary["cases"] if None not in (case["alpha"], case["cost"])]
+    marks = [case["fairness"] for case in plans]
+    marks += [case["alpha"] for case in cases if None not in (case["alpha"], case["cost"])]
     low = 0.95 * min(marks)
     high = 1.05 * max(marks) or 1.0
     if high > 5 * low > 0:
         axes.set_xscale("log")
         axes.xaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5) if high < 100 * low else (1,)))
-    for k, cases, colour in _series(summary, "k"):
-        found = sorted((case for case in cases if case["fairness"] is not None), key=lambda case: case["fairness"])
-        _draw_costs(axes, found, "fairness", colour, f"k = {k:,}")
-        # A bound for one α also holds for every stricter one, so it is a step that runs to the left.
-        bounded = [case for case in cases if case["cost_lower_bound"] is not None]
-        bounded.sort(key=lambda case: case["alpha"] or np.inf)
-        floor = _fairness_floor(cases)
-        if bounded:
-            bounds = np.maximum.accumulate([case["cost_lower_bound"] for case in bounded][::-1])[::-1]
-            ends = np.maximum([low, *(case["alpha"] or high for case in bounded)], floor)
-            axes.step(ends, [bounds[0], *bounds], "--", where="pre", color=colour, linewidth=1.1)
+    for label, of_one_k, colour in _series(cases, _k_label):
+        found = sorted((case for case in of_one_k if case in plans), key=lambda case: case["fairness"])
+        _draw_plans(axes, found, "fairness", measure.key, colour, label)
+        floor = _fairness_floor(of_one_k)
+        if measure.key == "cost":
+            _draw_cost_bounds(axes, of_one_k, low, high, floor, colour)
         if floor > low:
             axes.axvline(floor, color=colour, linestyle=":", linewidth=1.4)
     axes.set(xlim=(low, high), xlabel="fairness: the worst ratio of distance to fair radius (lower is fairer)")
-    proofs = [("--", "proven: none is cheaper"), (":", "proven: none is fairer")]
-    return _finish(axes, summary, proofs if _fairness_floor(summary["cases"]) > low else proofs[:1])
+    proofs = [measure.proof] if measure.key == "cost" else []
+    if _fairness_floor(cases) > low:
+        proofs.append((":", "proven: none is fairer"))
+    _set_measure(axes, measure)
+    return _finish(axes, proofs)
 
 
 def by_count(summary: Summary) -> Markup | None:
-    """None unless there are solutions for several k."""
-    if len({case["k"] for case in summary["cases"] if case["cost"] is not None}) < 2:
+    """Draw the goal against the number of centers, or return None unless there are plans for several k."""
+    measure = _Measure.of(summary)
+    plans = [case for case in _least_slack(summary) if case[measure.key] is not None]
+    if len({case["k"] for case in plans}) < 2:
         return None
     (axes,) = panels(10.4, 4.2, right=2.6)
-    for alpha, cases, colour in _series(summary, "alpha"):
-        label = "no fairness target" if alpha is None else f"α = {alpha:.10g}"
-        _draw_costs(axes, [case for case in cases if case["cost"] is not None], "k", colour, label)
-        bounds = np.array([(case["k"], case["cost_lower_bound"]) for case in cases], dtype=float)
+    for label, cases, colour in _series(sorted(plans, key=lambda case: case["k"]), _alpha_label):
+        _draw_plans(axes, cases, "k", measure.key, colour, label)
+        bounds = np.array([(case["k"], case[measure.bound_key]) for case in cases], dtype=float)
         axes.plot(*bounds.T, "_--", color=colour, linewidth=1.1)
     axes.set_xlabel("number of centers, k")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    return _finish(axes, summary, [("--", "proven: none is cheaper")])
+    _set_measure(axes, measure)
+    return _finish(axes, [measure.proof])
+
+
+def _least_slack(summary: Summary) -> Cases:
+    return [case for case in summary["cases"] if case["slack"] == summary["settings"]["slack"][0]]
+
+
+def _k_label(case: Case) -> str:
+    return "k not found" if case["k"] is None else f"k = {case['k']:,}"
+
+
+def _alpha_label(case: Case) -> str:
+    if case.get("auto"):
+        return "α chosen by the run"
+    return "no fairness target" if case["alpha"] is None else f"α = {case['alpha']:.10g}"
+
+
+def _k_and_alpha_label(case: Case) -> str:
+    return f"{_k_label(case)}, {_alpha_label(case)}"
 
 
 def _fairness_floor(cases: Cases) -> float:
@@ -69,32 +138,60 @@ def _fairness_floor(cases: Cases) -> float:
     return max(ruled_out + [case["min_alpha_lower_bound"] or 0.0 for case in cases])
 
 
-def _series(summary: Summary, key: str) -> Iterator[tuple[Any, Cases, Any]]:
-    """Each value of `key` that has a solution, its cases and its colour."""
-    values = list(dict.fromkeys(case[key] for case in summary["cases"] if case["cost"] is not None))
+def _series(cases: Cases, label_of: Callable[[Case], str]) -> Iterator[tuple[str, Cases, Any]]:
+    """Yield each label that some plan has, with the cases of that label and a colour."""
+    labels = list(dict.fromkeys(label_of(case) for case in cases if case["cost"] is not None))
     few = [BLUE, "#d9531e", "#2f8f5b", "#7b4ea3", "#b8860b", "#17a2b8", "#7d1128"]
-    colours = few if len(values) <= len(few) else matplotlib.colormaps["viridis"](np.linspace(0, 0.9, len(values)))
-    for value, colour in zip(values, colours, strict=False):
-        yield value, [case for case in summary["cases"] if case[key] == value], colour
+    colours = few if len(labels) <= len(few) else matplotlib.colormaps["viridis"](np.linspace(0, 0.9, len(labels)))
+    for label, colour in zip(labels, colours, strict=False):
+        yield label, [case for case in cases if label_of(case) == label], colour
 
 
-def _draw_costs(axes: Axes, cases: Cases, across: str, colour: Any, label: str) -> None:
-    points = np.array([(case[across], case["cost"]) for case in cases]).reshape(-1, 2)
+def _draw_plans(axes: Axes, cases: Cases, across: str, up: str, colour: Any, label: str) -> None:
+    points = np.array([(case[across], case[up]) for case in cases]).reshape(-1, 2)
     is_met = np.array([case["alpha_met"] for case in cases], dtype=bool)
     axes.plot(*points.T, color=colour, label=label)
     axes.plot(*points[~is_met].T, "o", color=colour, markerfacecolor="white")
     axes.plot(*points[is_met].T, "o", color=colour)
 
 
-def _finish(axes: Axes, summary: Summary, proofs: list[tuple[Any, str]]) -> Markup:
+def _label_plans(axes: Axes, cases: Cases, key: str, colour: Any) -> None:
+    """Write each plan's slack or α beside it. Plans with the same figures share a label."""
+    by_place: dict[tuple[float, float], list[str]] = {}
+    for case in cases:
+        value = "∞" if case[key] is None else f"{case[key]:.4g}"
+        by_place.setdefault((case["cost"], case["mean_distance"]), []).append(value)
+    for place, values in by_place.items():
+        text = f"{'α' if key == 'alpha' else key} {', '.join(values)}"
+        axes.annotate(text, place, xytext=(5, 5), textcoords="offset points", fontsize=8, color=colour)
+
+
+def _draw_cost_bounds(axes: Axes, cases: Cases, low: float, high: float, floor: float, colour: Any) -> None:
+    """Draw the bounds of one k as steps that run to the left: a bound for one α holds for every stricter one."""
+    bounded = [case for case in cases if case["cost_lower_bound"] is not None]
+    bounded.sort(key=lambda case: case["alpha"] or np.inf)
+    if bounded:
+        bounds = np.maximum.accumulate([case["cost_lower_bound"] for case in bounded][::-1])[::-1]
+        ends = np.maximum([low, *(case["alpha"] or high for case in bounded)], floor)
+        axes.step(ends, [bounds[0], *bounds], "--", where="pre", color=colour, linewidth=1.1)
+
+
+def _set_measure(axes: Axes, measure: _Measure) -> None:
+    axes.set_ylabel(measure.label)
+    axes.set_ylim(0, 1.04 * axes.get_ylim()[1])
+    if measure.is_share:
+        axes.set_ylim(0, 1.04)
+        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+
+
+def _finish(axes: Axes, proofs: list[tuple[Any, str]]) -> Markup:
     series = axes.get_legend_handles_labels()[0]
     marks = [
         Line2D([], [], color=GREY, marker="o", linestyle="", label="found, target met"),
         Line2D([], [], color=GREY, marker="o", linestyle="", markerfacecolor="white", label="found, target not met"),
         *(Line2D([], [], color=GREY, linestyle=style, label=label) for style, label in proofs),
     ]
-    axes.legend(handles=series[:: -(-len(series) // _LEGEND_ENTRIES)] + marks, loc="upper left", bbox_to_anchor=(1, 1))
-    axes.set_ylabel(with_unit("cost: the longest distance", summary))
-    axes.set_ylim(0, 1.04 * axes.get_ylim()[1])
+    step = math.ceil(len(series) / _LEGEND_ENTRIES)
+    axes.legend(handles=series[::step] + marks, loc="upper left", bbox_to_anchor=(1, 1))
     axes.grid(color="#e8ebef")
     return to_svg(axes)

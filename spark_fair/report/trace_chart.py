@@ -4,11 +4,11 @@ import numpy as np
 from markupsafe import Markup
 
 from spark_fair.report.drawing import BLUE, GREY, panels, to_svg, with_unit
-from spark_fair.report.verdict import Summary
+from spark_fair.report.wording import Summary
 
 
 def trace_chart(summary: Summary) -> Markup | None:
-    """None if there was no search."""
+    """Draw the trace of the search, or return None if there was no search."""
     trace = summary.get("trace", [])
     if len(trace) < 2:
         return None

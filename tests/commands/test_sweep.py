@@ -79,7 +79,8 @@ def test_format_1_keeps_its_keys_and_columns(sweep):
     assert stored.keys() <= now.keys() and stored["format_version"] == now["format_version"]
     for old, new in zip(stored["cases"], now["cases"], strict=True):
         assert old.keys() <= new.keys() and old["folder"] == new["folder"]
-    assert pd.read_csv(OUT / "sweep.csv").dtypes.equals(pd.read_csv(FORMAT_1 / "sweep.csv").dtypes)
+    columns = pd.read_csv(FORMAT_1 / "sweep.csv").dtypes
+    assert pd.read_csv(OUT / "sweep.csv").dtypes[: len(columns)].equals(columns)
 
 
 def test_auto_is_a_case_of_its_own(cli, towns, out):

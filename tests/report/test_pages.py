@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from spark_fair.report.verdict import length
+from spark_fair.report.wording import length
 from tests.commands.conftest import PLACES, centers, summary
 from tests.report.pages import Page
 

@@ -1,10 +1,12 @@
+import re
 from decimal import ROUND_CEILING, ROUND_FLOOR
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spark_fair.report.verdict import figure, fit_verdict
+from spark_fair.report.verdict import fit_verdict
+from spark_fair.report.wording import figure
 from tests.commands.conftest import summary
 from tests.commands.test_assign import FORMAT_1
 
@@ -27,12 +29,77 @@ def test_a_missed_alpha_says_what_is_known(feasible, words):
     assert "1.001 is the best found, so alpha = 1 is not met" in text
     assert words in text
     assert "fairer than 0.9999." in text
-    assert "least possible" not in text
+    assert "the least possible." not in text.replace("from the least", "")
 
 
 @pytest.mark.parametrize(
     ("bound", "words"),
-    [(2.0, "is the least possible"), (1.9999, "at most 0.1% above"), (1.0, "at most 100.0% above"), (0.0, "than 0 ")],
+    [(2.0, "is the least possible"), (1.9999, "at most 0.1% above"), (1.0, "at most 100.0% above"), (0.0, "no bound")],
 )
 def test_the_gap_to_the_bound(bound, words):
     assert words in verdict(cost=2.0, cost_lower_bound=bound)
+
+
+SOLVED = {
+    **{"cost": 40.0, "cost_lower_bound": 40.0, "optimal": True, "cost_before_slack": 40.0, "limit": 40.0, "slack": 0.0},
+    **{"mean_distance": 10.0, "objective_value": 10.0, "objective_bound": 10.0, "objective_optimal": True},
+    **{"unreachable_weight": 0.0, "k_lower_bound": None, "k_without_alpha": None, "outliers": None},
+}
+
+
+def goal_verdict(asked, **figures):
+    settings = (
+        summary(FORMAT_1)["settings"]
+        | {"effort": 1, "weight": "population", "objective": "worst", "distance_limit": None}
+        | asked
+    )
+    return verdict(**SOLVED | {"settings": settings, "unit": "km", "objective": settings["objective"]} | figures)
+
+
+UNPROVEN = {"objective_optimal": False}
+WITHIN = {"objective": "within", "within": [30.0, 60.0]}
+FEWEST = {"k": "auto", "distance_limit": 45.0}
+
+
+@pytest.mark.parametrize(
+    ("asked", "figures", "sentences"),
+    [
+        (
+            {},
+            {},
+            [
+                "longest distance below 40 km and meet alpha, so this cost is optimal",
+                "this mean distance is optimal",
+                "Mean distance: 10 km.",
+            ],
+        ),
+        ({}, UNPROVEN | {"objective_bound": 9.9}, ["below 9.9 km, so this mean distance is at most 1.1% above"]),
+        ({}, UNPROVEN, ["this mean distance is at most 0.1% above"]),
+        ({}, UNPROVEN | {"objective_bound": None}, ["The mean distance has no bound"]),
+        ({}, UNPROVEN | {"mean_distance": None, "objective_value": None}, ["none, since some rows reach no center"]),
+        ({}, {"unreachable_weight": 1200.0}, ["leaves out 1,200 of population that can reach no site"]),
+        ({}, {"fresh_mean_distance": 9.0}, ["A fresh fit has a mean distance of 9 km"]),
+        ({}, {"slack": 0.1, "cost_before_slack": 37.0}, ["longest at most 10% above the least found (37 km)"]),
+        (
+            {"objective": "squares"},
+            {"objective_value": 150.0, "objective_bound": 150.0, "limit": None},
+            ["150 square km", "this mean square distance is optimal", "The mean distance has no bound"],
+        ),
+        (
+            WITHIN,
+            UNPROVEN | {"objective_value": 0.9009, "objective_bound": 0.9201},
+            ["Share within 30 km: 90%", "above 92.1%, so this share is at most 2.0 percentage points below"],
+        ),
+        (
+            FEWEST,
+            {"k_lower_bound": 3, "k_without_alpha": 3},
+            ["every row within 45 km", "number of centers is optimal"],
+        ),
+        (FEWEST, {"k_lower_bound": 2, "k_without_alpha": 2}, ["at most 1 above the fewest", "it takes 2 centers"]),
+    ],
+)
+def test_each_goal_is_named_with_what_is_proven_of_it(asked, figures, sentences):
+    text = goal_verdict(asked, **figures)
+    assert [sentence for sentence in sentences if sentence not in text] == []
+    assert len(re.findall("(cost|distance|share|number of centers) is optimal", text)) == text.count("optimal")
+    assert ("mean distance is optimal" in text) == ("objective" not in asked and "objective_optimal" not in figures)

@@ -1,0 +1,77 @@
+"""Figures in words. What was achieved is rounded against the plan and a bound for it, so each sentence stays true."""
+
+from collections.abc import Mapping
+from decimal import ROUND_CEILING, ROUND_HALF_EVEN, Context, Decimal
+from typing import Any
+
+Summary = Mapping[str, Any]
+
+_UNITS = {"scaled": "scaled units", "metre": "m", "kilometre": "km", "foot": "ft", "US survey foot": "US ft"}
+_SHOWN_COORDINATES = 4
+
+
+def percent(share: float, *, round_up: bool = False) -> str:
+    """Write a share to a tenth of a per cent. It is rounded down unless asked otherwise, so that 100% means all."""
+    thousandths = -(-share * (1 - 1e-13) * 1000 // 1) if round_up else share * (1 + 1e-13) * 1000 // 1
+    return f"{thousandths / 10 + 0.0:g}%"
+
+
+def tenths_up(value: float) -> Decimal:
+    """Round a gap up to one decimal place. A negative one, which only rounding can cause, is 0."""
+    return Decimal(repr(max(value, 0.0))).quantize(Decimal("0.1"), ROUND_CEILING, Context(prec=400))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def figure(value: float | None, rounding: str = ROUND_HALF_EVEN) -> str:
+    """Write a number to four significant digits. None stands for infinity, as in a summary."""
+    if value is None:
+        return "infinite"
+    rounded = Context(prec=4, rounding=rounding).normalize(Decimal(repr(value)))
+    return format(rounded, ",f" if -5 <= rounded.adjusted() < 12 else "e")
+
+
+def length(value: float | None, summary: Summary, rounding: str = ROUND_HALF_EVEN) -> str:
+    """Write a distance with the unit of the summary."""
+    return "infinite" if value is None else figure(value, rounding) + unit_suffix(summary)
+
+
+def given_length(value: float, summary: Summary) -> str:
+    """Write a distance that the user gave, unrounded."""
+    return f"{value:.15g}{unit_suffix(summary)}"
+
+
+def unit_suffix(summary: Summary) -> str:
+    """The unit of distance after a space, or nothing if it is not known."""
+    return f" {_UNITS.get(summary['unit'], summary['unit'])}" if summary["unit"] else ""
+
+
+def row_name(row: Mapping[str, Any]) -> str:
+    """Name a listed row by its id, its coordinates, or both."""
+    point = row["point"]
+    shown = ["?" if value is None else f"{value:.10g}" for value in point[:_SHOWN_COORDINATES]]
+    if len(point) > _SHOWN_COORDINATES:
+        shown.append("...")
+    place = f"({', '.join(shown)})"
+    if row["id"] is None:
+        return f"the row at {place}"
+    name = " ".join(row["id"].split())[:60]
+    return f"{name} at {place}" if point else name
+
+
+def served_row(summary: Summary) -> str:
+    """Say which rows the cost speaks of, to follow the word "every"."""
+    words = ["row"]
+    if summary["settings"].get("weight"):
+        words.append("of positive weight")
+    if summary.get("outliers"):
+        words.append("but the outliers")
+    return " ".join(words)
+
+
+def rivals(summary: Summary) -> str:
+    """Name the plans that a bound speaks of, to follow the word "no"."""
+    plans = f"choice of {counted(summary['k'], 'site' if summary.get('sites') else 'center')}"
+    return f"{plans} that keeps the fixed ones" if summary["fixed_clusters"] else plans
