@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spark_fair.algorithms import parameters
 from spark_fair.algorithms.outcome import Outcome
 from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.algorithms.passes.seeds import salt_for
@@ -14,11 +15,11 @@ from spark_fair.algorithms.passes.solution import PRECISION
 from spark_fair.algorithms.problem import Infeasible, Problem
 from spark_fair.algorithms.promise import checked, most_cost
 from spark_fair.algorithms.proof.checker import Proof
-from spark_fair.algorithms.search.alpha_choice import STEPS, ProbeParams, alternative_to, choose_alpha, probe, step_up
+from spark_fair.algorithms.search.alpha_choice import STEPS, alternative_to, choose_alpha, probe, step_up
 from spark_fair.algorithms.search.feasibility import reaching_centers
 from spark_fair.algorithms.search.portfolio import Portfolio
 from spark_fair.algorithms.search.stability import stay_near
-from spark_fair.algorithms.search.workspace import RefinerParams, Workspace
+from spark_fair.algorithms.search.workspace import Workspace
 from spark_fair.core.settings import AUTO, Settings
 from spark_fair.core.stages import Progress
 from spark_fair.errors import InfeasibleError
@@ -43,7 +44,7 @@ class Solver:
     def __init__(self, problem: Problem, settings: Settings, effort: float) -> None:
         self._problem = problem
         self._settings, self._effort, self._stages = settings, effort, problem.stages
-        self._probes, self._salt = ProbeParams(), salt_for(settings.seed, "search")
+        self._salt = salt_for(settings.seed, "search")
         self._made: Workspace | None = None
         self._reaching: np.ndarray | None = None
         self.fair_factor, self.cost_factor = problem.promise
@@ -92,9 +93,7 @@ class Solver:
         if not self._effort or self._settings.alpha == AUTO or not len(outcome.solution.centers):
             return outcome
         with self._stages.stage("probe"):
-            return replace(
-                outcome, alternative=alternative_to(self._workspace(outcome.solution.cost), outcome, self._probes)
-            )
+            return replace(outcome, alternative=alternative_to(self._workspace(outcome.solution.cost), outcome))
 
     def _solve(self, alpha: float, start: np.ndarray | None = None) -> Outcome:
         centers, proof, scale = self._start(alpha)
@@ -110,7 +109,13 @@ class Solver:
                 ),
             )
         with self._stages.stage("refine"):
-            return Portfolio(self._workspace(scale), alpha, centers, proof, self.cost_factor, start).run(self._effort)
+            epochs = math.ceil(self._effort)
+            portfolio = Portfolio(self._workspace(scale), alpha, centers, proof, epoch_length=self._effort / epochs)
+            if start is not None:
+                portfolio.offer(start)
+            for _ in range(epochs):
+                portfolio.run_epoch()
+            return portfolio.outcome()
 
     def _solve_auto(self, previous: Previous | None) -> Outcome:
         """α goes up from the choice until the centers are seen to meet it."""
@@ -119,7 +124,7 @@ class Solver:
             try:
                 outcome = self._solve(alpha, start)
             except Infeasible:
-                alpha = step_up(alpha * (1 + self._probes.rise))
+                alpha = step_up(alpha * (1 + parameters.PROBE.rise))
                 continue
             if outcome.is_met:
                 return outcome
@@ -130,10 +135,10 @@ class Solver:
         centers, _, scale = self._start(math.inf)
         with self._stages.stage("probe"):
             workspace = self._workspace(scale)
-            best = choose_alpha(workspace, centers, self._probes)
+            best = choose_alpha(workspace, centers)
             if previous and (alpha := previous.alpha) and alpha >= 1 and alpha != best.alpha:
                 start = workspace.problem.start_at(previous.centers, Goal(alpha, best.cost))[0]
-                probes = probe(workspace, [(alpha, start), (alpha, best.centers)], self._probes.share)
+                probes = probe(workspace, [(alpha, start), (alpha, best.centers)])
                 for found in sorted(probes, key=lambda found: found.cost):
                     is_near = alpha * found.cost <= (1 + self._settings.stability) * best.alpha * best.cost
                     if is_near and workspace.problem.net().rate(found.centers, alpha).alpha <= alpha:
@@ -145,7 +150,7 @@ class Solver:
         if self._made is None:
             with self._stages.stage("net"):
                 self._problem.build_net(cost)
-                self._made = Workspace(self._problem, RefinerParams(), self._salt)
+                self._made = Workspace(self._problem, self._salt)
         return self._made
 
     def _looser(self, alpha: float) -> float:

@@ -1,1 +1,1 @@
-"""Set cover on a subproblem: the swap search, the linear relaxation and HiGHS."""
+"""Set cover on the net: whether some centers bring every row within its reach, and prices that show that none do."""

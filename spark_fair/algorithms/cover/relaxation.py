@@ -1,194 +1,202 @@
-"""Finding prices: the dual of the cover's linear relaxation, on a core that grows by rows and by sites."""
+"""Prices that rule out a goal: the dual of the cover's linear relaxation, solved by row and column generation.
 
-from dataclasses import dataclass
+The relaxation opens a *share* of each site, so that the shares in each row's reach add up to 1. Its dual gives each row
+a *price*, so that no site's *load*, the total price of the rows that it covers, is above 1. If the prices add up to
+more than k, no k centers meet the goal.
+"""
+
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from spark_fair.algorithms import parameters
 from spark_fair.algorithms.cover.highs import exact_prices
-from spark_fair.algorithms.cover.net import WHOLE, Model, Net, Rota, spread_evenly
+from spark_fair.algorithms.cover.net import NOTHING, WHOLE, CoverModel, Net, PartialScans, rows_to_add
 from spark_fair.algorithms.passes.allowance import carried
 from spark_fair.algorithms.passes.reach import Goal
-from spark_fair.core.params import Params
+from spark_fair.kernels.meetings import Part
 from spark_fair.kernels.pricing import FAINT, balance_prices, level_prices
 
-_SOLVER_TOLERANCE = 1e-6  # HiGHS keeps its constraints to a tenth of this
+_STEP_WORK = 0.8  # This calibrates counted work: about the nanoseconds for each pair that a step reads.
 
-
-@dataclass(frozen=True)
-class PriceParams(Params):
-    """Counts of rows and sites are for each center."""
-
-    steps: int = 40
-    """Of prices and shares in a round. More gain less than a meeting with the net does."""
-    first_fade: float = 0.02
-    """Strong damping settles the shares quickly, but a little off the optimum."""
-    least_fade: float = 0.005
-    """So it falls to this."""
-    fade_decay: float = 0.9
-    """By this factor each round."""
-    smoothing: float = 0.5
-    """The part of the last prices that stays, after Wentges (1997). Raw prices swing from one gap to the next."""
-    first_rows: int = 10
-    """Drawn at random."""
-    new_rows: int = 4
-    """That one round takes in, of those that the shares cover thinly."""
-    new_sites: int = 12
-    """That it takes in, of those that the prices overload."""
-    candidates: int = 40
-    """Among which each of the two are picked."""
-    rows_apart: float = 0.15
-    """New rows lie this share of their reach from each other."""
-    sites_apart: float = 0.08
-    """And new sites this share."""
-    thin: float = 0.95
-    """A row is covered thinly below this. The shares are not exact enough to ask for 1."""
-    light: float = 0.9
-    """A site with a lower load is of no interest, and a row with a cover above its inverse is not either."""
-    new_price: float = 0.005
-    """Low, so that new rows do not upset the others."""
-    new_log_share: float = -5.0
-    """Likewise."""
-    idle_log_share: float = -7.0
-    """A light site with a lower one is dropped."""
-    promise: float = 0.03
-    """Prices that exceed k by this share on a part of the net are worth a scan of all of it."""
-    first_level: float = 0.2
-    """With outliers: about the price that they carry, for each center."""
-    faint_outliers: int = 100
-    """With more outliers than this, each has a lower price, and so lower ones count."""
-    stranded: float = 4.0
-    """Rows that have no site in reach could take any price. They take k + 1 times this, a long step for the ascent."""
-    step_work: float = 0.8
-    """Work for each pair that a step reads."""
-
-    def __post_init__(self) -> None:
-        if not self.idle_log_share < self.new_log_share < 0 < self.smoothing < 1:
-            raise ValueError("PriceParams needs idle_log_share < new_log_share < 0 < smoothing < 1.")
+# Tolerances for rounding.
+SURPLUS = 0.001  # Prices must exceed k by this much, since the checker rounds them down.
+_SOLVER_TOLERANCE = 1e-6  # HiGHS keeps its constraints to a tenth of this.
 
 
 class Round(NamedTuple):
-    """`prices` of `rows` that load no site of the net above 1, their total, and that before they met it.
+    """`prices` of `rows` that load no site of the net above 1, and their `total` less what outliers can carry.
 
-    The totals are less what outliers can carry. `is_hopeless` if no prices can add up to more than k.
+    The goal `is_hopeless` if the relaxation meets it with k centers, so that no prices can rule it out.
     """
 
     rows: np.ndarray
     prices: np.ndarray
     total: float
-    core_total: float
-    is_hopeless: bool
+    is_hopeless: bool = False
 
 
 class Relaxation:
-    """Rows with prices and sites with shares, kept from one round to the next. `opened` are the sites with a share."""
+    """Some rows with prices and some sites with shares, which carry over from one round and one goal to the next.
 
-    def __init__(self, net: Net, params: PriceParams, seed: int) -> None:
-        self.net, self.params, self.fade, self.rota = net, params, params.first_fade, Rota()
-        self.rows = self.sites = self.opened = np.empty(0, np.int64)
-        self.prices = self.smooth_prices = self.log_shares = np.empty(0)
-        self.level, self.faint = params.first_level * net.size(1), FAINT / max(net.spared / params.faint_outliers, 1)
-        self._take_in(np.random.default_rng(seed).integers(net.row_count, size=net.size(params.first_rows)), self.sites)
+    `opened` are the sites that had a share in the last round.
+    """
 
-    def round(self, goal: Goal, exact_pairs: int) -> Round:
-        """Price the core, and let it meet the net. HiGHS does the pricing on up to `exact_pairs` pairs."""
-        net, params, started = self.net, self.params, self.net.work
-        self._keep_rows(net.in_need(goal, self.rows))
-        model = net.model(goal, self.rows, self.sites, self.sites[:0])
-        if stranded := self._stranded(model):
-            return stranded
+    def __init__(self, net: Net, seed: int) -> None:
+        self.net = net
+        self.opened = NOTHING
+        self._rows = NOTHING
+        self._prices = np.empty(0)
+        self._smooth_prices = np.empty(0)
+        self._sites = NOTHING
+        self._log_shares = np.empty(0)
+        self._outlier_price = 1.0
+        self._scans = PartialScans()
+        count = net.per_center(parameters.CORE.new_rows)
+        self._add(np.random.default_rng(seed).integers(net.row_count, size=count), NOTHING)
+
+    def move_to(self, net: Net) -> None:
+        """Go on in a later view of the net, which may have more rows and sites, or better radii."""
+        self.net = net
+
+    def priced_rows(self) -> np.ndarray:
+        """Return the rows that have a price."""
+        return self._rows[self._smooth_prices > 0]
+
+    def raw_total(self) -> float:
+        """Return the total of the prices before they are lowered to overload no site: what later rounds may reach."""
+        return self._total(self._rows, self._smooth_prices)
+
+    def round(self, goal: Goal, exact_pairs: float) -> Round:
+        """Price the known rows against the known sites, then add thinly covered rows and overloaded sites of the net.
+
+        HiGHS does the pricing if there are at most `exact_pairs` pairs. Only prices that have met every site of the net
+        are returned, so a round may return none.
+        """
+        net = self.net
+        started = net.work
+        self._keep_rows(net.needs_center(goal, self._rows))
+        model = net.model(goal, self._rows, self._sites, NOTHING)
+        if proof := self._price_unreachable_rows(model):
+            return proof
+        self._drop_dominated_sites(model)
         is_exact = 0 < len(model.cover.rows) <= exact_pairs
-        level, shares = self._price(model, is_exact)
-        rows, prices, priced = self.rows[level > 0], level[level > 0], net.work
+        prices, shares = self._solve_exactly(model) if is_exact else self._solve_roughly(model)
+        rows = self._rows[prices > 0]
+        kept_prices = prices[prices > 0]
+        priced = net.work
 
-        part = WHOLE if is_exact else self.rota.next()
-        loads, peaks = net.loads(goal, rows, prices, params.light, part)
-        is_open = shares > (0 if is_exact else FAINT)
-        self.opened, thin = model.sites[is_open], 1 - _SOLVER_TOLERANCE if is_exact else params.thin
-        most = net.count(params.candidates) if net.masses is None else net.row_count
-        lacking = net.thinly_covered(goal, self.opened, shares[is_open], thin, most, part)
-        lacking = lacking if net.masses is None else lacking[~np.isin(lacking, self.rows, kind="table")]
-        self.rota.balance(part, net.work - priced, priced - started)
-        if part != WHOLE and self._total(rows, prices / peaks) > net.free * (1 + params.promise * (1 - 1 / part[1])):
-            loads, peaks = net.loads(goal, rows, prices, params.light, part := WHOLE)
-
+        part = WHOLE if is_exact else self._scans.next_part()
+        loads, peaks = net.loads(goal, rows, kept_prices, parameters.PRICE.light, part)
+        thin = self._thin_rows(goal, shares, part, is_exact)
         if not is_exact:
-            self._drop_idle(model, level, shares)
-        self._grow(
-            goal, lacking[~np.isin(lacking, self.rows)], net.overloaded(loads, 1.0, net.count(params.candidates))
-        )
-        is_hopeless = is_exact and not len(lacking) and shares.sum() <= net.free + FAINT
-        level = prices / peaks if part == WHOLE else np.zeros(len(rows))
-        return Round(rows, level, self._total(rows, level), self._total(rows, prices), is_hopeless)
+            self._scans.resize(net.work - priced, priced - started)
+            self._drop_idle(model, prices, shares)
+        if part != WHOLE and self._total(rows, kept_prices / peaks) > net.free:
+            part = WHOLE
+            loads, peaks = net.loads(goal, rows, kept_prices, parameters.PRICE.light, part)
+        self._add(rows_to_add(net, goal, thin[~np.isin(thin, self._rows)]), self._sites_to_add(goal, loads))
 
-    def core_total(self) -> float:
-        """Of the prices before they are levelled."""
-        return self._total(self.rows, self.smooth_prices)
+        if part != WHOLE:
+            return Round(NOTHING, np.empty(0), 0.0)
+        is_hopeless = is_exact and not len(thin) and shares.sum() <= net.free + SURPLUS
+        return Round(rows, kept_prices / peaks, self._total(rows, kept_prices / peaks), is_hopeless)
+
+    @property
+    def _faint_price(self) -> float:
+        """The price below which a row is ignored. Outliers share their price, so with many of them it is lower."""
+        return FAINT * min(self.net.per_center(1) / max(self.net.outlier_count, 1), 1)
 
     def _total(self, rows: np.ndarray, prices: np.ndarray) -> float:
-        return prices.sum() - carried(prices, self._masses(rows))
+        return prices.sum() - carried(prices, self.net.masses_of(rows))
 
-    def _masses(self, rows: np.ndarray) -> np.ndarray | None:
-        return None if self.net.masses is None else self.net.masses[rows]
-
-    def _stranded(self, model: Model) -> Round | None:
-        """A proof from the rows that even their own site does not reach, unless they can all be outliers."""
-        rows = self.rows[np.diff(model.cover.site_starts) == 0]
-        masses = self._masses(rows)
+    def _price_unreachable_rows(self, model: CoverModel) -> Round | None:
+        """Price the rows that even their nearest site does not reach. Returns None if they can all be outliers."""
+        rows = self._rows[model.rows_without_site()]
+        masses = self.net.masses_of(rows)
         prices = np.ones(len(rows)) if masses is None else masses
-        if (total := self._total(rows, prices)) <= FAINT:
+        total = self._total(rows, prices)
+        if total <= SURPLUS:
             return None
-        wanted = self.params.stranded * (self.net.free + 1)
-        return Round(rows, prices * wanted / total, wanted, wanted, False)
+        wanted = 2.0**self.net.doubling * (self.net.free + 1)  # Any total would hold. This one doubles the next target.
+        return Round(rows, prices * wanted / total, wanted)
 
-    def _price(self, model: Model, is_exact: bool) -> tuple[np.ndarray, np.ndarray]:
-        """Prices that overload no site of the model, and shares. A dominated site leaves its share to its heir."""
-        params, has_heir = self.params, model.heir >= 0
-        shares = np.bincount(model.heir[has_heir], np.exp(self.log_shares[has_heir]), len(model.sites))
-        self.sites, self.log_shares = model.sites, np.log(shares)
-        if is_exact:
-            prices, shares, work = exact_prices(model.cover, self._masses(self.rows))
-            self.net.work += work
-            return prices, shares
-        masses = np.empty(0) if self.net.masses is None else self.net.masses[self.rows]
-        prices, shares, work, self.level = balance_prices(
-            model.cover, self.prices, self.log_shares, params.steps, self.fade, self.faint, masses, self.level
+    def _drop_dominated_sites(self, model: CoverModel) -> None:
+        """Keep only the model's sites. A dominated site leaves its share to its heir."""
+        has_heir = model.heir >= 0
+        shares = np.bincount(model.heir[has_heir], np.exp(self._log_shares[has_heir]), len(model.sites))
+        self._sites = model.sites
+        self._log_shares = np.log(shares)
+
+    def _solve_exactly(self, model: CoverModel) -> tuple[np.ndarray, np.ndarray]:
+        """Return optimal prices and shares for `model`."""
+        prices, shares, work = exact_prices(model.cover, self.net.masses_of(self._rows))
+        self.net.spend(work)
+        return prices, shares
+
+    def _solve_roughly(self, model: CoverModel) -> tuple[np.ndarray, np.ndarray]:
+        """Take some steps from the last prices and shares. Returns prices that overload no known site, and shares."""
+        tuned = parameters.PRICE
+        masses = np.empty(0) if self.net.masses is None else self.net.masses[self._rows]
+        prices, shares, work, self._outlier_price = balance_prices(
+            model.cover,
+            self._prices,
+            self._log_shares,
+            tuned.steps,
+            tuned.fade,
+            self._faint_price,
+            masses,
+            self._outlier_price,
         )
-        self.net.work += params.step_work * work
-        self.fade = max(self.fade * params.fade_decay, params.least_fade)
-        self.smooth_prices = params.smoothing * self.smooth_prices + (1 - params.smoothing) * prices
-        return level_prices(model.cover, self.smooth_prices, self.faint), shares
+        self.net.spend(_STEP_WORK * work)
+        self._smooth_prices = tuned.smoothing * self._smooth_prices + (1 - tuned.smoothing) * prices
+        return level_prices(model.cover, self._smooth_prices, self._faint_price), shares
 
-    def _drop_idle(self, model: Model, level: np.ndarray, shares: np.ndarray) -> None:
-        cover, params = model.cover, self.params
+    def _thin_rows(self, goal: Goal, shares: np.ndarray, part: Part, is_exact: bool) -> np.ndarray:
+        """Note which sites the `shares` open, and return rows of the net that they cover clearly less than once."""
+        net = self.net
+        is_open = shares > (0 if is_exact else FAINT)
+        self.opened = self._sites[is_open]
+        below = 1 - _SOLVER_TOLERANCE if is_exact else parameters.PRICE.light
+        if net.masses is None:
+            most = net.per_center_compared(parameters.CORE.candidates)
+            return net.thinly_covered(goal, self.opened, shares[is_open], below, most, part)
+        # The known rows that are covered thinly are the outliers, and would hide the others.
+        thin = net.thinly_covered(goal, self.opened, shares[is_open], below, net.row_count, part)
+        return thin[~np.isin(thin, self._rows, kind="table")]
+
+    def _sites_to_add(self, goal: Goal, loads: np.ndarray) -> np.ndarray:
+        """Pick overloaded sites that lie apart, the heaviest first."""
+        net = self.net
+        sites = net.overloaded(loads, 1.0, net.per_center_compared(parameters.CORE.candidates))
+        if not len(sites):
+            return sites
+        apart = parameters.PRICE.sites_apart * net.reach_at(goal, sites, self._rows)
+        return net.sites_apart(sites, apart, net.per_center_compared(parameters.PRICE.new_sites))
+
+    def _drop_idle(self, model: CoverModel, prices: np.ndarray, shares: np.ndarray) -> None:
+        """Drop the rows that have no price and are amply covered, and the sites that have no share and a light load."""
+        cover = model.cover
+        light = parameters.PRICE.light
         covered = np.add.reduceat(np.append(shares[cover.sites], 0), cover.site_starts[:-1])
-        loads = np.add.reduceat(np.append(level[cover.rows], 0), cover.row_starts[:-1])
-        self._keep_rows((self.prices > self.faint) | (level > 0) | (covered * params.light < 1))
-        is_kept = (self.log_shares > params.idle_log_share) | (loads > params.light)
-        self.sites, self.log_shares = self.sites[is_kept], self.log_shares[is_kept]
+        loads = np.add.reduceat(np.append(prices[cover.rows], 0), cover.row_starts[:-1])
+        self._keep_rows((self._prices > self._faint_price) | (prices > 0) | (covered * light < 1))
+        is_kept = (self._log_shares > math.log(FAINT)) | (loads > light)
+        self._sites = self._sites[is_kept]
+        self._log_shares = self._log_shares[is_kept]
 
-    def _grow(self, goal: Goal, rows: np.ndarray, sites: np.ndarray) -> None:
-        net, params = self.net, self.params
-        light, rows = spread_evenly(rows, net.spared), spread_evenly(rows, net.count(params.candidates))
-        rows = net.rows_apart(rows, params.rows_apart * net.reach(goal, rows), net.count(params.new_rows))
-        rows = np.append(rows, light)  # no row can stand for others where their weight counts
-        if len(sites):
-            apart = params.sites_apart * net.reach_at(goal, sites, self.rows)
-            sites = net.sites_apart(sites, apart, net.count(params.new_sites))
-        self._take_in(rows, sites)
-
-    def _take_in(self, rows: np.ndarray, sites: np.ndarray) -> None:
-        """Each row brings a site that covers it, or it would soak up price."""
-        self.rows, firsts = self.net.in_order(np.append(self.rows, rows))
-        self.prices = np.append(self.prices, np.full(len(rows), self.params.new_price))[firsts]
-        self.smooth_prices = np.append(self.smooth_prices, np.zeros(len(rows)))[firsts]
-        sites = np.append(sites, self.net.own_site[self.rows])
-        self.sites, firsts = np.unique(np.append(self.sites, sites), return_index=True)
-        self.log_shares = np.append(self.log_shares, np.full(len(sites), self.params.new_log_share))[firsts]
+    def _add(self, rows: np.ndarray, sites: np.ndarray) -> None:
+        """Add rows and sites. Each row brings its nearest site, or nothing would limit its price."""
+        first = parameters.PRICE.first_price
+        self._rows, firsts = self.net.in_order(np.append(self._rows, rows))
+        self._prices = np.append(self._prices, np.full(len(rows), first))[firsts]
+        self._smooth_prices = np.append(self._smooth_prices, np.zeros(len(rows)))[firsts]
+        sites = np.append(sites, self.net.own_site[self._rows])
+        self._sites, firsts = np.unique(np.append(self._sites, sites), return_index=True)
+        self._log_shares = np.append(self._log_shares, np.full(len(sites), math.log(first)))[firsts]
 
     def _keep_rows(self, is_kept: np.ndarray) -> None:
-        self.rows, self.prices, self.smooth_prices = (
-            self.rows[is_kept],
-            self.prices[is_kept],
-            self.smooth_prices[is_kept],
-        )
+        self._rows = self._rows[is_kept]
+        self._prices = self._prices[is_kept]
+        self._smooth_prices = self._smooth_prices[is_kept]

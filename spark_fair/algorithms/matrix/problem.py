@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from spark_fair.algorithms import parameters
 from spark_fair.algorithms.cover.relaxation import Round
 from spark_fair.algorithms.matrix.data import MatrixData, served_by
 from spark_fair.algorithms.matrix.evaluation import measure
@@ -23,8 +24,7 @@ from spark_fair.engines.blocks import Blocks
 from spark_fair.engines.rows import Block, Rows
 from spark_fair.kernels.pairs import nearest_open
 
-_RIM = 0.95  # of the net's cost or fairness: rows that are served better will not come to set it
-_RIM_DEPTH = 2  # rows that share their nearest site: more would ask the same thing
+_OUTLIER_BATCHES = 4  # This limits the memory for the possible outliers that one pass returns.
 
 
 class MatrixProblem(Problem):
@@ -58,9 +58,6 @@ class MatrixProblem(Problem):
     def build_net(self, cost: float) -> None:
         """Do nothing more: the rows that the driver took first suit centers of any cost."""
 
-    def discard_net(self) -> None:
-        """Keep the net, which does not depend on the cost."""
-
     def net(self, *, for_proof: bool = False) -> MatrixNet:
         rows = self.data.rows
         radii = rows.radius * (1 + 2 * ROUNDING) if for_proof else rows.radius
@@ -82,7 +79,7 @@ class MatrixProblem(Problem):
             task = partial(_rim, data.slots(centers), self.net().rate(centers), data.batch)
             data.add(Rows.join([found.rows for found in data.blocks.fold(task, add_each)]))
         else:
-            data.add(strained_rows(data.blocks, self.distances(centers), data.allowance, 4 * data.batch))
+            data.add(strained_rows(data.blocks, self.distances(centers), data.allowance, _OUTLIER_BATCHES * data.batch))
         return True
 
     def add_violated_rows(self, centers: np.ndarray, goal: Goal, rows: np.ndarray) -> None:
@@ -121,9 +118,15 @@ class MatrixProblem(Problem):
 
 
 def _rim(slots: np.ndarray, known: Goal, most: int, block: Block) -> tuple[Shortlist, ...]:
-    rows, served = block.rows, served_by(slots, block)
-    cells, found = nearest_open(rows.matrix.pairs, np.arange(len(slots)))[0], []
-    for score, limit in ((served, known.cost), (ratios(served, rows.radius), known.alpha)):
-        where = np.flatnonzero(score >= _RIM * limit)
-        found.append(Shortlist.of(rows, where, score[where], most, cells[where], _RIM_DEPTH))
+    """List the rows whose distance, and then those whose ratio, is near or above the worst that is `known`.
+
+    Rows that share their nearest site ask much the same of the centers, so only a few of them are listed.
+    """
+    rows = block.rows
+    served = served_by(slots, block)
+    own_site = nearest_open(rows.matrix.pairs, np.arange(len(slots)))[0]
+    found = []
+    for score, worst in ((served, known.cost), (ratios(served, rows.radius), known.alpha)):
+        where = np.flatnonzero(score >= (1 - parameters.NET.error) * worst)
+        found.append(Shortlist.of(rows, where, score[where], most, own_site[where], parameters.NET.rim_depth))
     return tuple(found)

@@ -1,4 +1,8 @@
-"""From prices that hold on the net to a claim about the data, whose other rows are sites too."""
+"""From prices that hold on the net to a claim about the data, whose other rows are sites too.
+
+If each price is divided by the highest load of a site in its row's reach, no site collects more than 1. One pass finds
+those loads. The sites that were overloaded join the working set, so that later prices allow for them.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,6 +10,8 @@ from functools import partial
 
 import numpy as np
 
+from spark_fair.algorithms import parameters
+from spark_fair.algorithms.cover.relaxation import SURPLUS, Round
 from spark_fair.algorithms.passes.allowance import carried
 from spark_fair.algorithms.passes.reach import Goal, reach_under
 from spark_fair.algorithms.passes.shortlist import Shortlist
@@ -16,66 +22,76 @@ from spark_fair.kernels.bands import peak_loads
 from spark_fair.kernels.leaves import only
 from spark_fair.kernels.nearest import nearest
 
-_RUNGS = 1, 0.993, 0.98, 0.96, 0.92  # shares of the figure, all tried in one pass
-_LIGHT = 0.97 * UNIT  # lower loads count as this, so that most sites need no exact sum
-_SURPLUS = 0.0005  # over k, for what the checker loses by rounding prices down
+_MOST_BATCHES = 8  # This limits the memory for the overloaded sites that one pass returns.
 
 
 def claim_of(data: PointData, goal: Goal, rows: np.ndarray, prices: np.ndarray) -> Claim:
-    """For `rows` of the working set, each radius at the top of its interval."""
+    """Return the claim that `prices` of `rows` of the working set rule out `goal`, with each radius at its highest."""
     return Claim(replace(data.working.rows[rows], radius=data.working.high[rows]), prices, *goal)
 
 
-def levelled(
-    data: PointData,
-    goal: Callable[[float], Goal],
-    figure: float,
-    rows: np.ndarray,
-    prices: np.ndarray,
-    free: int,
-    is_trial: bool = False,
+def repaired_claim(
+    data: PointData, goal: Callable[[float], Goal], figure: float, found: Round, free: int
 ) -> tuple[Claim | None, float]:
-    """One pass. The claim for the highest figure, at or a little under the given one, at which the prices suffice.
+    """Repair prices, and claim the highest figure at or a little under `figure` at which they still exceed `free`.
 
-    Also the share of their total that they lose at the figure itself, which is all that a trial finds out.
-
-    Divide each price by the highest load of a site in its row's reach, and no site collects more than 1. The sites
-    that were overloaded join the working set, so that later prices allow for them.
+    Returns the claim or None, and the share of their total that the prices lose at `figure` itself.
     """
-    working, units, goals = (
-        data.working,
-        np.floor(prices * UNIT),
-        [goal(figure * rung) for rung in _RUNGS[: 1 if is_trial else None]],
-    )
-    reaches = [reach_under(working.high[rows], *rung) for rung in goals]
-    is_left = working.nearest(data.fixed)[1][rows] > reaches[0]
-    rows, units, reaches = rows[is_left], units[is_left], [reach[is_left] for reach in reaches]
-    if not len(rows):
-        return None, 0.0
-    most = max(data.batch, min(2 * len(rows), 8 * data.batch))
-    peaks, overloaded = data.site_blocks.fold(partial(_loads, working.points[rows], reaches, units, most), _merge)
-    if working.sites is None:
-        working.add(overloaded.rows)
-    levels = units / np.maximum(peaks, _LIGHT)
-    loss = max(1 - float(levels[0].sum() / prices.sum()), 0.0)
-    masses = data.allowance.masses(working.rows[rows]) if data.allowance else None
-    for rung, level in zip(goals, levels, strict=True):
-        if level.sum() - carried(level, masses) > free + _SURPLUS:
-            return claim_of(data, rung, rows, level), loss
+    shortfalls = [0.0, parameters.REPAIR.first_rung]
+    while 2 * shortfalls[-1] < parameters.STEP.first:
+        shortfalls.append(2 * shortfalls[-1])
+    goals = [goal(figure * (1 - shortfall)) for shortfall in shortfalls]
+    rows, repaired = _repaired_prices(data, goals, found)
+    masses = data.allowance.masses(data.working.rows[rows]) if data.allowance else None
+    loss = _loss(found, repaired[0])
+    for rung, prices in zip(goals, repaired, strict=True):
+        if prices.sum() - carried(prices, masses) > free + SURPLUS / 2:
+            return claim_of(data, rung, rows, prices), loss
     return None, loss
 
 
+def add_overloaded_sites(data: PointData, goal: Goal, found: Round) -> float:
+    """Add the sites that prices overload under `goal`. Returns the share of their total that a repair would take."""
+    return _loss(found, _repaired_prices(data, [goal], found)[1][0])
+
+
+def _loss(found: Round, repaired: np.ndarray) -> float:
+    return max(1 - float(repaired.sum() / found.prices.sum()), 0.0) if len(repaired) else 0.0
+
+
+def _repaired_prices(data: PointData, goals: list[Goal], found: Round) -> tuple[np.ndarray, np.ndarray]:
+    """Return the priced rows that no fixed center covers, and their repaired prices for each of the falling `goals`."""
+    working = data.working
+    to_fixed = working.nearest(data.fixed)[1][found.rows]
+    needs_center = to_fixed > reach_under(working.high[found.rows], *goals[0])
+    rows = found.rows[needs_center]
+    if not len(rows):
+        return rows, np.empty((len(goals), 0))
+    units = np.floor(found.prices[needs_center] * UNIT)
+    reaches = [reach_under(working.high[rows], *goal) for goal in goals]
+    light = (1 - parameters.NET.error) * UNIT  # Lower loads count as this, so that most sites need no exact sum.
+    most = int(np.clip(2 * len(rows), data.batch, _MOST_BATCHES * data.batch))
+    task = partial(_loads, working.points[rows], reaches, units, light, most)
+    peaks, overloaded = data.site_blocks.fold(task, _merge)
+    if working.sites is None:
+        working.add(overloaded.rows)
+    return rows, units / np.maximum(peaks, light)
+
+
 def _loads(
-    points: np.ndarray, reaches: list[np.ndarray], units: np.ndarray, most: int, block: Block
+    points: np.ndarray, reaches: list[np.ndarray], units: np.ndarray, light: float, most: int, block: Block
 ) -> tuple[np.ndarray, Shortlist]:
-    """Each priced row's peak load at each of the falling `reaches`, and overloaded sites from around each row."""
-    space, leaves, peaks = block.geometry.space, block.leaves(), np.zeros((len(reaches), len(points)))
-    loads = later = peak_loads(space, leaves, points, reaches[0], units, _LIGHT, peaks[0])
-    for reach, peak in zip(reaches[1:], peaks[1:], strict=True):
-        later = peak_loads(space, only(leaves, later > _LIGHT), points, reach, units, _LIGHT, peak)
-    heavy = only(leaves, loads > UNIT)
-    cells = nearest(space, heavy, points, np.zeros(len(points)))[0][heavy.order]
-    return peaks, Shortlist.of(block.rows, heavy.order, loads[heavy.order], most, cells)
+    """Return each priced row's highest load at each of the falling `reaches`, and overloaded sites around each row."""
+    space = block.geometry.space
+    leaves = block.leaves()
+    peaks = np.zeros((len(reaches), len(points)))
+    first_loads = peak_loads(space, leaves, points, reaches[0], units, light, peaks[0])
+    loads = first_loads
+    for reach, peak in zip(reaches[1:], peaks[1:], strict=True):  # A site that is light stays so at a shorter reach.
+        loads = peak_loads(space, only(leaves, loads > light), points, reach, units, light, peak)
+    heavy = only(leaves, first_loads > UNIT)
+    nearest_row = nearest(space, heavy, points, np.zeros(len(points)))[0][heavy.order]
+    return peaks, Shortlist.of(block.rows, heavy.order, first_loads[heavy.order], most, nearest_row)
 
 
 def _merge(left: tuple[np.ndarray, Shortlist], right: tuple[np.ndarray, Shortlist]) -> tuple[np.ndarray, Shortlist]:

@@ -5,6 +5,7 @@ from operator import add
 
 import numpy as np
 
+from spark_fair.algorithms import parameters
 from spark_fair.algorithms.passes.reach import ratios
 from spark_fair.algorithms.passes.shortlist import Shortlist
 from spark_fair.algorithms.points.evaluation import RowGenerator
@@ -15,10 +16,6 @@ from spark_fair.kernels.hashing import waiting_times
 from spark_fair.kernels.leaves import Leaves
 from spark_fair.kernels.nearest import nearest
 
-_RIM = 0.9  # of the cost: nearer rows will not come to set it
-_NEAR_RIM = 0.97  # the same, for centers that will only be mended
-_RIM_DEPTH = 2  # rows in each direction from a center: more would ask the same thing
-_RIM_ROWS = 30  # for each center, at most
 _NEIGHBOUR_KEYS = 30  # times the working set's least key: about so many rows of the data lie under that
 
 
@@ -28,7 +25,7 @@ def generators_for(data: PointData, centers: np.ndarray, salt: int, is_grid: boo
     if working.is_complete:
         return []
     cluster, served = working.nearest(sites)
-    rim = partial(_rim, sites, _RIM * served.max(), cap)
+    rim = partial(_rim, sites, (1 - 2 * parameters.NET.error) * served.max(), cap)
     if is_grid or working.sites is not None:  # there are sites enough
         return [rim]
     others = np.flatnonzero(served > 0)
@@ -45,7 +42,10 @@ def generators_for(data: PointData, centers: np.ndarray, salt: int, is_grid: boo
 def take_in_rim(data: PointData, centers: np.ndarray) -> None:
     """One pass for the rows that are farthest from the centers, all around each."""
     sites = data.opened(centers)
-    beyond, cap = _NEAR_RIM * data.working.nearest(sites)[1].max(), data.batch + _RIM_ROWS * len(sites)
+    beyond, cap = (
+        (1 - parameters.NET.error) * data.working.nearest(sites)[1].max(),
+        data.batch + parameters.CORE.rows * len(sites),
+    )
     data.working.add(data.blocks.fold(partial(_rim_of_block, sites, beyond, cap), add).rows)
 
 
@@ -58,7 +58,9 @@ def _rim(
     sites: np.ndarray, beyond: float, cap: int, block: Block, leaves: Leaves, cluster: np.ndarray, served: np.ndarray
 ) -> Shortlist:
     far = np.flatnonzero(served > beyond)
-    return Shortlist.of(block.rows, far, served[far], cap, cells_around(leaves.points, far, sites, cluster), _RIM_DEPTH)
+    return Shortlist.of(
+        block.rows, far, served[far], cap, cells_around(leaves.points, far, sites, cluster), parameters.NET.rim_depth
+    )
 
 
 def _neighbours(

@@ -2,7 +2,16 @@
 
 import numpy as np
 
-from spark_fair.algorithms.cover.net import CALL_WORK, PAIR_WORK, POINT_WORK, WHOLE, Model, Net, leaders, undominated
+from spark_fair.algorithms.cover.net import (
+    CALL_WORK,
+    PAIR_WORK,
+    POINT_WORK,
+    WHOLE,
+    CoverModel,
+    Net,
+    leaders,
+    undominated,
+)
 from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.kernels.columns import arcs, flat_reach, pack, pools
 from spark_fair.kernels.cover import rows_in_reach, with_rows
@@ -12,68 +21,87 @@ from spark_fair.kernels.meetings import Part, raise_peaks, strains, sums_within
 from spark_fair.kernels.nearest import nearest
 from spark_fair.kernels.space import Space, distances_to
 
-_CORE_LEAF = 32  # sites of a core in one leaf: fewer prune better, and take longer to group
-_CALL_LOOKS = 30  # the overhead of measuring from one point, in distances
-_CHORD_WORK = 40  # of one sine
-_LOOK_WORK = 0.4, 0.15  # of one distance: so much, and so much more for each axis
+# Calibrations of speed and of counted work, which is in about nanoseconds.
+_CORE_LEAF = 32  # This many points of a core share a leaf: fewer prune better, and take longer to group.
+_START_DISTANCES = 30  # Starting to measure from a point takes as long as this many distances.
+_CHORD_WORK = 40  # One sine.
+_DISTANCE_WORK = 0.4  # One distance, apart from its axes.
+_AXIS_WORK = 0.15  # One axis of one distance.
 
 
 class PointNet(Net):
+    """Keeps rows and sites in *leaves*, small balls of points, so that most pairs need never be measured.
+
+    Scans go through the rows and the sites in the order of their leaves, and so do arrays that are named `by_leaf`.
+    """
+
     def __init__(
         self, space: Space, rows: Leaves, sites: Leaves, own_site: np.ndarray, fixed: np.ndarray, free: int
     ) -> None:
-        self.width, self._sphere, self._space = rows.points.shape[1], space.sphere, space._replace(sphere=0.0)
-        self._rows, self._sites = flattened(space, rows), sites.points
-        super().__init__(
-            own_site, len(sites.points), nearest(self._space, self._rows, fixed, np.zeros(len(fixed)))[1], free
-        )
-        self._arrange(flattened(space, sites), sites is rows)
-        self._placed_to_fixed, self._row_places = self._to_fixed[rows.order], np.argsort(rows.order)
-        self._fair: tuple[float, np.ndarray, np.ndarray] = (np.nan, self.radii, self.radii)
-        self._look_work = _LOOK_WORK[0] + _LOOK_WORK[1] * self.width
-
-    def _arrange(self, sites: Leaves, is_rows: bool) -> None:
-        self._packed_rows = pack(self._space, self._rows)
-        self._packed_sites = self._packed_rows if is_rows else pack(self._space, sites)
+        self.width = rows.points.shape[1]
+        self._sphere = space.sphere
+        self._space = space._replace(sphere=0.0)
+        self._rows = flattened(space, rows)
+        self._sites = sites.points
+        to_fixed = nearest(self._space, self._rows, fixed, np.zeros(len(fixed)))[1]
+        super().__init__(own_site, len(sites.points), to_fixed, free)
+        self._arrange(flattened(space, sites), are_rows=sites is rows)
+        self._to_fixed_by_leaf = to_fixed[rows.order]
+        self._row_places = np.argsort(rows.order)
+        self._cached_alpha = np.nan
+        self._cached_radii = self.radii
+        self._cached_reach = self.radii
 
     def served(self, centers: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
         chords = self._lengths(centers, rows)
         return arcs(self._sphere, chords) if self._sphere else chords
 
     def reach(self, goal: Goal, rows: np.ndarray) -> np.ndarray:
-        return np.minimum(flat_reach(self._sphere, self.radii[rows], goal.alpha), self._flat(goal.cost))
+        return np.minimum(flat_reach(self._sphere, self.radii[rows], goal.alpha), self._flat_cost(goal))
 
     def in_order(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         firsts = np.unique(self._row_places[rows], return_index=True)[1]
         return rows[firsts], firsts
 
-    def model(self, goal: Goal, rows: np.ndarray, sites: np.ndarray, required: np.ndarray) -> Model:
+    def model(self, goal: Goal, rows: np.ndarray, sites: np.ndarray, required: np.ndarray) -> CoverModel:
         leaves = leaves_of(self._space, self._sites.take(sites, axis=0), _CORE_LEAF)
-        starts, lists, looks = rows_in_reach(self._space, leaves, self._row_pools(goal, rows))
-        cover, kept, heir = undominated(starts, lists, len(rows), np.isin(sites[leaves.order], required))
-        is_kept = np.isin(np.arange(len(sites)), leaves.order[kept], kind="table")
-        heir[leaves.order] = heir.copy()
-        self._spend(looks + POINT_WORK * len(sites), PAIR_WORK * starts[-1] + POINT_WORK * len(rows) + 3 * CALL_WORK)
-        return Model(cover, sites[leaves.order[kept]], heir, only(leaves, is_kept))
+        sites_by_leaf = sites[leaves.order]
+        starts, lists, distances = rows_in_reach(self._space, leaves, self._row_pools(goal, rows))
+        cover, kept, heir_by_leaf = undominated(starts, lists, len(rows), np.isin(sites_by_leaf, required))
+        heir = np.empty_like(heir_by_leaf)
+        heir[leaves.order] = heir_by_leaf
+        is_kept = np.zeros(len(sites), bool)
+        is_kept[leaves.order[kept]] = True
+        other_work = PAIR_WORK * starts[-1] + POINT_WORK * len(rows) + 3 * CALL_WORK
+        self._count(distances + POINT_WORK * len(sites), other_work)
+        return CoverModel(cover, sites_by_leaf[kept], heir, only(leaves, is_kept))
 
-    def extended(self, model: Model, goal: Goal, rows: np.ndarray) -> Model:
-        starts, lists, looks = rows_in_reach(self._space, model.layout, self._row_pools(goal, rows))
-        self._spend(looks + _CALL_LOOKS * len(model.sites), len(model.cover.rows) + PAIR_WORK * starts[-1])
+    def extended(self, model: CoverModel, goal: Goal, rows: np.ndarray) -> CoverModel:
+        starts, lists, distances = rows_in_reach(self._space, model.layout, self._row_pools(goal, rows))
+        self._count(distances + _START_DISTANCES * len(model.sites), len(model.cover.rows) + PAIR_WORK * starts[-1])
         return model._replace(cover=with_rows(model.cover, starts, lists, len(rows)))
 
     def missed(self, goal: Goal, centers: np.ndarray, most: int, part: Part = WHOLE) -> tuple[np.ndarray, float, bool]:
-        rows, opened = self._packed_rows, pools(self._sites[centers], np.zeros(len(centers)))
-        fair, cost = self._fair_by_place(goal.alpha), self._flat(goal.cost)
-        strain, longest, is_fair, looks = strains(self._space, rows, fair, cost, self._placed_to_fixed, opened, part)
-        self._spend(looks, self.row_count)
-        return rows.order[leaders(strain, 0.0, most)], self._arc(longest), is_fair
+        strain, longest, is_fair, distances = strains(
+            self._space,
+            self._packed_rows,
+            self._fair_reach_by_leaf(goal.alpha),
+            self._flat_cost(goal),
+            self._to_fixed_by_leaf,
+            self._site_pools(centers),
+            part,
+        )
+        self._count(distances, self.row_count)
+        return self._packed_rows.order[leaders(strain, 0.0, most)], self._arc(longest), is_fair
 
     def loads(
         self, goal: Goal, rows: np.ndarray, prices: np.ndarray, light: float, part: Part
-    ) -> tuple[np.ndarray, ...]:
-        sites, priced, peaks = self._packed_sites, self._row_pools(goal, rows), np.full(len(rows), light)
-        loads, looks = sums_within(self._space, sites, np.zeros(self.site_count), priced, prices, part)
-        self._spend(looks + raise_peaks(self._space, sites, loads, priced, peaks, part), 2 * self.site_count)
+    ) -> tuple[np.ndarray, np.ndarray]:
+        priced = self._row_pools(goal, rows)
+        loads, distances = sums_within(self._space, self._packed_sites, np.zeros(self.site_count), priced, prices, part)
+        peaks = np.full(len(rows), light)
+        distances += raise_peaks(self._space, self._packed_sites, loads, priced, peaks, part)
+        self._count(distances, 2 * self.site_count)
         return loads, peaks
 
     def overloaded(self, loads: np.ndarray, above: float, most: int) -> np.ndarray:
@@ -82,24 +110,25 @@ class PointNet(Net):
     def thinly_covered(
         self, goal: Goal, sites: np.ndarray, shares: np.ndarray, below: float, most: int, part: Part
     ) -> np.ndarray:
-        reach = np.minimum(self._fair_by_place(goal.alpha), self._flat(goal.cost))
-        opened = pools(self._sites[sites], np.zeros(len(sites)))
-        covered, looks = sums_within(self._space, self._packed_rows, reach, opened, shares, part)
-        self._spend(looks, 4 * self.row_count)
-        lack = np.where(self._placed_to_fixed > reach, -covered, -np.inf) if self._has_fixed else -covered
-        return self._packed_rows.order[leaders(lack, -below, most)]
+        reach = np.minimum(self._fair_reach_by_leaf(goal.alpha), self._flat_cost(goal))
+        covered, distances = sums_within(self._space, self._packed_rows, reach, self._site_pools(sites), shares, part)
+        self._count(distances, 4 * self.row_count)
+        if self._has_fixed:
+            covered[self._to_fixed_by_leaf <= reach] = np.inf
+        return self._packed_rows.order[leaders(-covered, -below, most)]
 
     def reach_at(self, goal: Goal, sites: np.ndarray, rows: np.ndarray) -> np.ndarray:
         if not len(sites):
             return np.empty(0)
         leaves = leaves_of(self._space, self._sites[sites], _CORE_LEAF)
         closest = nearest(self._space, leaves, self._rows.points[rows], np.zeros(len(rows)))[0]
-        self._spend(len(sites) * min(len(rows), POINT_WORK))
-        return np.minimum(self.reach(goal, rows[closest]), 2 * self._packed_sites.spans.max() + np.ptp(leaves.points))
+        self._count(len(sites) * min(len(rows), POINT_WORK))
+        extent = 2 * self._packed_sites.spans.max() + np.ptp(leaves.points)  # This stands for an infinite reach.
+        return np.minimum(self.reach(goal, rows[closest]), extent)
 
     def sites_around(self, sites: np.ndarray, steps: np.ndarray, draws: int, seed: int) -> np.ndarray:
-        found, looks = sites_around(self._space, self._packed_sites, self._sites[sites], steps, draws, seed)
-        self._spend(looks)
+        found, distances = sites_around(self._space, self._packed_sites, self._sites[sites], steps, draws, seed)
+        self._count(distances)
         return found
 
     def closest(self, site: int, sites: np.ndarray) -> int:
@@ -111,32 +140,48 @@ class PointNet(Net):
     def sites_apart(self, sites: np.ndarray, apart: np.ndarray, most: int) -> np.ndarray:
         return sites[self._apart(self._sites[sites], apart, most)]
 
+    def _arrange(self, sites: Leaves, are_rows: bool) -> None:
+        """Lay the rows and the sites out for scans. If the sites `are_rows`, one copy serves for both."""
+        self._packed_rows = pack(self._space, self._rows)
+        self._packed_sites = self._packed_rows if are_rows else pack(self._space, sites)
+
     def _apart(self, points: np.ndarray, apart: np.ndarray, most: int) -> np.ndarray:
-        taken, looks = keep_apart(self._space, points, apart, most)
-        self._spend(looks)
+        taken, distances = keep_apart(self._space, points, apart, most)
+        self._count(distances)
         return taken
 
     def _lengths(self, centers: np.ndarray, rows: np.ndarray | None) -> np.ndarray:
-        leaves, to_fixed = self._rows, self._to_fixed
+        leaves = self._rows
+        to_fixed = self._to_fixed
         if rows is not None:
-            leaves, to_fixed = leaves_of(self._space, leaves.points.take(rows, axis=0), _CORE_LEAF), to_fixed[rows]
-        self._spend(0, POINT_WORK * len(to_fixed))
+            leaves = leaves_of(self._space, leaves.points.take(rows, axis=0), _CORE_LEAF)
+            to_fixed = to_fixed[rows]
+        self._count(0, POINT_WORK * len(to_fixed))
         return np.minimum(nearest(self._space, leaves, self._sites[centers], np.zeros(len(centers)))[1], to_fixed)
 
     def _row_pools(self, goal: Goal, rows: np.ndarray) -> tuple:
+        """Lay `rows` out, each with its reach, as the few points against which a scan measures."""
         return pools(self._rows.points.take(rows, axis=0), self.reach(goal, rows))
 
-    def _fair_by_place(self, alpha: float) -> np.ndarray:
-        if alpha != self._fair[0] or self.radii is not self._fair[2]:
-            self._fair = alpha, flat_reach(self._sphere, self.radii[self._rows.order], alpha), self.radii
-            self._spend(0, self.row_count * _CHORD_WORK)
-        return self._fair[1]
+    def _site_pools(self, sites: np.ndarray) -> tuple:
+        """Lay `sites` out as the few points against which a scan measures."""
+        return pools(self._sites[sites], np.zeros(len(sites)))
+
+    def _fair_reach_by_leaf(self, alpha: float) -> np.ndarray:
+        """Return α·r for all rows, as flat lengths. The last result is kept, since α seldom changes."""
+        if alpha != self._cached_alpha or self.radii is not self._cached_radii:
+            self._cached_alpha = alpha
+            self._cached_radii = self.radii
+            self._cached_reach = flat_reach(self._sphere, self.radii[self._rows.order], alpha)
+            self._count(0, self.row_count * _CHORD_WORK)
+        return self._cached_reach
+
+    def _flat_cost(self, goal: Goal) -> float:
+        return float(flat_reach(self._sphere, np.array([goal.cost * self._stretch]), 1.0)[0])
 
     def _arc(self, length: float) -> float:
         return float(arcs(self._sphere, np.array([length]))[0])
 
-    def _flat(self, cost: float) -> float:
-        return float(flat_reach(self._sphere, np.array([cost * self._stretch]), 1.0)[0])
-
-    def _spend(self, looks: float, more: float = 0.0) -> None:
-        self.work += looks * self._look_work + more + CALL_WORK
+    def _count(self, distances: float, other_work: float = 0.0) -> None:
+        """Count the work of one call that has measured this many `distances`."""
+        self.spend(distances * (_DISTANCE_WORK + _AXIS_WORK * self.width) + other_work + CALL_WORK)

@@ -1,11 +1,11 @@
 """The problem on coordinates, whose net may have to guess at radii and may lack some sites."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
+from spark_fair.algorithms import parameters
 from spark_fair.algorithms.cover.net import Net
 from spark_fair.algorithms.cover.relaxation import Round
 from spark_fair.algorithms.paper.approx_fair_center import Prepared
@@ -13,8 +13,8 @@ from spark_fair.algorithms.passes.counts import Counts
 from spark_fair.algorithms.passes.outliers import Serve, strained_rows
 from spark_fair.algorithms.passes.reach import ROUNDING, Goal
 from spark_fair.algorithms.passes.seeds import salt_for
-from spark_fair.algorithms.passes.solution import Solution
-from spark_fair.algorithms.points.dual_repair import claim_of, levelled
+from spark_fair.algorithms.passes.solution import PRECISION, Solution
+from spark_fair.algorithms.points.dual_repair import add_overloaded_sites, claim_of, repaired_claim
 from spark_fair.algorithms.points.evaluation import measure
 from spark_fair.algorithms.points.generators import generators_for, take_in_rim
 from spark_fair.algorithms.points.net import PointNet
@@ -27,37 +27,12 @@ from spark_fair.algorithms.proof.checker import Claim, Proof
 from spark_fair.algorithms.proof.points import check_points
 from spark_fair.algorithms.radii.exact import narrow
 from spark_fair.algorithms.radii.sites import Sites
-from spark_fair.core.params import Params
 from spark_fair.core.settings import Settings
 from spark_fair.engines.blocks import Blocks
 from spark_fair.engines.rows import Block
 from spark_fair.kernels.space import EUCLIDEAN
 
-_AT_ONCE = np.finfo(float).tiny  # any witness is above this, so a measurement ends after one round
-
-
-@dataclass(frozen=True)
-class FeedParams(Params):
-    """Guessed radii err on the safe side: low for the search, and high for the proof."""
-
-    tail: float = 0.03
-    """The share of measured radii that may lie beyond a guess, on each side."""
-    least_measured: int = 50
-    """With fewer than this,"""
-    first_doubt: float = 0.015
-    """the guesses are taken to be off by this share."""
-    most_doubt: float = 0.05
-    """No more than this is allowed for. A ball that ends at a gap can be off by any factor, and says little."""
-    tight: float = 1.01
-    """An interval whose ends are within this factor counts as a measured radius."""
-    margin: float = 0.002
-    """The search aims this share under α, for the rows that the net lacks. Each failed check adds as much again."""
-    mesh_margin: float = 0.1
-    """And this share of a grid's mesh."""
-    most_margin: float = 0.03
-    """The margin stops here."""
-    mesh_reach: float = 0.15
-    """The proof stretches each reach by this share of the mesh, so that a site speaks for the rest of its cell."""
+_AT_ONCE = np.finfo(float).tiny  # Any witness is above this, so an evaluation that gives up there takes one round.
 
 
 class PointProblem(Problem):
@@ -72,15 +47,13 @@ class PointProblem(Problem):
         self.promise = Promise() if self.allowance else Promise(prepared.fair_factor, prepared.cost_factor)
         self.stages = self.data.blocks.stages
         self._prepared = prepared
-        self._params = FeedParams()
         self._salt = salt_for(settings.seed, "search")
         self._net_size = net_size(counts, self.k, settings.working_set)
         self._has_net = False
-        self._before_net = self.data.working
         self._net: Net | None = None
         self._needs_estimates = False
         self._mesh = 0.0
-        self._margin = 0.0
+        self._margin = 0.0  # On a partial net the search aims this share under α, for the rows that it cannot see.
 
     def start(self, alpha: float) -> Start:
         return paper_start(self._prepared, alpha)
@@ -91,18 +64,10 @@ class PointProblem(Problem):
     def build_net(self, cost: float) -> None:
         if self._has_net:
             return
-        params = self._params
-        self._before_net = self.data.working.copy()
         self._needs_estimates, self._mesh = widen(self.data, self.counts, self._net_size, cost, self._salt)
-        self._margin = min(params.margin + params.mesh_margin * self._mesh, params.most_margin)
+        self._margin = min(parameters.STEP.least + self._mesh_error(), parameters.NET.error)
         self._has_net = True
         self.data.move_to_driver()
-
-    def discard_net(self) -> None:
-        if self._has_net and not self.is_complete:  # a net of all rows suits any cost
-            self.data.working = self._before_net
-            self._has_net = False
-            self._net = None
 
     def net(self, *, for_proof: bool = False) -> Net:
         data = self.data
@@ -113,10 +78,10 @@ class PointProblem(Problem):
             self._net = kind(working.space, working.leaves, data.sites.leaves, working.own_site, data.fixed, data.free)
         masses = self._masses(working.rows, for_proof)
         if for_proof:
-            mesh = self._mesh if working.sites is None else 0.0
-            stretch = 1 + 2 * ROUNDING + min(self._params.mesh_reach * mesh, self._params.most_margin)
-            return self._net.view(self._radii(1 - self._params.tail), stretch, masses)
-        radii = self._radii(self._params.tail)
+            # With a longer reach, a site of the grid speaks for the other sites in its cell.
+            stretch = 1 + 2 * ROUNDING + (self._mesh_error() if working.sites is None else 0.0)
+            return self._net.view(self._guess_radii(for_proof=True), stretch, masses)
+        radii = self._guess_radii(for_proof=False)
         if not working.is_complete:
             radii = radii * (1 - self._margin)
         return self._net.view(np.maximum(radii, working.floor), 1.0, masses)
@@ -141,15 +106,16 @@ class PointProblem(Problem):
     def add_violated_rows(self, centers: np.ndarray, goal: Goal, rows: np.ndarray) -> None:
         if self.is_complete:
             self._measure_radii(goal, rows)
-        elif self._mesh or self.allowance:  # a grid's radii are close to the truth
+        elif self._mesh or self.allowance:  # A grid's radii are close enough to the truth.
             self.add_farthest_rows(centers)
         else:
-            self._measure(centers, goal.alpha, _AT_ONCE if goal.alpha < np.inf else 0.0, self._doubtful(goal, rows))
+            give_up_above = _AT_ONCE if goal.alpha < np.inf else 0.0  # At 0, no radius is measured.
+            self._measure(centers, goal.alpha, give_up_above, self._doubtful(goal, rows))
 
     def add_overloaded_sites(self, goal: Callable[[float], Goal], figure: float, found: Round) -> float:
         if self.is_complete or self.data.working.sites is not None or self._mesh:
             return 0.0
-        return levelled(self.data, goal, figure, found.rows, found.prices, self.free, is_trial=True)[1]
+        return add_overloaded_sites(self.data, goal(figure), found)
 
     @property
     def blocks(self) -> Blocks:
@@ -168,7 +134,7 @@ class PointProblem(Problem):
         else:
             solution = measure_with_outliers(self.data, centers, alpha)
         if is_strict and solution.fairness > alpha:
-            self._margin = min(self._margin + self._params.margin, self._params.most_margin)
+            self._margin = min(self._margin + parameters.STEP.least, parameters.NET.error)
         return solution
 
     def places(self, centers: np.ndarray) -> np.ndarray:
@@ -184,7 +150,7 @@ class PointProblem(Problem):
         if self.is_sure and (proof := self.check(claim_of(self.data, goal(figure), found.rows, found.prices), free)):
             return proof, 0.0
         self._measure_radii(goal(figure), found.rows)
-        claim, loss = levelled(self.data, goal, figure, found.rows, found.prices, free)
+        claim, loss = repaired_claim(self.data, goal, figure, found, free)
         return (self.check(claim, free) if claim else None), loss
 
     def _measure(
@@ -198,31 +164,43 @@ class PointProblem(Problem):
         return measure(self.data, centers, alpha, give_up_above, generators, also)
 
     def _measure_radii(self, goal: Goal, rows: np.ndarray) -> None:
-        if len(rows := self._doubtful(goal, rows)):
+        rows = self._doubtful(goal, rows)
+        if len(rows):
             narrow(self.data, rows)
 
     def _doubtful(self, goal: Goal, rows: np.ndarray) -> np.ndarray:
-        """Those whose reach may be set by a radius that is not yet known."""
-        working, rows = self.data.working, np.unique(rows)
-        low, high = working.low[rows], working.high[rows]
-        return (
-            rows[(high > self._params.tight * low) & (low < goal.cost / goal.alpha)]
-            if goal.alpha < np.inf
-            else rows[:0]
-        )
+        """Return those of `rows` whose reach under `goal` may be set by a radius that is not yet known."""
+        if goal.alpha == np.inf:
+            return rows[:0]
+        rows = np.unique(rows)
+        return rows[~self._has_radius()[rows] & (self.data.working.low[rows] < goal.cost / goal.alpha)]
 
-    def _radii(self, quantile: float) -> np.ndarray:
-        working, params = self.data.working, self._params
-        is_tight = working.high <= params.tight * working.low
-        if is_tight.all():
-            return working.low if quantile < 0.5 else working.high
-        guesses = working.estimates(np.arange(len(working))) if self._needs_estimates else working.rows.radius
-        known = np.flatnonzero(is_tight & (guesses > 0))
-        errors = working.low[known] / guesses[known]
-        errors = errors if len(known) >= params.least_measured else 1 + params.first_doubt * np.array([-1, 1])
-        error = np.clip(np.quantile(errors, quantile), 1 - params.most_doubt, 1 + params.most_doubt)
-        guesses = np.clip(guesses * error, working.low, working.high)
-        return np.where(is_tight, working.low if quantile < 0.5 else working.high, guesses)
+    def _has_radius(self) -> np.ndarray:
+        """Return a mask of the net's rows whose radius is known as precisely as the fairness is stated."""
+        return self.data.working.high <= (1 + PRECISION) * self.data.working.low
+
+    def _guess_radii(self, for_proof: bool) -> np.ndarray:
+        """Return radii that err on the safe side, which is high for the proof and low for the search.
+
+        An estimate is corrected by a quantile of the factors by which the estimates of the known radii were off.
+        """
+        working = self.data.working
+        tuned = parameters.NET
+        has_radius = self._has_radius()
+        safe = working.high if for_proof else working.low
+        if has_radius.all():
+            return safe
+        estimates = working.estimates(np.arange(len(working))) if self._needs_estimates else working.rows.radius
+        known = has_radius & (estimates > 0)
+        factors = np.append(working.low[known] / estimates[known], 1.0)
+        factor = np.quantile(factors, 1 - tuned.tail if for_proof else tuned.tail)
+        # A ball that ends at a gap in the data can be off by any factor, which says little about the others.
+        factor = np.clip(factor, 1 - tuned.error, 1 + tuned.error)
+        return np.where(has_radius, safe, np.clip(estimates * factor, working.low, working.high))
+
+    def _mesh_error(self) -> float:
+        """Return the share of a reach by which a row of the grid is taken to differ from the others in its cell."""
+        return min(parameters.NET.mesh_share * self._mesh, parameters.NET.error)
 
 
 def _to_nearest_site(sites: Sites | None, block: Block) -> np.ndarray:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spark_fair.algorithms import parameters
 from spark_fair.algorithms.passes.counts import Counts
 from spark_fair.algorithms.passes.first_rows import first_rows
 from spark_fair.algorithms.points.grid import MASS, grid_cover
@@ -15,16 +16,18 @@ from spark_fair.algorithms.radii.source import most_driver_rows
 from spark_fair.engines.rows import Rows
 from spark_fair.engines.threads import on_all_cores
 
-_PARTS = 3  # A net that cannot hold all rows has this part of what the driver could hold,
-_CENTER_ROWS = 500  # or so many rows for each center.
-_PLANE_AXES = 2  # in more, a grid fine enough to help would keep most of the rows
-_GRID_ERROR = 2.5  # of a ball of c cells, the √c on its edge are miscounted: by about this share of c^(1/4) cells
+_PARTS = 3  # This limits memory: a net that cannot hold all rows starts with this part of what the driver may hold.
+_PLANE_AXES = 2  # In more dimensions than this, a grid that is fine enough to help would keep most of the rows.
+# This calibrates the first bracket around a radius, and so affects only the number of passes. A ball of c cells has
+# about √c on its edge, and its count is off by about this many times the root of that.
+_GRID_ERROR = 2.5
 
 
 class Widened(NamedTuple):
-    """Unless it `needs_estimates`, the radius that each row carries is guess enough.
+    """What kind of net the working set has become.
 
-    `mesh` is the side of the grid over the reach, if there is one.
+    It `needs_estimates` unless the radius that each row carries is a good enough guess. `mesh` is the side of a cell
+    as a share of the reach there, or 0 if the net is no grid.
     """
 
     needs_estimates: bool = False
@@ -32,21 +35,22 @@ class Widened(NamedTuple):
 
 
 def net_size(counts: Counts, k: int, asked: int | None) -> int:
-    """The rows of the net. A working set that was `asked` for limits it too."""
+    """Return the number of rows for the net, which is the size of the working set if one was `asked` for."""
     most = most_driver_rows(counts.width)
     if asked or counts.rows <= most:
         return asked or counts.rows
-    return min(most, max(most // _PARTS, _CENTER_ROWS * k))
+    return min(most, max(most // _PARTS, parameters.NET.rows_per_center * k))
 
 
 def widen(data: PointData, counts: Counts, size: int, cost: float, salt: int) -> Widened:
-    """Take in rows up to about `size`, for centers of about `cost`.
+    """Add rows to the working set until it has about `size`, and suits centers of about that `cost`.
 
     In a plane, radii are counted on the net, each row with the weight of its cell. If the net has all the rows, that
     is exact. In more dimensions such a count is dear, and the sample's estimate stands in.
     """
-    working, space = data.working, data.working.space
-    is_plane = working.points.shape[1] - (space.sphere > 0) <= _PLANE_AXES
+    working = data.working
+    axes = working.points.shape[1] - 1 if working.space.sphere else working.points.shape[1]
+    is_plane = axes <= _PLANE_AXES
     if is_plane and not working.is_complete and size < counts.rows and cost > 0:
         cells, mesh = grid_cover(data.blocks, counts.weight, size, cost)
         working.add(cells.rows)
@@ -63,4 +67,4 @@ def widen(data: PointData, counts: Counts, size: int, cost: float, salt: int) ->
         radii = on_all_cores(exact.estimate, working.rows.raw)
         working.record(np.arange(len(working)), radii, radii)
         return Widened()
-    return Widened(working.points.shape[1] < WIDE_AXES)  # in more, r′ is within a few per cent of r
+    return Widened(working.points.shape[1] < WIDE_AXES)  # In more, r′ is within a few per cent of r.

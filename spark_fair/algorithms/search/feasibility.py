@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from spark_fair.algorithms.cover.core import Core, Verdict
+from spark_fair.algorithms import parameters
+from spark_fair.algorithms.cover.highs import exact_pairs_after
 from spark_fair.algorithms.matrix.data import served_by
 from spark_fair.algorithms.matrix.net import MatrixNet
 from spark_fair.algorithms.matrix.problem import MatrixProblem
 from spark_fair.algorithms.matrix.start import padded
 from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.algorithms.proof.checker import Proof
+from spark_fair.algorithms.search.repair import cover_all_rows
 from spark_fair.algorithms.search.workspace import Workspace
 from spark_fair.core.spelling import spelled
 from spark_fair.engines.rows import Block
@@ -23,7 +25,6 @@ from spark_fair.kernels.pairs import owners, within
 
 _ANYHOW = Goal(np.inf, np.inf)
 _EXACT_PAIRS = 50_000  # HiGHS steps in on far larger cores than elsewhere, since there is no answer without it
-_PATIENCE = 4  # failed bursts before it does
 _SHRINK_SHARE = 0.2  # of an epoch, for each center that is to be spared
 
 
@@ -53,27 +54,17 @@ def reach_everyone(
     workspace: Workspace, problem: MatrixProblem, centers: np.ndarray, work: float
 ) -> tuple[np.ndarray | None, bool]:
     """As many centers as are given, which leave no more unreached than the outliers; and whether none can."""
-    core, failures = Core(problem.net(), workspace.params.core, len(centers)), 0
-    core.centers = centers
-    while problem.evaluate(core.centers, np.inf, False).cost == np.inf:
-        problem.add_farthest_rows(core.centers)
-        core.net, verdict = problem.net(), Verdict.MISSED
-        while verdict is not Verdict.HOLDS:
-            if not len(centers) or verdict is Verdict.IMPOSSIBLE or (core.net.work > work and failures > _PATIENCE):
-                is_thinned = problem.data.allowance is not None and problem.data.allowance.is_thinned
-                return None, not len(centers) or (verdict is Verdict.IMPOSSIBLE and not is_thinned)
-            verdict = core.burst(_ANYHOW, exact_pairs=_EXACT_PAIRS * (failures >= _PATIENCE)).verdict
-            failures += verdict is Verdict.UNCOVERED or core.net.work > work
-        work -= core.net.work
-        if work < 0 and (failures := failures + 1) > 2 * _PATIENCE:
-            return None, False
-    return core.centers, False
+    solution, seems_impossible = cover_all_rows(workspace, _ANYHOW, centers, work, _EXACT_PAIRS)
+    if solution is not None:
+        return solution.centers, False
+    is_thinned = problem.allowance is not None and problem.allowance.is_thinned
+    return None, not len(centers) or (seems_impossible and not is_thinned)
 
 
 def proof_of_no_reach(workspace: Workspace, problem: MatrixProblem) -> Proof | None:
     relaxation = workspace.relaxation()
     while relaxation.net.work < workspace.work:
-        found = relaxation.round(_ANYHOW, workspace.params.ascent.tiny_pairs)
+        found = relaxation.round(_ANYHOW, exact_pairs_after(0, parameters.PRICE.exact_pairs))
         if found.is_hopeless:
             break
         if found.total > problem.data.free and (proof := problem.certify(lambda _: _ANYHOW, np.inf, found)[0]):

@@ -1,106 +1,117 @@
-"""Raising a bound on the net, by a target that moves up after each proof and back after repeated failure."""
+"""A lower bound on the net, raised by a target that moves up after each proof and back after repeated failure."""
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
-from spark_fair.algorithms.cover.net import JUST_UNDER
-from spark_fair.algorithms.cover.relaxation import Relaxation, Round
+from spark_fair.algorithms import parameters
+from spark_fair.algorithms.cover.highs import exact_pairs_after
+from spark_fair.algorithms.cover.net import JUST_UNDER, Net
+from spark_fair.algorithms.cover.relaxation import SURPLUS, Relaxation, Round
 from spark_fair.algorithms.passes.reach import Goal
-from spark_fair.core.params import Params
-
-
-@dataclass(frozen=True)
-class AscentParams(Params):
-    """The figure is a cost or a fairness. The ceiling is what some centers reach, and so no bound can pass."""
-
-    first_target: float = 0.75
-    """As a share of the ceiling: seldom out of reach, and near enough to find the rows that matter."""
-    first_rise: float = 1.35
-    """But at most so many times the paper's bound, as the first ceiling may be far too high."""
-    least_rise: float = 0.003
-    """Of the target after a proof. Beyond that it rises by a root of the prices' total over k: see `Net.doubling`."""
-    patience: int = 8
-    """Rounds without a proof, after which the target goes half the way back."""
-    shortfall: float = 0.9
-    """But no further than the root of this, or of the core's total over k if that is less."""
-    retreats: int = 5
-    """After so many of those in a row the ascent rests, and leaves its core to the search."""
-    slow_gain: float = 0.02
-    """An ascent is slow if a run gains less than this share,"""
-    room: float = 0.03
-    """and if its prices, before they are levelled, exceed k by less than this share."""
-    precision: float = 0.0005
-    """A bound this near to a hopeless target is final."""
-    surplus: float = 0.001
-    """By which the prices must exceed k, so that rounding them cannot undo the proof."""
-    tiny_pairs: int = 600
-    """HiGHS prices a core of so few pairs."""
-    small_pairs: int = 10_000
-    """And one of up to so many when half the patience is spent."""
 
 
 class LowerBound:
-    """`proven` is the highest figure that is out of reach on the net, and `found` holds its prices, if they are ours.
+    """Raises a bound on one *figure*, the cost or the fairness, by finding prices that rule out `goal(figure)`.
 
-    `hopeless` is the lowest figure that no prices can rule out. Prices must have the share `loss` to spare.
+    `proven` is the highest figure that is out of reach on the net, and at first one that is `known` to be. `found`
+    holds its prices until they have been checked on the data. A *ceiling* is a figure that no bound can pass, such as
+    that of some centers. The bound `is_slow` if its last run gained little, and its prices promise little more.
     """
 
-    def __init__(
-        self, relaxation: Relaxation, goal: Callable[[float], Goal], known: float, params: AscentParams
-    ) -> None:
-        self.relaxation, self.goal, self.params = relaxation, goal, params
+    def __init__(self, relaxation: Relaxation, goal: Callable[[float], Goal], known: float) -> None:
+        self.relaxation = relaxation
+        self.goal = goal
+        self.proven = known
         self.found: Round | None = None
-        self.loss, self.is_slow = 0.0, False
-        self.proven, self.hopeless, self.target, self.stalls, self.retreats = known, np.inf, 0.0, 0, 0
+        self.is_slow = False
+        self._target = 0.0
+        self._hopeless = np.inf  # No prices can rule out this figure.
+        self._loss = 0.0  # Sites outside the net are expected to take this share of the prices.
+        self._failures = 0
+        self._is_stuck = False
 
     def is_done(self, ceiling: float) -> bool:
-        is_closed = self.hopeless <= self.proven * (1 + self.params.precision) and self.hopeless <= ceiling * JUST_UNDER
-        return is_closed or self.proven >= ceiling * JUST_UNDER or self.retreats >= self.params.retreats
+        """Return whether further work is of no use: the bound is at the `ceiling`, or even the least step fails."""
+        top = ceiling * JUST_UNDER
+        is_final = self._hopeless <= min(top, self.proven * (1 + parameters.STEP.least))
+        return self.proven >= top or is_final or self._is_stuck
 
-    def fall_back(self, known: float, loss: float) -> None:
-        """The data has granted only `known` of what held on the net, and has taken the share `loss` of the prices."""
+    def resume(self) -> None:
+        """Try again, even if the bound was slow or stuck."""
+        self.is_slow = False
+        self._is_stuck = False
+
+    def move_to(self, net: Net) -> None:
+        """Go on in a net that knows more, where a figure that was hopeless may no longer be."""
+        self.relaxation.move_to(net)
+        self._hopeless = np.inf
+
+    def expect_loss(self, loss: float) -> None:
+        """Ask later prices to have the share `loss` to spare, for the sites that the net lacks."""
+        self._loss = loss
+
+    def fall_back(self, granted: float, loss: float) -> None:
+        """Accept that the data has `granted` only this figure, and has taken the share `loss` of the prices."""
         if self.found is not None:
-            kept = self.found.total * (1 - loss) / max(self.relaxation.net.free, 1)
-            self.target = self.target if kept > 1 else self.proven * kept
-        self.proven, self.found, self.stalls, self.retreats, self.loss = known, None, 0, 0, loss
+            left = self.found.total * (1 - loss) / max(self.relaxation.net.free, 1)
+            if left <= 1:
+                self._target = self.proven * left
+        if granted < self.proven:
+            self._is_stuck = False
+        self.proven = granted
+        self.found = None
+        self._loss = loss
+        self._failures = 0
 
     def run(self, work: float, ceiling: float) -> None:
+        """Spend about `work` on a higher bound."""
         net = self.relaxation.net
-        end, top = net.work + work, ceiling * JUST_UNDER
-        if self.hopeless < np.inf and top < self.hopeless:  # rounds are exact, so one may close the gap
-            self.target = top
-        elif not self.proven < self.target <= top:
-            first = min(self.params.first_target * top, self.params.first_rise * self.proven or np.inf)
-            least = max(first, self.proven * (1 + self.params.least_rise))
-            self.target = min(least, top)
+        end = net.work + work
+        top = ceiling * JUST_UNDER
         before = self.proven
+        if top < self._hopeless < np.inf:  # Rounds are exact here, so a single target may close the gap.
+            self._target = top
+        elif not self.proven < self._target <= top:
+            self._aim(parameters.STEP.first_rise, top)
         while net.work < end and not self.is_done(ceiling):
-            self._step(top)
-        has_room = self.relaxation.core_total() > net.free * (1 + self.params.room)
-        self.is_slow = self.found is not None and self.proven < before * (1 + self.params.slow_gain) and not has_room
+            self._run_round(top)
+        little = 1 + parameters.STEP.slow_gain
+        has_room = self.relaxation.raw_total() > net.free * little
+        self.is_slow = self.found is not None and self.proven < before * little and not has_room
 
-    def _step(self, top: float) -> None:
-        params, free = self.params, self.relaxation.net.free
-        pairs = params.small_pairs if 2 * self.stalls >= params.patience else params.tiny_pairs
-        found = self.relaxation.round(self.goal(self.target), pairs)
-        total, self.stalls = found.total * (1 - self.loss), self.stalls + 1
-        if total > free + params.surplus:
-            self.proven, self.found, self.stalls, self.retreats = self.target, found, 0, 0
-            if (goal := self.goal(self.target)).cost == self.target:  # a table may hold no distance for a while
-                self.proven = max(
-                    self.target, min(self.relaxation.net.unchanged_below(goal, found.rows) * JUST_UNDER, top)
-                )
-            rise = max((total / free) ** (1 / self.relaxation.net.doubling), 1 + params.least_rise) if free else np.inf
-            is_near = top < min(self.hopeless, self.proven * rise) and top < self.proven * (1 + params.least_rise) ** 2
-            self.target = top if is_near else min(self.proven * rise, (self.proven + min(top, self.hopeless)) / 2)
-        elif found.is_hopeless:
-            self.hopeless, self.target, self.stalls = self.target, (self.proven + self.target) / 2, 0
-            self.retreats += self.proven == 0
-        elif self.stalls >= params.patience:
-            share = max(found.core_total * (1 - self.loss) / max(free, 1), 0.5)
-            halfway, near = (self.proven + self.target) / 2, self.target * math.sqrt(min(share, params.shortfall))
-            self.target = max(halfway, near)
-            self.stalls, self.retreats = 0, self.retreats + 1
+    def _run_round(self, top: float) -> None:
+        """Run one round of the relaxation at the target, and move the target if that settles it."""
+        net = self.relaxation.net
+        goal = self.goal(self._target)
+        found = self.relaxation.round(goal, exact_pairs_after(self._failures, parameters.PRICE.exact_pairs))
+        total = found.total * (1 - self._loss)
+        if total > net.free + SURPLUS:
+            self.found = found
+            self.proven = self._target
+            if goal.cost == self._target:  # A matrix may hold no distance for some way above this cost.
+                self.proven = max(self.proven, min(net.unchanged_below(goal, found.rows) * JUST_UNDER, top))
+            self._aim((total / net.free) ** (1 / net.doubling) if net.free else np.inf, top)
+            return
+        self._failures += 1
+        if found.is_hopeless:
+            self._hopeless = self._target
+        if found.is_hopeless or self._failures >= parameters.STEP.patience:
+            self._retreat(top)
+
+    def _aim(self, rise: float, top: float) -> None:
+        """Set the target `rise` times above the bound, but at most half the way to what is out of the question."""
+        least = 1 + parameters.STEP.least
+        self._target = (self.proven + min(top, self._hopeless)) / 2
+        if self.proven > 0:
+            self._target = min(self._target, self.proven * max(rise, least))
+        if top < min(self._hopeless, self.proven * least**2):
+            self._target = top
+        self._failures = 0
+
+    def _retreat(self, top: float) -> None:
+        """Move the target half the way back to the bound, and rest if it was hardly above it."""
+        self._failures = 0
+        if self._target - self.proven <= parameters.STEP.least * (self.proven or top) / 2:
+            self._is_stuck = self._target < self._hopeless or self.proven == 0
+        self._target = (self.proven + self._target) / 2

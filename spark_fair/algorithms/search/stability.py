@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from spark_fair.algorithms.cover.core import Core, Verdict
+from spark_fair.algorithms import parameters
+from spark_fair.algorithms.cover.cover_search import CoverSearch, Keep, Verdict
 from spark_fair.algorithms.matrix.net import slots_of
 from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.algorithms.passes.solution import Solution
@@ -23,21 +24,22 @@ def stay_near(workspace: Workspace, previous: np.ndarray, new: Solution, goal: G
 
     A previous center that is no longer a row has to move. Falls back to `new`.
     """
-    problem, core = workspace.problem, workspace.cores[0]
-    core.fair_slack = 0.0
+    problem = workspace.problem
+    search = workspace.cover_search()
     centers, homes = problem.start_at(previous, goal)
-    for turn in range(workspace.params.mends + 1):
+    for turn in range(parameters.REPAIR.rounds + 1):
         trial = problem.evaluate(centers, goal.alpha, True)
         if trial.is_settled and trial.fairness <= goal.alpha and trial.cost <= goal.cost:
             return trial
-        if not len(centers) or turn == workspace.params.mends:
+        if not len(centers) or turn == parameters.REPAIR.rounds:
             break
-        core.net, leave, found = problem.net(), _lost(homes, centers), None
+        search.move_to(workspace.net())
+        leave, found = _lost(homes, centers), None
         while leave < _lost(homes, new.centers):
-            if (found := _attempt(core, centers, goal, homes, leave, workspace.work / _ATTEMPTS)) is not None:
+            if (found := _attempt(search, centers, goal, homes, leave, workspace.work / _ATTEMPTS)) is not None:
                 break
             leave += 1 + leave // 4
-        centers = _send_home(workspace, new.centers if found is None else found, goal, homes)
+        centers = _send_home(search, new.centers if found is None else found, goal, homes, workspace.work)
         if centers is new.centers:
             break
     return new
@@ -48,29 +50,23 @@ def _lost(homes: np.ndarray, centers: np.ndarray) -> int:
 
 
 def _attempt(
-    core: Core, centers: np.ndarray, goal: Goal, homes: np.ndarray, leave: int, work: float
+    search: CoverSearch, centers: np.ndarray, goal: Goal, homes: np.ndarray, leave: int, work: float
 ) -> np.ndarray | None:
     """Centers that meet the goal on the net, with at most `leave` of the `homes` left empty."""
-    core.centers, end, failures = centers, core.net.work + work, 0
-    while core.net.work < end and failures < _FAILURES:
-        verdict = core.burst(goal, homes, leave - _lost(homes, core.centers)).verdict
-        if verdict is Verdict.HOLDS:
-            return core.centers
-        failures += verdict is Verdict.UNCOVERED
-    return None
+    attempt = search.cover(goal, centers, work, keep=Keep(homes, leave), most_failures=_FAILURES)
+    return attempt.centers if attempt.verdict is Verdict.COVERED else None
 
 
-def _send_home(workspace: Workspace, centers: np.ndarray, goal: Goal, homes: np.ndarray) -> np.ndarray:
+def _send_home(search: CoverSearch, centers: np.ndarray, goal: Goal, homes: np.ndarray, work: float) -> np.ndarray:
     """A search that may move many centers moves some for nothing. Put each back, if the others can make up for it."""
-    core = workspace.cores[0]
-    end, left = core.net.work + workspace.work, np.setdiff1d(homes, centers)
+    end, left = search.net.work + work, np.setdiff1d(homes, centers)
     for home in left:
         away = np.flatnonzero(~np.isin(centers, homes))
-        if home in centers or not len(away) or core.net.work >= end:
+        if home in centers or not len(away) or search.net.work >= end:
             continue
         trial = centers.copy()
-        trial[away[core.net.closest(home, centers[away])]] = home
-        found = _attempt(core, trial, goal, homes, _lost(homes, trial), workspace.work / (_ATTEMPTS + len(left)))
+        trial[away[search.net.closest(home, centers[away])]] = home
+        found = _attempt(search, trial, goal, homes, _lost(homes, trial), work / (_ATTEMPTS + len(left)))
         centers = centers if found is None else found
     return centers
 

@@ -1,146 +1,183 @@
-"""The search on the net: fairness down to α, and then cost, by a target that moves in steps."""
-
-from dataclasses import dataclass
+"""The upper bound: centers on the net whose fairness is brought down to α, and then their cost."""
 
 import numpy as np
 
-from spark_fair.algorithms.cover.core import Core, Verdict
-from spark_fair.algorithms.cover.net import JUST_UNDER, Net
+from spark_fair.algorithms import parameters
+from spark_fair.algorithms.cover.cover_search import CoverSearch, Verdict
+from spark_fair.algorithms.cover.highs import exact_pairs_after
+from spark_fair.algorithms.cover.net import JUST_UNDER, NOTHING, Net
 from spark_fair.algorithms.passes.reach import Goal
-from spark_fair.core.params import Params
 
-
-@dataclass(frozen=True)
-class DescentParams(Params):
-    """The target lies a share, the cut, below the best figure so far."""
-
-    first_cut: float = 0.16
-    """The paper's centers are far from the best, so the first steps are long."""
-    small_cut: float = 0.04
-    """Below this a cut is worth `patience`."""
-    least_cut: float = 0.002
-    """Below this the target is anything better at all."""
-    last_cut: float = 0.005
-    """A search that fails near the end of an epoch cuts no more than this."""
-    gap_share: float = 0.4
-    """A long cut leaves at least this share of the gap to the bound, which is seldom reached."""
-    haste: int = 3
-    """Failed bursts after which a long cut is halved."""
-    patience: int = 8
-    """Failed bursts after which a small one is."""
-    stalls: int = 4
-    """In many dimensions: bursts that cover the core and gain nothing, after which a long cut is halved."""
-    near_miss: float = 0.3
-    """Uncovered rows for each center, up to which a failed search goes on from where it is."""
-    streak: int = 3
-    """Gains in a row without a failure, after which the cut doubles."""
-    loosest: float = 20.0
-    """The first target for fairness is at most so many times α. The start's may be infinite."""
-    tiny_pairs: int = 600
-    """HiGHS settles a core of so few pairs sooner than a second burst would."""
-    small_pairs: int = 2500
-    """On one of up to so many it is the last resort. At twice as many, one call can take ten seconds."""
+LOOSEST = 100  # A fairness of this many times α stands for an infinite one, from which no step would lead down.
 
 
 class UpperBound:
-    """`centers` are the best so far on the net, and `best` their fairness, or α if they meet it, and their cost.
+    """Improves centers for one `alpha`, by asking its own cover search for a goal that is one step better than they.
 
-    While they miss α, `allowance` limits the cost. `is_done` once nothing better can exist on the net.
+    `centers` are the best so far, and `best` is their fairness, or α if they meet it, and their cost. The step is
+    halved when a goal keeps failing. At a step of 0 the goal is anything better at all, and if even that is
+    impossible on the net, the search `is_done`.
     """
 
-    def __init__(self, core: Core, centers: np.ndarray, alpha: float, params: DescentParams) -> None:
-        self.core, self.params, self.alpha, self.allowance = core, params, alpha, np.inf
-        self.has_been_fair, self._cut_before, self.stalls = False, 0.0, 0
-        self.restart(centers, params.first_cut)
+    def __init__(self, search: CoverSearch, centers: np.ndarray, alpha: float, step: float | None = None) -> None:
+        self.search = search
+        self.alpha = alpha
+        self._own_limit = np.inf  # While α is being regained, this keeps the cost near what had been reached.
+        self._last_limit = np.inf
+        self.is_done = False
+        self._step = 0.0
+        self.restart(centers, step)
 
     @property
     def is_fair(self) -> bool:
+        """Whether the best centers meet α on the net."""
         return self.best.alpha <= self.alpha
 
     @property
     def rank(self) -> Goal:
-        return Goal(max(self.best.alpha, self.alpha), self.best.cost)
+        """A key that is lower for better centers: first by how far they miss α, then by cost."""
+        return self.rank_of(self.best)
 
-    def restart(self, centers: np.ndarray, cut: float, best: Goal | None = None) -> None:
-        self.centers = self.core.centers = centers
-        self.best = best or self.core.net.rate(centers, self.alpha)
-        self.cut, self.failures, self.gains, self.fewest = cut, 0, 0, np.inf
-        self.is_done = not len(centers) or self.best.cost == 0
+    def rank_of(self, rated: Goal) -> Goal:
+        """Return the `rank` of centers with this fairness and cost."""
+        return Goal(max(rated.alpha, self.alpha), rated.cost)
 
-    def rebase(self, net: Net) -> None:
-        """Go on in a net that knows more. If the centers turn out worse there, aim first at what they seemed to be."""
-        before, was_fair, self.core.net = self.best, self.is_fair, net
-        self.restart(self.centers, self.cut)
+    def branch(self, alpha: float | None = None, step: float | None = None) -> "UpperBound":
+        """Return a search of its own that starts from the best centers, for the same α unless another is given."""
+        other = UpperBound(self.search.branch(), self.centers, self.alpha if alpha is None else alpha, step)
+        other._own_limit = self._own_limit
+        return other
+
+    def restart(self, centers: np.ndarray, step: float | None = None) -> None:
+        """Go on from `centers`, even if they are worse than the best, with this `step` or else a long one."""
+        self._set_step(parameters.STEP.first if step is None else step)
+        self._current = centers
+        self._accept(self.search.net.rate(centers, self.alpha))
+
+    def offer(self, centers: np.ndarray, limit: float = np.inf) -> None:
+        """Go on from `centers` if they are better than the best, and cost no more than `limit`."""
+        rated = self.search.net.rate(centers, self.alpha)
+        if self.rank_of(rated) < self.rank and rated.cost <= limit:
+            self.restart(centers, parameters.STEP.short)
+
+    def move_to(self, net: Net) -> None:
+        """Go on in a net that knows more. If the centers turn out worse there, aim at what they had seemed to be."""
+        seemed = self.best
+        was_fair = self.is_fair
+        self.search.move_to(net)
+        self.restart(self.centers, self._step)
         if was_fair and not self.is_fair:
-            self.has_been_fair, self._cut_before = True, self.cut
-            self.cut, self.allowance = self.params.small_cut, max(before.cost, self.best.cost * (1 - self.cut))
-        elif was_fair and self.best.cost > before.cost:
-            self.cut = max(self.cut, (1 - before.cost / self.best.cost) / 2)
+            self._own_limit = max(seemed.cost, self.best.cost * (1 - self._step))
+            self._step = max(self._step, parameters.STEP.short)
+        elif was_fair and self.best.cost > seemed.cost:
+            self._step = max(self._step, (1 - seemed.cost / self.best.cost) / 2)
 
-    def settle(self) -> None:
-        """Time is short. If the last target was missed, take a sure gain, from the centers that nearly met it.
+    def give_up_cost(self) -> None:
+        """Let α be regained at any cost that the caller allows, and no longer only near the cost that was reached."""
+        self._own_limit = np.inf
+        self.restart(self.centers, parameters.STEP.short)
 
-        A long cut that has not failed is halved, as the core may not learn all of its rows in time.
+    def run(
+        self,
+        work: float,
+        *,
+        bound: float = 0.0,
+        limit: float = np.inf,
+        enough: float = 0.0,
+        hints: np.ndarray = NOTHING,
+    ) -> None:
+        """Spend about `work` on better centers, with the sites `hints` among those that are tried.
+
+        No α-fair centers cost less than `bound`, and fairness may not be bought for a cost above `limit`. The run ends
+        early at fair centers that cost at most `enough`.
         """
-        if self.is_fair and self.failures:
-            self.cut, self.failures = min(self.cut, self.params.last_cut), 0
-        elif self.is_fair and self.cut > self.params.small_cut:
-            self.cut /= 2
-
-    def run(self, work: float, floor: float, cap: float, enough: float = 0.0) -> None:
-        """Fair centers cost at least `floor`, and none may cost more than `cap`. Fair ones at `enough` end it."""
-        end = self.core.net.work + work
-        while self.core.net.work < end and not self.is_done and not (self.is_fair and self.best.cost <= enough):
-            if self.is_fair and self.best.cost * JUST_UNDER <= floor:
+        if self.is_done and not self.is_fair and limit > self._last_limit:
+            self.restart(self.centers, parameters.STEP.short)
+        self._last_limit = limit
+        net = self.search.net
+        end = net.work + work
+        while net.work < end and not self.is_done:
+            if not self.is_fair:
+                self._lower_fairness(limit, hints)
+            elif self.best.cost <= enough:
+                break
+            elif self.best.cost * JUST_UNDER <= bound:
                 self.is_done = True
             else:
-                self._step(floor, cap)
+                self._lower_cost(bound, enough, hints)
 
-    def _step(self, floor: float, cap: float) -> None:
-        core, params, best, keep = self.core, self.params, self.best, min(1 - self.cut, JUST_UNDER)
-        if self.is_fair:
-            nearest = max(best.cost * (1 - params.small_cut), floor)
-            goal = Goal(self.alpha, max(best.cost * keep, min(floor + params.gap_share * (best.cost - floor), nearest)))
-        else:
-            goal = Goal(max(self.alpha, min(best.alpha * keep, params.loosest * self.alpha)), min(self.allowance, cap))
-        is_last_resort = self.cut == 0 and self.failures == params.patience
-        pairs = params.small_pairs if is_last_resort else params.tiny_pairs
-        core.is_fine = self.cut < params.small_cut / 2
-        meeting = core.burst(goal, exact_pairs=pairs, to_beat=best.cost * self.is_fair)
-        if meeting.verdict in (Verdict.UNCOVERED, Verdict.IMPOSSIBLE):
-            self._fail(meeting.verdict is Verdict.IMPOSSIBLE, cap)
-        elif self.is_fair and meeting.fair_cost >= best.cost and core.fair_slack and self.cut > params.small_cut / 2:
-            self.stalls += 1
-            if self.stalls >= params.stalls:
-                self.cut, self.stalls, self.gains = self.cut / 2, 0, 0
-        elif self.is_fair and meeting.fair_cost < best.cost:
-            self.stalls = 0
-            self._gain(Goal(self.alpha, meeting.fair_cost))
-        elif not self.is_fair and meeting.verdict is Verdict.HOLDS:
-            self._gain(core.net.rate(core.centers, self.alpha))
-            if self.is_fair:
-                self.cut = params.first_cut if self.allowance == np.inf else max(self._cut_before, params.small_cut / 4)
+    def _lower_cost(self, bound: float, enough: float, hints: np.ndarray) -> None:
+        """Run one burst toward a cost that is one step lower, but at most half the way to the `bound`."""
+        cost = self.best.cost
+        halfway = (1 - bound / cost) / 2
+        if self._step > max(halfway, parameters.STEP.short):
+            self._step = max(halfway, parameters.STEP.short)
+        target = min(max(cost * (1 - self._step), bound, enough), cost * JUST_UNDER)
+        verdict, fair_cost = self._burst(Goal(self.alpha, target), hints, to_beat=cost)
+        if fair_cost < cost:
+            self._accept(Goal(self.alpha, fair_cost))
+        elif verdict in (Verdict.FAILED, Verdict.IMPOSSIBLE):
+            self._shorten_step(verdict)
 
-    def _gain(self, found: Goal) -> None:
-        self.centers, self.best, self.failures, self.gains = self.core.centers, found, 0, self.gains + 1
-        if self.gains >= self.params.streak:
-            self.cut, self.gains = min(max(2 * self.cut, self.params.least_cut), self.params.first_cut), 0
-        self.is_done = found.cost == 0
+    def _lower_fairness(self, limit: float, hints: np.ndarray) -> None:
+        """Run one burst toward a fairness that is one step nearer to α."""
+        target = min(self.best.alpha * min(1 - self._step, JUST_UNDER), LOOSEST * self.alpha)
+        verdict, _ = self._burst(Goal(max(target, self.alpha), min(self._own_limit, limit)), hints)
+        if verdict is Verdict.COVERED:
+            self._accept(self.search.net.rate(self._current, self.alpha))
+            if self.is_fair and self._own_limit == np.inf:
+                self._set_step(parameters.STEP.first)
+        elif verdict is not Verdict.UNFINISHED:
+            if self._own_limit < limit:
+                self._raise_own_limit(verdict)
+            else:
+                self._shorten_step(verdict)
 
-    def _fail(self, is_certain: bool, cap: float) -> None:
-        params, self.failures, self.gains = self.params, self.failures + 1, 0
-        self.fewest = min(self.fewest, len(self.core.uncovered))
-        is_mending = not self.is_fair and self.allowance < cap
-        if is_mending and (is_certain or self.failures >= params.haste):
-            step = max(self.allowance / self.best.cost - 1, params.least_cut)
-            self.allowance, self.failures = np.inf if step > params.first_cut else self.allowance * (1 + step), 0
-        elif self.cut == 0:
-            self.is_done = is_certain
-            if self.failures > params.patience:  # a longer step may lead out of this valley
-                self.cut, self.failures = params.small_cut / 2, 0
-        elif is_certain or self.failures >= (params.patience if self.cut < params.small_cut else params.haste):
-            cut = self.cut / (4 if is_certain else 2)
-            self.cut, self.failures = cut * (cut >= params.least_cut), 0
-            if self.fewest > params.near_miss * len(self.centers):
-                self.core.centers = self.centers
-            self.fewest = np.inf
+    def _burst(self, goal: Goal, hints: np.ndarray, to_beat: float = 0.0) -> tuple[Verdict, float]:
+        """Move the current centers toward `goal`. Returns the verdict, and their cost if they are seen to be fair."""
+        has_slack = self.search.net.width >= parameters.SWAP.slack_axes
+        attempt = self.search.burst(
+            goal,
+            self._current,
+            slack=parameters.SWAP.slack * self._step if has_slack else 0.0,
+            hints=hints,
+            exact_pairs=exact_pairs_after(self._failures, parameters.SWAP.exact_pairs),
+            to_beat=to_beat,
+        )
+        self._current = attempt.centers
+        return attempt.verdict, attempt.fair_cost
+
+    def _accept(self, rated: Goal) -> None:
+        """Make the current centers, which have this fairness and cost, the best."""
+        self.centers = self._current
+        self.best = rated
+        self._failures = 0
+        self.is_done = not len(self.centers) or rated.cost == 0
+
+    def _set_step(self, step: float) -> None:
+        self._step = step
+        self._failures = 0
+
+    def _is_hopeless(self, verdict: Verdict) -> bool:
+        """Count a failure, and return whether the goal should be given up."""
+        self._failures += 1
+        patience = parameters.STEP.haste if self._step > parameters.STEP.short else parameters.STEP.patience
+        return verdict is Verdict.IMPOSSIBLE or self._failures >= patience
+
+    def _shorten_step(self, verdict: Verdict) -> None:
+        """After a failure, halve the step if its goal is hopeless."""
+        if not self._is_hopeless(verdict):
+            return
+        if self._step > 0:
+            self._set_step(self._step / 2 if self._step / 2 >= parameters.STEP.least else 0.0)
+        elif verdict is Verdict.IMPOSSIBLE:
+            self.is_done = True
+        else:  # A longer step may lead out of this valley.
+            self._set_step(parameters.STEP.short)
+
+    def _raise_own_limit(self, verdict: Verdict) -> None:
+        """After a failure to regain α, allow twice as much extra cost if the goal is hopeless."""
+        if self._is_hopeless(verdict):
+            extra = max(self._own_limit / self.best.cost - 1, parameters.STEP.least)
+            self._own_limit = np.inf if extra > parameters.STEP.first else self._own_limit * (1 + extra)
+            self._failures = 0

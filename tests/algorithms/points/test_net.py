@@ -109,7 +109,7 @@ def test_a_product_in_float32_decides_no_close_call(far):
 def test_the_grid_keeps_all_the_weight_and_a_row_near_every_row():
     points = oracle.blobs(45_000)
     made = prepared(points, 10, algorithm="fast", working_set=500)
-    cells, mesh = grid_cover(made.problem.blocks, made.counts.weight, 3000, 4.0)
+    cells, mesh = grid_cover(made.data.blocks, len(points), 3000, 4.0)
     assert 2000 < len(cells.rows) < 4500
     assert cells.masses.sum() == pytest.approx(MASS)
     assert Geometry("euclidean").nearest(points, cells.rows.raw)[1].max() <= 2 * mesh * 4.0

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import spark_fair
+from spark_fair.algorithms import parameters
 from spark_fair.algorithms.points.problem import PointProblem
-from spark_fair.algorithms.search.workspace import RefinerParams, Workspace
+from spark_fair.algorithms.search import repair
 from tests import oracle
 from tests.algorithms.search.test_refinement import shorten
 from tests.algorithms.test_promise import assert_true_to
@@ -32,24 +33,24 @@ def fit(monkeypatch):
 
 
 def test_centers_that_turn_unfair_while_their_cost_is_settled_are_mended(monkeypatch, fit):
-    settle, calls = Workspace._settle_cost, count()
+    settle, calls = repair._repair_cost, count()
 
-    def spoil(refiner, descent, cap):
-        settle(refiner, descent, cap)
+    def spoil(workspace, upper, limit):
+        settle(workspace, upper, limit)
         if not next(calls):
-            descent.restart(np.arange(len(descent.centers)), descent.cut)
-            assert not descent.is_fair
+            upper.restart(np.arange(len(upper.centers)))
+            assert not upper.is_fair
 
-    monkeypatch.setattr(Workspace, "_settle_cost", spoil)
+    monkeypatch.setattr(repair, "_repair_cost", spoil)
     assert fit().alpha_met
 
 
-@pytest.mark.parametrize("dear_mends", [1, RefinerParams().mends])
+@pytest.mark.parametrize("dear_mends", [1, parameters.REPAIR.rounds])
 def test_a_mend_that_costs_more_than_is_promised_does_not_bring_back_the_papers_centers(monkeypatch, fit, dear_mends):
     verify, calls = PointProblem.evaluate, count()
 
-    def mislead(feed, *arguments):
-        solution, call = verify(feed, *arguments), next(calls)
+    def mislead(problem, *arguments, **named):
+        solution, call = verify(problem, *arguments, **named), next(calls)
         if not call:
             return replace(solution, fairness=1.001 * ALPHA, witnessed=1.001 * ALPHA)
         return replace(solution, cost=10 * solution.cost, fairness=ALPHA) if call <= dear_mends else solution

@@ -1,6 +1,7 @@
 """Effort, a net that is smaller than the data, the trace, and the choice of α."""
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -9,9 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import spark_fair
-from spark_fair.algorithms import solve as solver
-from spark_fair.algorithms.cover.core import CoreParams
-from spark_fair.algorithms.search.workspace import RefinerParams
+from spark_fair.algorithms import parameters
 from tests import oracle
 from tests.algorithms.test_promise import assert_true_to
 
@@ -19,7 +18,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::spark_fair.SparkFairWarning")
 
 
 def shorten(patch, work):
-    patch.setattr(solver, "RefinerParams", lambda: RefinerParams(work=work, core=CoreParams(all_sites=100)))
+    patch.setattr(parameters, "EFFORT", replace(parameters.EFFORT, work=work))
+    patch.setattr(parameters, "SWAP", replace(parameters.SWAP, all_sites=100))
 
 
 @settings(max_examples=12)
@@ -37,8 +37,10 @@ def test_more_effort_never_gives_a_worse_answer_or_a_lower_bound(points, k, alph
     for less, more in pairwise(fits):
         slack = precision if less is fits[0] and not less.alpha_met else 1
         assert (max(more.fairness, alpha), more.cost) <= (max(less.fairness * slack, alpha), less.cost)
-        assert more.cost_lower_bound is None or more.cost_lower_bound >= less.cost_lower_bound
-        assert (more.min_alpha_lower_bound or math.inf) >= (less.min_alpha_lower_bound or 0)
+        if more.alpha_feasible is not False:  # An infeasible α has no bound on the cost.
+            assert more.cost_lower_bound >= less.cost_lower_bound
+        if not more.alpha_met:
+            assert (more.min_alpha_lower_bound or 0) >= (less.min_alpha_lower_bound or 0)
 
 
 @pytest.mark.parametrize(("width", "gap"), [(2, 1.1), (4, 1.25)])
@@ -104,8 +106,3 @@ def test_a_missed_alpha_comes_with_one_that_can_be_met_and_its_cost():
     assert not result.alpha_met and result.fairness < result.alternative.alpha
     assert result.alternative.cost == pytest.approx(costs[fairnesses <= result.alternative.alpha].min())
     assert spark_fair.fit(points, 3, 5.0).alternative is None
-
-
-def test_parameters_are_checked():
-    with pytest.raises(ValueError, match=r"CoreParams.scales must be above 0"):
-        CoreParams(scales=(0.1, 0.0))

@@ -1,0 +1,188 @@
+"""Every tuned number of the search for a low cost and of its proof, each with what it trades.
+
+No user sets one: effort is the only dial. `python -m benchmarks.ablation` measures what the mechanisms behind them are
+worth, and `docs/algorithms.md` defines the terms. A count "for each center" is multiplied by k plus
+`CORE.extra_centers`.
+
+The constants that stand in other modules are not tuned for quality, and each says which kind it is: a calibration of
+counted work or of speed, a tolerance for rounding, or a limit on memory.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class EffortParameters:
+    """How much work one unit of effort, an epoch, buys. Work is counted in about nanoseconds of each of two threads."""
+
+    work: float = 1.5e9
+    """The work of an epoch trades time for quality; this much takes about as long as reading data and finding radii."""
+    full_pairs: float = 1.5e6
+    """An input with fewer pairs of a row and a site gets a shorter epoch, since more work would seldom help it."""
+    usual_k: int = 100
+    """An epoch grows with k above this one, so that a large k takes longer but still meets its α."""
+    growth: float = 0.8
+    """The epoch grows by this power of k; with a lower one it ends before α is met, as the core grows with k."""
+    partial_net_share: float = 0.7
+    """An epoch on a net that lacks rows is cut to this share, which leaves time for the passes over the data."""
+    phases: int = 6
+    """With more phases in an epoch, the threads share their findings sooner but wait for each other more often."""
+    overtime_phases: int = 3
+    """Up to this many extra phases, in which both threads search, lower the cost where α can only just be met."""
+    overtime_gap: float = 0.15
+    """Extra phases run while the cost is this share above the bound; a lower share would slow down easy fits."""
+
+
+@dataclass(frozen=True)
+class StepParameters:
+    """How the targets of the upper and the lower bound move. A step is a share of the best figure so far."""
+
+    first: float = 0.16
+    """A long first step leaves the paper's centers quickly, but one that is out of reach wastes its attempts."""
+    short: float = 0.02
+    """A search that is stuck, or resumes near its goal, takes this step: a longer one escapes more and fails more."""
+    least: float = 0.002
+    """Differences below this share are not worth a step of their own; a lower one spends more time on less gain."""
+    patience: int = 8
+    """A target is given up after this many failures; more reach harder targets, and waste more on impossible ones."""
+    haste: int = 4
+    first_rise: float = 1.35
+    """The first target of the lower bound is this factor above FairCenter's; a higher one often cannot be proven."""
+    slow_gain: float = 0.02
+    """A lower bound that gains less than this share in a phase leaves its thread to the search for a lower cost."""
+
+
+@dataclass(frozen=True)
+class CoreParameters:
+    """Which rows of the net the swap search and the relaxation work on."""
+
+    rows: int = 40
+    """A core of more rows for each center overlooks less of the net, and makes every swap dearer."""
+    extra_centers: int = 5
+    """Counts for each center allow for this many more centers, since a small k needs more of everything for each."""
+    new_rows: int = 5
+    """Adding more violated rows for each center at a time saves scans of the net, but crowds out rows that bind."""
+    candidates: int = 20
+    """New rows and sites are picked among this many for each center; more spread better and take longer to compare."""
+    apart: float = 0.3
+    """New rows lie this share of their reach apart; nearer ones ask the same thing, and farther ones leave gaps."""
+    most_parts: int = 16
+    """A dear scan is cut into up to this many parts; more parts are quicker, but each shows fewer of the gaps."""
+
+
+@dataclass(frozen=True)
+class SwapParameters:
+    """How the swap search looks for centers that cover the core."""
+
+    rounds: int = 4
+    """Rows are added this often to one draw of trial sites; that is cheaper than a new draw, but the sites go stale."""
+    steps: int = 2
+    """More swaps for each core row cover harder cores, but delay the fresh trial sites that often help more."""
+    tried: int = 40
+    """A swap that weighs more sites is better, and dearer."""
+    all_sites: int = 4000
+    """Up to this many sites all are tried, which misses none; with more, a draw is quicker."""
+    draws: int = 10
+    """More trial sites at each distance from a center place it better, and make the cover dearer to build."""
+    finest_draw: float = 0.02
+    """Trial sites lie from this share of the reach away from a center; finer draws place it better, and add sites."""
+    elite: int = 20
+    """This many sites for each center that earlier swaps opened are tried again; more of them dilute the fresh ones."""
+    exact_pairs: int = 2500
+    """HiGHS settles covers of up to this many pairs where swaps fail; at twice as many a call can take ten seconds."""
+    slack_axes: int = 4
+    """From this many dimensions on, swaps aim below α to cover the rows between the core's, which can cost more."""
+    slack: float = 0.5
+    decay: float = 0.8
+    bonus: float = 0.05
+
+
+@dataclass(frozen=True)
+class PriceParameters:
+    """How the relaxation finds prices."""
+
+    steps: int = 40
+    """More steps in a round bring the prices nearer the core's optimum, but delay the rows and sites that it lacks."""
+    fade: float = 0.008
+    """Stronger damping of the shares settles them sooner, but further from the optimum."""
+    smoothing: float = 0.5
+    """Keeping this part of the last prices stops them swinging from gap to gap (Wentges, 1997), but slows them."""
+    new_sites: int = 12
+    """Adding more overloaded sites for each center in a round saves rounds, and makes each step dearer."""
+    sites_apart: float = 0.12
+    """New sites lie this share of the reach apart; nearer ones limit the same prices, and farther ones leave gaps."""
+    light: float = 0.9
+    """A load or a cover below this is clearly short of 1; a higher value reacts to more faults, and to more noise."""
+    first_price: float = 0.005
+    """A new row's price and a new site's share start at this; higher ones count sooner, but upset the others."""
+    exact_pairs: int = 10_000
+    """HiGHS prices cores of up to this many pairs where the steps stall; it is exact, but far slower on large ones."""
+
+
+@dataclass(frozen=True)
+class OutlierParameters:
+    """How the swap search and the relaxation choose rows to leave out."""
+
+    rows: int = 8
+    """The core has this many more rows for each outlier; more judge better whom to leave out, and slow each swap."""
+    first_weight: float = 10.0
+    """A usual row is at first given up at this weight; a higher one tries longer to cover rows that are hopeless."""
+
+
+@dataclass(frozen=True)
+class NetParameters:
+    """How a net that lacks rows, sites or exact radii is kept close to the data."""
+
+    error: float = 0.03
+    """Figures on the net are trusted to within this share; more passes checks sooner, but gives away quality."""
+    tail: float = 0.03
+    """This share of the radii may lie beyond a guess; a lower one needs fewer repairs, but asks more than α does."""
+    mesh_share: float = 0.12
+    """On a grid, reach is changed by this share of a cell's side; more needs fewer repairs, but gives away quality."""
+    rows_per_center: int = 500
+    """A partial net has at least this many rows for each center; more hide fewer faults, and make each scan dearer."""
+    separation_phases: int = 2
+    """Violated rows are fetched after this many phases; fewer keep the net truer, and cost more passes."""
+    rim_depth: int = 2
+    """A pass fetches this many of the farthest rows in each direction; more save passes, but ask the same thing."""
+    wide_doubling: int = 10
+    """In many dimensions a ball's rows are taken to grow by this power of its radius; less overshoots the bound."""
+
+
+@dataclass(frozen=True)
+class RepairParameters:
+    """How centers and prices that hold on the net, but fail on the data, are repaired."""
+
+    rounds: int = 8
+    """Centers that miss α are repaired up to this often; each round costs passes, and may save the fit's α."""
+    cost_rounds: int = 4
+    """A cost or a bound that the data makes worse is repaired up to this often, each time for one more pass."""
+    share: float = 0.08
+    """This share of an epoch goes to one repair of a cost or a bound; more wins back more, and takes longer."""
+    fairness_share: float = 0.4
+    """Up to this share of an epoch goes to one repair of α; with less, more cost is given up to meet α."""
+    first_rung: float = 0.01
+    """Prices that fail are also tried at a figure this share lower, then twice that; finer rungs make a dearer pass."""
+
+
+@dataclass(frozen=True)
+class ProbeParameters:
+    """How short searches at other values of α choose one, or advise a larger one."""
+
+    first_alpha: float = 1.3
+    """The first probe is at this α; a lower one is more often missed, and a higher one is further from the choice."""
+    curiosity: float = 0.15
+    """An α far from every probe is hoped to do this share better than it seems; more explores, and refines less."""
+    rise: float = 0.1
+    """Advice is about an α that is this share larger; a larger rise saves more cost, but is less often acceptable."""
+
+
+EFFORT = EffortParameters()
+STEP = StepParameters()
+CORE = CoreParameters()
+SWAP = SwapParameters()
+PRICE = PriceParameters()
+OUTLIER = OutlierParameters()
+NET = NetParameters()
+REPAIR = RepairParameters()
+PROBE = ProbeParameters()
