@@ -85,7 +85,7 @@ services:
       - sh
       - -c
       - >-
-        umask 000 && exec spark-submit --master spark://master:7077 --name spark-fair
+        umask 000 && exec spark-submit --master spark://master:7077
         --executor-memory "$$WORKER_MEMORY"
         --conf spark.driver.host="$$(hostname -i | cut -d' ' -f1)"
         --conf spark.hadoop.fs.permissions.umask-mode=000
@@ -94,6 +94,8 @@ services:
     command:
       - /opt/spark-fair/examples/towns.csv
       - --config=/opt/spark-fair/conf/towns.toml
+      - --algorithm=fast # with the next line, this keeps the passes on the workers though the example is small
+      - --working-set=1000
       - --output=results/towns
     environment:
       WORKER_MEMORY: ${WORKER_MEMORY:-2g}

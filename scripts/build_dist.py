@@ -30,16 +30,23 @@ if ! command -v {python} >/dev/null; then
 fi
 PYTHONPATH="${{PYTHONPATH:+$PYTHONPATH:}}$(cd "$(dirname "$0")/../packages" && pwd)" exec {python} -s "$@"
 """
+# Python runs no .pth file of a folder on PYTHONPATH. On Python 3.12, Spark 3.5 needs the one that supplies distutils.
+_SITE_HOOK = """\
+import os
+import site
+
+site.addsitedir(os.path.dirname(__file__))
+"""
 
 
 def build_code(folder: Path) -> list[Path]:
-    """The wheel, and the same bytes under a name that --py-files accepts."""
+    """Build the wheel, and copy it under a name that --py-files accepts."""
     (wheel,) = WheelBuilder(str(PROJECT)).build(directory=str(folder), versions=["standard"])
     return [Path(wheel), Path(shutil.copy(wheel, folder / "spark_fair.zip"))]
 
 
 def dependencies() -> list[metadata.Distribution]:
-    """The installed packages that spark-fair needs, directly or not, other than Spark."""
+    """List the installed packages that spark-fair needs, directly or not, other than Spark."""
     found: dict[str, metadata.Distribution] = {}
     waiting = [metadata.distribution("spark-fair")]
     while waiting:
@@ -54,16 +61,22 @@ def dependencies() -> list[metadata.Distribution]:
 
 def build_environment(folder: Path, level: int) -> Path:
     target = folder / "environment.tar.gz"  # from a plain .tar, Spark would unpack bin/python without its mode
-    launcher = _LAUNCHER.format(python="python{}.{}".format(*sys.version_info)).encode()
+    launcher = _LAUNCHER.format(python="python{}.{}".format(*sys.version_info))
     with tarfile.open(target, "w:gz", compresslevel=level, dereference=True) as archive:
-        entry = tarfile.TarInfo("bin/python")
-        entry.size, entry.mode = len(launcher), 0o755
-        archive.addfile(entry, io.BytesIO(launcher))
+        _add_text(archive, "bin/python", launcher, 0o755)
+        _add_text(archive, "packages/sitecustomize.py", _SITE_HOOK, 0o644)
         for package in dependencies():
             for file in package.files or []:
                 if not {"..", "tests"} & set(file.parts) and Path(file.locate()).is_file():
                     archive.add(file.locate(), f"packages/{file}", filter=_readable_by_all)
     return target
+
+
+def _add_text(archive: tarfile.TarFile, name: str, text: str, mode: int) -> None:
+    entry = tarfile.TarInfo(name)
+    entry.size = len(text.encode())
+    entry.mode = mode
+    archive.addfile(entry, io.BytesIO(text.encode()))
 
 
 def _readable_by_all(entry: tarfile.TarInfo) -> tarfile.TarInfo:

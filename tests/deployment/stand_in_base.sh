@@ -11,7 +11,8 @@ chmod 755 "$root"
 debootstrap --variant=minbase --include=python3-venv,python-is-python3 bookworm "$root"
 chroot "$root" sh -c 'apt-get clean && apt-get update &&
     apt-get install --yes --no-install-recommends --download-only openjdk-17-jre-headless procps'
-python3.11 -m pip wheel --wheel-dir "$root/wheels" "$project" hatchling # bookworm's Python is 3.11
+python3.11 -m pip wheel --constraint "$project/conf/constraints.txt" \
+    --wheel-dir "$root/wheels" "$project" hatchling # bookworm's Python is 3.11
 rm "$root"/wheels/spark_fair-*.whl
 
 tar -C "$root" -c . | docker import \

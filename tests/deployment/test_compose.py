@@ -58,9 +58,10 @@ def compose(base, tmp_path_factory):
 
 
 def test_up_runs_the_example_and_leaves_results_to_the_owner(compose, tmp_path):
-    assert main(["fit", str(TOWNS), f"--config={PROJECT}/conf/towns.toml", f"--output={tmp_path}"]) == 0
+    words = [str(TOWNS), f"--config={PROJECT}/conf/towns.toml", "--algorithm=fast", "--working-set=1000"]
+    assert main(["fit", *words, f"--output={tmp_path}"]) == 0
     out = compose.folder / "results" / "towns"
-    assert summary(out)["engine"] == "spark"
+    assert (summary(out)["engine"], summary(out)["algorithm"]) == ("spark", "fast")
     assert centers(out).equals(centers(tmp_path))
 
     compose.as_owner("cp", "-r", "results/towns", "copy")

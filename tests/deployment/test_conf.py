@@ -5,9 +5,11 @@ import os
 import re
 import sys
 from datetime import datetime, timedelta, timezone
+from importlib import import_module, metadata
 
 import pytest
 import yaml
+from packaging.requirements import Requirement
 
 from spark_fair.cli import job_main
 from tests.deployment.support import PROJECT, TOWNS, export_towns, run, summary
@@ -31,6 +33,31 @@ def test_the_example_job(tmp_path, monkeypatch):
     monkeypatch.chdir(PROJECT)
     assert job_main(["--config", "conf/towns.toml", "--effort", "0", "--output", str(tmp_path)]) == 0
     assert summary(tmp_path)["rows"] == len(TOWNS.read_bytes().splitlines()) - 1
+
+
+def test_the_papers_job_runs_the_fast_algorithm_on_a_part_of_the_rows(tmp_path, monkeypatch):
+    monkeypatch.chdir(PROJECT)
+    assert job_main(["--config", "conf/paper.toml", "--engine", "local", "--output", str(tmp_path)]) == 0
+    found = summary(tmp_path)
+    assert (found["algorithm"], found["settings"]["effort"]) == ("fast", 0)
+    assert found["settings"]["working_set"] < found["rows"]
+
+
+def test_the_image_pins_each_dependency_to_a_version_that_the_package_allows():
+    lines = (CONF / "constraints.txt").read_text().splitlines()
+    pinned = dict(line.split("==") for line in lines if not line.startswith("#"))
+    for needed in map(Requirement, metadata.requires("spark-fair")):
+        if needed.marker is None:
+            assert needed.specifier.contains(pinned[needed.name])
+
+
+def test_the_python_of_the_environment_archive_runs_pth_files(tmp_path, monkeypatch):
+    build_dist = import_module("scripts.build_dist")
+    monkeypatch.setattr(build_dist, "dependencies", list)
+    run("tar", "-xf", build_dist.build_environment(tmp_path, 0), "-C", tmp_path)
+    (tmp_path / "packages" / "probe.pth").write_text("import sys; sys.was_probed = True\n")
+    variables = os.environ | {"PATH": f"{os.path.dirname(sys.executable)}{os.pathsep}{os.environ['PATH']}"}
+    assert run(tmp_path / "bin" / "python", "-c", "import sys; print(sys.was_probed)", env=variables) == "True\n"
 
 
 def test_the_cron_line_speaks_only_of_failure(sites, tmp_path):
