@@ -37,6 +37,7 @@ def compile_into(folder: Path) -> None:
     import pyarrow as pa
 
     import spark_fair
+    from spark_fair.engines import build_note
     from spark_fair.kernels import machine_code
 
     warnings.simplefilter("ignore")
@@ -52,6 +53,7 @@ def compile_into(folder: Path) -> None:
     folder.mkdir(exist_ok=True)
     for name, content in code.items():
         machine_code.write(name, content, folder)
+    build_note.write_note(folder)
     for stale in folder.glob("*.bin"):
         if not stale.name.startswith(machine_code.edition()):
             stale.unlink(missing_ok=True)

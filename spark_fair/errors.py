@@ -1,4 +1,4 @@
-"""The errors that users are meant to see, each with its exit status."""
+"""The errors that users are meant to see, each with its exit status, and with the `kind` that a JSON log gives it."""
 
 DEAD_JVM = (
     "Spark's JVM has ended in mid-run, most often for lack of memory. Give the driver more, as with "
@@ -10,18 +10,45 @@ class SparkFairError(Exception):
     """A run could not finish. The message names the cause."""
 
     exit_status = 1
+    kind = "failed"
+
+
+class StoreError(SparkFairError):
+    """A file system failed in a way that may pass, so a retry is worthwhile."""
+
+    kind = "store_unavailable"
 
 
 class InputError(SparkFairError, ValueError):
     """A setting, a file or some rows cannot be used."""
 
     exit_status = 2
+    kind = "input_invalid"
+
+
+class MissingInputError(InputError):
+    """A file, a partition or a table is not there, or not yet."""
+
+    kind = "input_missing"
+
+
+class EmptyInputError(InputError):
+    """The input is there, and has no rows."""
+
+    kind = "input_empty"
+
+
+class OutputError(InputError):
+    """The output cannot be written: it is locked, or holds something that must not be replaced."""
+
+    kind = "output_refused"
 
 
 class InfeasibleError(SparkFairError):
     """No k centers are α-fair. `workable_alpha` is a value that some k centers meet, or NaN if there is none."""
 
     exit_status = 3
+    kind = "infeasible"
     is_proven = True
 
     def __init__(self, message: str, workable_alpha: float) -> None:
@@ -55,6 +82,7 @@ class GateError(SparkFairError):
     """The result is worse than a limit that the user set."""
 
     exit_status = 4
+    kind = "gate_failed"
 
 
 class SparkFairWarning(UserWarning):

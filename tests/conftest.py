@@ -10,6 +10,12 @@ settings.register_profile(
 )
 settings.load_profile("quick")
 
+# As in a session that the command starts. SPARK_FAIR_TEST_WORKERS=stock tests with the workers of a user's own.
+_TUNED_WORKERS = {
+    "spark.python.daemon.module": "spark_fair.worker_daemon",
+    "spark.executorEnv.SPARK_FAIR_TUNE_WORKERS": "1",
+}
+
 
 def pytest_collection_modifyitems(items):
     for item in items:
@@ -29,7 +35,7 @@ def spark(tmp_path_factory):
         .config("spark.driver.host", "127.0.0.1")
         .config("spark.driver.bindAddress", "127.0.0.1")
         .config("spark.driver.extraJavaOptions", "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC")
-        .config("spark.python.daemon.module", "spark_fair.worker_daemon")
+        .config(map={} if os.environ.get("SPARK_FAIR_TEST_WORKERS") == "stock" else _TUNED_WORKERS)
         .config("spark.sql.shuffle.partitions", "2")
         .config("spark.sql.execution.arrow.maxRecordsPerBatch", "97")
         .config("spark.sql.warehouse.dir", str(tmp_path_factory.mktemp("warehouse")))

@@ -9,7 +9,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -19,6 +19,18 @@ if TYPE_CHECKING:
     from spark_fair.engines.blocks import Blocks, T
 
 COLLECTED_PARTITIONS = 256  # The most results of a fold over a frame that the driver merges itself.
+_AWAITED_CORES = 32  # Under dynamic allocation, plan for up to this many cores that have yet to arrive.
+
+
+class BlockSource(NamedTuple):
+    """A frame to make blocks of. They are sized by a count of its rows, before which a costly frame is persisted.
+
+    `width` is the size of a row in coordinates, where the frame's columns do not show it.
+    """
+
+    frame: DataFrame
+    width: int | None
+    is_costly: bool
 
 
 class Adapter(ABC):
@@ -53,9 +65,36 @@ class Adapter(ABC):
             return self.session.conf.get(key)
         return None
 
+    def cores(self) -> int:
+        """Return the cores to plan for: those at hand or, under dynamic allocation, those that work will bring."""
+        present = self._present_cores()
+        if (self.setting("spark.dynamicAllocation.enabled") or "").lower() != "true":
+            return present
+        executors = int(self.setting("spark.dynamicAllocation.maxExecutors") or _AWAITED_CORES)
+        cores_each = int(self.setting("spark.executor.cores") or _AWAITED_CORES)  # unset, it may take a whole machine
+        return max(present, min(executors * cores_each, _AWAITED_CORES))
+
+    def arrow_ready(self, frame: DataFrame, column: str | None = None) -> DataFrame:
+        """Return the same rows in a form that an Arrow function can read.
+
+        Right above a columnar scan, Spark 4.3 fails such a function if a column is a vector or another UDT, and never
+        ends it if batches have no limit. A filter that keeps every row, and that the optimiser cannot see through,
+        makes it read rows. It looks at `column`, which is SQL, or else at the first one.
+        """
+        from pyspark.sql import functions as F
+
+        has_no_limit = int(self.setting("spark.sql.execution.arrow.maxRecordsPerBatch") or 1) <= 0
+        if has_no_limit or '"udt"' in frame.schema.json():
+            return frame.where(F.length(F.col(column or frame.columns[0]).isNull().cast("string")) > 0)
+        return frame
+
     @abstractmethod
-    def blocks(self, frame: DataFrame, stages: Stages, width: int | None, scratch: str | None) -> Blocks:
-        """Return the engine that will hold the rows of `frame` as blocks on the executors."""
+    def _present_cores(self) -> int:
+        """Return how many tasks the executors that are there can run at once."""
+
+    @abstractmethod
+    def blocks(self, source: BlockSource, stages: Stages, scratch: str | None) -> Blocks:
+        """Return the engine that will hold the rows of `source` as blocks on the executors."""
 
     @abstractmethod
     def fold(self, frame: DataFrame, function: Callable[[pa.RecordBatch], T], merge: Callable[[T, T], T], zero: T) -> T:

@@ -5,14 +5,18 @@ A *state* is a block's checksum, then the block, and after loading its tallies.
 
 from __future__ import annotations
 
+import logging
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import nullcontext
 from functools import reduce
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from spark_fair.core.stages import Stages
+from spark_fair.engines import build_note
+from spark_fair.engines.adapter import Adapter, BlockSource
 from spark_fair.engines.blocks import Blocks, Decoded, T, block_count
-from spark_fair.engines.parcels import total
+from spark_fair.engines.parcels import parcels_of, total
 from spark_fair.engines.rows import Block
 from spark_fair.engines.workers import tune_worker
 from spark_fair.errors import SparkFairError
@@ -20,25 +24,47 @@ from spark_fair.errors import SparkFairError
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
+log = logging.getLogger(__name__)
+
 MOST_RESULTS = 32  # The driver merges up to this many results. More are first merged on the executors.
 Fetch = Callable[[], Callable[[Block], Any]]
 
 
-class ClusterBlocks(Blocks):
-    """Blocks on Spark's executors. `width` is the size of a row in coordinates, if the frame does not show it."""
+class FirstLook(NamedTuple):
+    """What the driver learns of a new block. `results` is empty if the block is.
 
-    def __init__(self, frame: DataFrame, stages: Stages, width: int | None = None) -> None:
+    `other_versions` says why the block's worker cannot use the kernels that were built with the package.
+    """
+
+    checksum: int
+    tallies: list[Any]
+    results: list[Any]
+    other_versions: str | None
+
+
+class ClusterBlocks(Blocks):
+    """Blocks on Spark's executors."""
+
+    def __init__(self, spark: Adapter, source: BlockSource, stages: Stages) -> None:
         super().__init__(stages)
-        self._frame = frame
-        self._width = width
+        self._spark = spark
+        self._source = source
         self._checksum: int | None = None
+        self._count = 0
 
     def load(self, decode: Callable[[Any], Decoded], task: Callable[[Block], T]) -> tuple[Any, list[T]]:
         self.stages.count_pass()
-        looks = self._load(decode, task)
-        self._checksum = sum(checksum for checksum, _, _ in looks)
-        tally = total([tally for _, tallies, _ in looks for tally in tallies])
-        return tally, [result for _, _, results in looks for result in results]
+        frame = self._source.frame
+        with self._spark.persisted(frame) if self._source.is_costly else nullcontext():
+            rows = frame.count()
+            self._count = block_count(rows, self._source.width or _seen_width(frame), self._spark.cores())
+            parcels = parcels_of(self._spark.arrow_ready(frame), self._spark.shipped(decode), self._count)
+            looks = self._load(parcels, task)
+        if difference := next((look.other_versions for look in looks if look.other_versions), None):
+            log.warning("%s", build_note.mismatch_warning("the executors", difference))
+        self._checksum = sum(look.checksum for look in looks)
+        tally = total([tally for look in looks for tally in look.tallies])
+        return tally, [result for look in looks for result in look.results]
 
     def fold(self, task: Callable[[Block], T], merge: Callable[[T, T], T]) -> T:
         self.stages.count_pass()
@@ -51,29 +77,30 @@ class ClusterBlocks(Blocks):
         return result
 
     @abstractmethod
-    def _load(self, decode: Callable[[Any], Decoded], task: Callable[[Block], T]) -> list[tuple]:
+    def _load(self, parcels: DataFrame, task: Callable[[Block], T]) -> list[FirstLook]:
         """Build and keep the blocks, and return what `first_look` gives for each."""
 
     @abstractmethod
     def _fold(self, task: Callable[[Block], T], merge: Callable[[T, T], T]) -> tuple[int, T]:
         """Apply `run` to each block, and return the results merged by `join`."""
 
-    def _block_count(self, cores: int) -> int:
-        return block_count(self._frame.count(), self._width or self._seen_width(), cores)
 
-    def _seen_width(self) -> int:
-        first: Any = self._frame.schema[0].dataType
-        is_ml_vector = getattr(first, "names", None) == ["type", "size", "indices", "values"]
-        if not is_ml_vector and first.typeName() != "array":
-            return len(self._frame.columns)
-        vector = (self._frame.where(self._frame[0].isNotNull()).head() or [()])[0]
-        return (vector["size"] or len(vector["values"])) if is_ml_vector and vector else len(vector)
+def _seen_width(frame: DataFrame) -> int:
+    """Return the number of columns or, if the first holds vectors, the length of one of those."""
+    first: Any = frame.schema[0].dataType
+    is_ml_vector = getattr(first, "names", None) == ["type", "size", "indices", "values"]
+    if not is_ml_vector and first.typeName() != "array":
+        return len(frame.columns)
+    row = frame.where(frame[0].isNotNull()).head()
+    if row is None:
+        return 0
+    return (row[0]["size"] or len(row[0]["values"])) if is_ml_vector else len(row[0])
 
 
-def first_look(task: Callable[[Block], T], states: Iterable[tuple]) -> Iterator[tuple[int, list[Any], list[T]]]:
-    """Give each new block's checksum, its tallies, and a list with the result of `task` unless it is empty."""
+def first_look(task: Callable[[Block], T], states: Iterable[tuple]) -> Iterator[FirstLook]:
+    """Report on each block that has just been built."""
     for checksum, block, tallies in states:
-        yield checksum, tallies, [task(block)] if len(block.rows) else []
+        yield FirstLook(checksum, tallies, [task(block)] if len(block.rows) else [], build_note.mismatch())
 
 
 def run(fetch: Fetch, states: Iterable[tuple]) -> Iterator[tuple[int, Any]]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spark_fair.kernels.hashing import row_hashes
 from spark_fair.kernels.pairs import Pairs, within
 
 
@@ -19,6 +20,15 @@ class MatrixRows:
     def __getitem__(self, index: np.ndarray | slice) -> "MatrixRows":
         rows = np.arange(len(self.ids))[index]
         return MatrixRows(within(self.pairs, rows), self.ids[rows], self.places[rows])
+
+    def digests(self) -> np.ndarray:
+        """Hash each row's pairs to 64 bits, whatever their order."""
+        starts, sites, lengths = self.pairs
+        totals = np.zeros(len(sites) + 1, np.uint64)
+        # Hash twice, or the sum would not notice two sites that trade their distances.
+        hashes = row_hashes(np.column_stack([sites, lengths]))
+        np.cumsum(row_hashes(hashes.view(np.float64)[:, None]), out=totals[1:])
+        return np.diff(totals[starts])
 
     def texts(self) -> list[str]:
         """Return the ids as text."""

@@ -96,8 +96,14 @@ def receive(parcels: Iterable[Any]) -> Iterator[tuple[int, Block, list[Any]]]:
     rows = Rows.join_alike([content for content in contents if isinstance(content, Rows)])
     del contents
     rows = rows.merged()
-    checksum = int((rows.hashes() * (rows.weight.view(np.uint64) | np.uint64(1)) + rows.weight.view(np.uint64)).sum())
-    yield checksum, Block(rows), tallies
+    yield _checksum(rows), Block(rows), tallies
+
+
+def _checksum(rows: Rows) -> int:
+    """Digest rows with their weights and, under a matrix, their pairs."""
+    hashes = rows.hashes() if rows.matrix is None else rows.hashes() + rows.matrix.digests()
+    weights = rows.weight.view(np.uint64)
+    return int((hashes * (weights | np.uint64(1)) + weights).sum())
 
 
 def total(tallies: list[Any]) -> Any:

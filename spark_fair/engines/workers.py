@@ -1,22 +1,33 @@
-"""What makes a short task cheap in one of Spark's Python workers."""
+"""What makes a short task cheap in one of Spark's Python workers.
+
+The changes last as long as the worker does, and other people's tasks may run there later. So they are made only where
+the executors' environment asks for them, as it does in a session that the command starts.
+"""
 
 import ctypes
 import gc
+import os
 import sys
 from contextlib import suppress
 from functools import cache
 from zipimport import zipimporter
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
+SWITCH = "SPARK_FAIR_TUNE_WORKERS"
+
+# These two options of mallopt are from glibc's malloc.h.
+_M_TRIM_THRESHOLD = -1
+_M_MMAP_THRESHOLD = -3
 
 
 def tune_worker() -> None:
-    """Call this at the start of a task.
+    """Tune this worker if the switch is on. Call it at the start of a task.
 
-    Between tasks a worker collects garbage and has each importer read its zip's index again. With Numba and pandas
+    Between tasks a worker collects garbage, and has each importer read its zip's index again. With Numba and pandas
     loaded, that takes longer than most passes. So what imports leave behind is frozen, whenever there is more of it,
     and zip importers are dropped, to be made anew if they are needed.
     """
+    if os.environ.get(SWITCH) != "1":
+        return
     _keep_heap()
     _freeze_imports(len(sys.modules))
     for path, importer in list(sys.path_importer_cache.items()):
@@ -31,7 +42,7 @@ def _freeze_imports(_modules: int) -> None:
 
 @cache
 def _keep_heap() -> None:
-    """glibc would give each block's memory back to the system, and fault it in again, page by page, for the next."""
+    """Keep glibc from giving each block's memory back to the system, only to fault it in again for the next."""
     with suppress(AttributeError, OSError, TypeError):  # another C library
         libc = ctypes.CDLL(None)
         libc.mallopt(_M_MMAP_THRESHOLD, 32 << 20)

@@ -1,5 +1,6 @@
 """From a table to blocks of distinct rows, on the engine that suits it."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
@@ -9,6 +10,8 @@ from spark_fair.algorithms.passes.counts import Counts, count_rows, moments
 from spark_fair.core.geometry import Geometry
 from spark_fair.core.settings import Columns, Settings
 from spark_fair.core.stages import Stages
+from spark_fair.engines import build_note
+from spark_fair.engines.adapter import BlockSource
 from spark_fair.engines.adapters import adapter_of
 from spark_fair.engines.blocks import Blocks
 from spark_fair.engines.local import LocalBlocks
@@ -18,6 +21,8 @@ from spark_fair.tables.frames.table import Table
 from spark_fair.tables.matrix.table import MatrixTable
 from spark_fair.tables.values.decoding import check_width
 from spark_fair.tables.values.tally import Tally
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +42,8 @@ def load(table: Table, columns: Columns, settings: Settings, stages: Stages) -> 
     """Read the table once. Whatever Spark holds for it is released on the way out."""
     if not isinstance(table, MatrixTable):
         check_width(len(columns.features))
+    if difference := build_note.mismatch():
+        log.warning("%s", build_note.mismatch_warning("the steps on the driver", difference))
     with closing(_blocks(table, columns, settings, stages)) as blocks, translate_errors():
         with stages.stage("read"):
             counts, tally = count_rows(blocks, table.decoder(columns, settings.metric))
@@ -54,4 +61,5 @@ def _blocks(table: Table, columns: Columns, settings: Settings, stages: Stages) 
         return LocalBlocks(table.fold(columns, lambda batch: [batch], add, []), stages)
     frame = table.project(columns)
     width = table.width if isinstance(table, MatrixTable) else None
-    return adapter_of(frame.sparkSession).blocks(frame, stages, width, settings.scratch)
+    source = BlockSource(frame, width, is_costly=not table.is_stored)
+    return adapter_of(frame.sparkSession).blocks(source, stages, settings.scratch)

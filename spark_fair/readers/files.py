@@ -12,9 +12,9 @@ from urllib.parse import unquote
 
 import pyarrow as pa
 
-from spark_fair.errors import InputError
+from spark_fair.errors import InputError, MissingInputError, StoreError
 from spark_fair.storage.locating import locate
-from spark_fair.storage.location import Entry, Location
+from spark_fair.storage.location import Entry, Location, may_pass
 from spark_fair.tables.frames.failures import first_line
 
 if TYPE_CHECKING:
@@ -102,7 +102,7 @@ def list_files(location: str, session: Callable[[], SparkSession]) -> Listing | 
         roots = [root for root in roots if is_literal or not _is_hidden(posixpath.basename(root.path))]
         files = sorted({file for root in roots for file in _walk(root)}, key=lambda file: file.path)
     if not files:
-        raise InputError(f"{location} holds no data files. Names that begin with _ or . are passed over.")
+        raise MissingInputError(f"{location} holds no data files. Names that begin with _ or . are passed over.")
     if not (is_literal and roots[0].is_folder):
         return Listing(files)
 
@@ -116,11 +116,14 @@ def list_files(location: str, session: Callable[[], SparkSession]) -> Listing | 
 
 @contextmanager
 def readable(path: str) -> Iterator[None]:
-    """Turn a file system's failure into an InputError that names the path."""
+    """Turn a file system's failure into an error that names the path, and tells whether the input is at fault."""
     try:
         yield
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror or first_line(error)}.") from error
+        message = f"Cannot read {path}: {error.strerror or first_line(error)}."
+        if isinstance(error, FileNotFoundError):
+            raise MissingInputError(message) from error
+        raise (StoreError if may_pass(error) else InputError)(message) from error
 
 
 def _walk(entry: Entry) -> Iterator[InputFile]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from spark_fair.engines.adapters import adapter_of
 from spark_fair.engines.spark.session import has_java
-from spark_fair.errors import InputError
+from spark_fair.errors import EmptyInputError, InputError, MissingInputError
 from spark_fair.readers import arrays, columnar, formats, json_files, local
 from spark_fair.readers.csv import csv_files, local_csv, notation
 from spark_fair.readers.csv.layout import Text
@@ -58,8 +58,9 @@ def open_table(source: Source, engine: str, session: Session) -> Table:
     else:
         on_spark = engine == "spark" or _needs_spark(source, listing, format_, engine)
         table = _open_files(source, listing, format_, session if on_spark else None)
+        table.is_stored = True
     if not table.columns:
-        raise InputError(f"{source.location} is empty: it has no rows.")
+        raise EmptyInputError(f"{source.location} is empty: it has no rows.")
     if decimal := source.decimal:
         table.notation = lambda _name: decimal
     return _filtered(table, source.where) if source.where else table
@@ -92,7 +93,7 @@ def _listing(source: Source, engine: str, session: Session) -> Listing | None:
     if source.format is None and engine != "local" and not is_file_name and _TABLE_NAME.fullmatch(source.location):
         return None
     is_glob = re.search(r"[*?\[{]", source.location)
-    raise InputError(f"No file matches {source.location}." if is_glob else f"{source.location} does not exist.")
+    raise MissingInputError(f"No file matches {source.location}." if is_glob else f"{source.location} does not exist.")
 
 
 def _needs_spark(source: Source, listing: Listing, format_: str, engine: str) -> bool:

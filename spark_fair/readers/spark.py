@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 
 from spark_fair.engines.adapters import adapter_of
 from spark_fair.engines.spark.session import configured
-from spark_fair.errors import InputError
+from spark_fair.errors import InputError, MissingInputError
 from spark_fair.readers import json_files
 from spark_fair.readers.files import InputFile, Listing
 from spark_fair.readers.spec import Source
@@ -85,5 +85,6 @@ def read_other(session: SparkSession, source: Source, format_: str) -> DataFrame
         said = first_line(error.__cause__ or error)
         if format_ == "table" and "cannot be found" in said:
             sought = "table" if source.format else "file, folder or table"
-            raise InputError(f"There is no {sought} named {source.location}.") from error
-        raise InputError(f"Spark cannot read {source.location} as {format_}: {said}") from error
+            raise MissingInputError(f"There is no {sought} named {source.location}.") from error
+        kind = MissingInputError if "Path does not exist" in said else InputError
+        raise kind(f"Spark cannot read {source.location} as {format_}: {said}") from error

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import fnmatch
 import glob
 import os
@@ -12,10 +13,14 @@ from typing import Any
 
 from pyarrow import ArrowException, fs
 
+from spark_fair.errors import InputError
 from spark_fair.storage.globs import expand_choices
 from spark_fair.storage.location import Entry, Location
 
-_SCHEMES = {"s3a": "s3", "s3n": "s3"}  # Arrow's names for Hadoop's
+# The schemes that Arrow can open, as Hadoop writes them and as Arrow does.
+_SCHEMES = {"s3a": "s3", "s3n": "s3"} | {name: name for name in ("s3", "gs", "abfs", "abfss", "hdfs", "viewfs")}
+_FLAT = ("s3", "gcs")  # In these stores a folder is only the common start of some files' names.
+_DENIED = "ACCESS_DENIED"
 
 
 class ArrowLocation(Location):
@@ -31,14 +36,20 @@ class ArrowLocation(Location):
     def of(cls, text: str) -> ArrowLocation:
         """Locate a URI. Credentials and the endpoint come from the environment, as the store's own tools read them."""
         scheme, _, rest = text.partition("://")
+        if scheme not in _SCHEMES:
+            known = ", ".join(f"{name}://" for name in sorted(_SCHEMES))
+            raise InputError(
+                f"Under Spark Connect the client opens {text} too, and it knows only {known}. "
+                "Use one of those, or a folder that both sides mount, such as /Volumes/... on Databricks."
+            )
         bucket, _, key = rest.partition("/")
         endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
         try:
-            if endpoint and _SCHEMES.get(scheme, scheme) == "s3":
+            if endpoint and _SCHEMES[scheme] == "s3":
                 system = fs.S3FileSystem(endpoint_override=endpoint)
                 base = bucket
             else:
-                system, base = fs.FileSystem.from_uri(f"{_SCHEMES.get(scheme, scheme)}://{bucket}/")
+                system, base = fs.FileSystem.from_uri(f"{_SCHEMES[scheme]}://{bucket}/")
         except ArrowException as error:
             raise OSError(str(error)) from error
         return cls(system, f"{scheme}://{bucket}", base.rstrip("/"), key)
@@ -66,7 +77,23 @@ class ArrowLocation(Location):
         return ArrowLocation(self.system, self._root, self._base, f"{self._key}/{name}")
 
     def _info(self) -> Any:
-        return self.system.get_file_info(self.path)
+        try:
+            return self.system.get_file_info(self.path)
+        except OSError as error:
+            if _DENIED not in str(error):
+                raise
+        # To a role with rights on one prefix, S3 denies a look at that prefix itself, and at a key that is missing.
+        return fs.FileInfo(self.path, fs.FileType.Directory if self._listing() else fs.FileType.NotFound)
+
+    def _children(self) -> list[Any]:
+        """Describe what the folder holds. GCS lists a folder only if it has a marker, so there the files tell."""
+        if self.system.type_name != "gcs":
+            return self._listing()
+        found = {}
+        for info in self._listing(recursive=True):
+            name, _, below = info.path[len(self.path) + 1 :].partition("/")
+            found[name] = fs.FileInfo(f"{self.path}/{name}", fs.FileType.Directory) if below else info
+        return [info for name, info in found.items() if name]
 
     def _listing(self, *, recursive: bool = False) -> list[Any]:
         try:
@@ -81,7 +108,7 @@ class ArrowLocation(Location):
         return self._info().type == fs.FileType.Directory
 
     def names(self) -> list[str]:
-        return sorted(entry.base_name for entry in self._listing())
+        return sorted(entry.base_name for entry in self._children())
 
     def files(self) -> list[str]:
         return sorted(entry.path[len(self.path) + 1 :] for entry in self._listing(recursive=True) if entry.is_file)
@@ -90,7 +117,7 @@ class ArrowLocation(Location):
         return self._entry_of(self._info())
 
     def children(self, is_wanted: Callable[[str], bool]) -> list[Entry]:
-        return [(self / info.base_name)._entry_of(info) for info in self._listing() if is_wanted(info.base_name)]
+        return [(self / info.base_name)._entry_of(info) for info in self._children() if is_wanted(info.base_name)]
 
     def matches(self) -> list[Entry]:
         found = []
@@ -114,7 +141,7 @@ class ArrowLocation(Location):
         return time.timestamp()
 
     def read_bytes(self) -> bytes:
-        with self.system.open_input_file(self.path) as file:
+        with self.system.open_input_stream(self.path, compression=None) as file:
             return file.read()
 
     def read_range(self, offset: int, count: int) -> bytes:
@@ -126,20 +153,56 @@ class ArrowLocation(Location):
             file.write(text.encode(errors="backslashreplace"))
 
     def make_folder(self) -> None:
-        self.system.create_dir(self.path)
+        """Make the folder where folders exist. On S3 Arrow would ask for the bucket, which a role may not see."""
+        if self.system.type_name not in _FLAT:
+            self.system.create_dir(self.path)
 
     def rename(self, target: Location) -> None:
         assert isinstance(target, ArrowLocation)
-        if not self.is_folder():
-            return self.system.move(self.path, target.path)
-        target.make_folder()
-        for name in self.files():
-            self.system.move((self / name).path, (target / name).path)
-        self.delete()
+        if self.is_folder():
+            target.make_folder()
+            for name in self.files():
+                (self / name)._move_file(target / name)
+            self.delete()
+        else:
+            self._move_file(target)
+
+    def _move_file(self, target: ArrowLocation) -> None:
+        target.parent.make_folder()
+        try:
+            self.system.move(self.path, target.path)
+        except NotImplementedError:  # as on Azure without a hierarchical namespace
+            self.system.copy_file(self.path, target.path)
+            self.system.delete_file(self.path)
+
+    def check_moves(self) -> None:
+        trial = self / "trial"
+        try:
+            (trial / "from" / "file").write_text("")
+            (trial / "from").rename(trial / "to")
+            is_sound = "to" in trial.names() and trial.files() == ["to/file"]
+            trial.delete()
+        except NotImplementedError as error:
+            raise OSError(errno.ENOTSUP, str(error)) from error
+        if not is_sound:
+            raise OSError(errno.ENOTSUP, "a folder that was moved there did not show in its listing")
 
     def delete(self) -> None:
         with suppress(FileNotFoundError):
-            (self.system.delete_dir if self.is_folder() else self.system.delete_file)(self.path)
+            kind = self._info().type
+            if kind == fs.FileType.Directory:
+                self._delete_folder()
+            elif kind == fs.FileType.File:
+                self.system.delete_file(self.path)
+
+    def _delete_folder(self) -> None:
+        try:
+            self.system.delete_dir(self.path)
+        except OSError as error:
+            if _DENIED not in str(error):
+                raise
+            for name in self.files():  # which leaves the markers of empty folders
+                self.system.delete_file((self / name).path)
 
     def delete_if_empty(self) -> None:
         """Do nothing, since Arrow would also delete what another run has just put there."""

@@ -31,7 +31,7 @@ def locate(path: str | os.PathLike[str], session: Callable[[], SparkSession] = g
         raise InputError("A path is empty. Name a file or folder.")
     if _SCHEME.match(text):
         if text.startswith("file:"):
-            return LocalLocation(re.sub(r"^file:(//[^/]*)?", "", text))
+            return LocalLocation(path_in(text, is_windows=os.name == "nt"))
     elif not is_submitted():
         return LocalLocation(os.path.expanduser(text))
     if not adapter_of(session()).has_jvm:
@@ -43,6 +43,12 @@ def locate(path: str | os.PathLike[str], session: Callable[[], SparkSession] = g
             f"Cannot open {text}: {error}. Its file system needs a connector on Spark's class path, and its settings."
         ) from error
     return LocalLocation(os.path.expanduser(text)) if location.uri.startswith("file:") else location
+
+
+def path_in(file_uri: str, *, is_windows: bool) -> str:
+    """Return the path in a `file:` URI. On Windows, that of file:///C:/data begins with the drive."""
+    path = re.sub(r"^file:(//[^/]*)?", "", file_uri)
+    return re.sub(r"^/(?=[A-Za-z]:)", "", path) if is_windows else path
 
 
 def _on_client(text: str) -> Location:

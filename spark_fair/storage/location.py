@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import errno
 import glob
 import json
 import os
+import re
 import shutil
 import stat
 import uuid
@@ -17,6 +19,14 @@ from spark_fair.errors import InputError
 from spark_fair.storage.globs import expand_choices
 
 _OBJECT_STORES = ("s3", "s3a", "s3n", "gs", "wasb", "wasbs", "abfs", "abfss", "oss", "cos", "cosn", "obs", "swift")
+_PASSING_ERRNOS = (errno.EIO, errno.ESTALE, errno.EAGAIN, errno.EHOSTUNREACH, errno.ENETUNREACH)
+# Hadoop and Arrow report a store's trouble only in words.
+_PASSING_WORDS = re.compile(
+    r"timed? ?out|connection (refused|reset|closed)|network_connection|unavailable|slow_? ?down|throttl"
+    r"|too many requests|internal_? ?(server )?(error|failure)|(status|code):? (429|50[0234])"
+    r"|unable to execute http|safe ?mode",
+    re.IGNORECASE,
+)
 
 
 class Entry(NamedTuple):
@@ -107,6 +117,9 @@ class Location(ABC):
 
     @abstractmethod
     def delete_if_empty(self) -> None: ...
+
+    def check_moves(self) -> None:  # noqa: B027
+        """Raise now if moving files within this folder would fail later, on a store where that is in doubt."""
 
     @property
     def renames_by_copy(self) -> bool:
@@ -219,6 +232,13 @@ class LocalLocation(Location):
     def delete_if_empty(self) -> None:
         if self.is_folder() and not self.names():
             self._path.rmdir()
+
+
+def may_pass(error: BaseException) -> bool:
+    """Tell whether a file system's failure may be gone on a retry, as a timeout is and a missing right is not."""
+    if getattr(error, "errno", None) in _PASSING_ERRNOS or isinstance(error, ConnectionError | TimeoutError):
+        return True
+    return _PASSING_WORDS.search(re.sub(r"\S*/\S*|'[^']*'", "", str(error))) is not None  # a path may hold any word
 
 
 def to_json(content: object) -> str:

@@ -13,7 +13,7 @@ import time
 import uuid
 from contextlib import suppress
 
-from spark_fair.errors import InputError, SparkFairError
+from spark_fair.errors import OutputError, SparkFairError
 from spark_fair.storage.location import Location
 
 BEAT_SECONDS = 3.0
@@ -36,7 +36,9 @@ class Lock:
         while rivals := self._claim():
             has_beaten = any(first_seen.setdefault(name, beat) != beat for name, beat in rivals.items())
             if has_beaten and not self._patient:
-                raise InputError(f"Another run is writing to {self._subject}. Wait for it, or choose another --output.")
+                raise OutputError(
+                    f"Another run is writing to {self._subject}. Wait for it, or choose another --output."
+                )
             time.sleep(random.uniform(0.02, 0.1) * BEAT_SECONDS)
         self._heart.start()
         return self

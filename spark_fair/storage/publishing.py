@@ -14,8 +14,8 @@ import logging
 import uuid
 from contextlib import ExitStack, suppress
 
-from spark_fair.errors import InputError, SparkFairError
-from spark_fair.storage.location import Location, to_json
+from spark_fair.errors import OutputError, SparkFairError, StoreError
+from spark_fair.storage.location import Location, may_pass, to_json
 from spark_fair.storage.lock import Lock
 
 log = logging.getLogger(__name__)
@@ -42,6 +42,7 @@ class Publication:
         self._old = self._work / "old"
         self._journal = self._work / "journal.json"
         self._in_place = self._work / "in_place.json"
+        self._expected: set[str] = set()
         self._lock = Lock(self._work, folder)
         self.draft = self._work / f"new-{uuid.uuid4().hex[:8]}"  # a run that lost the lock may still write to its own
 
@@ -49,15 +50,17 @@ class Publication:
         with ExitStack() as undo:
             try:
                 if self.folder.exists() and not self.folder.is_folder():
-                    raise InputError(f"The output {self.folder} is a file. Name a new or empty folder.")
+                    raise OutputError(f"The output {self.folder} is a file. Name a new or empty folder.")
                 undo.callback(_remove_empty, _missing_folders(self.folder))
                 undo.enter_context(self._lock)
                 undo.callback(self._leave)
                 self._recover()
                 self._check_folder_is_ours()
                 self.draft.make_folder()
+                self.draft.check_moves()
             except OSError as error:
-                raise InputError(f"Cannot write to the output folder {self.folder}: {_reason(error)}.") from error
+                message = f"Cannot write to the output folder {self.folder}: {_reason(error)}."
+                raise (StoreError if may_pass(error) else OutputError)(message) from error
             self._undo = undo.pop_all()
         return self
 
@@ -67,7 +70,7 @@ class Publication:
     def check_replaceable(self) -> None:
         """Raise now what `publish` would raise after the work is done."""
         if (self.folder / SUCCESS).exists() and not self._overwrite:
-            raise InputError(
+            raise OutputError(
                 f"{self.folder} holds a finished result. Add --overwrite to replace it, or choose another --output."
             )
         _own_entries(self.folder)
@@ -84,6 +87,10 @@ class Publication:
             self._old.make_folder()
             self._move(self.folder / SUCCESS, self._old / SUCCESS)
         return self.folder / name
+
+    def expect_files(self) -> None:
+        """Note the files that are written so far. If one of them is lost, the result will not be published."""
+        self._expected.update(self.draft.files(), self._files_in_place(are_new=True))
 
     def publish(self) -> None:
         if not self._in_place.exists():
@@ -106,14 +113,29 @@ class Publication:
     def _check_folder_is_ours(self) -> None:
         foreign = [name for name in _present(self.folder) if not name.startswith(".") and name != "lost+found"]
         if foreign and _manifest(self.folder) is None:
-            raise InputError(
+            raise OutputError(
                 f"The output folder {self.folder} holds files that spark-fair did not write, such as {foreign[0]!r}, "
                 "and --overwrite does not replace those. Name a new or empty folder."
             )
 
     def _write_manifest(self) -> None:
-        files = sorted([*self.draft.files(), *self._files_in_place(are_new=True)])
-        (self.draft / MANIFEST).write_text(to_json({"written_by": "spark-fair", "files": files}))
+        self.expect_files()
+        (self.draft / MANIFEST).write_text(to_json({"written_by": "spark-fair", "files": sorted(self._expected)}))
+
+    def _check_whole(self) -> None:
+        """Raise unless every file of the manifest has reached the folder."""
+        missing = set(self._expected)
+        for name in {path.partition("/")[0] for path in self._expected}:
+            entry = self.folder / name
+            if name not in self._expected:
+                missing.difference_update(f"{name}/{path}" for path in entry.files())
+            elif entry.exists():
+                missing.remove(name)
+        if missing:
+            raise StoreError(
+                f"{len(missing):,} of the result's {len(self._expected):,} files did not reach {self.folder}, such as "
+                f"{min(missing)}. Nothing was published. Check the file system, and run again."
+            )
 
     def _files_in_place(self, *, are_new: bool) -> list[str]:
         if not (record := self._in_place.read_json()):
@@ -132,7 +154,7 @@ class Publication:
 
     def _check_free(self, incoming: list[str], outgoing: list[str]) -> None:
         for name in set(incoming).intersection(_present(self.folder)).difference(outgoing):
-            raise InputError(f"spark-fair did not write {self.folder / name} and will not replace it. Move it away.")
+            raise OutputError(f"spark-fair did not write {self.folder / name} and will not replace it. Move it away.")
 
     def _swap(self, last: str) -> None:
         self._lock.check()
@@ -147,6 +169,8 @@ class Publication:
             self._move(self.folder / name, self._old / name)
         self._journal.replace_text(to_json({"incoming": incoming}))
         for name in incoming:
+            if name == MANIFEST:  # from here on, a recovery would finish the swap
+                self._check_whole()
             if name == SUCCESS:
                 self._delete_in_place(are_new=False)
             self._move(self.draft / name, self.folder / name)
@@ -223,7 +247,7 @@ def _own_entries(folder: Location, but: str | None = None) -> list[str]:
             strangers = set((folder / name).files()).difference(path.removeprefix(f"{name}/") for path in written)
         for path in sorted(strangers):
             if not path.endswith((".crc", ".DS_Store")):
-                raise InputError(
+                raise OutputError(
                     f"spark-fair did not write {folder / name / path}, which would be lost with the old result. "
                     "Move it away, or choose another --output."
                 )
@@ -236,9 +260,10 @@ def _markers_last(names: list[str]) -> list[str]:
 
 def _missing_folders(folder: Location) -> list[Location]:
     missing = []
-    while not folder.exists() and folder.name:
-        missing.append(folder)
-        folder = folder.parent
+    with suppress(OSError):  # a role may have no rights above its own prefix
+        while not folder.exists() and folder.name:
+            missing.append(folder)
+            folder = folder.parent
     return missing
 
 

@@ -10,6 +10,7 @@ import pytest
 
 import spark_fair
 from spark_fair.engines.connect import blocks, shipping
+from spark_fair.engines.connect.adapter import ConnectAdapter
 from spark_fair.engines.connect.session import disconnect
 from tests import oracle
 from tests.api.test_auditing import frame  # noqa: F401
@@ -20,6 +21,7 @@ from tests.deployment.support import free_port, run
 from tests.engines.connect_server import connect_server
 from tests.engines.test_invariance import test_spark_agrees_with_the_local_engine  # noqa: F401
 from tests.engines.test_spark import (  # noqa: F401
+    test_a_costly_frame_is_computed_once,
     test_one_partition_of_mostly_duplicates_fills_every_core,
     test_unusable_frames_are_refused,
 )
@@ -113,6 +115,22 @@ def test_the_estimator_in_a_pipeline_is_saved_and_loaded(spark, tmp_path):
         assert model.centers.tolist() == expected.centers.tolist()
 
 
+def test_a_platforms_own_subclass_of_the_session_saves_a_model(spark, monkeypatch, tmp_path):
+    from spark_fair.ml import FairKCenterModel
+
+    monkeypatch.setattr(spark, "__class__", type("HostedSession", (type(spark),), {"__module__": "hosted.session"}))
+    model = spark_fair.fit(POINTS, 3, effort=0).model
+    FairKCenterModel(model).save(str(tmp_path / "model"))
+    assert FairKCenterModel.load(str(tmp_path / "model")).model.centers.tolist() == model.centers.tolist()
+
+
+def test_a_server_older_than_its_client_gets_no_arrow_udf(spark, monkeypatch):
+    monkeypatch.setattr(ConnectAdapter, "version", (4, 0))
+    monkeypatch.setattr("pyspark.sql.functions.arrow_udf", None, raising=False)
+    result = spark_fair.fit(POINTS, 3, effort=0)
+    assert spark_fair.assign(spark.createDataFrame(POINTS), result).agg({"distance": "max"}).head()[0] == result.cost
+
+
 def test_the_command_needs_no_java_and_replaces_another_version(url, server_folder, towns, tmp_path):
     (stale := server_folder / "packages" / "spark_fair").mkdir(parents=True)
     (stale / "__init__.py").write_text("")
@@ -130,10 +148,11 @@ def test_input_that_the_server_cannot_see_is_sent_and_such_an_output_is_refused(
 ):
     monkeypatch.chdir(tmp_path)
     words = ["fit", "towns.csv", *PLACES, "--k=4", "--effort=0", "--engine=spark", "--output=out", "--overwrite"]
-    monkeypatch.setattr("spark_fair.readers.source.sees", lambda *_: False)
+    unseen = ["towns.csv"]
+    monkeypatch.setattr(ConnectAdapter, "sees", lambda _, path, __: not path.endswith(tuple(unseen)))
     cli(*words)
     assert json.loads((tmp_path / "out" / "summary.json").read_text())["rows"] == len(towns)
-    monkeypatch.setattr("spark_fair.commands.assignments.sees", lambda *_: False)
+    unseen.append("probe")
     assert "cannot see the output folder" in cli(*words, status=2).err
 
 

@@ -1,6 +1,10 @@
+import uuid
 from operator import add
+from types import SimpleNamespace
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 import spark_fair
@@ -8,10 +12,17 @@ from spark_fair.algorithms.paper.approx_fair_center import _all_rows
 from spark_fair.algorithms.points import problem as point_problem
 from spark_fair.core.settings import Columns, Settings
 from spark_fair.core.stages import Stages
+from spark_fair.engines import build_note, workers
+from spark_fair.engines.adapters import adapter_of
 from spark_fair.engines.blocks import block_count
-from spark_fair.engines.parcels import partition_labels
+from spark_fair.engines.matrix_rows import MatrixRows
+from spark_fair.engines.parcels import partition_labels, receive
+from spark_fair.engines.rows import Rows
 from spark_fair.engines.spark import blocks as engine
+from spark_fair.engines.spark.session import configured
+from spark_fair.kernels.pairs import Pairs
 from spark_fair.pipeline.loading import load
+from spark_fair.tables.frames import transfer
 from spark_fair.tables.frames.wrapping import as_table
 from tests import oracle
 
@@ -103,3 +114,73 @@ def test_either_engine_can_be_asked_for(frame, monkeypatch, asked, is_frame):
     assert len(loads) == (asked == "spark")
     assert result.centers.tolist() == spark_fair.fit(points, 3, effort=0).centers.tolist()
     assert result.cost == pytest.approx(oracle.rate(points, result.centers, 3)[0])
+
+
+def test_a_costly_frame_is_computed_once(spark, tmp_path):
+    def upstream(batches):
+        (tmp_path / uuid.uuid4().hex).touch()
+        yield from batches
+
+    points = spark.range(300, numPartitions=1).selectExpr("array(sin(id), cos(3 * id)) as features")
+    assert spark_fair.fit(points.mapInArrow(upstream, points.schema), 3, effort=0).rows == 300
+    assert len(list(tmp_path.iterdir())) == 1
+
+
+def test_arrow_batches_without_a_limit_do_not_hang_a_fit_or_its_labels(spark, tmp_path):
+    pd.DataFrame(oracle.blobs(300), columns=["x", "y"]).to_parquet(tmp_path / "in.parquet")
+    with configured(spark, "spark.sql.execution.arrow.maxRecordsPerBatch", "0"):
+        table = as_table(rows := spark.read.parquet(str(tmp_path / "in.parquet")))
+        table.is_stored = True  # or the cache would stand between the scan and the function
+        result = spark_fair.fit(table, 3, effort=0, within=1)
+        assert spark_fair.assign(rows, result).agg({"distance": "max"}).head()[0] == result.cost
+
+
+def test_rows_that_are_sent_are_split_among_tasks_and_keep_their_order(spark, monkeypatch):
+    monkeypatch.setattr(transfer, "_PIECE_BYTES", 2000)
+    monkeypatch.setattr(transfer, "_RELATION_BYTES", 5000)
+    data = pa.table({"number": range(1000)})
+    assert [sum(len(piece) for (piece,) in pieces) <= 5000 for pieces in transfer._in_pieces(data)] == [True, True]
+    assert [row[0] for row in transfer.to_frame(data, spark).collect()] == list(range(1000))
+
+
+@pytest.mark.parametrize(
+    ("enabled", "most", "each", "cores"),
+    [("false", 4, 2, 2), ("true", 4, 2, 8), ("true", 1, 1, 2), ("true", 2**31 - 1, 4, 32), ("true", None, None, 32)],
+)
+def test_dynamic_allocation_plans_for_the_cores_to_come(enabled, most, each, cores):
+    settings = {"dynamicAllocation.enabled": enabled, "dynamicAllocation.maxExecutors": most, "executor.cores": each}
+    session = SimpleNamespace(
+        conf={f"spark.{key}": value for key, value in settings.items()},
+        sparkContext=SimpleNamespace(defaultParallelism=2),
+    )
+    assert adapter_of(session).cores() == cores
+
+
+@pytest.mark.parametrize(("switch", "is_frozen"), [(None, False), ("0", False), ("1", True)])
+def test_a_worker_is_changed_only_if_its_environment_asks(monkeypatch, switch, is_frozen):
+    changes = []
+    monkeypatch.setattr(workers, "_freeze_imports", changes.append)
+    monkeypatch.setattr(workers, "_keep_heap", lambda: changes.append("heap"))
+    monkeypatch.setattr("os.environ", {workers.SWITCH: switch} if switch else {})
+    workers.tune_worker()
+    assert bool(changes) == is_frozen
+
+
+def test_kernels_built_with_another_numba_are_pointed_out(tmp_path, monkeypatch, caplog):
+    (tmp_path / "built").mkdir()
+    monkeypatch.setattr(build_note, "resources", SimpleNamespace(files=lambda _: tmp_path))
+    monkeypatch.setattr(build_note, "mismatch", build_note.mismatch.__wrapped__)
+    build_note.write_note(tmp_path / "built")
+    assert build_note.mismatch() is None
+    monkeypatch.setattr(build_note, "numba", SimpleNamespace(__version__="9.9"))
+    spark_fair.fit(oracle.blobs(50), 2, effort=0)
+    assert "Numba 9.9 in place of" in caplog.text
+
+
+def test_the_checksum_of_a_block_covers_its_distances_in_any_order():
+    def checksum(sites, lengths):
+        pairs = Pairs(np.array([0, 2]), np.array(sites, np.int32), np.array(lengths, float))
+        rows = Rows.of(np.ones((1, 2)), None, MatrixRows(pairs, np.array([b"a"]), np.empty((1, 0))))
+        return next(receive([rows]))[0]
+
+    assert checksum([0, 1], [5, 7]) == checksum([1, 0], [7, 5]) != checksum([0, 1], [7, 5])

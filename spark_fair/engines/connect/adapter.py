@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from pyspark.errors import PySparkException
 
-from spark_fair.engines.adapter import COLLECTED_PARTITIONS, Adapter
+from spark_fair.engines.adapter import COLLECTED_PARTITIONS, Adapter, BlockSource
 from spark_fair.engines.connect.blocks import ConnectBlocks
 from spark_fair.engines.connect.session import disconnect
 from spark_fair.engines.connect.shipping import gather, ship
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from spark_fair.core.stages import Stages
     from spark_fair.engines.blocks import Blocks, T
 
+_MOST_CORES = 1 << 16
+
 
 class ConnectAdapter(Adapter):
     has_jvm = False
@@ -29,13 +31,13 @@ class ConnectAdapter(Adapter):
     def ml_context(self) -> Any:
         return self.session
 
-    def blocks(self, frame: DataFrame, stages: Stages, width: int | None, scratch: str | None) -> Blocks:
-        return ConnectBlocks(frame, stages, width, scratch)
+    def blocks(self, source: BlockSource, stages: Stages, scratch: str | None) -> Blocks:
+        return ConnectBlocks(self, source, stages, scratch)
 
     def fold(self, frame: DataFrame, function: Callable[[pa.RecordBatch], T], merge: Callable[[T, T], T], zero: T) -> T:
         fold_partition = self.shipped(lambda batches: [reduce(merge, map(function, batches), zero)])
         # A client cannot ask how many partitions a frame has, so it always sets a limit.
-        return reduce(merge, gather(frame.coalesce(COLLECTED_PARTITIONS), fold_partition), zero)
+        return reduce(merge, gather(self.arrow_ready(frame).coalesce(COLLECTED_PARTITIONS), fold_partition), zero)
 
     @contextmanager
     def shared(self, value: T) -> Iterator[Callable[[], T]]:
@@ -71,3 +73,7 @@ class ConnectAdapter(Adapter):
             return super()._persist(frame)
         except Exception:  # then the rows are computed again, and their fingerprint shows any change
             return False
+
+    def _present_cores(self) -> int:
+        spread = self.session.range(_MOST_CORES).selectExpr("spark_partition_id() as part")  # one part for each core
+        return spread.selectExpr("max(part) + 1").collect()[0][0]

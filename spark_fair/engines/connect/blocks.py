@@ -12,11 +12,12 @@ from typing import TYPE_CHECKING, Any
 
 from spark_fair.core.spelling import spelled
 from spark_fair.core.stages import Stages
-from spark_fair.engines.blocks import Decoded, T
+from spark_fair.engines.adapter import Adapter, BlockSource
+from spark_fair.engines.blocks import T
 from spark_fair.engines.cells import Batches, cells_of, values_of
-from spark_fair.engines.cluster import MOST_RESULTS, ClusterBlocks, first_look, join, replaced, run
+from spark_fair.engines.cluster import MOST_RESULTS, ClusterBlocks, FirstLook, first_look, join, replaced, run
 from spark_fair.engines.connect.shipping import gather, ship
-from spark_fair.engines.parcels import parcels_of, receive
+from spark_fair.engines.parcels import receive
 from spark_fair.engines.rows import Block
 from spark_fair.errors import InputError
 
@@ -25,26 +26,23 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_MOST_CORES = 1 << 16
 Step = Callable[[Iterable[Any]], Iterable[Any]]
 
 
 class ConnectBlocks(ClusterBlocks):
     """Blocks under Spark Connect. A server that refuses to persist them writes them to the folder `scratch`."""
 
-    def __init__(self, frame: DataFrame, stages: Stages, width: int | None, scratch: str | None) -> None:
-        super().__init__(frame, stages, width)
-        self._session = frame.sparkSession
+    def __init__(self, spark: Adapter, source: BlockSource, stages: Stages, scratch: str | None) -> None:
+        super().__init__(spark, source, stages)
+        self._session = spark.session
         self._scratch = scratch
         self._name = f"spark_fair_{uuid.uuid4().hex}"
         self._views: list[str] = []
         self._persisted: list[DataFrame] = []
         self._folder: str | None = None
 
-    def _load(self, decode: Callable[[Any], Decoded], task: Callable[[Block], T]) -> list[tuple]:
-        spread = self._session.range(_MOST_CORES).selectExpr("spark_partition_id() as part")  # one part for each core
-        self._count = self._block_count(spread.selectExpr("max(part) + 1").collect()[0][0])
-        self._keep(_mapped(parcels_of(self._frame, ship(self._session, decode), self._count), receive))
+    def _load(self, parcels: DataFrame, task: Callable[[Block], T]) -> list[FirstLook]:
+        self._keep(_mapped(parcels, receive))
         return list(gather(self._states, partial(_on_values, partial(first_look, task))))
 
     def _fold(self, task: Callable[[Block], T], merge: Callable[[T, T], T]) -> tuple[int, T]:
@@ -89,7 +87,7 @@ class ConnectBlocks(ClusterBlocks):
                 self._folder = f"{self._scratch.rstrip('/')}/{self._name}"
         path = f"{self._folder}/{len(self._views)}"
         states.write.options(**{"compression": "none", "parquet.enable.dictionary": "false"}).parquet(path)
-        self._states = self._session.read.schema("cell binary").parquet(path)
+        self._states = self._spark.arrow_ready(self._session.read.schema("cell binary").parquet(path))
 
     def _remove(self, folder: str) -> None:
         """Empty the scratch folder by overwriting it, as Connect cannot delete. On a mounted disk, also remove it."""

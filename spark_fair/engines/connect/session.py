@@ -15,10 +15,6 @@ if TYPE_CHECKING:
 _PATIENCE = 10  # Seconds to wait for a server. The client itself would retry for ten minutes.
 
 
-def is_connect(session_or_frame: object) -> bool:
-    return type(session_or_frame).__module__.startswith("pyspark.sql.connect")
-
-
 def running_session() -> SparkSession | None:
     module: Any = sys.modules.get("pyspark.sql.connect.session")
     return module and (module.SparkSession.getActiveSession() or module.SparkSession._default_session)
@@ -64,13 +60,3 @@ def disconnect(session: SparkSession) -> None:
         session.stop()
     finally:
         os.environ.pop("SPARK_CONNECT_MODE_ENABLED", None)
-
-
-def sees(session: SparkSession, path: str, size: int) -> bool:
-    """Whether the server has a file of that `size` at `path`, which is written as Spark reads it."""
-    from pyspark.errors import PySparkException
-
-    try:
-        return [row[0] for row in session.read.format("binaryFile").load(path).select("length").collect()] == [size]
-    except PySparkException:
-        return False

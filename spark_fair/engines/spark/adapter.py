@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from functools import reduce
 from typing import TYPE_CHECKING, Any
 
-from spark_fair.engines.adapter import COLLECTED_PARTITIONS, Adapter
+from spark_fair.engines.adapter import COLLECTED_PARTITIONS, Adapter, BlockSource
 from spark_fair.engines.cells import cells_of
 from spark_fair.engines.spark.blocks import SparkBlocks
 
@@ -27,11 +27,13 @@ class ClassicAdapter(Adapter):
     def ml_context(self) -> Any:
         return self.session.sparkContext
 
-    def blocks(self, frame: DataFrame, stages: Stages, width: int | None, scratch: str | None) -> Blocks:
-        return SparkBlocks(frame, stages, width)
+    def blocks(self, source: BlockSource, stages: Stages, scratch: str | None) -> Blocks:
+        return SparkBlocks(self, source, stages)
 
     def fold(self, frame: DataFrame, function: Callable[[pa.RecordBatch], T], merge: Callable[[T, T], T], zero: T) -> T:
-        parts = frame.mapInArrow(lambda batches: cells_of([reduce(merge, map(function, batches), zero)]), "cell binary")
+        parts = self.arrow_ready(frame).mapInArrow(
+            lambda batches: cells_of([reduce(merge, map(function, batches), zero)]), "cell binary"
+        )
         if parts.rdd.getNumPartitions() > COLLECTED_PARTITIONS:
             return parts.rdd.map(lambda row: pickle.loads(row[0])).treeAggregate(zero, merge, merge)
         return reduce(merge, (pickle.loads(row[0]) for row in parts.collect()), zero)
@@ -71,3 +73,6 @@ class ClassicAdapter(Adapter):
 
     def stop(self) -> None:
         self.session.stop()
+
+    def _present_cores(self) -> int:
+        return self.session.sparkContext.defaultParallelism

@@ -9,12 +9,12 @@ from functools import partial, reduce
 from typing import TYPE_CHECKING, Any
 
 from pyspark import RDD, StorageLevel
-from pyspark.serializers import CPickleSerializer
 
 from spark_fair.core.stages import Stages
+from spark_fair.engines.adapter import Adapter, BlockSource
 from spark_fair.engines.blocks import Decoded, T
-from spark_fair.engines.cluster import MOST_RESULTS, ClusterBlocks, Fetch, first_look, join, replaced, run
-from spark_fair.engines.parcels import parcels_of, receive
+from spark_fair.engines.cluster import MOST_RESULTS, ClusterBlocks, Fetch, FirstLook, first_look, join, replaced, run
+from spark_fair.engines.parcels import receive
 from spark_fair.engines.rows import Block
 
 if TYPE_CHECKING:
@@ -30,38 +30,41 @@ _DESCRIPTION = "spark.job.description"
 class SparkBlocks(ClusterBlocks):
     """Blocks on classic Spark. Each pass is one `mapPartitions` over them."""
 
-    def __init__(self, frame: DataFrame, stages: Stages, width: int | None = None) -> None:
-        super().__init__(frame, stages, width)
-        self._context = frame.sparkSession.sparkContext
+    def __init__(self, spark: Adapter, source: BlockSource, stages: Stages) -> None:
+        super().__init__(spark, source, stages)
+        self._context = spark.session.sparkContext
         self._persisted: list[RDD] = []
         self._broadcasts: list[Broadcast] = []
 
-    def _load(self, decode: Callable[[Any], Decoded], task: Callable[[Block], T]) -> list[tuple]:
+    def load(self, decode: Callable[[Any], Decoded], task: Callable[[Block], T]) -> tuple[Any, list[T]]:
         with self._job():
-            self._partitions = self._block_count(self._context.defaultParallelism)
-            parcels = _unpickled(parcels_of(self._frame, decode, self._partitions))
-            self._rdd = self._persist(parcels.mapPartitions(receive))
-            return self._rdd.mapPartitions(partial(first_look, task)).collect()
+            return super().load(decode, task)
+
+    def _load(self, parcels: DataFrame, task: Callable[[Block], T]) -> list[FirstLook]:
+        contents = parcels.rdd.map(lambda row: pickle.loads(row[0]))
+        self._rdd = self._persist(contents.mapPartitions(receive), "spark-fair blocks")
+        return self._rdd.mapPartitions(partial(first_look, task)).collect()
 
     def _fold(self, task: Callable[[Block], T], merge: Callable[[T, T], T]) -> tuple[int, T]:
         kept = len(self._broadcasts)
         try:
             with self._job():
                 results = self._rdd.mapPartitions(partial(run, self._ship(task)))
-                if self._partitions > MOST_RESULTS:
-                    return results.treeReduce(partial(join, merge), 2 if self._partitions <= MOST_RESULTS**2 else 3)
+                if self._count > MOST_RESULTS:
+                    return results.treeReduce(partial(join, merge), 2 if self._count <= MOST_RESULTS**2 else 3)
                 return reduce(partial(join, merge), results.collect())
         finally:
             self._release(len(self._persisted) - 1, kept)
 
     def update(self, task: Callable[[Block], Block]) -> None:
-        self._rdd = self._persist(self._rdd.mapPartitions(partial(replaced, self._ship(task))))
+        name = f"spark-fair blocks after {getattr(task, '__qualname__', 'an update')}"
+        self._rdd = self._persist(self._rdd.mapPartitions(partial(replaced, self._ship(task))), name)
 
     def close(self) -> None:
         self._release(len(self._persisted), 0)
 
-    def _persist(self, rdd: RDD) -> RDD:
-        self._persisted.append(rdd.setName("spark-fair blocks").persist(_STORAGE))
+    def _persist(self, rdd: RDD, name: str) -> RDD:
+        self._persisted.append(rdd.setName(name).persist(_STORAGE))
         return rdd
 
     def _ship(self, task: Callable[[Block], Any]) -> Fetch:
@@ -90,10 +93,3 @@ class SparkBlocks(ClusterBlocks):
         finally:
             with suppress(Exception):
                 self._context.setLocalProperty(_DESCRIPTION, before)  # type: ignore[arg-type]
-
-
-def _unpickled(parcels: DataFrame) -> RDD:
-    """Return an RDD of the values pickled in the one column. `DataFrame.rdd` would slowly pickle them once more."""
-    context: Any = parcels.sparkSession.sparkContext
-    dataset = getattr(parcels._jdf, "as")(context._jvm.org.apache.spark.sql.Encoders.BINARY())
-    return RDD(dataset.javaRDD(), context, CPickleSerializer())

@@ -5,19 +5,16 @@ from __future__ import annotations
 import logging
 import os
 import re
-import shutil
-import subprocess
 import sys
 import threading
-from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import Future
 from contextlib import contextmanager, suppress
-from typing import IO, TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any
 
 from spark_fair.engines.adapters import adapter_of
 from spark_fair.engines.connect.session import connect, named_server, running_session
-from spark_fair.engines.resources import usable_memory
+from spark_fair.engines.spark.jvm import Jvm, check_java, classic_environment
+from spark_fair.engines.workers import SWITCH
 from spark_fair.errors import InputError, SparkFairError
 
 if TYPE_CHECKING:
@@ -26,16 +23,12 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_JAVA_REMEDY = (
-    "Install Java 17 (Debian or Ubuntu: apt install openjdk-17-jre-headless; macOS: brew install openjdk@17) "
-    "and put it on PATH or set JAVA_HOME, or use the local engine."
-)
-
 # Each applies only if spark-defaults.conf and PYSPARK_SUBMIT_ARGS leave it open.
 _SUBMITTED_DEFAULTS = {
     "spark.log.level": "WARN",
     # Or the blocks of a file that one task has read would be built on that task's host, and every pass would run there.
     "spark.shuffle.reduceLocality.enabled": "false",
+    f"spark.executorEnv.{SWITCH}": "1",  # these workers run nobody else's tasks
 }
 _DEFAULTS = _SUBMITTED_DEFAULTS | {"spark.driver.maxResultSize": "4g"}
 _LOCAL_DEFAULTS = {
@@ -55,8 +48,22 @@ def is_submitted() -> bool:
 
 
 def get_session() -> SparkSession:
-    """Return the running session, or a new one that lasts as long as the process."""
-    return LazySession()()
+    """Return the running session, for a call from Python, or else start one as Spark itself would.
+
+    The caller's later work shares that session, so it gets none of the command's settings. Only its workers are told to
+    use this interpreter, which is the one that has spark-fair.
+    """
+    from pyspark import SparkContext
+    from pyspark.sql import SparkSession
+
+    if session := running_session():
+        return session
+    if SparkContext._active_spark_context is None:
+        if server := named_server():
+            return connect(server)
+        check_java()
+    with classic_environment(PYSPARK_PYTHON=sys.executable):
+        return SparkSession.builder.getOrCreate()
 
 
 class LazySession:
@@ -66,9 +73,10 @@ class LazySession:
         self.master: str | None = None
         self.remote: str | None = None
         self._session: SparkSession | None = None
-        self._is_ours = self._is_classic = False
-        self._launch: Future[Any] | None = None
-        self._jvm_lines: deque[str] = deque(maxlen=8)
+        self._is_ours = False
+        self._is_classic = False
+        self._jvm: Jvm | None = None
+        self._name = "spark-fair"
 
     @property
     def server(self) -> str | None:
@@ -99,25 +107,23 @@ class LazySession:
     def choose_remote(self, remote: str | None) -> None:
         self.remote = remote
 
+    def name_after(self, output: str) -> None:
+        """Put a run's output in the name under which a cluster lists the application, less any password."""
+        self._name = "spark-fair " + re.sub(r"(?<=://)[^/@]*:[^/@]*@", "", output)
+
     def ignore_named_server(self) -> None:
         self._is_classic = True
 
     def warm_up(self, *, is_brief: bool = False) -> None:
-        """Launch the JVM in the background, so that it boots while Python imports its libraries.
-
-        If its work `is_brief`, it does without the optimising compiler, which would cost more time than it saves.
-        """
+        """Launch the JVM in the background, if one is needed, so that it boots while Python imports its libraries."""
         from pyspark import SparkContext
 
-        if self._launch or self.server or running_session() or is_submitted() or SparkContext._gateway is not None:
-            return
-        _check_java()
-        self._launch = Future()
-        threading.Thread(target=self._launch_jvm, args=[self._launch, is_brief], daemon=True).start()
+        if not (self._jvm or self.server or running_session() or is_submitted() or SparkContext._gateway is not None):
+            self._jvm = Jvm(self.master, is_brief)
 
     @property
     def is_booting(self) -> bool:
-        return self._launch is not None and not self._launch.done()
+        return self._jvm is not None and self._jvm.is_booting
 
     def has_died(self) -> bool:
         """Whether there was a JVM, and it no longer answers."""
@@ -139,42 +145,10 @@ class LazySession:
         if self._session is not None and self._is_ours:
             with suppress(Exception):  # the JVM may have died first
                 adapter_of(self._session).stop()
-        if self._launch is not None and self._launch.exception() is None:
-            _end_jvm(self._launch.result())
-        self._session = self._launch = None
-
-    def _launch_jvm(self, launch: Future[Any], is_brief: bool) -> None:
-        from pyspark import SparkConf
-        from pyspark.find_spark_home import _find_spark_home
-        from pyspark.java_gateway import launch_gateway
-
-        conf = SparkConf(loadDefaults=False)
-        if self.master:
-            conf.setMaster(self.master)
-        environment = _jvm_environment(is_brief)
-        reading, writing = os.pipe()
-        reader = threading.Thread(target=self._log_jvm, args=[os.fdopen(reading, errors="replace")], daemon=True)
-        reader.start()
-        try:
-            with (
-                os.fdopen(writing, "w") as sink,
-                _environment(SPARK_HOME=_find_spark_home(), **environment),
-                _without_named_server(),
-            ):
-                gateway = launch_gateway(conf, {"stdout": sink, "stderr": sink})
-        except BaseException as error:
-            reader.join(timeout=2)
-            said = " ".join(self._jvm_lines) or str(error)
-            launch.set_exception(InputError(f"Spark's JVM did not start: {said}"))
-        else:
-            launch.set_result(gateway)
-
-    def _log_jvm(self, lines: IO[str]) -> None:
-        with lines:
-            for line in lines:
-                log.debug("%s", line.rstrip())
-                if line.strip() and not line.startswith(("\t", "WARNING:")):
-                    self._jvm_lines.append(line.strip())
+        if self._jvm is not None:
+            self._jvm.end()
+        self._session = None
+        self._jvm = None
 
     def _start(self) -> SparkSession:
         from py4j.protocol import Py4JJavaError
@@ -182,21 +156,23 @@ class LazySession:
         from pyspark.sql import SparkSession
 
         self.warm_up()
-        SparkContext._ensure_initialized(gateway=self._launch.result() if self._launch else None)
+        SparkContext._ensure_initialized(gateway=self._jvm.gateway() if self._jvm else None)
         conf = SparkConf()
         if _has_metastore(conf, SparkContext._jvm):
             conf.setIfMissing("spark.sql.catalogImplementation", "hive")
         if is_submitted():
+            if (conf.get("spark.app.name") or "").endswith(".py"):  # the default, which says nothing of this run
+                conf.setAppName(self._name)
             for key, value in _SUBMITTED_DEFAULTS.items():
                 conf.setIfMissing(key, value)
             return SparkSession.builder.config(conf=conf).getOrCreate()
 
         master = self.master or conf.get("spark.master") or "local[*]"
-        conf.setMaster(master).setAppName("spark-fair").set("spark.ui.showConsoleProgress", "false")
+        conf.setMaster(master).setAppName(self._name).set("spark.ui.showConsoleProgress", "false")
         for key, value in (_DEFAULTS | (_LOCAL_DEFAULTS if master.startswith("local") else {})).items():
             conf.setIfMissing(key, value)
         try:
-            with _environment(PYSPARK_PYTHON=sys.executable), _without_named_server():
+            with classic_environment(PYSPARK_PYTHON=sys.executable):
                 session = SparkSession.builder.config(conf=conf).getOrCreate()
         except Py4JJavaError as error:
             raise SparkFairError(f"Spark did not start on {master}: {error.java_exception.getMessage()}") from error
@@ -243,68 +219,7 @@ def _has_metastore(conf: SparkConf, jvm: Any) -> bool:
 
 def has_java() -> bool:
     try:
-        _check_java()
+        check_java()
     except InputError:
         return False
     return True
-
-
-def _check_java() -> None:
-    home = os.environ.get("JAVA_HOME")
-    if home and not shutil.which("java", path=os.path.join(home, "bin")):
-        raise InputError(f"Spark needs Java, but JAVA_HOME is {home}, which has no bin/java. {_JAVA_REMEDY}")
-    if not home and not shutil.which("java"):
-        raise InputError(f"Spark needs Java, and none was found. {_JAVA_REMEDY}")
-
-
-def _jvm_environment(is_brief: bool) -> dict[str, str]:
-    """Return the variables for the JVM's launch. Spark reads them last, so a user's own settings win."""
-    return {
-        "SPARK_DRIVER_MEMORY": f"{_driver_megabytes()}m",
-        "SPARK_LAUNCHER_OPTS": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC",
-        "SPARK_SUBMIT_OPTS": "-XX:TieredStopAtLevel=1 -XX:MetaspaceSize=256m" if is_brief else "",
-    }
-
-
-def _driver_megabytes() -> int:
-    """Give the driver a third of the memory, from 1 to 16 GB. Python's workers need the rest."""
-    memory = usable_memory()
-    third = 16 << 10 if memory is None else memory // 3 >> 20
-    return min(max(third, 1 << 10), 16 << 10)
-
-
-@contextmanager
-def _environment(**defaults: str) -> Iterator[None]:
-    added = {name: value for name, value in defaults.items() if name not in os.environ}
-    os.environ.update(added)
-    try:
-        yield
-    finally:
-        for name in added:
-            os.environ.pop(name, None)
-
-
-@contextmanager
-def _without_named_server() -> Iterator[None]:
-    """Hide SPARK_REMOTE while the block runs, or Spark would connect to it whatever the master."""
-    named = os.environ.pop("SPARK_REMOTE", None)
-    try:
-        yield
-    finally:
-        if named is not None:
-            os.environ["SPARK_REMOTE"] = named
-
-
-def _end_jvm(gateway: Any) -> None:
-    from pyspark import SparkContext
-
-    with suppress(Exception):
-        gateway.shutdown()
-    SparkContext._gateway = SparkContext._jvm = None
-    with suppress(OSError):
-        gateway.proc.stdin.close()  # the JVM exits when its input ends
-    try:
-        gateway.proc.wait(timeout=10)
-    except subprocess.TimeoutExpired:
-        gateway.proc.kill()
-        gateway.proc.wait()

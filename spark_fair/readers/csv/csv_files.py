@@ -4,7 +4,7 @@ import dataclasses
 import logging
 from collections.abc import Sequence
 
-from spark_fair.errors import InputError
+from spark_fair.errors import EmptyInputError, InputError
 from spark_fair.readers import charsets
 from spark_fair.readers.csv.layout import Text, is_number, sniff
 from spark_fair.readers.files import InputFile
@@ -31,7 +31,7 @@ def lay_out(files: Sequence[InputFile], source: Source, budget: int | None) -> l
             found.append((file, _named_like(found[0][1], text) if found else text))
     if not found:
         skipped = f" below the {source.skip_rows:,} lines that --skip-rows skips" if source.skip_rows else ""
-        raise InputError(f"{source.location} is empty{skipped}: it has no rows.")
+        raise EmptyInputError(f"{source.location} is empty{skipped}: it has no rows.")
     for note, paths in notes.items():
         others = f" (and {len(paths) - 1:,} more)" if len(paths) > 1 else ""
         log.warning("%s%s %s", paths[0], others, note)

@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from spark_fair.errors import DEAD_JVM, InputError, SparkFairError
+from spark_fair.errors import DEAD_JVM, InputError, SparkFairError, StoreError
+from spark_fair.storage.location import may_pass
 
 # A check that runs inside a Spark query puts its message between these, to be found again in the stack trace.
 OPEN = "<<spark-fair: "
@@ -58,6 +59,7 @@ def translate_errors() -> Iterator[None]:
     except Exception as error:
         _check_executors(error)
         _check_limits(error)
+        _check_store(error)
         message = _explain(error)
         if message is None:
             raise
@@ -99,10 +101,22 @@ def _check_limits(error: Exception) -> None:
             raise SparkFairError(message.format(found[1])) from error
 
 
+def _check_store(error: Exception) -> None:
+    """Spark calls any file that it failed to read damaged, so look among the causes for a store's passing fault."""
+    if _is_from_spark(error):
+        for cause in re.findall(r"^Caused by: ((?:java\.(?:io|net)|org\.apache\.hadoop)\.[^\n]*)", _trace(error), re.M):
+            if may_pass(OSError(cause)):
+                raise StoreError(f"A file system failed, perhaps for the moment only: {cause[:500]}") from error
+
+
+def _trace(error: Exception) -> str:
+    return f"{error}\n{getattr(error, '_stackTrace', None) or getattr(error, 'stackTrace', '')}"
+
+
 def _explain(error: Exception) -> str | None:
     if not _is_from_spark(error):
         return None
-    text = f"{error}\n{getattr(error, '_stackTrace', None) or getattr(error, 'stackTrace', '')}"
+    text = _trace(error)
     for pattern, message in _CAUSES:
         if found := re.search(pattern, text):
             return message.format(found[1])

@@ -108,7 +108,8 @@ class SparkTable(Table):
         udf = _batch_udf(self._spark.shipped(function), schema, self._spark.version)
         computed = udf(self._inputs([*numeric_names(columns), *extra]))
         added = {name: computed[f"c{index}"] for index, name in enumerate(schema.names)}
-        return SparkTable(_by_rows(self._frame, self._sql(numeric_names(columns)[0])).withColumns(added)).like(self)
+        rows = self._spark.arrow_ready(self._frame, self._sql(numeric_names(columns)[0]))
+        return SparkTable(rows.withColumns(added)).like(self)
 
     @translate_errors()
     def numbered(self, name: str) -> Table:
@@ -190,16 +191,6 @@ class SparkTable(Table):
         if isinstance(kind, _SCALARS):
             return SCALAR, kind.simpleString()
         return LABEL if isinstance(kind, _DATES) else OTHER, kind.simpleString()
-
-
-def _by_rows(frame: DataFrame, column: str) -> DataFrame:
-    """Spark 4.3 fails an Arrow function right above a columnar scan that has a vector column, or any other UDT.
-
-    A filter that keeps every row, and that the optimiser cannot see through, makes it read rows.
-    """
-    if '"udt"' not in frame.schema.json():
-        return frame
-    return frame.where(F.length(F.col(column).isNull().cast("string")) > 0)
 
 
 def _batch_udf(function: Compute, schema: pa.Schema, version: tuple[int, ...]) -> Callable[[Column], Column]:

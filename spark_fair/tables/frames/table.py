@@ -36,10 +36,13 @@ class Table(ABC):
     name, how numbers are written in it. `is_array` says that the columns have no names of their own. `spatial`
     describes the geometry column of a map file.
 
+    `is_stored` says that the rows come straight from files or from Spark's cache, so that a second look is cheap.
+
     Wherever a column is named, so may a field of a record be, as in location.lat.
     """
 
     is_spark = False
+    is_stored = False
     is_text = False
     is_array = False
     spatial: Spatial | None = None
@@ -173,6 +176,7 @@ class Table(ABC):
 
     def like(self, other: Table) -> Table:
         """Give this new table what `other` knows of how its values are written, and return it."""
+        self.is_stored = other.is_stored
         self.is_text = other.is_text
         self.is_array = other.is_array
         self.notation = other.notation

@@ -58,7 +58,8 @@ class MatrixDecoder(Decoder):
         pairs = pairs if faults.valid.all() else within(pairs, rows)
         matrix = MatrixRows(pairs, ids.as_bytes(text)[rows], places.T.reshape(len(text), len(self.places))[rows])
         points = hashes[rows].view(np.uint32).reshape(-1, 2).astype(np.float64)
-        return Numbers(points, weights, faults.valid, faults.tally(points, weights, frozenset([2])), matrix)
+        seen = (hashes[rows] + matrix.digests()).view(np.uint32).reshape(-1, 2).astype(np.float64)  # with the distances
+        return Numbers(points, weights, faults.valid, faults.tally(seen, weights, frozenset([2])), matrix)
 
     @property
     def scalars(self) -> list[str]:

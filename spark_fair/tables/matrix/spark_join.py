@@ -7,6 +7,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from spark_fair.core.settings import Columns
+from spark_fair.engines.adapters import adapter_of
 from spark_fair.tables.frames.spark import SparkTable
 from spark_fair.tables.frames.table import Table
 from spark_fair.tables.matrix.pair_lists import PairList, key_of
@@ -21,6 +22,7 @@ def with_lists(table: Table, id_column: str, pairs: PairList, as_numbers: bool, 
     schema = pa.schema([(_KEY, pa.string()), (_ID, pa.string())])
     rows = table.with_columns(Columns((id_column,)), partial(_keys, as_numbers), schema).native()
     lines = pairs.table.project(pairs.columns, pairs.ends)
+    lines = adapter_of(lines.sparkSession).arrow_ready(lines)
     pieces = lines.mapInArrow(pairs.packer(as_numbers), f"{_KEY} string, {_ID} string, piece binary")
     if as_numbers:
         _check_spellings(pieces if table.stores_numbers(id_column) else rows)

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from spark_fair.core.spelling import spelled, with_flags
-from spark_fair.errors import InputError
+from spark_fair.errors import EmptyInputError, InputError
 from spark_fair.kernels.hashing import row_hashes
 
 AMBIGUOUS = "ambiguous"
@@ -52,7 +52,9 @@ class Tally:
         """Raise InputError unless a run may go on with these rows."""
         self.check_rows(on_invalid)
         if not self.rows:
-            raise InputError("The input has no rows." + with_flags(" If there is a --where filter, no row passes it."))
+            raise EmptyInputError(
+                "The input has no rows." + with_flags(" If there is a --where filter, no row passes it.")
+            )
         if not self.usable:
             raise InputError(f"None of the {self.rows:,} rows can be used: {self._faults()}.")
 
