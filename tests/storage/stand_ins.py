@@ -1,5 +1,6 @@
 """Stand-ins for two object stores on the loopback address, with just the calls that Arrow makes."""
 
+import io
 import json
 import threading
 from contextlib import contextmanager
@@ -20,13 +21,28 @@ def serving(store):
             server.shutdown()
 
 
+def unchunked(stream):
+    content = b""
+    while size := int(stream.readline().partition(b";")[0], 16):
+        content += stream.read(size)
+        stream.readline()
+    while stream.readline().strip():  # the trailers
+        pass
+    return content
+
+
 class Store(BaseHTTPRequestHandler):
     protocol_version = "HTTP/1.1"
     disable_nagle_algorithm = True
 
     def respond(self):
         url = urlsplit(self.path)
-        body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        if self.headers.get("Transfer-Encoding") == "chunked":
+            body = unchunked(self.rfile)
+        else:
+            body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        if self.headers.get("Content-Encoding") == "aws-chunked":
+            body = unchunked(io.BytesIO(body))
         status, content, headers = self.answer(url.path, dict(parse_qsl(url.query, True)), body, self.server.objects)
         self.send_response(status)
         for name, value in {"Content-Length": len(content), **headers}.items():
