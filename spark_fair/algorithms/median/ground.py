@@ -1,0 +1,114 @@
+"""The problem as the driver sees it: weighted rows, each with a reach, by which any centers can be rated."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spark_fair.algorithms.median.charge import Charge
+from spark_fair.algorithms.median.demand import Demand
+from spark_fair.algorithms.passes.reach import Goal, ratios
+from spark_fair.kernels.columns import flat_reach
+
+_LONGEST = np.finfo(float).max  # A reach of this takes in every pair that a matrix lists, and no missing one.
+_CUT_OFF = 100  # The search charges a row that reaches no center for this many times the longest trip.
+TIE_CHARGE = 1e-6  # Under "within", a trip of the mean length adds this to the charge, so that the mean breaks ties.
+_LONG_TRIP = 1000  # No trip adds more to it than this many of the mean length.
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Centers, and each held row's nearest one, as `Demand.nearest` gives it, with the distance `served`.
+
+    `missed` lists the rows that are out of reach, which as outliers would have that `mass`. A lower `rank` is better.
+    """
+
+    centers: np.ndarray
+    cells: np.ndarray
+    served: np.ndarray
+    missed: np.ndarray
+    mass: float
+    is_feasible: bool
+    rank: tuple[float, ...]
+
+
+class Ground:
+    """The held rows with `weights` that add up to 1 and stand for all the data. A held row may have a weight of 0.
+
+    The rows that are beyond their `reach` may have `masses` that add up to `room`. Without outliers every mass is 1,
+    and there is no room. The centers `start` are known to meet the goal, so they are feasible here whatever is guessed
+    of the radii. The centers that `is_locked` marks may not move.
+    """
+
+    def __init__(
+        self,
+        demand: Demand,
+        goal: Goal,
+        charge: Charge,
+        weights: np.ndarray,
+        start: np.ndarray,
+        is_locked: np.ndarray,
+        margin: float = 0.0,
+    ) -> None:
+        problem, net = demand.problem, demand.problem.net()
+        self.demand = demand
+        self.charge = charge
+        self.is_locked = is_locked
+        self.order = demand.row_order()
+        self.home_rows = demand.home_rows()
+        self.to_fixed = demand.nearest(np.empty(0, np.int64))[1]
+        self.cut_off_distance = _CUT_OFF * demand.longest or 1.0
+        self.weights = np.append(weights, np.zeros(len(demand.rows) - len(weights))) * (demand.floors() < np.inf)
+        self.places = np.empty(len(self.order), np.int64)
+        self.places[self.order] = np.arange(len(self.order))
+        self.weights /= self.weights.sum() or 1.0
+        self.reach = np.minimum(flat_reach(0.0, net.radii, goal.alpha), _LONGEST)
+        self.reach = np.minimum(self.reach, goal.cost * (1 - margin))
+
+        cells, served = demand.nearest(start)
+        self.scale = total(self.weights, np.where(served < np.inf, served, 0.0)) or 1.0
+        if problem.allowance is None:
+            self.reach = np.maximum(self.reach, served)
+            self.masses = self.thinned_masses = np.ones(len(served))
+            self.room = 0.0
+        else:
+            assert net.masses is not None
+            self.thinned_masses = net.masses
+            self.masses = problem.allowance.masses(demand.rows) if problem.is_complete else net.masses
+            self.room = max(1 - margin, self.masses[served > self.reach].sum())
+        self.is_thinned = problem.allowance is not None and problem.allowance.is_thinned
+        self.start = self._plan(start, cells, served)
+
+    def rate(self, centers: np.ndarray) -> Plan:
+        return self._plan(centers.copy(), *self.demand.nearest(centers))
+
+    def charges(self, distances: np.ndarray) -> np.ndarray:
+        """What the search charges for each distance, which may be infinite."""
+        distances = np.minimum(distances, self.cut_off_distance)
+        if self.charge.is_share:
+            return self.charge(distances) + TIE_CHARGE * np.minimum(distances / self.scale, _LONG_TRIP)
+        return self.charge(distances)
+
+    def paid(self, plan: Plan) -> float:
+        """The mean charge, in which the rows that are cut off count for nothing."""
+        return total(self.weights, self.charges(np.where(plan.served < np.inf, plan.served, 0.0)))
+
+    def strain(self, plan: Plan, rows: np.ndarray) -> np.ndarray:
+        """The distance of each of `rows` over its reach."""
+        return ratios(plan.served[rows], self.reach[rows])
+
+    def _plan(self, centers: np.ndarray, cells: np.ndarray, served: np.ndarray) -> Plan:
+        missed, is_cut_off = np.flatnonzero(served > self.reach), served == np.inf
+        mass, cut_off, lengths = float(self.masses[missed].sum()), 0.0, served
+        if is_cut_off.any():
+            cut_off, lengths = float(self.weights[is_cut_off].sum()), np.where(is_cut_off, 0.0, served)
+        rank: tuple[float, ...]
+        if self.charge.is_share:
+            rank = round(total(self.weights, self.charge(served)), 13), cut_off, total(self.weights, lengths)
+        else:
+            rank = cut_off, total(self.weights, self.charge(lengths))
+        return Plan(centers, cells, served, missed, mass, mass <= self.room, rank)
+
+
+def total(weights: np.ndarray, values: np.ndarray) -> float:
+    """The weighted sum. BLAS would split it among threads, and so round it by their number."""
+    return float((weights * values).sum())

@@ -1,0 +1,82 @@
+"""Choosing the rows, the sites and the guards of a subproblem, evenly from all clusters."""
+
+import numpy as np
+
+from spark_fair.algorithms.median.ground import Ground, Plan
+
+_MOST_SHARES = 4  # No cluster gets more than this many times an even share of the rows, so the pairs stay few.
+
+
+def by_cluster(ground: Ground, plan: Plan) -> np.ndarray:
+    """The rows, cluster by cluster, and within each in an order that keeps neighbours together."""
+    cells = plan.cells[ground.order].astype(np.min_scalar_type(len(plan.centers)))  # short integers sort in linear time
+    return ground.order[np.argsort(cells, kind="stable")]
+
+
+def summary(ground: Ground, plan: Plan, each: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """About `each` rows for each center, and weights with which they stand for all.
+
+    A row's chance is half by its weight and half by its part of the distance, as in the coresets of Bachem, Lucic and
+    Krause (2018). The draw is systematic along an order of neighbours, so every district gets its share.
+    """
+    order = by_cluster(ground, plan)
+    order = order[ground.weights[order] > 0]
+    weights, cells, count = ground.weights[order], plan.cells[order], each * _cluster_count(ground, plan)
+    if len(order) <= count:
+        return order, weights
+    parts = weights * np.minimum(plan.served[order], ground.cut_off_distance) ** (1 + ground.charge.tariff.square)
+    chances = _within_cells(weights, cells) + _within_cells(parts, cells)
+    shares = np.bincount(cells, parts / (parts.sum() or 1.0)) * count
+    quotas = np.clip(shares, each / 2, _MOST_SHARES * each)
+    quotas[len(plan.centers) :] = np.maximum(shares[len(plan.centers) :], each * ground.demand.fixed_count / 2 + each)
+    drawn, chances = _systematic(chances * quotas[cells] / 2, random)
+    return order[drawn], weights[drawn] / chances
+
+
+def trial_sites(ground: Ground, plan: Plan, spread: int, near: int, random: np.random.Generator) -> np.ndarray:
+    """For each center, about `spread` sites from all over its cluster, and `near` that are the likelier the nearer."""
+    homes, count = ground.home_rows, _cluster_count(ground, plan)
+    if len(homes) <= (spread + near) * count:
+        return np.arange(len(homes))
+    cells, served = plan.cells[homes], np.minimum(plan.served[homes], ground.cut_off_distance)
+    order = np.argsort(cells + served / (served + ground.scale) * 0.5)
+    cells, sizes = cells[order], np.bincount(cells)
+    ranks = np.arange(len(order)) - (np.cumsum(sizes) - sizes)[cells]
+    spreads = np.append(np.full(len(plan.centers), spread), spread * (ground.demand.fixed_count + 1))
+    chances = near * _within_cells(1 / (ranks + 1 + near / 4), cells) + spreads[cells] / sizes[cells]
+    return order[_systematic(chances, random)[0]]
+
+
+def leading_rows(ground: Ground, plan: Plan, rows: np.ndarray, scores: np.ndarray, each: int) -> np.ndarray:
+    """Of `rows`, which stand in the order of neighbours, that of highest score in `each` stretches of every cluster."""
+    if not len(rows):
+        return rows
+    order = np.argsort(plan.cells[rows], kind="stable")
+    rows, scores = rows[order], scores[order]
+    cells = plan.cells[rows]
+    sizes = np.bincount(cells)
+    counts = np.append(np.full(len(plan.centers), each), each * (ground.demand.fixed_count + 1))
+    stretches = (np.arange(len(rows)) - (np.cumsum(sizes) - sizes)[cells]) * counts[cells] // sizes[cells]
+    return rows[leaders(scores, np.flatnonzero(np.diff(cells * each + stretches, prepend=-1)))]
+
+
+def leaders(scores: np.ndarray, firsts: np.ndarray) -> np.ndarray:
+    """The place of the highest score in each stretch. The stretches begin at `firsts`."""
+    highest = np.repeat(np.maximum.reduceat(scores, firsts), np.diff(firsts, append=len(scores)))
+    return np.maximum.reduceat(np.where(scores == highest, np.arange(len(scores)), 0), firsts)
+
+
+def _cluster_count(ground: Ground, plan: Plan) -> int:
+    return len(plan.centers) + ground.demand.fixed_count
+
+
+def _within_cells(values: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """Each value's share of its cell's total."""
+    return values / np.maximum(np.bincount(cells, values), np.finfo(float).tiny)[cells]
+
+
+def _systematic(chances: np.ndarray, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Draw at even steps along the running total of the chances. Returns the places drawn, and their chances."""
+    chances = np.minimum(chances, 1.0)
+    drawn = np.flatnonzero(np.diff(np.floor(np.cumsum(chances) + random.random()), prepend=0.0))
+    return drawn, chances[drawn]

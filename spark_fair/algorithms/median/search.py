@@ -1,0 +1,205 @@
+"""From centers that meet a goal to centers that meet it with a lower total, and a bound on that total.
+
+The search runs in epochs. An epoch does not know how many will follow, and only what has been measured on all rows is
+kept from it, so more effort never gives a worse total or a weaker bound.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spark_fair.algorithms.median.annealing import Annealing
+from spark_fair.algorithms.median.charge import Charge
+from spark_fair.algorithms.median.demand import Demand
+from spark_fair.algorithms.median.ground import Ground, Plan
+from spark_fair.algorithms.median.parameters import FULL, PriceParams, SearchParams
+from spark_fair.algorithms.median.relaxation import Relaxation
+from spark_fair.algorithms.median.sample import standing_weights
+from spark_fair.algorithms.median.totals import Totals, totals
+from spark_fair.algorithms.passes.reach import Goal
+from spark_fair.algorithms.passes.solution import Solution
+from spark_fair.algorithms.proof.objective import ObjectiveProof, check_objective, sure_reach
+from spark_fair.engines.threads import in_threads
+
+_LEAST_WORK = 2e7  # A run on the smallest input may take this much.
+_CLOSE = 1e-3  # The first epoch ends at this gap between the total and its bound.
+_CLOSED = 1e-9  # At this gap the search ends.
+_MARGINS = (0.01, 0.005, 0.002, 0.002)  # Where rows are lacking, each attempt aims this share under the limit.
+_WIDE = 1000  # Runs call BLAS if the rows are wide, which must then start no threads of its own.
+
+
+class Improved(NamedTuple):
+    """Centers that meet the goal on all rows, their exact totals, and a bound for all centers that meet it."""
+
+    solution: Solution
+    totals: Totals
+    proof: ObjectiveProof | None
+
+
+class MedianSearch:
+    """Lowers the total charge of `start`, which must meet `goal`. The problem must have built its net.
+
+    `pace` is the work of an epoch. `movable` marks those of the start's centers that may move. There is no proof if the
+    driver lacks rows or the pairs are too many. The search `is_finished` once further epochs can gain nothing.
+    """
+
+    def __init__(
+        self,
+        demand: Demand,
+        start: Solution,
+        goal: Goal,
+        charge: Charge,
+        salt: int,
+        *,
+        pace: float = FULL,
+        movable: np.ndarray | None = None,
+        with_bound: bool = True,
+    ) -> None:
+        self.is_finished = False
+        self._best = Improved(start, totals(demand, start.centers, charge), None)
+        self._demand = demand
+        self._goal = goal
+        self._charge = charge
+        self._salt = salt
+        self._pace = pace
+        self._is_locked = np.zeros(len(start.centers), bool) if movable is None else ~movable
+        self._has_bound = with_bound and demand.problem.is_complete and demand.pricing_work < np.inf
+        self._params = SearchParams()
+        self._epoch = 0
+        self._weights: np.ndarray | None = None
+        self._relaxation: Relaxation | None = None
+
+    def run_epoch(self) -> Improved:
+        """Search for one more epoch, unless finished. Returns the best centers and the best proof so far."""
+        if self.is_finished:
+            return self._best
+        centers = self._best.solution.centers
+        if (
+            not 0 < len(centers) < self._demand.site_count
+            or self._best.solution.cost == self._best.totals.distance == 0
+        ):
+            self._prove(self._charge(self._demand.nearest(centers)[1]))  # no other centers serve any row better
+            self.is_finished = True
+        elif self._is_locked.all() and not self._has_bound:
+            self.is_finished = True
+        else:
+            self._search()
+        self._epoch += 1
+        return self._best
+
+    def _search(self) -> None:
+        ground = self._ground(0)
+        plan = self._relax(ground) if self._has_bound else ground.start
+        if not self._is_locked.all():
+            plan = self._anneal(ground, plan)
+        self._verify(ground, plan)
+        if self._relaxation is not None:
+            self._prove(self._relaxation.prices)
+            is_kept = np.array_equal(plan.centers, self._best.solution.centers)
+            self.is_finished = is_kept and self._gap(plan) <= _CLOSED and not self._charge.is_share
+
+    def _relax(self, ground: Ground) -> Plan:
+        """Raise the bound, and round the relaxation's shares to centers. Returns the best plan."""
+        params, best, random = PriceParams(), ground.start, np.random.default_rng(self._seed(0))
+        if self._relaxation is None:
+            if not self._is_locked.all():  # prices start from the centers, so those should be near their last places
+                run = self._annealing(ground, best, 1)
+                run.cool(self._params.cold, self._work() / 20)
+                best = run.best
+            self._relaxation = Relaxation(ground, best, sure_reach(self._demand, *self._goal), params, self._seed(2))
+        relaxation, may_round = self._relaxation, not self._is_locked.any()
+        end = relaxation.work + self._pace
+        for _ in range(params.rounds):
+            relaxation.advance()
+            if may_round and (plan := ground.rate(relaxation.rounded(random))).is_feasible and plan.rank < best.rank:
+                best = plan
+            if relaxation.work >= end or self._is_close(best):
+                break
+        if not may_round or self._is_close(best):
+            return best
+        run = self._annealing(ground, best, 3)
+        run.settle(relaxation.rounded(random))
+        return run.best
+
+    def _anneal(self, ground: Ground, plan: Plan) -> Plan:
+        """Make two runs side by side, of which one keeps within reach and the other crosses. Returns the best plan."""
+        work = self._work()
+        if self._is_close(plan):
+            if not self._charge.is_share:
+                return plan
+            work = min(work, _LEAST_WORK)
+        runs = [self._annealing(ground, plan, 4), self._annealing(ground, plan, 5)]
+        list(in_threads(lambda run: self._run(run, work, crosses=run is runs[1]), runs, _WIDE))
+        return min((run.best for run in runs), key=lambda plan: plan.rank)
+
+    def _run(self, run: Annealing, work: float, crosses: bool) -> None:
+        params = self._params
+        if crosses:
+            if self._relaxation is not None and not self._is_locked.any():
+                run.settle(self._relaxation.rounded(np.random.default_rng(self._seed(6))))
+            run.cross(params.crossing_share * work)
+        run.cool(params.warm if crosses else params.hot, (1 - params.polishing_share) * work - run.work)
+        run.polish(params.polishing_share * work)
+        if self._charge.is_share:
+            run.break_ties(params.polishing_share * work / 2)
+
+    def _verify(self, ground: Ground, plan: Plan) -> None:
+        """Offer a plan. If it fails on rows or radii that the net lacked, repair it on the net that now has them."""
+        for attempt in range(1, len(_MARGINS) + 1):
+            if plan is ground.start or self._offer(plan.centers) or attempt == len(_MARGINS):
+                return
+            tight = np.flatnonzero(plan.served > 0.97 * ground.reach)[:2000]
+            self._demand.problem.add_violated_rows(plan.centers, self._goal, tight)
+            ground = self._ground(attempt)
+            run = self._annealing(ground, ground.start, 6 + attempt)
+            run.settle(plan.centers)
+            plan = run.best
+
+    def _offer(self, centers: np.ndarray) -> bool:
+        """Measure centers on all rows, and keep them if they are better. Returns whether they meet the goal."""
+        solution = self._demand.problem.evaluate(centers, self._goal.alpha, must_be_fair=True)
+        if solution.fairness > self._goal.alpha or solution.cost > self._goal.cost or solution.cost == np.inf:
+            return False
+        found = totals(self._demand, centers, self._charge)
+        if found.rank < self._best.totals.rank:
+            self._best = self._best._replace(solution=solution, totals=found)
+        return True
+
+    def _prove(self, prices: np.ndarray) -> None:
+        if self._has_bound and self._best.totals.value is not None:
+            proof, old = check_objective(self._demand, self._charge, *self._goal, prices), self._best.proof
+            if old is None or (proof.bound < old.bound if self._charge.is_share else proof.bound > old.bound):
+                self._best = self._best._replace(proof=proof)
+
+    def _ground(self, attempt: int) -> Ground:
+        centers = self._best.solution.centers
+        if self._weights is None:
+            self._weights = standing_weights(self._demand, centers, self._best.totals, self._salt)
+        margin = 0.0 if self._demand.problem.is_complete else _MARGINS[attempt]
+        return Ground(self._demand, self._goal, self._charge, self._weights, centers, self._is_locked, margin)
+
+    def _annealing(self, ground: Ground, plan: Plan, purpose: int) -> Annealing:
+        relaxation = self._relaxation
+        hints = np.empty(0, np.int64) if relaxation is None else relaxation.sites[relaxation.shares > 0]
+        return Annealing(ground, plan, hints, self._params, self._seed(purpose))
+
+    def _seed(self, purpose: int) -> list[int]:
+        return [self._salt, self._epoch, purpose]
+
+    def _work(self) -> float:
+        """The work of one run: more for a large k, and less for few pairs."""
+        params, demand = self._params, self._demand
+        usual = FULL * max(demand.problem.k / params.usual_k, 1) ** 0.8
+        return min(usual, params.pair_work * len(demand.rows) * demand.site_count + _LEAST_WORK) * self._pace / FULL
+
+    def _is_close(self, plan: Plan) -> bool:
+        return self._gap(plan) <= (_CLOSED if self._epoch else _CLOSE)
+
+    def _gap(self, plan: Plan) -> float:
+        """How far the plan's objective may be from the best, as a share of it."""
+        if self._relaxation is None:
+            return np.inf
+        if self._charge.is_share:
+            return (plan.rank[0] - self._relaxation.value) / max(1 - plan.rank[0], _CLOSED)
+        cut_off, paid = plan.rank
+        return np.inf if cut_off else (paid - self._relaxation.value) / (paid or 1.0)

@@ -1,0 +1,69 @@
+"""A weighted p-median on some rows and sites, to which guards are added for the rows that bind."""
+
+import numpy as np
+
+from spark_fair.algorithms.median.ground import Ground, Plan
+from spark_fair.kernels.medians import Median, joined_rows
+from spark_fair.kernels.pairs import Pairs, transposed, within
+
+_RANK = 3
+
+
+class Subproblem:
+    """`rows` pay their charge with `weights`. Each lists the `sites` up to its third-nearest center under `plan`.
+
+    A *guard* is a further row, which pays 1 unless it has a center within reach. `guards` lists the held rows that have
+    one. Centers are places in `sites`, which rise.
+    """
+
+    def __init__(self, ground: Ground, plan: Plan, rows: np.ndarray, weights: np.ndarray, sites: np.ndarray) -> None:
+        self._ground = ground
+        self.sites = np.unique(sites)
+        self.rows = rows
+        self.weights = weights
+        self.guards = np.empty(0, np.int64)
+        self.guard_sites = Pairs(np.zeros(1, np.int64), np.empty(0, np.int32), np.empty(0))
+        radii = np.minimum(ground.demand.ranked(plan.centers, rows, _RANK), ground.to_fixed[rows])
+        if not ground.room:
+            radii = np.minimum(
+                radii, np.where(ground.reach[rows] < ground.cut_off_distance, ground.reach[rows], np.inf)
+            )
+        if ground.charge.is_share:
+            radii = np.maximum(
+                radii, np.minimum(np.nextafter(ground.charge.tariff.edge, np.inf), ground.to_fixed[rows])
+            )
+        pairs = ground.demand.pairs(self.sites, rows, radii)
+        self.work = ground.demand.pair_work * len(pairs.sites) + 10 * ground.demand.row_work * len(rows)
+        fallback = ground.charges(_farthest(pairs, radii))
+        self.median = Median(pairs.starts, pairs.sites.view(np.uint32), ground.charges(pairs.lengths), fallback)
+
+    def add_guards(self, rows: np.ndarray) -> None:
+        """Give a guard to each of `rows`, none of which has one yet or has a fixed center in reach."""
+        if len(rows):
+            pairs = self._ground.demand.pairs(self.sites, rows, self._ground.reach[rows])
+            free = pairs._replace(lengths=np.zeros(len(pairs.lengths)))
+            old, new = self.guard_sites, transposed(free, np.arange(len(rows)), len(rows))
+            starts = np.append(old.starts, old.starts[-1] + new.starts[1:])
+            self.guard_sites = Pairs(starts, np.append(old.sites, new.sites), old.lengths)
+            self.median = joined_rows(self.median, free, np.ones(len(rows)))
+            self.work += self._ground.demand.pair_work * len(pairs.sites) + len(self.median.rows)
+            self.guards = np.append(self.guards, rows)
+
+    def missed_guards(self, centers: np.ndarray) -> np.ndarray:
+        """Whether each guard has none of `centers` within reach."""
+        median = self.median
+        is_missed = np.ones(len(median.fallback), bool)
+        is_missed[within(Pairs(median.starts, median.rows.view(np.int32), median.charges), centers).sites] = False
+        return is_missed[len(self.rows) :]
+
+    def places(self, centers: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.sites, centers)
+
+
+def _farthest(pairs: Pairs, radii: np.ndarray) -> np.ndarray:
+    """The radii, but for a row that lists every site the distance to the farthest."""
+    if (radii < np.inf).all():
+        return radii
+    lengths = np.zeros(len(radii))
+    np.maximum.at(lengths, pairs.sites, pairs.lengths)
+    return np.where(np.bincount(pairs.sites, minlength=len(radii)) == len(pairs.starts) - 1, lengths, radii)

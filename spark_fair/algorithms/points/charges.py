@@ -1,0 +1,121 @@
+"""The demand of rows with coordinates."""
+
+from functools import partial
+
+import numpy as np
+
+from spark_fair.algorithms.median.demand import Demand, Trips
+from spark_fair.algorithms.median.parameters import MOST_PRICED_PAIRS, MOST_PRICED_SITES
+from spark_fair.algorithms.points.problem import PointProblem
+from spark_fair.algorithms.radii.working_set import WorkingSet
+from spark_fair.engines.rows import Block, Rows
+from spark_fair.engines.threads import in_threads
+from spark_fair.kernels.leaves import Leaves, leaves_of, only
+from spark_fair.kernels.nearest import nearest
+from spark_fair.kernels.neighbours import Tariff, load_ceilings, near_pairs
+from spark_fair.kernels.pairs import Pairs, within
+from spark_fair.kernels.ranks import rank_distances
+from spark_fair.kernels.space import MANHATTAN, PAD, Space
+
+_SAMPLE_ROWS, _CENTER_ROWS = 60_000, 200  # A sample has so many rows, or so many for each center,
+_MOST_COORDINATES = 3_000_000  # but no more coordinates than this.
+_SITE_LEAF = 32  # sites that are pruned together
+
+
+class PointDemand(Demand):
+    has_gaps = False
+
+    def __init__(self, problem: PointProblem) -> None:
+        self.problem = problem
+        self.fixed_count = len(problem.data.fixed)
+        self._data = problem.data
+        self._space = self._working.space
+        self._width = self._working.points.shape[1]
+        self.pair_work = 10 + self._width
+        self.row_work = 10 + 10 * self._width
+        self.sample_size = min(max(_SAMPLE_ROWS, _CENTER_ROWS * problem.k), _MOST_COORDINATES // max(self._width, 10))
+
+    @property
+    def rows(self) -> Rows:
+        return self._working.rows
+
+    @property
+    def _working(self) -> WorkingSet:
+        return self._data.working
+
+    @property
+    def site_count(self) -> int:
+        return len(self._data.sites.points)
+
+    @property
+    def radius_ceilings(self) -> np.ndarray:
+        return self._working.high
+
+    @property
+    def longest(self) -> float:
+        if self._space.sphere:
+            return np.pi * self._space.sphere * (1 + PAD)
+        parts = self._working.leaves, self._data.sites.leaves
+        pivots = np.concatenate([*(leaves.pivots for leaves in parts), self._data.fixed])
+        diagonal = np.linalg.norm(np.ptp(pivots, axis=0), 1 if self._space.kind == MANHATTAN else 2)
+        return float(diagonal + sum(leaves.radii.max() for leaves in parts)) * (1 + PAD)
+
+    @property
+    def pricing_work(self) -> float:
+        pairs = len(self._working) * self.site_count
+        if self.site_count > MOST_PRICED_SITES or pairs > MOST_PRICED_PAIRS:
+            return np.inf
+        near = min(1.0, 3 * self._width / self.problem.k)  # the share of the pairs that pruning leaves
+        return pairs * near * (1 + self._width / 32)
+
+    def add(self, rows: Rows) -> np.ndarray:
+        return self._working.add(rows)
+
+    def trips(self, centers: np.ndarray) -> Trips:
+        return partial(_trips, self._data.opened(centers))
+
+    def row_order(self) -> np.ndarray:
+        return self._working.leaves.order
+
+    def home_rows(self) -> np.ndarray:
+        if self._working.sites is None:
+            return np.arange(len(self._working))
+        return _nearest(self._space, self._working.sites.leaves, self._working.points)[0]
+
+    def floors(self) -> np.ndarray:
+        return self._working.floor
+
+    def nearest(self, centers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        places, distances = self._working.nearest(self._data.opened(centers))
+        places -= len(self._data.fixed)
+        places[places < 0] = len(centers)
+        return places, distances
+
+    def ranked(self, centers: np.ndarray, rows: np.ndarray, rank: int) -> np.ndarray:
+        if len(centers) < rank:
+            return np.full(len(rows), np.inf)
+        asked, opened = self._grouped(self._working.points, rows), self._grouped(self._data.sites.points, centers)
+        return rank_distances(self._space, asked, opened, np.ones(len(centers)), np.array([float(rank)])).ravel()
+
+    def pairs(self, sites: np.ndarray, rows: np.ndarray, radii: np.ndarray) -> Pairs:
+        leaves = self._grouped(self._data.sites.points, sites)
+        found = near_pairs(self._space, leaves, self._working.points.take(rows, axis=0), radii)
+        return within(found, np.argsort(leaves.order))
+
+    def load_ceilings(self, radii: np.ndarray, bids: np.ndarray, tariff: Tariff) -> np.ndarray:
+        leaves = self._data.sites.leaves
+        is_early = np.zeros(self.site_count, bool)
+        is_early[leaves.order[: leaves.starts[len(leaves.radii) // 2]]] = True
+        task = partial(load_ceilings, self._space, rows=self._working.points, radii=radii, bids=bids, tariff=tariff)
+        return np.add(*in_threads(task, [only(leaves, is_early), only(leaves, ~is_early)], self._width))
+
+    def _grouped(self, points: np.ndarray, chosen: np.ndarray) -> Leaves:
+        return leaves_of(self._space, points.take(chosen, axis=0), _SITE_LEAF if self._width < 16 else None)
+
+
+def _nearest(space: Space, leaves: Leaves, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return nearest(space, leaves, targets, np.zeros(len(targets)))
+
+
+def _trips(opened: np.ndarray, block: Block) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    return *_nearest(block.geometry.space, block.leaves(), opened), np.ones(len(block.rows), bool)
