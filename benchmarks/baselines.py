@@ -1,4 +1,4 @@
-"""Three other ways to choose k rows as centers. Each takes embedded points, and returns their indices.
+"""Our fits beside three other ways to choose k centers: MLlib's KMeans, farthest-first and the rule of Jung et al.
 
 python -m benchmarks.baselines glosses.parquet K ALPHA      compares them on the output of `benchmarks.embed`
 """
@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array
 
 import spark_fair
 from spark_fair.algorithms.passes.reach import needed_weight, ratios
@@ -27,30 +26,16 @@ def gonzalez(space: Space, points: np.ndarray, k: int) -> np.ndarray:
     return farthest_first(space, leaves_of(space, points), np.full(count, np.inf), np.ones(count), np.arange(count), k)
 
 
-def snapped_k_means(space: Space, points: np.ndarray, weights: np.ndarray, k: int) -> np.ndarray:
-    """Weighted k-means++ and 30 rounds of Lloyd's algorithm, with each mean then moved to its nearest row."""
-    flat, random = space._replace(sphere=0.0), np.random.default_rng(0)
-    leaves, means, chances = leaves_of(flat, points), np.empty((0, points.shape[1])), weights
-    gaps = np.full(len(points), np.inf)
-    for _ in range(k):
-        means = np.vstack([means, points[random.choice(len(points), p=chances / chances.sum())]])
-        gaps = np.minimum(gaps, nearest(flat, leaves, means[-1:], np.zeros(1))[1])
-        chances = weights * gaps**2
-    for _ in range(30):
-        cluster = nearest(flat, leaves, means, np.zeros(k))[0]
-        held = np.bincount(cluster, weights, k)
-        sums = csr_array((weights, (cluster, np.arange(len(points)))), (k, len(points))) @ points
-        means[held > 0] = sums[held > 0] / held[held > 0, None]
-    return np.unique(nearest(flat, leaves_of(flat, means), points, np.zeros(len(points)))[0])
-
-
 def jung(space: Space, points: np.ndarray, radii: np.ndarray, k: int) -> np.ndarray:
     """The greedy rule of Jung, Kannan and Lutz: by rising fair radius, open a row with no center within a·r of it.
 
     a = 2 opens at most k rows. Bisection finds about the least a that does.
     """
-    leaves, order, none = leaves_of(space, points), np.argsort(radii, kind="stable"), np.zeros(len(points))
-    low, high = 0.0, 2.0
+    leaves = leaves_of(space, points)
+    order = np.argsort(radii, kind="stable")
+    none = np.zeros(len(points))
+    low = 0.0
+    high = 2.0
     for _ in range(20):
         middle = (low + high) / 2
         is_few = len(greedy_scan(space, leaves, order, middle * radii, none, k)) <= k
@@ -58,23 +43,47 @@ def jung(space: Space, points: np.ndarray, radii: np.ndarray, k: int) -> np.ndar
     return greedy_scan(space, leaves, order, high * radii, none, k)
 
 
+def mllib_k_means(points: np.ndarray, weights: np.ndarray, k: int) -> np.ndarray:
+    """Run MLlib's KMeans with its defaults on embedded points. Returns its means, which need not be rows."""
+    from pyspark.ml.clustering import KMeans
+    from pyspark.sql import SparkSession
+
+    spark = SparkSession.builder.master("local[2]").config("spark.driver.memory", "4g").getOrCreate()
+    spark.conf.set("spark.sql.execution.arrow.pyspark.enabled", "true")
+    frame = spark.createDataFrame(pd.DataFrame({"features": list(points), "weight": weights}))
+    return np.array(KMeans(k=k, weightCol="weight", seed=0).fit(frame).clusterCenters())
+
+
 def compare(frame: pd.DataFrame, raw: np.ndarray, k: int, alpha: float | str, **columns: Any) -> None:
-    """Print cost at fairness, both exact over all rows. `raw` holds the frame's coordinates."""
-    fits = {f"effort {effort}": spark_fair.fit(frame, k, alpha, effort=effort, **columns) for effort in (0, 1)}
-    geometry = fits["effort 0"].model.geometry
+    """Print each method's figures, exact over all rows. `raw` holds the frame's coordinates."""
+    fits = {
+        "default": spark_fair.fit(frame, k, alpha, **columns),
+        "squares": spark_fair.fit(frame, k, alpha, objective="squares", **columns),
+        "squares, alpha inf": spark_fair.fit(frame, k, np.inf, objective="squares", **columns),
+        "effort 0": spark_fair.fit(frame, k, alpha, effort=0, **columns),
+    }
+    geometry = fits["default"].model.geometry
     rows = Rows.of(raw, frame[columns["weight"]].to_numpy(float) if "weight" in columns else None)
-    space, points = geometry.space, geometry.embed(rows.raw)
+    space = geometry.space
+    points = geometry.embed(rows.raw)
     exact = RadiusEstimator.of(geometry, rows, None, needed_weight(rows.weight.sum(), k))
     radii = on_all_cores(exact.estimate, rows.raw)
-    chosen = {
-        "farthest-first": rows.raw[gonzalez(space, points, k)],
-        "k-means": rows.raw[snapped_k_means(space, points, rows.weight, k)],
-        "Jung et al.": rows.raw[jung(space, points, radii, k)],
+
+    means = mllib_k_means(points, rows.weight, k)
+    if space.sphere:
+        means /= np.linalg.norm(means, axis=1, keepdims=True)
+    methods = {name: geometry.embed(fit.centers) for name, fit in fits.items()} | {
+        "MLlib KMeans": means,
+        "farthest-first": points[gonzalez(space, points, k)],
+        "Jung et al.": points[jung(space, points, radii, k)],
     }
-    for name, centers in (chosen | {name: fit.centers for name, fit in fits.items()}).items():
-        served = geometry.nearest(rows.raw, centers)[1]
-        bound = f", bound {fits[name].cost_lower_bound:.4g}" if name in fits else ""
-        print(f"    {name}: {served.max():.4g} at {ratios(served, radii).max():.3f}{bound}", flush=True)
+    leaves = leaves_of(space, points)
+    print("| method | longest | mean | mean square | fairness |\n|---|---|---|---|---|")
+    for name, centers in methods.items():
+        served = nearest(space, leaves, centers, np.zeros(len(centers)))[1]
+        mean, square = (np.average(served**power, weights=rows.weight) for power in (1, 2))
+        print(f"| {name} | {served.max():.4g} | {mean:.4g} | {square:.4g} | {ratios(served, radii).max():.2f} |")
+    print(f"The default fit proves a bound of {fits['default'].cost_lower_bound:.4g}.", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
-"""What a solve returns: centers that were measured on all rows, proofs that were checked on them, and a trace."""
+"""What the search for a low cost returns: centers measured on all rows, proofs checked on them, and a trace."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,9 +19,10 @@ class Alternative:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """`proof` bounds the cost at `alpha`, or shows at an infinite cost that α is infeasible.
+    """A solution for `alpha`, and what is proven of all solutions.
 
-    `alpha_proof` bounds the fairness, if α has seemed out of reach.
+    `proof` bounds the cost at `alpha`, or shows at an infinite cost that α is infeasible. `alpha_proof` bounds the
+    fairness, if α has seemed out of reach.
     """
 
     alpha: float
@@ -33,8 +34,15 @@ class Outcome:
 
     @property
     def is_met(self) -> bool:
-        return self.solution.fairness <= self.alpha
+        """Whether the centers meet α."""
+        return bool(self.solution.fairness <= self.alpha)
 
     @property
     def bound(self) -> float | None:
+        """The lower bound on the cost, or None if α is proven infeasible."""
         return self.proof.cost if self.proof.cost < np.inf else None
+
+    def with_true_end(self) -> "Outcome":
+        """Let the trace end at this solution, which may have taken the place of the one that the search ended with."""
+        effort = self.trace[-1].effort if self.trace else 0.0
+        return replace(self, trace=(*self.trace[:-1], Progress(effort, self.solution.cost, self.is_met, self.bound)))

@@ -44,6 +44,10 @@ class Promise(NamedTuple):
     fair_factor: float = math.inf
     cost_factor: float = math.inf
 
+    def under(self, objective: str, slack: float) -> "Promise":
+        """Return what is left of the promise: `slack` stretches the cost, and other objectives than "worst" free it."""
+        return self._replace(cost_factor=self.cost_factor * (1 + slack) if objective == "worst" else math.inf)
+
 
 class Infeasible(Exception):
     """FairCenter has proven that no centers are α-fair, and has none to offer."""

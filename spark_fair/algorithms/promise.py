@@ -15,8 +15,8 @@ def most_cost(promise: Promise, outcome: Outcome) -> float:
     return math.inf if promise.cost_factor == math.inf else promise.cost_factor * outcome.proof.cost
 
 
-def checked(promise: Promise, outcome: Outcome) -> Outcome:
-    """Return the outcome, or raise if it breaks the promise."""
+def check_promise(promise: Promise, outcome: Outcome) -> None:
+    """Raise if the outcome breaks the promise."""
     solution = outcome.solution
     is_too_dear = solution.cost > most_cost(promise, outcome) * _ROUNDING
     is_too_unfair = solution.witnessed > promise.fair_factor * outcome.alpha * _ROUNDING
@@ -25,7 +25,6 @@ def checked(promise: Promise, outcome: Outcome) -> Outcome:
             f"cost {solution.cost:g} against a bound of {outcome.bound}, "
             f"fairness {solution.witnessed:g} for alpha={outcome.alpha:g}"
         )
-    return outcome
 
 
 def broken(how: str) -> SparkFairError:

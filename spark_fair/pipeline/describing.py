@@ -1,57 +1,96 @@
 """From what the algorithms found to the records that users get."""
 
+import math
 from dataclasses import fields, replace
 from itertools import compress
 
 import numpy as np
+import pandas as pd
 
-from spark_fair.algorithms.outcome import Outcome
+from spark_fair.algorithms.median.totals import Totals
 from spark_fair.algorithms.passes.solution import Solution
+from spark_fair.algorithms.plan import Plan
+from spark_fair.algorithms.proof.checker import Proof
+from spark_fair.algorithms.proof.objective import ObjectiveProof
+from spark_fair.algorithms.search.k_choice import ChosenK
 from spark_fair.core.model import Model
 from spark_fair.core.settings import Settings
 from spark_fair.pipeline.instance import Instance
-from spark_fair.pipeline.results import Changes, FitResult, ServedRows, Survey
+from spark_fair.pipeline.numbering import renumber
+from spark_fair.pipeline.results import FitResult, ServedRows, Survey
 
-_SAME = 1 + 1e-9  # a cost and a bound this near have met: they differ by the allowance for rounding
 
+def describe(
+    instance: Instance,
+    plan: Plan,
+    settings: Settings,
+    earlier: np.ndarray | None = None,
+    chosen_k: ChosenK | None = None,
+) -> FitResult:
+    """Put a plan in the user's terms.
 
-def describe(instance: Instance, outcome: Outcome, settings: Settings, earlier: np.ndarray | None = None) -> FitResult:
-    """Clusters are numbered with the fixed centers first and the rest by coordinates, or else as the `earlier` were."""
-    solution, chosen = outcome.solution, instance.centers(outcome.solution)
-    centers = np.concatenate([instance.fixed, chosen[np.lexsort(chosen.T[::-1])]])
-    numbers, changes = np.arange(len(centers)), None
+    Clusters are numbered with the fixed centers first and the rest by coordinates, or else as the `earlier` were.
+    """
+    outcome = plan.outcome
+    solution = outcome.solution
+    fixed_count = len(instance.fixed)
+    chosen = instance.centers(solution)
+    # `order` lists the plan's centers, the fixed ones first, by cluster number.
+    order = np.append(np.arange(fixed_count), fixed_count + _distinct_in_order(chosen))
+    centers = np.concatenate([instance.fixed, chosen])
+    numbers = np.arange(len(order))
+    changes = None
     if earlier is not None:
-        numbers, changes = _renumber(*instance.matched(centers, earlier[: len(centers)]), len(earlier))
-    model = instance.model(
-        centers[np.argsort(numbers)], outcome.alpha if outcome.alpha < np.inf else None, solution.outlier_rule
-    )
-    survey = survey_of(instance, solution, model)
-    is_met, alpha_proof = outcome.is_met, None if outcome.is_met else outcome.alpha_proof
-    too_few = f"The data has too few distinct points for k={settings.k:,}, so there are {len(centers):,} centers."
+        numbers, changes = renumber(*instance.matched(centers[order], earlier[: len(order)]), len(earlier))
+        order = order[np.argsort(numbers)]
+    model = instance.model(centers[order], _finite(outcome.alpha), solution.outlier_rule)
+
+    survey = survey_of(instance, solution, plan.totals, model)
+    shared = {field.name: getattr(survey, field.name) for field in fields(survey)}
+    del shared["fair_radii"], shared["warnings"]
+    warnings = [*survey.warnings, *instance.cautions(solution, settings)]
+    if len(order) < settings.k:
+        too_few = f"The data has too few distinct points for k={settings.k:,}, so there are {len(order):,} centers."
+        warnings.insert(0, too_few)
+
+    alpha_proof = None if outcome.is_met else outcome.alpha_proof
     return FitResult(
-        **{
-            field.name: getattr(survey, field.name)
-            for field in fields(survey)
-            if field.name not in ("fair_radii", "warnings")
-        },
+        **shared,
         settings=replace(settings, alpha=outcome.alpha),
-        alpha_met=is_met,
-        alpha_feasible=True if is_met else False if outcome.bound is None else None,
+        alpha_met=outcome.is_met,
+        alpha_feasible=_is_alpha_feasible(plan),
         cost_lower_bound=outcome.bound,
         min_alpha_lower_bound=alpha_proof.alpha if alpha_proof else None,
-        optimal=is_met and solution.cost <= outcome.proof.cost * _SAME,
-        proof=instance.listed(outcome.proof),
-        min_alpha_proof=instance.listed(alpha_proof) if alpha_proof else None,
+        optimal=plan.is_cost_optimal,
+        proof=instance.price_list(outcome.proof.rows, outcome.proof.prices),
+        min_alpha_proof=_price_list(instance, alpha_proof),
         trace=outcome.trace,
         alternative=outcome.alternative,
-        fixed_clusters=tuple(numbers[: len(instance.fixed)].tolist()),
+        fixed_clusters=tuple(numbers[:fixed_count].tolist()),
         changes=changes,
-        warnings=(*[too_few] * (len(centers) < settings.k), *survey.warnings, *instance.cautions(solution, settings)),
+        warnings=tuple(warnings),
+        objective=settings.objective,
+        objective_value=plan.totals.value,
+        objective_bound=plan.objective_bound,
+        objective_optimal=plan.is_objective_optimal,
+        objective_proof=None if plan.objective_bound is None else _price_list(instance, plan.objective_proof),
+        slack=settings.slack,
+        cost_before_slack=plan.cost_before_slack,
+        limit=_finite(plan.goal.cost),
+        k_lower_bound=chosen_k.lower_bound if chosen_k else None,
+        k_proof=_price_list(instance, chosen_k.proof) if chosen_k else None,
+        k_without_alpha=chosen_k.without_alpha if chosen_k else None,
+        fresh_mean_distance=plan.fresh_mean_distance,
+        unreachable_weight=plan.totals.siteless_weight,
+        total_weight=instance.loaded.counts.weight,
+        center_weights=plan.totals.center_weights[order],
     )
 
 
-def survey_of(instance: Instance, solution: Solution, model: Model) -> Survey:
-    (worst, farthest, sample), tally = instance.served(solution, model), instance.data.tally
+def survey_of(instance: Instance, solution: Solution, totals: Totals, model: Model) -> Survey:
+    """Put the figures of measured centers in the user's terms."""
+    examples = instance.examples(solution, model)
+    tally = instance.loaded.tally
     return Survey(
         model=model,
         rows=tally.rows,
@@ -60,33 +99,41 @@ def survey_of(instance: Instance, solution: Solution, model: Model) -> Survey:
         fairness=solution.fairness,
         fairness_witnessed=solution.witnessed,
         dropped=tally.invalid,
-        worst=_served_only(worst, solution),
-        farthest=_served_only(farthest, solution),
-        sample=sample,
-        stages=instance.data.blocks.stages.records,
+        worst=_without_outliers(examples.worst, solution),
+        farthest=_without_outliers(examples.farthest, solution),
+        sample=examples.sample,
+        stages=instance.loaded.blocks.stages.records,
         fingerprint=tally.fingerprint,
         fair_radii=instance.fair_radii,
         warnings=tuple(instance.doubts()),
+        mean_distance=totals.mean_distance,
     )
 
 
-def _served_only(rows: ServedRows, solution: Solution) -> ServedRows:
-    """Among very few rows, outliers may fill up a list of the worst."""
+def _distinct_in_order(centers: np.ndarray) -> np.ndarray:
+    """Return the index of each distinct center, sorted by coordinates."""
+    return np.unique(centers, axis=0, return_index=True)[1]
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if value < math.inf else None
+
+
+def _is_alpha_feasible(plan: Plan) -> bool | None:
+    """Say whether some centers meet α, or None if that is not known."""
+    if plan.outcome.is_met:
+        return True
+    return False if plan.outcome.bound is None else None
+
+
+def _price_list(instance: Instance, proof: Proof | ObjectiveProof | None) -> pd.DataFrame | None:
+    return None if proof is None else instance.price_list(proof.rows, proof.prices)
+
+
+def _without_outliers(rows: ServedRows, solution: Solution) -> ServedRows:
+    """Drop the outliers that, among very few rows, may fill up a list of the worst."""
     is_kept = (rows.distance <= solution.cost) & (rows.ratio <= solution.fairness)
     if solution.outlier_rule is None or is_kept.all():
         return rows
     held = {name: values[is_kept] for name, values in vars(rows).items() if name != "ids"}
     return ServedRows(**held, ids=rows.ids and tuple(compress(rows.ids, is_kept)))
-
-
-def _renumber(numbers: np.ndarray, gaps: np.ndarray, before: int) -> tuple[np.ndarray, Changes]:
-    """Numbers run from 0 without a gap, so when k shrinks, a site whose number is gone takes a free one."""
-    is_new = numbers < 0
-    numbers[is_new] = np.setdiff1d(np.arange(len(numbers)), numbers)
-    moved = np.flatnonzero(~is_new & (gaps != 0))
-    return numbers, Changes(
-        kept=tuple(sorted(numbers[~is_new & (gaps == 0)].tolist())),
-        moved=dict(sorted(zip(numbers[moved].tolist(), gaps[moved].tolist(), strict=True))),
-        added=tuple(sorted(numbers[is_new].tolist())),
-        removed=tuple(range(len(numbers), before)),
-    )

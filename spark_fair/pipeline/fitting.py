@@ -1,18 +1,25 @@
 """Fits of a table: one, many for a sweep, or none but a measurement of given centers.
 
-`columns` are resolved. Centers and sites are (m, d) in the input's units or, under a table of distances, (m, 1): the
+`columns` are resolved. Centers and sites are (m, d) in the input's units or, under a distance matrix, (m, 1): the
 numbers of sites.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from spark_fair.algorithms.solve import Previous, Solver
+from spark_fair.algorithms.median.charge import Charge
+from spark_fair.algorithms.median.totals import totals
+from spark_fair.algorithms.problem import Problem
+from spark_fair.algorithms.search.k_choice import ChosenK, KChoice
+from spark_fair.algorithms.search.stability import Previous
+from spark_fair.algorithms.solve import solve
+from spark_fair.algorithms.sweep import sweep
 from spark_fair.core.model import Model
-from spark_fair.core.settings import Columns, Settings
+from spark_fair.core.settings import AUTO, Columns, Settings
 from spark_fair.core.spelling import spelled
 from spark_fair.core.stages import Stages
 from spark_fair.errors import InfeasibleError, InputError
@@ -25,10 +32,8 @@ from spark_fair.pipeline.point_instance import PointInstance
 from spark_fair.pipeline.results import FitResult, Survey
 from spark_fair.tables.frames.table import Table
 
-# Each α of a sweep starts from the answer to the one before, and so needs less search than a fit of its own.
-_SWEEP_EFFORT = 0.4
-
-Case = tuple[int, float | str]
+# A sweep's key for one fit: (k, alpha), or (k, alpha, slack) if there are several slacks.
+Case = tuple[Any, ...]
 
 
 def fit_table(
@@ -39,49 +44,53 @@ def fit_table(
     fixed: np.ndarray | None = None,
     sites: np.ndarray | None = None,
     previous: Model | None = None,
+    numbered_like: Model | None = None,
     stages: Stages | None = None,
 ) -> FitResult:
-    """Read, radii, solve, measure, result."""
-    _check_fixed(fixed, sites, settings.k, settings.k)
-    with load(table, columns, settings, stages or Stages()) as data:
-        instance = _instance(data, settings, fixed, sites)
+    """Read the table, choose k if that is asked for, solve, and describe the result.
 
-        solver = Solver(instance.problem, settings, settings.effort)
-        earlier = None if previous is None else Previous(instance.earlier(previous), previous.alpha)
-        outcome = solver.solve(settings.alpha, previous=earlier)  # which measures the centers on all rows
-        outcome = solver.advised(outcome if earlier is None else solver.steady(outcome, earlier.centers))
-
-        return describe(instance, outcome, settings, None if earlier is None else earlier.centers)
+    The fit stays near the `previous` model. Without one, it may still take its cluster numbers from `numbered_like`.
+    """
+    _check_fixed(fixed, sites, [settings.k])
+    with load(table, columns, settings, stages or Stages()) as loaded:
+        instances = _Instances(loaded, settings, fixed, sites)
+        chosen_k = instances.k_choice().choose(settings.alpha) if settings.k == AUTO else None
+        return _fit(instances, settings, chosen_k, previous, numbered_like)
 
 
 def sweep_table(
     table: Table,
     columns: Columns,
     settings: Settings,
-    ks: Sequence[int],
+    ks: Sequence[int | str],
     alphas: Sequence[float | str],
     *,
+    slacks: Sequence[float] = (0.0,),
     fixed: np.ndarray | None = None,
     sites: np.ndarray | None = None,
     stages: Stages | None = None,
 ) -> dict[Case, FitResult | InfeasibleError]:
-    """A fit for each k and α, which rise. The data is read once, and radii are computed once for each k."""
-    cases = [[replace(settings, k=k, alpha=alpha) for alpha in alphas] for k in ks]
-    _check_fixed(fixed, sites, min(ks), max(ks))
+    """Make a fit for each k, α and slack, which rise. The data is read once, and radii are computed once for each k."""
+    cases = {
+        (k, alpha, slack): replace(settings, k=k, alpha=alpha, slack=slack)
+        for k in ks
+        for alpha in alphas
+        for slack in slacks
+    }
+    _check_fixed(fixed, sites, ks)
     results: dict[Case, FitResult | InfeasibleError] = {}
-    with load(table, columns, settings, stages or Stages()) as data:
-        for row in cases:
-            instance = _instance(data, row[0], fixed, sites)
-            solver, start = Solver(instance.problem, row[0], settings.effort * max(_SWEEP_EFFORT, 1 / len(row))), None
-            for case in row:
-                try:
-                    outcome = solver.solve(case.alpha, start)
-                except InfeasibleError as error:
-                    results[case.k, case.alpha] = error
-                else:
-                    start = outcome.solution.centers
-                    results[case.k, case.alpha] = describe(instance, outcome, case)
-    return results
+    with load(table, columns, settings, stages or Stages()) as loaded:
+        instances = _Instances(loaded, settings, fixed, sites)
+        for k in ks:
+            if k == AUTO:
+                results |= _sweep_chosen_ks(instances, {case: cases[case] for case in cases if case[0] == AUTO})
+                continue
+            forks = {alpha: instances.at(int(k)).fork() for alpha in alphas}
+            demands = {alpha: instance.demand for alpha, instance in forks.items()}
+            for (alpha, slack), plan in sweep(demands, replace(settings, k=k), slacks).items():
+                case = k, alpha, slack
+                results[case] = plan if isinstance(plan, InfeasibleError) else describe(forks[alpha], plan, cases[case])
+    return {(case if len(slacks) > 1 else case[:2]): results[case] for case in cases}
 
 
 def survey_table(
@@ -93,27 +102,83 @@ def survey_table(
     sites: np.ndarray | None = None,
     stages: Stages | None = None,
 ) -> Survey:
-    """How well `centers` serve the rows. A fair radius holds 1/k of them, and outliers are spent on α first."""
-    with load(table, columns, settings, stages or Stages()) as data:
-        instance = _instance(data, settings, centers, sites)
-        with data.blocks.stages.stage("fairness"):
-            alpha = float(settings.alpha) if settings.outliers else math.inf
-            solution = instance.problem.evaluate(np.empty(0, np.int64), alpha)
-        return survey_of(instance, solution, instance.model(instance.fixed, None, solution.outlier_rule))
+    """Measure how well `centers` serve the rows. A fair radius holds 1/k of them, and outliers go to α first."""
+    with load(table, columns, settings, stages or Stages()) as loaded:
+        instance = _Instances(loaded, settings, centers, sites).at(settings.k)
+        alpha = float(settings.alpha) if settings.outliers else math.inf
+        no_more = np.empty(0, np.int64)
+        with loaded.blocks.stages.stage("fairness"):
+            solution = instance.demand.problem.evaluate(no_more, alpha)
+            total = totals(instance.demand, no_more, Charge())
+        return survey_of(instance, solution, total, instance.model(instance.fixed, None, solution.outlier_rule))
 
 
-def _instance(data: Loaded, settings: Settings, fixed: np.ndarray | None, sites: np.ndarray | None) -> Instance:
-    return (MatrixInstance if settings.metric == "precomputed" else PointInstance)(data, settings, fixed, sites)
+class _Instances:
+    """Makes the instance for a k. This is the one place that decides between coordinates and a matrix.
+
+    The blocks hold the radii for one k at a time, so only the latest instance is good.
+    """
+
+    def __init__(self, loaded: Loaded, settings: Settings, fixed: np.ndarray | None, sites: np.ndarray | None) -> None:
+        self._loaded = loaded
+        self._settings = settings
+        self._fixed = fixed
+        self._sites = sites
+        self._latest: Instance | None = None
+
+    def at(self, k: int) -> Instance:
+        if self._latest is None or self._latest.demand.problem.k != k:
+            self._latest = None  # so that its rows are released first
+            kind = MatrixInstance if self._settings.metric == "precomputed" else PointInstance
+            self._latest = kind(self._loaded, replace(self._settings, k=k), self._fixed, self._sites)
+        return self._latest
+
+    def k_choice(self) -> KChoice:
+        return KChoice(self._problem_at, self._settings, 0 if self._fixed is None else len(self._fixed))
+
+    def _problem_at(self, k: int) -> Problem:
+        return self.at(k).demand.problem
 
 
-def _check_fixed(fixed: np.ndarray | None, sites: np.ndarray | None, least_k: int, most_k: int) -> None:
+def _fit(
+    instances: _Instances,
+    settings: Settings,
+    chosen_k: ChosenK | None,
+    previous: Model | None = None,
+    numbered_like: Model | None = None,
+) -> FitResult:
+    if chosen_k is not None:
+        settings = replace(settings, k=chosen_k.k)
+    instance = instances.at(settings.k)
+    earlier = None if previous is None else Previous(instance.places(previous), previous.alpha)
+    plan = solve(instance.demand, settings, earlier, chosen_k)
+    if previous is None and numbered_like is not None:
+        return replace(describe(instance, plan, settings, instance.places(numbered_like), chosen_k), changes=None)
+    return describe(instance, plan, settings, None if earlier is None else earlier.places, chosen_k)
+
+
+def _sweep_chosen_ks(instances: _Instances, cases: dict[Case, Settings]) -> dict[Case, FitResult | InfeasibleError]:
+    """Make a fit for each case whose k is "auto". They share the search for the k of an infinite α."""
+    choice = instances.k_choice()
+    results: dict[Case, FitResult | InfeasibleError] = {}
+    for case, settings in cases.items():
+        try:
+            results[case] = _fit(instances, settings, choice.choose(settings.alpha))
+        except InfeasibleError as error:
+            results[case] = error
+    return results
+
+
+def _check_fixed(fixed: np.ndarray | None, sites: np.ndarray | None, ks: Sequence[int | str]) -> None:
+    """Refuse fixed centers that are too many, that repeat, or that leave no site for the others."""
     if fixed is None:
         return
-    if len(fixed) > least_k:
-        raise InputError(f"There are {len(fixed):,} fixed centers, and they count toward k={least_k:,}. Raise k.")
+    numbers = [int(k) for k in ks if k != AUTO]
+    if numbers and len(fixed) > min(numbers):
+        raise InputError(f"There are {len(fixed):,} fixed centers, and they count toward k={min(numbers):,}. Raise k.")
     distinct, copies = np.unique(fixed + 0.0, axis=0, return_counts=True)
     if copies.max() > 1:
         repeated = distinct[copies.argmax()].tolist()
         raise InputError(f"The fixed centers hold the place {repeated} {copies.max()} times. List each site once.")
-    if sites is not None and len(fixed) < most_k and np.isin(keys_of(sites), keys_of(fixed)).all():
+    if sites is not None and len(fixed) < max(numbers, default=0) and np.isin(keys_of(sites), keys_of(fixed)).all():
         raise InputError(f"Each of the {spelled('sites')} is a fixed center, so the others have nowhere to stand.")

@@ -1,56 +1,75 @@
-"""The rows with their radii for one k, whether distances come from coordinates or from a table."""
+"""A problem, together with the means to say what was found in the user's own terms."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from spark_fair.algorithms.median.demand import Demand
 from spark_fair.algorithms.passes.solution import Solution
-from spark_fair.algorithms.problem import Problem
-from spark_fair.algorithms.proof.checker import Proof
 from spark_fair.core.model import Model
 from spark_fair.core.outlier_rule import OutlierRule
 from spark_fair.core.settings import Settings
+from spark_fair.engines.rows import Rows
 from spark_fair.pipeline.loading import Loaded
 from spark_fair.pipeline.results import ServedRows
 
 
-class Instance(ABC):
-    """Centers, the `fixed` ones included, are given and returned as a `Model` holds them."""
+class Examples(NamedTuple):
+    """The rows that a result shows: those of highest ratio, the farthest, and a sample by weight."""
 
-    data: Loaded
-    problem: Problem
+    worst: ServedRows
+    farthest: ServedRows
+    sample: ServedRows
+
+
+class Instance(ABC):
+    """The loaded rows with their radii for one k. `demand` is what the algorithms get, and holds their problem.
+
+    Centers, the `fixed` ones included, are given and returned as a `Model` holds them. `algorithm` is "exact" or
+    "fast", and `fair_radii` gives the radius of any rows.
+    """
+
+    loaded: Loaded
+    demand: Demand
     fixed: np.ndarray
     algorithm: str
     fair_radii: Callable[[Any], np.ndarray]
 
     @abstractmethod
+    def fork(self) -> "Instance":
+        """Return an instance for another α, whose net will be made for that α if the choice of rows depends on it."""
+
+    @abstractmethod
     def centers(self, solution: Solution) -> np.ndarray:
-        """Without the fixed ones."""
+        """Return the centers of a solution, without the fixed ones, in the order of the solution."""
 
     @abstractmethod
-    def model(self, centers: np.ndarray, alpha: float | None, sparing: OutlierRule | None) -> Model: ...
+    def model(self, centers: np.ndarray, alpha: float | None, outlier_rule: OutlierRule | None) -> Model:
+        """Make the model that labels rows with these centers."""
 
     @abstractmethod
-    def earlier(self, previous: Model) -> np.ndarray:
-        """Its centers as the solver takes them."""
+    def places(self, previous: Model) -> np.ndarray:
+        """Return the centers of an earlier model as the problem's places."""
 
     @abstractmethod
     def matched(self, centers: np.ndarray, earlier: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each center, the earlier one that it stands in for, or -1, and the distance between the two."""
+        """For each center, find the earlier place that it stands in for, or -1, and the distance between the two."""
 
     @abstractmethod
-    def served(self, solution: Solution, model: Model) -> tuple[ServedRows, ServedRows, ServedRows]:
-        """The worst rows, the farthest ones and the sample."""
+    def examples(self, solution: Solution, model: Model) -> Examples:
+        """Describe how the model serves the worst rows, the farthest rows and a sample."""
 
     @abstractmethod
-    def listed(self, proof: Proof) -> pd.DataFrame: ...
+    def price_list(self, rows: Rows, prices: np.ndarray) -> pd.DataFrame:
+        """List priced rows with the columns of `proof.csv`."""
 
     def cautions(self, solution: Solution, settings: Settings) -> list[str]:
+        """Warn of rows that rule the solution and may be mistakes."""
         return []
 
     def doubts(self) -> list[str]:
-        """About what the coordinates mean."""
+        """Warn of coordinates that may not mean what the metric takes them for."""
         return []

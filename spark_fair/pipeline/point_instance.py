@@ -1,95 +1,109 @@
-"""Rows with coordinates."""
+"""The instance for rows with coordinates."""
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from spark_fair.algorithms.paper.approx_fair_center import Prepared
 from spark_fair.algorithms.paper.choice import prepare
 from spark_fair.algorithms.passes.reach import ratios
 from spark_fair.algorithms.passes.solution import Solution
+from spark_fair.algorithms.points.charges import PointDemand
 from spark_fair.algorithms.points.problem import PointProblem
-from spark_fair.algorithms.proof.checker import Proof
 from spark_fair.algorithms.radii.sites import Sites
-from spark_fair.algorithms.radii.source import Source
-from spark_fair.algorithms.search.stability import match
+from spark_fair.algorithms.radii.source import Source, most_driver_rows
 from spark_fair.core.model import Model
 from spark_fair.core.outlier_rule import OutlierRule
 from spark_fair.core.settings import Settings
 from spark_fair.engines.rows import Rows
 from spark_fair.errors import InputError
 from spark_fair.pipeline.cautions import cautions, doubts
-from spark_fair.pipeline.instance import Instance
+from spark_fair.pipeline.instance import Examples, Instance
 from spark_fair.pipeline.loading import Loaded
+from spark_fair.pipeline.numbering import match_points
 from spark_fair.pipeline.results import ServedRows
 from spark_fair.storage.centers_file import proof_frame
 
 
 class PointInstance(Instance):
-    def __init__(self, data: Loaded, settings: Settings, fixed: np.ndarray | None, sites: np.ndarray | None) -> None:
-        self.data, self._geometry = data, data.geometry
+    """Rows with coordinates. A center is a point in the input's units."""
+
+    def __init__(self, loaded: Loaded, settings: Settings, fixed: np.ndarray | None, sites: np.ndarray | None) -> None:
+        self.loaded = loaded
+        self._geometry = loaded.geometry
+        self._settings = settings
         self.fixed = self._checked(fixed, "centers")
-        embedded = data.geometry.embed(self.fixed)
-        allowed = None if sites is None else Sites.of(data.geometry, self._checked(sites, "sites"), embedded)
-        self._prepared = prepare(Source(data.blocks, data.counts, data.geometry, settings, embedded, allowed))
-        self.problem = PointProblem(self._prepared, data.counts, settings)
-        self._problem = self._prepared.data
-        self.algorithm = "exact" if self._prepared.radii is None else "fast"
-        self.fair_radii = self._problem.working.estimator.estimate
+        embedded = self._geometry.embed(self.fixed)
+        allowed = None if sites is None else Sites.of(self._geometry, self._checked(sites, "sites"), embedded)
+        prepared = prepare(Source(loaded.blocks, loaded.counts, self._geometry, settings, embedded, allowed))
+        self.algorithm = "exact" if prepared.radii is None else "fast"
+        self.fair_radii = prepared.data.working.estimator.estimate
+        self._pose(prepared)
+
+    def _pose(self, prepared: Prepared) -> None:
+        """Make the problem on these prepared rows."""
+        self._prepared = prepared
+        self._working = prepared.data.working
+        self.demand = PointDemand(PointProblem(prepared, self.loaded.counts, self._settings))
+
+    def fork(self) -> "PointInstance":
+        counts = self.loaded.counts
+        if counts.rows <= (self._settings.working_set or most_driver_rows(counts.width)):
+            return self  # a net of all rows suits every α
+        twin = copy(self)
+        twin._pose(self._prepared.fork())
+        return twin
 
     def centers(self, solution: Solution) -> np.ndarray:
-        return self._problem.sites.rows.raw[solution.centers]
+        return self._prepared.data.sites.rows.raw[solution.centers]
 
-    def model(self, centers: np.ndarray, alpha: float | None, sparing: OutlierRule | None) -> Model:
-        plane = self.data.table.plane(self.data.columns)
-        return Model(
-            centers,
-            self.data.columns.features,
-            self._geometry,
-            alpha,
-            sparing=sparing,
-            crs=plane.plane if plane else None,
-        )
+    def model(self, centers: np.ndarray, alpha: float | None, outlier_rule: OutlierRule | None) -> Model:
+        columns = self.loaded.columns
+        plane = self.loaded.table.plane(columns)
+        crs = plane.plane if plane else None
+        return Model(centers, columns.features, self._geometry, alpha, sparing=outlier_rule, crs=crs)
 
-    def earlier(self, previous: Model) -> np.ndarray:
+    def places(self, previous: Model) -> np.ndarray:
         return self._geometry.embed(self._checked(previous.centers, "previous centers"))
 
     def matched(self, centers: np.ndarray, earlier: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return match(self._geometry.space, self._geometry.embed(centers), earlier)
+        return match_points(self._geometry.space, self._geometry.embed(centers), earlier)
 
-    def served(self, solution: Solution, model: Model) -> tuple[ServedRows, ServedRows, ServedRows]:
-        working = self._problem.working
-
-        def served(rows: Rows) -> ServedRows:
-            cluster, distance = self._geometry.nearest(rows.raw, model.centers)
-            return ServedRows(
-                rows.raw.astype(np.float64), rows.weight, cluster, distance, rows.radius, ratios(distance, rows.radius)
-            )
-
-        def known(rows: np.ndarray) -> Rows:
-            return replace(working.rows[rows], radius=working.likely_radii(rows))
-
-        worst = solution.worst[working.low[solution.worst] == working.high[solution.worst]]
+    def examples(self, solution: Solution, model: Model) -> Examples:
+        working = self._working
+        has_exact_radius = working.low[solution.worst] == working.high[solution.worst]
         drawn = Rows(self._prepared.draws, np.ones(len(self._prepared.draws))).merged()
-        sample = replace(drawn, radius=self.fair_radii(drawn.raw))
-        return served(known(worst)), served(known(solution.farthest)), served(sample)
-
-    def listed(self, proof: Proof) -> pd.DataFrame:
-        return proof_frame(
-            proof.rows.raw.astype(np.float64), self.data.columns.features, proof.rows.weight, proof.prices
+        return Examples(
+            worst=self._served(self._with_likely_radii(solution.worst[has_exact_radius]), model),
+            farthest=self._served(self._with_likely_radii(solution.farthest), model),
+            sample=self._served(replace(drawn, radius=self.fair_radii(drawn.raw)), model),
         )
+
+    def price_list(self, rows: Rows, prices: np.ndarray) -> pd.DataFrame:
+        return proof_frame(rows.raw.astype(np.float64), self.loaded.columns.features, rows.weight, prices)
 
     def cautions(self, solution: Solution, settings: Settings) -> list[str]:
-        return cautions(self._problem.working, solution, self.data.columns, settings)
+        return cautions(self._working, solution, self.loaded.columns, settings)
 
     def doubts(self) -> list[str]:
-        columns = self.data.columns
-        return doubts(
-            self._problem.working.rows.raw, columns.features, self._geometry.metric, self.data.table.plane(columns)
-        )
+        columns = self.loaded.columns
+        return doubts(self._working.rows.raw, columns.features, self._geometry.metric, self.loaded.table.plane(columns))
+
+    def _with_likely_radii(self, rows: np.ndarray) -> Rows:
+        return replace(self._working.rows[rows], radius=self._working.likely_radii(rows))
+
+    def _served(self, rows: Rows, model: Model) -> ServedRows:
+        cluster, distance = self._geometry.nearest(rows.raw, model.centers)
+        points = rows.raw.astype(np.float64)
+        return ServedRows(points, rows.weight, cluster, distance, rows.radius, ratios(distance, rows.radius))
 
     def _checked(self, points: np.ndarray | None, what: str) -> np.ndarray:
-        width = self.data.counts.width
-        if points is not None and points.shape[1] != width:
+        """Return the user's points as an array of floats, or raise if they have another width than the rows."""
+        width = self.loaded.counts.width
+        if points is None:
+            return np.empty((0, width))
+        if points.shape[1] != width:
             raise InputError(f"The {what} have {points.shape[1]} coordinates, and the rows have {width}.")
-        return np.empty((0, width)) if points is None else np.add(points, 0.0, dtype=np.float64, order="C")
+        return np.add(points, 0.0, dtype=np.float64, order="C")

@@ -141,6 +141,7 @@ class FitResult:
     k_without_alpha: int | None = field(default=None, repr=False)
     fresh_mean_distance: float | None = field(default=None, repr=False)
     unreachable_weight: float = field(default=0.0, repr=False)
+    total_weight: float = field(default=0.0, repr=False)
     center_weights: np.ndarray | None = field(default=None, repr=False)
 
     @property
