@@ -1,11 +1,13 @@
 """The commands and the code of the manual, as they are printed there."""
 
+import json
 import re
 import shlex
 import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import spark_fair
@@ -78,3 +80,48 @@ def test_the_exemplar_guide_finds_the_same_rows_both_ways(checkout):
     assert main(commands("exemplars.md")[0][1:]) == 0
     rows = names["vectors"][names["result"].center_indices]
     assert spark_fair.load_model("results/exemplars").centers.tolist() == rows.tolist()
+
+
+def test_each_question_of_the_goals_page_has_its_answer(checkout, capsys):
+    checkout(step=40)
+    shutil.copytree(ROOT / "examples" / "travel", "examples/travel")
+    Path("region.toml").write_text(blocks("goals.md", "toml")[0], "utf-8")
+    Path("existing.csv").write_text(blocks("goals.md", "csv")[0], "utf-8")
+    printed = {}
+    for words in commands("goals.md"):
+        assert main(words[1:]) == 0
+        printed[Path(words[-1]).name] = capsys.readouterr().out
+    assert [printed[name] for name in ("open", "slack", "fewest")] == blocks("goals.md", "text")
+    named = re.findall(r"`(results/[^`]+)`", (ROOT / "docs" / "goals.md").read_text("utf-8"))
+    assert named and all(Path(path).exists() for path in named)
+
+    found = {name: json.loads(Path("results", name, "summary.json").read_text("utf-8")) for name in printed}
+    assert [found[name]["objective"] for name in ("close", "within", "squares")] == ["mean", "within", "squares"]
+    assert found["add"]["fixed_clusters"] == [0, 1]
+    assert found["within"]["within_distance"]["30"] == pytest.approx(found["within"]["objective_value"])
+    for name, proof in (("open", "objective_proof.csv"), ("fewest", "k_proof.csv")):
+        assert proof in Path("results", name, "_manifest.json").read_text("utf-8")
+
+
+@pytest.mark.parametrize("objective", ["mean", "squares", "within"])
+def test_the_recipes_for_the_proofs_of_the_objective_and_of_k_give_the_bounds(objective, checkout):
+    checkout(step=40)
+    places = ["--lat=latitude", "--lon=longitude", "--weight=population", "--alpha=inf", "--output=out"]
+    goal = ["--k=auto", "--distance-limit=200", f"--objective={objective}", "--within=80"]
+    assert main(["fit", "examples/towns.csv", *places, *goal]) == 0
+    summary = json.loads(Path("out/summary.json").read_text("utf-8"))
+    towns = pd.read_csv("examples/towns.csv")
+
+    def read(name):
+        proof = pd.read_csv(f"out/{name}.csv")
+        rows, sites = (table[["latitude", "longitude"]].to_numpy() for table in (proof, towns))
+        return proof.weight.to_numpy(), proof.price.to_numpy(), oracle.distances(rows, sites, "haversine")
+
+    _, prices, distances = read("k_proof")
+    assert prices.sum() > (summary["k_lower_bound"] - 1) * (prices @ (distances <= 200)).max()
+
+    weights, prices, distances = read("objective_proof")
+    charges = {"mean": distances, "squares": distances**2, "within": distances > 80}[objective]
+    loads = weights @ (np.maximum(prices[:, None] - charges, 0) * (distances <= 200))
+    least = (weights @ prices - np.sort(loads)[-summary["k"] :].sum()) / towns.population.sum()
+    assert summary["objective_bound"] == pytest.approx(1 - least if objective == "within" else least)

@@ -103,7 +103,7 @@ def run_sweep(job: Job) -> dict[Case, Outcome]:
         grid.k,
         grid.alpha,
         stages=job.stages,
-        **({} if grid.slack == [0] else {"slacks": grid.slack}),  # type: ignore[arg-type]
+        slacks=grid.slack,
         **job.siting.points,
     )
     fits = {case: outcome for case, outcome in outcomes.items() if isinstance(outcome, FitResult)}

@@ -75,8 +75,8 @@ def goal(summary: Summary, served: str) -> str:
         return f"Goal: {aim}."
     limit = f"every {served} within {given_length(settings['distance_limit'], summary)}"
     if settings["k"] == "auto":
-        return f"Goal: put {limit} with the fewest centers, and {aim}."
-    return f"Goal: put {limit}, and {aim}."
+        return f"Goal: put {limit} with the fewest centers; then {aim}."
+    return f"Goal: put {limit}; then {aim}."
 
 
 def count_lines(summary: Summary) -> list[str]:
@@ -130,8 +130,7 @@ def objective_bound_lines(summary: Summary) -> list[str]:
         line = f"The {objective.name} has no bound, so it is not known how far it is from the best possible."
     else:
         conditions = [name for name, key in (("fairness", "alpha"), ("distance", "limit")) if summary[key] is not None]
-        beyond = "above" if objective.is_share else "below"
-        line = f"no {rivals(summary)} has a {objective.name} {beyond} {objective.bound(summary['objective_bound'])}"
+        line = f"no {rivals(summary)} has {_better(summary, objective)}"
         if conditions:
             line = (
                 f"under the same {'limits' if len(conditions) > 1 else 'limit'} on {' and '.join(conditions)}, {line}"
@@ -147,6 +146,14 @@ def fresh_fit_lines(summary: Summary) -> list[str]:
     if (mean := summary.get("fresh_mean_distance")) is None:
         return []
     return [f"A fresh fit has a mean distance of {length(mean, summary, ROUND_CEILING)}."]
+
+
+def _better(summary: Summary, objective: Objective) -> str:
+    """Say what no plan can have. A bound that is met is left out: rounding would set it apart from the value."""
+    if summary["objective_optimal"]:
+        return f"a {'greater' if objective.is_share else 'lower'} {objective.name}"
+    beyond = "above" if objective.is_share else "below"
+    return f"a {objective.name} {beyond} {objective.bound(summary['objective_bound'])}"
 
 
 def _gap(summary: Summary, objective: Objective) -> str:

@@ -31,7 +31,7 @@ def render_fit(summary: Summary, result: FitResult, scene: Scene) -> str:
     with house_style():
         trace = trace_chart(summary)
     service = _service(result, summary, scene, summary["alpha"] or 1.0)
-    return _page("fit.html", summary, trace=trace, **service)
+    return _page("fit.html", summary, trace=trace, has_k_proof=result.k_proof is not None, **service)
 
 
 def render_audit(summary: Summary, survey: Survey, scene: Scene) -> str:

@@ -13,7 +13,7 @@ _REGION = np.cos(np.radians(60))
 
 @dataclass(frozen=True)
 class View:
-    """`place` takes rows, (n, d) in the input's units, to (n, 2).
+    """A way to draw rows on paper. `place` takes rows, (n, d) in the input's units, to (n, 2).
 
     `aspect` is the length on paper of one unit up over one unit across, or None if the two cannot be compared.
     """
@@ -46,7 +46,7 @@ def choose_view(model: Model, sample: np.ndarray) -> View:
 
 
 def _globe(sample: np.ndarray) -> View:
-    """Azimuthal equidistant about the middle of the rows, which holds across the date line and at the poles."""
+    """Use the azimuthal equidistant projection about the middle of the rows, which also suits date line and poles."""
     directions = _directions(sample)
     x, y, z = directions.mean(axis=0)
     latitude, longitude = np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)])
@@ -65,7 +65,9 @@ def _globe(sample: np.ndarray) -> View:
         bearing = np.arctan2(across, along)
         return np.column_stack([reach * np.sin(bearing), reach * np.cos(bearing)])
 
-    middle = f"{abs(latitude):.2f}° {'NS'[int(latitude < 0)]}, {abs(longitude):.2f}° {'EW'[int(longitude < 0)]}"
+    north_or_south = "S" if latitude < 0 else "N"
+    east_or_west = "W" if longitude < 0 else "E"
+    middle = f"{abs(latitude):.2f}° {north_or_south}, {abs(longitude):.2f}° {east_or_west}"
     return View(place, ("km east", "km north"), 1.0, f"True proportions, measured from {middle}.")
 
 
@@ -76,7 +78,7 @@ def _directions(degrees: np.ndarray) -> np.ndarray:
 
 
 def _principal_plane(embed: Callable[[np.ndarray], np.ndarray], sample: np.ndarray) -> View:
-    """Subspace iteration, as a full decomposition of 10,000 dimensions would take minutes."""
+    """Project on two principal components, found by subspace iteration: a full decomposition could take minutes."""
     points = embed(sample)
     mean = points.mean(axis=0)
     points = points - mean

@@ -6,7 +6,7 @@ import numpy as np
 
 
 class Scene(NamedTuple):
-    """`centers` and `groups` are the tables of `centers.csv` and `groups.csv`.
+    """The content of a page. `centers` and `groups` are the tables of `centers.csv` and `groups.csv`.
 
     The arrays say where the centers, the unused sites and some outliers lie, if the rows `have_places` at all.
     """

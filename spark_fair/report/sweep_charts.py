@@ -162,7 +162,7 @@ def _label_plans(axes: Axes, cases: Cases, key: str, colour: Any) -> None:
         value = "∞" if case[key] is None else f"{case[key]:.4g}"
         by_place.setdefault((case["cost"], case["mean_distance"]), []).append(value)
     for place, values in by_place.items():
-        text = f"{'α' if key == 'alpha' else key} {', '.join(values)}"
+        text = f"{'α' if key == 'alpha' else key} {', '.join(dict.fromkeys(values))}"
         axes.annotate(text, place, xytext=(5, 5), textcoords="offset points", fontsize=8, color=colour)
 
 

@@ -8,6 +8,7 @@ from pytest import approx
 import spark_fair
 from tests.api.brute_force import great_circle, service
 from tests.commands.conftest import PLACES, centers, contents, summary
+from tests.report.pages import Page
 
 COORDINATES = ["latitude", "longitude"]
 OUT = Path("out")
@@ -89,3 +90,22 @@ def test_auto_is_a_case_of_its_own(cli, towns, out):
     assert (plain["auto"], auto["auto"], auto["alpha_met"], auto["folder"]) == (False, True, True, "fits/k4-alphaauto")
     assert auto["alpha"] * auto["cost"] <= 1.05 * 1.5 * plain["cost"]
     assert f"auto: {auto['alpha']:g}" in done.out and (out / auto["folder"] / "proof.csv").exists()
+
+
+def test_several_slacks_have_folders_of_their_own_and_a_chart(cli, towns, out):
+    done = cli("sweep", "towns.csv", *PLACES, "--k", 4, "--alpha", "inf", "--slack", "0.25,0", "--output", out)
+    tight, loose = summary(out)["cases"]
+    assert (tight["folder"], loose["folder"]) == ("fits/k4-alphainf-slack0", "fits/k4-alphainf-slack0.25")
+    assert loose["mean_distance"] < tight["mean_distance"] and loose["cost"] <= 1.25 * tight["cost"] * (1 + 1e-9)
+    assert (out / loose["folder"] / "objective_proof.csv").exists()
+    assert done.out.split()[:3] == ["k", "alpha", "slack"]
+    assert {"mean distance (km)", "longest distance (km)", "slack 0", "slack 0.25"} <= set(Page.of(out).drawn)
+
+
+def test_the_verdict_names_the_least_k_with_the_best_share(cli, towns, out):
+    done = cli(
+        "sweep", "towns.csv", *PLACES, "--k", "1,4,6", "--alpha", "inf", "--effort", 0, "--within", 400, "--output", out
+    )
+    assert [case["within_distance_400"] == 1 for case in summary(out)["cases"]] == [False, True, True]
+    sentence = "The best share within 400 km is 100%. The least k tried that reaches it is 4"
+    assert sentence in done.out and sentence in Page.of(out).text

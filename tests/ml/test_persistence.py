@@ -103,3 +103,19 @@ def test_a_damaged_model_is_refused(spark, tmp_path, text, message):
         (tmp_path / "model.json").write_text(text)
     with pytest.raises(InputError, match=message):
         FairKCenterModel.load(str(tmp_path))
+
+
+def test_a_goal_is_saved_and_the_model_has_the_k_that_was_chosen(frame, points, tmp_path):
+    goal = {"k": "auto", "distanceLimit": 10, "objective": "within", "within": 2}
+    FairKCenter(alpha=math.inf, engine="local", **goal).save(str(tmp_path / "estimator"))
+    estimator = FairKCenter.load(str(tmp_path / "estimator"))
+    assert (estimator.getK(), estimator.getDistanceLimit(), estimator.getWithin()) == ("auto", 10.0, [2.0])
+
+    model = estimator.fit(frame)
+    distances = cdist(points, model.clusterCenters()).min(axis=1)
+    assert model.summary.meanDistance == pytest.approx(distances.mean())
+    assert model.summary.objectiveValue == pytest.approx((distances <= 2).mean())
+    assert model.summary.objectiveBound >= model.summary.objectiveValue - 1e-9
+    model.save(str(tmp_path / "model"))
+    loaded = FairKCenterModel.load(str(tmp_path / "model"))
+    assert (loaded.getK(), loaded.getObjective()) == (3, "within")
