@@ -6,6 +6,7 @@ from spark_fair.algorithms.median.ground import TIE_CHARGE, Ground, Plan
 from spark_fair.algorithms.median.parameters import Level, SearchParams
 from spark_fair.algorithms.median.sampling import leading_rows, summary, trial_sites
 from spark_fair.algorithms.median.subproblem import Subproblem
+from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.kernels.medians import LIGHT, Guards, Schedule, anneal
 
 _PERIODS = 5  # Penalties fade this often in a sweep.
@@ -19,18 +20,23 @@ _OUTLIER_FADING = 0.95  # It fades this fast, or the search would keep to its fi
 
 
 class Annealing:
-    """`current` is where the search stands. `anchor` is the last feasible plan that it passed, and `best` the best.
+    """One run from a feasible plan. `best` is the best feasible plan that it has rated, and `work` what it has spent.
 
-    Every subproblem has the sites `hints`. `work` counts what has been spent.
+    The run stands at some centers, which may leave rows out of reach. Its *anchor* is the last centers that left none,
+    or none but outliers. Every subproblem has the sites `hints`.
     """
 
     def __init__(self, ground: Ground, start: Plan, hints: np.ndarray, params: SearchParams, seed: list[int]) -> None:
-        self.best = self.anchor = self.current = start
+        self.best = start
         self.work = 0.0
         self._ground = ground
+        self._net = ground.net.branch()
         self._hints = hints
         self._params = params
         self._random = np.random.default_rng(seed)
+        self._centers = self._anchor = start.centers
+        self._rated = start
+        self._missed = start.missed
         self._unit = (ground.paid(start) or 1.0) / ground.demand.problem.k
         self._penalties = np.zeros(len(ground.weights))
         self._light_penalty = self._unit
@@ -41,16 +47,19 @@ class Annealing:
         end = self.work + work
         while self.work < end:
             self._search(self._params.crossing, self._params.warm)
-        self.settle(self.current.centers)
+        self.settle(self._centers)
 
     def settle(self, centers: np.ndarray) -> None:
         """Go to `centers`, and repair them until every row is within reach. If that fails, go back."""
         self._move_to(centers)
         for _ in range(_SETTLING_LEVELS):
             subproblem = self._search(self._params.settling, 0.0, until_feasible=True)
-            if self.current.is_feasible:
-                return
-        self._restore(subproblem)
+            if self._is_feasible:
+                break
+        else:
+            self._centers = _aligned(self._ground, self._plan(), self._anchor)
+            self._restore(subproblem)
+        self._plan()
 
     def cool(self, hot: float, work: float) -> None:
         """Anneal from the temperature `hot` without leaving the feasible plans for long."""
@@ -63,45 +72,57 @@ class Annealing:
         self._cool(self._params.hot * scale, self._params.cold * scale, work)
 
     def polish(self, work: float) -> None:
-        """Descend on many rows and the nearest sites, until that gains nothing."""
+        """Descend from the best plan on many rows and the nearest sites, until that gains nothing."""
         end = self.work + work
+        self._move_to(self.best.centers)
         while True:
-            before = self.current
+            before = self.best
             self._restore(self._search(self._params.polishing, 0.0, goes_back=True, until_feasible=True))
-            if self.work >= end or self.current is before:
+            if self._plan() is not self.best or self.best is before or self.work >= end:
                 return
+
+    @property
+    def _is_feasible(self) -> bool:
+        return bool(self._ground.masses[self._missed].sum() <= self._ground.room)
 
     def _cool(self, hot: float, cold: float, work: float) -> None:
         first = self.work
         while self.work < first + work:
             temperature = hot * (cold / hot) ** ((self.work - first) / work)
             self._restore(self._search(self._params.cooling, temperature, goes_back=True))
+        self._plan()
 
     def _search(
         self, level: Level, temperature: float, goes_back: bool = False, until_feasible: bool = False
     ) -> Subproblem:
-        """Draw a subproblem around the current plan, and search it in stages with a check of all rows after each.
+        """Draw a subproblem around the centers, and search it in stages with a check of all rows after each.
 
         Rows that a check finds out of reach are repaired, or if the search `goes_back`, get their old centers again.
         """
         subproblem = self._draw(level)
         for _ in range(self._params.checks):
-            centers = subproblem.places(self.current.centers)
-            if goes_back and not self.current.is_feasible:
+            centers = subproblem.places(self._centers)
+            if goes_back and not self._is_feasible:
                 centers = self._with_old_centers(subproblem, centers)
             self._check(subproblem, self._anneal(subproblem, centers, level, temperature))
-            if until_feasible and self.current.is_feasible:
+            if until_feasible and self._is_feasible:
                 break
         self.work += subproblem.work
         return subproblem
 
     def _draw(self, level: Level) -> Subproblem:
-        ground, plan = self._ground, self.current
+        ground, plan = self._ground, self._plan()
         sites = trial_sites(ground, plan, level.spread_sites, level.near_sites, self._random)
-        sites = np.concatenate([sites, self._hints, self.best.centers, self.anchor.centers, plan.centers])
+        sites = np.concatenate([sites, self._hints, self.best.centers, self._anchor, plan.centers])
         subproblem = Subproblem(ground, plan, *summary(ground, plan, level.rows, self._random), sites)
-        strained = self._guards_among(plan.served > self._params.strained * ground.reach, self._params.first_guards)
-        rows = np.union1d(np.flatnonzero(self._has_been_missed), strained)
+        is_strained = plan.served > self._params.strained * ground.reach
+        if ground.room:  # outliers count by their mass, so each needs a guard
+            is_strained[plan.missed] = False
+            self._has_been_missed[plan.missed] = True
+        rows = ground.order[is_strained[ground.order]]
+        rows = rows[ground.may_have_guard[rows]]
+        rows = leading_rows(ground, plan, rows, ground.strain(plan, rows), self._params.first_guards)
+        rows = np.union1d(np.flatnonzero(self._has_been_missed & ground.may_have_guard), rows)
         subproblem.add_guards(rows[np.argsort(plan.cells[rows], kind="stable")])
         self.work += _DRAW_WORK * len(ground.weights) + 3 * _CALL_WORK
         return subproblem
@@ -116,7 +137,7 @@ class Annealing:
         is_light = masses < LIGHT
         penalties = np.where(is_light, self._light_penalty * masses, self._penalties[rows])
         weights = np.append(subproblem.weights, np.maximum(penalties, floors))
-        guards = Guards(len(subproblem.rows), subproblem.guard_sites, masses, self._room(subproblem), floors)
+        guards = Guards(len(subproblem.rows), subproblem.guard_sites, masses, self._room(), floors)
         sweep = len(subproblem.median.rows) + _SITE_WORK * len(subproblem.sites)
         schedule = Schedule(
             temperature=temperature * self._unit,
@@ -135,73 +156,82 @@ class Annealing:
             self._light_penalty = penalties[is_light][0] / masses[is_light][0]
         if not len(feasible):
             return centers
-        if temperature == 0 or fading < 1:
-            return feasible
-        if len(subproblem.rows) == len(ground.weights):  # with no sample, the best that was passed is truly so
-            self._keep_if_best(ground.rate(subproblem.sites[feasible]))
-        return centers
+        if temperature > 0 and len(subproblem.rows) == len(
+            ground.weights
+        ):  # with no sample, the best that was passed is truly so
+            self._rate(subproblem.sites[feasible])
+        return feasible if temperature == 0 or fading < 1 else centers
 
-    def _room(self, subproblem: Subproblem) -> float:
-        """The mass of guards that may be out of reach. They are a sample, so their error at the last check is added."""
-        ground, rows = self._ground, subproblem.guards
-        if not ground.room:
-            return 0.0
-        is_missed = self.current.served[rows] > ground.reach[rows]
-        error = ground.thinned_masses[rows[is_missed]].sum() - self.current.mass
-        return float(ground.room + error) if ground.is_thinned else ground.room
+    def _room(self) -> float:
+        """The mass of guards that may be out of reach. If they are a sample, their error at the last check is added."""
+        ground = self._ground
+        if not ground.is_thinned:
+            return ground.room
+        return float(ground.room + ground.thinned_masses[self._missed].sum() - ground.masses[self._missed].sum())
 
     def _check(self, subproblem: Subproblem, centers: np.ndarray) -> None:
         """Go to `centers`, and give guards to rows that they leave out of reach."""
         self._move_to(subproblem.sites[centers])
-        if len(self.current.missed):
-            is_new = self.current.served > self._ground.reach
-            is_new[subproblem.guards] = False
-            rows = self._guards_among(is_new, self._params.new_guards)
-            self._has_been_missed[rows] = not self._ground.is_thinned
-            subproblem.add_guards(rows)
+        rows = self._missed[self._ground.may_have_guard[self._missed]]
+        rows = rows[~np.isin(rows, subproblem.guards)]
+        self._has_been_missed[rows] = True
+        subproblem.add_guards(rows[np.argsort(self._ground.places[rows])])
 
     def _restore(self, subproblem: Subproblem) -> None:
-        """Put centers back where the anchor has them, until the plan is feasible."""
-        while not self.current.is_feasible:
-            places = subproblem.places(self.current.centers)
+        """Put centers back where the anchor has them, until they are feasible."""
+        while not self._is_feasible:
+            places = subproblem.places(self._centers)
             mended = self._with_old_centers(subproblem, places.copy())
-            if np.array_equal(mended, places):
-                self.current = self.anchor
-            else:
-                self._check(subproblem, mended)
+            self._check(subproblem, subproblem.places(self._anchor) if np.array_equal(mended, places) else mended)
 
     def _with_old_centers(self, subproblem: Subproblem, centers: np.ndarray) -> np.ndarray:
         """Give each guard that is out of reach its center under the anchor, and so on for those that lose by it."""
-        ground, rows = self._ground, subproblem.guards
-        old, room = subproblem.places(self.anchor.centers), self._room(subproblem)
-        was_served = self.anchor.served[rows] <= ground.reach[rows]
+        old, masses = subproblem.places(self._anchor), self._ground.thinned_masses[subproblem.guards]
+        old_slots, room = subproblem.guard_slots(old), self._room()
         while True:
-            is_missed = subproblem.missed_guards(centers)
-            slots = np.unique(self.anchor.cells[rows[is_missed & was_served]])
-            if not len(slots) or ground.thinned_masses[rows[is_missed]].sum() <= room:
+            is_missed = subproblem.guard_slots(centers) < 0
+            slots = old_slots[is_missed & (old_slots >= 0)]
+            if not len(slots) or masses[is_missed].sum() <= room:
                 return centers
-            for slot in slots:
-                centers[slot] = old[slot]  # no center has that site, or the guard would not be out of reach
+            centers[slots] = old[slots]  # no center has those sites, or the guards would not be out of reach
 
     def _move_to(self, centers: np.ndarray) -> None:
-        if not np.array_equal(centers, self.current.centers):
-            self.current = self._ground.rate(centers)
-            self.work += self._ground.demand.row_work * len(self._ground.weights) + _CALL_WORK
-        if self.current.is_feasible:
-            self.anchor = self.current
-        self._keep_if_best(self.current)
+        if np.array_equal(centers, self._centers):
+            return
+        ground, spent = self._ground, self._net.work
+        most = len(ground.reach) if ground.room else self._params.new_guards * len(centers)
+        self._centers = centers.copy()
+        if np.array_equal(centers, self._anchor) and not ground.room:
+            self._missed = self._missed[:0]
+        else:
+            self._missed = self._net.missed(Goal(1.0, np.inf), centers, most)[0]
+        self.work += self._net.work - spent + _CALL_WORK
+        if self._is_feasible:
+            self._anchor = self._centers
 
-    def _keep_if_best(self, plan: Plan) -> None:
+    def _plan(self) -> Plan:
+        """Rate the centers at which the run stands."""
+        if not np.array_equal(self._rated.centers, self._centers):
+            self._rated = self._rate(self._centers)
+        return self._rated
+
+    def _rate(self, centers: np.ndarray) -> Plan:
+        plan = self._ground.rate(centers)
+        self.work += self._ground.demand.row_work * len(plan.served) + _CALL_WORK
         if plan.is_feasible and plan.rank < self.best.rank:
             self.best = plan
+        return plan
 
-    def _guards_among(self, is_wanted: np.ndarray, each: int) -> np.ndarray:
-        """The most strained of the wanted rows, from all over. Outliers count by their mass, so all are taken."""
-        ground, plan = self._ground, self.current
-        is_wanted = is_wanted & (ground.to_fixed > ground.reach) & (ground.thinned_masses > 0)
-        rows = ground.order[is_wanted[ground.order]]
-        outliers = rows[:0]
-        if ground.room:
-            is_missed = plan.served[rows] > ground.reach[rows]
-            outliers, rows = rows[is_missed], rows[~is_missed]
-        return np.append(outliers, leading_rows(ground, plan, rows, ground.strain(plan, rows), each))
+
+def _aligned(ground: Ground, plan: Plan, old: np.ndarray) -> np.ndarray:
+    """The plan's centers in such an order that each stands, if it can, in the place of an `old` one close to it."""
+    order, unclaimed = np.full(len(old), -1), np.append(np.ones(len(old), bool), False)
+    same = np.full(ground.demand.site_count, len(old))
+    same[plan.centers] = np.arange(len(old))
+    for wishes in (same[old], plan.cells[ground.home_rows[old]]):
+        slots = np.flatnonzero((order < 0) & unclaimed[wishes])
+        granted, firsts = np.unique(wishes[slots], return_index=True)
+        order[slots[firsts]] = granted
+        unclaimed[granted] = False
+    order[order < 0] = np.flatnonzero(unclaimed)
+    return plan.centers[order]

@@ -76,6 +76,8 @@ class Ground:
             self.masses = problem.allowance.masses(demand.rows) if problem.is_complete else net.masses
             self.room = max(1 - margin, self.masses[served > self.reach].sum())
         self.is_thinned = problem.allowance is not None and problem.allowance.is_thinned
+        self.may_have_guard = (self.to_fixed > self.reach) & (self.thinned_masses > 0)
+        self.net = net.view(self.reach)
         self.start = self._plan(start, cells, served)
 
     def rate(self, centers: np.ndarray) -> Plan:

@@ -49,7 +49,7 @@ class SearchParams:
     warm: float = 0.01
     crossing_share: float = 0.4
     polishing_share: float = 0.25
-    checks: int = 4
+    checks: int = 8
     """How often all rows are checked before the subproblem is drawn anew."""
     first_guards: int = 8
     """Guards for rows that are nearly out of reach. More spare checks, and slow each trial."""
@@ -59,8 +59,8 @@ class SearchParams:
     """The share of its reach from which a row counts as nearly out of it."""
     overbid: float = 0.3
     """How much more than it must a repair raises a penalty. With less, two guards take a center from each other."""
-    pair_work: float = 1000.0
-    """The most work of an epoch for each pair of a row and a site, so that a small input takes a short time."""
+    site_work: float = 1e5
+    """The most work of an epoch for each site, so that a small input takes a short time."""
     usual_k: int = 100
     """Above this k an epoch grows in step with it."""
 

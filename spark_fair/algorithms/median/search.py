@@ -24,7 +24,8 @@ from spark_fair.engines.threads import in_threads
 _LEAST_WORK = 2e7  # A run on the smallest input may take this much.
 _CLOSE = 1e-3  # The first epoch ends at this gap between the total and its bound.
 _CLOSED = 1e-9  # At this gap the search ends.
-_MARGINS = (0.01, 0.005, 0.002, 0.002)  # Where rows are lacking, each attempt aims this share under the limit.
+_MARGIN = 0.01  # Where rows are lacking, the search aims this share under the limit.
+_REPAIRS = 5  # Centers that fail on all rows are repaired and measured again at most this often.
 _WIDE = 1000  # Runs call BLAS if the rows are wide, which must then start no threads of its own.
 
 
@@ -88,7 +89,7 @@ class MedianSearch:
         return self._best
 
     def _search(self) -> None:
-        ground = self._ground(0)
+        ground = self._ground(0.0 if self._demand.problem.is_complete else _MARGIN)
         plan = self._relax(ground) if self._has_bound else ground.start
         if not self._is_locked.all():
             plan = self._anneal(ground, plan)
@@ -145,25 +146,32 @@ class MedianSearch:
 
     def _verify(self, ground: Ground, plan: Plan) -> None:
         """Offer a plan. If it fails on rows or radii that the net lacked, repair it on the net that now has them."""
-        for attempt in range(1, len(_MARGINS) + 1):
-            if plan is ground.start or self._offer(plan.centers) or attempt == len(_MARGINS):
+        for attempt in range(_REPAIRS + 1):
+            if plan is ground.start or self._offer(plan.centers) or attempt == _REPAIRS:
                 return
-            tight = np.flatnonzero(plan.served > 0.97 * ground.reach)[:2000]
-            self._demand.problem.add_violated_rows(plan.centers, self._goal, tight)
-            ground = self._ground(attempt)
-            run = self._annealing(ground, ground.start, 6 + attempt)
+            ground = self._ground(0.0)
+            run = self._annealing(ground, ground.start, 7 + attempt)
             run.settle(plan.centers)
             plan = run.best
 
     def _offer(self, centers: np.ndarray) -> bool:
-        """Measure centers on all rows, and keep them if they are better. Returns whether they meet the goal."""
-        solution = self._demand.problem.evaluate(centers, self._goal.alpha, must_be_fair=True)
-        if solution.fairness > self._goal.alpha or solution.cost > self._goal.cost or solution.cost == np.inf:
-            return False
+        """Measure centers on all rows, and keep them if they are better.
+
+        Returns False if they miss the goal. The net then has rows or radii that show it.
+        """
+        problem, goal = self._demand.problem, self._goal
         found = totals(self._demand, centers, self._charge)
-        if found.rank < self._best.totals.rank:
-            self._best = self._best._replace(solution=solution, totals=found)
-        return True
+        if not found.rank < self._best.totals.rank:
+            return True
+        if problem.allowance is not None or found.longest <= goal.cost:  # one pass can spare the many of an evaluation
+            solution = problem.evaluate(centers, goal.alpha, must_be_fair=True)
+            if solution.fairness <= goal.alpha and solution.cost <= goal.cost and solution.cost < np.inf:
+                self._best = self._best._replace(solution=solution, totals=found)
+                return True
+            if problem.allowance is None and solution.cost < np.inf:
+                return False
+        problem.add_farthest_rows(centers)
+        return False
 
     def _prove(self, prices: np.ndarray) -> None:
         if self._has_bound and self._best.totals.value is not None:
@@ -171,11 +179,10 @@ class MedianSearch:
             if old is None or (proof.bound < old.bound if self._charge.is_share else proof.bound > old.bound):
                 self._best = self._best._replace(proof=proof)
 
-    def _ground(self, attempt: int) -> Ground:
+    def _ground(self, margin: float) -> Ground:
         centers = self._best.solution.centers
         if self._weights is None:
             self._weights = standing_weights(self._demand, centers, self._best.totals, self._salt)
-        margin = 0.0 if self._demand.problem.is_complete else _MARGINS[attempt]
         return Ground(self._demand, self._goal, self._charge, self._weights, centers, self._is_locked, margin)
 
     def _annealing(self, ground: Ground, plan: Plan, purpose: int) -> Annealing:
@@ -187,10 +194,10 @@ class MedianSearch:
         return [self._salt, self._epoch, purpose]
 
     def _work(self) -> float:
-        """The work of one run: more for a large k, and less for few pairs."""
+        """The work of one run: more for a large k, and less for few sites."""
         params, demand = self._params, self._demand
         usual = FULL * max(demand.problem.k / params.usual_k, 1) ** 0.8
-        return min(usual, params.pair_work * len(demand.rows) * demand.site_count + _LEAST_WORK) * self._pace / FULL
+        return min(usual, params.site_work * demand.site_count + _LEAST_WORK) * self._pace / FULL
 
     def _is_close(self, plan: Plan) -> bool:
         return self._gap(plan) <= (_CLOSED if self._epoch else _CLOSE)

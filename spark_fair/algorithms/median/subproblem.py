@@ -4,7 +4,7 @@ import numpy as np
 
 from spark_fair.algorithms.median.ground import Ground, Plan
 from spark_fair.kernels.medians import Median, joined_rows
-from spark_fair.kernels.pairs import Pairs, transposed, within
+from spark_fair.kernels.pairs import Pairs, owners, transposed, within
 
 _RANK = 3
 
@@ -49,12 +49,13 @@ class Subproblem:
             self.work += self._ground.demand.pair_work * len(pairs.sites) + len(self.median.rows)
             self.guards = np.append(self.guards, rows)
 
-    def missed_guards(self, centers: np.ndarray) -> np.ndarray:
-        """Whether each guard has none of `centers` within reach."""
+    def guard_slots(self, centers: np.ndarray) -> np.ndarray:
+        """For each guard, the place in `centers` of one that is within its reach, or -1."""
         median = self.median
-        is_missed = np.ones(len(median.fallback), bool)
-        is_missed[within(Pairs(median.starts, median.rows.view(np.int32), median.charges), centers).sites] = False
-        return is_missed[len(self.rows) :]
+        lists = within(Pairs(median.starts, median.rows.view(np.int32), median.charges), centers)
+        slots = np.full(len(median.fallback), -1)
+        np.maximum.at(slots, lists.sites, owners(lists))
+        return slots[len(self.rows) :]
 
     def places(self, centers: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.sites, centers)

@@ -19,10 +19,12 @@ class Totals:
 
     Those of `cut_off_weight` reach a site but no center. `distance` adds up the trips of the rows that do reach one,
     whose weight is `served_weight`. `charged` adds up their charges, or under "within" the weight that is within.
-    `center_weights` holds the weight that is nearest to each center, the fixed ones first.
+    `center_weights` holds the weight that is nearest to each center, the fixed ones first. No trip is longer than
+    `longest`.
     """
 
     charge: Charge
+    longest: float
     center_weights: np.ndarray
     served_weight: float
     siteless_weight: float
@@ -59,8 +61,8 @@ def totals(demand: Demand, centers: np.ndarray, charge: Charge) -> Totals:
     """Add up the trips to `centers` in one pass. The result does not depend on how the rows are split into blocks."""
     unit = whole_unit(demand.problem.counts.weight)
     task = partial(_block_sums, demand.trips(centers), charge, demand.fixed_count + len(centers), unit)
-    units, parts = demand.problem.blocks.fold(task, add_each)
-    return Totals(charge, units * unit, *map(math.fsum, np.concatenate(parts).T))
+    longest, units, parts = demand.problem.blocks.fold(task, add_each)
+    return Totals(charge, max(longest), units * unit, *map(math.fsum, np.concatenate(parts).T))
 
 
 def whole_unit(total: float) -> float:
@@ -81,4 +83,4 @@ def _block_sums(trips: Trips, charge: Charge, count: int, unit: float, block: Bl
     )
     units = np.zeros(count + 1, np.int64)  # the last is for the rows that reach no center
     np.add.at(units, centers, np.rint(weights / unit).astype(np.int64))
-    return units[:count], [np.hstack([column_sums(term.reshape(-1, 1)) for term in terms])]
+    return [float(distances.max())], units[:count], [np.hstack([column_sums(term.reshape(-1, 1)) for term in terms])]

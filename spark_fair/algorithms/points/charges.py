@@ -31,8 +31,8 @@ class PointDemand(Demand):
         self._data = problem.data
         self._space = self._working.space
         self._width = self._working.points.shape[1]
-        self.pair_work = 10 + self._width
-        self.row_work = 10 + 10 * self._width
+        self.pair_work = (25 if self._space.sphere else 10) + self._width
+        self.row_work = (100 if self._space.sphere else 10) + 10 * self._width
         self.sample_size = min(max(_SAMPLE_ROWS, _CENTER_ROWS * problem.k), _MOST_COORDINATES // max(self._width, 10))
 
     @property
