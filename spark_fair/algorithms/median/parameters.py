@@ -38,18 +38,18 @@ class Level:
 class SearchParams:
     """A run crosses to another arrangement, settles there, cools within reach, and is polished."""
 
-    crossing: Level = Level(rows=50, spread_sites=30, near_sites=4, sweeps=20, floor=0.05, fading=0.99)
-    settling: Level = Level(rows=120, spread_sites=4, near_sites=16, sweeps=5, floor=0.3)
-    cooling: Level = Level(rows=60, spread_sites=14, near_sites=16, sweeps=8, floor=100)
+    crossing: Level = Level(rows=100, spread_sites=30, near_sites=4, sweeps=6, floor=0.05, fading=0.97)
+    settling: Level = Level(rows=100, spread_sites=20, near_sites=50, sweeps=5, floor=0.01)
+    cooling: Level = Level(rows=60, spread_sites=14, near_sites=16, sweeps=4, floor=100)
     polishing: Level = Level(rows=400, spread_sites=1, near_sites=16, sweeps=3, floor=100)
-    hot: float = 0.05
+    hot: float = 0.1
     """The first temperature. A higher one forgets the start, and needs more work to cool."""
     cold: float = 0.002
     """The last one before the polish."""
     warm: float = 0.01
     crossing_share: float = 0.4
     polishing_share: float = 0.25
-    checks: int = 8
+    checks: int = 10
     """How often all rows are checked before the subproblem is drawn anew."""
     first_guards: int = 8
     """Guards for rows that are nearly out of reach. More spare checks, and slow each trial."""
@@ -57,7 +57,7 @@ class SearchParams:
     """The same, for rows that a check finds out of reach."""
     strained: float = 0.7
     """The share of its reach from which a row counts as nearly out of it."""
-    overbid: float = 0.3
+    overbid: float = 0.1
     """How much more than it must a repair raises a penalty. With less, two guards take a center from each other."""
     site_work: float = 1e5
     """The most work of an epoch for each site, so that a small input takes a short time."""
