@@ -19,9 +19,11 @@ from spark_fair.core.model import Model
 from spark_fair.core.stages import Stages
 from spark_fair.engines.spark.session import get_session
 from spark_fair.errors import InputError
+from spark_fair.pipeline.row_ids import points_named
 from spark_fair.tables.frames.local import ArrowTable
 from spark_fair.tables.frames.table import Table
 from spark_fair.tables.frames.wrapping import as_table, on_spark
+from spark_fair.tables.matrix.arrays import matrix_table
 from spark_fair.tables.matrix.table import MatrixTable
 
 _POSITION = "spark_fair_position"
@@ -39,7 +41,11 @@ class Arguments(Inputs):
         if sites is not None:
             with _within("sites"):
                 table = as_table(list(sites) if isinstance(sites, set | frozenset) else sites)
-                listed = self._by_number(table) or read_sites(self._as_ids(table, site_id), self, site_id)
+                listed = (
+                    self._by_mask(table, None)
+                    or self._by_number(table)
+                    or read_sites(self._as_ids(table, site_id), self, site_id)
+                )
         with _within(what):
             return Siting(listed, self._centers(centers, listed, site_id))
 
@@ -50,7 +56,7 @@ class Arguments(Inputs):
         table = as_table(centers)
         if not table.count():
             return None
-        if numbered := self._by_number(table) or self._by_position(table, sites):
+        if numbered := self._by_mask(table, sites) or self._by_number(table) or self._by_position(table, sites):
             return numbered
         id_name = site_id or (sites.id_name if sites else None)
         return read_centers(self._as_ids(table, id_name), self, sites, site_id)
@@ -61,6 +67,27 @@ class Arguments(Inputs):
         if table.is_array and len(table.columns) == 1 and name is not None and not table.stores_numbers("x0"):
             return as_table(table.native().set_axis([name], axis=1))
         return table
+
+    def _by_mask(self, table: Table, sites: Listed | None) -> Listed | None:
+        """Read an array of booleans as a mask over the `sites`, the columns of a wide matrix, or else the rows."""
+        if not table.is_array or len(table.columns) != 1 or table.native().dtypes.iloc[0].kind != "b":
+            return None
+        mask = table.native().to_numpy()[:, 0]
+        chosen = np.flatnonzero(mask)
+        rows = self.table
+        is_matrix = isinstance(rows, MatrixTable)
+        if not len(chosen):
+            raise InputError("The boolean mask chooses nothing. Leave it out.")
+        if sites is not None and len(mask) == len(sites.points):
+            return Listed(sites.points[chosen], None if sites.ids is None else sites.ids.take(chosen), sites.id_name)
+        if isinstance(rows, MatrixTable) and rows.pair_count is None and len(mask) == len(rows.matrix.sites):
+            return Listed(chosen[:, None].astype(np.float64))
+        if not is_matrix and sites is None and self.ordered is not None and len(mask) == self.ordered.count():
+            return self._rows_at(chosen)
+        raise InputError(
+            f"A boolean mask must have a value for each site or, without sites, for each row; got {len(mask):,}. "
+            "Beside a table of pairs or a Spark DataFrame, give ids instead."
+        )
 
     def _by_number(self, table: Table) -> Listed | None:
         """Read whole numbers as positions among the columns of a wide matrix, unless they are some site's id."""
@@ -86,8 +113,13 @@ class Arguments(Inputs):
                 "Whole numbers are positions only where the rows have an order, there are no sites and no ids that "
                 "are numbers. Give ids as text, or the rows themselves."
             )
-        by_position = Inputs(self.ordered.numbered(_POSITION), replace(columns, id=_POSITION), self.metric)
-        return Listed(read_centers(as_table(pa.table({_POSITION: numbers})), by_position).points)
+        return self._rows_at(numbers)
+
+    def _rows_at(self, positions: np.ndarray) -> Listed:
+        assert self.ordered is not None
+        numbered = self.ordered.numbered(_POSITION).like(self.table)
+        wanted = pa.array(positions).cast(pa.string())
+        return Listed(points_named(numbered, replace(self.columns, id=_POSITION), self.metric, wanted, True))
 
 
 def job_from(request: Request, given: Mapping[str, Any], model: Model | None = None) -> tuple[Job, Table | None]:
@@ -125,15 +157,34 @@ def arguments_of(
     others: Sequence[str | None] = (),
 ) -> Arguments:
     """Wrap a frame or an array as the inputs of a run. `weight` is a column's name, or a number for each row."""
-    is_matrix = reading.metric == "precomputed" and isinstance(data, pd.DataFrame) and data.columns.has_duplicates
-    table = as_table(data.to_numpy() if is_matrix else data)
+    metric = reading.metric or (model.geometry.metric if model else None)
+    if metric == "precomputed" and distances is None:
+        is_unnamed = isinstance(data, pd.DataFrame) and data.columns.has_duplicates
+        table = matrix_table(data.to_numpy() if is_unnamed else data)
+    else:
+        table = as_table(data)
     if weight is not None and not isinstance(weight, str):
         table, weight = _with_weights(table, _aligned(weight, data))
     ordered = None if table.is_spark else table
     reading = replace(reading, weight=weight)
     table = on_spark(table, get_session) if engine == "spark" else table
-    inputs = inputs_of(table, reading, None if distances is None else as_table(distances), model=model, others=others)
-    return Arguments(inputs.table, inputs.columns, inputs.metric, ordered)
+    pairs = None if distances is None else as_table(_with_index(distances))
+    inputs = inputs_of(table, reading, pairs, model=model, others=others)
+    return Arguments(inputs.table, inputs.columns, inputs.metric, inputs.site_coordinates, ordered)
+
+
+def _with_index(distances: Any) -> Any:
+    """Turn the index of a pandas frame into its first columns if it holds ids, as it does after a pivot.
+
+    An index of whole numbers without a name only counts the lines, unless it equals the headings.
+    """
+    if not isinstance(distances, pd.DataFrame):
+        return distances
+    index = distances.index
+    is_count = index.names == [None] and index.dtype.kind in "iu" and not index.equals(distances.columns)
+    if is_count or set(index.names) & set(distances.columns):
+        return distances
+    return distances.reset_index(names=[name or f"__index_level_{at}__" for at, name in enumerate(index.names)])
 
 
 @contextmanager
@@ -169,7 +220,7 @@ def _with_weights(table: Table, weights: Any) -> tuple[Table, str]:
         raise InputError("For a Spark DataFrame, weight must be the name of a column.")
     if np.shape(weights) != (table.count(),):
         raise InputError(f"weight must be a column's name or {table.count():,} numbers; got shape {np.shape(weights)}.")
-    column = as_table(np.asarray(weights))
+    column = as_table(weights if np.ma.isMaskedArray(weights) else np.asarray(weights))
     assert isinstance(column, ArrowTable)
     name = "weight"
     while name in table.columns:

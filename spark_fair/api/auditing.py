@@ -78,6 +78,8 @@ def audit(
     within: float | Sequence[float] | None = None,
     scratch: str | None = Settings.scratch,
     sample: str = Settings.sample,
+    unreachable: float | None = None,
+    site_coordinates: Sequence[str] | str | None = None,
 ) -> AuditResult:
     """Measure the cost and fairness of `centers`, which need not be rows of `data`.
 

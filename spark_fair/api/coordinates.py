@@ -1,7 +1,10 @@
 """The ways to say what a run reads. Imports nothing heavy, so a command can check its flags at once."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
+from typing import Any
 
 from spark_fair.core.spelling import spelled
 from spark_fair.errors import InputError
@@ -13,7 +16,8 @@ ALIASES = {"cosine": "angular"}
 class Reading:
     """Columns as the caller spelled them. `features` and `metric` are None if they were left open.
 
-    Under a table of distances, `places` are the latitude and longitude, which only draw the map.
+    Under a table of distances, `places` are the latitude and longitude, which only draw the map. `unreachable`
+    is the code for no route; infinity is the text "inf", which a summary can record.
     """
 
     features: tuple[str, ...] | None = None
@@ -23,6 +27,8 @@ class Reading:
     point: str | None = None
     places: tuple[str, ...] = ()
     pair_columns: Sequence[str] | None = None
+    unreachable: float | str | None = None
+    site_coordinates: tuple[str, ...] | None = None
 
 
 def reading_of(
@@ -36,6 +42,8 @@ def reading_of(
     id: str | None = None,
     has_distances: bool = False,
     pair_columns: Sequence[str] | None = None,
+    unreachable: float | None = None,
+    site_coordinates: Sequence[str] | str | None = None,
 ) -> Reading:
     """Refuse ways of naming the coordinates that contradict each other, and return the one that was meant."""
     names = None
@@ -52,16 +60,25 @@ def reading_of(
         raise InputError(
             f"{spelled('distances')} takes the place of {spelled('features' if names else 'metric')}. Leave one out."
         )
+    if unreachable is not None and (not isinstance(unreachable, Real) or math.isnan(unreachable)):
+        raise InputError(f"{spelled('unreachable')} must be a number, such as -1 or 9999; got {unreachable!r}.")
+    if isinstance(site_coordinates, str):
+        site_coordinates = site_coordinates.split(",")
+    for_both: dict[str, Any] = {
+        "weight": weight,
+        "id": id,
+        "unreachable": None if unreachable is None else _recordable(float(unreachable)),
+        "site_coordinates": tuple(map(str, site_coordinates)) if site_coordinates else None,
+    }
     if has_distances or metric == "precomputed":
         if point is not None:
             raise InputError(f"With a table of distances, coordinates only draw the map, and come from {pair}.")
         return Reading(
             features=() if has_distances else names,
             metric="precomputed",
-            weight=weight,
-            id=id,
             places=places,
             pair_columns=pair_columns,
+            **for_both,
         )
 
     ways = [
@@ -77,6 +94,8 @@ def reading_of(
         raise InputError(
             f"{pair} mean great-circle distances. For {spelled('metric', metric)}, use {spelled('features')}."
         )
-    return Reading(
-        features=places or names, metric="haversine" if places else metric, weight=weight, id=id, point=point
-    )
+    return Reading(features=places or names, metric="haversine" if places else metric, point=point, **for_both)
+
+
+def _recordable(code: float) -> float | str:
+    return code if math.isfinite(code) else str(code)

@@ -55,6 +55,8 @@ def fit(
     objective: str = Settings.objective,
     slack: float = Settings.slack,
     distance_limit: float | None = Settings.distance_limit,
+    unreachable: float | None = None,
+    site_coordinates: Sequence[str] | str | None = None,
 ) -> FitResult:
     """Choose k rows as centers, so that each row has one within `alpha` fair radii and the largest distance is small.
 
@@ -74,9 +76,10 @@ def fit(
     kilometres. `weight` is a column's name, or an array with a number for each row. `id` names the rows.
 
     `sites` lists where a center may stand, and `fixed_centers` where one must: each is a frame with the feature
-    columns, an array of coordinates, or a list of ids. `distances` is a frame of from, to and value. `previous` is an
-    earlier result, its model or its folder. `within` lists distances for which to give the share of the weight, by
-    `group` too. `docs/settings.md` explains the rest.
+    columns, an array of coordinates, or a list of ids. `site_coordinates` names their columns if those differ.
+    `distances` is a frame of from, to and value, or a wide one with the ids first, and `unreachable` is its code for no
+    route. `previous` is an earlier result, its model or its folder. `within` lists distances for which to give the
+    share of the weight, by `group` too. `docs/settings.md` explains the rest.
 
     Raises InputError for unusable data or settings, and InfeasibleError if no centers can be found for `alpha`, or
     its subclass LimitError if none meet `distance_limit`.
@@ -124,6 +127,7 @@ def assign(
     distances: Any = None,
     pair_columns: Sequence[str] | None = None,
     outlier_column: str = "outlier",
+    unreachable: float | None = None,
 ) -> Any:
     """`data` with two more columns: each row's nearest center and the distance to it. Ties go to the lower cluster.
 
@@ -135,4 +139,5 @@ def assign(
     request = request_of("assign", given)
     model = model_of(model)
     job, _ = job_from(request, given, model)
+    warn_caller(job.inputs.table.warnings)
     return job.labelled(model, on_invalid).native()

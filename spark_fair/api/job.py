@@ -14,6 +14,7 @@ from spark_fair.errors import InputError
 from spark_fair.pipeline.labelling import check_free, label
 from spark_fair.pipeline.shares import Shares, total
 from spark_fair.tables.frames.table import Table
+from spark_fair.tables.matrix.table import MatrixTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,11 +61,15 @@ def job_of(
     settings = replace(request.settings, metric=inputs.metric)
     check_free(inputs.table.columns, **request.columns_to_add(model))
     group = inputs.table.label_column(request.group, "group") if request.group else None
+    has_outliers = model.sparing is not None if request.command == "assign" and model else settings.outliers > 0
+    if isinstance(inputs.table, MatrixTable) and has_outliers and settings.on_invalid != "drop":
+        inputs = replace(inputs, table=inputs.table.sparing_siteless())
     if request.command == "assign" and model:
         return Job(request, settings, for_labelling(inputs, model), Siting(), group, stages)
 
     check_axis_order(inputs.columns.features, inputs.metric)
     siting = read_siting()
+    inputs = siting.checked(inputs)
     if model:
         siting = replace(siting, fixed=centers_of(model, inputs))
     if request.command == "audit":

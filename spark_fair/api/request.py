@@ -23,6 +23,7 @@ MAX_CASES = 400
 MAX_WITHIN = 100
 
 _NEW_COLUMNS = ("cluster_column", "distance_column", "outlier_column", "radius_column", "ratio_column")
+_READING = ("features", "lat", "lon", "point", "metric", "id", "pair_columns", "unreachable", "site_coordinates")
 _SWEPT = ("k", "alpha", "slack")
 
 
@@ -68,7 +69,7 @@ def request_of(command: str, given: Mapping[str, Any]) -> Request:
     """
     weight = given.get("weight")
     reading = reading_of(
-        **{name: given.get(name) for name in ("features", "lat", "lon", "point", "metric", "id", "pair_columns")},
+        **{name: given.get(name) for name in _READING},
         weight=weight if isinstance(weight, str) else None,
         has_distances=given.get("distances") is not None,
     )

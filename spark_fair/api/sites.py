@@ -1,7 +1,7 @@
 """The rules for lists of places from outside the input: the allowed sites, fixed centers, and centers to audit."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from operator import add
 from typing import Any
 
@@ -9,33 +9,40 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spark_fair.api.inputs import Inputs, axes_of
+from spark_fair.api.inputs import Inputs
+from spark_fair.api.site_columns import Coordinates, coordinates_in, id_column, no_coordinates
 from spark_fair.core.model import Model
 from spark_fair.core.settings import MAX_K, MAX_SITES, Columns
 from spark_fair.core.spelling import spelled
 from spark_fair.errors import InputError
 from spark_fair.pipeline.nearest_center import keys_of
 from spark_fair.pipeline.row_ids import Names, points_named, single_points
+from spark_fair.storage.centers_file import is_centers_file, restored
 from spark_fair.tables.frames.table import Table
 from spark_fair.tables.matrix.table import MatrixTable
 from spark_fair.tables.values import ids, names
+from spark_fair.tables.values.extents import Extent, order_doubts, plane_doubts
 from spark_fair.tables.values.tally import Tally
 
 _ID_NAMES = "id", "site_id", "site", "name"
-_LEFT_BY_CSV = r"^'([\t\r\n]|\s*[=+\-@＝＋－＠])"  # the apostrophe that `centers.csv` puts before a formula
 
 
 @dataclass(frozen=True, eq=False)
 class Listed:
     """A list of sites or centers. `points` are as a `Model` holds centers.
 
-    Under a matrix of distances, `places` say where to draw them.
+    Under a matrix of distances, `places` say where to draw them. `are_degrees` is what a CRS or the names of the
+    coordinates say, if anything. A list that `is_array` had no names, and one that `has_named_coordinates` had those
+    of the setting `site_coordinates`.
     """
 
     points: np.ndarray
     ids: pa.Array | None = None
     id_name: str | None = None
     places: np.ndarray | None = None
+    are_degrees: bool | None = None
+    is_array: bool = False
+    has_named_coordinates: bool = False
 
     def rows_at(self, points: np.ndarray) -> np.ndarray:
         """The row of the list at each point, or -1. Of several, it is the one whose id sorts first."""
@@ -59,6 +66,31 @@ class Siting:
     def points(self) -> dict[str, Any]:
         """The keywords `sites` and `fixed`, as the pipeline takes them."""
         return {name: None if listed is None else listed.points for name, listed in vars(self).items()}
+
+    def checked(self, inputs: Inputs) -> Inputs:
+        """Refuse lists whose coordinates are of another kind than the rows', and note any doubt in the inputs' table.
+
+        That takes a pass over the rows if the lists lie on a plane and some CRS is unknown, or are arrays of degrees.
+        """
+        if inputs.site_coordinates and not any(listed.has_named_coordinates for listed in self._lists):
+            raise InputError(
+                f"{spelled('site_coordinates')} names {names.listed(inputs.site_coordinates)}, "
+                "and no list of sites or centers has those columns."
+            )
+        spatial = inputs.table.spatial
+        is_stated = spatial is not None and spatial.column == inputs.columns.point and spatial.stated is not None
+        rows_are_degrees = inputs.table.plane(inputs.columns) is None if is_stated else None
+        extent = cache(partial(_extent_of, inputs))
+        warnings = []
+        for listed, what in ((self.sites, "sites"), (self.fixed, "centers")):
+            if listed is None or listed.points.shape[1] != 2 or inputs.metric == "angular":
+                continue
+            if inputs.metric == "haversine":
+                if listed.is_array and (rows := extent()):
+                    warnings += order_doubts(listed.points, rows, is_stated, what)
+            elif (rows_are_degrees is None or listed.are_degrees != rows_are_degrees) and (rows := extent()):
+                warnings += plane_doubts(listed.points, listed.are_degrees, rows, rows_are_degrees, what)
+        return replace(inputs, table=inputs.table.with_warnings(warnings)) if warnings else inputs
 
     def limit(self, inputs: Inputs) -> Inputs:
         """Under a matrix of distances, make the rows that reach none of these sites and centers unusable."""
@@ -111,68 +143,98 @@ class Siting:
 
 def read_sites(table: Table, inputs: Inputs, id_name: str | None) -> Listed:
     """Read the places where a center may stand."""
-    return _read(table, inputs, _id_column(table, inputs, id_name, _ID_NAMES), MAX_SITES, None)
+    return _read(table, inputs, id_column(table, inputs, id_name, _ID_NAMES), MAX_SITES, None)
 
 
 def read_centers(table: Table, inputs: Inputs, sites: Listed | None = None, id_name: str | None = None) -> Listed:
     """Read fixed centers, or those of an audit. `table` has their coordinates, or only the ids of rows or `sites`."""
-    id_name = id_name if id_name is not None and table.has(id_name) else None
-    usual = [sites.id_name] if sites and sites.id_name else []
+    usual = [name for name in (id_name, sites.id_name if sites else None) if name]
     if inputs.metric == "precomputed":
         usual += _ID_NAMES
-    return _read(table, inputs, _id_column(table, inputs, id_name, usual), MAX_K, sites)
+    named = id_name if id_name is not None and table.has(id_name) else None
+    return _read(table, inputs, id_column(table, inputs, named, usual), MAX_K, sites)
 
 
 def _read(table: Table, inputs: Inputs, id_name: str | None, most: int, sites: Listed | None) -> Listed:
     if not 1 <= (count := table.count()) <= most:
         raise InputError(f"There must be 1 to {most:,} rows, and there are {count:,}.")
     table = table.collected()
-    text = None if id_name is None else _ids(table, id_name)
-    as_numbers = id_name is not None and table.stores_numbers(id_name)
-    if isinstance(matrix_table := inputs.table, MatrixTable):
-        if text is None:
-            raise InputError(
-                f"Name the column of ids with {spelled('site_id')}. The columns are {names.listed(table.columns)}."
-            )
-        places = matrix_table.matrix.places
-        points = matrix_table.site_numbers(text, as_numbers, "ids")[:, None].astype(np.float64)
-        drawn = _points(table, Columns(places), "haversine") if places and all(map(table.has, places)) else None
-        return Listed(points, None if as_numbers else text, id_name, drawn)
+    is_named = bool(inputs.site_coordinates) and all(map(table.has, inputs.site_coordinates or ()))
+    if isinstance(inputs.table, MatrixTable):
+        return replace(_read_ids(table, inputs, inputs.table, id_name), has_named_coordinates=is_named)
 
     features = inputs.columns.features
-    if table.is_array:
-        features = tuple(table.columns)
-    elif table.spatial and len(features) == 2 and not all(name in table.columns for name in features):
-        plane = inputs.table.plane(inputs.columns)
-        table.spatial.check_like(plane.plane if plane else None, inputs.metric, "the input")
-        features = axes_of(table.spatial.column, inputs.metric)
-    elif text is not None and not any(map(table.has, (*features, inputs.columns.point or features[0]))):
+    found = coordinates_in(table, inputs, features, inputs.metric)
+    text = None if id_name is None else _ids(table, id_name)
+    if text is not None and table.is_text and (found is None or is_centers_file(table.columns)):
+        text = restored(text)
+    if found is not None:
+        if found.are_degrees is not None and found.table.spatial and not all(map(table.has, found.features)):
+            plane = inputs.table.plane(inputs.columns)
+            found.table.spatial.check_like(plane.plane if plane else None, inputs.metric, "the input")
+        points = _points(found, inputs.metric)
+        return Listed(points, text, id_name, None, found.are_degrees, table.is_array, is_named)
+
+    if id_name is not None:
+        as_numbers = table.stores_numbers(id_name)
         if sites is not None and sites.ids is not None:
             rows = ids.places_of(sites.ids, text, as_numbers=as_numbers)
             return Listed(single_points(text, rows[rows >= 0], sites.points[rows >= 0], "site"), text, id_name)
         if inputs.columns.id is not None:
             return Listed(points_named(inputs.table, inputs.columns, inputs.metric, text, as_numbers), text, id_name)
-    return Listed(_points(table, Columns(features), inputs.metric), text, id_name)
+    raise no_coordinates(table, inputs.site_coordinates or features)
 
 
-def _id_column(table: Table, inputs: Inputs, named: str | None, usual: Sequence[str]) -> str | None:
-    """Find the column of ids: the one `named`, or else the one called as in the input, or else a `usual` one."""
-    if named is not None:
-        return table.label_column(named, "id")
-    present = {names.folded(name): name for name in table.columns}
-    found = [present[key] for name in (inputs.columns.id, *usual) if name and (key := names.folded(name)) in present]
-    if not found and inputs.metric == "precomputed" and len(table.columns) == 1:
-        found = table.columns
-    return table.label_column(found[0], "id") if found else None
+def _read_ids(table: Table, inputs: Inputs, matrix: MatrixTable, id_name: str | None) -> Listed:
+    """Read a list under a matrix, where its ids name the sites and its coordinates only draw them."""
+    if id_name is None:
+        raise InputError(
+            f"Name the column of ids with {spelled('site_id')}. The columns are {names.listed(table.columns)}."
+        )
+    text = _ids(table, id_name)
+    as_numbers = table.stores_numbers(id_name)
+    if table.is_text:  # An apostrophe before a formula may be ours or the user's own, and the matrix settles it.
+        first, second = (restored(text), text) if is_centers_file(table.columns) else (text, restored(text))
+        text = pc.if_else(matrix.site_numbers(first, as_numbers) >= 0, first, second)
+    points = matrix.site_numbers(text, as_numbers, "ids")[:, None].astype(np.float64)
+    return Listed(points, None if as_numbers else text, id_name, _places(table, inputs, matrix.matrix.places))
+
+
+def _places(table: Table, inputs: Inputs, places: tuple[str, ...]) -> np.ndarray | None:
+    """Return where to draw the list, or None. A fault stops the run only in columns that the user has named."""
+    if not places or table.is_array:
+        return None
+    try:
+        found = coordinates_in(table, inputs, places, "haversine")
+        return None if found is None or found.are_degrees is False else _points(found, "haversine")
+    except InputError:
+        if all(map(table.has, inputs.site_coordinates or places)):
+            raise
+        return None
 
 
 def _ids(table: Table, name: str) -> pa.Array:
     parts: list[Any] = table.fold(Columns((name,)), lambda batch: [ids.as_text(batch[0])], add, [])
-    return pc.replace_substring_regex(pa.concat_arrays(parts), _LEFT_BY_CSV, r"\1")
+    return pa.concat_arrays(parts)
 
 
-def _points(table: Table, columns: Columns, metric: str) -> np.ndarray:
-    decoder = table.decoder(columns := table.resolve(columns), metric)
+def _points(found: Coordinates, metric: str) -> np.ndarray:
+    table = found.table
+    columns = table.resolve(Columns(found.features))
+    decoder = table.decoder(columns, metric)
     batches: list[Any] = table.fold(columns, lambda batch: [decoder(batch)], add, [])
     sum((numbers.tally for numbers in batches), Tally()).check_rows(None)
-    return np.vstack([numbers.points for numbers in batches if len(numbers.points)])
+    points = np.vstack([numbers.points for numbers in batches if len(numbers.points)])
+    return np.ascontiguousarray(points[:, ::-1]) if found.is_turned else points
+
+
+def _extent_of(inputs: Inputs) -> Extent | None:
+    """Find the extent of the rows in one pass, or return None unless they have two coordinates."""
+    decoder = inputs.table.decoder(inputs.columns, inputs.metric)
+
+    def extent(batch: pa.RecordBatch) -> Extent:
+        points = decoder(batch).points
+        return Extent.of(points if points.shape[1] == 2 else np.empty((0, 2)))
+
+    found = inputs.table.fold(inputs.columns, extent, Extent.joined, Extent.of(np.empty((0, 2))))
+    return found if np.isfinite(found.low).all() else None

@@ -74,6 +74,8 @@ def sweep(
     pair_columns: Sequence[str] | None = None,
     within: float | Sequence[float] | None = None,
     slack: float | Iterable[float] = Settings.slack,
+    unreachable: float | None = None,
+    site_coordinates: Sequence[str] | str | None = None,
     **settings: Any,
 ) -> SweepResult:
     """Fit each `k` with each `alpha` and `slack`, from one read of the data. A case with no solution is a row too.

@@ -6,7 +6,7 @@ from functools import partial
 from spark_fair.api.centers import check_width
 from spark_fair.api.request import Request
 from spark_fair.commands.assignments import check_shared, write_assignments, write_groups
-from spark_fair.commands.folder import Figures, Work, to_folder
+from spark_fair.commands.folder import Figures, Work, log_warnings, to_folder
 from spark_fair.commands.summary import digest_of_model, model_figures, share_figures
 from spark_fair.core.model import Model
 from spark_fair.runs.destination import Outcome
@@ -38,6 +38,8 @@ def _fill(model: Model, work: Work) -> Figures:
         work.run.stages.count_pass()
     tally.check(work.job.settings.on_invalid)
     check_width(tally.width, model)
+    warnings = [*inputs.table.warnings, *tally.siteless_warnings()]
+    log_warnings(warnings)
 
     seen = (tally.rows, tally.fingerprint)
     shares = work.job.shares(model, seen)
@@ -49,5 +51,7 @@ def _fill(model: Model, work: Work) -> Figures:
         **model_figures(model, inputs),
         "cost": totals.radius.max(),
         "dropped": tally.invalid,
+        "unreachable_weight": float(tally.siteless_weight),
+        "warnings": warnings,
         **share_figures(model, totals, shares.within_distance if shares else {}, groups),
     }

@@ -15,6 +15,8 @@ from spark_fair.readers.source import Source, open_table
 from spark_fair.runs.run import Run
 from spark_fair.runs.values import Values, dated
 from spark_fair.tables.frames.failures import translate_errors
+from spark_fair.tables.frames.wrapping import on_spark
+from spark_fair.tables.matrix.arrays import unfolded
 
 _READING_FLAGS = "format", "option", "no-header", "delimiter", "encoding", "decimal", "skip-rows", "where"
 
@@ -29,6 +31,9 @@ def open_job(run: Run, values: Values, request: Request, engine: str, model: Mod
             table = open_table(source, engine, run.session)
             if writes_rows:
                 table.check_writable()
+            is_matrix = request.reading.metric == "precomputed" or (model is not None and not model.has_coordinates)
+            if is_matrix and not values.get("distances"):
+                table = unfolded(table) if not table.is_spark else on_spark(unfolded(table), run.session)
             distances = None
             if path := dated(values, "distances"):
                 with _naming("distances", path):

@@ -95,6 +95,7 @@ def setting_options(command: str, but: tuple[str, ...] = ()) -> Callable[[F], F]
 input_options = _group(
     click.argument("input"),
     click.option("--format", metavar="NAME", help="csv, parquet, table or any Spark source.  [default: by the name]"),
+    click.option("--layer", metavar="NAME", help="Sheet, layer or member, if the input has several."),
     click.option("--option", multiple=True, metavar="KEY=VALUE", help="An option for Spark's reader. Repeatable."),
     click.option("--where", metavar="SQL", help="Read only the rows that pass this filter."),
     click.option("--header/--no-header", default=True, help="Without a header, name columns by position."),
@@ -108,9 +109,10 @@ coordinate_options = _group(
     click.option("--features", type=CommaList(), metavar="A,B,C", help="Columns that hold the coordinates."),
     click.option("--lat", metavar="COLUMN", help="Latitude in degrees. With --lon, distances are great-circle km."),
     click.option("--lon", metavar="COLUMN", help="Longitude in degrees."),
-    click.option("--point", metavar="COLUMN", help='Both in one column: WKT, WKB or "lat, lon".'),
-    click.option("--distances", metavar="TABLE", help="Travel costs to use in place of coordinates, a pair a line."),
+    click.option("--point", metavar="COLUMN", help='One column of WKT, WKB or "lat, lon"; or centroid, for shapes.'),
+    click.option("--distances", metavar="TABLE", help="Travel costs to use in place of coordinates, long or wide."),
     click.option("--pair-columns", type=CommaList(), metavar="FROM,TO,VALUE", help="Its columns.  [default: r5's]"),
+    click.option("--unreachable", type=float, metavar="VALUE", help="Distance that stands for no route, such as -1."),
 )
 
 column_options = _group(
@@ -122,6 +124,12 @@ column_options = _group(
 site_options = _group(
     click.option("--sites", metavar="FILE", help="Where a center may stand.  [default: the rows, or all destinations]"),
     click.option("--site-id", metavar="COLUMN", help="Column that names a site.  [default: as --id, or id or name]"),
+    click.option(
+        "--site-coordinates",
+        type=CommaList(),
+        metavar="A,B",
+        help="Coordinates of sites and centers, if named otherwise.",
+    ),
 )
 
 within_option = click.option(
@@ -195,7 +203,8 @@ def source_from(values: Values) -> Source:
     for pair in values["option"]:
         if not pair.partition("=")[0] or "=" not in pair:
             raise InputError(f"--option must be KEY=VALUE, such as mergeSchema=true; got {pair!r}.")
-    layout = {name: values[name] for name in ("format", "header", "delimiter", "encoding", "decimal", "skip_rows")}
+    flags = ("format", "header", "delimiter", "encoding", "decimal", "skip_rows", "layer")
+    layout = {name: values[name] for name in flags}
     return Source(
         str(dated(values, "input")),
         options=dict(pair.split("=", 1) for pair in values["option"]),

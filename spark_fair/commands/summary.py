@@ -88,8 +88,7 @@ def reader_options(options: Mapping[str, str]) -> dict[str, str]:
 
 
 def model_figures(model: Model, data: Inputs) -> dict[str, Any]:
-    plane = data.table.plane(data.columns)
-    unit = plane.unit if plane else None
+    unit = data.table.unit(data.columns)
     if model.geometry.spread is not None:
         unit = "scaled"
     return {

@@ -18,6 +18,7 @@ class Model:
     For a table of distances, `centers` holds each site's place among the table's sites, and `site_ids` its id;
     `id_column` names the rows. `crs` is the projection of the coordinates, if the input stated one.
     `alpha` is the α that the centers were fitted for, if that is known and finite. `sparing` marks the outliers.
+    `site_ids_are_text` says that the ids came from text, so that 7 is not 007.
     """
 
     centers: np.ndarray
@@ -28,6 +29,7 @@ class Model:
     sparing: OutlierRule | None = None
     id_column: str | None = None
     crs: str | None = None
+    site_ids_are_text: bool = False
 
     @property
     def has_coordinates(self) -> bool:

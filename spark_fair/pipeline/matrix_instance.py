@@ -35,6 +35,7 @@ class MatrixInstance(Instance):
 
     def __init__(self, loaded: Loaded, settings: Settings, fixed: np.ndarray | None, sites: np.ndarray | None) -> None:
         assert isinstance(loaded.table, MatrixTable)
+        loaded.tally.check_spared(settings.outliers, loaded.counts.weight)
         self.loaded = loaded
         self.fixed = np.empty((0, 1)) if fixed is None else fixed
         self._table = loaded.table
@@ -58,7 +59,19 @@ class MatrixInstance(Instance):
     def model(self, centers: np.ndarray, alpha: float | None, outlier_rule: OutlierRule | None) -> Model:
         columns = self.loaded.columns
         site_ids = tuple(self._table.matrix.sites.take(_numbers(centers)).to_pylist())
-        return Model(centers, columns.features, self.loaded.geometry, alpha, site_ids, outlier_rule, columns.id)
+        return Model(
+            centers,
+            columns.features,
+            self.loaded.geometry,
+            alpha,
+            site_ids,
+            outlier_rule,
+            columns.id,
+            site_ids_are_text=not self._table.sites_are_numbers,
+        )
+
+    def doubts(self) -> list[str]:
+        return [*self._table.warnings, *self.loaded.tally.siteless_warnings()]
 
     def places(self, previous: Model) -> np.ndarray:
         return self._table.centers_of(previous)

@@ -89,7 +89,9 @@ class PointInstance(Instance):
 
     def doubts(self) -> list[str]:
         columns = self.loaded.columns
-        return doubts(self._working.rows.raw, columns.features, self._geometry.metric, self.loaded.table.plane(columns))
+        table = self.loaded.table
+        found = doubts(self._working.rows.raw, columns.features, self._geometry.metric, table.plane(columns))
+        return [*table.warnings, *found]
 
     def _with_likely_radii(self, rows: np.ndarray) -> Rows:
         return replace(self._working.rows[rows], radius=self._working.likely_radii(rows))

@@ -12,11 +12,13 @@ from spark_fair.core.settings import Columns
 from spark_fair.errors import InputError
 from spark_fair.pipeline.nearest_center import Service
 from spark_fair.tables.frames.table import Table
+from spark_fair.tables.matrix.table import MatrixTable
 from spark_fair.tables.values import ids
 from spark_fair.tables.values.tally import Tally
 
 MAX_GROUPS = 10_000
 
+_REACHED = "reached_weight"  # A mean leaves out the rows that reach no site, and a share does not.
 _RADII = {"within_1": 1.0, "within_1.5": 1.5, "within_2": 2.0}
 _ROUNDING = 1e-12  # a center often lies exactly one fair radius away
 
@@ -48,7 +50,7 @@ def total(
 
     `seen` is the count and fingerprint of those. Only a table from `rated` has a `ratio_column`.
     """
-    totaller = _Totaller(Service.of(table, model, columns), limits, group, ratio_column is not None)
+    totaller = _Totaller(Service.of(_with_everyone(table), model, columns), limits, group, ratio_column is not None)
     extra = [name for name in (ratio_column, group) if name is not None]
     tally, sums = table.fold(columns, totaller, totaller.merge, (Tally(), None), extra)
     if sums is None or (tally.rows, tally.fingerprint) != seen:
@@ -58,7 +60,7 @@ def total(
         )
     whole = sums.sum() / sums["weight"].sum()
     return Shares(
-        float(whole["mean_distance"]),
+        float(sums["mean_distance"].sum() / sums[_REACHED].sum()),
         {radii: float(whole[name]) for name, radii in _RADII.items() if name in whole},
         {limit: float(whole[column_for(limit)]) for limit in limits},
         None if group is None else _group_table(sums),
@@ -67,7 +69,7 @@ def total(
 
 def shares_of(table: Table, models: Sequence[Model], columns: Columns, limits: Sequence[float]) -> np.ndarray:
     """Total the share within each limit for many models, in one pass. The result has shape (models, limits)."""
-    services = [Service.of(table, model, columns) for model in models]
+    services = [Service.of(_with_everyone(table), model, columns) for model in models]
     ends = np.append(limits, np.inf)
 
     def held(batch: pa.RecordBatch) -> np.ndarray:
@@ -77,6 +79,11 @@ def shares_of(table: Table, models: Sequence[Model], columns: Columns, limits: S
 
     sums = np.cumsum(table.fold(columns, held, np.add, np.zeros((len(models), len(ends)))), axis=1)
     return sums[:, :-1] / sums[:, -1:]
+
+
+def _with_everyone(table: Table) -> Table:
+    """Return the table in which the rows that reach no site count too, even if the fit has dropped them."""
+    return table.sparing_siteless() if isinstance(table, MatrixTable) else table
 
 
 _Part = tuple[Tally, pd.DataFrame | None]
@@ -97,15 +104,18 @@ class _Totaller:
             return numbers.tally, None
         weight, _, distance, _ = self.service(numbers)
         rows = np.flatnonzero(numbers.valid)
+        has_trip = weight > 0 if numbers.is_siteless is None else (weight > 0) & ~numbers.is_siteless
         each = {
             "rows": 1,
             "weight": weight,
-            "mean_distance": weight * np.where(weight > 0, distance, 0.0),
-            "max_distance": np.where(weight > 0, distance, np.nan),
+            _REACHED: np.where(has_trip, weight, 0.0),
+            "mean_distance": weight * np.where(has_trip, distance, 0.0),
+            "max_distance": np.where(has_trip, distance, np.nan),
         }
         if self.has_ratio:
             ratio = batch.columns[-1 if self.group is None else -2].take(rows).to_numpy(zero_copy_only=False)
-            each["max_ratio"] = np.where(weight > 0, ratio, np.nan)
+            ratio = np.where(has_trip, ratio, np.nan)
+            each["max_ratio"] = ratio
             each |= {name: weight * (ratio <= radii * (1 + _ROUNDING)) for name, radii in _RADII.items()}
         each |= {column_for(limit): weight * (distance <= limit) for limit in self.limits}
         return numbers.tally, self._combine(pd.DataFrame(each, index=self._groups(batch, rows)))
@@ -137,8 +147,8 @@ def _group_table(sums: pd.DataFrame) -> pd.DataFrame:
     """Turn the sums into the table of groups, the worst served first. A group of no weight has no other figures."""
     table = sums.reset_index(drop=True)
     shares = [name for name in sums if name.startswith("within")]
-    averaged = ["mean_distance", *shares]
-    table[averaged] = table[averaged].div(table["weight"], axis=0)
+    table[shares] = table[shares].div(table["weight"], axis=0)
+    table["mean_distance"] /= table.pop(_REACHED)
     table.insert(0, "group", pd.Series([name or None for name in sums.index], dtype=object))
     keys = {
         **dict.fromkeys(shares[:1], True),

@@ -22,7 +22,7 @@ def read(files: Sequence[InputFile]) -> Table:
 def _load(file: InputFile) -> np.ndarray:
     try:
         if file.is_local and not file.codec:
-            array = np.asarray(np.load(file.path, mmap_mode="r", allow_pickle=False))
+            array = np.asarray(np.load(str(file.place), mmap_mode="r", allow_pickle=False))
         else:
             array = np.lib.format.read_array(io.BytesIO(file.head()[0]), allow_pickle=False)
     except (ValueError, EOFError) as error:

@@ -1,52 +1,105 @@
 """GeoJSON: a FeatureCollection, or a Feature a line. The properties become columns, beside the geometry."""
 
+import json
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from spark_fair.errors import InputError
 from spark_fair.readers import json_files
 from spark_fair.readers.files import InputFile
-from spark_fair.tables.values.points import not_points
 from spark_fair.tables.values.spatial import DEGREES, geo_metadata
 
-MAX_BYTES = 1 << 30  # Arrow parses a collection as one object
+MAX_BYTES = 1 << 30  # A collection is one JSON value, and is parsed whole.
 _GEOMETRY = "geometry"
-_OTHER_SHAPE = rb'"type"\s*:\s*"(Multi(?:Point|LineString|Polygon)|LineString|Polygon|GeometryCollection)"'
 _DEGREE_NAMES = r"CRS:?84$|EPSG:.*\b4326$"
 
 
+class _Feature(NamedTuple):
+    """A feature in little memory. Its `shape` is a point's coordinates, or the JSON text of any other geometry."""
+
+    id: Any
+    properties: dict[str, Any]
+    shape: list[float] | str | None
+
+
 def parse(file: InputFile, encoding: str | None) -> pa.Table:
-    """With the metadata of GeoParquet."""
-    text = json_files.text_of(file, encoding).replace(b"\x1e", b"")  # which may lead each line, by RFC 8142
-    if len(text) > MAX_BYTES:
+    """Read a whole file, into a table with the metadata of GeoParquet.
+
+    If all geometries are points, their column is a record of type and coordinates. Otherwise it holds their JSON.
+    """
+    text = json_files.text_of(file, encoding, MAX_BYTES)
+    if text is None:
         raise InputError(f"{file.path} is over the {MAX_BYTES >> 30} GB limit on GeoJSON. Convert it to GeoParquet.")
-    try:
-        top = json_files.parse_objects(text, is_lines=False, depth=3)
-    except pa.ArrowInvalid:
-        if shape := re.search(_OTHER_SHAPE, text):  # their coordinates nest deeper than a point's
-            raise not_points(file.path, shape[1].decode()) from None
-        raise
-    features = json_files.records_of(top["features"], file.path) if "features" in top.column_names else top
-    if _GEOMETRY not in features.column_names or not pa.types.is_struct(features[_GEOMETRY].type):
+    values = json_files.values_in(text.replace(b"\x1e", b""), file.path, _compacted)  # RFC 8142 leads lines with 0x1E
+    del text
+    features = [feature for value in values for feature in _features_in(value)]
+    if not all(isinstance(feature, _Feature) for feature in features) or not any(each.shape for each in features):
         raise InputError(f"{file.path} holds no GeoJSON features with a geometry.")
-    for other in set(pc.unique(pc.struct_field(features[_GEOMETRY], "type")).to_pylist()) - {"Point", None}:
-        raise not_points(file.path, other)
-    columns = {"id": features["id"]} if "id" in features.column_names else {}
-    if "properties" in features.column_names and pa.types.is_struct(kind := features["properties"].type):
-        columns |= zip((field.name for field in kind), features["properties"].flatten(), strict=True)
-    name = _GEOMETRY + "_" * (_GEOMETRY in columns)
-    return pa.table(columns | {name: features[_GEOMETRY]}, metadata=geo_metadata(name, _crs(top, file.path)))
+
+    columns = {}
+    if any(feature.id is not None for feature in features):
+        columns["id"] = json_files.column_of([feature.id for feature in features])
+    columns |= json_files.columns_of([feature.properties for feature in features])
+    name = _GEOMETRY
+    while name in columns:
+        name += "_"
+    columns[name] = _geometries([feature.shape for feature in features], file.path)
+    crs = _crs(values[0].get("crs") if isinstance(values[0], dict) else None, file.path)
+    return pa.table(columns, metadata=geo_metadata(name, crs))
 
 
-def _crs(top: pa.Table, path: str) -> Any:
-    """The standard has dropped this member, but GDAL still writes it for a projection."""
-    if "crs" not in top.column_names or (member := top["crs"][0].as_py()) is None:
+def _compacted(value: dict[str, Any]) -> Any:
+    """Turn a feature into a `_Feature` as soon as it is parsed, since a polygon takes much memory as lists."""
+    if value.get("type") != "Feature" or _GEOMETRY not in value:
+        return value
+    return _feature(value)
+
+
+def _feature(value: dict[str, Any]) -> _Feature:
+    geometry = value.get(_GEOMETRY)
+    shape = None
+    if isinstance(geometry, dict):
+        coordinates = geometry.get("coordinates")
+        if geometry.get("type") == "Point":
+            shape = coordinates
+        elif geometry.get("type") == "MultiPoint" and isinstance(coordinates, list) and len(coordinates) == 1:
+            shape = coordinates[0]
+        else:
+            shape = json.dumps(geometry, separators=(",", ":"))
+    properties = value.get("properties")
+    return _Feature(value.get("id"), properties if isinstance(properties, dict) else {}, shape)
+
+
+def _features_in(value: Any) -> list[Any]:
+    """List the features of a collection, of an array, or the one that `value` is. Some writers leave out their type."""
+    listed = value.get("features", [value]) if isinstance(value, dict) else value
+    if not isinstance(listed, list):
+        listed = [listed]
+    return [_feature(each) if isinstance(each, dict) else each for each in listed]
+
+
+def _geometries(shapes: list[Any], path: str) -> pa.Array:
+    if any(isinstance(shape, str) for shape in shapes):
+        return json_files.column_of(
+            [json.dumps({"type": "Point", "coordinates": each}) if isinstance(each, list) else each for each in shapes]
+        )
+    coordinates = json_files.column_of(shapes)
+    if not pa.types.is_list(coordinates.type) or pa.types.is_nested(coordinates.type.value_type):
+        raise InputError(f"{path} holds a Point whose coordinates are not a list of numbers.")
+    kinds = pa.repeat("Point", len(shapes))
+    return pa.StructArray.from_arrays([kinds, coordinates], ["type", "coordinates"], mask=coordinates.is_null())
+
+
+def _crs(member: Any, path: str) -> Any:
+    """Read the `crs` of a collection. The standard has dropped it, but GDAL still writes it for a projection."""
+    if member is None:
         return DEGREES
     said = (member.get("properties") or {}) if isinstance(member, dict) else {"name": member}
-    name = said.get("name") or (said.get("code") and f"EPSG:{said['code']}")
+    name = said.get("name")
+    if not name and said.get("code"):
+        name = f"EPSG:{said['code']}"
     if not name:
         raise InputError(f"The crs of {path} has no name. Convert the file to degrees, as with ogr2ogr -t_srs CRS84.")
     return DEGREES if re.search(_DEGREE_NAMES, str(name)) else name

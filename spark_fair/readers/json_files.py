@@ -3,8 +3,12 @@
 import json
 import logging
 import re
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from itertools import chain
+from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
 from spark_fair.errors import InputError
@@ -15,6 +19,7 @@ log = logging.getLogger(__name__)
 
 _BLOCK_BYTES = 16 << 20
 _SAMPLE_BYTES = 1 << 20
+_SPACE = re.compile(r"\s*")
 
 
 class Shape(NamedTuple):
@@ -32,50 +37,96 @@ def shape_of(file: InputFile, encoding: str | None) -> Shape:
 
 
 def parse(file: InputFile, encoding: str | None) -> pa.Table:
-    """Read a whole JSON file, with a row for each object."""
+    """Read a whole JSON file, with a row for each object.
+
+    Arrow reads an object a line, which is fast. Python reads the rest: Arrow takes no field of several types, and some
+    of its versions no value of over a megabyte.
+    """
     text = text_of(file, encoding)
-    if not text.strip():
+    if not text or text.isspace():
         return pa.table({})
-    shape = _shape(text, "utf-8")
-    if not shape.is_array:
-        return parse_objects(text, is_lines=shape.keys is not None)
-    return records_of(parse_objects(b'{"rows":' + text + b"}", is_lines=False, depth=2)["rows"], file.path)
+    if _shape(text, "utf-8").keys is not None:
+        with suppress(pa.ArrowInvalid):
+            return _parse_lines(text)
+    values = values_in(text, file.path)
+    records = list(chain.from_iterable(value if isinstance(value, list) else [value] for value in values))
+    if not records or not all(isinstance(record, dict) for record in records):
+        raise InputError(f"{file.path} holds no records. JSON input needs one object for each row.")
+    return pa.table(columns_of(records))
 
 
-def text_of(file: InputFile, encoding: str | None) -> bytes:
-    text, found = charsets.to_utf8(*file.head(), encoding, file.path)
+def text_of(file: InputFile, encoding: str | None, most: int | None = None) -> bytes | None:
+    """Return the content as UTF-8, or None if it has more than `most` bytes."""
+    if most is not None and file.size > most:
+        return None
+    data, is_whole = file.head(None if most is None else most + 1)
+    if not is_whole:
+        return None
+    text, found = charsets.to_utf8(data, is_whole, encoding, file.path)
     if found == charsets.GUESS and encoding is None:
         log.warning("%s %s", file.path, charsets.GUESS_NOTE)
     return text
 
 
-def records_of(lists: pa.ChunkedArray, path: str) -> pa.Table:
-    rows = lists.combine_chunks().flatten()
-    if not pa.types.is_struct(rows.type):
-        raise InputError(f"{path} holds no records. JSON input needs one object for each row.")
-    return pa.table(rows.flatten(), [field.name for field in rows.type])
+def values_in(content: bytes, path: str, on_object: Callable[[dict], Any] | None = None) -> list[Any]:
+    """Parse the JSON values that follow each other in a text. `on_object` may replace each object once it is parsed."""
+    text = content.decode()
+    decoder = json.JSONDecoder(object_hook=on_object)
+    values = []
+    end = 0
+    try:
+        while (start := _SPACE.match(text, end).end()) < len(text):  # type: ignore[union-attr]
+            value, end = decoder.raw_decode(text, start)
+            values.append(value)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is truncated, or is not valid json: {error}") from None
+    return values
 
 
-def parse_objects(text: bytes, *, is_lines: bool, depth: int = 1) -> pa.Table:
-    """Parse JSON objects. Text stays text even if it looks like a date, and fields below `depth` are sorted."""
+def columns_of(records: Sequence[dict[str, Any]]) -> dict[str, pa.Array]:
+    """Make a column of each key of the records, in the order in which the keys first come."""
+    keys = dict.fromkeys(chain.from_iterable(records))
+    return {key: column_of([record.get(key) for record in records]) for key in keys}
+
+
+def column_of(values: list[Any]) -> pa.Array:
+    """Make a column of JSON values, typed as Spark types it. Values of several types become their JSON text."""
+    kinds = set(map(type, values)) - {type(None)}
+    if kinds == {dict}:
+        fields = dict(sorted(columns_of([value or {} for value in values]).items()))
+        if not fields:
+            return pa.array(values, pa.struct([]))
+        return pa.StructArray.from_arrays(list(fields.values()), list(fields), mask=_nulls_among(values))
+    if kinds == {list}:
+        ends = np.cumsum([0, *(len(value or ()) for value in values)], dtype=np.int32)
+        items = column_of(list(chain.from_iterable(filter(None, values))))
+        return pa.ListArray.from_arrays(ends, items, mask=_nulls_among(values))
+    if len(kinds) <= 1 or kinds == {int, float}:
+        with suppress(OverflowError, UnicodeError, pa.ArrowInvalid):  # a whole number too long, or half a character
+            return pa.array(values)
+    return pa.array([None if value is None else _as_text(value) for value in values], pa.large_string())
+
+
+def _nulls_among(values: list[Any]) -> pa.Array:
+    return pa.array([value is None for value in values], pa.bool_())
+
+
+def _as_text(value: Any) -> bytes:
+    text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+    return text.encode(errors="replace")
+
+
+def _parse_lines(text: bytes) -> pa.Table:
+    """Parse an object a line. Text stays text even if it looks like a date, and nested fields are sorted."""
     from pyarrow import json as arrow_json
 
-    def read(text: bytes, schema: pa.Schema | None = None) -> pa.Table:
-        size = arrow_json.ReadOptions(block_size=_BLOCK_BYTES if is_lines else len(text) + 1)
-        rules = arrow_json.ParseOptions(explicit_schema=schema, newlines_in_values=not is_lines)
-        return arrow_json.read_json(pa.BufferReader(text), size, rules)
+    def read(schema: pa.Schema | None) -> pa.Table:
+        size = arrow_json.ReadOptions(block_size=_BLOCK_BYTES)
+        return arrow_json.read_json(pa.BufferReader(text), size, arrow_json.ParseOptions(explicit_schema=schema))
 
-    table = None
-    while table is None:
-        try:
-            table = read(text)
-        except pa.ArrowInvalid as error:
-            before = text
-            text = _with_mixed_field_as_text(text, str(error))
-            if text == before:
-                raise
-    as_text = pa.schema(_as_spark_has_it(pa.struct(table.schema), depth))
-    return table if as_text == table.schema else read(text, as_text)
+    table = read(None)
+    wanted = pa.schema(field.with_type(_as_spark_has_it(field.type)) for field in table.schema)
+    return table if wanted == table.schema else read(wanted)
 
 
 def _shape(text: bytes, encoding: str) -> Shape:
@@ -92,19 +143,10 @@ def _shape(text: bytes, encoding: str) -> Shape:
     return Shape(encoding, False, list(first) if isinstance(first, dict) else None)
 
 
-def _with_mixed_field_as_text(text: bytes, complaint: str) -> bytes:
-    """Quote the bare values of a field that Arrow found to have several types. Spark reads such a field as text too."""
-    mixed = re.search(r"Column\((?:/\w+/\[\])?(?:/properties)?/(.*)\) changed from", complaint)
-    if mixed is None:
-        return text
-    keys = "|".join(re.escape(json.dumps(mixed[1], ensure_ascii=is_ascii)) for is_ascii in (False, True))
-    return re.sub(rf"((?:{keys})\s*:\s*)(-?[0-9][-+.0-9eE]*|true|false|NaN|-?Infinity)".encode(), rb'\1"\2"', text)
-
-
-def _as_spark_has_it(kind: pa.DataType, depth: int) -> pa.DataType:
+def _as_spark_has_it(kind: pa.DataType) -> pa.DataType:
     if pa.types.is_struct(kind):
-        fields = list(kind) if depth > 0 else sorted(kind, key=lambda field: field.name)
-        return pa.struct([field.with_type(_as_spark_has_it(field.type, depth - 1)) for field in fields])
+        fields = sorted(kind, key=lambda field: field.name)
+        return pa.struct([field.with_type(_as_spark_has_it(field.type)) for field in fields])
     if pa.types.is_list(kind):
-        return pa.list_(_as_spark_has_it(kind.value_type, depth))
+        return pa.list_(_as_spark_has_it(kind.value_type))
     return pa.string() if pa.types.is_timestamp(kind) else kind

@@ -7,32 +7,51 @@ import pyarrow as pa
 
 from spark_fair.errors import InputError
 from spark_fair.readers import columnar, geojson, json_files
+from spark_fair.readers.containers import maps, workbooks
 from spark_fair.readers.files import InputFile, readable
+from spark_fair.readers.spec import Source
 from spark_fair.tables.frames.failures import first_line
 from spark_fair.tables.frames.local import ArrowTable
 from spark_fair.tables.frames.portable import for_spark
 from spark_fair.tables.frames.table import Table
+from spark_fair.tables.values.durations import common_durations
+from spark_fair.tables.values.numerals import PLAIN
 from spark_fair.tables.values.spatial import common_spatial, spatial_of
 
 
-def read(files: Sequence[InputFile], format_: str, encoding: str | None) -> Table:
-    """Read Parquet, ORC, JSON or GeoJSON files, with the types that Spark would give them."""
-    parse = {"json": json_files.parse, "geojson": geojson.parse}.get(format_)
+def read(files: Sequence[InputFile], format_: str, source: Source) -> Table:
+    """Read files of any format but CSV and NumPy's, with the types that Spark would give them."""
     tables = []
     for file in files:
         with readable(file.path):
             try:
-                tables.append(parse(file, encoding) if parse else columnar.read(file, format_))
+                tables.append(_parse(file, format_, source))
             except (pa.ArrowException, OSError) as error:
                 if getattr(error, "errno", None):
                     raise
                 raise InputError(f"{file.path} is truncated, or is not valid {format_}: {first_line(error)}") from error
-    spatial = common_spatial(
-        {file.path: spatial_of(each.schema.metadata) for file, each in zip(files, tables, strict=True)}
-    )
-    table = ArrowTable(for_spark(combine(files, tables)))
+    spatial = common_spatial({file.path: spatial_of(each.schema) for file, each in zip(files, tables, strict=True)})
+    combined = combine(files, tables)
+    table = ArrowTable(for_spark(combined))
     table.spatial = spatial
+    table.durations = common_durations([combined.schema])
+    if format_ == "workbook":
+        notations = {field.name: workbooks.notation_of(field) for field in tables[0].schema}
+        table.notation = lambda name: notations.get(name, PLAIN)
+        table.blank_headings = frozenset(field.name for field in tables[0].schema if workbooks.has_blank_heading(field))
     return table
+
+
+def _parse(file: InputFile, format_: str, source: Source) -> pa.Table:
+    if format_ == "json":
+        return json_files.parse(file, source.encoding)
+    if format_ == "geojson":
+        return geojson.parse(file, source.encoding)
+    if format_ == "map":
+        return maps.read(file, source.layer, source.encoding)
+    if format_ == "workbook":
+        return workbooks.read(file, source)
+    return columnar.read(file, format_)
 
 
 def combine(files: Sequence[InputFile], tables: Sequence[pa.Table]) -> pa.Table:

@@ -7,6 +7,7 @@ import hashlib
 import json
 import re
 from collections.abc import Callable
+from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from spark_fair.engines.adapters import adapter_of
 from spark_fair.engines.spark.session import has_java
 from spark_fair.errors import EmptyInputError, InputError, MissingInputError
 from spark_fair.readers import arrays, columnar, formats, json_files, local
+from spark_fair.readers.containers import archives, maps
 from spark_fair.readers.csv import csv_files, local_csv, notation
 from spark_fair.readers.csv.layout import Text
 from spark_fair.readers.files import InputFile, Listing, list_files
@@ -25,6 +27,7 @@ from spark_fair.tables.frames.local import ArrowTable
 from spark_fair.tables.frames.portable import is_foreign
 from spark_fair.tables.frames.table import Table
 from spark_fair.tables.frames.wrapping import as_table, on_spark
+from spark_fair.tables.values.durations import common_durations
 from spark_fair.tables.values.spatial import common_spatial, spatial_of
 
 if TYPE_CHECKING:
@@ -47,8 +50,9 @@ def open_table(source: Source, engine: str, session: Session) -> Table:
 
     Whatever the engine, a filter, a reader option, a remote file or a format of Spark's alone gives a Spark table.
     """
-    listing = _listing(source, engine, session)
+    source, listing = _located(source, engine, session)
     format_ = formats.detect(listing.files, source.format) if listing else source.format or "table"
+    _check_layer(source, format_)
     if format_ == "csv":
         source = source.for_csv()
     if listing is None or format_ not in formats.KNOWN:
@@ -61,7 +65,7 @@ def open_table(source: Source, engine: str, session: Session) -> Table:
         table.is_stored = True
     if not table.columns:
         raise EmptyInputError(f"{source.location} is empty: it has no rows.")
-    if decimal := source.decimal:
+    if (decimal := source.decimal) and table.notation is Table.notation:
         table.notation = lambda _name: decimal
     return _filtered(table, source.where) if source.where else table
 
@@ -74,12 +78,35 @@ def describe_input(source: Source, session: Session) -> dict[str, Any]:
     """
     described = dataclasses.asdict(dataclasses.replace(source, options={}))
     described |= {"options": sorted(source.options), "digest": None}
-    listing = _listing(source, "auto", session)
+    if source.layer is None:
+        del described["layer"]  # as in the summaries of versions that had no layers
+    _, listing = _located(source, "auto", session)
     if listing is None:
         return described
-    files = [{"path": file.path, "bytes": file.size, "modified": file.modified} for file in listing.files]
+    parts = [part for file in listing.files for part in (file, *maps.sidecars(file))]
+    files = [{"path": file.path, "bytes": file.size, "modified": file.modified} for file in parts]
     digest = hashlib.sha256(json.dumps([files, sorted(source.options.items())]).encode()).hexdigest()
     return described | {"digest": digest, "count": len(files), "bytes": listing.size, "files": files[:_LISTED_FILES]}
+
+
+def _located(source: Source, engine: str, session: Session) -> tuple[Source, Listing | None]:
+    """Return the source and its `_listing`. If nothing has the location's name, it is read as `FILE#LAYER`."""
+    cuts = [at for at, character in enumerate(source.location) if character == "#" and at]
+    if cuts and source.format in (None, *formats.KNOWN) and list_files(source.location, session) is None:
+        at = next((at for at in reversed(cuts) if list_files(source.location[:at], session) is not None), None)
+        if at is not None:
+            if source.layer is not None:
+                raise InputError(f"{source.location} names a layer after its #, and so does --layer. Leave one out.")
+            source = dataclasses.replace(source, location=source.location[:at], layer=source.location[at + 1 :] or None)
+    return source, _listing(source, engine, session)
+
+
+def _check_layer(source: Source, format_: str) -> None:
+    if source.layer is not None and format_ not in formats.CONTAINERS:
+        raise InputError(
+            f"{source.location} is read as {format_}, which has no sheets, layers or members, so none is "
+            f"{source.layer!r}. Leave that name out."
+        )
 
 
 def _listing(source: Source, engine: str, session: Session) -> Listing | None:
@@ -88,8 +115,9 @@ def _listing(source: Source, engine: str, session: Session) -> Listing | None:
         return None
     listing = list_files(source.location, session)
     if listing is not None:
-        return listing
-    is_file_name = formats.named_format(source.location) or source.location.lower().endswith((".txt", ".data", ".gz"))
+        wanted = set(formats.without_sidecars([file.path for file in listing.files]))
+        return dataclasses.replace(listing, files=[file for file in listing.files if file.path in wanted])
+    is_file_name = formats.is_file_name(source.location)
     if source.format is None and engine != "local" and not is_file_name and _TABLE_NAME.fullmatch(source.location):
         return None
     is_glob = re.search(r"[*?\[{]", source.location)
@@ -128,22 +156,40 @@ def _open_files(source: Source, listing: Listing, format_: str, spark: Session |
     }
     footers = {path: schema for path, file in probed.items() if (schema := columnar.footer(file)) is not None}
     fields = [field for schema in footers.values() for field in schema]
-    if foreign := next(filter(is_foreign, fields), None):
+    if foreign := next((field for field in fields if is_foreign(field) or columnar.is_foreign_geometry(field)), None):
         if listing.size > LOCAL_BYTES or source.options:
+            kind = "geometry, in a CRS" if columnar.is_foreign_geometry(foreign) else foreign.type
             raise InputError(
-                f"Column {foreign.name!r} is of type {foreign.type}, which Spark cannot read. "
+                f"Column {foreign.name!r} is of type {kind}, which Spark cannot read. "
                 "Convert it or leave it out, or use --engine local."
             )
         return _sent(_on_driver(source, listing, format_), spark)
     table = as_table(read_parquet(spark(), listing, source, fields))
-    table.spatial = common_spatial(
-        {path: spatial_of(schema.metadata) for path, schema in footers.items()} or {"": None}
-    )
+    if footers:
+        table.spatial = common_spatial({path: spatial_of(schema) for path, schema in footers.items()}) or table.spatial
+        table.durations = common_durations(footers.values())
     return table
 
 
 def _on_driver(source: Source, listing: Listing, format_: str) -> Table:
-    return arrays.read(listing.files) if format_ == "npy" else local.read(listing.files, format_, source.encoding)
+    if format_ == "archive":
+        return _open_archives(source, listing)
+    return arrays.read(listing.files) if format_ == "npy" else local.read(listing.files, format_, source)
+
+
+def _open_archives(source: Source, listing: Listing) -> Table:
+    """Read the chosen member of each zip file, as if those were the files of the input."""
+    with ExitStack() as folders:
+        members = []
+        for file in listing.files:
+            member, layer = folders.enter_context(archives.unpacked(file, source.layer))
+            members.append(dataclasses.replace(member, partitions=file.partitions))
+        format_ = formats.detect(members, None if source.format == "archive" else source.format)
+        if format_ == "archive":
+            raise InputError(f"{members[0].path} is an archive within an archive. Unpack the outer one.")
+        source = dataclasses.replace(source, location=members[0].path, layer=layer)
+        _check_layer(source, format_)
+        return _open_files(source.for_csv(), Listing(members), format_, None)
 
 
 def _open_csv(source: Source, listing: Listing, spark: Session | None, is_hidden: bool) -> Table:
@@ -158,7 +204,11 @@ def _open_csv(source: Source, listing: Listing, spark: Session | None, is_hidden
 
         table = as_table(spark_csv.read(spark(), listing, found, source))
     table.is_text = True
-    table.notation = notation.detect(texts)
+    table.notation = (lambda _name: str(source.decimal)) if source.decimal else notation.detect(texts)
+    layout = texts[0].layout
+    table.blank_headings = frozenset(
+        name for name, field in zip(layout.names, layout.header, strict=False) if not field
+    )
     return table
 
 

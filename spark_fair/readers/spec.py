@@ -10,7 +10,14 @@ from dataclasses import dataclass, field
 from spark_fair.errors import InputError
 
 _WORDS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " ", "point": ".", "dot": "."}
-_FORMATS = {"tsv": "csv", "jsonl": "json", "ndjson": "json"}
+_FORMATS = {
+    **{name: name for name in ("csv", "json", "parquet", "orc", "geojson", "npy", "feather", "table")},
+    **dict.fromkeys(["jsonl", "ndjson"], "json"),
+    **dict.fromkeys(["xlsx", "xls", "ods"], "workbook"),
+    **dict.fromkeys(["shp", "gpkg", "kml", "fgb"], "map"),
+    "tsv": "csv",
+    "zip": "archive",
+}
 _OPTION_FIELDS = {"sep": "delimiter", "delimiter": "delimiter", "encoding": "encoding", "charset": "encoding"}
 
 
@@ -27,6 +34,7 @@ class Source:
     encoding: str | None = None
     decimal: str | None = None
     skip_rows: int | None = None
+    layer: str | None = None
 
     def __post_init__(self) -> None:
         delimiter, decimal = (text and _WORDS.get(text.lower(), text) for text in (self.delimiter, self.decimal))
@@ -37,8 +45,6 @@ class Source:
         if self.skip_rows is not None and self.skip_rows < 0:
             raise InputError(f"--skip-rows must be 0 or more; got {self.skip_rows}.")
         format_ = self.format and _FORMATS.get(self.format.lower(), self.format)
-        if format_ and format_.lower() in ("csv", "json", "parquet", "orc", "geojson", "npy", "table"):
-            format_ = format_.lower()
         tidied = {"delimiter": delimiter, "decimal": decimal, "format": format_, "encoding": _codec(self.encoding)}
         for name, value in tidied.items():
             object.__setattr__(self, name, value)

@@ -6,10 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from spark_fair.core.settings import Columns
 
-_FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
+# Text that a spreadsheet would run. It still counts behind apostrophes, so that taking one away restores any text.
+_FORMULA = r"'*([\t\r\n]|\s*[=+\-@＝＋－＠])"
 _NUMBER = re.compile(r"[-+]?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?")
 
 
@@ -64,6 +67,23 @@ def to_csv(frame: pd.DataFrame) -> str:
     return written
 
 
+def is_centers_file(headings: Sequence[str]) -> bool:
+    """Tell whether a table with these headings is laid out as `centers.csv` is."""
+    return list(headings[:1]) == ["cluster"]
+
+
+def headings_of(name: str) -> list[str]:
+    """List the headings that a column of the input may have in `centers.csv`, in the order in which to try them."""
+    is_taken = name.lower() == "cluster" or name.lower().startswith("cluster_")
+    renamed = [f"input_{name}"] if is_taken else []
+    return [*renamed, str(_as_text(name))] if name != "cluster" else renamed
+
+
+def restored(text: pa.Array) -> pa.Array:
+    """Take away the apostrophe that `to_csv` puts before a formula."""
+    return pc.if_else(pc.match_substring_regex(text, f"^'{_FORMULA}"), pc.utf8_slice_codeunits(text, 1), text)
+
+
 def _as_text(value: object) -> object:
-    is_formula = isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value)
+    is_formula = isinstance(value, str) and re.match(_FORMULA, value) and not _NUMBER.fullmatch(value)
     return f"'{value}" if is_formula else value

@@ -39,6 +39,8 @@ def model_to_json(model: Model) -> str:
         content["crs"] = model.crs
     if model.site_ids is not None:
         content |= {"site_ids": list(model.site_ids), "id_column": model.id_column}
+    if model.site_ids_are_text:
+        content["site_ids_are_text"] = True
     if (rule := model.sparing) is not None:
         keys = [f"{key:016x}" for key in rule.keys.tolist()]
         content["outliers"] = {"beyond": rule.beyond if rule.beyond < np.inf else None, "keys": keys}
@@ -140,7 +142,10 @@ def _decode(content: dict[str, Any]) -> Model:
     for key, text in texts.items():
         if not isinstance(text, str | None):
             raise ValueError(f'"{key}" is {text!r}')
-    return Model(centers, tuple(features), _geometry(content, width), alpha, site_ids, _outlier_rule(content), **texts)
+    geometry = _geometry(content, width)
+    rule = _outlier_rule(content)
+    are_text = content.get("site_ids_are_text") is True
+    return Model(centers, tuple(features), geometry, alpha, site_ids, rule, site_ids_are_text=are_text, **texts)
 
 
 def _geometry(content: dict[str, Any], width: int) -> Geometry:

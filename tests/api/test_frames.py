@@ -110,7 +110,7 @@ def test_a_point_in_one_column(written):
 @pytest.mark.parametrize(
     ("written", "message"),
     [
-        ("LINESTRING (0 0, 1 1)", "LineString.*representative_point"),
+        ("LINESTRING (0 0, 1 1)", "LineString.*centroid"),
         ("33°61'N 151°E", "not a point"),
         ("33°N 51°N", "not a point"),
         ("151.21, -33.865", "not a latitude"),

@@ -44,7 +44,7 @@ def test_a_map_file_needs_no_column_flags(fit_file, engine, name):
     found = fit_file(name, engine=engine)
     assert (found["cost"], found["unit"]) == (pytest.approx(plane.distance(plane.geometry[1]).max()), "metre")
     save(plane.set_geometry(plane.buffer(1)))
-    assert "representative_point" in fit_file(name, engine=engine, status=2)
+    assert "centroid" in fit_file(name, engine=engine, status=2)
 
 
 @pytest.mark.parametrize("name", ["in.json", "in.geojsonl"])

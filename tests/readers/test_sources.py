@@ -3,7 +3,6 @@ import json
 import os
 import subprocess
 import sys
-import zipfile
 
 import pyarrow as pa
 import pyarrow.orc
@@ -171,14 +170,6 @@ def test_a_local_read_does_not_import_spark(write):
     )
     done = subprocess.run([sys.executable, "-c", script, write("x\n1\n")], capture_output=True, text=True, check=True)
     assert done.stdout.split() == ["1", "False"]
-
-
-@pytest.mark.parametrize("name", ["book.xlsx", "book.csv"])
-def test_a_workbook_is_to_be_saved_as_csv(read_local, tmp_path, name):
-    with zipfile.ZipFile(tmp_path / name, "w") as book:
-        book.writestr("[Content_Types].xml", "<Types/>")
-    with pytest.raises(InputError, match="Save the sheet as CSV"):
-        read_local(tmp_path / name)
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ MOST_SPARED = 1500  # A search keeps track of at most this many outliers. Of lig
 
 _EXACTLY = 1 + 1e-12  # Rows that hold exactly the allowed share are not lost to rounding.
 _GENEROUSLY = 1 + 1e-9  # A proof allows the outliers more than any rounding could.
+_LEAST_SHARE = 1e-15  # A smaller allowance spares nothing that a sum of weights could show, and masses would overflow.
 _FIRST_TOP = 4096  # This many of the highest values are sorted first, which often spares sorting them all.
 
 
@@ -24,10 +25,15 @@ class Allowance:
 
     @staticmethod
     def of(share: float, counts: Counts) -> "Allowance | None":
-        """Return the allowance for a `share` of all weight, or None if the share is 0."""
+        """Return the allowance for a `share` of all weight, or None if the share is 0.
+
+        The rows that reach no site have used up their part of it.
+        """
         if not share:
             return None
-        return Allowance(share * counts.weight * _EXACTLY, is_thinned=share * counts.rows > MOST_SPARED)
+        weight = share * (counts.weight + counts.spared_weight) * _EXACTLY - counts.spared_weight
+        is_thinned = weight / counts.weight * counts.rows > MOST_SPARED * _GENEROUSLY
+        return Allowance(max(weight, _LEAST_SHARE * counts.weight), is_thinned)
 
     def masses(self, rows: Rows) -> np.ndarray:
         """Return each row's weight as a share of the allowance."""

@@ -16,18 +16,35 @@ from spark_fair.kernels.sums import column_sums
 
 @dataclass(frozen=True)
 class Counts:
-    """The number, the total weight and the number of coordinates of the distinct rows of positive weight."""
+    """The number, the total weight and the number of coordinates of the distinct rows of positive weight.
+
+    Rows that reach no site are in no block, and not among those. `siteless_weight` is their weight, and
+    `spared_weight` is the same if they are outliers, or 0 if they were dropped.
+    """
 
     rows: int
     weight: float
     width: int
+    siteless_weight: float = 0.0
+    spared_weight: float = 0.0
+
+    def outlier_share(self, weight: float) -> float:
+        """Return the share of outliers that lets rows of this `weight` go unserved, beside those that reach no site."""
+        return (weight + self.spared_weight) / (self.weight + self.spared_weight)
 
 
 def count_rows(blocks: Blocks, decode: Callable[[Any], Decoded]) -> tuple[Counts, Any]:
     """Load the blocks, and count on the way. Also returns the sum of the decoder's tallies."""
     tally, parts = blocks.load(decode, _size)
     weight = math.fsum(term for _, _, terms in parts for term in terms)
-    return Counts(sum(rows for rows, _, _ in parts), weight, parts[0][1] if parts else 0), tally
+    siteless_weight = float(tally.siteless_weight) if tally else 0.0
+    return Counts(
+        rows=sum(rows for rows, _, _ in parts),
+        weight=weight,
+        width=parts[0][1] if parts else 0,
+        siteless_weight=siteless_weight,
+        spared_weight=siteless_weight if siteless_weight and tally.spared else 0.0,
+    ), tally
 
 
 def moments(blocks: Blocks, counts: Counts) -> tuple[np.ndarray, np.ndarray]:

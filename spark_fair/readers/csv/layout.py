@@ -19,6 +19,7 @@ _DELIMITERS = ",\t;|"
 _LINES = 200
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
 _NUMBER = re.compile(r"\s*[-+\u2212]?[.,]?[0-9][0-9.,' \u00a0\u202f]*([eE][-+]?[0-9]+)?\s*")
+_HEX_WKB = re.compile(r"0[01][0-9eE]{40,}")
 _BYTES = 1 << 17
 
 
@@ -61,7 +62,8 @@ class _Record(NamedTuple):
 
 
 def is_number(field: str) -> bool:
-    return _NUMBER.fullmatch(field) is not None
+    """Tell whether a field looks like a number in any notation. Hexadecimal WKB may have only digits, and does not."""
+    return _NUMBER.fullmatch(field) is not None and _HEX_WKB.fullmatch(field) is None
 
 
 def sniff(data: bytes, is_whole: bool, source: Source, path: str) -> Text | None:
@@ -173,13 +175,20 @@ def _header_index(records: list[_Record], source: Source) -> int:
         follows_gap = index > 0 and records[index - 1].end_line < records[index].first_line
         is_remark = records[index].fields[0].startswith("#")
         words = sum(not is_number(field) for field in filled)
+        if not records[index].fields[0].strip() and words == width - 1:
+            words += 1  # pandas and R leave the heading of their row numbers blank
         return words, len(filled), not is_remark, follows_gap, index if follows_gap else -index
 
     end = next((index for index, record in enumerate(records) if is_data(record.fields)), len(records))
     fitting = [index for index in range(end) if len(_fitted(records[index].fields, records[index + 1 :])) == width]
     if not numeric:
         return next(iter(fitting), 0)
-    return max(fitting, key=merit, default=0)
+    best = max(fitting, key=merit, default=0)
+    is_title = sum(bool(field.strip()) for field in records[best].fields) == 1 and width > 2
+    # Below a mere title, a line of numbers that begins with no number is the header of a matrix with numeric ids.
+    if is_title and end < len(records) - 1 and not is_number(records[end].fields[0]):
+        return end
+    return best
 
 
 def _fitted(header: list[str], below: list[_Record]) -> list[str]:

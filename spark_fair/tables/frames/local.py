@@ -15,7 +15,7 @@ from spark_fair.errors import InputError
 from spark_fair.tables.frames.portable import SPARK_SCHEMA, for_spark, spark_schema, without_extension
 from spark_fair.tables.frames.table import LABEL, OTHER, SCALAR, SHAPE, VECTOR, Compute, T, Table
 from spark_fair.tables.values import vectors
-from spark_fair.tables.values.spatial import geo_library
+from spark_fair.tables.values.extras import optional_library
 
 _BATCH_BYTES = 4 << 20
 
@@ -183,7 +183,7 @@ def _is_scalar(kind: pa.DataType) -> bool:
 
 def _from_pandas(series: Any) -> pa.Array | pa.ChunkedArray:
     if series.dtype.name == "geometry":
-        return pa.array(geo_library("shapely").to_wkb(np.asarray(series)), pa.binary())
+        return pa.array(optional_library("shapely").to_wkb(np.asarray(series)), pa.binary())
     if hasattr(series, "sparse"):
         series = series.sparse.to_dense()
     try:
@@ -194,7 +194,7 @@ def _from_pandas(series: Any) -> pa.Array | pa.ChunkedArray:
     if hasattr(series.dropna().iloc[0], "toArray"):  # Spark ML vectors, as `toPandas` leaves them
         return pa.array(series.map(lambda vector: vector.toArray(), na_action="ignore"), from_pandas=True)
     if hasattr(series.dropna().iloc[0], "wkb"):  # Shapely's geometries
-        return pa.array(geo_library("shapely").to_wkb(series.where(series.notna(), None).to_numpy()), pa.binary())
+        return pa.array(optional_library("shapely").to_wkb(series.where(series.notna(), None).to_numpy()), pa.binary())
     return pa.array(series.map(str, na_action="ignore"), pa.string(), from_pandas=True)
 
 

@@ -43,6 +43,16 @@ def without_extension(column: pa.ChunkedArray) -> pa.ChunkedArray:
     return column
 
 
+def without_views(data: pa.Table) -> pa.Table:
+    """Turn the views in which Polars holds text into plain text, since few of Arrow's functions take them."""
+
+    def plain_type(kind: pa.DataType) -> pa.DataType:
+        return {"string_view": pa.large_string(), "binary_view": pa.large_binary()}.get(str(kind), kind)
+
+    plain = pa.schema([field.with_type(retyped(field.type, plain_type)) for field in data.schema], data.schema.metadata)
+    return data if plain.types == data.schema.types else data.cast(plain)
+
+
 def for_spark(data: pa.Table) -> pa.Table:
     """With types that Spark reads from Parquet and takes from Arrow. No value changes.
 

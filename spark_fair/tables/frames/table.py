@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from types import MappingProxyType
 from typing import Any, TypeVar
 
 import pyarrow as pa
@@ -15,7 +17,7 @@ from spark_fair.errors import InputError
 from spark_fair.tables.values import names
 from spark_fair.tables.values.decoding import Decoder, numeric_names
 from spark_fair.tables.values.numerals import PLAIN
-from spark_fair.tables.values.spatial import Spatial
+from spark_fair.tables.values.spatial import CENTROID, Spatial
 
 T = TypeVar("T")
 Compute = Callable[[pa.RecordBatch], Sequence[pa.Array]]
@@ -34,7 +36,9 @@ class Table(ABC):
 
     `is_text` says that the columns have no types of their own, as in a CSV file. `notation` tells, from a column's
     name, how numbers are written in it. `is_array` says that the columns have no names of their own. `spatial`
-    describes the geometry column of a map file.
+    describes the geometry columns of a map file. `durations` holds, for each column that is the bare count of a
+    duration, how many make a minute. `blank_headings` are the made-up names of columns that had none. `warnings` say
+    what was assumed about the values.
 
     `is_stored` says that the rows come straight from files or from Spark's cache, so that a second look is cheap.
 
@@ -46,6 +50,9 @@ class Table(ABC):
     is_text = False
     is_array = False
     spatial: Spatial | None = None
+    durations: Mapping[str, int] = MappingProxyType({})
+    blank_headings: frozenset[str] = frozenset()
+    warnings: tuple[str, ...] = ()
     notation: Callable[[str], str] = staticmethod(lambda _name: PLAIN)
 
     @property
@@ -174,6 +181,11 @@ class Table(ABC):
         kind, type_name = self._kind(name)
         return kind == SCALAR and not type_name.startswith(("str", "large_str", "char", "varchar"))
 
+    def stores_durations(self, name: str) -> bool:
+        """Tell whether the column has a type for spans of days or less."""
+        type_name = self._kind(name)[1]
+        return type_name.startswith(("duration", "interval day", "interval hour", "interval minute", "interval second"))
+
     def like(self, other: Table) -> Table:
         """Give this new table what `other` knows of how its values are written, and return it."""
         self.is_stored = other.is_stored
@@ -181,11 +193,25 @@ class Table(ABC):
         self.is_array = other.is_array
         self.notation = other.notation
         self.spatial = other.spatial
+        self.durations = dict(other.durations)
+        self.blank_headings = other.blank_headings
+        self.warnings = other.warnings
         return self
 
     def plane(self, columns: Columns) -> Spatial | None:
         """Return the projection of these coordinates, if one is stated."""
         return self.spatial if self.spatial and self.spatial.column == columns.point and self.spatial.plane else None
+
+    def with_warnings(self, warnings: Sequence[str]) -> Table:
+        """Return this table with more `warnings`."""
+        warned = copy.copy(self)
+        warned.warnings = (*self.warnings, *warnings)
+        return warned
+
+    def unit(self, columns: Columns) -> str | None:
+        """Return the unit of the distances, if the table states one."""
+        plane = self.plane(columns)
+        return plane.unit if plane else None
 
     def _point_column(self, features: Sequence[str]) -> str | None:
         """Return the column `c` if the features are c.lat and c.lon, or c.x and c.y, and no such columns exist."""
@@ -193,8 +219,11 @@ class Table(ABC):
             return None
         name, _, first = features[0].rpartition(".")
         other, _, second = features[1].rpartition(".")
-        if name != other or (first, second) not in AXES.values() or not self.has(name):
+        if name != other or (first, second) not in AXES.values():
             return None
+        if not self.has(name):
+            is_centroid = name == CENTROID and not all(map(self.has, features))
+            return self.spatial.column if is_centroid and self.spatial else None
         if all(map(self.has, features)) and not (self.spatial and self.spatial.column == name):
             return None
         kind, type_name = self._kind(name := self.find(name))

@@ -1,8 +1,10 @@
-"""A long table of distances, a pair a line: which sites it has, and its pairs packed by origin."""
+"""A table of distances beside the rows, long or wide: which sites it has, and its pairs packed by origin."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -13,58 +15,152 @@ from spark_fair.core.spelling import spelled
 from spark_fair.errors import InputError
 from spark_fair.tables.frames.table import Table
 from spark_fair.tables.matrix.decoding import PAIR
-from spark_fair.tables.values import ids, names
-from spark_fair.tables.values.decoding import Decoder
-from spark_fair.tables.values.tally import Faults, Tally, examples
+from spark_fair.tables.matrix.diagnosis import Diagnosis, diagnose
+from spark_fair.tables.matrix.headings import Layout, layout_of, not_long
+from spark_fair.tables.matrix.lengths import LengthReader, Notes
+from spark_fair.tables.matrix.survey import Survey, Trips
+from spark_fair.tables.values import ids
+from spark_fair.tables.values.ids import key_of
+from spark_fair.tables.values.tally import NEGATIVE_LENGTH, Faults, Tally, examples
 
-_SPELLINGS = ("from_id", "to_id"), ("travel_time", "travel_time_p50")  # those of r5py and r5r
 _PIECE_PAIRS = 2_000_000  # packed at a time: 24 MB, and so few pieces for each origin even if the lines are shuffled
 _SPARE_IDS = 200_000  # repeats that a list of destinations may hold before they are weeded out
+_SHOWN = 3
 
 
 @dataclass(frozen=True, eq=False)
 class PairList:
-    """A long table. `columns` has its value as the feature, `sites` its sorted destinations, `origins` examples."""
+    """A table of distances that has been looked at. `sites` are its sorted destinations, and `origins` some examples.
+
+    `count` is the number of its pairs.
+    """
 
     table: Table
-    columns: Columns
-    ends: tuple[str, str]
+    layout: Layout
+    unreachable: float | None
+    diagnosis: Diagnosis
     sites: pa.Array
     origins: str
     count: int
 
     @staticmethod
-    def of(table: Table, named: Sequence[str] | None) -> "PairList":
-        """Find the table's sites and check every line, in one pass."""
-        *ends, value = _pair_columns(table, named)
-        columns = table.resolve(Columns((value,)))
-        origin, destination = (table.label_column(end, "id") for end in ends)
-        look = _Look(table.decoder(columns), (origin, destination))
-        seen = table.fold(columns, look, _Seen.__add__, _Seen(Tally(), (), ()), look.ends).weeded()
+    def of(
+        table: Table, named: Sequence[str] | None, unreachable: float | None, id_name: str, others: Collection[str]
+    ) -> "PairList":
+        """Find the table's sites, check every line and judge the whole, in one pass, or in two for a triangle.
+
+        `named`, `id_name` and `others` are as for `layout_of`.
+        """
+        layout = layout_of(table, named, id_name, others)
+        reader = _LineReader.of(table, layout, unreachable, Diagnosis())
+        seen = _look(table, layout, reader)
+        diagnosis = diagnose(seen.survey, ids.hashes_of(key_of(seen.sites[0], reader.as_numbers)), unreachable)
         seen.tally.check_rows(None, " of the distances")
-        if not seen.tally.rows:
-            raise InputError("The table of distances has no rows.")
-        sites = seen.sites[0].take(pc.sort_indices(seen.sites[0]))
-        return PairList(table, columns, look.ends, sites, examples(pa.array(seen.origins)), seen.tally.rows)
+        if layout.is_wide and (seen.survey.mentions > 1).any():
+            raise not_long(table, f"As a wide table it cannot be read either, since {layout.ends[0]!r} repeats an id.")
+        if diagnosis.mirrors:
+            seen = _look(table, layout, replace(reader, mirrors=True))
+        diagnosis = replace(diagnosis, warnings=layout.warnings + diagnosis.warnings)
+        origins = examples(pa.array(seen.origins))
+        return PairList(table, layout, unreachable, diagnosis, seen.sites[0], origins, seen.pairs)
+
+    @property
+    def columns(self) -> Columns:
+        """These are the columns of values, which a projection puts before the `ends`."""
+        return Columns(self.layout.values)
+
+    @property
+    def ends(self) -> tuple[str, ...]:
+        return self.layout.ends
+
+    @property
+    def sites_are_numbers(self) -> bool:
+        """The sites' ids come from a column of numbers, and so have lost any zeros before them."""
+        ends = self.ends if self.diagnosis.mirrors else self.ends[1:]
+        return any(map(self.table.stores_numbers, ends))
 
     def packer(self, as_numbers: bool) -> "Packer":
-        return Packer(self.table.decoder(self.columns), ids.hashes_of(self.sites), as_numbers)
+        """Make the function that packs this table's batches. Origins are matched `as_numbers`, or else as text."""
+        reader = _LineReader.of(self.table, self.layout, self.unreachable, self.diagnosis)
+        own_sites = self.sites if self.diagnosis.fills_diagonal else None
+        return Packer(reader, ids.hashes_of(key_of(self.sites, False)), own_sites, as_numbers)
+
+
+class _Lines(NamedTuple):
+    """The pairs of a batch. Pair i goes from `origins[rows[i]]` to `destinations[sites[i]]`."""
+
+    origins: pa.Array
+    rows: np.ndarray
+    destinations: pa.Array
+    sites: np.ndarray
+    lengths: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class _LineReader:
+    """Reads a projected batch as pairs. `headings` are the sites of a wide table, and None for a long one.
+
+    An origin and a destination are the same place `as_numbers` if only one of the two is stored as a number.
+    """
+
+    lengths: LengthReader
+    ends: tuple[str, ...]
+    headings: pa.Array | None
+    as_numbers: bool
+    mirrors: bool
+
+    @staticmethod
+    def of(table: Table, layout: Layout, unreachable: float | None, diagnosis: Diagnosis) -> "_LineReader":
+        lengths = LengthReader.of(table, layout.values, len(layout.values), unreachable)
+        headings = ids.as_text(pa.array(layout.values, pa.string())) if layout.is_wide else None
+        as_numbers = sum(map(table.stores_numbers, layout.ends)) == 1
+        return _LineReader(lengths, layout.ends, headings, as_numbers, diagnosis.mirrors)
+
+    def __call__(self, batch: pa.RecordBatch, faults: Faults, notes: Notes | None = None) -> _Lines:
+        ends = [_encoded(column) for column in batch.columns[-len(self.ends) :]]
+        for name, (text, places) in zip(self.ends, ends, strict=True):
+            faults.add(f"{name!r} is null or empty", ids.is_blank(text)[places])
+        lengths = self.lengths(batch, faults, notes).ravel()
+        origins, rows = ends[0]
+        if self.headings is None:
+            lines = _Lines(origins, rows, *ends[1], lengths)
+        else:
+            width = len(self.headings)
+            lines = _Lines(
+                origins, np.repeat(rows, width), self.headings, np.tile(np.arange(width), len(rows)), lengths
+            )
+        return self._mirrored(lines) if self.mirrors else lines
+
+    def _mirrored(self, lines: _Lines) -> _Lines:
+        """Give each pair that has a length in both directions."""
+        text = pa.concat_arrays([lines.origins, lines.destinations])
+        places, numbers = _encoded(ids.as_number(text) if self.as_numbers else text)
+        has_route = lines.lengths < np.inf
+        rows = numbers[lines.rows[has_route]]
+        sites = numbers[len(lines.origins) + lines.sites[has_route]]
+        return _Lines(
+            places, np.append(rows, sites), places, np.append(sites, rows), np.tile(lines.lengths[has_route], 2)
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Packer:
-    """Packs batches of value, origin and destination into pieces: an origin's key, its id, and some of its pairs."""
+    """Packs batches of the table into pieces: an origin's key, its id, and some of its pairs.
 
-    decoder: Decoder
+    If `own_sites` holds the sites, an origin that is among them also gets a pair of length 0 to itself.
+    """
+
+    reader: _LineReader
     site_hashes: np.ndarray
+    own_sites: pa.Array | None
     as_numbers: bool
 
     def __call__(self, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         waiting: list[pa.RecordBatch] = []
         count = 0
         for batch in batches:
-            waiting = [*waiting, batch]
-            count = count + len(batch)
+            waiting.append(batch)
+            count += len(batch) * self.reader.lengths.width
             if count >= _PIECE_PAIRS:
                 yield self._pieces(waiting)
                 waiting = []
@@ -77,38 +173,50 @@ class Packer:
         return np.argsort(self.site_hashes)
 
     def _pieces(self, batches: list[pa.RecordBatch]) -> pa.RecordBatch:
-        values, *ends = (column.combine_chunks() for column in pa.Table.from_batches(batches).columns)
-        (origins, rows), (destinations, sites) = map(_encoded, ends)
-        hashes = ids.hashes_of(destinations)
-        faults = Faults(len(rows))
+        whole = pa.Table.from_batches(batches)
+        faults = Faults(len(whole))
+        lines = self.reader(
+            pa.record_batch([each.combine_chunks() for each in whole.columns], whole.column_names), faults
+        )
+        hashes = ids.hashes_of(key_of(lines.destinations, False))
         numbers = self._order[np.searchsorted(self.site_hashes, hashes, sorter=self._order) % len(self._order)]
-        records = np.empty(len(rows), PAIR)
-        records["site"] = numbers[sites]
-        records["length"] = self.decoder.lengths(values, self.decoder.columns.features[0], faults)
         if not faults.valid.all() or (self.site_hashes[numbers] != hashes).any():
             raise InputError("The table of distances changed while it was read. Run on a saved copy of it.")
-        starts = np.append(0, np.cumsum(np.bincount(rows, minlength=len(origins)))) * PAIR.itemsize
+        rows = lines.rows
+        records = np.empty(len(rows), PAIR)
+        records["site"] = numbers[lines.sites]
+        records["length"] = lines.lengths
+        if self.own_sites is not None:
+            rows, records = self._with_diagonal(lines.origins, rows, records)
+
+        starts = np.append(0, np.cumsum(np.bincount(rows, minlength=len(lines.origins)))) * PAIR.itemsize
         content = records if (rows[1:] >= rows[:-1]).all() else records[np.argsort(rows, kind="stable")]
         buffers = [None, pa.py_buffer(starts.astype(np.int32)), pa.py_buffer(content.view(np.uint8))]
-        pieces = pa.Array.from_buffers(pa.binary(), len(origins), buffers)
-        return pa.record_batch([key_of(origins, self.as_numbers), origins, pieces], names=["key", "id", "piece"])
+        pieces = pa.Array.from_buffers(pa.binary(), len(lines.origins), buffers)
+        keys = key_of(lines.origins, self.as_numbers)
+        return pa.record_batch([keys, lines.origins, pieces], names=["key", "id", "piece"])
 
-
-def key_of(text: pa.Array, as_numbers: bool) -> pa.Array:
-    return ids.as_number(text) if as_numbers else text
+    def _with_diagonal(self, origins: pa.Array, rows: np.ndarray, records: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Replace any pair from an origin to itself, which is blank, by one of length 0."""
+        own = ids.places_of(origins, self.own_sites, as_numbers=self.reader.as_numbers)
+        is_other = records["site"] != own[rows]
+        placed = np.flatnonzero(own >= 0)
+        diagonal = np.zeros(len(placed), PAIR)
+        diagonal["site"] = own[placed]
+        return np.append(rows[is_other], placed), np.append(records[is_other], diagonal)
 
 
 def lists_for(text: pa.Array, pairs: PairList, as_numbers: bool) -> pa.ChunkedArray:
     """List the pieces of each of these ids, for a table in this process."""
     pieces = pa.Table.from_batches(pairs.packer(as_numbers)(pairs.table.project(pairs.columns, pairs.ends)))
-    for spellings in (text, pieces["id"].combine_chunks()) if as_numbers else ():
-        ids.check_spellings(spellings)
+    if as_numbers:
+        ids.check_spellings(text)
+        ids.check_spellings(pieces["id"].combine_chunks())
     keys, owners = _encoded(pieces["key"].combine_chunks())
     starts = np.append(0, np.cumsum(np.bincount(owners)))
     content = pieces["piece"].cast(pa.large_binary()).take(np.argsort(owners, kind="stable")).combine_chunks()
-    return pa.chunked_array(
-        [pa.LargeListArray.from_arrays(starts, content).take(pc.index_in(key_of(text, as_numbers), keys))]
-    )
+    lists = pa.LargeListArray.from_arrays(starts, content)
+    return pa.chunked_array([lists.take(pc.index_in(key_of(text, as_numbers), keys))])
 
 
 def _encoded(column: pa.Array) -> tuple[pa.Array, np.ndarray]:
@@ -120,17 +228,26 @@ def _encoded(column: pa.Array) -> tuple[pa.Array, np.ndarray]:
 
 @dataclass(frozen=True, eq=False)
 class _Seen:
+    """What the pass over the table has seen so far. `sites` are lists of destinations, which may overlap."""
+
     tally: Tally
+    pairs: int
+    survey: Survey
     sites: tuple[pa.Array, ...]
     origins: tuple[str, ...]
 
     def __add__(self, other: "_Seen") -> "_Seen":
         seen = _Seen(
-            self.tally + other.tally, self.sites + other.sites, tuple(sorted({*self.origins, *other.origins})[:3])
+            tally=self.tally + other.tally,
+            pairs=self.pairs + other.pairs,
+            survey=self.survey + other.survey,
+            sites=self.sites + other.sites,
+            origins=tuple(sorted({*self.origins, *other.origins})[:_SHOWN]),
         )
         return seen.weeded() if sum(map(len, seen.sites[1:])) > _SPARE_IDS + sum(map(len, seen.sites[:1])) else seen
 
     def weeded(self) -> "_Seen":
+        """Return the same with one list of distinct destinations."""
         sites = pc.unique(pa.chunked_array(self.sites, pa.string()))
         if len(sites) > MAX_SITES:
             raise InputError(
@@ -140,41 +257,48 @@ class _Seen:
         return replace(self, sites=(sites,))
 
 
+def _look(table: Table, layout: Layout, reader: _LineReader) -> _Seen:
+    """Make one pass over the table. The result has one sorted list of sites, with one spelling of each."""
+    zero = _Seen(Tally(), 0, Survey(), (), ())
+    seen = table.fold(Columns(layout.values), _Look(reader), _Seen.__add__, zero, layout.ends).weeded()
+    if not seen.tally.rows:
+        raise InputError("The table of distances has no rows.")
+    if any(not reason.endswith(NEGATIVE_LENGTH) for reason in seen.tally.invalid):  # those may be similarities
+        try:
+            seen.tally.check_rows(None, " of the distances")
+        except InputError as error:
+            if layout.is_wide:
+                raise not_long(table, f"As a wide table it cannot be read either: {error}") from None
+            raise
+    sites = seen.sites[0].take(pc.sort_indices(seen.sites[0]))
+    keys = key_of(sites, False)
+    return replace(seen, sites=(sites.take(pc.index_in(pc.unique(keys), keys)),))
+
+
 @dataclass(frozen=True, eq=False)
 class _Look:
-    decoder: Decoder
-    ends: tuple[str, str]
+    reader: _LineReader
 
     def __call__(self, batch: pa.RecordBatch) -> _Seen:
         faults = Faults(len(batch))
-        ends = [_encoded(column) for column in batch.columns[1:]]
-        for name, (text, places) in zip(self.ends, ends, strict=True):
-            faults.add(
-                f"{name!r} is null or empty", pc.equal(text.fill_null(""), "").to_numpy(zero_copy_only=False)[places]
-            )
-        self.decoder.lengths(batch[0], self.decoder.columns.features[0], faults)
-        if len(bad := np.flatnonzero(~faults.valid)[:3]):
-            lines = zip(*(text.take(places[bad]).to_pylist() for text, places in ends), strict=True)
-            note = f" (see the lines {', '.join(f'from {one!r} to {other!r}' for one, other in lines)})"
-            faults.examples = {reason: example + note for reason, example in faults.examples.items()}
-        origins = tuple(ends[0][0][:3].drop_null().to_pylist())
-        return _Seen(Tally(len(batch), faults.counts, faults.examples), (ends[1][0],), origins)
-
-
-def _pair_columns(table: Table, named: Sequence[str] | None) -> list[str]:
-    if named is not None:
-        found = [table.find(name) for name in (named.split(",") if isinstance(named, str) else named)]
-        if len(set(found)) != 3 or len(found) != 3:
-            raise InputError(
-                f"{spelled('pair_columns')} must name three columns: from, to and value; got {names.listed(found)}."
-            )
-        return found
-    present = {names.folded(name): name for name in table.columns}
-    ends, values = _SPELLINGS
-    found = [present[name] for name in (*ends, *values) if name in present]
-    if len(found) < 3 or not present.keys() >= set(ends):
-        raise InputError(
-            f"Name the from, to and value columns of the distances with {spelled('pair_columns')}. "
-            f"Its columns are {names.listed(table.columns)}."
+        notes: Notes = Counter()
+        lines = self.reader(batch, faults, notes)
+        if not faults.valid.all():
+            self._name_bad_lines(batch, faults)
+        origins = ids.hashes_of(key_of(lines.origins, self.reader.as_numbers))
+        destinations = ids.hashes_of(key_of(lines.destinations, self.reader.as_numbers))
+        mentions = np.bincount(lines.rows, minlength=len(origins)) // self.reader.lengths.width
+        trips = Trips(origins[lines.rows], destinations[lines.sites], lines.lengths)
+        return _Seen(
+            tally=Tally(len(batch), faults.counts, faults.examples),
+            pairs=len(lines.lengths),
+            survey=Survey.of(lines.lengths, notes, origins, mentions, trips),
+            sites=(lines.destinations,),
+            origins=tuple(lines.origins[:_SHOWN].drop_null().to_pylist()),
         )
-    return found[:3]
+
+    def _name_bad_lines(self, batch: pa.RecordBatch, faults: Faults) -> None:
+        bad = np.flatnonzero(~faults.valid)[:_SHOWN]
+        ends = [ids.as_text(column.take(bad)).to_pylist() for column in batch.columns[-len(self.reader.ends) :]]
+        named = ", ".join("from " + " to ".join(map(repr, line)) for line in zip(*ends, strict=True))
+        faults.examples = {reason: f"{example} (see the lines {named})" for reason, example in faults.examples.items()}

@@ -1,4 +1,4 @@
-"""Rows whose distances to the sites come from a table: their own columns, or a long table of pairs."""
+"""Rows whose distances to the sites come from a table: their own columns, or a table that is joined to them."""
 
 from __future__ import annotations
 
@@ -12,13 +12,16 @@ import pyarrow as pa
 
 from spark_fair.core.model import Model
 from spark_fair.core.settings import Columns
-from spark_fair.core.spelling import spelled
 from spark_fair.errors import InputError
 from spark_fair.tables.frames.local import ArrowTable
 from spark_fair.tables.frames.table import Compute, T, Table
 from spark_fair.tables.frames.wrapping import on_spark
 from spark_fair.tables.matrix.decoding import MatrixDecoder
+from spark_fair.tables.matrix.diagnosis import Diagnosis
+from spark_fair.tables.matrix.headings import is_blank
+from spark_fair.tables.matrix.lengths import LengthReader
 from spark_fair.tables.matrix.pair_lists import PairList, lists_for
+from spark_fair.tables.matrix.wide import looked_at
 from spark_fair.tables.values import ids, names
 from spark_fair.tables.values.tally import examples
 
@@ -28,42 +31,49 @@ _NUMBER = "spark_fair_row"
 
 @dataclass(eq=False)
 class MatrixTable(Table):
-    """Rows with their distances. Every projection is what `matrix` reads. A long table has a `pair_count`."""
+    """Rows with their distances. Every projection is what `matrix` reads. Joined distances have a `pair_count`."""
 
     rows: Table
     matrix: MatrixDecoder
+    diagnosis: Diagnosis
     sites_are_numbers: bool = False
     pair_count: int | None = None
 
     def __post_init__(self) -> None:
         self.is_spark = self.rows.is_spark
         self.like(self.rows)
+        self.warnings = (*self.rows.warnings, *self.diagnosis.warnings)
 
     @staticmethod
     def wide(
-        table: Table, columns: Columns, places: tuple[str, ...], sites: Sequence[str] | None = None
+        table: Table,
+        columns: Columns,
+        places: tuple[str, ...],
+        unreachable: float | None = None,
+        sites: Sequence[str] | None = None,
     ) -> MatrixTable:
         """Take each feature as a site, whose id is its name unless `sites` gives them. `columns` are resolved."""
+        site_ids = pa.array(sites or columns.features, pa.string())
+        lengths = LengthReader.of(table, columns.features, len(site_ids), unreachable)
         rows = table if columns.id is not None else table.numbered(_NUMBER)
-        matrix = _decoder(rows, columns, places, sites=pa.array(sites or columns.features, pa.string()))
-        return MatrixTable(rows, matrix)
+        labels = [name for name in table.columns[:1] if is_blank(table, name) and name not in columns.features]
+        label = columns.id or next(iter(labels), None)
+        reader, diagnosis = looked_at(rows, lengths, site_ids, label, _NUMBER if columns.id is None else None)
+        return MatrixTable(rows, _decoder(rows, columns, places, sites=site_ids, wide=reader), diagnosis)
 
     @staticmethod
-    def long(
-        table: Table, columns: Columns, places: tuple[str, ...], distances: Table, named: Sequence[str] | None
-    ) -> MatrixTable:
-        """Join the rows to a table with a pair on each line. If either table is on Spark, the result is."""
-        if columns.id is None:
-            raise InputError(
-                f"{spelled('distances')} needs {spelled('id')}, the column that holds each row's id in that table."
-            )
-        pairs = PairList.of(distances, named)
-        as_numbers = table.stores_numbers(columns.id) != distances.stores_numbers(pairs.ends[0])
+    def joined(table: Table, columns: Columns, places: tuple[str, ...], pairs: PairList) -> MatrixTable:
+        """Join the rows to a table of distances by their ids. If either table is on Spark, the result is."""
+        assert columns.id is not None
+        distances = pairs.table
+        origins_are_numbers = distances.stores_numbers(pairs.ends[0])
+        if pairs.diagnosis.mirrors:
+            origins_are_numbers = pairs.sites_are_numbers
+        as_numbers = table.stores_numbers(columns.id) != origins_are_numbers
         if isinstance(table, ArrowTable) and not distances.is_spark:
-            text = [ids.as_text(batch[0]) for batch in table.project(Columns((columns.id,)))]
-            rows = table.joined(
-                pa.table({_PAIRS: lists_for(pa.chunked_array(text, pa.string()).combine_chunks(), pairs, as_numbers)})
-            )
+            parts = [ids.as_text(batch[0]) for batch in table.project(Columns((columns.id,)))]
+            text = pa.chunked_array(parts, pa.string()).combine_chunks()
+            rows = table.joined(pa.table({_PAIRS: lists_for(text, pairs, as_numbers)}))
         else:
             from spark_fair.tables.matrix.spark_join import with_lists
 
@@ -77,8 +87,9 @@ class MatrixTable(Table):
             sites=pairs.sites,
             origins=pairs.origins,
             as_numbers=as_numbers,
+            is_mirrored=pairs.diagnosis.mirrors,
         )
-        return MatrixTable(rows, matrix, distances.stores_numbers(pairs.ends[1]), pairs.count)
+        return MatrixTable(rows, matrix, pairs.diagnosis, pairs.sites_are_numbers, pairs.count)
 
     @property
     def columns(self) -> list[str]:
@@ -87,10 +98,8 @@ class MatrixTable(Table):
     @property
     def width(self) -> int:
         """This is the size of a usual row, in coordinates: a pair takes one and a half."""
-        return (
-            2
-            + 3 * (len(self.matrix.sites) if self.pair_count is None else self.pair_count // max(self.count(), 1)) // 2
-        )
+        pairs = len(self.matrix.sites) if self.pair_count is None else self.pair_count // max(self.count(), 1)
+        return 2 + 3 * pairs // 2
 
     def site_numbers(self, text: pa.Array, as_numbers: bool, what: str | None = None) -> np.ndarray:
         """Return the site of each id. One that is no site gets -1, or is an error if `what` says what they are."""
@@ -105,7 +114,10 @@ class MatrixTable(Table):
     def centers_of(self, model: Model, what: str | None = None) -> np.ndarray:
         """Return the site of each of the model's centers."""
         if model.site_ids is not None:
-            return self.site_numbers(pa.array(model.site_ids, pa.string()), True, what)
+            saved = pa.array(model.site_ids, pa.string())
+            # Only ids that came from numbers may match other spellings. An old model does not say, but 007 is none.
+            were_numbers = not model.site_ids_are_text and ids.as_number(saved).equals(saved)
+            return self.site_numbers(saved, were_numbers, what)
         if model.centers.max() >= len(self.matrix.sites):
             raise InputError(f"The {what or 'earlier centers'} are numbers beyond the last of these sites.")
         return model.centers[:, 0].astype(np.int64)
@@ -114,6 +126,16 @@ class MatrixTable(Table):
         """Return the table in which a row must reach one of these sites."""
         slots = np.where(np.isin(np.arange(len(self.matrix.sites)), sites), 0, -1)
         return replace(self, matrix=replace(self.matrix, slots=slots))
+
+    def sparing_siteless(self) -> MatrixTable:
+        """Return the table in which a row that reaches no site is valid, and infinitely far from every center."""
+        return replace(self, matrix=replace(self.matrix, spares_siteless=True))
+
+    def with_warnings(self, warnings: Sequence[str]) -> MatrixTable:
+        return replace(self, rows=self.rows.with_warnings(warnings))
+
+    def unit(self, columns: Columns) -> str | None:
+        return self.diagnosis.unit
 
     def count(self) -> int:
         return self.rows.count()
@@ -158,10 +180,11 @@ class MatrixTable(Table):
         return columns
 
     def decoder(self, columns: Columns, metric: str = "precomputed") -> MatrixDecoder:
-        return self.matrix
+        return replace(self.matrix, for_blocks=True)
 
     def _extra(self, extra: Sequence[str]) -> list[str]:
-        return [self.matrix.id_name or _NUMBER, *self.matrix.places, *extra]
+        label = [] if self.matrix.wide is None else [self.matrix.wide.label]
+        return [self.matrix.id_name or _NUMBER, *self.matrix.places, *label, *extra]
 
     def _fields(self, path: tuple[str, ...]) -> list[str]:
         return self.rows._fields(path)
@@ -173,7 +196,7 @@ class MatrixTable(Table):
 def _decoder(table: Table, columns: Columns, places: tuple[str, ...], **more: Any) -> MatrixDecoder:
     if clashing := {columns.id, columns.weight}.intersection(columns.features):
         raise InputError(f"Column {names.listed(sorted(map(str, clashing)))} cannot be a site as well.")
-    read = [name for name in (*columns.features, columns.weight, *places) if name not in (None, _PAIRS)]
-    notations = {str(name): table.notation(str(name)) for name in read}
+    read = [name for name in (columns.weight, *places) if name is not None]
+    notations = {name: table.notation(name) for name in read}
     slots = np.zeros(len(more["sites"]), np.int64)
     return MatrixDecoder(columns, "precomputed", notations, slots=slots, places=places, id_name=columns.id, **more)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from spark_fair.engines.matrix_rows import MatrixRows
 from spark_fair.errors import InputError
 from spark_fair.tables.values import numerals, vectors
 from spark_fair.tables.values.points import read_points
+from spark_fair.tables.values.spatial import CENTROID
 from spark_fair.tables.values.tally import AMBIGUOUS, Faults, Tally
 
 LARGEST = 1e150  # sums of squares stay finite
@@ -22,14 +23,14 @@ LARGEST = 1e150  # sums of squares stay finite
 _FEATURE = (-LARGEST, LARGEST, "above 1e150 in size")
 _WEIGHT = (0.0, LARGEST, "negative")
 _DEGREES = [(-90.0, 90.0, "not a latitude from -90 to 90"), (-180.0, 360.0, "not a longitude from -180 to 360")]
-_NO_WAY = ["", "na", "n/a", "#n/a", "<na>", "nan", "null", "none"]
 _Range = tuple[float, float, str]
 
 
 class Numbers(NamedTuple):
     """A decoded batch. `points`, (m, d), and `weights`, (m,), hold the valid rows, which `valid` marks in the batch.
 
-    The points are float32 if every feature is, and otherwise float64.
+    The points are float32 if every feature is, and otherwise float64. Under a matrix, `is_siteless`, (m,), marks the
+    valid rows that reach no site.
     """
 
     points: np.ndarray
@@ -37,6 +38,7 @@ class Numbers(NamedTuple):
     valid: np.ndarray
     tally: Tally
     matrix: MatrixRows | None = None
+    is_siteless: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,10 @@ class Decoder:
 
         weights = self._weights(batch, 1 if is_packed else len(self.columns.features), faults)
         points = points if faults.valid.all() else points[faults.valid]
-        return Numbers(points, weights, faults.valid, faults.tally(points, weights, widths))
+        tally = faults.tally(points, weights, widths)
+        if self.metric == "euclidean" and points.size:
+            tally = replace(tally, magnitude=float(max(points.max(), -points.min())))
+        return Numbers(points, weights, faults.valid, tally)
 
     @property
     def scalars(self) -> list[str]:
@@ -86,27 +91,7 @@ class Decoder:
 
     def numbers(self, column: pa.Array, name: str) -> np.ndarray:
         """Return the values of a column, unchecked, with NaN where there is no number."""
-        column = _plain(column)
-        if _is_text(column):
-            return numerals.parse(column, self.notations.get(name, numerals.PLAIN))
-        if not pa.types.is_floating(column.type):
-            column = column.cast(pa.float64(), safe=False)
-        return column.to_numpy(zero_copy_only=False)
-
-    def lengths(self, column: pa.Array, name: str, faults: Faults) -> np.ndarray:
-        """Return the values of a column of distances, with infinity for each that is missing."""
-        values = self.numbers(column, name).astype(np.float64)
-        column = _plain(column)
-        if not _all_within(values, _WEIGHT):
-            is_missing = np.isnan(values)
-            if _is_text(column):
-                words = pc.utf8_lower(numerals.tidy(column)).fill_null("")
-                is_missing = pc.is_in(words, pa.array(_NO_WAY, words.type)).to_numpy(zero_copy_only=False)
-            is_missing |= values == np.inf
-            for fault, is_hit in self._diagnose(column, name, values, _WEIGHT):
-                faults.add(f"{name!r} is {fault}", is_hit & ~is_missing, column)
-            values[is_missing] = np.inf
-        return values + 0.0
+        return numbers_in(column, self.notations.get(name, numerals.PLAIN))
 
     def _stack(self, batch: pa.RecordBatch, faults: Faults) -> tuple[np.ndarray, frozenset[int]]:
         names = self.columns.features
@@ -117,8 +102,9 @@ class Decoder:
 
     def _locate(self, column: pa.Array, faults: Faults) -> tuple[np.ndarray, frozenset[int]]:
         name = str(self.columns.point)
-        column = _plain(column)
-        points = np.ascontiguousarray(read_points(column, name, self.metric == "haversine"))
+        column = plain(column)
+        takes_centroids = name != CENTROID and self.columns.features[0].rpartition(".")[0] == CENTROID
+        points = np.ascontiguousarray(read_points(column, name, self.metric == "haversine", takes_centroids))
         faults.add(f"{name!r} is null or empty", _is_blank(column))
         faults.add(f"{name!r} is not a point", np.isnan(points).any(axis=1), column)
         for axis, allowed, values in zip(self.columns.features, self._ranges(2), points.T, strict=True):
@@ -158,7 +144,7 @@ class Decoder:
     def _read(self, column: pa.Array, name: str, allowed: _Range, faults: Faults) -> np.ndarray:
         values = self.numbers(column, name)
         if not _all_within(values, allowed):
-            column = _plain(column)
+            column = plain(column)
             faults.add(f"{name!r} is null or empty", _is_blank(column))
             for fault, is_hit in self._diagnose(column, name, values.astype(np.float64), allowed):
                 faults.add(f"{name!r} is {fault}", is_hit, column)
@@ -169,12 +155,22 @@ class Decoder:
     ) -> Iterator[tuple[str, np.ndarray]]:
         low, high, outside = allowed
         is_nan = np.isnan(values)
-        if _is_text(column):
+        if is_text(column):
             yield AMBIGUOUS, is_nan & numerals.needs_mark(column, self.notations.get(name, numerals.PLAIN))
         yield "not a number", is_nan
         yield "infinite", np.isinf(values)
         yield _FEATURE[2], np.abs(values) > LARGEST
         yield outside, (values < low) | (values > high)
+
+
+def numbers_in(column: pa.Array, notation: str) -> np.ndarray:
+    """Return the values of a column, with NaN where there is no number. Text is read in `notation`."""
+    column = plain(column)
+    if is_text(column):
+        return numerals.parse(column, notation)
+    if not pa.types.is_floating(column.type):
+        column = column.cast(pa.float64(), safe=False)
+    return column.to_numpy(zero_copy_only=False)
 
 
 def _precision(kinds: list[pa.DataType]) -> type:
@@ -185,19 +181,20 @@ def _all_within(values: np.ndarray, allowed: _Range) -> bool:
     return not values.size or (allowed[0] <= float(values.min()) and float(values.max()) <= allowed[1])
 
 
-def _plain(column: pa.Array) -> pa.Array:
+def plain(column: pa.Array) -> pa.Array:
     """Decode a dictionary, and turn decimals into text, since Arrow's own cast can miss the nearest float."""
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
     return column.cast(pa.string()) if str(column.type).startswith(("decimal", "string_view")) else column
 
 
-def _is_text(column: pa.Array) -> bool:
+def is_text(column: pa.Array) -> bool:
+    """Tell whether a column that is `plain` holds text."""
     return pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
 
 
 def _is_blank(column: pa.Array) -> np.ndarray:
-    is_blank = pc.equal(numerals.tidy(column), "").fill_null(True) if _is_text(column) else column.is_null()
+    is_blank = pc.equal(numerals.tidy(column), "").fill_null(True) if is_text(column) else column.is_null()
     return is_blank.to_numpy(zero_copy_only=False)
 
 

@@ -1,4 +1,4 @@
-"""Ids are text. Only where one side stores them as numbers does 007 match 7."""
+"""Ids are text. Only where one side stores them as numbers does 007 match 7. How an accent is stored is no matter."""
 
 import numpy as np
 import pyarrow as pa
@@ -35,7 +35,20 @@ def as_number(text: pa.Array) -> pa.Array:
     return pc.if_else(pc.match_substring_regex(text, _DECIMAL), plain, text)
 
 
+def key_of(text: pa.Array, as_numbers: bool) -> pa.Array:
+    """Return the form in which ids are compared: with each accent apart from its letter, as macOS writes them."""
+    if not pc.all(pc.string_is_ascii(text), min_count=0).as_py():
+        text = pc.utf8_normalize(text, "NFD")
+    return as_number(text) if as_numbers else text
+
+
+def is_blank(text: pa.Array) -> np.ndarray:
+    """Mark the ids that are null or empty."""
+    return pc.equal(text.fill_null(""), "").to_numpy(zero_copy_only=False)
+
+
 def hashes_of(text: pa.Array) -> np.ndarray:
+    """Hash each text to 64 bits."""
     return text_hashes(*_buffers(text))
 
 
@@ -51,10 +64,11 @@ def as_bytes(text: pa.Array) -> np.ndarray:
 def places_of(wanted: pa.Array, known: pa.Array, *, as_numbers: bool) -> np.ndarray:
     """Return where each wanted id stands among the known ones, or -1."""
     places = pc.index_in(wanted, known).fill_null(-1).to_numpy().astype(np.int64)
-    if as_numbers and (places < 0).any():
-        keys = as_number(known)
-        sought = as_number(wanted.filter(places < 0))
-        check_spellings(known.filter(pc.is_in(keys, sought)))
+    if (places < 0).any():
+        keys = key_of(known, as_numbers)
+        sought = key_of(wanted.filter(places < 0), as_numbers)
+        if as_numbers:
+            check_spellings(known.filter(pc.is_in(keys, sought)))
         places[places < 0] = pc.index_in(sought, keys).fill_null(-1).to_numpy()
     return places
 

@@ -38,9 +38,14 @@ def find(wanted: str, names: Sequence[str]) -> str:
     raise InputError(f"There is no column {wanted!r}.{hint} The columns are {listed(names)}.")
 
 
+def words_of(name: str) -> list[str]:
+    """Split a name such as `stop_lat` or `StopLat` into its words, in lower case."""
+    return re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower())
+
+
 def axis_of(name: str, *, loosely: bool = False) -> str | None:
     """Return "lat" or "lon" if a word of the name says so, and else None. `loosely` takes y and x for them."""
-    words = re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower())
+    words = words_of(name)
     axes = {axis for axis, pattern in _AXES.items() if any(re.fullmatch(pattern, word) for word in words)}
     if len(axes) == 1:
         return axes.pop()
@@ -77,15 +82,16 @@ def listed(names: Sequence[str]) -> str:
     return ", ".join(repr(name[:60]) for name in names[:_SHOWN]) + more
 
 
-def _bare(name: str) -> str:
+def bare(name: str) -> str:
+    """Return a name without case, spaces and punctuation, so that `From Id` equals `from_id`."""
     return re.sub(r"[\s_`\ufeff\u200b]|(?<![0-9])[.-](?![0-9])", "", folded(name)) or name
 
 
 def _near(wanted: str, names: Sequence[str]) -> list[str]:
-    key = _bare(wanted)
-    by_key = {_bare(name): name for name in names}
+    key = bare(wanted)
+    by_key = {bare(name): name for name in names}
     prefixed = [other for other in by_key if min(len(key), len(other)) > 2 and (key in other or other in key)]
     return [by_key[other] for other in dict.fromkeys(difflib.get_close_matches(key, by_key) + prefixed)][:3]
 
 
-_KEYS: tuple[Callable[[str], str], ...] = (str, folded, _bare)
+_KEYS: tuple[Callable[[str], str], ...] = (str, folded, bare)

@@ -1,4 +1,7 @@
-"""A point in one column: WKB, WKT, a record, "lat, lon", or degrees with minutes and seconds."""
+"""A point in one column: WKB, WKT, GeoJSON, a record, "lat, lon", or degrees with minutes and seconds."""
+
+import json
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
@@ -7,42 +10,82 @@ import pyarrow.compute as pc
 from spark_fair.core.spelling import spelled
 from spark_fair.errors import InputError
 from spark_fair.tables.values import names, numerals, vectors
-from spark_fair.tables.values.spatial import Spatial, geo_library
+from spark_fair.tables.values.extras import optional_library
+from spark_fair.tables.values.spatial import CENTROID, Spatial
 
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _PLAIN = r"\d+(?:[.,]\d+)?"
 _WKT_POINT = rf"^(?i:point) ?\( ?(?P<x>{_NUMBER}) (?P<y>{_NUMBER}) ?\)$"
-_SHAPE = r"^(?i:srid=|[a-z]{5,}\s*(z|m|zm)?\s*(\(|empty))|^0[01][0-9a-fA-F]{16,}$"
+_SHAPE = r"^(?i:srid=|[a-z]{5,}\s*(z|m|zm)?\s*(\(|empty))|^0[01][0-9a-fA-F]{16,}$|^\{"
 _PAIRS = (
     rf"^\(?\s*(?P<y>{_NUMBER})°?(?:\s*[,;]\s*|\s+)(?P<x>{_NUMBER})°?\s*\)?$",
     rf"^\(?\s*(?P<y>[+-]?{_PLAIN})°?(?:\s*;\s*|,?\s+)(?P<x>[+-]?{_PLAIN})°?\s*\)?$",
 )
 _DECIMAL_COMMA = r"^[+-]?\d+,(\d{4,}|0\d+)$"  # one number, and no pair
-_POINT = 0
-_MISSING = -1
 
 
-def read_points(column: pa.Array, name: str, is_degrees: bool) -> np.ndarray:
-    """Return shape (rows, 2): latitude and longitude if `is_degrees`, or else x and y. NaN marks a missing point."""
+def read_points(column: pa.Array, name: str, is_degrees: bool, takes_centroids: bool = False) -> np.ndarray:
+    """Return shape (rows, 2): latitude and longitude if `is_degrees`, or else x and y. NaN marks a missing point.
+
+    A shape that is no point is an error, unless the caller `takes_centroids`.
+    """
+    shapes = _Shapes(name, is_degrees, takes_centroids)
     if pa.types.is_struct(column.type):
-        found = _from_records(column, name)
+        found = _from_records(column, shapes)
     elif "binary" in str(column.type):
-        found = _from_shapes(
-            geo_library("shapely").from_wkb(column.to_numpy(zero_copy_only=False), "ignore"), name, is_degrees
-        )
+        found = shapes.points(optional_library("shapely").from_wkb(column.to_numpy(zero_copy_only=False), "ignore"))
     else:
-        found = _from_text(numerals.tidy(column.cast(pa.string())), name, is_degrees)
+        found = _from_text(numerals.tidy(column.cast(pa.string())), shapes)
     return found[:, ::-1] if is_degrees else found
 
 
-def not_points(name: str, shape: str) -> InputError:
-    return InputError(
-        f"{name} holds a {shape}, and only points can be used. "
-        "Replace each shape by a point first, as with GeoPandas' representative_point(), or explode() for a MultiPoint."
-    )
+@dataclass(frozen=True)
+class _Shapes:
+    """Turns the Shapely geometries of the column `name` into points."""
+
+    name: str
+    is_degrees: bool
+    takes_centroids: bool
+
+    def points(self, shapes: np.ndarray) -> np.ndarray:
+        """Return the x and y of each shape, (n, 2), with NaN for one that is missing or empty."""
+        shapely = optional_library("shapely")
+        for code in np.unique(shapely.get_srid(shapes)):
+            if self.is_degrees and code > 0 and Spatial(self.name, f"EPSG:{code}").plane:
+                raise InputError(
+                    f"Column {self.name!r} is projected, in EPSG:{code}. Use {spelled('metric', 'euclidean')}."
+                )
+        is_extended = shapely.get_num_coordinates(shapes) > 1  # so a MultiPoint of one point is a point
+        if is_extended.any():
+            if not self.takes_centroids:
+                raise self.not_points(shapes[is_extended][0].geom_type)
+            shapes = shapes.copy()
+            shapes[is_extended] = _inner_points(shapes[is_extended])
+        found = np.full((len(shapes), 2), np.nan)
+        coordinates, rows = shapely.get_coordinates(shapes, return_index=True)
+        found[rows] = coordinates
+        return found
+
+    def not_points(self, shape: str) -> InputError:
+        """Make the error for a kind of `shape` that is no point."""
+        return InputError(
+            f"Column {self.name!r} holds a {shape}, and only points can be used. To take the centroid of each shape, "
+            f"use {spelled('point', CENTROID)}. For each point of a MultiPoint, use GeoPandas' explode() first."
+        )
 
 
-def _from_records(column: pa.Array, name: str) -> np.ndarray:
+def _inner_points(shapes: np.ndarray) -> np.ndarray:
+    """Return the centroid of each shape or, where that lies outside it, a point on its surface."""
+    shapely = optional_library("shapely")
+    points = shapely.centroid(shapes)
+    is_outside = ~shapely.intersects_xy(shapes, shapely.get_x(points), shapely.get_y(points))
+    points[is_outside] = shapely.point_on_surface(shapes[is_outside])
+    return points
+
+
+def _from_records(column: pa.Array, shapes: _Shapes) -> np.ndarray:
+    """Read x and y from records: of a latitude and a longitude, or of a type and coordinates as in GeoJSON."""
+    name = shapes.name
     fields = {
         names.axis_of(field.name, loosely=True) or field.name: part
         for field, part in zip(column.type, column.flatten(), strict=True)
@@ -53,8 +96,8 @@ def _from_records(column: pa.Array, name: str) -> np.ndarray:
         raise InputError(
             f"Column {name!r} holds no points. Name its fields with {spelled('lat')} and {spelled('lon')}."
         )
-    for shape in set(pc.unique(fields["type"]).drop_null().to_pylist()) - {"Point"}:
-        raise not_points(f"Column {name!r}", shape)
+    if set(pc.unique(fields["type"]).drop_null().to_pylist()) - {"Point"}:
+        return _from_text(pa.array([json.dumps(each) if each else None for each in column.to_pylist()]), shapes)
     found = np.full((len(column), 2), np.nan)
     is_filled = vectors.lengths(fields["coordinates"]) >= 2
     filled = fields["coordinates"].filter(is_filled)
@@ -62,44 +105,35 @@ def _from_records(column: pa.Array, name: str) -> np.ndarray:
     return found
 
 
-def _from_shapes(shapes: np.ndarray, name: str, is_degrees: bool) -> np.ndarray:
-    shapely = geo_library("shapely")
-    for shape in shapes[~np.isin(shapely.get_type_id(shapes), (_POINT, _MISSING))][:1]:
-        raise not_points(f"Column {name!r}", shape.geom_type)
-    for code in np.unique(shapely.get_srid(shapes)) if is_degrees else ():
-        if code > 0 and Spatial(name, f"EPSG:{code}").plane:
-            raise InputError(f"Column {name!r} is projected, in EPSG:{code}. Use {spelled('metric', 'euclidean')}.")
-    found = np.full((len(shapes), 2), np.nan)
-    coordinates, rows = shapely.get_coordinates(shapes, return_index=True)
-    found[rows] = coordinates
-    return found
-
-
-def _from_text(text: pa.Array, name: str, is_degrees: bool) -> np.ndarray:
+def _from_text(text: pa.Array, shapes: _Shapes) -> np.ndarray:
     """Read x and y from text, trying each way of writing on the rows that the earlier ones left."""
     found = np.full((len(text), 2), np.nan)
     left = np.flatnonzero(~_matches(text.fill_null(""), f"^$|{_DECIMAL_COMMA}"))
     for pattern in (_WKT_POINT, *_PAIRS):
         parts = pc.extract_regex(text.take(left), pattern)
         read = np.column_stack([_numbers(pc.struct_field(parts, axis)) for axis in "xy"])
-        found[left] = read if is_degrees or pattern == _WKT_POINT else read[:, ::-1]
+        found[left] = read if shapes.is_degrees or pattern == _WKT_POINT else read[:, ::-1]
         left = left[np.isnan(read).any(axis=1)]
     is_shape = _matches(text.take(left), _SHAPE)
     if is_shape.any():
-        found[left[is_shape]] = _from_shapes(_shapes(text.take(left[is_shape])), name, is_degrees)
-    if is_degrees and not is_shape.all():
+        found[left[is_shape]] = shapes.points(_parsed_shapes(text.take(left[is_shape])))
+    if shapes.is_degrees and not is_shape.all():
         found[left[~is_shape]] = _from_angles(text.take(left[~is_shape]))
     return found
 
 
-def _shapes(text: pa.Array) -> np.ndarray:
-    shapely = geo_library("shapely")
-    is_hex = _matches(text, "^0")
+def _parsed_shapes(text: pa.Array) -> np.ndarray:
+    """Parse WKT with or without an SRID, hexadecimal WKB and GeoJSON. Text that is none of these gives None."""
+    shapely = optional_library("shapely")
     parts = pc.extract_regex(text, r"(?is)^(?:srid=(?P<code>\d{1,9});)?(?P<shape>.*)")
-    shapes = np.empty(len(text), object)
     written = parts.field("shape").to_numpy(zero_copy_only=False)
+    is_hex = _matches(text, "^0")
+    is_json = _matches(text, r"^\{")
+    is_wkt = ~(is_hex | is_json)
+    shapes = np.empty(len(text), object)
     shapes[is_hex] = shapely.from_wkb(written[is_hex], "ignore")
-    shapes[~is_hex] = shapely.from_wkt(written[~is_hex], "ignore")
+    shapes[is_json] = shapely.from_geojson(written[is_json], "ignore")
+    shapes[is_wkt] = shapely.from_wkt(written[is_wkt], "ignore")
     codes = np.nan_to_num(_numbers(parts.field("code"))).astype(np.intc)
     shapes[codes > 0] = shapely.set_srid(shapes[codes > 0], codes[codes > 0])
     return shapes

@@ -1,33 +1,48 @@
 """What a map file says of its geometry column, and what its coordinate reference system means for distances."""
 
 import json
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from importlib import import_module
 from typing import Any
+
+import pyarrow as pa
 
 from spark_fair.core.spelling import spelled
 from spark_fair.errors import InputError
+from spark_fair.tables.values.extras import optional_library
 
 DEGREES = "OGC:CRS84"  # the default of GeoParquet and GeoJSON
+CENTROID = "centroid"  # As the name of a point, this stands for the centroid of the geometry, unless a column has it.
 
-
-def geo_library(name: str) -> Any:
-    try:
-        return import_module(name)
-    except ImportError:
-        raise InputError(f"Reading this geometry needs {name}, on every node: pip install 'spark-fair[geo]'.") from None
+_EXTENSION = b"ARROW:extension:name"
+_EXTENSION_METADATA = b"ARROW:extension:metadata"
+_NOTED_CRS = b"spark_fair.crs"
 
 
 @dataclass(frozen=True, eq=False)
 class Spatial:
-    """A geometry column. `stated` is its CRS in any form that pyproj reads, or None if it is unknown."""
+    """A geometry column. `stated` is its CRS in any form that pyproj reads, or None if it is unknown.
+
+    `others` are the table's further geometry columns, each with a CRS of its own.
+    """
 
     column: str
     stated: Any
+    others: tuple["Spatial", ...] = ()
+
+    @property
+    def every(self) -> list["Spatial"]:
+        """These are all geometry columns of the table, this one first."""
+        return [replace(self, others=()), *self.others]
+
+    def preferring(self, column: str) -> "Spatial":
+        """Return the description in which `column` is the one in use, if it is a geometry column."""
+        found = primary_of(self.every, column)
+        return found if found is not None and found.column == column else self
 
     def metric(self, asked: str | None) -> str:
+        """Return the metric that was `asked` for if the CRS allows it, or else the one that the CRS calls for."""
         if self.stated is None and asked is None:
             raise InputError(
                 f"Column {self.column!r} has no CRS. Set one, or say what it holds: {spelled('metric', 'haversine')} "
@@ -58,14 +73,14 @@ class Spatial:
         if self.stated is not None and is_other and (plane is not None or metric == "haversine"):
             raise InputError(
                 f"Column {self.column!r} is in {self.plane or 'degrees'}, and {whose} in {plane or 'degrees'}. "
-                "Convert it first, as with GeoPandas' to_crs."
+                "Convert both to one CRS, as with GeoPandas' to_crs."
             )
 
     @cached_property
     def _crs(self) -> Any:
-        if self.stated is None or (isinstance(self.stated, str) and self.stated == DEGREES):
+        if self.stated is None or (isinstance(self.stated, str) and self.stated in (DEGREES, "EPSG:4326")):
             return None
-        pyproj = geo_library("pyproj")
+        pyproj = optional_library("pyproj", "this CRS")
         try:
             crs = pyproj.CRS.from_user_input(self.stated)
         except pyproj.exceptions.CRSError as error:
@@ -75,28 +90,64 @@ class Spatial:
         return crs
 
 
-def spatial_of(metadata: Mapping[bytes, bytes] | None) -> Spatial | None:
-    """Read the geometry column from the metadata of a GeoParquet file."""
+def primary_of(found: Sequence[Spatial], primary: str | None) -> Spatial | None:
+    """Describe a table's geometry columns as one: the `primary` column, or else "geometry", or else the first."""
+    ranked = sorted(found, key=lambda each: (each.column != primary, each.column != "geometry"))
+    return replace(ranked[0], others=tuple(ranked[1:])) if ranked else None
+
+
+def spatial_of(schema: pa.Schema) -> Spatial | None:
+    """Read the geometry columns from the metadata of GeoParquet, or else from that of each field."""
+    found = {field.name: described for field in schema if (described := _spatial_of_field(field)) is not None}
     try:
-        geo = json.loads((metadata or {})[b"geo"])
-        return Spatial(geo["primary_column"], geo["columns"][geo["primary_column"]].get("crs", DEGREES))
+        geo = json.loads((schema.metadata or {})[b"geo"])
+        primary = geo["primary_column"]
+        found |= {name: Spatial(name, column.get("crs", DEGREES)) for name, column in geo["columns"].items()}
     except (KeyError, TypeError, ValueError, AttributeError):
-        return None
+        primary = None
+    return primary_of([each for each in found.values() if each.column in schema.names], primary)
 
 
 def geo_metadata(column: str, crs: Any) -> dict[str, str]:
-    """Write the metadata that `spatial_of` reads."""
+    """Write the metadata of a schema that `spatial_of` reads."""
     return {"geo": json.dumps({"primary_column": column, "columns": {column: {"crs": crs}}})}
 
 
+def geometry_field(field: pa.Field, crs: str | None) -> pa.Field:
+    """Mark a field as a geometry in `crs`, for `spatial_of`."""
+    return field.with_metadata({**(field.metadata or {}), _NOTED_CRS: json.dumps(crs)})
+
+
 def common_spatial(found: Mapping[str, Spatial | None]) -> Spatial | None:
-    """Return the geometry column of several files, given by their paths, which must agree."""
+    """Return the geometry columns of several files, given by their paths, which must agree."""
     (path, first), *others = found.items()
     for other_path, other in others:
-        if first is None or other is None or first.stated is None or other.stated is None:
-            is_alike = (first and vars(first)) == (other and vars(other))
-        else:
-            is_alike = first.column == other.column and (first.stated == other.stated or first.plane == other.plane)
-        if not is_alike:
+        ours = first.every if first else []
+        theirs = other.every if other else []
+        if len(ours) != len(theirs) or not all(map(_is_alike, ours, theirs)):
             raise InputError(f"{path} and {other_path} differ in their CRS or geometry column. Convert them to one.")
     return first
+
+
+def _is_alike(one: Spatial, other: Spatial) -> bool:
+    if one.column != other.column or (one.stated is None) != (other.stated is None):
+        return False
+    return one.stated == other.stated or one.plane == other.plane
+
+
+def _spatial_of_field(field: pa.Field) -> Spatial | None:
+    """Describe a field that `geometry_field` has marked, or one of a GeoArrow type, registered or not."""
+    metadata = field.metadata or {}
+    if _NOTED_CRS in metadata:
+        return Spatial(field.name, json.loads(metadata[_NOTED_CRS]))
+    name = metadata.get(_EXTENSION, b"").decode(errors="replace")
+    described = metadata.get(_EXTENSION_METADATA)
+    if isinstance(field.type, pa.ExtensionType):
+        name = field.type.extension_name
+        described = field.type.__arrow_ext_serialize__()
+    if not name.startswith("geoarrow."):
+        return None
+    try:
+        return Spatial(field.name, json.loads(described or "{}").get("crs"))
+    except (ValueError, AttributeError):
+        return Spatial(field.name, None)

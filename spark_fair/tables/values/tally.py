@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass, field
+from decimal import ROUND_CEILING, Context, Decimal
+from fractions import Fraction
 
 import numpy as np
 import pyarrow as pa
@@ -12,7 +14,12 @@ from spark_fair.core.spelling import spelled, with_flags
 from spark_fair.errors import EmptyInputError, InputError
 from spark_fair.kernels.hashing import row_hashes
 
+# A reason that ends in one of these has a remedy of its own.
 AMBIGUOUS = "ambiguous"
+NEGATIVE_LENGTH = "a negative distance"
+
+_LEAST_MAGNITUDE = 1e-150  # Below this, squares vanish.
+_EXACTLY = 1 + 1e-12  # Rows that hold exactly the allowed share are not lost to rounding.
 
 
 @dataclass(frozen=True)
@@ -20,7 +27,11 @@ class Tally:
     """What a pass saw. Tallies add up to the same total in any order.
 
     `invalid` counts each bad row once, under its first fault. `examples` holds one value for each reason.
-    `fingerprint` is the sum of the valid rows' hashes, modulo 2**64.
+    `fingerprint` is the sum of the valid rows' hashes, modulo 2**64. `magnitude` is the largest coordinate in size, if
+    distances are Euclidean.
+
+    Under a matrix, a row of positive weight that reaches no site is either invalid, or is counted in `spared` as an
+    outlier. `siteless_weight` is the exact weight of both kinds.
     """
 
     rows: int = 0
@@ -28,6 +39,9 @@ class Tally:
     examples: dict[str, str] = field(default_factory=dict)
     fingerprint: int = 0
     widths: frozenset[int] = frozenset()
+    magnitude: float = 0.0
+    spared: dict[str, int] = field(default_factory=dict)
+    siteless_weight: Fraction = Fraction()
 
     @property
     def width(self) -> int:
@@ -46,6 +60,9 @@ class Tally:
             dict(examples),
             (self.fingerprint + other.fingerprint) % 2**64,
             frozenset(sorted(self.widths | other.widths)[:8]),
+            max(self.magnitude, other.magnitude),
+            dict(sorted((Counter(self.spared) + Counter(other.spared)).items())),
+            self.siteless_weight + other.siteless_weight,
         )
 
     def check(self, on_invalid: str) -> None:
@@ -55,8 +72,33 @@ class Tally:
             raise EmptyInputError(
                 "The input has no rows." + with_flags(" If there is a --where filter, no row passes it.")
             )
-        if not self.usable:
-            raise InputError(f"None of the {self.rows:,} rows can be used: {self._faults()}.")
+        if self.usable == sum(self.spared.values()):
+            raise InputError(f"None of the {self.rows:,} rows can be used: {self._faults()}.{self._hints()}")
+        if 0 < self.magnitude < _LEAST_MAGNITUDE:
+            raise InputError(
+                f"No coordinate is above {self.magnitude:.3g} in size, which is too small to measure. Scale them up."
+            )
+
+    def check_spared(self, outliers: float, reached_weight: float) -> None:
+        """Refuse rows that reach no site if they hold more than the share of `outliers`."""
+        share = float(self.siteless_weight) / (float(self.siteless_weight) + reached_weight)
+        if self.spared and share > outliers * _EXACTLY:
+            enough = float(Context(prec=2, rounding=ROUND_CEILING).normalize(Decimal(repr(share))))
+            raise InputError(
+                f"The rows that reach no site hold {share:.1%} of the weight, which is more than "
+                f"{spelled('outliers', outliers)} allows: {self._faults()}. Correct them, use "
+                f"{spelled('outliers', enough)} or more, or leave them out with {spelled('on_invalid', 'drop')}."
+            )
+
+    def siteless_warnings(self) -> list[str]:
+        """State the weight of the rows that reach no site, and what became of them."""
+        if not self.siteless_weight:
+            return []
+        fate = "are outliers" if self.spared else "are left out of the fit"
+        return [
+            f"Rows with a weight of {float(self.siteless_weight):,.10g} in all reach no site, and {fate}. "
+            "They count in each share within a distance, and not in the mean."
+        ]
 
     def check_rows(self, on_invalid: str | None, scope: str = "") -> None:
         """Raise InputError for the bad rows of a part of the input, which may be empty. `scope` names the part.
@@ -83,10 +125,22 @@ class Tally:
                 remedy = "Check the columns."
             raise InputError(
                 f"{self.rows - self.usable:,} of {self.rows:,} rows{scope} cannot be used: {self._faults()}. {remedy}"
+                + self._hints()
             )
 
+    def _hints(self) -> str:
+        hints = ""
+        if any(reason.endswith(NEGATIVE_LENGTH) for reason in self.invalid):
+            hints += f" If such a value stands for no route, name it, as in {spelled('unreachable', -1)}."
+        if self.siteless_weight and not self.spared and self.usable:
+            hints += (
+                f" Those that reach no site have a weight of {float(self.siteless_weight):,.10g}, "
+                f"and may also be {spelled('outliers')}."
+            )
+        return hints
+
     def _faults(self, shown: int = 4) -> str:
-        ranked = sorted(self.invalid.items(), key=lambda item: (-item[1], item[0]))
+        ranked = sorted((self.invalid | self.spared).items(), key=lambda item: (-item[1], item[0]))
         more = [f"and {len(ranked) - shown} more kinds of fault"] if len(ranked) > shown else []
         return "; ".join([self._fault(*item) for item in ranked[:shown]] + more)
 
