@@ -45,7 +45,8 @@ class StepParameters:
     """Differences below this share are not worth a step of their own; a lower one spends more time on less gain."""
     patience: int = 8
     """A target is given up after this many failures; more reach harder targets, and waste more on impossible ones."""
-    haste: int = 4
+    haste: int = 2
+    """A step longer than `short` is halved after this many failures; more reach further, and waste more bursts."""
     first_rise: float = 1.35
     """The first target of the lower bound is this factor above FairCenter's; a higher one often cannot be proven."""
     slow_gain: float = 0.02
@@ -76,10 +77,12 @@ class SwapParameters:
 
     rounds: int = 4
     """Rows are added this often to one draw of trial sites; that is cheaper than a new draw, but the sites go stale."""
-    steps: int = 2
-    """More swaps for each core row cover harder cores, but delay the fresh trial sites that often help more."""
+    steps: int = 50
+    """More swaps for each center in a round cover harder cores, but delay the fresh trial sites that often help more."""
     tried: int = 40
     """A swap that weighs more sites is better, and dearer."""
+    window: int = 256
+    """A swap looks at up to this many centers and uncovered rows; with a large k, more find better swaps but slowly."""
     all_sites: int = 4000
     """Up to this many sites all are tried, which misses none; with more, a draw is quicker."""
     draws: int = 10
@@ -90,11 +93,8 @@ class SwapParameters:
     """This many sites for each center that earlier swaps opened are tried again; more of them dilute the fresh ones."""
     exact_pairs: int = 2500
     """HiGHS settles covers of up to this many pairs where swaps fail; at twice as many a call can take ten seconds."""
-    slack_axes: int = 4
-    """From this many dimensions on, swaps aim below α to cover the rows between the core's, which can cost more."""
-    slack: float = 0.5
-    decay: float = 0.8
-    bonus: float = 0.05
+    slack: float = 0.05
+    """For each axis, swaps aim this share of the step below α; more covers the rows between the core's, and can fail."""
 
 
 @dataclass(frozen=True)
@@ -113,8 +113,12 @@ class PriceParameters:
     """New sites lie this share of the reach apart; nearer ones limit the same prices, and farther ones leave gaps."""
     light: float = 0.9
     """A load or a cover below this is clearly short of 1; a higher value reacts to more faults, and to more noise."""
-    first_price: float = 0.005
-    """A new row's price and a new site's share start at this; higher ones count sooner, but upset the others."""
+    share_rate: float = 4.0
+    """A share follows its site's load this fast; a higher rate needs fewer steps, until it overshoots."""
+    faint: float = 0.001
+    """A price or a share below this counts as 0; a higher value makes steps sparser, and loses more of the total."""
+    depth: float = 7.0
+    """Prices and shares start this factor above faint, and fall no further below it; more take longer to turn round."""
     exact_pairs: int = 10_000
     """HiGHS prices cores of up to this many pairs where the steps stall; it is exact, but far slower on large ones."""
 
@@ -127,6 +131,10 @@ class OutlierParameters:
     """The core has this many more rows for each outlier; more judge better whom to leave out, and slow each swap."""
     first_weight: float = 10.0
     """A usual row is at first given up at this weight; a higher one tries longer to cover rows that are hopeless."""
+    forced_share: float = 0.75
+    """This share of the swaps must cover a row, even at a loss; more explore further, and polish the outliers less."""
+    price_rate: float = 0.05
+    """The outliers' price moves at this rate; a higher one finds it sooner, until the other prices cannot follow."""
 
 
 @dataclass(frozen=True)

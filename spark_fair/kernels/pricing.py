@@ -1,19 +1,36 @@
-"""Near-optimal prices for the linear relaxation of a set cover, by multiplicative primal and dual steps."""
+"""Near-optimal prices for the linear relaxation of a set cover, by multiplicative primal and dual steps.
+
+Rows have prices and sites have shares. A site's *load* is the total price of its rows, and a row's *cover* is the total
+share of its sites. At the optimum no load is above 1, and no cover is below 1.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from spark_fair.kernels.compiled import inner, kernel
 from spark_fair.kernels.cover import Cover
 
-FAINT = 1e-3  # a price or share below this counts as 0, which makes most steps sparse, but it can grow back
-_SHARE_RATE = 4  # how fast a share follows its site's load: faster ones overshoot
-_PRICE_FACTORS = 0.5, 4.0  # a price moves by the root of its row's cover, cut to this range
-_LEAST_LOG_SHARE, _FAINT_LOG_SHARE = -10.0, -7.0  # a lower floor would take longer to grow back from
-_MOST_PRICE = 2.0  # no price above 1 is of use
-_LEVEL_RATE = 0.05  # far slower than prices and shares, which must settle in between
-_LEVELLINGS = 3  # further ones gain next to nothing
+_ITEM_WORK = 12  # This calibrates counted work: a step for one row or one site takes as long as reading so many pairs.
+
+
+class PriceRates(NamedTuple):
+    """How `balance_prices` moves prices and shares."""
+
+    steps: int
+    share_rate: float
+    """The most by which the logarithm of a share changes in a step."""
+    fade: float
+    """The part of that logarithm which is lost in each step."""
+    outlier_rate: float
+    """The power of the outliers' mass by which their price is multiplied in a step."""
+    faint_price: float
+    """A lower price counts as 0, which makes most steps sparse, but it can grow back."""
+    faint_share: float
+    """A lower share counts as 0, but it can grow back."""
+    depth: float
+    """No price or share falls more than this factor below the faint one."""
 
 
 @kernel
@@ -21,65 +38,92 @@ def balance_prices(
     cover: Cover,
     prices: np.ndarray,
     log_shares: np.ndarray,
-    steps: int,
-    fade: float,
-    faint: float,
+    rates: PriceRates,
     masses: np.ndarray,
-    level: float,
+    outlier_price: float,
 ) -> tuple[np.ndarray, np.ndarray, int, float]:
-    """Open more of each site whose load is above 1, and lower the price of each row that is covered more than once.
+    """Open more of each site whose load is above 1, and lower the price of each row whose cover is above 1.
 
-    A site's load is the total price of its rows. Shares `fade` a little each step and prices look one step ahead:
-    without those two the pair would circle the optimum for ever. Returns the mean prices and shares of the later
-    half of the steps, the work done and the new `level`.
+    It changes `prices` and `log_shares` in place. Returns the mean prices and the mean shares over the later half of
+    the steps, the work done, and the new `outlier_price`. Shares fade a little and prices look one step ahead, or else
+    the two would circle the optimum for ever.
 
-    With outliers, whose `masses` may add up to 1, no price exceeds `level` times its row's mass. The level follows
-    the mass that the rows at that limit leave uncovered. Without them `masses` is empty.
+    With outliers, whose `masses` may add up to 1, no price exceeds `outlier_price` times its row's mass, and that price
+    follows the mass which the rows at the limit leave uncovered. Without outliers `masses` is empty.
     """
-    loads, shares, mean_shares = np.empty(len(log_shares)), np.empty(len(log_shares)), np.zeros(len(log_shares))
-    covered, before, mean_prices = np.empty(len(prices)), np.empty(len(prices)), np.zeros(len(prices))
-    work = 0
-    for step in range(steps):
-        part = (step >= steps // 2) / (steps - steps // 2)
-        work += _spread(prices, faint, cover.site_starts, cover.sites, loads)
+    loads = np.empty(len(log_shares))
+    shares = np.empty(len(log_shares))
+    covers = np.empty(len(prices))
+    last_covers = np.empty(len(prices))
+    mean_shares = np.zeros(len(log_shares))
+    mean_prices = np.zeros(len(prices))
+    faint_log_share = math.log(rates.faint_share)
+    least_log_share = math.log(rates.faint_share / rates.depth)
+    least_price = rates.faint_price / rates.depth
+    first_counted = rates.steps // 2
+    work = rates.steps * _ITEM_WORK * (len(loads) + len(prices))
+
+    for step in range(rates.steps):
+        weight = 1 / (rates.steps - first_counted) if step >= first_counted else 0.0
+        work += _spread(prices, rates.faint_price, cover.site_starts, cover.sites, loads)
         for site in range(len(loads)):
-            pull = _SHARE_RATE * (loads[site] - 1) / (loads[site] + 1)
-            log_shares[site] = max((1 - fade) * log_shares[site] + pull, _LEAST_LOG_SHARE)
-            shares[site] = math.exp(log_shares[site]) if log_shares[site] > _FAINT_LOG_SHARE else 0.0
-            mean_shares[site] += part * shares[site]
-        work += _spread(shares, FAINT, cover.row_starts, cover.rows, covered) + 12 * (len(loads) + len(prices))
-        spared = 0.0
+            pull = rates.share_rate * (loads[site] - 1) / (loads[site] + 1)
+            log_shares[site] = max((1 - rates.fade) * log_shares[site] + pull, least_log_share)
+            shares[site] = math.exp(log_shares[site]) if log_shares[site] > faint_log_share else 0.0
+            mean_shares[site] += weight * shares[site]
+
+        work += _spread(shares, rates.faint_share, cover.row_starts, cover.rows, covers)
+        left_out = 0.0
         for row in range(len(prices)):
-            now = covered[row] + FAINT
-            ahead = min(max(now * now / before[row] if step else now, _PRICE_FACTORS[0]), _PRICE_FACTORS[1])
-            prices[row] = min(max(prices[row] / math.sqrt(ahead), faint / 10), _MOST_PRICE)
-            if len(masses) and prices[row] >= min(level * masses[row], _MOST_PRICE):
-                prices[row] = min(level * masses[row], _MOST_PRICE)
-                spared += masses[row] * max(1 - now, 0.0)
-            before[row] = now
-            mean_prices[row] += part * prices[row]
-        level *= min(max(spared, _PRICE_FACTORS[0]), 1 / _PRICE_FACTORS[0]) ** _LEVEL_RATE
-    return mean_prices, mean_shares, work, level
+            now = covers[row] + rates.faint_share
+            next_cover = now * now / last_covers[row] if step else now
+            last_covers[row] = now
+            price = prices[row] / _at_most_twofold(math.sqrt(next_cover))
+            price = min(max(price, least_price), 2.0)  # At 1 a row fills a site alone; above, it still forces one open.
+            if len(masses) and price >= min(outlier_price * masses[row], 2.0):
+                price = min(outlier_price * masses[row], price)
+                left_out += masses[row] * max(1 - now, 0.0)
+            prices[row] = price
+            mean_prices[row] += weight * price
+        if len(masses):
+            outlier_price *= _at_most_twofold(left_out) ** rates.outlier_rate
+    return mean_prices, mean_shares, work, outlier_price
 
 
 @kernel
-def level_prices(cover: Cover, prices: np.ndarray, faint: float) -> np.ndarray:
-    """Prices under which no load is above 1: each is divided by the highest load among its row's sites, in turns."""
-    level, loads = np.empty(len(prices)), np.empty(len(cover.row_starts) - 1)
-    for turn in range(_LEVELLINGS):
-        source = level if turn else prices
-        _spread(source, faint, cover.site_starts, cover.sites, loads)
-        for row in range(len(prices)):
+def feasible_prices(cover: Cover, prices: np.ndarray, faint_price: float) -> np.ndarray:
+    """Return prices under which no load is above 1, by dividing each by the highest load among its row's sites.
+
+    That is done twice: the first turn removes the overloads, and the second takes up the room which that has made.
+    """
+    result = np.where(prices >= faint_price, prices, 0.0)
+    loads = np.empty(len(cover.row_starts) - 1)
+    for _ in range(2):
+        _spread(result, faint_price, cover.site_starts, cover.sites, loads)
+        for row in range(len(result)):
+            if result[row] < faint_price:
+                result[row] = 0.0
+                continue
             peak = 0.0
-            if source[row] >= faint:
-                for at in range(cover.site_starts[row], cover.site_starts[row + 1]):
-                    peak = max(peak, loads[cover.sites[at]])
-            level[row] = source[row] / peak if peak else source[row] * (source[row] >= faint)
-    return level
+            for at in range(cover.site_starts[row], cover.site_starts[row + 1]):
+                peak = max(peak, loads[cover.sites[at]])
+            if peak > 0:
+                result[row] /= peak
+    return result
+
+
+@inner
+def _at_most_twofold(factor: float) -> float:
+    """Limit a factor, so that one step at most halves or doubles a value."""
+    return min(max(factor, 0.5), 2.0)
 
 
 @inner
 def _spread(amounts: np.ndarray, faint: float, starts: np.ndarray, members: np.ndarray, totals: np.ndarray) -> int:
+    """Set `totals` to the sum of the amounts whose list holds each member. Returns the number of pairs read.
+
+    The i-th amount's list is `members[starts[i] : starts[i + 1]]`. Amounts below `faint` are skipped.
+    """
     work = 0
     for member in range(len(totals)):
         totals[member] = 0.0

@@ -36,7 +36,8 @@ class Core:
     def add(self, net: Net, goal: Goal, violated: np.ndarray) -> np.ndarray:
         """Add a few of the `violated` rows, at the usual weight. Returns their places in `rows`."""
         known = len(self.rows)
-        new = rows_to_add(net, goal, violated[~np.isin(violated, self.rows, kind="table")])
+        unknown = violated[~np.isin(violated, self.rows, kind="table")]
+        new = rows_to_add(net, goal, unknown, 2 * net.outlier_count)  # That is more than can be left out, twice over.
         usual = int(np.median(self.weights)) if known else 1
         self.rows = np.append(self.rows, new)
         self.weights = np.append(self.weights, np.full(len(new), usual))
@@ -54,8 +55,7 @@ class Core:
         uncovered = self.rows[strain > 1]
         most = net.per_center(parameters.CORE.rows) + parameters.OUTLIER.rows * net.outlier_count
         if len(self.rows) > most:
-            urgency = strain + parameters.SWAP.bonus * np.log(self.weights)
-            self._keep(np.argsort(-urgency, kind="stable")[: most - net.per_center(parameters.CORE.new_rows)])
+            self._keep(np.argsort(-strain, kind="stable")[: most - net.per_center(parameters.CORE.new_rows)])
         self._keep(net.in_order(self.rows)[1])
         return uncovered
 
@@ -63,11 +63,6 @@ class Core:
         """Record the weights with which a run of swaps has left the rows at `places`."""
         self.weights[places] = weights
         self.outlier_weight = outlier_weight
-
-    def fade_weights(self) -> None:
-        """Lower all weights after a failure, so that old trouble does not hide new."""
-        self.weights = np.ceil(parameters.SWAP.decay * self.weights).astype(np.int64)
-        self.outlier_weight *= parameters.SWAP.decay
 
     def add_elite(self, net: Net, sites: np.ndarray, openings: np.ndarray) -> None:
         """Put the `sites` that a run of swaps has opened most often at the head of the elite."""

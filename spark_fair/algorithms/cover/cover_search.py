@@ -11,7 +11,7 @@ from spark_fair.algorithms.cover.highs import exact_cover, exact_pairs_after
 from spark_fair.algorithms.cover.net import NOTHING, WHOLE, CoverModel, Net, PartialScans
 from spark_fair.algorithms.cover.trial_sites import seed_from, trial_sites
 from spark_fair.algorithms.passes.reach import Goal
-from spark_fair.kernels.swaps import UNCOVERED, WORK, coverage_of, partial_swap_search, swap_search
+from spark_fair.kernels.swaps import UNCOVERED, WORK, SwapLimits, coverage_of, partial_swap_search, swap_search
 
 # Calibrations of counted work, in about nanoseconds.
 _SWAP_WORK = 2.5  # One pair that the swap search reads.
@@ -133,7 +133,6 @@ class CoverSearch:
         for turn in range(parameters.SWAP.rounds):
             slots, is_covered = self._swap(model, places, slots, keep)
             if not is_covered:
-                core.fade_weights()
                 if turn > 0:  # The sites were drawn without the new rows in mind, so this says little of the goal.
                     return Attempt(Verdict.UNFINISHED, model.sites[slots])
                 if len(sites) < net.site_count or len(model.cover.rows) > exact_pairs:
@@ -143,7 +142,7 @@ class CoverSearch:
                     return Attempt(verdict, model.sites[slots])
 
             centers = model.sites[slots]
-            violated, fair_cost = self._separate(goal, centers, scan_work)
+            violated, fair_cost = self._separate(goal, centers, scan_work, to_beat)
             if not len(violated):
                 return Attempt(Verdict.COVERED, centers, fair_cost)
             new = core.add(net, goal, violated)
@@ -165,14 +164,17 @@ class CoverSearch:
         rows = core.rows[places]
         state = coverage_of(model.cover, slots, core.weights[places], keep.room(model.sites[slots]))
         is_kept = np.isin(model.sites, keep.sites)
-        steps = parameters.SWAP.steps * len(rows)
-        arguments = (model.cover, state, is_kept, steps, parameters.SWAP.tried, seed_from(self._random))
+        tuned = parameters.SWAP
+        limits = SwapLimits(net.per_center(tuned.steps), tuned.tried, tuned.window)
+        arguments = (model.cover, state, is_kept, limits, seed_from(self._random))
         outlier_weight = core.outlier_weight
         if net.masses is None:
             swap_search(*arguments)
         else:
             rise = 1 / parameters.OUTLIER.first_weight
-            outlier_weight = partial_swap_search(*arguments, net.masses[rows], outlier_weight, rise)[1]
+            outlier_weight = partial_swap_search(
+                *arguments, net.masses[rows], outlier_weight, rise, parameters.OUTLIER.forced_share
+            )
         net.spend(_SWAP_WORK * state.totals[WORK] + _SETUP_WORK * len(model.cover.rows))
         core.set_weights(places, state.weights, outlier_weight)
         core.add_elite(net, model.sites, state.openings)
@@ -187,10 +189,11 @@ class CoverSearch:
             return slots, Verdict.IMPOSSIBLE if is_impossible else Verdict.FAILED
         return np.append(found, np.setdiff1d(slots, found))[: len(slots)], Verdict.COVERED
 
-    def _separate(self, goal: Goal, centers: np.ndarray, work: float) -> tuple[np.ndarray, float]:
+    def _separate(self, goal: Goal, centers: np.ndarray, work: float, to_beat: float = 0.0) -> tuple[np.ndarray, float]:
         """Find rows of the net that violate `goal`, for about that `work`. Also returns the centers' fair cost.
 
-        Only a scan of the whole net returns no rows, or a finite cost.
+        A part of the net is scanned first. All of it follows if the centers meet the goal in that part, or are fair
+        there and cost less than `to_beat`.
         """
         net = self.net
         if net.masses is not None:
@@ -201,7 +204,7 @@ class CoverSearch:
         violated, cost, is_fair = net.missed(goal, centers, most, part)
         self._scans.resize(net.work - started, work)
         if part != WHOLE:
-            if len(violated) * part[1] > net.free:
+            if len(violated) and not (is_fair and cost < to_beat):
                 return violated, np.inf
             violated, cost, is_fair = net.missed(goal, centers, most)
         return violated, cost if is_fair else np.inf

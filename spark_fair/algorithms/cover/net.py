@@ -250,16 +250,16 @@ class PartialScans:
         self._parts = int(np.clip(spent * self._parts / wanted, 1, parameters.CORE.most_parts))
 
 
-def rows_to_add(net: Net, goal: Goal, violated: np.ndarray) -> np.ndarray:
+def rows_to_add(net: Net, goal: Goal, violated: np.ndarray, sample_size: int) -> np.ndarray:
     """Pick the few of the `violated` rows, which come worst first, that stand for the rest by lying apart.
 
-    With outliers the weight of the rows counts and no row can stand for others, so an even sample is added.
+    An even sample of `sample_size` rows is added. With outliers that is needed, since the weight of the rows counts.
     """
     core = parameters.CORE
     candidates = spread_evenly(violated, net.per_center_compared(core.candidates))
     apart = core.apart * net.reach(goal, candidates)
     picked = net.rows_apart(candidates, apart, net.per_center_compared(core.new_rows))
-    return np.append(picked, np.setdiff1d(spread_evenly(violated, 2 * net.outlier_count), picked))
+    return np.append(picked, np.setdiff1d(spread_evenly(violated, sample_size), picked))
 
 
 def undominated(

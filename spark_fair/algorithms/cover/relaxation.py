@@ -16,7 +16,7 @@ from spark_fair.algorithms.cover.net import NOTHING, WHOLE, CoverModel, Net, Par
 from spark_fair.algorithms.passes.allowance import carried
 from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.kernels.meetings import Part
-from spark_fair.kernels.pricing import FAINT, balance_prices, level_prices
+from spark_fair.kernels.pricing import PriceRates, balance_prices, feasible_prices
 
 _STEP_WORK = 0.8  # This calibrates counted work: about the nanoseconds for each pair that a step reads.
 
@@ -96,7 +96,9 @@ class Relaxation:
         if part != WHOLE and self._total(rows, kept_prices / peaks) > net.free:
             part = WHOLE
             loads, peaks = net.loads(goal, rows, kept_prices, parameters.PRICE.light, part)
-        self._add(rows_to_add(net, goal, thin[~np.isin(thin, self._rows)]), self._sites_to_add(goal, loads))
+        self._add(
+            rows_to_add(net, goal, thin[~np.isin(thin, self._rows)], net.outlier_count), self._sites_to_add(goal, loads)
+        )
 
         if part != WHOLE:
             return Round(NOTHING, np.empty(0), 0.0)
@@ -106,7 +108,7 @@ class Relaxation:
     @property
     def _faint_price(self) -> float:
         """The price below which a row is ignored. Outliers share their price, so with many of them it is lower."""
-        return FAINT * min(self.net.per_center(1) / max(self.net.outlier_count, 1), 1)
+        return parameters.PRICE.faint * min(self.net.per_center(1) / max(self.net.outlier_count, 1), 1)
 
     def _total(self, rows: np.ndarray, prices: np.ndarray) -> float:
         return prices.sum() - carried(prices, self.net.masses_of(rows))
@@ -139,24 +141,26 @@ class Relaxation:
         """Take some steps from the last prices and shares. Returns prices that overload no known site, and shares."""
         tuned = parameters.PRICE
         masses = np.empty(0) if self.net.masses is None else self.net.masses[self._rows]
+        rates = PriceRates(
+            steps=tuned.steps,
+            share_rate=tuned.share_rate,
+            fade=tuned.fade,
+            outlier_rate=parameters.OUTLIER.price_rate,
+            faint_price=self._faint_price,
+            faint_share=tuned.faint,
+            depth=tuned.depth,
+        )
         prices, shares, work, self._outlier_price = balance_prices(
-            model.cover,
-            self._prices,
-            self._log_shares,
-            tuned.steps,
-            tuned.fade,
-            self._faint_price,
-            masses,
-            self._outlier_price,
+            model.cover, self._prices, self._log_shares, rates, masses, self._outlier_price
         )
         self.net.spend(_STEP_WORK * work)
         self._smooth_prices = tuned.smoothing * self._smooth_prices + (1 - tuned.smoothing) * prices
-        return level_prices(model.cover, self._smooth_prices, self._faint_price), shares
+        return feasible_prices(model.cover, self._smooth_prices, self._faint_price), shares
 
     def _thin_rows(self, goal: Goal, shares: np.ndarray, part: Part, is_exact: bool) -> np.ndarray:
         """Note which sites the `shares` open, and return rows of the net that they cover clearly less than once."""
         net = self.net
-        is_open = shares > (0 if is_exact else FAINT)
+        is_open = shares > (0 if is_exact else parameters.PRICE.faint)
         self.opened = self._sites[is_open]
         below = 1 - _SOLVER_TOLERANCE if is_exact else parameters.PRICE.light
         if net.masses is None:
@@ -182,13 +186,13 @@ class Relaxation:
         covered = np.add.reduceat(np.append(shares[cover.sites], 0), cover.site_starts[:-1])
         loads = np.add.reduceat(np.append(prices[cover.rows], 0), cover.row_starts[:-1])
         self._keep_rows((self._prices > self._faint_price) | (prices > 0) | (covered * light < 1))
-        is_kept = (self._log_shares > math.log(FAINT)) | (loads > light)
+        is_kept = (self._log_shares > math.log(parameters.PRICE.faint)) | (loads > light)
         self._sites = self._sites[is_kept]
         self._log_shares = self._log_shares[is_kept]
 
     def _add(self, rows: np.ndarray, sites: np.ndarray) -> None:
         """Add rows and sites. Each row brings its nearest site, or nothing would limit its price."""
-        first = parameters.PRICE.first_price
+        first = parameters.PRICE.faint * parameters.PRICE.depth
         self._rows, firsts = self.net.in_order(np.append(self._rows, rows))
         self._prices = np.append(self._prices, np.full(len(rows), first))[firsts]
         self._smooth_prices = np.append(self._smooth_prices, np.zeros(len(rows)))[firsts]

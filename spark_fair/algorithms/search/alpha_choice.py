@@ -40,13 +40,19 @@ def choose_alpha(workspace: Workspace, start: np.ndarray) -> Probe:
     """Find the α at which α × cost seems least, in about one epoch. Returns it with centers that meet it on the net."""
     probes = [_rated(workspace.net(), start, math.inf)]
     tried: list[float] = []
-    alphas = [parameters.PROBE.first_alpha, math.inf]
+    first_alphas = [parameters.PROBE.first_alpha, math.inf]
+    alphas = first_alphas
     for phase in range(1, parameters.EFFORT.phases + 1):
         probes += probe(workspace, [(alpha, _start_for(alpha, probes)) for alpha in alphas])
         tried += alphas
-        if phase % parameters.NET.separation_phases == 0 and not workspace.problem.is_sure:
-            probes = _rate_again(workspace, probes)
         alphas = _most_promising(probes, tried)
+        if phase == parameters.NET.separation_phases and not workspace.problem.is_sure:
+            best = min(probes, key=_product)
+            again = _rated_with_violated_rows(workspace, best)
+            if again.cost > best.cost * (1 + parameters.PROBE.rise):  # The net has flattered the probes: start anew.
+                probes = [again]
+                tried = []
+                alphas = first_alphas
         if not alphas:
             break
     return min(probes, key=_product)
@@ -83,18 +89,12 @@ def _rated(net: Net, centers: np.ndarray, alpha: float) -> Probe:
     return Probe(centers, step_up(rated.alpha), rated.cost)
 
 
-def _rate_again(workspace: Workspace, probes: list[Probe]) -> list[Probe]:
-    """Add the rows that the best probe serves worst, and rate the probes again until the best has the new figures."""
-    *stale, best = sorted(probes, key=_product, reverse=True)
+def _rated_with_violated_rows(workspace: Workspace, best: Probe) -> Probe:
+    """Add the rows that the centers of `best` serve worst to the net, and rate those centers again."""
     search = workspace.cover_search()
     hardest = search.core.hardest(search.net.per_center(1))
     workspace.problem.add_violated_rows(best.centers, Goal(best.alpha, best.cost), hardest)
-    net = workspace.net()
-    fresh = [_rated(net, best.centers, best.alpha)]
-    while stale and _product(stale[-1]) < min(map(_product, fresh)):
-        best = stale.pop()
-        fresh.append(_rated(net, best.centers, best.alpha))
-    return stale + fresh
+    return _rated(workspace.net(), best.centers, best.alpha)
 
 
 def _product(found: Probe) -> tuple[float, float]:

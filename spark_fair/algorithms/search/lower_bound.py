@@ -48,8 +48,11 @@ class LowerBound:
         self._hopeless = np.inf
 
     def expect_loss(self, loss: float) -> None:
-        """Ask later prices to have the share `loss` to spare, for the sites that the net lacks."""
-        self._loss = loss
+        """Allow for the share `loss` that sites outside the net have taken of the last prices.
+
+        The worst of those sites have joined the net, so later prices are asked to have half as much to spare.
+        """
+        self._loss = loss / 2
 
     def fall_back(self, granted: float, loss: float) -> None:
         """Accept that the data has `granted` only this figure, and has taken the share `loss` of the prices."""
@@ -61,7 +64,7 @@ class LowerBound:
             self._is_stuck = False
         self.proven = granted
         self.found = None
-        self._loss = loss
+        self.expect_loss(loss)
         self._failures = 0
 
     def run(self, work: float, ceiling: float) -> None:
@@ -72,6 +75,8 @@ class LowerBound:
         before = self.proven
         if top < self._hopeless < np.inf:  # Rounds are exact here, so a single target may close the gap.
             self._target = top
+        elif self.proven == 0:  # With nothing to rise from, the target keeps its distance from the ceiling.
+            self._target = min(self._target or np.inf, top / parameters.STEP.first_rise)
         elif not self.proven < self._target <= top:
             self._aim(parameters.STEP.first_rise, top)
         while net.work < end and not self.is_done(ceiling):
@@ -102,9 +107,8 @@ class LowerBound:
     def _aim(self, rise: float, top: float) -> None:
         """Set the target `rise` times above the bound, but at most half the way to what is out of the question."""
         least = 1 + parameters.STEP.least
-        self._target = (self.proven + min(top, self._hopeless)) / 2
-        if self.proven > 0:
-            self._target = min(self._target, self.proven * max(rise, least))
+        halfway = (self.proven + min(top, self._hopeless)) / 2
+        self._target = min(self.proven * max(rise, least), halfway)
         if top < min(self._hopeless, self.proven * least**2):
             self._target = top
         self._failures = 0

@@ -122,7 +122,7 @@ class Portfolio:
             search(upper)  # A higher limit may give it more to do.
         else:
             if self._second_upper is None or upper.rank < self._second_upper.rank:
-                self._second_upper = upper.branch()
+                self._second_upper = upper.branch(is_patient=True)
             self._workspace.side_by_side([partial(search, upper), partial(search, self._second_upper)])
             if self._second_upper.rank < upper.rank:
                 self._upper = self._second_upper

@@ -72,7 +72,7 @@ class Prover:
         for bound, _ in self._open_bounds(best):
             if bound.found is not None:
                 loss = self._workspace.problem.add_overloaded_sites(bound.goal, bound.proven, bound.found)
-                bound.expect_loss(loss / 2)  # The worst of those sites are in the net from here on.
+                bound.expect_loss(loss)
 
     def renew_net(self) -> None:
         """Go on in the net as it now stands."""
@@ -105,7 +105,7 @@ class Prover:
             if self._on_alpha is not None:
                 bounds.append((self._on_alpha, min(best.alpha, LOOSEST * self._alpha)))
             if self.bound < np.inf:  # Unfair centers set no ceiling, so the bound may double in a run.
-                bounds.append((self._on_cost, 2 * max(best.cost, self.bound)))
+                bounds.append((self._on_cost, max(best.cost, 2 * self.bound)))
         return [(bound, ceiling) for bound, ceiling in bounds if not bound.is_done(ceiling)]
 
     def _certify(self, bound: LowerBound, known: float) -> Proof | None:
@@ -114,9 +114,12 @@ class Prover:
         `known` is the figure of the last proof, to which the bound falls back.
         """
         workspace = self._workspace
+        if bound.found is None:
+            return None
         for _ in range(parameters.REPAIR.cost_rounds):
             if bound.found is None:
-                break
+                bound.run(parameters.REPAIR.share * workspace.work, believed)
+                continue
             believed = bound.proven
             proof, loss = workspace.problem.certify(bound.goal, believed, bound.found, workspace.free)
             if proof:

@@ -17,16 +17,21 @@ class UpperBound:
     `centers` are the best so far, and `best` is their fairness, or α if they meet it, and their cost. The step is
     halved when a goal keeps failing. At a step of 0 the goal is anything better at all, and if even that is
     impossible on the net, the search `is_done`.
+
+    Most searches give a long step up quickly. One that `is_patient` stays with it and uses no slack: where α can only
+    just be met, a center often has to move far, and a short step is then no easier than a long one.
     """
 
-    def __init__(self, search: CoverSearch, centers: np.ndarray, alpha: float, step: float | None = None) -> None:
+    def __init__(self, search: CoverSearch, centers: np.ndarray, alpha: float, is_patient: bool = False) -> None:
         self.search = search
+        self._is_patient = is_patient
         self.alpha = alpha
         self._own_limit = np.inf  # While α is being regained, this keeps the cost near what had been reached.
         self._last_limit = np.inf
         self.is_done = False
         self._step = 0.0
-        self.restart(centers, step)
+        self._is_stalled = False
+        self.restart(centers)
 
     @property
     def is_fair(self) -> bool:
@@ -38,13 +43,17 @@ class UpperBound:
         """A key that is lower for better centers: first by how far they miss α, then by cost."""
         return self.rank_of(self.best)
 
+    @property
+    def _is_hasty(self) -> bool:
+        return self._step > parameters.STEP.short and not self._is_patient
+
     def rank_of(self, rated: Goal) -> Goal:
         """Return the `rank` of centers with this fairness and cost."""
         return Goal(max(rated.alpha, self.alpha), rated.cost)
 
-    def branch(self, alpha: float | None = None, step: float | None = None) -> "UpperBound":
+    def branch(self, alpha: float | None = None, is_patient: bool = False) -> "UpperBound":
         """Return a search of its own that starts from the best centers, for the same α unless another is given."""
-        other = UpperBound(self.search.branch(), self.centers, self.alpha if alpha is None else alpha, step)
+        other = UpperBound(self.search.branch(), self.centers, self.alpha if alpha is None else alpha, is_patient)
         other._own_limit = self._own_limit
         return other
 
@@ -91,9 +100,12 @@ class UpperBound:
         No α-fair centers cost less than `bound`, and fairness may not be bought for a cost above `limit`. The run ends
         early at fair centers that cost at most `enough`.
         """
-        if self.is_done and not self.is_fair and limit > self._last_limit:
-            self.restart(self.centers, parameters.STEP.short)
+        if not self.is_fair and limit > self._last_limit * (1 + self._step):  # Earlier failures no longer count.
+            self.restart(self.centers)
+        elif self._is_stalled and self._is_hasty:
+            self._set_step(self._step / 2)
         self._last_limit = limit
+        self._is_stalled = True  # It stays so unless this run gains, or changes its step.
         net = self.search.net
         end = net.work + work
         while net.work < end and not self.is_done:
@@ -135,13 +147,14 @@ class UpperBound:
 
     def _burst(self, goal: Goal, hints: np.ndarray, to_beat: float = 0.0) -> tuple[Verdict, float]:
         """Move the current centers toward `goal`. Returns the verdict, and their cost if they are seen to be fair."""
-        has_slack = self.search.net.width >= parameters.SWAP.slack_axes
+        slack = 0.0 if self._is_patient else self._step * min(parameters.SWAP.slack * self.search.net.width, 1 / 2)
+        failures = self._failures if self._step == 0 else min(self._failures, 1)  # Large cores are a last resort.
         attempt = self.search.burst(
             goal,
             self._current,
-            slack=parameters.SWAP.slack * self._step if has_slack else 0.0,
+            slack=slack,
             hints=hints,
-            exact_pairs=exact_pairs_after(self._failures, parameters.SWAP.exact_pairs),
+            exact_pairs=exact_pairs_after(failures, parameters.SWAP.exact_pairs),
             to_beat=to_beat,
         )
         self._current = attempt.centers
@@ -151,17 +164,19 @@ class UpperBound:
         """Make the current centers, which have this fairness and cost, the best."""
         self.centers = self._current
         self.best = rated
+        self._is_stalled = False
         self._failures = 0
         self.is_done = not len(self.centers) or rated.cost == 0
 
     def _set_step(self, step: float) -> None:
         self._step = step
+        self._is_stalled = False
         self._failures = 0
 
     def _is_hopeless(self, verdict: Verdict) -> bool:
         """Count a failure, and return whether the goal should be given up."""
         self._failures += 1
-        patience = parameters.STEP.haste if self._step > parameters.STEP.short else parameters.STEP.patience
+        patience = parameters.STEP.haste if self._is_hasty else parameters.STEP.patience
         return verdict is Verdict.IMPOSSIBLE or self._failures >= patience
 
     def _shorten_step(self, verdict: Verdict) -> None:
@@ -169,11 +184,12 @@ class UpperBound:
         if not self._is_hopeless(verdict):
             return
         if self._step > 0:
-            self._set_step(self._step / 2 if self._step / 2 >= parameters.STEP.least else 0.0)
+            step = self._step / 4 if verdict is Verdict.IMPOSSIBLE else self._step / 2
+            self._set_step(step if step >= parameters.STEP.least else 0.0)
         elif verdict is Verdict.IMPOSSIBLE:
             self.is_done = True
         else:  # A longer step may lead out of this valley.
-            self._set_step(parameters.STEP.short)
+            self._set_step(parameters.STEP.first if self._is_patient else parameters.STEP.short)
 
     def _raise_own_limit(self, verdict: Verdict) -> None:
         """After a failure to regain α, allow twice as much extra cost if the goal is hopeless."""

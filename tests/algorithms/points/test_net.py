@@ -13,7 +13,7 @@ from spark_fair.algorithms.points.wide_net import WideNet
 from spark_fair.core.geometry import Geometry
 from spark_fair.kernels.leaves import leaves_of
 from spark_fair.kernels.space import EUCLIDEAN
-from spark_fair.kernels.swaps import UNCOVERED, coverage_of, swap_search
+from spark_fair.kernels.swaps import UNCOVERED, SwapLimits, coverage_of, swap_search
 from tests import oracle
 from tests.algorithms.stages import prepared
 
@@ -86,7 +86,7 @@ def test_the_coverage_state_is_what_a_recount_gives_after_any_number_of_swaps(ca
     model = net.model(goal, np.arange(net.row_count), np.arange(net.site_count), np.arange(4))
     homes, covers = np.isin(model.sites, np.arange(4)), matrix_of(model.cover)
     state = coverage_of(model.cover, model.heir[:4].copy(), np.ones(net.row_count, np.int64), 2)
-    swap_search(model.cover, state, homes, steps, 10, steps)
+    swap_search(model.cover, state, homes, SwapLimits(steps, 10, 3), steps)
     times = covers[:, state.centers].sum(axis=1)
     owners = np.select([times == 0, times == 1], [4, covers[:, state.centers].argmax(axis=1)], 5)
     assert len(set(state.centers)) == 4 and homes[state.centers].sum() >= 2
