@@ -78,7 +78,7 @@ class SwapParameters:
     rounds: int = 4
     """Rows are added this often to one draw of trial sites; that is cheaper than a new draw, but the sites go stale."""
     steps: int = 50
-    """More swaps for each center in a round cover harder cores, but delay the fresh trial sites that often help more."""
+    """More swaps for each center in a round cover harder cores, but delay fresh trial sites, which often help more."""
     tried: int = 40
     """A swap that weighs more sites is better, and dearer."""
     window: int = 256
@@ -94,7 +94,7 @@ class SwapParameters:
     exact_pairs: int = 2500
     """HiGHS settles covers of up to this many pairs where swaps fail; at twice as many a call can take ten seconds."""
     slack: float = 0.05
-    """For each axis, swaps aim this share of the step below α; more covers the rows between the core's, and can fail."""
+    """Swaps aim this share of the step below α, for each axis; more covers rows outside the core, but can fail."""
 
 
 @dataclass(frozen=True)

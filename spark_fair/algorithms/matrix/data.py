@@ -1,4 +1,4 @@
-"""The data under a table of distances: exact radii for every row, and the rows whose pairs the driver holds."""
+"""The data under a distance matrix: exact radii for every row, and the rows whose pairs the driver holds."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,16 +17,25 @@ from spark_fair.engines.local import LocalBlocks
 from spark_fair.engines.rows import Block, Rows
 from spark_fair.kernels.pairs import Pairs, holding_radii, kept, nearest_open, owners
 
-_FINE, _COARSE = 2.0**61, 2.0**52  # the total weight in whole parts, as integers and then as floats add up exactly
-_WHOLE_PAIRS = 10_000_000  # up to here the driver takes all rows: 24 bytes a pair, by row and by site
-_FIRST_PAIRS = 1_500_000  # or else it starts with so many
-_PASS_PAIRS = 250_000  # and a pass returns about so many
-_CENTER_ROWS = 5  # but at least so many rows for each center
+# Weights are counted in whole parts of the total, so that they add up exactly in any order.
+_FINE = 2.0**61  # The total has this many parts while they are added as integers,
+_COARSE = 2.0**52  # and this many once they are floats.
+
+# Limits on the driver's memory. A pair takes 24 bytes there, since it is held by row and by site.
+_WHOLE_PAIRS = 10_000_000  # Up to this many pairs, the driver takes all rows.
+_FIRST_PAIRS = 1_500_000  # Otherwise it starts with rows that have about this many.
+_PASS_PAIRS = 250_000  # A pass returns about this many pairs.
+_PASS_PARTS = 4  # A pass returns at most this part of the rows that the driver starts with.
+_CENTER_ROWS = 5  # Each of these limits yields to this many rows for each center.
 
 
 @dataclass(frozen=True, eq=False)
 class MatrixRadii:
-    """`masses` holds each site's part of the weight. `slots` is -1 for those where no center may stand."""
+    """Gives rows their fair radii: the distance within which the sites hold the weight `need`.
+
+    `masses` holds each site's part of the weight. No radius is less than the distance to a site where a center may
+    stand, and `slots` is -1 for the other sites.
+    """
 
     masses: np.ndarray
     need: float
@@ -36,13 +45,15 @@ class MatrixRadii:
         return np.maximum(holding_radii(pairs, self.masses, self.need), nearest_open(pairs, self.slots)[1])
 
     def mark(self, block: Block) -> Block:
+        """Return the block with the radius of each row."""
         return Block(replace(block.rows, radius=self(block.rows.matrix.pairs)))
 
 
 class MatrixData:
-    """Centers are indices into `sites`, which like the `fixed` centers are numbers of the table's sites.
+    """All rows in `blocks`, with their radii, and some or all of them on the driver as `rows`.
 
-    `rows` are those on the driver. They only join, so an index stays good.
+    Rows are only ever added there, so an index stays good, and a pass adds about `batch` at most. Centers are indices
+    into `sites`, which like the `fixed` centers are numbers of the matrix's sites.
     """
 
     def __init__(
@@ -55,17 +66,23 @@ class MatrixData:
         fixed: np.ndarray,
         salt: int,
     ) -> None:
-        self.k, self.fixed, self.free, self.site_count = settings.k, fixed, settings.k - len(fixed), len(masses)
+        self.k = settings.k
+        self.fixed = fixed
+        self.free = settings.k - len(fixed)
+        self.site_count = len(masses)
         self.sites = np.setdiff1d(allowed, fixed)
-        self.radii = MatrixRadii(
-            masses, needed_weight(_COARSE, self.k), slots_of(np.union1d(allowed, fixed), len(masses))
-        )
-        self.allowance, self._all_rows = Allowance.of(settings.outliers, counts), counts.rows
+        self.allowance = Allowance.of(settings.outliers, counts)
+        self._all_rows = counts.rows
+        slots = slots_of(np.union1d(allowed, fixed), self.site_count)
+        self.radii = MatrixRadii(masses, needed_weight(_COARSE, self.k), slots)
         blocks.update(self.radii.mark)
+
         pairs = blocks.fold(_pair_count, add)
-        least, each = _CENTER_ROWS * self.k, max(pairs // counts.rows, 1)
-        size = settings.working_set or (counts.rows if pairs <= _WHOLE_PAIRS else max(_FIRST_PAIRS // each, least))
-        self.batch = max(min(_PASS_PAIRS // each, size // 4), least)
+        pairs_per_row = max(pairs // counts.rows, 1)
+        least = _CENTER_ROWS * self.k
+        size = counts.rows if pairs <= _WHOLE_PAIRS else max(_FIRST_PAIRS // pairs_per_row, least)
+        size = settings.working_set or size
+        self.batch = max(min(_PASS_PAIRS // pairs_per_row, size // _PASS_PARTS), least)
         first = first_rows(blocks, counts, size, salt)
         self.rows = first[:0]
         self._net: MatrixNet | None = None
@@ -74,24 +91,29 @@ class MatrixData:
 
     @property
     def is_complete(self) -> bool:
+        """Whether the driver holds every row."""
         return len(self.rows) == self._all_rows
 
     def add(self, rows: Rows) -> np.ndarray:
-        """Take in those of `rows` that are new, in the order of their hashes. Returns the index of each of `rows`."""
+        """Add those of `rows` that are new, in the order of their hashes. Returns the index of each of `rows`."""
         hashes, firsts = np.unique(rows.hashes(), return_index=True)
-        if len(new := firsts[~np.isin(hashes, self.rows.hashes())]):
-            self.rows, self._net = Rows.join([self.rows, rows[new]]), None
-        order = np.argsort(known := self.rows.hashes())
+        new = firsts[~np.isin(hashes, self.rows.hashes())]
+        if len(new):
+            self.rows = Rows.join([self.rows, rows[new]])
+            self._net = None
+        known = self.rows.hashes()
+        order = np.argsort(known)
         return order[np.searchsorted(known, rows.hashes(), sorter=order)]
 
     def slots(self, centers: np.ndarray) -> np.ndarray:
-        """For `nearest_open`: the fixed centers and then `centers`."""
+        """Return each site's place among the fixed centers followed by `centers`, or -1 if it is not open."""
         return slots_of(np.append(self.fixed, self.sites[centers]), self.site_count)
 
     def net(self) -> MatrixNet:
-        """Of the rows as they now stand, with no radii yet."""
+        """Return the net of the rows as they now stand. Only a view of it has radii."""
         if self._net is None:
-            pairs, places = self.rows.matrix.pairs, slots_of(self.sites, self.site_count).astype(np.int32)
+            pairs = self.rows.matrix.pairs
+            places = slots_of(self.sites, self.site_count).astype(np.int32)
             to_fixed = nearest_open(pairs, slots_of(self.fixed, self.site_count))[1]
             renumbered = pairs._replace(sites=places[pairs.sites])
             self._net = MatrixNet(kept(renumbered, renumbered.sites >= 0), max(len(self.sites), 1), to_fixed, self.free)
@@ -99,16 +121,18 @@ class MatrixData:
 
 
 def site_masses(blocks: Blocks, counts: Counts, site_count: int) -> np.ndarray:
-    """One pass. Each row's weight is shared equally among its nearest sites."""
+    """Return each site's part of the weight, in one pass. A row's weight is shared equally among its nearest sites."""
     return np.ceil(blocks.fold(partial(_masses, counts.weight, site_count), add) * (_COARSE / _FINE))
 
 
 def served_by(slots: np.ndarray, block: Block) -> np.ndarray:
+    """Return the distance from each row of a block to the nearest site that is open in `slots`."""
     return nearest_open(block.rows.matrix.pairs, slots)[1]
 
 
 def _masses(total: float, site_count: int, block: Block) -> np.ndarray:
-    pairs, masses = block.rows.matrix.pairs, np.zeros(site_count, np.int64)
+    pairs = block.rows.matrix.pairs
+    masses = np.zeros(site_count, np.int64)
     least = nearest_open(pairs, np.zeros(site_count, np.int64))[1]
     closest = kept(pairs, pairs.lengths == np.repeat(least, np.diff(pairs.starts)))
     shares = np.ceil(block.rows.weight / total / np.diff(closest.starts) * _FINE).astype(np.int64)

@@ -1,4 +1,4 @@
-"""The cost and fairness of given centers under a table of distances, where every radius is exact."""
+"""The cost and fairness of given centers under a distance matrix, where every radius is exact."""
 
 from functools import partial
 from operator import add
@@ -15,30 +15,41 @@ from spark_fair.engines.rows import Block, Rows
 
 
 def measure(data: MatrixData, centers: np.ndarray, alpha: float) -> Solution:
-    """The cost is infinite if a row that is no outlier reaches no center."""
-    slots, outlier_rule = data.slots(centers), None
+    """Measure centers on all rows. The cost is infinite if a row that is no outlier reaches no center."""
+    slots = data.slots(centers)
+    outlier_rule = None
     if data.allowance is not None:
-        found = data.blocks.fold(partial(_unfair, slots, alpha), add).rows
-        suspects = Rows(np.ascontiguousarray(found.raw[:, :-1]), found.weight, found.radius)
-        outlier_rule = choose_outliers(
-            data.blocks, partial(served_by, slots), data.allowance, alpha, suspects, found.raw[:, -1]
-        )
+        unfair = data.blocks.fold(partial(_unfair, slots, alpha), add).rows
+        suspects = Rows(np.ascontiguousarray(unfair.raw[:, :-1]), unfair.weight, unfair.radius)
+        serve = partial(served_by, slots)
+        outlier_rule = choose_outliers(data.blocks, serve, data.allowance, alpha, suspects, unfair.raw[:, -1])
     worst, farthest = data.blocks.fold(partial(_extremes, slots, outlier_rule), add_each)
-    cost, fairness = float(farthest.score[0]), float(worst.score[0])
     return Solution(
-        centers, cost, fairness, fairness, True, data.add(worst.rows), data.add(farthest.rows), outlier_rule
+        centers,
+        cost=float(farthest.score[0]),
+        fairness=float(worst.score[0]),
+        witnessed=float(worst.score[0]),
+        is_settled=True,
+        worst=data.add(worst.rows),
+        farthest=data.add(farthest.rows),
+        outlier_rule=outlier_rule,
     )
 
 
 def _unfair(slots: np.ndarray, alpha: float, block: Block) -> Shortlist:
-    """Without their pairs, and with the distance as a last coordinate."""
-    rows, served = block.rows, served_by(slots, block)
-    where = np.flatnonzero((ratio := ratios(served, rows.radius)) > alpha)
+    """List the rows that miss `alpha`. To keep them small they lose their pairs, and end in their distance instead."""
+    rows = block.rows
+    served = served_by(slots, block)
+    ratio = ratios(served, rows.radius)
+    where = np.flatnonzero(ratio > alpha)
     bare = Rows(np.column_stack([rows.raw, served]), rows.weight, rows.radius)
     return Shortlist.of(bare, where, ratio[where], MOST_LISTED + 1)
 
 
-def _extremes(slots: np.ndarray, outlier_rule: OutlierRule | None, block: Block) -> tuple[Shortlist, ...]:
-    rows, served = block.rows, without_outliers(outlier_rule, block.rows, served_by(slots, block))
-    scores = ratios(served, rows.radius), served
-    return tuple(Shortlist.of(rows, np.arange(len(rows)), score, NAMED_ROWS) for score in scores)
+def _extremes(slots: np.ndarray, outlier_rule: OutlierRule | None, block: Block) -> tuple[Shortlist, Shortlist]:
+    """List the rows with the highest ratios, and those with the longest distances, apart from the outliers."""
+    rows = block.rows
+    served = without_outliers(outlier_rule, rows, served_by(slots, block))
+    everyone = np.arange(len(rows))
+    worst = Shortlist.of(rows, everyone, ratios(served, rows.radius), NAMED_ROWS)
+    return worst, Shortlist.of(rows, everyone, served, NAMED_ROWS)

@@ -16,9 +16,9 @@ from spark_fair.algorithms.passes.seeds import salt_for
 from spark_fair.algorithms.passes.solution import PRECISION, Solution
 from spark_fair.algorithms.points.dual_repair import add_overloaded_sites, claim_of, repaired_claim
 from spark_fair.algorithms.points.evaluation import measure
-from spark_fair.algorithms.points.generators import generators_for, take_in_rim
 from spark_fair.algorithms.points.net import PointNet
 from spark_fair.algorithms.points.outliers import measure_with_outliers, served_at
+from spark_fair.algorithms.points.rim import add_rim
 from spark_fair.algorithms.points.start import centers_near, paper_start
 from spark_fair.algorithms.points.wide_net import WIDE_AXES, WideNet
 from spark_fair.algorithms.points.widening import net_size, widen
@@ -98,7 +98,7 @@ class PointProblem(Problem):
         if self.is_complete:
             return False
         if self.allowance is None:
-            take_in_rim(self.data, centers)
+            add_rim(self.data, centers)
         else:
             self.data.working.add(strained_rows(self.blocks, self.distances(centers), self.allowance))
         return True
@@ -157,11 +157,7 @@ class PointProblem(Problem):
         self, centers: np.ndarray, alpha: float, give_up_above: float, also: np.ndarray | None = None
     ) -> Solution:
         """Measure centers on all rows. Once there is a net, the same pass brings rows that will help the search."""
-        if not self._has_net:
-            return measure(self.data, centers, alpha, give_up_above)
-        self._salt += 1
-        generators = generators_for(self.data, centers, self._salt, self._mesh > 0)
-        return measure(self.data, centers, alpha, give_up_above, generators, also)
+        return measure(self.data, centers, alpha, give_up_above, with_rim=self._has_net, also=also)
 
     def _measure_radii(self, goal: Goal, rows: np.ndarray) -> None:
         rows = self._doubtful(goal, rows)

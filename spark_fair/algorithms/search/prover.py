@@ -116,8 +116,9 @@ class Prover:
         workspace = self._workspace
         if bound.found is None:
             return None
+        believed = bound.proven
         for _ in range(parameters.REPAIR.cost_rounds):
-            if bound.found is None:
+            if bound.found is None:  # The last repair has not yet found new prices.
                 bound.run(parameters.REPAIR.share * workspace.work, believed)
                 continue
             believed = bound.proven
