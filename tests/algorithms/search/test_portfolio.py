@@ -1,7 +1,7 @@
 """Effort, a net that is smaller than the data, the trace, and the choice of α."""
 
 import math
-from dataclasses import replace
+from dataclasses import fields, is_dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import spark_fair
 from spark_fair.algorithms import parameters
+from spark_fair.algorithms.search.upper_bound import UpperBound
 from tests import oracle
 from tests.algorithms.test_promise import assert_true_to
 
@@ -106,3 +107,27 @@ def test_a_missed_alpha_comes_with_one_that_can_be_met_and_its_cost():
     assert not result.alpha_met and result.fairness < result.alternative.alpha
     assert result.alternative.cost == pytest.approx(costs[fairnesses <= result.alternative.alpha].min())
     assert spark_fair.fit(points, 3, 5.0).alternative is None
+
+
+def test_at_a_missed_alpha_the_cost_is_lowered_without_the_bound_for_that_alpha(monkeypatch):
+    runs = []
+    run = UpperBound.run
+
+    def record(upper, work, **named):
+        runs.append((upper.alpha, named.get("bound", 0.0)))
+        run(upper, work, **named)
+
+    monkeypatch.setattr(UpperBound, "run", record)
+    points = np.random.default_rng(5).random((16, 2))
+    costs, fairnesses = oracle.all_solutions(points, 3)
+    alpha = 0.99 * fairnesses.min()
+    result = spark_fair.fit(points, 3, alpha)
+    assert (result.fairness, result.cost) == pytest.approx(min(zip(fairnesses, costs, strict=True)))
+    assert {bound for asked, bound in runs if asked != alpha} == {0.0}
+
+
+def test_the_search_and_the_proof_have_at_most_sixty_tuned_numbers():
+    groups = [group for group in vars(parameters).values() if is_dataclass(group) and not isinstance(group, type)]
+    values = [getattr(group, field.name) for group in groups for field in fields(group)]
+    assert 0 < len(values) <= 60
+    assert all(isinstance(value, int | float) and value > 0 for value in values)

@@ -11,7 +11,7 @@ from spark_fair.algorithms import parameters
 from spark_fair.algorithms.points.problem import PointProblem
 from spark_fair.algorithms.search import repair
 from tests import oracle
-from tests.algorithms.search.test_refinement import shorten
+from tests.algorithms.search.test_portfolio import shorten
 from tests.algorithms.test_promise import assert_true_to
 
 pytestmark = pytest.mark.filterwarnings("ignore::spark_fair.SparkFairWarning")
@@ -32,7 +32,7 @@ def fit(monkeypatch):
     return fit
 
 
-def test_centers_that_turn_unfair_while_their_cost_is_settled_are_mended(monkeypatch, fit):
+def test_centers_that_turn_unfair_while_their_cost_is_settled_are_repaired(monkeypatch, fit):
     settle, calls = repair._repair_cost, count()
 
     def spoil(workspace, upper, limit):
@@ -45,15 +45,17 @@ def test_centers_that_turn_unfair_while_their_cost_is_settled_are_mended(monkeyp
     assert fit().alpha_met
 
 
-@pytest.mark.parametrize("dear_mends", [1, parameters.REPAIR.rounds])
-def test_a_mend_that_costs_more_than_is_promised_does_not_bring_back_the_papers_centers(monkeypatch, fit, dear_mends):
+@pytest.mark.parametrize("dear_repairs", [1, parameters.REPAIR.rounds])
+def test_a_repair_that_costs_more_than_is_promised_does_not_bring_back_the_papers_centers(
+    monkeypatch, fit, dear_repairs
+):
     verify, calls = PointProblem.evaluate, count()
 
     def mislead(problem, *arguments, **named):
         solution, call = verify(problem, *arguments, **named), next(calls)
         if not call:
             return replace(solution, fairness=1.001 * ALPHA, witnessed=1.001 * ALPHA)
-        return replace(solution, cost=10 * solution.cost, fairness=ALPHA) if call <= dear_mends else solution
+        return replace(solution, cost=10 * solution.cost, fairness=ALPHA) if call <= dear_repairs else solution
 
     monkeypatch.setattr(PointProblem, "evaluate", mislead)
     assert fit().fairness < 1.05 * ALPHA
