@@ -81,10 +81,14 @@ class InputFile:
 
 @dataclass(frozen=True)
 class Listing:
-    """The files of an input. `folder` is set if Spark, given that path, would find the same files and partitions."""
+    """The files of an input. `folder` is set if Spark, given that path, would find the same files and partitions.
+
+    A listing is not whole if a filter has taken some of that folder's partitions out of it.
+    """
 
     files: list[InputFile]
     folder: str | None = None
+    is_whole: bool = True
 
     @property
     def size(self) -> int:

@@ -15,7 +15,7 @@ import numpy as np
 from spark_fair.engines.adapters import adapter_of
 from spark_fair.engines.spark.session import has_java
 from spark_fair.errors import EmptyInputError, InputError, MissingInputError
-from spark_fair.readers import arrays, columnar, formats, json_files, local
+from spark_fair.readers import arrays, columnar, formats, json_files, local, partitions
 from spark_fair.readers.containers import archives, maps
 from spark_fair.readers.csv import csv_files, local_csv, notation
 from spark_fair.readers.csv.layout import Text
@@ -39,6 +39,7 @@ Session = Callable[[], "SparkSession"]
 
 LOCAL_BYTES = 300 << 20  # "auto" reads up to this much in the driver; packed files count four times
 SAMPLE_BYTES = 32 << 20  # the driver looks at this much text before Spark reads it
+MANY_FILES = 256  # of more CSV files than this, the driver opens only some before Spark reads them
 _TABLE_NAME = re.compile(r"(\w+|`[^`/]+`)(\.(\w+|`[^`/]+`)){0,2}")
 _LISTED_FILES = 20
 _FOOTERS = 8  # Parquet files, evenly spaced, whose types and CRS the driver looks at
@@ -73,7 +74,7 @@ def open_table(source: Source, engine: str, session: Session) -> Table:
 def describe_input(source: Source, session: Session) -> dict[str, Any]:
     """Describe an input, without reading rows, so that a retry can tell whether it has changed.
 
-    `digest` covers the path, size and time of every file; it is None for a table or a source without files, whose
+    `digest` covers the path, size and time of every file; it is None for a source without files, whose
     changes cannot be seen. Reader options may hold passwords, so only their names are shown.
     """
     described = dataclasses.asdict(dataclasses.replace(source, options={}))
@@ -82,7 +83,7 @@ def describe_input(source: Source, session: Session) -> dict[str, Any]:
         del described["layer"]  # as in the summaries of versions that had no layers
     _, listing = _located(source, "auto", session)
     if listing is None:
-        return described
+        return described | _catalog_table(source, session) if source.format in (None, "table") else described
     parts = [part for file in listing.files for part in (file, *maps.sidecars(file))]
     files = [{"path": file.path, "bytes": file.size, "modified": file.modified} for file in parts]
     digest = hashlib.sha256(json.dumps([files, sorted(source.options.items())]).encode()).hexdigest()
@@ -113,7 +114,7 @@ def _listing(source: Source, engine: str, session: Session) -> Listing | None:
     """List the source's files, or return None if Spark is to look it up by name."""
     if source.format is not None and source.format not in formats.KNOWN:
         return None
-    listing = list_files(source.location, session)
+    listing = partitions.pruned(list_files(source.location, session), source, session)
     if listing is not None:
         wanted = set(formats.without_sidecars([file.path for file in listing.files]))
         return dataclasses.replace(listing, files=[file for file in listing.files if file.path in wanted])
@@ -122,6 +123,19 @@ def _listing(source: Source, engine: str, session: Session) -> Listing | None:
         return None
     is_glob = re.search(r"[*?\[{]", source.location)
     raise MissingInputError(f"No file matches {source.location}." if is_glob else f"{source.location} does not exist.")
+
+
+def _catalog_table(source: Source, session: Session) -> dict[str, Any]:
+    """Describe a catalog table by the files that its filter leaves, if it has any."""
+    with translate_errors():
+        files = partitions.catalog_files(source, session())
+    digest = hashlib.sha256(json.dumps([files, sorted(source.options.items())]).encode()).hexdigest()
+    return {
+        "in_catalog": True,
+        "digest": digest if files else None,
+        "count": len(files),
+        "files": files[:_LISTED_FILES],
+    }
 
 
 def _needs_spark(source: Source, listing: Listing, format_: str, engine: str) -> bool:
@@ -195,7 +209,12 @@ def _open_archives(source: Source, listing: Listing) -> Table:
 def _open_csv(source: Source, listing: Listing, spark: Session | None, is_hidden: bool) -> Table:
     is_whole = spark is None or is_hidden or listing.size <= SAMPLE_BYTES // 8
     budget = SAMPLE_BYTES if listing.files[0].is_local else SAMPLE_BYTES // 8
-    found = csv_files.lay_out(listing.files, source, None if is_whole else budget)
+    if spark is not None and not is_hidden and len(listing.files) > MANY_FILES:
+        from spark_fair.readers.csv import many_files
+
+        found = many_files.lay_out(spark(), listing, source, budget)
+    else:
+        found = csv_files.lay_out(listing.files, source, None if is_whole else budget)
     texts = [text for _, text in found]
     if spark is None or is_hidden or (not source.options and _is_for_arrow(texts)):
         table = _sent(ArrowTable(local.combine([file for file, _ in found], list(map(local_csv.parse, texts)))), spark)

@@ -9,12 +9,12 @@ from pyspark.sql import functions as F
 from spark_fair.engines.adapters import adapter_of
 from spark_fair.engines.spark.session import configured
 from spark_fair.errors import InputError, MissingInputError
-from spark_fair.readers import json_files
+from spark_fair.readers import columnar, json_files
 from spark_fair.readers.files import InputFile, Listing
 from spark_fair.readers.spec import Source
 from spark_fair.storage.locating import literal
 from spark_fair.tables.frames.failures import first_line, translate_errors
-from spark_fair.tables.frames.portable import is_nanoseconds
+from spark_fair.tables.frames.portable import for_spark, is_nanoseconds
 from spark_fair.tables.values.names import quoted
 
 _NANOS_AS_NUMBERS = "spark.sql.legacy.parquet.nanosAsLong"
@@ -44,7 +44,12 @@ def read_parquet(session: SparkSession, listing: Listing, source: Source, stored
     zones = {field.name: field.type.tz for field in stored if is_nanoseconds(field.type)}
     if zones:
         session.conf.set(_NANOS_AS_NUMBERS, "true")  # and stays so, since the files are read later
-    frame = read_files(session, listing, "parquet", source)
+    try:
+        frame = read_files(session, listing, "parquet", source)
+    except Exception as error:
+        if "CANNOT_MERGE" in str(error) and (clash := _type_clash(listing.files)):
+            raise InputError(clash) from error
+        raise
     names = [name for name, kind in frame.dtypes if name in zones and kind == "bigint"]
     if not names:
         return frame
@@ -52,6 +57,22 @@ def read_parquet(session: SparkSession, listing: Listing, source: Source, stored
     forms = "timestamp_ntz'1970-01-01' + ({} div 1000) * interval '0.000001' second", "timestamp_micros({} div 1000)"
     times = {name: forms[bool(zones[name])] for name, rest in zip(names, rests, strict=True) if not rest}
     return frame.withColumns({name: F.expr(form.format(quoted(name))) for name, form in times.items()})
+
+
+def _type_clash(files: Sequence[InputFile]) -> str | None:
+    """Describe the first column to which two Parquet files give types that Spark tells apart, or return None."""
+    seen: dict[str, tuple[pa.DataType, InputFile]] = {}
+    for file in files:
+        if (schema := columnar.footer(file)) is None:
+            continue
+        for field in for_spark(schema.empty_table()).schema:
+            kind, first = seen.setdefault(field.name, (field.type, file))
+            if kind != field.type:
+                return (
+                    f"The input files give column {field.name!r} different types: {kind} in {first.path}, and "
+                    f"{field.type} in {file.path}. Write it with one type, or choose the files with a glob or --where."
+                )
+    return None
 
 
 def load(
@@ -63,7 +84,8 @@ def load(
 ) -> DataFrame:
     """Load some of a listing's files. The values of `key=value` folders stay text."""
     scheme = "file://" if files[0].is_local else ""
-    paths = [listing.folder] if listing.folder and len(files) == len(listing.files) else [file.path for file in files]
+    is_all = listing.is_whole and len(files) == len(listing.files)
+    paths = [listing.folder] if listing.folder and is_all else [file.path for file in files]
     if listing.folder and files[0].partitions:
         reader = reader.option("basePath", scheme + listing.folder)
     with configured(session, _TYPED_PARTITIONS, "false"):
