@@ -27,7 +27,7 @@ with DAG(
 ):
     SparkSubmitOperator(
         task_id="fit",
-        name="spark-fair",
+        name="spark-fair " + DATA + "/runs/" + RUN_DATE,
         application=f"{HOME}/jobs/fair_k_center.py",
         py_files=f"{HOME}/dist/spark_fair.zip",
         files=f"{HOME}/conf/nightly.toml",

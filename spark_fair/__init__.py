@@ -6,12 +6,13 @@ The names here and in `spark_fair.ml` are the public ones. Each is imported on f
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from spark_fair.errors import InfeasibleError, InputError, LimitError, SparkFairError, SparkFairWarning
+from spark_fair.errors import GateError, InfeasibleError, InputError, LimitError, SparkFairError, SparkFairWarning
 
 if TYPE_CHECKING:
     from spark_fair.api.auditing import AuditResult, audit
     from spark_fair.api.fitting import assign, fit
     from spark_fair.api.sweeping import SweepResult, sweep
+    from spark_fair.commands.from_python import RunResult, run
     from spark_fair.core.model import Model
     from spark_fair.pipeline.results import FitResult
     from spark_fair.storage.model_format import load_model, save_model
@@ -20,11 +21,13 @@ _MODULES = {
     "AuditResult": "api.auditing",
     "FitResult": "pipeline.results",
     "Model": "core.model",
+    "RunResult": "commands.from_python",
     "SweepResult": "api.sweeping",
     "assign": "api.fitting",
     "audit": "api.auditing",
     "fit": "api.fitting",
     "load_model": "storage.model_format",
+    "run": "commands.from_python",
     "save_model": "storage.model_format",
     "sweep": "api.sweeping",
 }
@@ -32,10 +35,12 @@ _MODULES = {
 __all__ = [
     "AuditResult",
     "FitResult",
+    "GateError",
     "InfeasibleError",
     "InputError",
     "LimitError",
     "Model",
+    "RunResult",
     "SparkFairError",
     "SparkFairWarning",
     "SweepResult",
@@ -43,6 +48,7 @@ __all__ = [
     "audit",
     "fit",
     "load_model",
+    "run",
     "save_model",
     "sweep",
 ]

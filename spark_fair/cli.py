@@ -10,8 +10,9 @@ import click
 from spark_fair.commands import assign, audit, fit, sweep
 from spark_fair.commands.options import configure_early
 from spark_fair.core.spelling import FLAGS, spelled_as
-from spark_fair.errors import SparkFairError
+from spark_fair.errors import SparkFairError, StoreError
 from spark_fair.runs.run import Run
+from spark_fair.storage.location import may_pass
 
 log = logging.getLogger(__name__)
 
@@ -43,18 +44,19 @@ def main(argv: Sequence[str] | None = None) -> int:
             return done.exit_code
         except click.ClickException as error:
             if run.console.is_json:
-                return _failed(error.exit_code, error.format_message())
+                return _failed(error.exit_code, "usage", error.format_message())
             error.show()
             return error.exit_code
         except KeyboardInterrupt:
             number = run.stop_signal or signal.SIGINT
-            return _failed(128 + number, f"Stopped by {number.name}.")
+            return _failed(128 + number, "stopped", f"Stopped by {number.name}.")
         except SparkFairError as error:
-            return _failed(error.exit_status, str(error))
+            return _failed(error.exit_status, error.kind, str(error))
         except OSError as error:
-            return _failed(1, f"A file could not be read or written: {error}")
+            kind = StoreError.kind if may_pass(error) else SparkFairError.kind
+            return _failed(1, kind, f"A file could not be read or written: {error}")
         except Exception:
-            return _failed(1, "The run failed unexpectedly.", with_traceback=True)
+            return _failed(1, SparkFairError.kind, "The run failed unexpectedly.", with_traceback=True)
 
 
 def job_main(argv: Sequence[str] | None = None) -> int:
@@ -63,8 +65,8 @@ def job_main(argv: Sequence[str] | None = None) -> int:
     return main(words if words and words[0] in _commands.commands else ["fit", *words])
 
 
-def _failed(status: int, message: str, *, with_traceback: bool = False) -> int:
+def _failed(status: int, kind: str, message: str, *, with_traceback: bool = False) -> int:
     if not with_traceback:
         log.debug("The error arose here.", exc_info=True)
-    log.error("%s", message, exc_info=with_traceback, extra={"fields": {"exit_status": status}})
+    log.error("%s", message, exc_info=with_traceback, extra={"fields": {"exit_status": status, "error_kind": kind}})
     return status

@@ -95,7 +95,10 @@ def audit(
         survey = run_audit(job)
         with with_ratios(job.on(job.labelled(survey.model)), survey) as rated_job:
             shares = ratio_shares(rated_job, survey)
-        outlier_totals = summarise(job.inputs.table, survey.model, job.inputs.columns).outliers if outliers else None
+        outlier_totals = None
+        if outliers:
+            seen = (survey.rows, survey.fingerprint)
+            outlier_totals = summarise(job.inputs.table, survey.model, job.inputs.columns, seen).outliers
     warn_caller(survey.warnings)
     return AuditResult(
         rows=survey.rows,

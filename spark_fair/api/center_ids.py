@@ -26,9 +26,12 @@ def completed(results: Sequence[FitResult], job: Job, ordered: Table | None) -> 
         ordered = None  # the centers are sites, and no rows
     needs_row_ids = columns.id is not None and (matrix is None or matrix.sites_are_numbers)
     found = Names()
-    if results and (ordered or needs_row_ids):
+    if not results:
+        return []
+    seen = (results[0].rows, results[0].fingerprint)
+    if ordered or needs_row_ids:
         centers = np.vstack([result.model.centers for result in results])
-        found = name_rows(ordered or table, columns, results[0].model, centers)
+        found = name_rows(ordered or table, columns, results[0].model, centers, seen)
 
     def positions(result: FitResult) -> np.ndarray | None:
         if ordered:
@@ -42,7 +45,7 @@ def completed(results: Sequence[FitResult], job: Job, ordered: Table | None) -> 
             result,
             center_ids=tuple(job.siting.ids(job.inputs, result.model, found)) if has_ids else None,
             center_indices=positions(result),
-            outliers=summarise(table, result.model, columns).outliers if result.model.sparing else None,
+            outliers=summarise(table, result.model, columns, seen).outliers if result.model.sparing else None,
         )
         for result in results
     ]

@@ -11,6 +11,7 @@ from spark_fair.api.catchments import catchment_warning
 from spark_fair.api.center_ids import completed
 from spark_fair.api.centers import check_previous, model_of
 from spark_fair.api.job import Job
+from spark_fair.api.previous_sites import with_previous_sites
 from spark_fair.api.request import request_of
 from spark_fair.core.model import Model
 from spark_fair.core.settings import Settings
@@ -57,6 +58,7 @@ def fit(
     distance_limit: float | None = Settings.distance_limit,
     unreachable: float | None = None,
     site_coordinates: Sequence[str] | str | None = None,
+    previous_as_sites: bool = False,
 ) -> FitResult:
     """Choose k rows as centers, so that each row has one within `alpha` fair radii and the largest distance is small.
 
@@ -78,8 +80,9 @@ def fit(
     `sites` lists where a center may stand, and `fixed_centers` where one must: each is a frame with the feature
     columns, an array of coordinates, or a list of ids. `site_coordinates` names their columns if those differ.
     `distances` is a frame of from, to and value, or a wide one with the ids first, and `unreachable` is its code for no
-    route. `previous` is an earlier result, its model or its folder. `within` lists distances for which to give the
-    share of the weight, by `group` too. `docs/settings.md` explains the rest.
+    route. `previous` is an earlier result, its model, its folder or a folder of dated runs, and `previous_as_sites`
+    lets a center stay at a place whose row is gone. `within` lists distances for which to give the share of the
+    weight, by `group` too. `docs/settings.md` explains the rest.
 
     Raises InputError for unusable data or settings, and InfeasibleError if no centers can be found for `alpha`, or
     its subclass LimitError if none meet `distance_limit`.
@@ -87,19 +90,30 @@ def fit(
     given = dict(locals())
     job, ordered = job_from(request_of("fit", given), given)
     with job.inputs.held():
-        result = run_fit(job, None if previous is None else model_of(previous))
+        earlier = None if previous is None else model_of(previous)
+        about_sites: list[str] = []
+        if earlier is not None and previous_as_sites:
+            job, about_sites = with_previous_sites(job, earlier)
+        result = run_fit(job, earlier)
+        result = replace(result, warnings=(*about_sites, *result.warnings))
         (result,) = completed([result], job, ordered)
     warn_caller(result.warnings)
     return result
 
 
-def run_fit(job: Job, previous: Model | None) -> FitResult:
+def run_fit(job: Job, previous: Model | None, numbered_like: Model | None = None) -> FitResult:
     """The work that the function `fit` and the command share: solve, and total the shares that were asked for."""
     inputs = job.inputs
     if previous is not None:
         check_previous(previous, inputs)
     result = fit_table(
-        inputs.table, inputs.columns, job.settings, previous=previous, stages=job.stages, **job.siting.points
+        inputs.table,
+        inputs.columns,
+        job.settings,
+        previous=previous,
+        numbered_like=numbered_like,
+        stages=job.stages,
+        **job.siting.points,
     )
     if shares := job.shares(result.model, (result.rows, result.fingerprint)):
         result = replace(result, within_distance=shares.within_distance, groups=shares.groups)

@@ -67,6 +67,8 @@ def request_of(command: str, given: Mapping[str, Any]) -> Request:
 
     An argument that is absent has its default. Those that hold data, or paths to it, are not looked into.
     """
+    if given.get("previous_as_sites") and given.get("previous") is None:
+        raise InputError(f"{spelled('previous_as_sites')} needs {spelled('previous')}.")
     weight = given.get("weight")
     reading = reading_of(
         **{name: given.get(name) for name in _READING},

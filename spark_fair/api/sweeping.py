@@ -111,7 +111,9 @@ def run_sweep(job: Job) -> dict[Case, Outcome]:
     fits = {case: outcome for case, outcome in outcomes.items() if isinstance(outcome, FitResult)}
     if fits and (within := job.request.within):
         with job.stages.stage("rate"):
-            shares = shares_of(inputs.table, [fit.model for fit in fits.values()], inputs.columns, within)
+            models = [fit.model for fit in fits.values()]
+            first = next(iter(fits.values()))
+            shares = shares_of(inputs.table, models, inputs.columns, (first.rows, first.fingerprint), within)
             job.stages.count_pass()
         for (case, fit), row in zip(fits.items(), shares.tolist(), strict=True):
             outcomes[case] = replace(fit, within_distance=dict(zip(within, row, strict=True)))

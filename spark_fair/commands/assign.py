@@ -8,8 +8,8 @@ import click
 from spark_fair.commands import options
 from spark_fair.report.verdict import dropped_lines, outlier_lines, within_lines
 from spark_fair.report.wording import counted, length, served_row
+from spark_fair.runs.gates import raise_if_rejected
 from spark_fair.runs.run import Run
-from spark_fair.runs.values import dated
 
 
 @click.command(short_help="Label new rows with a saved model.")
@@ -17,8 +17,10 @@ from spark_fair.runs.values import dated
 @options.column_options
 @options.share_options
 @options.setting_options("assign")
+@options.gate_options("assign")
 @options.input_options
 @options.output_options
+@options.table_option
 @options.label_options
 @options.run_options
 @click.pass_obj
@@ -31,8 +33,7 @@ def command(run: Run, /, **values: Any) -> None:
     Example:
       spark-fair assign new_towns.csv --model out --output labelled
     """
-    request = options.request_from("assign", values)
-    engine = run.choose_engine(request.settings.engine, dated(values, "input"))
+    request, engine = options.begin("assign", run, values)
 
     from spark_fair.commands.assign_folder import assign_to_folder
 
@@ -47,3 +48,4 @@ def command(run: Run, /, **values: Any) -> None:
         *within_lines(summary),
     ]
     run.finish([*lines, outcome.line], output=str(outcome.place), summary=summary)
+    raise_if_rejected(summary)

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from spark_fair.commands.folder import Work
+from spark_fair.commands.folder import ASSIGNMENTS, Work
 from spark_fair.core.model import Model
 from spark_fair.engines.adapters import adapter_of
-from spark_fair.errors import InputError
-from spark_fair.pipeline.labelling import Summary, summarise
-from spark_fair.runs.run import Run
+from spark_fair.errors import InputError, OutputError
+from spark_fair.pipeline.labelling import Summary, label_digest, summarise
+from spark_fair.runs.context import Context
 from spark_fair.storage.centers_file import to_csv
 from spark_fair.storage.locating import literal
 from spark_fair.storage.location import Location
@@ -17,7 +17,10 @@ from spark_fair.tables.frames.table import Table
 from spark_fair.tables.frames.wrapping import as_table
 from spark_fair.tables.matrix.table import MatrixTable
 
-ASSIGNMENTS = "assignments"
+_SHARE_THE_DISK = (
+    "On a cluster, also check that the input and the output are on a file system that all nodes share. "
+    "Nothing was published."
+)
 
 
 def check_shared(work: Work) -> None:
@@ -28,7 +31,7 @@ def check_shared(work: Work) -> None:
         is_seen = spark.sees(literal(probe.uri), len(work.draft.name))
         probe.delete()
         if not is_seen:
-            raise InputError(
+            raise OutputError(
                 "The Spark Connect server cannot see the output folder. Name one that both it and this machine reach, "
                 "such as a bucket or a common mount, or use --engine local."
             )
@@ -47,20 +50,31 @@ def write_assignments(
     earlier = set(folder.names())
     with run.stage("assign"):
         labelled = work.job.labelled(model)
-        labelled.write_parquet(folder.uri)
+        kept = labelled.without(work.unwanted_columns)
+        kept.write_parquet(folder.uri)
         run.stages.count_pass()
         for marker in (SUCCESS, f".{SUCCESS}.crc"):  # Spark's own would vouch for a run that may yet fail
             (folder / marker).delete()
+        work.destination.expect_files()
     with run.stage("verify"):
-        totals = summarise(_read_back(run, labelled, folder, earlier), model, work.job.inputs.columns, named)
+        columns = work.job.inputs.columns
         run.stages.count_pass()
-    if (totals.tally.rows, totals.tally.fingerprint) != seen:
-        raise InputError(
-            f"The {totals.tally.rows:,} rows written are not the {seen[0]:,} rows first read. Nothing was published. "
-            "The input changed during the run or is not deterministic: run on a saved copy of it. "
-            "On a cluster, also check that the input and --output are on a file system that all nodes share."
-        )
-    return totals
+        if not kept.is_spark:
+            return summarise(labelled, model, columns, seen, named)
+        written = _read_back(run, kept, folder, earlier)
+        if not (work.unwanted_columns or isinstance(labelled, MatrixTable)):
+            return summarise(written, model, columns, seen, named, remedy=_SHARE_THE_DISK)
+        # The files lack what their labels come from, so compare the labels with those of the input.
+        totals = summarise(work.job.inputs.table, model, columns, seen, named)
+        names = work.job.request.new_columns
+        run.stages.count_pass()
+        rows, digest = label_digest(written, names["cluster_column"], names["distance_column"])
+        if (rows, digest) != (seen[0], totals.label_digest):
+            raise InputError(
+                f"The {rows:,} rows written do not hold the labels of the {seen[0]:,} rows first read. "
+                f"The input may have changed during the run. {_SHARE_THE_DISK}"
+            )
+        return totals
 
 
 def write_groups(work: Work, groups: pd.DataFrame | None) -> None:
@@ -68,9 +82,8 @@ def write_groups(work: Work, groups: pd.DataFrame | None) -> None:
         (work.draft / "groups.csv").write_text(to_csv(groups))
 
 
-def _read_back(run: Run, labelled: Table, folder: Location, earlier: set[str]) -> Table:
-    if not labelled.is_spark or isinstance(labelled, MatrixTable):  # whose pairs are not written
-        return labelled
+def _read_back(run: Context, labelled: Table, folder: Location, earlier: set[str]) -> Table:
+    """Open the files that Spark has just added to `folder`, which held the names `earlier` before."""
     parts = [folder / name for name in folder.names() if name.startswith("part-") and name not in earlier]
     paths = [literal(part.uri) for part in (parts if earlier else [folder])]
     written = as_table(run.session().read.schema(labelled.native().schema).parquet(*paths))

@@ -9,7 +9,6 @@ from spark_fair.commands import options
 from spark_fair.report.verdict import dropped_lines, outlier_lines, within_lines
 from spark_fair.report.wording import Summary, counted, figure, length, row_name
 from spark_fair.runs.run import Run
-from spark_fair.runs.values import dated
 
 
 @click.command(short_help="Measure how fair given centers are.")
@@ -36,8 +35,7 @@ def command(run: Run, /, **values: Any) -> None:
     Example:
       spark-fair audit towns.csv --lat latitude --lon longitude --weight population --centers clinics.csv --output out
     """
-    request = options.request_from("audit", values)
-    engine = run.choose_engine(request.settings.engine, dated(values, "input"))
+    request, engine = options.begin("audit", run, values)
 
     from spark_fair.commands.audit_folder import audit_to_folder
 

@@ -16,13 +16,14 @@ from spark_fair.storage.model_format import MODEL_FILE, read_model
 def audit_to_folder(run: Run, values: Values, request: Request, engine: str) -> Outcome:
     """`--centers` names the folder or the model file of a fit, or else a table of sites."""
     path = str(dated(values, "centers"))
+    kept = {"keep_columns": values["keep_columns"]}
     place = find_run(run, path, values["run_date"])
     if place and (place.is_folder() or place.name == MODEL_FILE):
         model = read_model(place)
-        recorded = {"centers": str(place), "centers_digest": digest_of_model(model)}
+        recorded = {"centers": str(place), "centers_digest": digest_of_model(model)} | kept
         return to_folder(run, values, request, engine, _fill, recorded, model)
     return to_folder(
-        run, values, request, engine, _fill, {"centers": path, "centers_digest": digest_of_files(run, path)}
+        run, values, request, engine, _fill, {"centers": path, "centers_digest": digest_of_files(run, path)} | kept
     )
 
 
@@ -33,7 +34,7 @@ def _fill(work: Work) -> Figures:
     with work.run.stage("rate"), with_ratios(work.job, survey) as job, job.inputs.table.cached() as kept:
         rated = job.on(kept)
         shares = ratio_shares(rated, survey)
-        figures, scene = write_service(work.on(rated), survey, shares.within_distance, shares.groups)
+        figures, scene, _ = write_service(work.on(rated), survey, shares.within_distance, shares.groups)
     is_exact = survey.algorithm == "exact"
     figures |= {
         "k": job.settings.k,

@@ -5,11 +5,9 @@ from typing import Any
 import click
 
 from spark_fair.commands import options
-from spark_fair.errors import GateError
 from spark_fair.report.verdict import fit_verdict
-from spark_fair.runs.gates import check_limit
+from spark_fair.runs.gates import raise_if_rejected
 from spark_fair.runs.run import Run
-from spark_fair.runs.values import dated
 
 
 @click.command(short_help="Choose k fair centers and label every row.")
@@ -19,10 +17,11 @@ from spark_fair.runs.values import dated
 @options.site_options
 @options.share_options
 @click.option("--previous", metavar="DIR", help="An earlier run, or a folder of dated runs, whose centers to keep.")
-@click.option("--max-cost", type=float, callback=check_limit, help="Exit 4 if the cost is higher.")
-@click.option("--max-fairness", type=float, callback=check_limit, help="Exit 4 if the fairness is higher.")
+@click.option("--previous-as-sites", is_flag=True, help="Let a center stay though the row at its place is gone.")
+@options.gate_options("fit")
 @options.input_options
 @options.output_options
+@options.table_option
 @options.label_options
 @options.run_options
 @click.pass_obj
@@ -38,12 +37,10 @@ def command(run: Run, /, **values: Any) -> None:
     Example:
       spark-fair fit towns.csv --lat latitude --lon longitude --weight population --k 20 --output out
     """
-    request = options.request_from("fit", values)
-    engine = run.choose_engine(request.settings.engine, dated(values, "input"))
+    request, engine = options.begin("fit", run, values)
 
     from spark_fair.commands.fit_folder import fit_to_folder
 
     outcome = fit_to_folder(run, values, request, engine)
     run.finish([*fit_verdict(outcome.summary), outcome.line], output=str(outcome.place), summary=outcome.summary)
-    if failed := outcome.summary["failed_gates"]:
-        raise GateError(f"The result was not published: {' and '.join(failed)}.")
+    raise_if_rejected(outcome.summary)

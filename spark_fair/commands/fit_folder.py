@@ -1,42 +1,127 @@
-"""The work of `spark-fair fit`: from the input to a published output folder."""
+"""The work of `spark-fair fit` and of `spark_fair.run`: from the input to a published output folder."""
 
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from spark_fair.api.centers import check_previous
 from spark_fair.api.fitting import run_fit
+from spark_fair.api.job import Job
+from spark_fair.api.previous_sites import with_previous_sites
 from spark_fair.api.request import Request
 from spark_fair.commands.assignments import check_shared
-from spark_fair.commands.folder import Figures, Work, log_warnings, to_folder
+from spark_fair.commands.folder import Figures, Work, to_folder
 from spark_fair.commands.outputs import write_model_and_proofs, write_service
 from spark_fair.commands.summary import change_figures, fit_figures
+from spark_fair.core.model import Model
+from spark_fair.core.spelling import spelled
+from spark_fair.errors import InputError
+from spark_fair.pipeline.nearest_center import keys_of
+from spark_fair.pipeline.results import FitResult
+from spark_fair.pipeline.row_ids import Names
 from spark_fair.runs.destination import Outcome
-from spark_fair.runs.earlier import find_previous
-from spark_fair.runs.gates import failed_gates
+from spark_fair.runs.earlier import OtherRun, find_later, find_previous
+from spark_fair.runs.gates import failed_gates, gates_of, row_figures
 from spark_fair.runs.run import Run
 from spark_fair.runs.values import Values
-from spark_fair.storage.model_format import read_model
 
-_RECORDED = ("previous", "max_cost", "max_fairness")
+_NOTABLE_WEIGHT_CHANGE = 0.5  # With no gate on the total weight, a larger change than this gets a warning.
 
 
 def fit_to_folder(run: Run, values: Values, request: Request, engine: str) -> Outcome:
-    return to_folder(run, values, request, engine, _fill, {name: values[name] for name in _RECORDED})
+    return to_folder(run, values, request, engine, fill_fit, recorded_for_fit(values))
 
 
-def _fill(work: Work) -> Figures:
+def recorded_for_fit(values: Values) -> dict[str, Any]:
+    """Return what a fit adds to the settings that a retry compares."""
+    return {name: values[name] for name in ("previous", "previous_as_sites", "keep_columns", *gates_of("fit"))}
+
+
+def fill_fit(work: Work) -> Figures:
+    """Fit, apply the gates and write the draft. Returns the figures for its summary."""
     values = work.values
     with work.run.stage("open"):
-        place = None
-        if values["previous"]:
-            place = find_previous(work.run, values["previous"], values["run_date"], work.destination)
-        previous = read_model(place) if place else None
+        previous, later, warnings = _other_runs(work)
     check_shared(work)
-    result = run_fit(work.job, previous)
-    log_warnings(result.warnings)
+    if previous and values["previous_as_sites"]:
+        job, about_sites = with_previous_sites(work.job, previous.model)
+        work = work.on(job)
+        warnings += about_sites
+    result = run_fit(work.job, previous.model if previous else None, numbered_like=later)
 
-    failed = failed_gates(values, cost=result.cost, fairness=result.fairness)
-    figures, scene = write_service(work, result, result.within_distance, result.groups, is_rejected=bool(failed))
+    weight_change = _weight_change(result, previous)
+    if values["max_weight_change"] is None and weight_change is not None and weight_change > _NOTABLE_WEIGHT_CHANGE:
+        assert previous is not None
+        warnings.append(
+            f"The total weight went from {previous.total_weight():,.10g} in {previous.place} to "
+            f"{result.total_weight:,.10g}. If the input may be incomplete, set {spelled('max_weight_change')}."
+        )
+    result = replace(result, warnings=(*warnings, *result.warnings))
+    for warning in result.warnings:
+        work.run.warn(warning)
+    failed = failed_gates(
+        values,
+        max_cost=result.cost,
+        max_fairness=result.fairness,
+        **row_figures(result.rows, result.dropped),
+        max_moved=len(result.changes.moved) if result.changes else None,
+        max_weight_change=weight_change,
+    )
+
+    old_places = previous.model.centers if previous else None
+    figures, scene, names = write_service(
+        work, result, result.within_distance, result.groups, is_rejected=bool(failed), also_named=old_places
+    )
     with work.run.stage("write"):
         write_model_and_proofs(result, work.draft)
-    figures |= fit_figures(result)
-    figures["changes"] = change_figures(result.changes, str(place)) if result.changes else None
-    figures["failed_gates"] = failed
+    figures |= fit_figures(result) | {"changes": None, "failed_gates": failed}
+    if previous and result.changes:
+        vacated = _vacated(work.job, list(result.changes.moved), previous.model, names)
+        figures["changes"] = change_figures(result.changes, str(previous.place)) | {"vacated": vacated}
     work.write_report("render_fit", figures, result, scene)
     return figures
+
+
+def _other_runs(work: Work) -> tuple[OtherRun | None, Model | None, list[str]]:
+    """Find the run to start from, or else the model of a later one to take cluster numbers from, and any warning."""
+    path = work.values["previous"]
+    if not path:
+        return None, None, []
+    day = work.values["run_date"]
+    if previous := find_previous(work.run, path, day, work.destination):
+        if work.values["max_weight_change"] is not None and previous.total_weight() is None:
+            raise InputError(
+                f"{spelled('max_weight_change')} needs the total weight of the previous run, and {path} is a model "
+                "alone. Name the output folder of a fit."
+            )
+        return previous, None, []
+    afresh = f"{path} holds no finished run from before this one, so this fit starts afresh."
+    later = find_later(work.run, path, day, work.destination)
+    if later is None:
+        return None, None, [afresh]
+    try:
+        check_previous(later.model, work.job.inputs)
+    except InputError:  # a series may have changed its coordinates since
+        return None, None, [afresh]
+    return None, later.model, [f"{afresh} It takes its cluster numbers from {later.place}."]
+
+
+def _weight_change(result: FitResult, previous: OtherRun | None) -> float | None:
+    before = previous.total_weight() if previous else None
+    if before is None:
+        return None
+    return 0.0 if math.isclose(result.total_weight, before) else abs(result.total_weight - before) / before
+
+
+def _vacated(job: Job, moved: list[int], previous: Model, names: Names) -> list[int]:
+    """List the moved clusters whose old place is not a site any more: its row, or its entry in the sites, is gone."""
+    if not previous.has_coordinates:
+        return []
+    old_keys = keys_of(previous.centers[moved])
+    if job.siting.sites:
+        is_site = np.isin(old_keys, keys_of(job.siting.sites.points)).tolist()
+    else:
+        is_site = [row is not None and row.lightness < 0 for row in names.at(old_keys)]
+    return [cluster for cluster, has_stayed in zip(moved, is_site, strict=True) if not has_stayed]

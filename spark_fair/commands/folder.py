@@ -2,45 +2,64 @@
 
 import importlib
 import logging
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from spark_fair.api.job import Job
 from spark_fair.api.request import Request
-from spark_fair.commands.inputs import open_job
+from spark_fair.commands.inputs import open_job, unwanted_columns
 from spark_fair.commands.summary import FURTHER_FILES, digest_of_points, record_of, settled_record
 from spark_fair.core.model import Model
+from spark_fair.runs.context import Context
 from spark_fair.runs.destination import Destination, Outcome, open_destination
 from spark_fair.runs.run import Run
+from spark_fair.runs.table import table_named
 from spark_fair.runs.values import Values, dated
+from spark_fair.storage.date_layout import has_other_braces
 from spark_fair.storage.location import Location
 from spark_fair.storage.summary_format import summary_of
 
 log = logging.getLogger(__name__)
+
+ASSIGNMENTS = "assignments"
 
 Figures = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
 class Work:
-    """What a command has at hand while it fills its draft. `record` is what a retry will compare."""
+    """What a command has at hand while it fills its draft. `record` is what a retry will compare.
 
-    run: Run
+    `unwanted_columns` are those of the input that are not to be written with the labels.
+    """
+
+    run: Context
     values: Values
     job: Job
     destination: Destination
     record: dict[str, Any]
+    unwanted_columns: list[str]
 
     @property
     def draft(self) -> Location:
         return self.destination.draft
 
+    @property
+    def added_columns(self) -> list[str]:
+        """The names of the columns that this run adds to the rows."""
+        return [self.record["settings"][key] for key in self.job.request.new_columns if key in self.record["settings"]]
+
     def on(self, job: Job) -> "Work":
         return replace(self, job=job)
 
     def summary(self, figures: Figures) -> dict[str, Any]:
-        return summary_of(self.run.stages, self.record, figures)
+        more: Figures = {"application_id": self.run.application_id}
+        if warnings := _output_warnings(self.values):
+            more["warnings"] = [*warnings, *figures["warnings"]]
+        return summary_of(self.run.stages, self.record, figures | more)
 
     def write_report(self, renderer: str, figures: Figures, *content: Any) -> None:
         """Write the page of the named function of `report.pages`. If that fails, add a warning to `figures`."""
@@ -51,7 +70,7 @@ class Work:
             except Exception as error:  # a run may have taken hours, and is whole without its picture
                 log.debug("The report failed here.", exc_info=True)
                 warning = f"report.html could not be made: {error!r}. --verbose shows where."
-                log.warning("%s", warning)
+                self.run.warn(warning)
                 figures["warnings"] = [*figures["warnings"], warning]
                 return
             (self.draft / "report.html").write_text(page)
@@ -72,23 +91,59 @@ def to_folder(
     """
     record = record_of(run, values, request, model, recorded)
     read_paths = [dated(values, name) for name in FURTHER_FILES] + [recorded.get("model"), recorded.get("centers")]
+    return publish(run, values, record, read_paths, partial(open_job, run, values, request, engine, model), fill)
 
-    def settled_settings() -> dict[str, Any]:
-        """The settings once the input is open. Earlier versions recorded centers by a digest of their coordinates."""
-        with open_job(run, values, request, engine, model) as job:
-            settings = settled_record(record, job)["settings"]
-            if job.siting.fixed:
-                key = "centers_digest" if request.command == "audit" else "fixed_centers_digest"
-                settings[key] = digest_of_points(job.siting.fixed.points)
-            return settings
 
-    with open_destination(run, values, record, read_paths, settled_settings) as destination:
-        if destination.finished:
-            return destination.finished
-        with open_job(run, values, request, engine, model) as job:
-            work = Work(run, values, job, destination, settled_record(record, job))
-            summary = work.summary(fill(work))
-        return destination.reject(summary) if summary.get("failed_gates") else destination.publish(summary)
+def publish(
+    run: Context,
+    values: Values,
+    record: dict[str, Any],
+    read_paths: Sequence[str | None],
+    opened: Callable[[], AbstractContextManager[Job]],
+    fill: Callable[[Work], Figures],
+) -> Outcome:
+    """Do what `to_folder` does, for a job that `opened` gives and that `record` describes. Then write the table."""
+    name = dated(values, "table")
+    table = table_named(run, name, values["run_date"]) if name else None
+    for warning in _output_warnings(values):
+        run.warn(warning)
+
+    with open_destination(run, values, record, read_paths, partial(_settled_settings, record, opened)) as destination:
+        outcome = destination.finished
+        if outcome is None:
+            with opened() as job:
+                unwanted = unwanted_columns(job.inputs.table, values.get("keep_columns"))
+                work = Work(run, values, job, destination, settled_record(record, job), unwanted)
+                if table:
+                    kept = [column for column in job.inputs.table.columns if column not in unwanted]
+                    table.check([*kept, *work.added_columns])
+                summary = work.summary(fill(work))
+            if summary.get("failed_gates"):
+                return destination.reject(summary)
+            outcome = destination.publish(summary)
+        if table:  # while the folder is still locked
+            table.replace(outcome.place / ASSIGNMENTS)
+            return replace(outcome, line=f"{outcome.line}\nTable: {table.name}, run_date {values['run_date']}")
+        return outcome
+
+
+def _settled_settings(record: dict[str, Any], opened: Callable[[], AbstractContextManager[Job]]) -> dict[str, Any]:
+    """The settings once the input is open. Earlier versions recorded centers by a digest of their coordinates."""
+    with opened() as job:
+        settings = settled_record(record, job)["settings"]
+        if job.siting.fixed:
+            key = "centers_digest" if job.request.command == "audit" else "fixed_centers_digest"
+            settings[key] = digest_of_points(job.siting.fixed.points)
+        return settings
+
+
+def _output_warnings(values: Values) -> list[str]:
+    return [
+        f"The braces in {values[name]} are taken as they stand. "
+        "Only {date} and the like of {date:%Y%m%d} are filled in."
+        for name in ("output", "table")
+        if has_other_braces(values.get(name) or "")
+    ]
 
 
 def log_warnings(warnings: Iterable[str]) -> None:

@@ -1,6 +1,6 @@
 """Opening what a command reads: the input, its distances, and lists of sites."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
 
@@ -15,8 +15,10 @@ from spark_fair.readers.source import Source, open_table
 from spark_fair.runs.run import Run
 from spark_fair.runs.values import Values, dated
 from spark_fair.tables.frames.failures import translate_errors
+from spark_fair.tables.frames.table import Table
 from spark_fair.tables.frames.wrapping import on_spark
 from spark_fair.tables.matrix.arrays import unfolded
+from spark_fair.tables.values import names
 
 _READING_FLAGS = "format", "option", "no-header", "delimiter", "encoding", "decimal", "skip-rows", "where"
 
@@ -30,7 +32,7 @@ def open_job(run: Run, values: Values, request: Request, engine: str, model: Mod
         with run.stage("open"):
             table = open_table(source, engine, run.session)
             if writes_rows:
-                table.check_writable()
+                table.without(unwanted_columns(table, values["keep_columns"])).check_writable()
             is_matrix = request.reading.metric == "precomputed" or (model is not None and not model.has_coordinates)
             if is_matrix and not values.get("distances"):
                 table = unfolded(table) if not table.is_spark else on_spark(unfolded(table), run.session)
@@ -47,6 +49,14 @@ def open_job(run: Run, values: Values, request: Request, engine: str, model: Mod
             read_siting = partial(_open_siting, run, inputs, dated(values, "sites"), request.site_id, centers)
             job = job_of(request, inputs, read_siting, run.stages, model)
         yield job
+
+
+def unwanted_columns(table: Table, kept: Sequence[str] | None) -> list[str]:
+    """List the columns that `--keep-columns` leaves out."""
+    if kept is None:
+        return []
+    wanted = {names.find(name, table.columns) for name in kept}
+    return [name for name in table.columns if name not in wanted]
 
 
 def _open_siting(
@@ -73,4 +83,4 @@ def _naming(what: str, path: str) -> Iterator[None]:
         message = f"The {what} in {path} cannot be used. {error}"
         if any(f" --{flag}" in str(error) for flag in _READING_FLAGS):
             message += " (Flags for reading the input do not apply to this file.)"
-        raise InputError(message) from error
+        raise type(error)(message) from error

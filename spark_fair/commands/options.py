@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable
-from datetime import date, datetime, timezone
+from datetime import date, datetime
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
@@ -18,8 +18,10 @@ from spark_fair.api.request import Request, request_of
 from spark_fair.core.settings import AUTO, DECLARED, taken_by
 from spark_fair.errors import InputError
 from spark_fair.runs.config import CommaList, load_config
+from spark_fair.runs.gates import check_gates, gates_of
 from spark_fair.runs.run import Run
-from spark_fair.runs.values import Values, dated
+from spark_fair.runs.values import Values, dated, today
+from spark_fair.storage.dated_table import is_in_catalog
 
 if TYPE_CHECKING:
     from spark_fair.readers.source import Source
@@ -147,20 +149,40 @@ label_options = _group(
     click.option("--cluster-column", default="cluster", show_default=True, metavar="NAME", help="Name to write."),
     click.option("--distance-column", default="distance", show_default=True, metavar="NAME", help="Name to write."),
     click.option("--outlier-column", default="outlier", show_default=True, metavar="NAME", help="Name to write."),
+    click.option("--keep-columns", type=CommaList(), metavar="A,B", help="Input columns to write.  [default: all]"),
+)
+
+table_option = click.option(
+    "--table", metavar="NAME", help="Also write the rows, by run_date, to this catalog table, or folder if with a /."
 )
 
 
-def _parse_date(_ctx: click.Context, _param: click.Parameter, text: str | None) -> date:
+def gate_options(command: str) -> Callable[[F], F]:
+    """The flags for the gates of a command."""
+    return _group(
+        *(
+            click.option("--" + name.replace("_", "-"), type=gate.kind, metavar=gate.metavar, help=gate.help)
+            for name, gate in gates_of(command).items()
+        )
+    )
+
+
+def _parse_date(ctx: click.Context, _param: click.Parameter, text: str | None) -> date:
+    """Read the run date, and give it to the log."""
     try:
-        return datetime.now(timezone.utc).date() if text is None else datetime.strptime(text, "%Y-%m-%d").date()
+        ctx.obj.console.run_date = today() if text is None else datetime.strptime(text, "%Y-%m-%d").date()
     except ValueError:
         raise click.BadParameter(f"expected a date such as 2025-01-31; got {text!r}.") from None
+    return ctx.obj.console.run_date
 
 
+_date_option = click.option(
+    "--run-date", metavar="YYYY-MM-DD", callback=_parse_date, help="Fills {date}.  [default: today, UTC]"
+)
 output_options = _group(
     click.option("--output", required=True, metavar="DIR", help="Folder for the results."),
     click.option("--overwrite/--no-overwrite", default=False, help="Replace a finished result."),
-    click.option("--run-date", metavar="YYYY-MM-DD", callback=_parse_date, help="Fills {date}.  [default: today, UTC]"),
+    _date_option,
 )
 
 
@@ -192,7 +214,7 @@ run_options = _group(
 
 def configure_early(run: Run, words: list[str]) -> None:
     """Apply the flags for logs and the master first, as a mistake in another flag or a remote config needs them."""
-    scanner = _process_options(click.Command(None, add_help_option=False))
+    scanner = _date_option(_process_options(click.Command(None, add_help_option=False)))
     scanner.make_context(None, list(words), obj=run, resilient_parsing=True, ignore_unknown_options=True)
 
 
@@ -211,6 +233,18 @@ def source_from(values: Values) -> Source:
         where=dated(values, "where"),
         **{name: value for name, value in layout.items() if value is not None},
     )
+
+
+def begin(command: str, run: Run, values: dict[str, Any]) -> tuple[Request, str]:
+    """Check the flags, and then choose the engine, which may start Spark. Adds `has_run_date` to the values."""
+    request = request_from(command, values)
+    check_gates(command, values)
+    source = click.get_current_context().get_parameter_source("run_date")
+    values["has_run_date"] = source in (ParameterSource.COMMANDLINE, ParameterSource.DEFAULT_MAP)
+    run.spark.name_after(str(dated(values, "output")))
+    if (table := values.get("table")) and is_in_catalog(table):
+        run.spark.keep_catalog()
+    return request, run.choose_engine(request.settings.engine, dated(values, "input"))
 
 
 def request_from(command: str, values: Values) -> Request:

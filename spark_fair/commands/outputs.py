@@ -31,11 +31,17 @@ def write_service(
     groups: pd.DataFrame | None,
     *,
     is_rejected: bool = False,
-) -> tuple[Figures, Scene]:
-    """Write `assignments/`, `centers.csv` and `groups.csv`. Returns their figures, and what the report draws."""
+    also_named: np.ndarray | None = None,
+) -> tuple[Figures, Scene, Names]:
+    """Write `assignments/`, `centers.csv` and `groups.csv`.
+
+    Returns their figures, what the report draws, and the rows found at the centers and at the points `also_named`.
+    """
     job = work.job
     model = found.model
-    named = np.vstack([found.worst.points, found.farthest.points]) if model.has_coordinates else None
+    named = None
+    if model.has_coordinates:
+        named = np.vstack([found.worst.points, found.farthest.points, *([] if also_named is None else [also_named])])
     totals = write_assignments(work, model, (found.rows, found.fingerprint), named, is_rejected=is_rejected)
     with work.run.stage("write"):
         write_groups(work, groups)
@@ -60,7 +66,7 @@ def write_service(
         outlier_places=totals.outlier_places,
         have_places=model.has_coordinates or bool(job.request.reading.places),
     )
-    return figures, scene
+    return figures, scene, totals.names
 
 
 def write_centers(job: Job, model: Model, found: Names, folder: Location, **totals: np.ndarray) -> pd.DataFrame:

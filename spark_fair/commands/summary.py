@@ -30,7 +30,7 @@ _SECRET = re.compile(
 _FIT_FIGURES = (
     *("alpha", "alpha_met", "alpha_feasible"),
     *("cost_lower_bound", "min_alpha_lower_bound", "optimal", "fixed_clusters", "warnings"),
-    *("mean_distance", "unreachable_weight", "fresh_mean_distance"),
+    *("total_weight", "mean_distance", "unreachable_weight", "fresh_mean_distance"),
     *("objective", "objective_value", "objective_bound", "objective_optimal"),
     *("slack", "cost_before_slack", "limit", "k_lower_bound", "k_without_alpha"),
 )
@@ -44,13 +44,7 @@ def record_of(
     A setting that is left open is None here. `more` is what the command adds to the settings.
     """
     source = source_from(values)
-    settings = {name: getattr(request.settings, name) for name in taken_by(request.command)}
-    settings |= dict.fromkeys(request.left_open)
-    if request.grid:
-        settings |= vars(request.grid)
-    settings |= {name: value for name, value in vars(request.reading).items() if name != "metric"}
-    settings |= {"within": request.within, "group": request.group, "site_id": request.site_id}
-    settings |= request.columns_to_add(model)
+    settings = settings_of(request, model)
     for name in FURTHER_FILES:
         path = dated(values, name)
         settings |= {name: path, f"{name}_digest": digest_of_files(run, path) if path else None}
@@ -61,6 +55,17 @@ def record_of(
         "left_open": list(request.left_open),
         "input": describe_input(source, run.session),
     }
+
+
+def settings_of(request: Request, model: Model | None) -> dict[str, Any]:
+    """List what a request says, apart from its data. `model` is as for `job_of`."""
+    settings = {name: getattr(request.settings, name) for name in taken_by(request.command)}
+    settings |= dict.fromkeys(request.left_open)
+    if request.grid:
+        settings |= vars(request.grid)
+    settings |= {name: value for name, value in vars(request.reading).items() if name != "metric"}
+    settings |= {"within": request.within, "group": request.group, "site_id": request.site_id}
+    return settings | request.columns_to_add(model)
 
 
 def settled_record(record: Mapping[str, Any], job: Job) -> dict[str, Any]:

@@ -7,7 +7,6 @@ import click
 from spark_fair.commands import options
 from spark_fair.report.sweep_verdict import sweep_verdict
 from spark_fair.runs.run import Run
-from spark_fair.runs.values import dated
 
 
 @click.command(short_help="Compare plans over lists of k, alpha and slack.")
@@ -31,8 +30,7 @@ def command(run: Run, /, **values: Any) -> None:
     Example:
       spark-fair sweep towns.csv --lat latitude --lon longitude --k 10,20,40 --alpha 1,1.2,1.5,inf --output out
     """
-    request = options.request_from("sweep", values)
-    engine = run.choose_engine(request.settings.engine, dated(values, "input"))
+    request, engine = options.begin("sweep", run, values)
 
     from spark_fair.commands.sweep_folder import sweep_to_folder
 

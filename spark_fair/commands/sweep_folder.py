@@ -53,7 +53,9 @@ def _write_fits(work: Work, result: SweepResult) -> None:
     models = [fit.model for fit in result.fits.values()]
     found = Names()
     if inputs.columns.id is not None:
-        found = name_rows(inputs.table, inputs.columns, models[0], np.vstack([model.centers for model in models]))
+        first = next(iter(result.fits.values()))
+        centers = np.vstack([model.centers for model in models])
+        found = name_rows(inputs.table, inputs.columns, first.model, centers, (first.rows, first.fingerprint))
         work.run.stages.count_pass()
     for case, fit in result.fits.items():
         folder = work.draft / "fits" / _folder_name(case)

@@ -132,6 +132,11 @@ class Adapter(ABC):
     def stop(self) -> None:
         """End the session."""
 
+    def is_persisted(self, frame: DataFrame) -> bool:
+        with suppress(Exception):  # a server that refuses to persist may refuse the question too
+            return frame.storageLevel.useMemory or frame.storageLevel.useDisk
+        return False
+
     @contextmanager
     def persisted(self, frame: DataFrame) -> Iterator[None]:
         """Keep `frame` computed while the block runs. A frame that its owner has persisted is left as it is."""
@@ -147,7 +152,7 @@ class Adapter(ABC):
         """Persist `frame` unless it is so already. Returns whether this call did it."""
         from pyspark import StorageLevel
 
-        if frame.storageLevel != StorageLevel.NONE:
+        if self.is_persisted(frame):
             return False
         frame.persist(StorageLevel.MEMORY_AND_DISK)
         return True

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from spark_fair.algorithms.passes.shortlist import add_each
 from spark_fair.core.model import Model
 from spark_fair.core.settings import Columns
 from spark_fair.core.spelling import SPELLING, spelled, spelled_as
@@ -24,7 +25,8 @@ class Summary:
     """The totals of labelled rows. `rows`, `weight` and `radius` have an entry for each cluster.
 
     The radius is over the rows of positive weight that are no outliers. `far_outliers` holds the farthest outliers,
-    for a map: each as its negated distance and then its coordinates.
+    for a map: each as its negated distance and then its coordinates. `label_digest` is the sum of a hash of each
+    row's cluster and distance.
     """
 
     tally: Tally
@@ -34,6 +36,7 @@ class Summary:
     outliers: Outliers
     names: Names
     far_outliers: np.ndarray
+    label_digest: int
 
     @property
     def outlier_places(self) -> np.ndarray:
@@ -52,6 +55,7 @@ class Summary:
             outliers=self.outliers + other.outliers,
             names=self.names + other.names,
             far_outliers=far_outliers,
+            label_digest=self.label_digest + other.label_digest,
         )
 
 
@@ -115,8 +119,19 @@ def label(
     return table.with_columns(columns, compute, pa.schema(fields))
 
 
-def summarise(table: Table, model: Model, columns: Columns, named: np.ndarray | None = None) -> Summary:
-    """Total each cluster, and find the rows at the centers and at the `named` points, in one pass."""
+def summarise(
+    table: Table,
+    model: Model,
+    columns: Columns,
+    seen: tuple[int, int],
+    named: np.ndarray | None = None,
+    *,
+    remedy: str = "",
+) -> Summary:
+    """Total each cluster, and find the rows at the centers and at the `named` points, in one pass.
+
+    The rows must be those read earlier: `seen` and `remedy` are as for `Tally.check_same`.
+    """
     columns = table.resolve(columns)
     count = len(model.centers)
     service = Service.of(table, model, columns)
@@ -130,8 +145,27 @@ def summarise(table: Table, model: Model, columns: Columns, named: np.ndarray | 
         outliers=Outliers(),
         names=Names(),
         far_outliers=np.empty((0, 1)),
+        label_digest=0,
     )
-    return table.fold(columns, totaller, Summary.__add__, zero, extra=[] if columns.id is None else [columns.id])
+    totals = table.fold(columns, totaller, Summary.__add__, zero, extra=[] if columns.id is None else [columns.id])
+    totals.tally.check_same(seen, remedy)
+    return totals
+
+
+def label_digest(labelled: Table, cluster_column: str, distance_column: str) -> tuple[int, int]:
+    """Count the rows of a labelled table, and digest the labels that it holds as a `Summary` does, in one pass."""
+
+    def digest(batch: pa.RecordBatch) -> tuple[int, int]:
+        cluster, distance = (column.to_numpy() for column in batch.drop_null().columns)
+        return len(batch), _digest(cluster, distance)
+
+    return labelled.fold(Columns((cluster_column, distance_column)), digest, add_each, (0, 0))
+
+
+def _digest(cluster: np.ndarray, distance: np.ndarray) -> int:
+    """Add up 32 bits of a hash of each label, so that no batch overflows and any split gives the same total."""
+    hashes = keys_of(distance[:, None]) * (2 * cluster.astype(np.uint64) + np.uint64(1))
+    return int((hashes >> np.uint64(32)).sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,4 +196,5 @@ class _Totaller:
             ),
             names=self.namer(batch, numbers),
             far_outliers=np.column_stack([-distance[shown], self.service.places(numbers)[shown]]),
+            label_digest=_digest(cluster[cluster >= 0], distance[cluster >= 0]),
         )

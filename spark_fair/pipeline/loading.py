@@ -61,5 +61,6 @@ def _blocks(table: Table, columns: Columns, settings: Settings, stages: Stages) 
         return LocalBlocks(table.fold(columns, lambda batch: [batch], add, []), stages)
     frame = table.project(columns)
     width = table.width if isinstance(table, MatrixTable) else None
-    source = BlockSource(frame, width, is_costly=not table.is_stored)
+    rows = table.rows if isinstance(table, MatrixTable) else table
+    source = BlockSource(frame, width, is_costly=not rows.is_cheap_to_reread())
     return adapter_of(frame.sparkSession).blocks(source, stages, settings.scratch)

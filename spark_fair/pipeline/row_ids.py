@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from spark_fair.algorithms.passes.shortlist import add_each
 from spark_fair.core.model import Model
 from spark_fair.core.settings import Columns
 from spark_fair.errors import InputError
@@ -14,7 +15,7 @@ from spark_fair.pipeline.nearest_center import Service, keys_of
 from spark_fair.tables.frames.table import Table
 from spark_fair.tables.values import ids
 from spark_fair.tables.values.decoding import Numbers
-from spark_fair.tables.values.tally import examples
+from spark_fair.tables.values.tally import Tally, examples
 
 
 class Row(NamedTuple):
@@ -56,8 +57,7 @@ class Namer:
     service: Service
     wanted: np.ndarray
 
-    def __call__(self, batch: pa.RecordBatch, numbers: Numbers | None = None) -> Names:
-        numbers = numbers or self.service.decoder(batch)
+    def __call__(self, batch: pa.RecordBatch, numbers: Numbers) -> Names:
         keys = self.service.site_keys(batch, numbers)
         hits = np.flatnonzero(self.wanted[np.searchsorted(self.wanted, keys) % len(self.wanted)] == keys)
         positions = np.flatnonzero(numbers.valid)[hits]
@@ -73,10 +73,17 @@ class Namer:
         return Names(len(batch), {key: Row(**row, place=tuple(place)) for key, row, place in listed})
 
 
-def name_rows(table: Table, columns: Columns, model: Model, points: np.ndarray) -> Names:
-    """Find the rows at `points`, which are like the centers of `model`, in one pass."""
+def name_rows(table: Table, columns: Columns, model: Model, points: np.ndarray, seen: tuple[int, int]) -> Names:
+    """Find the rows at `points`, which are like the centers of `model`, in one pass over the rows `seen` earlier."""
     namer = Namer(Service.of(table, model, columns), np.unique(keys_of(points)))
-    return table.fold(columns, namer, Names.__add__, Names(), [] if columns.id is None else [columns.id])
+
+    def name(batch: pa.RecordBatch) -> tuple[Tally, Names]:
+        numbers = namer.service.decoder(batch)
+        return numbers.tally, namer(batch, numbers)
+
+    tally, found = table.fold(columns, name, add_each, (Tally(), Names()), [] if columns.id is None else [columns.id])
+    tally.check_same(seen)
+    return found
 
 
 def points_named(table: Table, columns: Columns, metric: str, text: pa.Array, as_numbers: bool) -> np.ndarray:

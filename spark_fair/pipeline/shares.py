@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from spark_fair.algorithms.passes.shortlist import add_each
 from spark_fair.core.model import Model
 from spark_fair.core.settings import Columns
 from spark_fair.errors import InputError
@@ -53,11 +54,8 @@ def total(
     totaller = _Totaller(Service.of(_with_everyone(table), model, columns), limits, group, ratio_column is not None)
     extra = [name for name in (ratio_column, group) if name is not None]
     tally, sums = table.fold(columns, totaller, totaller.merge, (Tally(), None), extra)
-    if sums is None or (tally.rows, tally.fingerprint) != seen:
-        raise InputError(
-            f"The {tally.rows:,} rows of a second pass are not the {seen[0]:,} rows first read. "
-            "The input changed during the run or is not deterministic: run on a saved copy of it."
-        )
+    tally.check_same(seen)
+    assert sums is not None
     whole = sums.sum() / sums["weight"].sum()
     return Shares(
         float(sums["mean_distance"].sum() / sums[_REACHED].sum()),
@@ -67,17 +65,23 @@ def total(
     )
 
 
-def shares_of(table: Table, models: Sequence[Model], columns: Columns, limits: Sequence[float]) -> np.ndarray:
+def shares_of(
+    table: Table, models: Sequence[Model], columns: Columns, seen: tuple[int, int], limits: Sequence[float]
+) -> np.ndarray:
     """Total the share within each limit for many models, in one pass. The result has shape (models, limits)."""
     services = [Service.of(_with_everyone(table), model, columns) for model in models]
     ends = np.append(limits, np.inf)
 
-    def held(batch: pa.RecordBatch) -> np.ndarray:
+    def held(batch: pa.RecordBatch) -> tuple[Tally, np.ndarray]:
         numbers = services[0].decoder(batch)
         served = (service(numbers) for service in services)
-        return np.array([np.bincount(np.searchsorted(ends, each.distance), each.weight, len(ends)) for each in served])
+        return numbers.tally, np.array(
+            [np.bincount(np.searchsorted(ends, each.distance), each.weight, len(ends)) for each in served]
+        )
 
-    sums = np.cumsum(table.fold(columns, held, np.add, np.zeros((len(models), len(ends)))), axis=1)
+    tally, weights = table.fold(columns, held, add_each, (Tally(), np.zeros((len(models), len(ends)))))
+    tally.check_same(seen)
+    sums = np.cumsum(weights, axis=1)
     return sums[:, :-1] / sums[:, -1:]
 
 

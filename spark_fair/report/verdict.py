@@ -147,4 +147,10 @@ def _changes(summary: Summary) -> list[str]:
         far = max(changes["moved"], key=lambda move: move["distance"])
         parts[-1] += f" (cluster {far['cluster']} the most, by {length(far['distance'], summary)})"
     parts += [f"{len(changes[kind]):,} {kind}" for kind in ("added", "removed") if changes[kind]]
-    return [f"Since {changes['previous']}: {', '.join(parts)}."]
+    lines = [f"Since {changes['previous']}: {', '.join(parts)}."]
+    if vacated := changes.get("vacated"):
+        lines.append(
+            f"{counted(len(vacated), 'center')} had to move, as the row or site at the old place is gone. "
+            "--previous-as-sites lets such a center stay."
+        )
+    return lines

@@ -12,6 +12,8 @@ from contextlib import ExitStack, contextmanager
 from datetime import datetime, timezone
 from typing import TYPE_CHECKING
 
+from spark_fair.runs.values import today
+
 if TYPE_CHECKING:
     from rich.progress import Progress
 
@@ -35,6 +37,7 @@ class Console(logging.Handler):
         super().__init__()
         self.is_json = False
         self.is_verbose = False
+        self.run_date = today()
         self._progress: Progress | None = None
 
     @contextmanager
@@ -107,6 +110,7 @@ class Console(logging.Handler):
             "level": record.levelname.lower(),
             "logger": record.name,
             "message": record.getMessage(),
+            "run_date": self.run_date.isoformat(),
             **getattr(record, "fields", {}),
         }
         if record.exc_info:

@@ -6,11 +6,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from spark_fair.errors import InputError
+from spark_fair.errors import InputError, OutputError
+from spark_fair.runs.context import Context
 from spark_fair.runs.retry import differences
-from spark_fair.runs.run import Run
-from spark_fair.runs.values import Values, dated, is_given
+from spark_fair.runs.values import Values, dated
 from spark_fair.storage.dated import LATEST, Series
+from spark_fair.storage.dated_table import is_in_catalog
 from spark_fair.storage.locating import overlap
 from spark_fair.storage.location import Location, to_json
 from spark_fair.storage.publishing import SUCCESS, SUMMARY, Publication, is_finished
@@ -20,11 +21,15 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Outcome:
-    """A result's summary, its folder, and a closing line that says what became of it."""
+    """A result's summary, its folder, and a closing line that says what became of it.
+
+    `was_done` says that an earlier try had published it.
+    """
 
     summary: dict[str, Any]
     place: Location
     line: str
+    was_done: bool = False
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,9 @@ class Destination:
     def bulk_folder(self, name: str) -> Location:
         return self._publication.bulk_folder(name)
 
+    def expect_files(self) -> None:
+        self._publication.expect_files()
+
     def publish(self, summary: dict[str, Any]) -> Outcome:
         (self.draft / SUMMARY).write_text(to_json(summary))
         self._publication.publish()
@@ -65,7 +73,7 @@ class Destination:
 
 @contextmanager
 def open_destination(
-    run: Run,
+    run: Context,
     values: Values,
     record: dict[str, Any],
     read_paths: Sequence[str | None],
@@ -77,14 +85,21 @@ def open_destination(
     """
     folder = run.locate(str(dated(values, "output")))
     series = Series.of_output(values["output"], run.locate)
+    written = [folder, series.root / LATEST] if series else [folder]
+    if (table := dated(values, "table")) and not is_in_catalog(table):
+        if overlap(run.locate(table), folder):
+            raise OutputError(f"The table {table} and the output {folder} overlap. Give each a folder of its own.")
+        written.append(run.locate(table))
+    elif table and table.lower() == str(record["input"]["location"]).lower():
+        raise OutputError(f"The table {table} is this run's input. Name another one.")
     for path in filter(None, [_stored_at(run, record["input"]), *read_paths]):
-        _check_apart(run, path, [folder, series.root / LATEST] if series else [folder])
+        _check_apart(run, path, written)
     if series:
         series.check_pointer()
 
     with Publication(folder, overwrite=values["overwrite"]) as publication:
         finished = None
-        if (series or is_given("run_date")) and not values["overwrite"] and is_finished(folder):
+        if (series or values["has_run_date"]) and not values["overwrite"] and is_finished(folder):
             finished = _same_run(folder, record, settled_settings)
             if series:
                 series.update_pointer()  # the first try may have been killed just before this
@@ -93,9 +108,9 @@ def open_destination(
         yield Destination(series, finished, publication)
 
 
-def _stored_at(run: Run, source: dict[str, Any]) -> str | None:
+def _stored_at(run: Context, source: dict[str, Any]) -> str | None:
     """The path of the input's files. For a catalog table, the catalog knows it."""
-    if source["digest"] is not None or source["format"] not in (None, "table"):
+    if not source.get("in_catalog"):
         return source["location"]
     from pyspark.errors import PySparkException
 
@@ -106,14 +121,14 @@ def _stored_at(run: Run, source: dict[str, Any]) -> str | None:
     return {fact[0]: fact[1] for fact in facts}.get("Location")
 
 
-def _check_apart(run: Run, path: str, written: Sequence[Location]) -> None:
+def _check_apart(run: Context, path: str, written: Sequence[Location]) -> None:
     try:
         source = run.locate(path)
     except InputError:  # not a path, but an address that some Spark source knows
         return
     for place in written:
         if overlap(source, place):
-            raise InputError(
+            raise OutputError(
                 f"The output {place} overlaps {path}, which this run reads. "
                 "Choose an --output that is neither inside it nor around it."
             )
@@ -122,10 +137,10 @@ def _check_apart(run: Run, path: str, written: Sequence[Location]) -> None:
 def _same_run(folder: Location, record: dict[str, Any], settled_settings: Callable[[], Mapping[str, Any]]) -> Outcome:
     summary = (folder / SUMMARY).read_json()
     if differing := differences(summary, record, settled_settings):
-        raise InputError(
+        raise OutputError(
             f"{folder} holds a finished result that differs from this run in: {', '.join(differing)}. "
             "Add --overwrite to replace it, or choose another --output."
         )
     if record["input"]["digest"] is None:
         log.warning("A change in %s would not show. Add --overwrite to run again.", record["input"]["location"])
-    return Outcome(summary, folder, f"Already done, with the same settings and input: {folder}")
+    return Outcome(summary, folder, f"Already done, with the same settings and input: {folder}", was_done=True)

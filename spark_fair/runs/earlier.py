@@ -1,38 +1,78 @@
-"""Finding an earlier run: the one that a path names, or the last good one of a series."""
+"""Finding another run: the one that a path names, or the nearest good one of a series."""
 
-import logging
+import csv
+import io
+from dataclasses import dataclass
 from datetime import date, timedelta
+from typing import Any
 
+from spark_fair.core.model import Model
+from spark_fair.runs.context import Context
 from spark_fair.runs.destination import Destination
-from spark_fair.runs.run import Run
 from spark_fair.storage.dated import LATEST, Series
 from spark_fair.storage.location import Location
-from spark_fair.storage.model_format import holds_model
-from spark_fair.storage.publishing import is_finished
-
-log = logging.getLogger(__name__)
+from spark_fair.storage.model_format import MODEL_FILE, holds_model, read_model
+from spark_fair.storage.publishing import SUMMARY, is_finished
 
 
-def find_run(run: Run, path: str, day: date, own: Series | None = None) -> Location | None:
-    """The model or run that `path` names or, in a series, its newest finished run up to `day`.
+@dataclass(frozen=True, eq=False)
+class OtherRun:
+    """The model at `place`, with the `folder` and the `summary` of its fit. A model saved alone has an empty one."""
+
+    place: Location
+    model: Model
+    folder: Location
+    summary: dict[str, Any]
+
+    @classmethod
+    def at(cls, place: Location) -> "OtherRun":
+        folder = place.parent if place.name == MODEL_FILE else place
+        if folder.name == "model" and not (folder / SUMMARY).exists():
+            folder = folder.parent
+        return cls(place, read_model(place), folder, (folder / SUMMARY).read_json())
+
+    def total_weight(self) -> float | None:
+        """Return the weight of the rows that were fitted, or None if the run does not tell."""
+        if "total_weight" in self.summary:
+            return self.summary["total_weight"]
+        centers = self.folder / "centers.csv"  # the summaries of earlier versions have no total
+        if not (self.summary and centers.exists()):
+            return None
+        rows = csv.DictReader(io.StringIO(centers.read_bytes().decode("utf-8-sig"), newline=""))
+        return sum(float(row.get("cluster_weight") or 0) for row in rows) or None
+
+
+def find_run(run: Context, path: str, day: date, own: Series | None = None) -> Location | None:
+    """Find the model or run that `path` names or, in a series, its newest finished run up to `day`.
 
     In `own`, the series being written, the run of `day` itself does not count.
     """
+    found = _run_or_series(run, path, own)
+    if not isinstance(found, Series):
+        return found
+    return found.newest(before=day if found is own else min(day, date.max - timedelta(1)) + timedelta(1))
+
+
+def find_previous(run: Context, path: str, day: date, destination: Destination) -> OtherRun | None:
+    """Find the last good run, or return None on a first night."""
+    place = find_run(run, path, day, destination.series)
+    if place is None or (place.uri == destination.folder.uri and not is_finished(place)):
+        return None
+    return OtherRun.at(place)
+
+
+def find_later(run: Context, path: str, day: date, destination: Destination) -> OtherRun | None:
+    """Find the first good run after `day`, if `path` names a series."""
+    found = _run_or_series(run, path, destination.series)
+    place = found.oldest(after=day) if isinstance(found, Series) else None
+    return None if place is None else OtherRun.at(place)
+
+
+def _run_or_series(run: Context, path: str, own: Series | None) -> Location | Series:
     series = Series.of_output(path, run.locate)
     if series is None:
         place = run.locate(path)
         if place.name != LATEST and holds_model(place):
             return place
         series = Series.at(place)
-    if own and own.root.uri == series.root.uri:
-        return own.newest(before=day)
-    return series.newest(before=min(day, date.max - timedelta(1)) + timedelta(1))
-
-
-def find_previous(run: Run, path: str, day: date, destination: Destination) -> Location | None:
-    """The last good run, or None on a first night."""
-    place = find_run(run, path, day, destination.series)
-    if place is None or (place.uri == destination.folder.uri and not is_finished(place)):
-        log.warning("%s holds no finished run from before this one, so this fit starts afresh.", path)
-        return None
-    return place
+    return own if own and own.root.uri == series.root.uri else series

@@ -1,20 +1,83 @@
-"""Limits on a result's figures, beyond which it is not published."""
+"""Gates: limits on a result's figures, beyond which it is not published."""
 
-import click
+import math
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any, NamedTuple
 
+from spark_fair.core.spelling import spelled
+from spark_fair.errors import GateError, InputError
 from spark_fair.runs.values import Values
 
 
-def check_limit(_ctx: click.Context, _param: click.Parameter, limit: float | None) -> float | None:
-    if limit is not None and not limit >= 0:
-        raise click.BadParameter(f"expected a number of 0 or more; got {limit}.")
-    return limit
+class Gate(NamedTuple):
+    """A limit on the `figure` of that name. It is a lower limit if the gate's own name begins with min."""
+
+    figure: str
+    kind: type
+    metavar: str
+    help: str
+    commands: tuple[str, ...] = ("fit",)
+    highest: float = math.inf
+    needs_previous: bool = False
 
 
-def failed_gates(values: Values, **figures: float) -> list[str]:
-    """Return a sentence for each figure that is above the value of its `--max-` flag."""
-    return [
-        f"{name} {figure:.10g} is above --max-{name} {limit:.10g}"
-        for name, figure in figures.items()
-        if (limit := values[f"max_{name}"]) is not None and figure > limit
-    ]
+_BOTH = ("fit", "assign")
+GATES = {
+    "max_cost": Gate("cost", float, "FLOAT", "Exit 4 if the cost is higher.", _BOTH),
+    "max_fairness": Gate("fairness", float, "FLOAT", "Exit 4 if the fairness is higher."),
+    "min_rows": Gate("number of usable rows", int, "N", "Exit 4 if fewer rows can be used.", _BOTH),
+    "max_dropped": Gate("share of dropped rows", float, "SHARE", "Exit 4 if more rows are dropped.", _BOTH, highest=1),
+    "max_moved": Gate("number of moved centers", int, "N", "Exit 4 if more centers move.", needs_previous=True),
+    "max_weight_change": Gate(
+        "relative change in total weight",
+        float,
+        "SHARE",
+        "Exit 4 if the total weight changes by more, against --previous.",
+        needs_previous=True,
+    ),
+}
+
+
+def gates_of(command: str) -> dict[str, Gate]:
+    return {name: gate for name, gate in GATES.items() if command in gate.commands}
+
+
+def check_gates(command: str, values: Values) -> None:
+    """Refuse a limit that is out of range, or that could never apply."""
+    for name, gate in gates_of(command).items():
+        if (limit := values[name]) is None:
+            continue
+        if not (isinstance(limit, Real) and 0 <= float(limit) <= gate.highest):
+            wanted = "a number of 0 or more" if gate.highest == math.inf else f"a share from 0 to {gate.highest:g}"
+            raise InputError(f"{spelled(name)} must be {wanted}; got {limit!r}.")
+        if gate.needs_previous and not values["previous"]:
+            raise InputError(f"{spelled(name)} compares with an earlier run, so it needs {spelled('previous')}.")
+
+
+def row_figures(rows: int, dropped: Mapping[str, int]) -> dict[str, float]:
+    """Return the figures for the gates on rows, from the count of all rows and those of the dropped ones."""
+    unusable = sum(dropped.values())
+    return {"min_rows": rows - unusable, "max_dropped": unusable / rows}
+
+
+def failed_gates(values: Values, **figures: float | None) -> list[str]:
+    """Return a sentence for each figure that is beyond the limit of the gate that it is given under.
+
+    A figure is None where there is nothing to measure, as on a first night, and then it passes.
+    """
+    failed = []
+    for name, figure in figures.items():
+        limit = values[name]
+        if limit is None or figure is None:
+            continue
+        if name.startswith("min") and figure < limit:
+            failed.append(f"{GATES[name].figure} {figure:.10g} is below {spelled(name)} {limit:.10g}")
+        elif name.startswith("max") and figure > limit:
+            failed.append(f"{GATES[name].figure} {figure:.10g} is above {spelled(name)} {limit:.10g}")
+    return failed
+
+
+def raise_if_rejected(summary: Mapping[str, Any]) -> None:
+    if failed := summary.get("failed_gates"):
+        raise GateError(f"The result was not published: {' and '.join(failed)}.")

@@ -25,7 +25,9 @@ def differences(
         stored["metric"] = ALIASES[stored["metric"]]
     open_in_both = set(asked["left_open"]) & set(summary.get("left_open", ()))
 
-    differing = [name for name in ("command", "run_date", "input") if summary.get(name) != asked[name]]
+    differing = [name for name in ("command", "run_date") if summary.get(name) != asked[name]]
+    if not _is_same_input(summary.get("input", {}), asked["input"]):
+        differing.append("input")
     for name, value in asked["settings"].items():
         is_free = name in DECLARED and not DECLARED[name].affects_result
         is_same = stored[name] == value if name in stored else _is_default(name, value)
@@ -36,6 +38,13 @@ def differences(
         settled = settled_settings()
         return [name for name in differing if stored.get(name) != settled[name]]
     return differing
+
+
+def _is_same_input(stored: Mapping[str, Any], asked: Mapping[str, Any]) -> bool:
+    """Compare two descriptions of an input. Earlier versions knew a catalog table by its name and options alone."""
+    if asked.get("in_catalog") and "in_catalog" not in stored:
+        return all(asked.get(key) == value for key, value in stored.items() if value is not None)
+    return stored == asked
 
 
 def _is_default(name: str, value: Any) -> bool:

@@ -8,7 +8,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -20,8 +20,7 @@ from spark_fair.engines.adapters import adapter_of
 from spark_fair.engines.spark.session import LazySession, is_submitted
 from spark_fair.errors import DEAD_JVM, InputError, SparkFairError
 from spark_fair.runs.console import Console, printable
-from spark_fair.storage.locating import locate
-from spark_fair.storage.location import Location
+from spark_fair.runs.context import Context
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -36,12 +35,12 @@ _NEEDED_LATER = (
 )
 
 
-class Run:
+class Run(Context):
     """One call of the command line. Commands receive it through `click.pass_obj`."""
 
     def __init__(self) -> None:
         self.console = Console()
-        self.stages = Stages(self._begin_stage, self.console.show_progress)
+        super().__init__(Stages(self._begin_stage, self.console.show_progress))
         self.spark = LazySession()
         self.stop_signal: signal.Signals | None = None
         self._session: SparkSession | None = None
@@ -102,7 +101,6 @@ class Run:
         return engine
 
     def session(self) -> SparkSession:
-        """The SparkSession, started on first use."""
         if self._session is None:
             with self.stages.stage("start"):
                 self._import_while_booting()
@@ -112,12 +110,12 @@ class Run:
             self._undo.callback(self._name_jobs, None)
         return self._session
 
-    def locate(self, path: str) -> Location:
-        return locate(path, self.session)
+    @property
+    def application_id(self) -> str | None:
+        return None if self._session is None else adapter_of(self._session).application_id
 
-    def stage(self, name: str) -> AbstractContextManager[None]:
-        """Time a stage of the run."""
-        return self.stages.stage(name)
+    def warn(self, message: str) -> None:
+        log.warning("%s", message)
 
     def finish(self, lines: Sequence[str], **fields: Any) -> None:
         """Print the closing lines. A JSON log gets them as its last record, with `fields`."""

@@ -1,21 +1,20 @@
-"""The values of a command's flags, from the command line or the config file."""
+"""The values of a command's flags, from the command line or the config file, or the arguments of `spark_fair.run`."""
 
 from collections.abc import Mapping
+from datetime import date, datetime, timezone
 from typing import Any
 
-import click
-from click.core import ParameterSource
+from spark_fair.storage.date_layout import fill
 
 Values = Mapping[str, Any]
 
 
-def is_given(name: str) -> bool:
-    """Whether the command line or the config file set this flag."""
-    source = click.get_current_context().get_parameter_source(name)
-    return source in (ParameterSource.COMMANDLINE, ParameterSource.DEFAULT_MAP)
+def today() -> date:
+    """Return the run date of a run that names none."""
+    return datetime.now(timezone.utc).date()
 
 
 def dated(values: Values, name: str) -> str | None:
-    """The flag's value with `{date}` filled in."""
+    """Return a flag's value with the run date filled in."""
     text = values.get(name)
-    return None if text is None else text.replace("{date}", values["run_date"].isoformat())
+    return None if text is None else fill(text, values["run_date"])

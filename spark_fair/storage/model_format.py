@@ -10,9 +10,10 @@ from spark_fair.core.geometry import Geometry
 from spark_fair.core.model import Model
 from spark_fair.core.outlier_rule import OutlierRule
 from spark_fair.core.settings import CHOICES
-from spark_fair.errors import InputError
+from spark_fair.errors import InputError, MissingInputError, StoreError
+from spark_fair.storage.dated import LATEST, Series
 from spark_fair.storage.locating import locate
-from spark_fair.storage.location import Location
+from spark_fair.storage.location import Location, may_pass
 from spark_fair.storage.publishing import SUCCESS, SUMMARY
 
 FORMAT = "spark-fair-model"
@@ -72,8 +73,15 @@ def model_from_json(text: str | bytes, origin: str) -> Model:
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
-    """Read a model from an output folder of `spark-fair fit`, from its `model/` folder, or from `save_model`'s."""
-    return read_model(locate(path))
+    """Read a model from an output folder of `spark-fair fit`, from its `model/` folder, or from `save_model`'s.
+
+    In a folder of dated runs, it is the model of the newest finished run.
+    """
+    series = Series.of_output(os.fspath(path), locate)
+    place = series.root if series else locate(path)
+    if series or place.name == LATEST or not holds_model(place):
+        place = (series or Series.at(place)).newest() or place
+    return read_model(place)
 
 
 def save_model(model: Model, path: str | os.PathLike[str]) -> None:
@@ -98,7 +106,7 @@ def read_model(place: Location) -> Model:
         file = _find(place)
         return model_from_json(file.read_bytes(), str(file))
     except OSError as error:
-        raise InputError(f"Cannot read the model in {place}: {error}.") from error
+        raise (StoreError if may_pass(error) else InputError)(f"Cannot read the model in {place}: {error}.") from error
 
 
 def holds_model(place: Location) -> bool:
@@ -112,7 +120,9 @@ def _find(place: Location) -> Location:
     if (file := place / MODEL_FILE).exists():  # which, saved through Spark Connect, is a folder with one part
         return next((file / name for name in file.names() if name.startswith("part-")), file)
     if not (place / "model" / MODEL_FILE).exists():
-        raise InputError(f"There is no model in {place}. Name the output folder of a fit, or its model/ folder.")
+        raise MissingInputError(
+            f"There is no model in {place}. Name the output folder of a fit, its model/ folder, or a folder of runs."
+        )
     if (place / SUMMARY).exists() and not (place / SUCCESS).exists():
         raise InputError(
             f"{place} has no {SUCCESS}: its run failed a gate or was cut short. "

@@ -11,6 +11,7 @@ from spark_fair.pipeline.labelling import label, summarise
 from spark_fair.pipeline.nearest_center import keys_of
 from spark_fair.tables.frames.failures import translate_errors
 from spark_fair.tables.frames.wrapping import as_table
+from spark_fair.tables.values.tally import Tally
 from tests.readers.reading import records
 
 MODEL = Model(np.array([[0.0, 0.0], [10.0, 0.0], [99.0, 99.0]]), ("x", "y"), Geometry("euclidean"))
@@ -36,8 +37,16 @@ def test_a_bad_row_can_fail_the_pass(read, write):
         records(label(read(write(SITES)), MODEL, XY, on_invalid="error"))
 
 
+def seen_in(table, columns):
+    decoder = table.decoder(columns)
+    tally = table.fold(columns, lambda batch: decoder(batch).tally, Tally.__add__, Tally())
+    return tally.rows, tally.fingerprint
+
+
 def test_the_summary_totals_clusters_and_names_points(read, write):
-    summary = summarise(read(write(SITES)), MODEL, Columns(("x", "y"), "w", "name"), np.array([[13, 4], [10, 30]]))
+    table = read(write(SITES))
+    columns = Columns(("x", "y"), "w", "name")
+    summary = summarise(table, MODEL, columns, seen_in(table, columns), np.array([[13, 4], [10, 30]]))
     assert (summary.tally.rows, summary.tally.usable) == (7, 6)
     assert summary.rows.tolist() == [4, 2, 0]
     assert summary.weight.tolist() == [5.5, 1, 0]
@@ -50,7 +59,8 @@ def test_the_id_of_a_center_does_not_depend_on_partitions(spark):
     frame = spark.range(0, 400, 1, 2).selectExpr("0d as x", "0d as y", "id % 7 as w", "999 - id as id")
     columns = Columns(("x", "y"), "w", "id")
     expected = str(min(999 - index for index in range(400) if index % 7 == 6))
-    assert summarise(as_table(frame), MODEL, columns).names.ids(keys_of(MODEL.centers))[0] == expected
+    table = as_table(frame)
+    assert summarise(table, MODEL, columns, seen_in(table, columns)).names.ids(keys_of(MODEL.centers))[0] == expected
 
 
 @pytest.mark.parametrize("taken", ["cluster", "Distance"])

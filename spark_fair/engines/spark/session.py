@@ -77,6 +77,7 @@ class LazySession:
         self._is_classic = False
         self._jvm: Jvm | None = None
         self._name = "spark-fair"
+        self._keeps_catalog = False
 
     @property
     def server(self) -> str | None:
@@ -110,6 +111,10 @@ class LazySession:
     def name_after(self, output: str) -> None:
         """Put a run's output in the name under which a cluster lists the application, less any password."""
         self._name = "spark-fair " + re.sub(r"(?<=://)[^/@]*:[^/@]*@", "", output)
+
+    def keep_catalog(self) -> None:
+        """Have a session that this starts make a metastore if there is none, so that a new table outlasts it."""
+        self._keeps_catalog = True
 
     def ignore_named_server(self) -> None:
         self._is_classic = True
@@ -158,7 +163,7 @@ class LazySession:
         self.warm_up()
         SparkContext._ensure_initialized(gateway=self._jvm.gateway() if self._jvm else None)
         conf = SparkConf()
-        if _has_metastore(conf, SparkContext._jvm):
+        if _has_hive(SparkContext._jvm) and (self._keeps_catalog or _may_have_metastore(conf, SparkContext._jvm)):
             conf.setIfMissing("spark.sql.catalogImplementation", "hive")
         if is_submitted():
             if (conf.get("spark.app.name") or "").endswith(".py"):  # the default, which says nothing of this run
@@ -205,12 +210,14 @@ def configured(session: SparkSession, key: str, value: str) -> Iterator[None]:
                 session.conf.set(key, before)
 
 
-def _has_metastore(conf: SparkConf, jvm: Any) -> bool:
-    """Whether Hive's classes are there, and a metastore may be. With none, a look for a table would make one."""
+def _has_hive(jvm: Any) -> bool:
+    return bool(jvm.java.lang.ClassLoader.getSystemResource("org/apache/spark/sql/hive/HiveSessionStateBuilder.class"))
+
+
+def _may_have_metastore(conf: SparkConf, jvm: Any) -> bool:
+    """Tell whether a Hive metastore may exist. Where there is none, a mere look for a table would make one."""
     java = jvm.java.lang
     find = java.ClassLoader.getSystemResource
-    if not find("org/apache/spark/sql/hive/HiveSessionStateBuilder.class"):
-        return False
     is_named = any(re.search(r"hive|javax\.jdo", key) for key, _ in conf.getAll()) or find("hive-site.xml")
     return bool(
         is_submitted() or is_named or os.path.isdir("metastore_db") or java.System.getProperty("derby.system.home")

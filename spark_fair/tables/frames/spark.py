@@ -128,6 +128,9 @@ class SparkTable(Table):
     def write_parquet(self, uri: str) -> None:
         transfer.write_parquet(self._frame, uri)
 
+    def is_cheap_to_reread(self) -> bool:
+        return self.is_stored or self._spark.is_persisted(self._frame)
+
     def check_writable(self) -> None:
         unwritable = "interval|void" if self._spark.version < (4, 1) else "interval"
         for field in self._frame.schema:

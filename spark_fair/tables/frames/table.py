@@ -40,7 +40,7 @@ class Table(ABC):
     duration, how many make a minute. `blank_headings` are the made-up names of columns that had none. `warnings` say
     what was assumed about the values.
 
-    `is_stored` says that the rows come straight from files or from Spark's cache, so that a second look is cheap.
+    `is_stored` says that the rows come straight from files.
 
     Wherever a column is named, so may a field of a record be, as in location.lat.
     """
@@ -118,6 +118,10 @@ class Table(ABC):
     def shared(self, value: T) -> AbstractContextManager[Callable[[], T]]:
         """Provide a small function by which a function over the batches can fetch a large value."""
         return nullcontext(lambda: value)
+
+    def is_cheap_to_reread(self) -> bool:
+        """Tell whether a second look at the rows repeats no costly work."""
+        return self.is_stored
 
     def check_writable(self) -> None:  # noqa: B027
         """Raise now what `write_parquet` would raise after the work is done."""

@@ -100,6 +100,14 @@ class Tally:
             "They count in each share within a distance, and not in the mean."
         ]
 
+    def check_same(self, seen: tuple[int, int], remedy: str = "") -> None:
+        """Raise InputError unless this later pass met the rows whose count and fingerprint are `seen`."""
+        if (self.rows, self.fingerprint) != seen:
+            raise InputError(
+                f"The {self.rows:,} rows of a later pass are not the {seen[0]:,} rows first read. The input changed "
+                f"during the run or is not deterministic: run on a saved copy of it. {remedy}".rstrip()
+            )
+
     def check_rows(self, on_invalid: str | None, scope: str = "") -> None:
         """Raise InputError for the bad rows of a part of the input, which may be empty. `scope` names the part.
 
