@@ -71,7 +71,7 @@ def goal(summary: Summary, served: str) -> str:
     else:
         aim = "make the longest distance short, then the mean"
 
-    if settings["distance_limit"] is None:
+    if settings.get("distance_limit") is None:
         return f"Goal: {aim}."
     limit = f"every {served} within {given_length(settings['distance_limit'], summary)}"
     if settings["k"] == "auto":
