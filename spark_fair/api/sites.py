@@ -24,7 +24,7 @@ from spark_fair.tables.values import ids, names
 from spark_fair.tables.values.extents import Extent, order_doubts, plane_doubts
 from spark_fair.tables.values.tally import Tally
 
-_ID_NAMES = "id", "site_id", "site", "name"
+_ID_NAMES = "id", "site_id", "site", "name", "stop_id"
 
 
 @dataclass(frozen=True, eq=False)

@@ -67,6 +67,11 @@ def test_a_sheet_below_a_title_keeps_its_numbers_and_its_text(read_local):
     assert numbers(table, "mixed", on_invalid="drop") == [[1.234]]
 
 
+def test_an_error_in_a_cell_is_pointed_out(read_local, caplog):
+    workbook(data=[["id", "x"], ["a", 1], ["b", "#DIV/0!"]])
+    assert column(read_local("in.xlsx"), "x") == [1, None] and "cells with an error" in caplog.text
+
+
 def test_a_matrix_with_numbers_for_headings_below_a_title(read_local):
     workbook(data=[["Minutes"], [None, 101, 102], [1, 5, 6], [2, 7, 8], [3, 9, 9]])
     table = read_local("in.xlsx")

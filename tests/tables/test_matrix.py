@@ -154,6 +154,13 @@ def test_a_condensed_matrix_is_unfolded():
     assert (result.rows, result.cost) == (6, 10) and "condensed" in said
 
 
+def test_names_beside_a_wide_table_are_no_site_and_a_row_of_totals_is_pointed_out():
+    result, said = fitted(PEOPLE, id="id", distances=wide(MATRIX).assign(town="Ulm"))
+    assert result.cost == 10 and "'town'" in said
+    with_totals = wide(np.vstack([MATRIX, MATRIX.sum(axis=0)]), [*NAMES, "Total"])
+    assert "If it is a sum" in fitted(with_totals, id="id", metric="precomputed")[1]
+
+
 def test_a_pivot_has_its_ids_in_the_index():
     pivot = long(MATRIX).pivot(index="from_id", columns="to_id", values="travel_time")
     assert fitted(PEOPLE, id="id", distances=pivot)[0].center_ids == ("b", "e")

@@ -10,6 +10,7 @@ import re
 import subprocess
 import sys
 import tempfile
+import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,8 @@ from spark_fair.tables.values.extras import optional_library
 log = logging.getLogger(__name__)
 
 _SAMPLE_ROWS = 200
+_PIECE_BYTES = 16 << 20
+_ERROR_CELL = b' t="e"'
 _EXACT_WHOLE = 2**53
 _NOTATION = b"spark_fair.notation"
 _BLANK = b"spark_fair.blank_heading"
@@ -78,11 +81,14 @@ def has_blank_heading(field: pa.Field) -> bool:
 def _cells(file: InputFile, layer: str | None) -> list[list[Any]]:
     """Return the rows of the chosen sheet, all equally long, with an empty text for an empty cell."""
     optional_library("python_calamine", file.path)
+    if not file.size:
+        raise EmptyInputError(f"{file.path} is empty: it has no rows.")
     if file.raw(0, 2) == b"PK":
         with archives.opened(file) as archive:
             archives.check_size(archive.infolist(), file.path)
-            if (damaged := archive.testzip()) is not None:  # Calamine would not stop at the declared size
-                raise InputError(f"{file.path} is damaged, in its part {damaged}.")
+            # Unpacking each part here also checks its declared size, at which Calamine would not stop.
+            if sum(_error_cells(archive, member) for member in archive.infolist()):
+                log.warning("%s has cells with an error, such as #DIV/0!, which are read as empty.", file.path)
     with tempfile.TemporaryDirectory(prefix="spark-fair-") as folder:
         copy = Path(folder, "workbook")
         copy.write_bytes(file.raw(0, file.size))
@@ -103,6 +109,13 @@ def _cells(file: InputFile, layer: str | None) -> list[list[Any]]:
     sheets, *rows = map(json.loads, done.stdout.splitlines())
     layers.choose(layer, sheets, "sheet", file.path)
     return rows
+
+
+def _error_cells(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> int:
+    """Count about how many cells of one part of a workbook hold an error, which Calamine does not tell from a blank."""
+    with archive.open(member) as part:
+        count = sum(piece.count(_ERROR_CELL) for piece in iter(lambda: part.read(_PIECE_BYTES), b""))
+    return count if "worksheets/" in member.filename else 0
 
 
 def _without_empty_columns(rows: list[list[Any]]) -> list[list[Any]]:

@@ -46,6 +46,7 @@ _NO_SITES = {
     "lon",
     "latitude",
     "longitude",
+    "total",
 }
 _INDEX = re.compile(r"__index_level_\d+__")  # as pandas stores an index without a name
 _MADE_UP = re.compile(rf"\s*|Unnamed: \d+|\.\.\.\d+|{_INDEX.pattern}")  # for a blank heading, by pandas and readr
@@ -90,11 +91,11 @@ def layout_of(table: Table, named: Sequence[str] | None, id_name: str, others: C
     is_numbered = len(columns) > 1 and is_blank(table, label)  # Row numbers may stand before the columns of pairs.
     may_be_long = len(sites) < _LONG_WIDTH + is_numbered
     if not sites or any(_is_pair_word(name) for name in sites):
-        raise not_long(table)
+        raise _not_long(table)
     try:
         values = checked_values(table, sites)
     except InputError as error:
-        raise not_long(table, f"As a wide table it cannot be read either: {error}") from None
+        raise not_wide(str(error)) from None
     warnings = site_warnings(sites)
     if may_be_long:
         warnings += (
@@ -104,11 +105,19 @@ def layout_of(table: Table, named: Sequence[str] | None, id_name: str, others: C
     return Layout((table.label_column(label, "id"),), values, warnings)
 
 
-def not_long(table: Table, more: str = "") -> InputError:
+def not_wide(fault: str) -> InputError:
+    """Make the error for a table that was taken for a wide one, and has this `fault` as such."""
+    return InputError(
+        f"{fault} The distances were read as a wide table, with a column for each site. "
+        f"If each line is a pair, name its columns with {spelled('pair_columns')}."
+    )
+
+
+def _not_long(table: Table) -> InputError:
     """Make the error for a table whose columns of pairs are not known."""
     return InputError(
         f"Name the from, to and value columns of the distances with {spelled('pair_columns')}. "
-        f"Its columns are {names.listed(table.columns)}. {more}".strip()
+        f"Its columns are {names.listed(table.columns)}."
     )
 
 
@@ -153,7 +162,7 @@ def _long_columns(table: Table, named: Sequence[str] | None) -> list[str] | None
         return None
     values = [name for name in _R5_VALUES if name in present][:1] or [name for name in _OTHER_VALUES if name in present]
     if len(values) != 1:
-        raise not_long(table)
+        raise _not_long(table)
     return [present[name] for name in (*ends, *values)]
 
 

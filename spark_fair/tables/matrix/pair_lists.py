@@ -16,10 +16,10 @@ from spark_fair.errors import InputError
 from spark_fair.tables.frames.table import Table
 from spark_fair.tables.matrix.decoding import PAIR
 from spark_fair.tables.matrix.diagnosis import Diagnosis, diagnose
-from spark_fair.tables.matrix.headings import Layout, layout_of, not_long
+from spark_fair.tables.matrix.headings import Layout, layout_of, not_wide
 from spark_fair.tables.matrix.lengths import LengthReader, Notes
 from spark_fair.tables.matrix.survey import Survey, Trips
-from spark_fair.tables.values import ids
+from spark_fair.tables.values import ids, names
 from spark_fair.tables.values.ids import key_of
 from spark_fair.tables.values.tally import NEGATIVE_LENGTH, Faults, Tally, examples
 
@@ -53,11 +53,19 @@ class PairList:
         """
         layout = layout_of(table, named, id_name, others)
         reader = _LineReader.of(table, layout, unreachable, Diagnosis())
-        seen = _look(table, layout, reader)
+        try:
+            seen = _look(table, layout, reader)
+        except InputError:
+            narrower = _without_remarks(table, layout) if layout.is_wide else None
+            if narrower is None:
+                raise
+            layout = narrower
+            reader = _LineReader.of(table, layout, unreachable, Diagnosis())
+            seen = _look(table, layout, reader)
         diagnosis = diagnose(seen.survey, ids.hashes_of(key_of(seen.sites[0], reader.as_numbers)), unreachable)
         seen.tally.check_rows(None, " of the distances")
         if layout.is_wide and (seen.survey.mentions > 1).any():
-            raise not_long(table, f"As a wide table it cannot be read either, since {layout.ends[0]!r} repeats an id.")
+            raise not_wide(f"Column {layout.ends[0]!r} of the distances repeats an id.")
         if diagnosis.mirrors:
             seen = _look(table, layout, replace(reader, mirrors=True))
         diagnosis = replace(diagnosis, warnings=layout.warnings + diagnosis.warnings)
@@ -268,11 +276,38 @@ def _look(table: Table, layout: Layout, reader: _LineReader) -> _Seen:
             seen.tally.check_rows(None, " of the distances")
         except InputError as error:
             if layout.is_wide:
-                raise not_long(table, f"As a wide table it cannot be read either: {error}") from None
+                raise not_wide(str(error)) from None
             raise
     sites = seen.sites[0].take(pc.sort_indices(seen.sites[0]))
     keys = key_of(sites, False)
     return replace(seen, sites=(sites.take(pc.index_in(pc.unique(keys), keys)),))
+
+
+def _without_remarks(table: Table, layout: Layout) -> Layout | None:
+    """Leave out the columns of a wide table that hold text and never a distance, such as names. That takes a pass.
+
+    Returns None if there are no such columns, or too few others for a table that is surely wide.
+    """
+    texts = [name for name in layout.values if not (table.stores_numbers(name) or table.stores_durations(name))]
+    readers = [LengthReader.of(table, [name], 1, None) for name in texts]
+
+    def counts(batch: pa.RecordBatch) -> np.ndarray:
+        found = []
+        for at, reader in enumerate(readers):
+            faults = Faults(len(batch))
+            lengths = reader(batch.select([at]), faults)
+            found.append([np.isfinite(lengths).sum(), (~faults.valid).sum()])
+        return np.array(found)
+
+    if not texts:
+        return None
+    totals = table.fold(Columns(tuple(texts)), counts, np.add, np.zeros((len(texts), 2), np.int64))
+    remarks = [name for name, (lengths, words) in zip(texts, totals, strict=True) if words and not lengths]
+    sites = tuple(name for name in layout.values if name not in remarks)
+    if not remarks or len(sites) < 2:
+        return None
+    warning = f"The column {names.listed(remarks)} of the distances holds no numbers, and is taken to be no site."
+    return Layout(layout.ends, sites, (*layout.warnings, warning))
 
 
 @dataclass(frozen=True, eq=False)

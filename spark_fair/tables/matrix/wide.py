@@ -18,6 +18,7 @@ from spark_fair.tables.values import ids
 from spark_fair.tables.values.tally import Faults
 
 MAX_MIRRORED = 2000  # places of a triangle, which the driver holds whole and sends with each task: 32 MB
+_TOTALS = ["Total", "TOTAL", "total", "Grand Total", "Sum", "All"]  # as spreadsheets and pandas name a margin
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +78,9 @@ def looked_at(
         if np.isin(survey.origins, reader.site_hashes()).any():
             break
     diagnosis = diagnose(survey, reader.site_hashes(), lengths.unreachable)
+    if np.isin(ids.hashes_of(pa.array(_TOTALS)), survey.origins).any():
+        doubt = "A row is called Total or the like, and is taken as a place to serve. If it is a sum, remove it."
+        diagnosis = replace(diagnosis, warnings=(*diagnosis.warnings, doubt))
     mirrored = _mirrored(table, reader) if diagnosis.mirrors else None
     return replace(reader, fills_diagonal=diagnosis.fills_diagonal, mirrored=mirrored), diagnosis
 
