@@ -1,10 +1,8 @@
-"""A table of distances beside the rows, long or wide: which sites it has, and its pairs packed by origin."""
+"""A table of distances beside the rows, long or wide: the look at it, and its pairs for each row."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -14,16 +12,16 @@ from spark_fair.core.settings import MAX_SITES, Columns
 from spark_fair.core.spelling import spelled
 from spark_fair.errors import InputError
 from spark_fair.tables.frames.table import Table
-from spark_fair.tables.matrix.decoding import PAIR
 from spark_fair.tables.matrix.diagnosis import Diagnosis, diagnose
 from spark_fair.tables.matrix.headings import Layout, layout_of, not_wide
 from spark_fair.tables.matrix.lengths import LengthReader, Notes
+from spark_fair.tables.matrix.lines import LineReader, encoded
+from spark_fair.tables.matrix.packing import Packer
 from spark_fair.tables.matrix.survey import Survey, Trips
 from spark_fair.tables.values import ids, names
 from spark_fair.tables.values.ids import key_of
 from spark_fair.tables.values.tally import NEGATIVE_LENGTH, Faults, Tally, examples
 
-_PIECE_PAIRS = 2_000_000  # packed at a time: 24 MB, and so few pieces for each origin even if the lines are shuffled
 _SPARE_IDS = 200_000  # repeats that a list of destinations may hold before they are weeded out
 _SHOWN = 3
 
@@ -52,7 +50,7 @@ class PairList:
         `named`, `id_name` and `others` are as for `layout_of`.
         """
         layout = layout_of(table, named, id_name, others)
-        reader = _LineReader.of(table, layout, unreachable, Diagnosis())
+        reader = LineReader.of(table, layout, unreachable, Diagnosis())
         try:
             seen = _look(table, layout, reader)
         except InputError:
@@ -60,7 +58,7 @@ class PairList:
             if narrower is None:
                 raise
             layout = narrower
-            reader = _LineReader.of(table, layout, unreachable, Diagnosis())
+            reader = LineReader.of(table, layout, unreachable, Diagnosis())
             seen = _look(table, layout, reader)
         diagnosis = diagnose(seen.survey, ids.hashes_of(key_of(seen.sites[0], reader.as_numbers)), unreachable)
         seen.tally.check_rows(None, " of the distances")
@@ -89,129 +87,9 @@ class PairList:
 
     def packer(self, as_numbers: bool) -> "Packer":
         """Make the function that packs this table's batches. Origins are matched `as_numbers`, or else as text."""
-        reader = _LineReader.of(self.table, self.layout, self.unreachable, self.diagnosis)
+        reader = LineReader.of(self.table, self.layout, self.unreachable, self.diagnosis)
         own_sites = self.sites if self.diagnosis.fills_diagonal else None
         return Packer(reader, ids.hashes_of(key_of(self.sites, False)), own_sites, as_numbers)
-
-
-class _Lines(NamedTuple):
-    """The pairs of a batch. Pair i goes from `origins[rows[i]]` to `destinations[sites[i]]`."""
-
-    origins: pa.Array
-    rows: np.ndarray
-    destinations: pa.Array
-    sites: np.ndarray
-    lengths: np.ndarray
-
-
-@dataclass(frozen=True, eq=False)
-class _LineReader:
-    """Reads a projected batch as pairs. `headings` are the sites of a wide table, and None for a long one.
-
-    An origin and a destination are the same place `as_numbers` if only one of the two is stored as a number.
-    """
-
-    lengths: LengthReader
-    ends: tuple[str, ...]
-    headings: pa.Array | None
-    as_numbers: bool
-    mirrors: bool
-
-    @staticmethod
-    def of(table: Table, layout: Layout, unreachable: float | None, diagnosis: Diagnosis) -> "_LineReader":
-        lengths = LengthReader.of(table, layout.values, len(layout.values), unreachable)
-        headings = ids.as_text(pa.array(layout.values, pa.string())) if layout.is_wide else None
-        as_numbers = sum(map(table.stores_numbers, layout.ends)) == 1
-        return _LineReader(lengths, layout.ends, headings, as_numbers, diagnosis.mirrors)
-
-    def __call__(self, batch: pa.RecordBatch, faults: Faults, notes: Notes | None = None) -> _Lines:
-        ends = [_encoded(column) for column in batch.columns[-len(self.ends) :]]
-        for name, (text, places) in zip(self.ends, ends, strict=True):
-            faults.add(f"{name!r} is null or empty", ids.is_blank(text)[places])
-        lengths = self.lengths(batch, faults, notes).ravel()
-        origins, rows = ends[0]
-        if self.headings is None:
-            lines = _Lines(origins, rows, *ends[1], lengths)
-        else:
-            width = len(self.headings)
-            lines = _Lines(
-                origins, np.repeat(rows, width), self.headings, np.tile(np.arange(width), len(rows)), lengths
-            )
-        return self._mirrored(lines) if self.mirrors else lines
-
-    def _mirrored(self, lines: _Lines) -> _Lines:
-        """Give each pair that has a length in both directions."""
-        text = pa.concat_arrays([lines.origins, lines.destinations])
-        places, numbers = _encoded(ids.as_number(text) if self.as_numbers else text)
-        has_route = lines.lengths < np.inf
-        rows = numbers[lines.rows[has_route]]
-        sites = numbers[len(lines.origins) + lines.sites[has_route]]
-        return _Lines(
-            places, np.append(rows, sites), places, np.append(sites, rows), np.tile(lines.lengths[has_route], 2)
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class Packer:
-    """Packs batches of the table into pieces: an origin's key, its id, and some of its pairs.
-
-    If `own_sites` holds the sites, an origin that is among them also gets a pair of length 0 to itself.
-    """
-
-    reader: _LineReader
-    site_hashes: np.ndarray
-    own_sites: pa.Array | None
-    as_numbers: bool
-
-    def __call__(self, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        waiting: list[pa.RecordBatch] = []
-        count = 0
-        for batch in batches:
-            waiting.append(batch)
-            count += len(batch) * self.reader.lengths.width
-            if count >= _PIECE_PAIRS:
-                yield self._pieces(waiting)
-                waiting = []
-                count = 0
-        if count:
-            yield self._pieces(waiting)
-
-    @cached_property
-    def _order(self) -> np.ndarray:
-        return np.argsort(self.site_hashes)
-
-    def _pieces(self, batches: list[pa.RecordBatch]) -> pa.RecordBatch:
-        whole = pa.Table.from_batches(batches)
-        faults = Faults(len(whole))
-        lines = self.reader(
-            pa.record_batch([each.combine_chunks() for each in whole.columns], whole.column_names), faults
-        )
-        hashes = ids.hashes_of(key_of(lines.destinations, False))
-        numbers = self._order[np.searchsorted(self.site_hashes, hashes, sorter=self._order) % len(self._order)]
-        if not faults.valid.all() or (self.site_hashes[numbers] != hashes).any():
-            raise InputError("The table of distances changed while it was read. Run on a saved copy of it.")
-        rows = lines.rows
-        records = np.empty(len(rows), PAIR)
-        records["site"] = numbers[lines.sites]
-        records["length"] = lines.lengths
-        if self.own_sites is not None:
-            rows, records = self._with_diagonal(lines.origins, rows, records)
-
-        starts = np.append(0, np.cumsum(np.bincount(rows, minlength=len(lines.origins)))) * PAIR.itemsize
-        content = records if (rows[1:] >= rows[:-1]).all() else records[np.argsort(rows, kind="stable")]
-        buffers = [None, pa.py_buffer(starts.astype(np.int32)), pa.py_buffer(content.view(np.uint8))]
-        pieces = pa.Array.from_buffers(pa.binary(), len(lines.origins), buffers)
-        keys = key_of(lines.origins, self.as_numbers)
-        return pa.record_batch([keys, lines.origins, pieces], names=["key", "id", "piece"])
-
-    def _with_diagonal(self, origins: pa.Array, rows: np.ndarray, records: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Replace any pair from an origin to itself, which is blank, by one of length 0."""
-        own = ids.places_of(origins, self.own_sites, as_numbers=self.reader.as_numbers)
-        is_other = records["site"] != own[rows]
-        placed = np.flatnonzero(own >= 0)
-        diagonal = np.zeros(len(placed), PAIR)
-        diagonal["site"] = own[placed]
-        return np.append(rows[is_other], placed), np.append(records[is_other], diagonal)
 
 
 def lists_for(text: pa.Array, pairs: PairList, as_numbers: bool) -> pa.ChunkedArray:
@@ -220,18 +98,11 @@ def lists_for(text: pa.Array, pairs: PairList, as_numbers: bool) -> pa.ChunkedAr
     if as_numbers:
         ids.check_spellings(text)
         ids.check_spellings(pieces["id"].combine_chunks())
-    keys, owners = _encoded(pieces["key"].combine_chunks())
+    keys, owners = encoded(pieces["key"].combine_chunks())
     starts = np.append(0, np.cumsum(np.bincount(owners)))
     content = pieces["piece"].cast(pa.large_binary()).take(np.argsort(owners, kind="stable")).combine_chunks()
     lists = pa.LargeListArray.from_arrays(starts, content)
     return pa.chunked_array([lists.take(pc.index_in(key_of(text, as_numbers), keys))])
-
-
-def _encoded(column: pa.Array) -> tuple[pa.Array, np.ndarray]:
-    """Return the distinct ids, and each line's place among them."""
-    column = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
-    encoded = column.dictionary_encode(null_encoding="encode")
-    return ids.as_text(encoded.dictionary), encoded.indices.to_numpy()
 
 
 @dataclass(frozen=True, eq=False)
@@ -265,7 +136,7 @@ class _Seen:
         return replace(self, sites=(sites,))
 
 
-def _look(table: Table, layout: Layout, reader: _LineReader) -> _Seen:
+def _look(table: Table, layout: Layout, reader: LineReader) -> _Seen:
     """Make one pass over the table. The result has one sorted list of sites, with one spelling of each."""
     zero = _Seen(Tally(), 0, Survey(), (), ())
     seen = table.fold(Columns(layout.values), _Look(reader), _Seen.__add__, zero, layout.ends).weeded()
@@ -312,7 +183,7 @@ def _without_remarks(table: Table, layout: Layout) -> Layout | None:
 
 @dataclass(frozen=True, eq=False)
 class _Look:
-    reader: _LineReader
+    reader: LineReader
 
     def __call__(self, batch: pa.RecordBatch) -> _Seen:
         faults = Faults(len(batch))

@@ -10,7 +10,7 @@ from spark_fair.core.settings import Columns
 from spark_fair.engines.adapters import adapter_of
 from spark_fair.tables.frames.spark import SparkTable
 from spark_fair.tables.frames.table import Table
-from spark_fair.tables.matrix.pair_lists import PairList, key_of
+from spark_fair.tables.matrix.pair_lists import PairList
 from spark_fair.tables.values import ids
 
 _KEY = "spark_fair_key"
@@ -33,7 +33,7 @@ def with_lists(table: Table, id_column: str, pairs: PairList, as_numbers: bool, 
 
 def _keys(as_numbers: bool, batch: pa.RecordBatch) -> list[pa.Array]:
     text = ids.as_text(batch.column(0))
-    return [key_of(text, as_numbers), text]
+    return [ids.key_of(text, as_numbers), text]
 
 
 def _check_spellings(frame: DataFrame) -> None:
