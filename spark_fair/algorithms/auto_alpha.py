@@ -19,8 +19,6 @@ from spark_fair.algorithms.search.least_cost import CostSearch, infeasible
 from spark_fair.algorithms.search.stability import Previous
 from spark_fair.core.settings import AUTO, Settings
 
-_PATIENCE = 2  # Probing ends after this many values of α in a row that do no better than the best.
-
 
 def cost_search_for(
     demand: Demand,
@@ -120,7 +118,7 @@ def _alpha_for_mean(
     with demand.problem.stages.stage("probe"):
         # The first probe begins at centers that were chosen without regard to the mean, so it gets longer.
         solution = probe_mean(alpha, solution, epochs=2)
-        while alpha < math.inf and sum(tried > best() for tried in probed) < _PATIENCE:
+        while alpha < math.inf and sum(tried > best() for tried in probed) <= 1:  # one poor probe may be bad luck
             alpha = step_up(alpha * (1 + 1 / (2 * STEPS)))
             solution = probe_mean(alpha, solution)
         choice = best()

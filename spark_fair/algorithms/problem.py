@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spark_fair.algorithms import parameters
 from spark_fair.algorithms.cover.net import Net
 from spark_fair.algorithms.cover.relaxation import Round
 from spark_fair.algorithms.passes.allowance import Allowance
@@ -22,8 +23,6 @@ from spark_fair.algorithms.proof.checker import Claim, Proof
 from spark_fair.core.stages import Stages
 from spark_fair.engines.blocks import Blocks
 from spark_fair.engines.rows import Rows
-
-_SAMPLING_ERROR = 1.03  # The masses of a sample are raised by this factor, since the search learns to exploit them.
 
 
 class Start(NamedTuple):
@@ -159,4 +158,5 @@ class Problem(ABC):
             return None
         if for_proof or not self.allowance.is_thinned:
             return self.allowance.masses(rows)
-        return self.allowance.thinned(rows) * _SAMPLING_ERROR
+        # The masses of a sample are raised a little, since the search learns to exploit them.
+        return self.allowance.thinned(rows) * (1 + parameters.NET.error)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from spark_fair.algorithms import parameters
 from spark_fair.algorithms.auto_alpha import cost_search_for
 from spark_fair.algorithms.median.demand import Demand
 from spark_fair.algorithms.objective_search import ObjectiveSearch, plan_as_it_is
@@ -11,9 +12,6 @@ from spark_fair.algorithms.search.least_cost import CostSearch
 from spark_fair.algorithms.solve import finished
 from spark_fair.core.settings import Settings
 from spark_fair.errors import InfeasibleError
-
-# Each α starts from the answer to the one before, and so needs only this share of an epoch for each unit of effort.
-_SHORT_EPOCH = 0.4
 
 Alpha = float | str
 
@@ -26,7 +24,8 @@ def sweep(
     Every α has its first epoch before any has its second. So a sweep at a higher effort begins as one at a lower effort
     ends, and none of its plans or bounds is worse.
     """
-    epoch_length = max(_SHORT_EPOCH, 1 / len(demands))
+    # Each α starts from the answer to the one before, and so needs only a short epoch for each unit of effort.
+    epoch_length = max(parameters.REPAIR.fairness_share, 1 / len(demands))
     rows = {
         alpha: _Row(demand, replace(settings, alpha=alpha), slacks, epoch_length) for alpha, demand in demands.items()
     }

@@ -12,9 +12,9 @@ from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.algorithms.passes.seeds import salt_for
 from spark_fair.algorithms.problem import Problem
 from spark_fair.algorithms.proof.checker import Proof
-from spark_fair.algorithms.search.fewest import fewest_centers
 from spark_fair.algorithms.search.least_cost import workable_alpha
-from spark_fair.algorithms.search.limit import check_sites, too_many_centers
+from spark_fair.algorithms.search.limit.feasibility import check_sites, too_many_centers
+from spark_fair.algorithms.search.limit.fewest import fewest_centers
 from spark_fair.algorithms.search.repair import evaluate_and_repair
 from spark_fair.algorithms.search.upper_bound import UpperBound
 from spark_fair.algorithms.search.workspace import Workspace

@@ -13,7 +13,7 @@ from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.algorithms.passes.seeds import salt_for
 from spark_fair.algorithms.problem import Infeasible
 from spark_fair.algorithms.search.alpha_choice import alternative_to
-from spark_fair.algorithms.search.limit import centers_within, check_sites
+from spark_fair.algorithms.search.limit.feasibility import centers_within, check_sites
 from spark_fair.algorithms.search.portfolio import Portfolio
 from spark_fair.algorithms.search.workspace import Workspace
 from spark_fair.core.settings import AUTO, Settings

@@ -15,7 +15,7 @@ from spark_fair.algorithms.median.totals import totals
 from spark_fair.algorithms.passes.outliers import Serve, cut_over
 from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.algorithms.problem import Problem
-from spark_fair.algorithms.search.fewest import Fewest, fewest_centers
+from spark_fair.algorithms.search.limit.fewest import Fewest, fewest_centers
 from spark_fair.algorithms.search.repair import cover_all_rows
 from spark_fair.algorithms.search.workspace import Workspace
 from spark_fair.core.settings import MAX_K

@@ -17,11 +17,10 @@ from spark_fair.algorithms.cover.relaxation import SURPLUS, Round
 from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.algorithms.problem import Problem
 from spark_fair.algorithms.proof.checker import Proof
+from spark_fair.algorithms.search.limit.greedy import greedy_cover
 from spark_fair.algorithms.search.repair import cover_all_rows
 from spark_fair.algorithms.search.workspace import Workspace
 from spark_fair.core.settings import MAX_K
-
-_LONGEST = np.finfo(float).max  # Even without a limit, a row must reach some center.
 
 
 class Fewest(NamedTuple):
@@ -38,7 +37,8 @@ def fewest_centers(problem: Problem, limit: float, effort: int, salt: int, enoug
     The problem's net must have been built. The search ends once it is known whether `enough` centers suffice, if that
     is given. Returns None if no centers are found that would keep k within its maximum.
     """
-    best = _greedy_cover(problem, limit, np.random.default_rng(salt))
+    random = np.random.default_rng(salt)
+    best = greedy_cover(problem, limit, NOTHING, random)
     if best is None or not len(best):
         return None if best is None else Fewest(best, 0, None)
     goal = Goal(math.inf, limit)
@@ -52,55 +52,17 @@ def fewest_centers(problem: Problem, limit: float, effort: int, salt: int, enoug
             if len(fewer.centers) <= least:
                 break
             workspace.side_by_side([partial(fewer.run, phase_work, least), partial(bound.run, phase_work, len(best))])
-        best = fewer.check(best, phase_work)
+        # Rows that the net lacks, or has only by a sample, may need a few more centers.
+        found = greedy_cover(problem, limit, fewer.repaired(phase_work), random)
+        if found is not None and len(found) < len(best):
+            best = found
+        fewer.restart(best)
         bound.check()
         if len(best) <= max(bound.proven, enough or 1) or (enough is not None and bound.proven > enough):
             break
     if problem.k - problem.free + len(best) > MAX_K:
         return None
     return Fewest(best, bound.proven, bound.proof)
-
-
-def meets_limit(problem: Problem, centers: np.ndarray, limit: float) -> bool:
-    """Measure whether every row but the outliers has one of `centers`, or a fixed one, within `limit`."""
-    return problem.evaluate(centers, math.inf).cost <= min(limit, _LONGEST)
-
-
-def _greedy_cover(problem: Problem, limit: float, random: np.random.Generator) -> np.ndarray | None:
-    """Open sites for the rows beyond the limit until all rows meet it. Returns None if that takes far too many."""
-    centers = NOTHING
-    if problem.free < problem.k and meets_limit(problem, centers, limit):
-        return centers
-    served_rows = NOTHING  # These have had their nearest site opened, which is all that can be done for them.
-    while True:
-        net = problem.net()
-        known = len(served_rows)
-        while len(centers) <= 2 * MAX_K:
-            beyond = np.flatnonzero(net.served(centers) > min(limit, _LONGEST))
-            if len(served_rows) > known and net.can_leave_out(beyond):
-                break
-            rows = _rows_apart(net, np.setdiff1d(beyond, served_rows), limit, 1 + len(centers) // 2, random)
-            if not len(rows):
-                break
-            served_rows = np.append(served_rows, rows)
-            centers = np.union1d(centers, net.own_site[rows])
-        if len(centers) > 2 * MAX_K:
-            return None
-        if meets_limit(problem, centers, limit):
-            return centers
-        problem.add_farthest_rows(centers)
-        if len(served_rows) == known and problem.net().row_count == net.row_count:
-            return None
-
-
-def _rows_apart(net: Net, rows: np.ndarray, limit: float, most: int, random: np.random.Generator) -> np.ndarray:
-    """Draw up to `most` of `rows` that lie the limit apart. With outliers, a row's chance follows its weight."""
-    waits = random.exponential(size=len(rows))
-    if net.masses is not None:
-        with np.errstate(divide="ignore"):
-            waits /= net.masses[rows]
-    drawn = rows[np.argsort(waits, kind="stable")[: parameters.CORE.candidates * most]]
-    return net.rows_apart(drawn, net.reach(Goal(math.inf, limit), drawn), most) if len(drawn) else drawn
 
 
 class _FewerCenters:
@@ -111,39 +73,44 @@ class _FewerCenters:
         self._workspace = workspace
         self._goal = goal
         self._search = workspace.cover_search()
-        self._step = max(int(parameters.STEP.first * len(centers)), 1)
+        self._step = parameters.STEP.first
         self._trial = centers
+        self._is_done = False
 
     def run(self, work: float, least: int) -> None:
         """Spend about `work` on the net, and aim at no fewer than `least` centers."""
-        net = self._search.net
-        end = net.work + work
-        while net.work < end and len(self.centers) > least:
-            count = len(self.centers) - min(self._step, math.ceil((len(self.centers) - least) / 2))
+        while work > 0 and len(self.centers) > least and not self._is_done:
+            closed = math.ceil(min(self._step * len(self.centers), (len(self.centers) - least) / 2))
+            count = len(self.centers) - closed
             start = self._trial if len(self._trial) == count else self.centers[:count]
-            attempt = self._search.cover(self._goal, start, end - net.work, most_failures=parameters.STEP.patience)
+            self._search.move_to(self._search.net.branch(count))
+            attempt = self._search.cover(self._goal, start, work, most_failures=self._patience(closed))
+            work -= self._search.net.work
             self._trial = attempt.centers
             if attempt.verdict is Verdict.COVERED:
                 self.centers = attempt.centers
-            elif attempt.verdict is Verdict.IMPOSSIBLE and count == len(self.centers) - 1:
-                return
             elif attempt.verdict is not Verdict.UNFINISHED:
-                self._step = max((len(self.centers) - count) // 2, 1)
+                self._step = closed / 2 / len(self.centers)
+                self._is_done = closed == 1 and attempt.verdict is Verdict.IMPOSSIBLE
 
-    def check(self, best: np.ndarray, work: float) -> np.ndarray:
-        """Return centers that meet the goal on all rows: ours, or a few more than ours, or else the `best` so far."""
+    def repaired(self, work: float) -> np.ndarray:
+        """Return our centers, moved for the rows that the net lacks, if that `work` is enough to meet the goal."""
+        if self._workspace.problem.is_complete:
+            return self.centers
         self._workspace.remember(self._search.core)
-        centers = self.centers
-        while len(centers) < len(best):
-            solution = cover_all_rows(self._workspace, self._goal, centers, work).solution
-            if solution is not None:
-                best = solution.centers
-                break
-            more = 1 + len(centers) - len(self.centers)  # which doubles the number that were added
-            centers = np.append(centers, np.setdiff1d(best, centers)[:more])
-        self.centers = self._trial = best
-        self._search.move_to(self._workspace.net().branch(len(best)))
-        return best
+        solution = cover_all_rows(self._workspace, self._goal, self.centers, work).solution
+        return self.centers if solution is None else solution.centers
+
+    def restart(self, centers: np.ndarray) -> None:
+        """Go on from `centers`, on the net as it now stands."""
+        if not np.array_equal(centers, self.centers):
+            self.centers = self._trial = centers
+            self._search.move_to(self._workspace.net())
+
+    @staticmethod
+    def _patience(closed: int) -> int:
+        """Return after how many failures a step is given up. A long one can be halved, and so is given up at once."""
+        return parameters.STEP.patience if closed == 1 else 1
 
 
 class _CountBound:
