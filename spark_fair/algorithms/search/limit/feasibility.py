@@ -48,7 +48,7 @@ def check_sites(problem: Problem, limit: float) -> None:
         return
     if problem.allowance is not None:
         farthest = cut_over(problem.blocks, serve, problem.allowance)
-    share = weight / problem.counts.weight
+    share = problem.counts.outlier_share(weight)
     remedies = []
     if farthest < math.inf:
         remedies.append(spelled("distance_limit", _rounded_up(farthest, 6)))
@@ -88,7 +88,7 @@ def _too_few_centers(demand: Demand, limit: float, fewest: Fewest) -> Infeasible
 
     weights = totals(demand, fewest.centers, Charge()).center_weights[demand.fixed_count :]
     busiest = fewest.centers[np.argsort(-weights, kind="stable")[: problem.free]]
-    share = _rounded_up(_beyond(problem, problem.distances(busiest), limit)[0] / problem.counts.weight, 2)
+    share = _rounded_up(problem.counts.outlier_share(_beyond(problem, problem.distances(busiest), limit)[0]), 2)
     other = f", and so would k={k:,} with {spelled('outliers', share)}" if share < 1 else ""
     message = f"{fault} k={workable_k} would{other}."
     if limit < math.inf:
