@@ -15,7 +15,7 @@ def is_list(kind: pa.DataType) -> bool:
 
 
 def is_vector(kind: pa.DataType) -> bool:
-    return is_list(kind) or (pa.types.is_struct(kind) and [field.name for field in kind] == _ML_FIELDS)
+    return is_list(kind) or (pa.types.is_struct(kind) and {field.name for field in kind} == set(_ML_FIELDS))
 
 
 def lengths(column: pa.Array) -> np.ndarray:
@@ -48,9 +48,9 @@ def flatten(column: pa.Array, width: int) -> pa.Array:
 
 
 def _parts(column: pa.Array) -> list[pa.Array]:
-    """Return the fields of a Spark ML vector under their types, which an all-null field loses in pandas."""
+    """Return the fields of a Spark ML vector in their order and types, which a batch can lose in pandas."""
     kinds = [pa.int8(), pa.int32(), pa.list_(pa.int32()), pa.list_(pa.float64())]
-    return [part.cast(kind) for part, kind in zip(column.flatten(), kinds, strict=True)]
+    return [pc.struct_field(column, name).cast(kind) for name, kind in zip(_ML_FIELDS, kinds, strict=True)]
 
 
 def _is_sparse(kind: pa.Array) -> np.ndarray:
