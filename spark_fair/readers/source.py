@@ -203,7 +203,10 @@ def _open_archives(source: Source, listing: Listing) -> Table:
             raise InputError(f"{members[0].path} is an archive within an archive. Unpack the outer one.")
         source = dataclasses.replace(source, location=members[0].path, layer=layer)
         _check_layer(source, format_)
-        return _open_files(source.for_csv(), Listing(members), format_, None)
+        source = source.for_csv()
+        if source.options:
+            raise InputError(f"--option is for Spark's readers, which cannot read {members[0].path}. Unpack it first.")
+        return _open_files(source, Listing(members), format_, None)
 
 
 def _open_csv(source: Source, listing: Listing, spark: Session | None, is_hidden: bool) -> Table:

@@ -63,6 +63,10 @@ def test_a_missing_diagonal_is_zero(fit_matrix):
     assert result.cost == 10 and "at 0 from itself" in said
 
 
+def test_a_missing_diagonal_in_shuffled_rows_without_ids_is_pointed_out():
+    assert "diagonal" in fitted(np.where(MATRIX == 0, np.nan, MATRIX)[::-1], metric="precomputed")[1]
+
+
 @pytest.mark.parametrize(
     "matrix",
     [np.tril(MATRIX), np.where(IS_BELOW.T, np.nan, MATRIX), np.where(IS_BELOW.T, MATRIX, np.nan)],

@@ -61,6 +61,11 @@ def diagnose(survey: Survey, sites: np.ndarray, unreachable: float | None) -> Di
             "No row has a trip to the site with its own id, so a center does not serve that row. If the two are the "
             "same place, add the diagonal: a trip of 0 from each place to itself."
         )
+    elif shape.lacks_one_pair_each:
+        warnings.append(
+            "The matrix is square and lacks as many distances as it has rows. If those are its diagonal, in rows of "
+            f"another order than the columns, set them to 0 or name each row's place with {spelled('id')}."
+        )
     if shape.holds_similarities:
         fault = (
             "The matrix looks like one of similarities: no value is greater than that of a place with itself. "
@@ -162,6 +167,13 @@ class _Shape:
         sites = len(self.sites) if len(origins) < SAMPLE else int((self.sites <= origins[-1]).sum())
         is_overlapping = shared >= 2 and 2 * shared >= max(len(origins), sites)
         return is_overlapping and len(trips.lengths) >= _LEAST_PLACES and not len(_both_ways(trips)[0])
+
+    @property
+    def lacks_one_pair_each(self) -> bool:
+        """A square matrix without any zero lacks as many pairs as its diagonal has."""
+        count = len(self.sites)
+        is_square = self.has_same_places and count >= _LEAST_PLACES
+        return is_square and self.survey.routes == count * (count - 1) and not self.survey.zeros
 
     @property
     def holds_similarities(self) -> bool:

@@ -84,8 +84,8 @@ def layout_of(table: Table, named: Sequence[str] | None, id_name: str, others: C
         return Layout(ends, checked_values(table, found[2:]))
 
     columns = table.columns
-    own_ids = [name for name in columns if names.bare(name) == names.bare(id_name) or _INDEX.fullmatch(name)]
-    label = (own_ids or columns)[0]
+    own_ids = [name for name in columns if names.bare(name) == names.bare(id_name)]
+    label = (own_ids or list(filter(_INDEX.fullmatch, columns)) or columns)[0]
     taken = {names.bare(name) for name in others}
     sites = [name for name in columns if name != label and not is_blank(table, name) and names.bare(name) not in taken]
     is_numbered = len(columns) > 1 and is_blank(table, label)  # Row numbers may stand before the columns of pairs.

@@ -73,6 +73,8 @@ def looked_at(
         positions = [str(at) if is_square else f"site {at}" for at in range(len(sites))]
         if is_square or not readers:
             readers.append(WideReader(lengths, number, pa.array(positions, pa.string()), False))
+    if table.is_spark and table.native().isStreaming:  # A stream can be labelled, but never seen whole.
+        return readers[0], Diagnosis()
     for reader in readers:
         survey = table.fold(Columns(lengths.names), _Look(reader), add, Survey(), [reader.label])
         if np.isin(survey.origins, reader.site_hashes()).any():
