@@ -48,7 +48,8 @@ class Guards(NamedTuple):
 class Schedule(NamedTuple):
     """How `work` is spent, at a `temperature`. After each `period` of it, penalties fade by the factor `fading`.
 
-    A repair raises a penalty by the share `overbid` more than it must.
+    A repair raises a penalty by the share `overbid` more than it must. If it `only_repairs`, the search makes no other
+    swap, and ends once the guards are within reach.
     """
 
     temperature: float
@@ -56,6 +57,7 @@ class Schedule(NamedTuple):
     period: float
     fading: float
     overbid: float
+    only_repairs: bool
     seed: int
 
 
@@ -130,7 +132,9 @@ def anneal(
         if work >= next_look:
             weakest, next_look = _weakest(state.loss, is_locked), work + 20 * k
         dice = mix(dice)
-        if work >= next_repair and not _is_feasible(state, guards):
+        if schedule.only_repairs and _is_feasible(state, guards):
+            break
+        if (schedule.only_repairs or work >= next_repair) and not _is_feasible(state, guards):
             site, slot, change, spent = _repair(median, state, guards, scratch, weakest, dice, schedule.overbid)
             work += spent
             next_repair = work + spent / 2

@@ -43,22 +43,33 @@ class Annealing:
         self._has_been_missed = np.zeros(len(ground.weights), bool)
 
     def cross(self, work: float) -> None:
-        """Let penalties fade, so that rows fall out of reach and repairs find other ways to serve them."""
-        end = self.work + work
+        """Let penalties fade, so that rows fall out of reach and repairs find other ways to serve them. Then settle."""
+        end = self.work + work / 2
         while self.work < end:
-            self._search(self._params.crossing, self._params.warm)
-        self.settle(self._centers)
+            self._search(self._params.crossing, self._params.warm, end)
+        self.settle(self._centers, work / 2)
 
-    def settle(self, centers: np.ndarray) -> None:
-        """Go to `centers`, and repair them until every row is within reach. If that fails, go back."""
+    def settle(self, centers: np.ndarray, work: float) -> None:
+        """Go to `centers`, and descend from there under penalties that rise until every row is within reach."""
         self._move_to(centers)
+        end = self.work + work
         for _ in range(_SETTLING_LEVELS):
-            subproblem = self._search(self._params.settling, 0.0, until_feasible=True)
-            if self._is_feasible:
+            subproblem = self._search(self._params.settling, 0.0, end, until_feasible=True)
+            if self._is_feasible or self.work >= end:
                 break
-        else:
-            self._centers = _aligned(self._ground, self._plan(), self._anchor)
-            self._restore(subproblem)
+        self._mend(subproblem, self._params.checks)
+        self._give_up(subproblem)
+
+    def mend(self, centers: np.ndarray) -> None:
+        """Go to `centers`, and move as few of them as it takes to bring every row within reach."""
+        self._move_to(centers)
+        subproblem = self._draw(self._params.mending)
+        self._mend(subproblem, 2 * self._params.checks)
+        self._give_up(subproblem)
+
+    def descend(self) -> None:
+        """Make the swaps that gain at once, on one subproblem."""
+        self._search(self._params.cooling, 0.0, np.inf, goes_back=True, until_feasible=True)
         self._plan()
 
     def cool(self, hot: float, work: float) -> None:
@@ -77,7 +88,7 @@ class Annealing:
         self._move_to(self.best.centers)
         while True:
             before = self.best
-            self._restore(self._search(self._params.polishing, 0.0, goes_back=True, until_feasible=True))
+            self._search(self._params.polishing, 0.0, end, goes_back=True, until_feasible=True)
             if self._plan() is not self.best or self.best is before or self.work >= end:
                 return
 
@@ -89,32 +100,55 @@ class Annealing:
         first = self.work
         while self.work < first + work:
             temperature = hot * (cold / hot) ** ((self.work - first) / work)
-            self._restore(self._search(self._params.cooling, temperature, goes_back=True))
+            self._search(self._params.cooling, temperature, min(first + work, self.work + work / 3), goes_back=True)
         self._plan()
 
     def _search(
-        self, level: Level, temperature: float, goes_back: bool = False, until_feasible: bool = False
+        self, level: Level, temperature: float, end: float, goes_back: bool = False, until_feasible: bool = False
     ) -> Subproblem:
         """Draw a subproblem around the centers, and search it in stages with a check of all rows after each.
 
         Rows that a check finds out of reach are repaired, or if the search `goes_back`, get their old centers again.
+        No stage but the first begins after the work has reached `end`.
         """
         subproblem = self._draw(level)
         for _ in range(self._params.checks):
+            if goes_back:
+                self._mend(subproblem, self._params.mends)
             centers = subproblem.places(self._centers)
             if goes_back and not self._is_feasible:
                 centers = self._with_old_centers(subproblem, centers)
             self._check(subproblem, self._anneal(subproblem, centers, level, temperature))
-            if until_feasible and self._is_feasible:
+            if self.work >= end or (until_feasible and self._is_feasible):
                 break
-        self.work += subproblem.work
+        if goes_back:
+            self._mend(subproblem, self._params.mends)
+            self._restore(subproblem)
         return subproblem
+
+    def _mend(self, subproblem: Subproblem, checks: int) -> None:
+        only_repairs = not (self._ground.thinned_masses[subproblem.guards] < LIGHT).any()
+        for _ in range(checks):
+            if self._is_feasible:
+                return
+            centers = subproblem.places(self._centers)
+            self._check(subproblem, self._anneal(subproblem, centers, self._params.mending, 0.0, only_repairs))
+
+    def _give_up(self, subproblem: Subproblem) -> None:
+        """If rows are still out of reach, go back toward an anchor that may be far away."""
+        if not self._is_feasible:
+            self._centers = _aligned(self._ground, self._plan(), self._anchor)
+            self._restore(subproblem)
+        self._plan()
 
     def _draw(self, level: Level) -> Subproblem:
         ground, plan = self._ground, self._plan()
-        sites = trial_sites(ground, plan, level.spread_sites, level.near_sites, self._random)
+        rows, weights = summary(ground, plan, level.rows, self._random)
+        wanted = level.spread_sites + level.near_sites
+        share = min(1.0, max(self._params.most_pairs / (3.5 * len(rows)), 3) / wanted)
+        sites = trial_sites(ground, plan, share * level.spread_sites, share * level.near_sites, self._random)
         sites = np.concatenate([sites, self._hints, self.best.centers, self._anchor, plan.centers])
-        subproblem = Subproblem(ground, plan, *summary(ground, plan, level.rows, self._random), sites)
+        subproblem = Subproblem(ground, plan, rows, weights, sites)
         is_strained = plan.served > self._params.strained * ground.reach
         if ground.room:  # outliers count by their mass, so each needs a guard
             is_strained[plan.missed] = False
@@ -123,11 +157,11 @@ class Annealing:
         rows = rows[ground.may_have_guard[rows]]
         rows = leading_rows(ground, plan, rows, ground.strain(plan, rows), self._params.first_guards)
         rows = np.union1d(np.flatnonzero(self._has_been_missed & ground.may_have_guard), rows)
-        subproblem.add_guards(rows[np.argsort(plan.cells[rows], kind="stable")])
-        self.work += _DRAW_WORK * len(ground.weights) + 3 * _CALL_WORK
+        self.work += subproblem.add_guards(rows[np.argsort(plan.cells[rows], kind="stable")])
+        self.work += subproblem.work + _DRAW_WORK * len(ground.weights) + 3 * _CALL_WORK
         return subproblem
 
-    def _anneal(self, subproblem: Subproblem, centers: np.ndarray, level: Level, temperature: float) -> np.ndarray:
+    def _anneal(self, subproblem: Subproblem, centers: np.ndarray, level: Level, temperature: float, only_repairs: bool = False) -> np.ndarray:
         ground, rows = self._ground, subproblem.guards
         masses, fading = ground.thinned_masses[rows], level.fading
         floors = np.full(len(rows), self._unit * level.floor)
@@ -145,6 +179,7 @@ class Annealing:
             period=sweep / _PERIODS,
             fading=fading,
             overbid=self._params.overbid,
+            only_repairs=only_repairs,
             seed=int(self._random.integers(2**62)),
         )
         feasible, spent = anneal(subproblem.median, weights, guards, centers, ground.is_locked, schedule)
@@ -175,7 +210,7 @@ class Annealing:
         rows = self._missed[self._ground.may_have_guard[self._missed]]
         rows = rows[~np.isin(rows, subproblem.guards)]
         self._has_been_missed[rows] = True
-        subproblem.add_guards(rows[np.argsort(self._ground.places[rows])])
+        self.work += subproblem.add_guards(rows[np.argsort(self._ground.places[rows])])
 
     def _restore(self, subproblem: Subproblem) -> None:
         """Put centers back where the anchor has them, until they are feasible."""

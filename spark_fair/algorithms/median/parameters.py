@@ -42,12 +42,15 @@ class SearchParams:
     settling: Level = Level(rows=100, spread_sites=20, near_sites=50, sweeps=5, floor=0.01)
     cooling: Level = Level(rows=60, spread_sites=14, near_sites=16, sweeps=4, floor=100)
     polishing: Level = Level(rows=400, spread_sites=1, near_sites=16, sweeps=3, floor=100)
+    mending: Level = Level(rows=100, spread_sites=10, near_sites=30, sweeps=3, floor=0.3)
+    mends: int = 2
+    most_pairs: int = 5_000_000
     hot: float = 0.1
     """The first temperature. A higher one forgets the start, and needs more work to cool."""
     cold: float = 0.002
     """The last one before the polish."""
     warm: float = 0.01
-    crossing_share: float = 0.4
+    crossing_share: float = 0.7
     polishing_share: float = 0.25
     checks: int = 10
     """How often all rows are checked before the subproblem is drawn anew."""

@@ -17,6 +17,7 @@ _NEARLY = 0.98  # A site with this share of the load that it takes to open is wo
 _SHORT = 0.02  # A row that lacks more than this share of a center within reach gets a guard.
 _LEAST_WIDTH = 0.3  # A price's width is at least this share of the price, so that it can grow fast.
 _STEP_WORK = 1.5  # The work of one pair in one step.
+_ROUND_WORK = 1e6  # The work of the array operations in a round.
 _ROW_PAIRS = 4  # A row costs a step as much as this many pairs.
 
 
@@ -62,7 +63,7 @@ class Relaxation:
 
         radii = np.minimum(self._reach, ground.charge.range_of(prices))
         loads = ground.demand.load_ceilings(radii, np.stack([ground.weights, prices]), ground.charge.tariff)
-        self.work += ground.demand.pricing_work
+        self.work += ground.demand.pricing_work + _ROUND_WORK
         opening_load = np.partition(loads[self.sites], -k)[-k]
         value = total(ground.weights, prices) - np.sort(loads)[-k:].sum()
         if value > self.value:

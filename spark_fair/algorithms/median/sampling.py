@@ -33,7 +33,7 @@ def summary(ground: Ground, plan: Plan, each: int, random: np.random.Generator) 
     return order[drawn], weights[drawn] / chances
 
 
-def trial_sites(ground: Ground, plan: Plan, spread: int, near: int, random: np.random.Generator) -> np.ndarray:
+def trial_sites(ground: Ground, plan: Plan, spread: float, near: float, random: np.random.Generator) -> np.ndarray:
     """For each center, about `spread` sites from all over its cluster, and `near` that are the likelier the nearer."""
     homes, count = ground.home_rows, _cluster_count(ground, plan)
     if len(homes) <= (spread + near) * count:

@@ -23,7 +23,7 @@ from spark_fair.engines.threads import in_threads
 
 _LEAST_WORK = 2e7  # A run on the smallest input may take this much.
 _CLOSE = 1e-3  # The first epoch ends at this gap between the total and its bound.
-_CLOSED = 1e-9  # At this gap the search ends.
+_CLOSED = 1e-7  # At this gap the search ends.
 _MARGIN = 0.01  # Where rows are lacking, the search aims this share under the limit.
 _REPAIRS = 5  # Centers that fail on all rows are repaired and measured again at most this often.
 _WIDE = 1000  # Runs call BLAS if the rows are wide, which must then start no threads of its own.
@@ -105,21 +105,21 @@ class MedianSearch:
         if self._relaxation is None:
             if not self._is_locked.all():  # prices start from the centers, so those should be near their last places
                 run = self._annealing(ground, best, 1)
-                run.cool(self._params.cold, self._work() / 20)
+                run.descend()
                 best = run.best
             self._relaxation = Relaxation(ground, best, sure_reach(self._demand, *self._goal), params, self._seed(2))
         relaxation, may_round = self._relaxation, not self._is_locked.any()
-        end = relaxation.work + self._pace
+        least, most = relaxation.work + self._pace / 50, relaxation.work + min(self._pace, 2 * self._work() + 5e7)
         for _ in range(params.rounds):
             relaxation.advance()
             if may_round and (plan := ground.rate(relaxation.rounded(random))).is_feasible and plan.rank < best.rank:
                 best = plan
-            if relaxation.work >= end or self._is_close(best):
+            if relaxation.work >= most or self._gap(best) <= _CLOSED or (relaxation.work >= least and self._is_close(best)):
                 break
         if not may_round or self._is_close(best):
             return best
         run = self._annealing(ground, best, 3)
-        run.settle(relaxation.rounded(random))
+        run.settle(relaxation.rounded(random), self._work() / 2)
         return run.best
 
     def _anneal(self, ground: Ground, plan: Plan) -> Plan:
@@ -136,8 +136,6 @@ class MedianSearch:
     def _run(self, run: Annealing, work: float, crosses: bool) -> None:
         params = self._params
         if crosses:
-            if self._relaxation is not None and not self._is_locked.any():
-                run.settle(self._relaxation.rounded(np.random.default_rng(self._seed(6))))
             run.cross(params.crossing_share * work)
         run.cool(params.warm if crosses else params.hot, (1 - params.polishing_share) * work - run.work)
         run.polish(params.polishing_share * work)
@@ -151,7 +149,7 @@ class MedianSearch:
                 return
             ground = self._ground(0.0)
             run = self._annealing(ground, ground.start, 7 + attempt)
-            run.settle(plan.centers)
+            run.mend(plan.centers)
             plan = run.best
 
     def _offer(self, centers: np.ndarray) -> bool:

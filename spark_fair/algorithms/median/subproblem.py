@@ -37,17 +37,18 @@ class Subproblem:
         fallback = ground.charges(_farthest(pairs, radii))
         self.median = Median(pairs.starts, pairs.sites.view(np.uint32), ground.charges(pairs.lengths), fallback)
 
-    def add_guards(self, rows: np.ndarray) -> None:
-        """Give a guard to each of `rows`, none of which has one yet or has a fixed center in reach."""
-        if len(rows):
-            pairs = self._ground.demand.pairs(self.sites, rows, self._ground.reach[rows])
-            free = pairs._replace(lengths=np.zeros(len(pairs.lengths)))
-            old, new = self.guard_sites, transposed(free, np.arange(len(rows)), len(rows))
-            starts = np.append(old.starts, old.starts[-1] + new.starts[1:])
-            self.guard_sites = Pairs(starts, np.append(old.sites, new.sites), old.lengths)
-            self.median = joined_rows(self.median, free, np.ones(len(rows)))
-            self.work += self._ground.demand.pair_work * len(pairs.sites) + len(self.median.rows)
-            self.guards = np.append(self.guards, rows)
+    def add_guards(self, rows: np.ndarray) -> float:
+        """Give a guard to each of `rows`, none of which has one yet or a fixed center in reach. Returns the work."""
+        if not len(rows):
+            return 0.0
+        pairs = self._ground.demand.pairs(self.sites, rows, self._ground.reach[rows])
+        free = pairs._replace(lengths=np.zeros(len(pairs.lengths)))
+        old, new = self.guard_sites, transposed(free, np.arange(len(rows)), len(rows))
+        starts = np.append(old.starts, old.starts[-1] + new.starts[1:])
+        self.guard_sites = Pairs(starts, np.append(old.sites, new.sites), old.lengths)
+        self.median = joined_rows(self.median, free, np.ones(len(rows)))
+        self.guards = np.append(self.guards, rows)
+        return self._ground.demand.pair_work * (len(pairs.sites) + 10 * len(self.sites)) + 2 * len(self.median.rows)
 
     def guard_slots(self, centers: np.ndarray) -> np.ndarray:
         """For each guard, the place in `centers` of one that is within its reach, or -1."""
