@@ -3,12 +3,12 @@
 import math
 from dataclasses import replace
 
-from spark_fair.algorithms.median.charge import Charge
 from spark_fair.algorithms.median.demand import Demand
 from spark_fair.algorithms.median.parameters import FULL, TIES
 from spark_fair.algorithms.median.search import MedianSearch
 from spark_fair.algorithms.median.totals import totals
 from spark_fair.algorithms.outcome import Outcome
+from spark_fair.algorithms.passes.charge import Charge
 from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.algorithms.passes.seeds import salt_for
 from spark_fair.algorithms.passes.solution import Solution

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from spark_fair.algorithms.median.charge import Charge
 from spark_fair.algorithms.median.totals import totals
+from spark_fair.algorithms.passes.charge import Charge
 from spark_fair.algorithms.problem import Problem
 from spark_fair.algorithms.search.k_choice import ChosenK, KChoice
 from spark_fair.algorithms.search.stability import Previous

@@ -6,11 +6,12 @@ import numpy as np
 
 from spark_fair.algorithms.matrix.net import slots_of
 from spark_fair.algorithms.matrix.problem import MatrixProblem
-from spark_fair.algorithms.median.demand import Demand, Trips
+from spark_fair.algorithms.median.demand import Demand, Shortlisted, Trips
+from spark_fair.algorithms.passes.charge import Charge
 from spark_fair.engines.rows import Block, Rows
 from spark_fair.kernels.median_prices import listed_loads
 from spark_fair.kernels.neighbours import Tariff
-from spark_fair.kernels.pairs import Pairs, holding_radii, nearest_open, transposed, within
+from spark_fair.kernels.pairs import Pairs, holding_radii, nearest_open, owners, transposed, within
 
 
 class MatrixDemand(Demand):
@@ -49,7 +50,7 @@ class MatrixDemand(Demand):
         return self._data.add(rows)
 
     def trips(self, centers: np.ndarray) -> Trips:
-        return partial(_trips, self._data.slots(centers), self._data.radii.slots)
+        return partial(_trips, self._data.slots(centers))
 
     def row_order(self) -> np.ndarray:
         return np.argsort(self._data.net().own_site, kind="stable")
@@ -57,12 +58,14 @@ class MatrixDemand(Demand):
     def home_rows(self) -> np.ndarray:
         return np.maximum(nearest_open(self._data.net().by_site, np.arange(len(self.rows)))[0], 0)
 
-    def floors(self) -> np.ndarray:
-        return np.minimum(self._data.net().to_own, self._fixed_distances())
+    def shortlist_totals(self, centers: np.ndarray, shortlists: np.ndarray, charge: Charge, unit: float) -> Shortlisted:
+        """A row that lacks the pair pays as for twice the longest trip."""
+        sites = self._data.sites[shortlists]
+        return partial(_shortlisted, self._data.slots(centers), self.fixed_count, sites, charge, 2 * self.longest, unit)
 
     def nearest(self, centers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         places, distances = nearest_open(self._by_row(centers), np.arange(len(centers)))
-        to_fixed = self._fixed_distances()
+        to_fixed = self.to_fixed()
         return np.where(to_fixed <= distances, len(centers), places), np.minimum(distances, to_fixed)
 
     def ranked(self, centers: np.ndarray, rows: np.ndarray, rank: int) -> np.ndarray:
@@ -78,16 +81,33 @@ class MatrixDemand(Demand):
     def _by_row(self, centers: np.ndarray) -> Pairs:
         return transposed(within(self._data.net().by_site, centers), np.arange(len(self.rows)), len(self.rows))
 
-    def _fixed_distances(self) -> np.ndarray:
+    def to_fixed(self) -> np.ndarray:
         if len(self._to_fixed) < len(self.rows):
             self._to_fixed = nearest_open(self.rows.matrix.pairs, self._data.slots(np.empty(0, np.int64)))[1]
         return self._to_fixed
 
 
-def _trips(slots: np.ndarray, site_slots: np.ndarray, block: Block) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    pairs = block.rows.matrix.pairs
-    centers, distances = nearest_open(pairs, slots)
-    has_site = distances < np.inf
-    if not has_site.all():
-        has_site = nearest_open(pairs, site_slots)[1] < np.inf
-    return centers, distances, has_site
+def _trips(slots: np.ndarray, block: Block) -> tuple[np.ndarray, np.ndarray]:
+    return nearest_open(block.rows.matrix.pairs, slots)
+
+
+def _shortlisted(
+    slots: np.ndarray,
+    fixed_count: int,
+    shortlists: np.ndarray,
+    charge: Charge,
+    longest: float,
+    unit: float,
+    block: Block,
+) -> np.ndarray:
+    pairs, totals = block.rows.matrix.pairs, np.zeros(shortlists.shape, np.int64)
+    cells, owner = nearest_open(pairs, slots)[0] - fixed_count, owners(pairs)
+    rows = np.flatnonzero(cells >= 0)
+    for place in range(shortlists.shape[1]):
+        is_wanted = pairs.sites == shortlists[np.maximum(cells, 0), place][owner]
+        lengths = np.full(len(cells), longest)
+        lengths[owner[is_wanted]] = pairs.lengths[is_wanted]
+        np.add.at(
+            totals[:, place], cells[rows], np.rint(block.rows.weight * charge(lengths) / unit).astype(np.int64)[rows]
+        )
+    return totals

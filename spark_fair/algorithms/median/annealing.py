@@ -67,6 +67,13 @@ class Annealing:
         self._mend(subproblem, 2 * self._params.checks)
         self._give_up(subproblem)
 
+    def try_moves(self, centers: np.ndarray) -> Plan:
+        """Go to `centers`, and take back each move that leaves a row out of reach. Returns what is left."""
+        self._move_to(centers)
+        if not self._is_feasible:
+            self._restore(self._draw(self._params.mending))
+        return self._plan()
+
     def descend(self) -> None:
         """Make the swaps that gain at once, on one subproblem."""
         self._search(self._params.cooling, 0.0, np.inf, goes_back=True, until_feasible=True)
@@ -161,7 +168,9 @@ class Annealing:
         self.work += subproblem.work + _DRAW_WORK * len(ground.weights) + 3 * _CALL_WORK
         return subproblem
 
-    def _anneal(self, subproblem: Subproblem, centers: np.ndarray, level: Level, temperature: float, only_repairs: bool = False) -> np.ndarray:
+    def _anneal(
+        self, subproblem: Subproblem, centers: np.ndarray, level: Level, temperature: float, only_repairs: bool = False
+    ) -> np.ndarray:
         ground, rows = self._ground, subproblem.guards
         masses, fading = ground.thinned_masses[rows], level.fading
         floors = np.full(len(rows), self._unit * level.floor)

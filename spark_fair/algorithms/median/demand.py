@@ -5,13 +5,17 @@ from collections.abc import Callable
 
 import numpy as np
 
+from spark_fair.algorithms.passes.charge import Charge
+from spark_fair.algorithms.passes.counts import Counts
 from spark_fair.algorithms.problem import Problem
 from spark_fair.engines.rows import Block, Rows
 from spark_fair.kernels.neighbours import Tariff
 from spark_fair.kernels.pairs import Pairs
 
-# Each row of a block: its nearest center, the fixed ones first; the distance; and whether it reaches any site at all.
-Trips = Callable[[Block], tuple[np.ndarray, np.ndarray, np.ndarray]]
+# Each row of a block: its nearest center, the fixed ones first, and the distance to it.
+Trips = Callable[[Block], tuple[np.ndarray, np.ndarray]]
+# The totals of a block's rows, with the shape of the shortlists.
+Shortlisted = Callable[[Block], np.ndarray]
 
 
 class Demand(ABC):
@@ -28,6 +32,22 @@ class Demand(ABC):
     pair_work: float
     row_work: float
     sample_size: int
+
+    @property
+    def counts(self) -> Counts:
+        return self.problem.counts
+
+    @property
+    def free(self) -> int:
+        return self.problem.free
+
+    @property
+    def has_outliers(self) -> bool:
+        return self.problem.allowance is not None
+
+    def to_fixed(self) -> np.ndarray:
+        """Each row's distance to the nearest fixed center, or infinity."""
+        return self.nearest(np.empty(0, np.int64))[1]
 
     @property
     @abstractmethod
@@ -71,8 +91,8 @@ class Demand(ABC):
         """The row that is nearest to each site."""
 
     @abstractmethod
-    def floors(self) -> np.ndarray:
-        """Each row's distance to the nearest site or fixed center."""
+    def shortlist_totals(self, centers: np.ndarray, shortlists: np.ndarray, charge: Charge, unit: float) -> Shortlisted:
+        """A task that totals each cluster's charges at each site of its row in `shortlists`, in whole `unit`s."""
 
     @abstractmethod
     def nearest(self, centers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spark_fair.algorithms.median.charge import Charge
 from spark_fair.algorithms.median.demand import Demand
+from spark_fair.algorithms.passes.charge import Charge
 from spark_fair.algorithms.passes.reach import Goal, ratios
 from spark_fair.kernels.columns import flat_reach
 
@@ -55,9 +55,9 @@ class Ground:
         self.is_locked = is_locked
         self.order = demand.row_order()
         self.home_rows = demand.home_rows()
-        self.to_fixed = demand.nearest(np.empty(0, np.int64))[1]
+        self.to_fixed = demand.to_fixed()
         self.cut_off_distance = _CUT_OFF * demand.longest or 1.0
-        self.weights = np.append(weights, np.zeros(len(demand.rows) - len(weights))) * (demand.floors() < np.inf)
+        self.weights = np.append(weights, np.zeros(len(demand.rows) - len(weights)))
         self.places = np.empty(len(self.order), np.int64)
         self.places[self.order] = np.arange(len(self.order))
         self.weights /= self.weights.sum() or 1.0

@@ -64,6 +64,8 @@ class SearchParams:
     """How much more than it must a repair raises a penalty. With less, two guards take a center from each other."""
     site_work: float = 1e5
     """The most work of an epoch for each site, so that a small input takes a short time."""
+    finishing_passes: int = 2
+    shortlist: int = 12
     usual_k: int = 100
     """Above this k an epoch grows in step with it."""
 

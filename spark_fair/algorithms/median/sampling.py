@@ -35,16 +35,22 @@ def summary(ground: Ground, plan: Plan, each: int, random: np.random.Generator) 
 
 def trial_sites(ground: Ground, plan: Plan, spread: float, near: float, random: np.random.Generator) -> np.ndarray:
     """For each center, about `spread` sites from all over its cluster, and `near` that are the likelier the nearer."""
-    homes, count = ground.home_rows, _cluster_count(ground, plan)
-    if len(homes) <= (spread + near) * count:
-        return np.arange(len(homes))
-    cells, served = plan.cells[homes], np.minimum(plan.served[homes], ground.cut_off_distance)
-    order = np.argsort(cells + served / (served + ground.scale) * 0.5)
-    cells, sizes = cells[order], np.bincount(cells)
-    ranks = np.arange(len(order)) - (np.cumsum(sizes) - sizes)[cells]
+    if len(ground.home_rows) <= (spread + near) * _cluster_count(ground, plan):
+        return np.arange(len(ground.home_rows))
+    order, cells, ranks = _ranked_sites(ground, plan)
+    sizes = np.bincount(cells)
     spreads = np.append(np.full(len(plan.centers), spread), spread * (ground.demand.fixed_count + 1))
     chances = near * _within_cells(1 / (ranks + 1 + near / 4), cells) + spreads[cells] / sizes[cells]
     return order[_systematic(chances, random)[0]]
+
+
+def nearest_sites(ground: Ground, plan: Plan, size: int) -> np.ndarray:
+    """Shape (centers, `size`): each center, and then the nearest other sites of its cluster, or itself again."""
+    order, cells, ranks = _ranked_sites(ground, plan)
+    is_listed = (ranks < size - 1) & (cells < len(plan.centers)) & ~np.isin(order, plan.centers)
+    shortlists = np.repeat(plan.centers[:, None], size, axis=1)
+    shortlists[cells[is_listed], ranks[is_listed] + 1] = order[is_listed]
+    return shortlists
 
 
 def leading_rows(ground: Ground, plan: Plan, rows: np.ndarray, scores: np.ndarray, each: int) -> np.ndarray:
@@ -64,6 +70,17 @@ def leaders(scores: np.ndarray, firsts: np.ndarray) -> np.ndarray:
     """The place of the highest score in each stretch. The stretches begin at `firsts`."""
     highest = np.repeat(np.maximum.reduceat(scores, firsts), np.diff(firsts, append=len(scores)))
     return np.maximum.reduceat(np.where(scores == highest, np.arange(len(scores)), 0), firsts)
+
+
+def _ranked_sites(ground: Ground, plan: Plan) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The sites, cluster by cluster and the nearest first; the cluster of each; and its rank there.
+
+    A site is taken to lie where its nearest row does, since a matrix has no distances between sites.
+    """
+    cells, served = plan.cells[ground.home_rows], np.minimum(plan.served[ground.home_rows], ground.cut_off_distance)
+    order = np.argsort(cells + served / (served + ground.scale) / 2)
+    cells, sizes = cells[order], np.bincount(cells)
+    return order, cells, np.arange(len(order)) - (np.cumsum(sizes) - sizes)[cells]
 
 
 def _cluster_count(ground: Ground, plan: Plan) -> int:

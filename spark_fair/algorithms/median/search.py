@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from spark_fair.algorithms.median.annealing import Annealing
-from spark_fair.algorithms.median.charge import Charge
 from spark_fair.algorithms.median.demand import Demand
+from spark_fair.algorithms.median.finishing import best_nearby
 from spark_fair.algorithms.median.ground import Ground, Plan
 from spark_fair.algorithms.median.parameters import FULL, PriceParams, SearchParams
 from spark_fair.algorithms.median.relaxation import Relaxation
 from spark_fair.algorithms.median.sample import standing_weights
 from spark_fair.algorithms.median.totals import Totals, totals
+from spark_fair.algorithms.passes.charge import Charge
 from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.algorithms.passes.solution import Solution
 from spark_fair.algorithms.proof.objective import ObjectiveProof, check_objective, sure_reach
@@ -93,6 +94,8 @@ class MedianSearch:
         plan = self._relax(ground) if self._has_bound else ground.start
         if not self._is_locked.all():
             plan = self._anneal(ground, plan)
+        if not self._demand.problem.is_complete and self._pace >= FULL:
+            plan = self._finish(ground, plan)
         self._verify(ground, plan)
         if self._relaxation is not None:
             self._prove(self._relaxation.prices)
@@ -114,7 +117,11 @@ class MedianSearch:
             relaxation.advance()
             if may_round and (plan := ground.rate(relaxation.rounded(random))).is_feasible and plan.rank < best.rank:
                 best = plan
-            if relaxation.work >= most or self._gap(best) <= _CLOSED or (relaxation.work >= least and self._is_close(best)):
+            if (
+                relaxation.work >= most
+                or self._gap(best) <= _CLOSED
+                or (relaxation.work >= least and self._is_close(best))
+            ):
                 break
         if not may_round or self._is_close(best):
             return best
@@ -141,6 +148,13 @@ class MedianSearch:
         run.polish(params.polishing_share * work)
         if self._charge.is_share:
             run.break_ties(params.polishing_share * work / 2)
+
+    def _finish(self, ground: Ground, plan: Plan) -> Plan:
+        """Move each center to a nearby site that is better for all rows, if every row keeps its reach."""
+        for _ in range(self._params.finishing_passes):
+            centers = best_nearby(ground, plan, self._params.shortlist)
+            plan = self._annealing(ground, plan, 6).try_moves(centers)
+        return plan
 
     def _verify(self, ground: Ground, plan: Plan) -> None:
         """Offer a plan. If it fails on rows or radii that the net lacked, repair it on the net that now has them."""

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from spark_fair.algorithms.median.charge import Charge
 from spark_fair.algorithms.median.demand import Demand, Trips
+from spark_fair.algorithms.passes.charge import Charge
 from spark_fair.algorithms.passes.shortlist import add_each
 from spark_fair.engines.rows import Block
 from spark_fair.kernels.sums import column_sums
@@ -26,8 +26,8 @@ class Totals:
     charge: Charge
     longest: float
     center_weights: np.ndarray
-    served_weight: float
     siteless_weight: float
+    served_weight: float
     cut_off_weight: float
     distance: float
     charged: float
@@ -62,7 +62,9 @@ def totals(demand: Demand, centers: np.ndarray, charge: Charge) -> Totals:
     unit = whole_unit(demand.problem.counts.weight)
     task = partial(_block_sums, demand.trips(centers), charge, demand.fixed_count + len(centers), unit)
     longest, units, parts = demand.problem.blocks.fold(task, add_each)
-    return Totals(charge, max(longest), units * unit, *map(math.fsum, np.concatenate(parts).T))
+    return Totals(
+        charge, max(longest), units * unit, demand.counts.siteless_weight, *map(math.fsum, np.concatenate(parts).T)
+    )
 
 
 def whole_unit(total: float) -> float:
@@ -71,13 +73,12 @@ def whole_unit(total: float) -> float:
 
 
 def _block_sums(trips: Trips, charge: Charge, count: int, unit: float, block: Block) -> tuple:
-    centers, distances, has_site = trips(block)
+    centers, distances = trips(block)
     weights, is_served = block.rows.weight, distances < np.inf
     served_weights, lengths = weights * is_served, np.where(is_served, distances, 0.0)
     terms = (
         served_weights,
-        weights * ~has_site,
-        weights * (has_site & ~is_served),
+        weights * ~is_served,
         weights * lengths,
         served_weights * (1 - charge(lengths) if charge.is_share else charge(lengths)),
     )

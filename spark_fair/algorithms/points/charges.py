@@ -4,15 +4,16 @@ from functools import partial
 
 import numpy as np
 
-from spark_fair.algorithms.median.demand import Demand, Trips
+from spark_fair.algorithms.median.demand import Demand, Shortlisted, Trips
 from spark_fair.algorithms.median.parameters import MOST_PRICED_PAIRS, MOST_PRICED_SITES
+from spark_fair.algorithms.passes.charge import Charge
 from spark_fair.algorithms.points.problem import PointProblem
 from spark_fair.algorithms.radii.working_set import WorkingSet
 from spark_fair.engines.rows import Block, Rows
 from spark_fair.engines.threads import in_threads
 from spark_fair.kernels.leaves import Leaves, leaves_of, only
 from spark_fair.kernels.nearest import nearest
-from spark_fair.kernels.neighbours import Tariff, load_ceilings, near_pairs
+from spark_fair.kernels.neighbours import Tariff, load_ceilings, near_pairs, shortlist_totals
 from spark_fair.kernels.pairs import Pairs, within
 from spark_fair.kernels.ranks import rank_distances
 from spark_fair.kernels.space import MANHATTAN, PAD, Space
@@ -82,8 +83,8 @@ class PointDemand(Demand):
             return np.arange(len(self._working))
         return _nearest(self._space, self._working.sites.leaves, self._working.points)[0]
 
-    def floors(self) -> np.ndarray:
-        return self._working.floor
+    def shortlist_totals(self, centers: np.ndarray, shortlists: np.ndarray, charge: Charge, unit: float) -> Shortlisted:
+        return partial(_shortlisted, self._data.opened(centers), self._data.sites.points[shortlists], charge, unit)
 
     def nearest(self, centers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         places, distances = self._working.nearest(self._data.opened(centers))
@@ -117,5 +118,11 @@ def _nearest(space: Space, leaves: Leaves, targets: np.ndarray) -> tuple[np.ndar
     return nearest(space, leaves, targets, np.zeros(len(targets)))
 
 
-def _trips(opened: np.ndarray, block: Block) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    return *_nearest(block.geometry.space, block.leaves(), opened), np.ones(len(block.rows), bool)
+def _trips(opened: np.ndarray, block: Block) -> tuple[np.ndarray, np.ndarray]:
+    return _nearest(block.geometry.space, block.leaves(), opened)
+
+
+def _shortlisted(opened: np.ndarray, shortlists: np.ndarray, charge: Charge, unit: float, block: Block) -> np.ndarray:
+    space, leaves = block.geometry.space, block.leaves()
+    cells = _nearest(space, leaves, opened)[0] - (len(opened) - len(shortlists))
+    return shortlist_totals(space, leaves.points, block.rows.weight / unit, cells, shortlists, charge.tariff)

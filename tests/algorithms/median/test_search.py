@@ -9,8 +9,8 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from spark_fair.algorithms.matrix.charges import MatrixDemand
-from spark_fair.algorithms.median.charge import Charge
 from spark_fair.algorithms.median.search import MedianSearch
+from spark_fair.algorithms.passes.charge import Charge
 from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.algorithms.points.charges import PointDemand
 from tests import oracle, table_oracle

@@ -9,9 +9,9 @@ from functools import partial
 
 import numpy as np
 
-from spark_fair.algorithms.median.charge import Charge
 from spark_fair.algorithms.median.demand import Demand
 from spark_fair.algorithms.median.totals import totals
+from spark_fair.algorithms.passes.charge import Charge
 from spark_fair.algorithms.passes.outliers import Serve, cut_over
 from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.algorithms.problem import Problem
