@@ -84,6 +84,7 @@ MECHANISMS: dict[str, tuple[Switch, str]] = {
     "hints": (stub(Prover, "hints", NOTHING), "block groups"),
     "slack": (setting("SWAP", slack=0.0), "Covertype"),
     "haste": (stub(UpperBound, "_is_hasty", False), "384 dimensions"),
+    "short-last-steps": (stub(UpperBound, "limit_step", lambda *_: None), "Covertype"),
     "partial-scans": (setting("CORE", most_parts=1), "Covertype"),
     "patient-search": (
         stub(UpperBound, "branch", lambda upper, alpha=None, **_: _branch(upper, alpha)),
@@ -94,7 +95,6 @@ MECHANISMS: dict[str, tuple[Switch, str]] = {
     "exact-covers": (setting("SWAP", exact_pairs=0), "Fairfax"),
     "exact-prices": (setting("PRICE", exact_pairs=0), "Fairfax"),
     "smoothing": (setting("PRICE", smoothing=0.0), "tracts"),
-    "sites-apart": (setting("PRICE", sites_apart=0.0), "tracts"),
     "forced-swaps": (setting("OUTLIER", forced_share=0.0), "tracts with outliers"),
     "separation": (setting("NET", separation_phases=100), "addresses"),
     "mesh-margin": (setting("NET", mesh_share=0.0), "addresses"),

@@ -5,7 +5,7 @@ worth, and `docs/algorithms.md` defines the terms. A count "for each center" is 
 `CORE.extra_centers`.
 
 The constants that stand in other modules are not tuned for quality, and each says which kind it is: a calibration of
-counted work or of speed, a tolerance for rounding, or a limit on memory.
+counted work or of speed, a tolerance for rounding, or a limit on memory. Plain halving and doubling have no entry.
 """
 
 from dataclasses import dataclass
@@ -57,14 +57,14 @@ class StepParameters:
 class CoreParameters:
     """Which rows of the net the swap search and the relaxation work on."""
 
-    rows: int = 40
+    rows: int = 50
     """A core of more rows for each center overlooks less of the net, and makes every swap dearer."""
     extra_centers: int = 5
     """Counts for each center allow for this many more centers, since a small k needs more of everything for each."""
-    new_rows: int = 5
+    new_rows: int = 7
     """Adding more violated rows for each center at a time saves scans of the net, but crowds out rows that bind."""
     candidates: int = 20
-    """New rows and sites are picked among this many for each center; more spread better and take longer to compare."""
+    """New rows are picked among this many for each center; more spread better and take longer to compare."""
     apart: float = 0.3
     """New rows lie this share of their reach apart; nearer ones ask the same thing, and farther ones leave gaps."""
     most_parts: int = 16
@@ -107,10 +107,10 @@ class PriceParameters:
     """Stronger damping of the shares settles them sooner, but further from the optimum."""
     smoothing: float = 0.5
     """Keeping this part of the last prices stops them swinging from gap to gap (Wentges, 1997), but slows them."""
+    new_rows: int = 4
+    """Adding more thinly covered rows for each center in a round saves rounds, but upsets the other prices."""
     new_sites: int = 12
     """Adding more overloaded sites for each center in a round saves rounds, and makes each step dearer."""
-    sites_apart: float = 0.12
-    """New sites lie this share of the reach apart; nearer ones limit the same prices, and farther ones leave gaps."""
     light: float = 0.9
     """A load or a cover below this is clearly short of 1; a higher value reacts to more faults, and to more noise."""
     share_rate: float = 4.0
@@ -168,7 +168,7 @@ class RepairParameters:
     share: float = 0.08
     """This share of an epoch goes to one repair of a cost or a bound; more wins back more, and takes longer."""
     fairness_share: float = 0.4
-    """Up to this share of an epoch goes to one repair of α; with less, more cost is given up to meet α."""
+    """This share of an epoch goes to meeting α from centers that nearly do; with less, more cost is given up."""
     first_rung: float = 0.01
     """Prices that fail are also tried at a figure this share lower, then twice that; finer rungs make a dearer pass."""
 

@@ -37,7 +37,7 @@ class Core:
         """Add a few of the `violated` rows, at the usual weight. Returns their places in `rows`."""
         known = len(self.rows)
         unknown = violated[~np.isin(violated, self.rows, kind="table")]
-        new = rows_to_add(net, goal, unknown, 2 * net.outlier_count)  # That is more than can be left out, twice over.
+        new = rows_to_add(net, goal, unknown, parameters.CORE.new_rows, sample_size=2 * net.outlier_count)
         usual = int(np.median(self.weights)) if known else 1
         self.rows = np.append(self.rows, new)
         self.weights = np.append(self.weights, np.full(len(new), usual))

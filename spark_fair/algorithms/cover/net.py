@@ -225,10 +225,6 @@ class Net(ABC):
         """Take up to `most` of `rows` in order, skipping each that lies within its `apart` of one already taken."""
 
     @abstractmethod
-    def sites_apart(self, sites: np.ndarray, apart: np.ndarray, most: int) -> np.ndarray:
-        """Take up to `most` of `sites` in order, skipping each that lies within its `apart` of one already taken."""
-
-    @abstractmethod
     def _lengths(self, centers: np.ndarray, rows: np.ndarray | None) -> np.ndarray:
         """Return the distance to the nearest center, in the net's own lengths, for all rows or for `rows`."""
 
@@ -250,15 +246,15 @@ class PartialScans:
         self._parts = int(np.clip(spent * self._parts / wanted, 1, parameters.CORE.most_parts))
 
 
-def rows_to_add(net: Net, goal: Goal, violated: np.ndarray, sample_size: int) -> np.ndarray:
-    """Pick the few of the `violated` rows, which come worst first, that stand for the rest by lying apart.
+def rows_to_add(net: Net, goal: Goal, violated: np.ndarray, per_center: int, sample_size: int) -> np.ndarray:
+    """Pick `per_center` of the `violated` rows, which come worst first, that stand for the rest by lying apart.
 
     An even sample of `sample_size` rows is added. With outliers that is needed, since the weight of the rows counts.
     """
     core = parameters.CORE
     candidates = spread_evenly(violated, net.per_center_compared(core.candidates))
     apart = core.apart * net.reach(goal, candidates)
-    picked = net.rows_apart(candidates, apart, net.per_center_compared(core.new_rows))
+    picked = net.rows_apart(candidates, apart, net.per_center_compared(per_center))
     return np.append(picked, np.setdiff1d(spread_evenly(violated, sample_size), picked))
 
 

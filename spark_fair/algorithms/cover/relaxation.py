@@ -96,9 +96,9 @@ class Relaxation:
         if part != WHOLE and self._total(rows, kept_prices / peaks) > net.free:
             part = WHOLE
             loads, peaks = net.loads(goal, rows, kept_prices, parameters.PRICE.light, part)
-        self._add(
-            rows_to_add(net, goal, thin[~np.isin(thin, self._rows)], net.outlier_count), self._sites_to_add(goal, loads)
-        )
+        unknown = thin[~np.isin(thin, self._rows)]
+        new_rows = rows_to_add(net, goal, unknown, parameters.PRICE.new_rows, sample_size=net.outlier_count)
+        self._add(new_rows, net.overloaded(loads, 1.0, net.per_center_compared(parameters.PRICE.new_sites)))
 
         if part != WHOLE:
             return Round(NOTHING, np.empty(0), 0.0)
@@ -169,15 +169,6 @@ class Relaxation:
         # The known rows that are covered thinly are the outliers, and would hide the others.
         thin = net.thinly_covered(goal, self.opened, shares[is_open], below, net.row_count, part)
         return thin[~np.isin(thin, self._rows, kind="table")]
-
-    def _sites_to_add(self, goal: Goal, loads: np.ndarray) -> np.ndarray:
-        """Pick overloaded sites that lie apart, the heaviest first."""
-        net = self.net
-        sites = net.overloaded(loads, 1.0, net.per_center_compared(parameters.CORE.candidates))
-        if not len(sites):
-            return sites
-        apart = parameters.PRICE.sites_apart * net.reach_at(goal, sites, self._rows)
-        return net.sites_apart(sites, apart, net.per_center_compared(parameters.PRICE.new_sites))
 
     def _drop_idle(self, model: CoverModel, prices: np.ndarray, shares: np.ndarray) -> None:
         """Drop the rows that have no price and are amply covered, and the sites that have no share and a light load."""

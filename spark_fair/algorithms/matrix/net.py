@@ -114,10 +114,6 @@ class MatrixNet(Net):
             self.pairs, rows, np.maximum(apart, self.to_own[rows]), self.to_own[rows], self.site_count, most
         )
 
-    def sites_apart(self, sites: np.ndarray, apart: np.ndarray, most: int) -> np.ndarray:
-        """Take the first sites, since a matrix has no distances between them."""
-        return sites[:most]
-
     def _lengths(self, centers: np.ndarray, rows: np.ndarray | None) -> np.ndarray:
         near = within(self.by_site, centers)
         served = self._to_fixed.copy()

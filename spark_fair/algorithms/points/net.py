@@ -135,20 +135,14 @@ class PointNet(Net):
         return int(distances_to(self._space, self._sites, site, self._sites[sites], np.empty(len(sites))).argmin())
 
     def rows_apart(self, rows: np.ndarray, apart: np.ndarray, most: int) -> np.ndarray:
-        return rows[self._apart(self._rows.points[rows], apart, most)]
-
-    def sites_apart(self, sites: np.ndarray, apart: np.ndarray, most: int) -> np.ndarray:
-        return sites[self._apart(self._sites[sites], apart, most)]
+        taken, distances = keep_apart(self._space, self._rows.points[rows], apart, most)
+        self._count(distances)
+        return rows[taken]
 
     def _arrange(self, sites: Leaves, are_rows: bool) -> None:
         """Lay the rows and the sites out for scans. If the sites `are_rows`, one copy serves for both."""
         self._packed_rows = pack(self._space, self._rows)
         self._packed_sites = self._packed_rows if are_rows else pack(self._space, sites)
-
-    def _apart(self, points: np.ndarray, apart: np.ndarray, most: int) -> np.ndarray:
-        taken, distances = keep_apart(self._space, points, apart, most)
-        self._count(distances)
-        return taken
 
     def _lengths(self, centers: np.ndarray, rows: np.ndarray | None) -> np.ndarray:
         leaves = self._rows

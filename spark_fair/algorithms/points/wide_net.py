@@ -111,10 +111,6 @@ class WideNet(PointNet):
         """Take the first rows, since in many dimensions all lie apart."""
         return rows[:most]
 
-    def sites_apart(self, sites: np.ndarray, apart: np.ndarray, most: int) -> np.ndarray:
-        """Take the first sites, since in many dimensions all lie apart."""
-        return sites[:most]
-
     def _arrange(self, sites: Leaves, are_rows: bool) -> None:
         mean = self._rows.points.mean(axis=0)
         centred = [self._rows.points - mean] if are_rows else [self._rows.points - mean, sites.points - mean]

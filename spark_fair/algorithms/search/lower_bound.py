@@ -77,6 +77,8 @@ class LowerBound:
             self._target = top
         elif self.proven == 0:  # With nothing to rise from, the target keeps its distance from the ceiling.
             self._target = min(self._target or np.inf, top / parameters.STEP.first_rise)
+        elif self.found is not None and self._target <= self.proven:  # The last run ended at its ceiling.
+            self._aim(1 + parameters.STEP.short, top)
         elif not self.proven < self._target <= top:
             self._aim(parameters.STEP.first_rise, top)
         while net.work < end and not self.is_done(ceiling):
@@ -89,6 +91,7 @@ class LowerBound:
         """Run one round of the relaxation at the target, and move the target if that settles it."""
         net = self.relaxation.net
         goal = self.goal(self._target)
+        raw_total = self.relaxation.raw_total()
         found = self.relaxation.round(goal, exact_pairs_after(self._failures, parameters.PRICE.exact_pairs))
         total = found.total * (1 - self._loss)
         if total > net.free + SURPLUS:
@@ -98,7 +101,9 @@ class LowerBound:
                 self.proven = max(self.proven, min(net.unchanged_below(goal, found.rows) * JUST_UNDER, top))
             self._aim((total / net.free) ** (1 / net.doubling) if net.free else np.inf, top)
             return
-        self._failures += 1
+        is_growing = self.relaxation.raw_total() > raw_total * (1 + 2 * parameters.STEP.slow_gain)
+        if not is_growing:  # While new rows still raise the prices, a failure says little about the target.
+            self._failures += 1
         if found.is_hopeless:
             self._hopeless = self._target
         if found.is_hopeless or self._failures >= parameters.STEP.patience:

@@ -79,6 +79,7 @@ class Portfolio:
 
         for phase in range(1, effort.phases + 1):
             self._doubt_alpha_if_missed(phase)
+            self._upper.limit_step(_longest_step(phase))
             self._run_phase(with_prover=self._prover.is_gaining(self._upper.best))
             self._record(phase)
             if self.is_finished:
@@ -174,7 +175,7 @@ class Portfolio:
             return
         upper = self._upper
         goal = Goal(self._alpha, upper.best.cost if upper.is_fair else np.inf)
-        hardest = upper.search.core.hardest(upper.search.net.per_center(parameters.CORE.new_rows))
+        hardest = upper.search.core.hardest(upper.search.net.per_center(parameters.PRICE.new_rows))
         self._problem.add_violated_rows(upper.centers, goal, np.append(hardest, self._prover.priced_rows()))
         self._prover.add_overloaded_sites(upper.best)
         self._renew_net()
@@ -209,3 +210,9 @@ class Portfolio:
             max(solution.fairness, self._alpha),
             solution.cost,
         )
+
+
+def _longest_step(phase: int) -> float:
+    """Return the longest step in cost for a phase. From the third on it falls, in line with the time that is left."""
+    phases = parameters.EFFORT.phases
+    return parameters.STEP.first * (1 - (phase - 2) / phases)

@@ -109,25 +109,29 @@ class Prover:
         return [(bound, ceiling) for bound, ceiling in bounds if not bound.is_done(ceiling)]
 
     def _certify(self, bound: LowerBound, known: float) -> Proof | None:
-        """Check a bound on all rows, repairing prices that fail. Returns a proof, which may be weaker, or None.
+        """Check a bound on all rows, repairing prices that lose much there. Returns the best proof, or None.
 
         `known` is the figure of the last proof, to which the bound falls back.
         """
         workspace = self._workspace
         if bound.found is None:
             return None
+        best = None
+        work = parameters.REPAIR.share * workspace.work
         believed = bound.proven
-        for _ in range(parameters.REPAIR.cost_rounds):
-            if bound.found is None:  # The last repair has not yet found new prices.
-                bound.run(parameters.REPAIR.share * workspace.work, believed)
-                continue
-            believed = bound.proven
-            proof, loss = workspace.problem.certify(bound.goal, believed, bound.found, workspace.free)
-            if proof:
-                granted = proof.alpha if bound is self._on_alpha else proof.cost
-                bound.fall_back(max(known, min(granted, believed)), loss)
-                return proof
-            bound.fall_back(known, loss)
-            bound.move_to(workspace.net(for_proof=True))
-            bound.run(parameters.REPAIR.share * workspace.work, believed)
-        return None
+        for turn in range(parameters.REPAIR.cost_rounds):
+            if turn > 0:
+                bound.move_to(workspace.net(for_proof=True))
+                bound.run(work, believed)
+            if bound.found is not None:
+                proof, loss = workspace.problem.certify(bound.goal, bound.proven, bound.found, workspace.free)
+                granted = known
+                if proof:
+                    granted = min(proof.alpha if bound is self._on_alpha else proof.cost, bound.proven)
+                if proof and granted >= known:
+                    best = proof
+                    known = granted
+                bound.fall_back(known, loss)
+                if proof and known >= believed * (1 - parameters.NET.error):
+                    break
+        return best

@@ -81,6 +81,11 @@ class UpperBound:
         elif was_fair and self.best.cost > seemed.cost:
             self._step = max(self._step, (1 - seemed.cost / self.best.cost) / 2)
 
+    def limit_step(self, longest: float) -> None:
+        """Take no longer step in cost than this, as there may be no time to finish one. A patient search is exempt."""
+        if self.is_fair and self._is_hasty and self._step > longest:
+            self._set_step(longest)
+
     def give_up_cost(self) -> None:
         """Let α be regained at any cost that the caller allows, and no longer only near the cost that was reached."""
         self._own_limit = np.inf
