@@ -44,6 +44,13 @@ def test_a_table_in_a_hive_metastore_is_found(python, tmp_path):
     assert summary(tmp_path / "out")["rows"] == 50
 
 
+def test_a_catalog_table_that_a_run_writes_outlasts_its_session(python, tmp_path):
+    python("-m", "spark_fair", *FIT, TOWNS, "--table=labels", "--keep-columns=latitude,longitude")
+    rows = summary(tmp_path / "out")["rows"]
+    python("-m", "spark_fair", *FIT, "labels", "--overwrite", "--cluster-column=again", "--distance-column=far")
+    assert summary(tmp_path / "out")["rows"] == rows
+
+
 def test_a_result_over_sparks_limit_is_one_sentence(python, tmp_path):
     limit = {"PYSPARK_SUBMIT_ARGS": "--conf spark.driver.maxResultSize=20k pyspark-shell"}
     assert "spark.driver.maxResultSize (20.0 KiB). Raise" in python("-m", "spark_fair", *FIT, TOWNS, status=1, **limit)

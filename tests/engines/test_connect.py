@@ -15,7 +15,7 @@ from spark_fair.engines.connect.session import disconnect
 from tests import oracle
 from tests.api.test_auditing import frame  # noqa: F401
 from tests.api.test_frames import test_on_spark_centers_have_ids_and_no_positions  # noqa: F401
-from tests.commands.conftest import PLACES, centers, cli, summary, towns  # noqa: F401
+from tests.commands.conftest import PLACES, centers, cli, in_empty_folder, no_report, summary, towns  # noqa: F401
 from tests.commands.test_travel import PAIRS, PEOPLE
 from tests.deployment.support import free_port, run
 from tests.engines.connect_server import connect_server
@@ -25,6 +25,7 @@ from tests.engines.test_spark import (  # noqa: F401
     test_one_partition_of_mostly_duplicates_fills_every_core,
     test_unusable_frames_are_refused,
 )
+from tests.runs.test_bad_nights import test_python_writes_one_date_of_a_catalog_table  # noqa: F401
 
 # ruff: noqa: F811
 pytest.importorskip("pyspark", minversion="4", reason="Spark 3.5 does not ship the Connect server")
