@@ -2,6 +2,7 @@
 #
 #   PYTHON=python3.12   the interpreter for a new environment
 #   SPARK=3.5           Spark 3.5 in an environment of its own, in place of the newest Spark
+#   LOWEST=1            with SPARK=3.5, the lowest versions that pyproject.toml allows. Needs Python 3.10 or 3.11
 #   UV=uv               install with this uv, which is faster than pip
 #   ARGS='-k csv -x'    further words for pytest
 
@@ -12,7 +13,7 @@ ifeq ($(SPARK),4)
 VENV := .venv
 EXTRAS := dev,connect
 else ifeq ($(SPARK),3.5)
-VENV := .venv-spark35
+VENV := .venv-spark35$(if $(LOWEST),-lowest)
 EXTRAS := dev,spark35
 else
 $(error SPARK must be 4 or 3.5; got "$(SPARK)")
@@ -68,11 +69,13 @@ $(READY): pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 10))' || \
 		{ echo 'spark-fair needs Python 3.10 or later. Install it, or name it: make PYTHON=python3.12' >&2; exit 1; }
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(if $(UV),$(UV) pip install --quiet --python $(BIN)/python,$(BIN)/python -m pip install) --editable '.[$(EXTRAS)]'
+	$(if $(LOWEST),$(BIN)/python scripts/lowest_versions.py > $(VENV)/lowest.txt)
+	$(if $(UV),$(UV) pip install --quiet --python $(BIN)/python,$(BIN)/python -m pip install) --editable '.[$(EXTRAS)]' \
+		$(if $(LOWEST),--constraint $(VENV)/lowest.txt)
 	@touch $@
 
 java:
 	@sh scripts/check_java.sh $(SPARK)
 
 clean: ## remove the environments and dist/
-	rm -rf .venv .venv-spark35 dist
+	rm -rf .venv .venv-spark35 .venv-spark35-lowest dist

@@ -54,7 +54,7 @@ def compile_into(folder: Path) -> None:
     for name, content in code.items():
         machine_code.write(name, content, folder)
     build_note.write_note(folder)
-    for stale in folder.glob("*.bin"):
+    for stale in folder.iterdir():
         if not stale.name.startswith(machine_code.edition()):
             stale.unlink(missing_ok=True)
 

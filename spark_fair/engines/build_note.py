@@ -2,6 +2,7 @@
 
 import json
 import sys
+from fnmatch import fnmatch
 from functools import cache
 from importlib import resources
 from pathlib import Path
@@ -9,27 +10,25 @@ from pathlib import Path
 import llvmlite
 import numba
 
-from spark_fair.kernels.machine_code import BUILT
-
-_NOTE = "versions.json"
+from spark_fair.kernels.machine_code import BUILT, edition
 
 
 def write_note(folder: Path) -> None:
-    """Record this process's versions beside the kernels that it has compiled into `folder`."""
-    (folder / _NOTE).write_text(json.dumps(_versions()))
+    """Record this process's versions beside the kernels that it has compiled into `folder`, as other builds may too."""
+    (folder / f"{edition()}-{'-'.join(_versions().values())}.json").write_text(json.dumps(_versions()))
 
 
 @cache
 def mismatch() -> str | None:
-    """Say how this process's versions differ from those of the build, or return None if they agree or none is noted."""
-    try:
-        built = json.loads((resources.files("spark_fair.kernels") / BUILT / _NOTE).read_text())
-    except (OSError, KeyError, ValueError):
+    """Say how this process's versions differ from the build's, or return None if they agree or none are noted."""
+    folder = resources.files("spark_fair.kernels") / BUILT
+    files = folder.iterdir() if folder.is_dir() else ()
+    builds = [json.loads(file.read_text()) for file in files if fnmatch(file.name, f"{edition()}-*.json")]
+    own = _versions()
+    if not builds or own in builds:
         return None
-    differing = [
-        f"{name} {own} in place of {built.get(name)}" for name, own in _versions().items() if own != built.get(name)
-    ]
-    return ", and ".join(differing) or None
+    differing = [name for name in own if own[name] != builds[0][name]]
+    return ", and ".join(f"{name} {own[name]} in place of {builds[0][name]}" for name in differing)
 
 
 def mismatch_warning(where: str, difference: str) -> str:

@@ -12,7 +12,7 @@ debootstrap --variant=minbase --include=python3-venv,python-is-python3 bookworm 
 chroot "$root" sh -c 'apt-get clean && apt-get update &&
     apt-get install --yes --no-install-recommends --download-only openjdk-17-jre-headless procps'
 python3.11 -m pip wheel --constraint "$project/conf/constraints.txt" \
-    --wheel-dir "$root/wheels" "$project" hatchling # bookworm's Python is 3.11
+    --wheel-dir "$root/wheels" "${project}[all]" hatchling # bookworm's Python is 3.11
 rm "$root"/wheels/spark_fair-*.whl
 
 tar -C "$root" -c . | docker import \

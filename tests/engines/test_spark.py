@@ -77,7 +77,7 @@ def test_jobs_carry_their_stage_and_nothing_is_left_behind_by_a_failure(spark, f
         "collect",
         lambda rdd: names.add(context.getLocalProperty("spark.job.description")) or run_job(rdd),
     )
-    monkeypatch.setattr(point_problem, "measure", lambda *_: 1 / 0)
+    monkeypatch.setattr(point_problem, "measure", lambda *_, **__: 1 / 0)
     before = set(context._jsc.getPersistentRDDs())
     with pytest.raises(ZeroDivisionError):
         spark_fair.fit(frame, **QUICK)
@@ -175,6 +175,8 @@ def test_kernels_built_with_another_numba_are_pointed_out(tmp_path, monkeypatch,
     monkeypatch.setattr(build_note, "numba", SimpleNamespace(__version__="9.9"))
     spark_fair.fit(oracle.blobs(50), 2, effort=0)
     assert "Numba 9.9 in place of" in caplog.text
+    build_note.write_note(tmp_path / "built")  # as when a second environment shares the checkout
+    assert build_note.mismatch() is None and len(list((tmp_path / "built").iterdir())) == 2
 
 
 def test_the_checksum_of_a_block_covers_its_distances_in_any_order():

@@ -206,7 +206,7 @@ def test_python_writes_one_date_of_a_catalog_table(spark, no_report):
     try:
         run(1, customers())
         run(2, customers())
-        assert run(2, customers()[:50]).summary["application_id"] == spark.sparkContext.applicationId
+        assert run(2, customers()[:50]).summary["application_id"] == spark.conf.get("spark.app.id")
         counts = spark.table("labels").groupBy("run_date").count().sort("run_date").collect()
         assert [(str(day), count) for day, count in counts] == [("2026-03-01", 60), ("2026-03-02", 50)]
         with pytest.raises(spark_fair.InputError, match="only one of them has mail"):
