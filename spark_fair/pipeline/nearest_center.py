@@ -13,7 +13,7 @@ from spark_fair.core.settings import Columns
 from spark_fair.kernels.hashing import row_hashes
 from spark_fair.kernels.pairs import nearest_open
 from spark_fair.tables.frames.table import Table
-from spark_fair.tables.matrix.decoding import MatrixDecoder
+from spark_fair.tables.matrix.decoding import MatrixDecoder, numbered_points
 from spark_fair.tables.matrix.table import MatrixTable
 from spark_fair.tables.values import ids
 from spark_fair.tables.values.decoding import Decoder, Numbers
@@ -45,8 +45,10 @@ class Service(ABC):
     def __call__(self, numbers: Numbers) -> Served:
         count = len(numbers.points)
         cluster, distance = self._nearest(numbers)
-        rule = self.model.sparing
-        is_outlier = np.zeros(count, bool) if rule is None else rule.marks(keys_of(numbers.points), distance)
+        is_outlier = np.zeros(count, bool)
+        if (rule := self.model.sparing) is not None:
+            for keys in self._row_keys(numbers):
+                is_outlier |= rule.marks(keys, distance)
         weight = np.ones(count) if numbers.weights is None else numbers.weights
         return Served(weight, cluster.astype(np.int32), distance, is_outlier)
 
@@ -65,6 +67,10 @@ class Service(ABC):
     @abstractmethod
     def _nearest(self, numbers: Numbers) -> tuple[np.ndarray, np.ndarray]:
         """The cluster and the distance of each valid row."""
+
+    def _row_keys(self, numbers: Numbers) -> list[np.ndarray]:
+        """Return the keys by which a model may list the valid rows as outliers: one array for each kind of key."""
+        return [keys_of(numbers.points)]
 
 
 class _PointService(Service):
@@ -111,6 +117,12 @@ class _MatrixService(Service):
 
     def _nearest(self, numbers: Numbers) -> tuple[np.ndarray, np.ndarray]:
         return nearest_open(self.measurable(numbers), self.slots)
+
+    def _row_keys(self, numbers: Numbers) -> list[np.ndarray]:
+        keys = super()._row_keys(numbers)
+        if self.decoder.id_name is None and self.model.sparing is not None and len(self.model.sparing.keys):
+            keys.append(keys_of(numbered_points(numbers)))
+        return keys
 
 
 def keys_of(points: np.ndarray) -> np.ndarray:

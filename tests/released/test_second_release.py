@@ -6,6 +6,7 @@ import os
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -131,3 +132,9 @@ def test_a_stored_pipeline_with_outliers_labels_rows_as_it_did_and_fits_again(to
     refitted = Pipeline.load(str(Path("pipeline").absolute())).fit(frame).stages[1]
     assert (refitted.getOutliers(), refitted.getOutlierCol()) == (0.1, "left_out")
     assert refitted.summary.trainingCost == pytest.approx(stored.km[~stored.left_out].max())
+
+
+def test_outliers_that_a_model_lists_by_their_row_in_a_wide_table_are_still_marked():
+    table = np.random.default_rng(135).integers(1, 40, (12, 4)).astype(float)
+    labels = spark_fair.assign(table, HERE / "format_2" / "stored" / "numbered_outliers")
+    assert np.flatnonzero(labels["outlier"]).tolist() == [3, 10]  # the second is near, and left out for its ratio

@@ -142,6 +142,13 @@ class MatrixDecoder(Decoder):
         return kept(pairs, firsts == np.arange(len(firsts)))
 
 
+def numbered_points(numbers: Numbers) -> np.ndarray:
+    """Return the coordinates of rows without ids if their row numbers count too, as in some models of format 2."""
+    assert numbers.matrix is not None
+    hashes = numbers.points.astype(np.uint32, order="C").view(np.uint64).ravel()
+    return _as_points(hashes + ids.hashes_of(pa.array(numbers.matrix.texts(), pa.string())))
+
+
 def _as_points(hashes: np.ndarray) -> np.ndarray:
     """Spread each hash over two exact coordinates, (n, 2), by which the engines then know the row."""
     return hashes.view(np.uint32).reshape(-1, 2).astype(np.float64)
