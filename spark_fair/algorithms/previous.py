@@ -20,7 +20,7 @@ from spark_fair.algorithms.search.stability import stay_near
 from spark_fair.core.settings import Settings
 
 
-def steady(demand: Demand, settings: Settings, cost_search: CostSearch, fresh: Plan, places: np.ndarray) -> Plan:
+def keep_previous(demand: Demand, settings: Settings, cost_search: CostSearch, fresh: Plan, places: np.ndarray) -> Plan:
     """Replace a `fresh` plan by one that has as many centers as it can at the previous `places`.
 
     It must be as fair, and its cost under "worst" may be higher by the share `stability`. Unless the mean only breaks

@@ -9,9 +9,10 @@ ROUNDING = 1e-12
 
 
 class Goal(NamedTuple):
-    """A demand that every row has a center within min(`alpha`·r, `cost`), where r is the row's fair radius.
+    """The requirement that every row has a center within min(`alpha`·r, `cost`), where r is the row's fair radius.
 
     The same pair describes given centers: their fairness and their cost are the tightest goal that they meet.
+    This is not the user's objective, which says what to optimise among the centers that meet a goal.
     """
 
     alpha: float

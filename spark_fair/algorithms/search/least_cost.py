@@ -104,7 +104,7 @@ class CostSearch:
         if best.solution.fairness > _HOPELESS * self._alpha and self._limited is None:
             raise _no_solution(self._demand, self._alpha, best.solution.fairness)
 
-    def advised(self, outcome: Outcome) -> Outcome:
+    def with_alpha_advice(self, outcome: Outcome) -> Outcome:
         """Add what a slightly larger α would cost, if that is worth knowing."""
         settings = self._settings
         is_about_cost = settings.objective == "worst" and not settings.slack
