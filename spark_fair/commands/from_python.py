@@ -27,6 +27,7 @@ from spark_fair.engines.spark.session import get_session
 from spark_fair.errors import InputError
 from spark_fair.kernels.hashing import row_hashes
 from spark_fair.runs.context import Context
+from spark_fair.runs.destination import FRAME
 from spark_fair.runs.gates import check_gates, raise_if_rejected
 from spark_fair.runs.values import today
 from spark_fair.storage.model_format import read_model
@@ -100,7 +101,13 @@ def run(
             "run_date": values["run_date"].isoformat(),
             "settings": as_json(settings | recorded_for_fit(values)),
             "left_open": [],
-            "input": {"location": None, "format": "frame", "columns": job.inputs.table.columns, "digest": _digest(job)},
+            "input": {
+                "location": "a table from Python",
+                "format": FRAME,
+                "where": None,
+                "columns": job.inputs.table.columns,
+                "digest": _digest(job),
+            },
         }
         outcome = publish(context, values, record, [], lambda: nullcontext(job), fill_fit)
     warn_caller(outcome.summary["warnings"])

@@ -18,6 +18,8 @@ from spark_fair.storage.publishing import SUCCESS, SUMMARY, Publication, is_fini
 
 log = logging.getLogger(__name__)
 
+FRAME = "python frame"  # The format of an input that a program holds, and that so has no path.
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -110,6 +112,8 @@ def open_destination(
 
 def _stored_at(run: Context, source: dict[str, Any]) -> str | None:
     """The path of the input's files. For a catalog table, the catalog knows it."""
+    if source["format"] == FRAME:
+        return None
     if not source.get("in_catalog"):
         return source["location"]
     from pyspark.errors import PySparkException

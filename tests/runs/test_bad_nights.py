@@ -12,7 +12,7 @@ import spark_fair
 from spark_fair.api import previous_sites
 from spark_fair.runs.table import FolderTable
 from spark_fair.storage.location import LocalLocation
-from tests.commands.conftest import centers, summary
+from tests.commands.conftest import centers, contents, summary
 
 pytestmark = pytest.mark.filterwarnings("ignore::spark_fair.SparkFairWarning")
 XY = {"features": ["x", "y"], "id": "id", "effort": 1}
@@ -196,6 +196,15 @@ def test_python_runs_a_night_with_dates_gates_and_retries(no_report):
     assert (latest(), len(pd.read_parquet("labels"))) == ("2026-03-03", 120)
     with pytest.raises(TypeError, match="max_costs"):
         run(4, customers(), max_costs=1)
+
+
+def test_python_writes_the_files_that_the_command_does(cli):
+    customers().to_parquet("rows.parquet")
+    cli("fit", "rows.parquet", "--features=x,y", "--id=id", "--k=3", "--effort=0", "--output=command")
+    spark_fair.run(customers(), 3, output="python", **XY | {"effort": 0})
+    ours, theirs = Path("python"), Path("command")
+    assert (ours / "report.html").exists() and contents(ours).keys() == contents(theirs).keys()
+    assert centers(ours).equals(centers(theirs)) and summary(ours).keys() == summary(theirs).keys()
 
 
 def test_python_writes_one_date_of_a_catalog_table(spark, no_report):
