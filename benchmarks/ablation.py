@@ -82,7 +82,7 @@ MECHANISMS: dict[str, tuple[Switch, str]] = {
     "elite": (setting("SWAP", elite=0), "block groups"),
     "hard-row-sites": (stub(trial_sites, "_around_hard_rows", lambda *_: NOTHING), "tight tracts"),
     "hints": (stub(Prover, "hints", NOTHING), "block groups"),
-    "slack": (setting("SWAP", slack=0.0), "Covertype"),
+    "undershoot": (setting("SWAP", undershoot=0.0), "Covertype"),
     "haste": (stub(UpperBound, "_is_hasty", False), "384 dimensions"),
     "short-last-steps": (stub(UpperBound, "limit_step", lambda *_: None), "Covertype"),
     "partial-scans": (setting("CORE", most_parts=1), "Covertype"),

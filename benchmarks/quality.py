@@ -90,14 +90,15 @@ class Benchmark:
             baselines.compare(frame, raw, k, alpha, **columns)
 
     def nightly(self) -> None:
-        """Five pairs of nights that differ in 1% of the tracts."""
+        """Five pairs of nights, each of which has 99% of the tracts."""
         table, columns = self._read("census/tract2020.csv"), COLUMNS["census"]
-        for alpha, seed in itertools.product((1.5, 1.0), range(5)):
+        k, alpha = 40, 1.4
+        for seed in range(5):
             tracts, changed = table.sample(frac=1, random_state=seed), len(table) // 100
-            before = spark_fair.fit(tracts[changed:], 50, alpha, **columns)
-            after = spark_fair.fit(tracts[:-changed], 50, alpha, previous=before, **columns)
+            before = spark_fair.fit(tracts[changed:], k, alpha, **columns)
+            after = spark_fair.fit(tracts[:-changed], k, alpha, previous=before, **columns)
             figures = ", then ".join(f"{fit.cost:.1f} at {fit.fairness:.3f}" for fit in (before, after))
-            print(f"nightly, alpha={alpha}: {len(after.changes.kept)} of 50 kept; {figures}", flush=True)
+            print(f"nightly, alpha={alpha}: {len(after.changes.kept)} of {k} kept; {figures}", flush=True)
 
     def sweep(self) -> None:
         for file, k in (("uci/bank_1000.csv", 10), ("uci/adult.csv", 20)):

@@ -93,7 +93,7 @@ class SwapParameters:
     """This many sites for each center that earlier swaps opened are tried again; more of them dilute the fresh ones."""
     exact_pairs: int = 2500
     """HiGHS settles covers of up to this many pairs where swaps fail; at twice as many a call can take ten seconds."""
-    slack: float = 0.05
+    undershoot: float = 0.05
     """Swaps aim this share of the step below α, for each axis; more covers rows outside the core, but can fail."""
 
 

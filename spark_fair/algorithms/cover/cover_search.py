@@ -43,7 +43,7 @@ class Attempt(NamedTuple):
 
 
 class Keep(NamedTuple):
-    """A demand that all but `most_lost` of some `sites` be centers."""
+    """The requirement that all but `most_lost` of some `sites` be centers."""
 
     sites: np.ndarray
     most_lost: int
@@ -108,7 +108,7 @@ class CoverSearch:
         goal: Goal,
         centers: np.ndarray,
         *,
-        slack: float = 0.0,
+        undershoot: float = 0.0,
         hints: np.ndarray = NOTHING,
         keep: Keep = KEEP_NONE,
         exact_pairs: float = 0,
@@ -116,13 +116,13 @@ class CoverSearch:
     ) -> Attempt:
         """Draw trial sites once. Then, for a few rounds, swap until the core is covered and add violated rows to it.
 
-        The swaps aim the share `slack` below the goal's α, and try the sites `hints` too. HiGHS steps in where they
-        fail on a core of up to `exact_pairs` pairs. Centers that meet α and cost less than `to_beat` end the burst.
+        The swaps aim the share `undershoot` below the goal's α, and try the sites `hints` too. HiGHS steps in where
+        they fail on a core of up to `exact_pairs` pairs. Fair centers that cost less than `to_beat` end the burst.
         """
         net = self.net
         core = self.core
         started = net.work
-        aim = Goal(goal.alpha * (1 - slack), goal.cost)
+        aim = Goal(goal.alpha * (1 - undershoot), goal.cost)
         uncovered = core.prune(net, aim, centers)
         sites = trial_sites(net, core, aim, centers, uncovered, np.append(keep.sites, hints), self._random)
         places = np.flatnonzero(net.needs_center(aim, core.rows))

@@ -18,8 +18,8 @@ class UpperBound:
     halved when a goal keeps failing. At a step of 0 the goal is anything better at all, and if even that is
     impossible on the net, the search `is_done`.
 
-    Most searches give a long step up quickly. One that `is_patient` stays with it and uses no slack: where α can only
-    just be met, a center often has to move far, and a short step is then no easier than a long one.
+    Most searches give a long step up quickly. One that `is_patient` stays with it and aims at α itself: where α can
+    only just be met, a center often has to move far, and a short step is then no easier than a long one.
     """
 
     def __init__(self, search: CoverSearch, centers: np.ndarray, alpha: float, is_patient: bool = False) -> None:
@@ -152,12 +152,14 @@ class UpperBound:
 
     def _burst(self, goal: Goal, hints: np.ndarray, to_beat: float = 0.0) -> tuple[Verdict, float]:
         """Move the current centers toward `goal`. Returns the verdict, and their cost if they are seen to be fair."""
-        slack = 0.0 if self._is_patient else self._step * min(parameters.SWAP.slack * self.search.net.width, 1 / 2)
+        undershoot = (
+            0.0 if self._is_patient else self._step * min(parameters.SWAP.undershoot * self.search.net.width, 1 / 2)
+        )
         failures = self._failures if self._step == 0 else min(self._failures, 1)  # Large cores are a last resort.
         attempt = self.search.burst(
             goal,
             self._current,
-            slack=slack,
+            undershoot=undershoot,
             hints=hints,
             exact_pairs=exact_pairs_after(failures, parameters.SWAP.exact_pairs),
             to_beat=to_beat,
