@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from spark_fair.algorithms.median.ground import TIE_CHARGE, Ground, Plan
-from spark_fair.algorithms.median.parameters import Level, SearchParams
+from spark_fair.algorithms.median.ground import TIE_CHARGE, Choice, Ground
+from spark_fair.algorithms.median.parameters import Level, RunParams
 from spark_fair.algorithms.median.sampling import leading_rows, summary, trial_sites
-from spark_fair.algorithms.median.subproblem import Subproblem
+from spark_fair.algorithms.median.subproblem import LISTED_CLUSTERS, Subproblem
 from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.kernels.medians import LIGHT, Guards, Schedule, anneal
 
@@ -14,29 +14,33 @@ _SITE_WORK = 20  # The kernel counts this much for a trial, beside its pairs.
 _SCAN_WORK = 2.5  # The work of what the kernel counts as 1.
 _DRAW_WORK = 80  # The work of drawing a subproblem, for each held row.
 _CALL_WORK = 200_000  # The work of the array operations around a call of the kernel.
+_LEAST_SITES = 3  # A subproblem has this many sites for each center, however many the rows.
+_LEAST_TEMPERATURES = 3  # Cooling draws at least this many subproblems, each at a lower temperature.
 _SETTLING_LEVELS = 4  # After so many, an arrangement that still leaves rows out of reach is given up.
 _OUTLIER_FLOOR = 0.01  # A possible outlier's least penalty is this times its mass.
 _OUTLIER_FADING = 0.95  # It fades this fast, or the search would keep to its first choice of outliers.
 
 
 class Annealing:
-    """One run from a feasible plan. `best` is the best feasible plan that it has rated, and `work` what it has spent.
+    """One run from a feasible choice. `best` is the best feasible one that it has rated, and `work` what it spent.
 
     The run stands at some centers, which may leave rows out of reach. Its *anchor* is the last centers that left none,
     or none but outliers. Every subproblem has the sites `hints`.
     """
 
-    def __init__(self, ground: Ground, start: Plan, hints: np.ndarray, params: SearchParams, seed: list[int]) -> None:
+    def __init__(
+        self, ground: Ground, start: Choice, hints: np.ndarray, params: RunParams, random: np.random.Generator
+    ) -> None:
         self.best = start
         self.work = 0.0
         self._ground = ground
         self._net = ground.net.branch()
         self._hints = hints
         self._params = params
-        self._random = np.random.default_rng(seed)
+        self._random = random
         self._centers = self._anchor = start.centers
         self._rated = start
-        self._missed = start.missed
+        self._missed = self._anchor_missed = start.missed
         self._unit = (ground.paid(start) or 1.0) / ground.demand.problem.k
         self._penalties = np.zeros(len(ground.weights))
         self._light_penalty = self._unit
@@ -67,48 +71,49 @@ class Annealing:
         self._mend(subproblem, 2 * self._params.checks)
         self._give_up(subproblem)
 
-    def try_moves(self, centers: np.ndarray) -> Plan:
+    def try_moves(self, centers: np.ndarray) -> Choice:
         """Go to `centers`, and take back each move that leaves a row out of reach. Returns what is left."""
         self._move_to(centers)
         if not self._is_feasible:
             self._restore(self._draw(self._params.mending))
-        return self._plan()
+        return self._choice()
 
     def descend(self) -> None:
         """Make the swaps that gain at once, on one subproblem."""
         self._search(self._params.cooling, 0.0, np.inf, goes_back=True, until_feasible=True)
-        self._plan()
+        self._choice()
 
     def cool(self, hot: float, work: float) -> None:
-        """Anneal from the temperature `hot` without leaving the feasible plans for long."""
+        """Anneal from the temperature `hot` without leaving the feasible choices for long."""
         self._cool(hot, self._params.cold, work)
 
     def break_ties(self, work: float) -> None:
-        """Under "within", anneal the best plan at temperatures that only the charge for ties can feel."""
+        """Under "within", anneal the best choice at temperatures that only the charge for ties can feel."""
         self._move_to(self.best.centers)
         scale = TIE_CHARGE / self._ground.demand.problem.k / self._unit
         self._cool(self._params.hot * scale, self._params.cold * scale, work)
 
     def polish(self, work: float) -> None:
-        """Descend from the best plan on many rows and the nearest sites, until that gains nothing."""
+        """Descend from the best choice on many rows and the nearest sites, until that gains nothing."""
         end = self.work + work
         self._move_to(self.best.centers)
         while True:
             before = self.best
             self._search(self._params.polishing, 0.0, end, goes_back=True, until_feasible=True)
-            if self._plan() is not self.best or self.best is before or self.work >= end:
+            if self._choice() is not self.best or self.best is before or self.work >= end:
                 return
 
     @property
     def _is_feasible(self) -> bool:
-        return bool(self._ground.masses[self._missed].sum() <= self._ground.room)
+        return self._missed is self._anchor_missed
 
     def _cool(self, hot: float, cold: float, work: float) -> None:
         first = self.work
         while self.work < first + work:
             temperature = hot * (cold / hot) ** ((self.work - first) / work)
-            self._search(self._params.cooling, temperature, min(first + work, self.work + work / 3), goes_back=True)
-        self._plan()
+            end = min(first + work, self.work + work / _LEAST_TEMPERATURES)
+            self._search(self._params.cooling, temperature, end, goes_back=True)
+        self._choice()
 
     def _search(
         self, level: Level, temperature: float, end: float, goes_back: bool = False, until_feasible: bool = False
@@ -134,6 +139,7 @@ class Annealing:
         return subproblem
 
     def _mend(self, subproblem: Subproblem, checks: int) -> None:
+        """Repair the rows that are out of reach. Light guards have no repair of their own, and need a descent."""
         only_repairs = not (self._ground.thinned_masses[subproblem.guards] < LIGHT).any()
         for _ in range(checks):
             if self._is_feasible:
@@ -144,33 +150,35 @@ class Annealing:
     def _give_up(self, subproblem: Subproblem) -> None:
         """If rows are still out of reach, go back toward an anchor that may be far away."""
         if not self._is_feasible:
-            self._centers = _aligned(self._ground, self._plan(), self._anchor)
+            self._centers = _aligned(self._ground, self._choice(), self._anchor)
             self._restore(subproblem)
-        self._plan()
+        self._choice()
 
     def _draw(self, level: Level) -> Subproblem:
-        ground, plan = self._ground, self._plan()
-        rows, weights = summary(ground, plan, level.rows, self._random)
+        """Draw rows and sites around the centers. Guards go to strained rows, and to all that have been missed."""
+        ground, choice = self._ground, self._choice()
+        rows, weights = summary(ground, choice, level.rows, self._random)
         wanted = level.spread_sites + level.near_sites
-        share = min(1.0, max(self._params.most_pairs / (3.5 * len(rows)), 3) / wanted)
-        sites = trial_sites(ground, plan, share * level.spread_sites, share * level.near_sites, self._random)
-        sites = np.concatenate([sites, self._hints, self.best.centers, self._anchor, plan.centers])
-        subproblem = Subproblem(ground, plan, rows, weights, sites)
-        is_strained = plan.served > self._params.strained * ground.reach
+        share = min(1.0, max(self._params.most_pairs / (LISTED_CLUSTERS * len(rows)), _LEAST_SITES) / wanted)
+        sites = trial_sites(ground, choice, share * level.spread_sites, share * level.near_sites, self._random)
+        sites = np.concatenate([sites, self._hints, self.best.centers, self._anchor, choice.centers])
+        subproblem = Subproblem(ground, choice, rows, weights, sites)
+        is_strained = choice.served > self._params.strained * ground.reach
         if ground.room:  # outliers count by their mass, so each needs a guard
-            is_strained[plan.missed] = False
-            self._has_been_missed[plan.missed] = True
+            is_strained[choice.missed] = False
+            self._has_been_missed[choice.missed] = True
         rows = ground.order[is_strained[ground.order]]
         rows = rows[ground.may_have_guard[rows]]
-        rows = leading_rows(ground, plan, rows, ground.strain(plan, rows), self._params.first_guards)
+        rows = leading_rows(ground, choice, rows, ground.strain(choice, rows), self._params.first_guards)
         rows = np.union1d(np.flatnonzero(self._has_been_missed & ground.may_have_guard), rows)
-        self.work += subproblem.add_guards(rows[np.argsort(plan.cells[rows], kind="stable")])
+        self.work += subproblem.add_guards(rows[np.argsort(choice.cells[rows], kind="stable")])
         self.work += subproblem.work + _DRAW_WORK * len(ground.weights) + 3 * _CALL_WORK
         return subproblem
 
     def _anneal(
         self, subproblem: Subproblem, centers: np.ndarray, level: Level, temperature: float, only_repairs: bool = False
     ) -> np.ndarray:
+        """Run the kernel from `centers`. Returns where it ends if it is cooling, and else the best that it passed."""
         ground, rows = self._ground, subproblem.guards
         masses, fading = ground.thinned_masses[rows], level.fading
         floors = np.full(len(rows), self._unit * level.floor)
@@ -200,9 +208,8 @@ class Annealing:
             self._light_penalty = penalties[is_light][0] / masses[is_light][0]
         if not len(feasible):
             return centers
-        if temperature > 0 and len(subproblem.rows) == len(
-            ground.weights
-        ):  # with no sample, the best that was passed is truly so
+        is_sampled = len(subproblem.rows) < len(ground.weights)
+        if temperature > 0 and not is_sampled:  # the best that the kernel passed may then be the best of all
             self._rate(subproblem.sites[feasible])
         return feasible if temperature == 0 or fading < 1 else centers
 
@@ -226,7 +233,11 @@ class Annealing:
         while not self._is_feasible:
             places = subproblem.places(self._centers)
             mended = self._with_old_centers(subproblem, places.copy())
-            self._check(subproblem, subproblem.places(self._anchor) if np.array_equal(mended, places) else mended)
+            if np.array_equal(mended, places):
+                self._centers = self._anchor
+                self._missed = self._anchor_missed
+            else:
+                self._check(subproblem, mended)
 
     def _with_old_centers(self, subproblem: Subproblem, centers: np.ndarray) -> np.ndarray:
         """Give each guard that is out of reach its center under the anchor, and so on for those that lose by it."""
@@ -242,40 +253,41 @@ class Annealing:
     def _move_to(self, centers: np.ndarray) -> None:
         if np.array_equal(centers, self._centers):
             return
+        self._centers = centers.copy()
+        if np.array_equal(centers, self._anchor):
+            self._missed = self._anchor_missed
+            return
         ground, spent = self._ground, self._net.work
         most = len(ground.reach) if ground.room else self._params.new_guards * len(centers)
-        self._centers = centers.copy()
-        if np.array_equal(centers, self._anchor) and not ground.room:
-            self._missed = self._missed[:0]
-        else:
-            self._missed = self._net.missed(Goal(1.0, np.inf), centers, most)[0]
+        self._missed = self._net.missed(Goal(1.0, np.inf), centers, most)[0]
         self.work += self._net.work - spent + _CALL_WORK
-        if self._is_feasible:
+        if ground.masses[self._missed].sum() <= ground.room:
             self._anchor = self._centers
+            self._anchor_missed = self._missed
 
-    def _plan(self) -> Plan:
+    def _choice(self) -> Choice:
         """Rate the centers at which the run stands."""
         if not np.array_equal(self._rated.centers, self._centers):
             self._rated = self._rate(self._centers)
         return self._rated
 
-    def _rate(self, centers: np.ndarray) -> Plan:
-        plan = self._ground.rate(centers)
-        self.work += self._ground.demand.row_work * len(plan.served) + _CALL_WORK
-        if plan.is_feasible and plan.rank < self.best.rank:
-            self.best = plan
-        return plan
+    def _rate(self, centers: np.ndarray) -> Choice:
+        choice = self._ground.rate(centers)
+        self.work += self._ground.demand.row_work * len(choice.served) + _CALL_WORK
+        if choice.is_feasible and choice.rank < self.best.rank:
+            self.best = choice
+        return choice
 
 
-def _aligned(ground: Ground, plan: Plan, old: np.ndarray) -> np.ndarray:
-    """The plan's centers in such an order that each stands, if it can, in the place of an `old` one close to it."""
+def _aligned(ground: Ground, choice: Choice, old: np.ndarray) -> np.ndarray:
+    """The choice's centers in such an order that each stands, if it can, in the place of an `old` one close to it."""
     order, unclaimed = np.full(len(old), -1), np.append(np.ones(len(old), bool), False)
     same = np.full(ground.demand.site_count, len(old))
-    same[plan.centers] = np.arange(len(old))
-    for wishes in (same[old], plan.cells[ground.home_rows[old]]):
+    same[choice.centers] = np.arange(len(old))
+    for wishes in (same[old], choice.cells[ground.home_rows[old]]):
         slots = np.flatnonzero((order < 0) & unclaimed[wishes])
         granted, firsts = np.unique(wishes[slots], return_index=True)
         order[slots[firsts]] = granted
         unclaimed[granted] = False
     order[order < 0] = np.flatnonzero(unclaimed)
-    return plan.centers[order]
+    return choice.centers[order]

@@ -4,17 +4,17 @@ from operator import add
 
 import numpy as np
 
-from spark_fair.algorithms.median.ground import Ground, Plan
+from spark_fair.algorithms.median.ground import Choice, Ground
 from spark_fair.algorithms.median.sampling import nearest_sites
 from spark_fair.algorithms.median.totals import whole_unit
 
 _ROOM = 1024  # A cluster's total may be this many times the total of all, and still be counted in 64 bits.
 
 
-def best_nearby(ground: Ground, plan: Plan, size: int) -> np.ndarray:
+def best_nearby(ground: Ground, choice: Choice, size: int) -> np.ndarray:
     """For each center, the one of its `size` nearest sites at which its cluster pays least. This takes one pass."""
-    demand, shortlists = ground.demand, nearest_sites(ground, plan, size)
-    shortlists[ground.is_locked] = plan.centers[ground.is_locked, None]
-    unit = whole_unit(_ROOM * demand.counts.weight * ground.paid(plan))
-    totals = demand.problem.blocks.fold(demand.shortlist_totals(plan.centers, shortlists, ground.charge, unit), add)
+    demand, shortlists = ground.demand, nearest_sites(ground, choice, size)
+    shortlists[ground.is_locked] = choice.centers[ground.is_locked, None]
+    unit = whole_unit(_ROOM * demand.counts.weight * ground.paid(choice))
+    totals = demand.problem.blocks.fold(demand.shortlist_totals(choice.centers, shortlists, ground.charge, unit), add)
     return shortlists[np.arange(len(shortlists)), totals.argmin(axis=1)]

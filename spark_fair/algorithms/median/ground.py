@@ -1,6 +1,6 @@
 """The problem as the driver sees it: weighted rows, each with a reach, by which any centers can be rated."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,17 +16,16 @@ _LONG_TRIP = 1000  # No trip adds more to it than this many of the mean length.
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class Choice:
     """Centers, and each held row's nearest one, as `Demand.nearest` gives it, with the distance `served`.
 
-    `missed` lists the rows that are out of reach, which as outliers would have that `mass`. A lower `rank` is better.
+    `missed` lists the rows that are out of reach. A lower `rank` is better.
     """
 
     centers: np.ndarray
     cells: np.ndarray
     served: np.ndarray
     missed: np.ndarray
-    mass: float
     is_feasible: bool
     rank: tuple[float, ...]
 
@@ -37,6 +36,10 @@ class Ground:
     The rows that are beyond their `reach` may have `masses` that add up to `room`. Without outliers every mass is 1,
     and there is no room. The centers `start` are known to meet the goal, so they are feasible here whatever is guessed
     of the radii. The centers that `is_locked` marks may not move.
+
+    Where the outliers are many, only a sample of the rows may have a guard, with `thinned_masses` that stand for all.
+    `order` lists the rows so that neighbours tend to lie together, and `places` says where each stands in it. `net`
+    finds the rows that are out of reach quicker than `rate` does.
     """
 
     def __init__(
@@ -47,7 +50,7 @@ class Ground:
         weights: np.ndarray,
         start: np.ndarray,
         is_locked: np.ndarray,
-        margin: float = 0.0,
+        room_share: float = 1.0,
     ) -> None:
         problem, net = demand.problem, demand.problem.net()
         self.demand = demand
@@ -62,7 +65,7 @@ class Ground:
         self.places[self.order] = np.arange(len(self.order))
         self.weights /= self.weights.sum() or 1.0
         self.reach = np.minimum(flat_reach(0.0, net.radii, goal.alpha), _LONGEST)
-        self.reach = np.minimum(self.reach, goal.cost * (1 - margin))
+        self.reach = np.minimum(self.reach, goal.cost)
 
         cells, served = demand.nearest(start)
         self.scale = total(self.weights, np.where(served < np.inf, served, 0.0)) or 1.0
@@ -74,14 +77,14 @@ class Ground:
             assert net.masses is not None
             self.thinned_masses = net.masses
             self.masses = problem.allowance.masses(demand.rows) if problem.is_complete else net.masses
-            self.room = max(1 - margin, self.masses[served > self.reach].sum())
+            self.room = room_share * max(1.0, self.masses[served > self.reach].sum())
         self.is_thinned = problem.allowance is not None and problem.allowance.is_thinned
         self.may_have_guard = (self.to_fixed > self.reach) & (self.thinned_masses > 0)
         self.net = net.view(self.reach)
-        self.start = self._plan(start, cells, served)
+        self.start = replace(self._choice(start, cells, served), is_feasible=True)
 
-    def rate(self, centers: np.ndarray) -> Plan:
-        return self._plan(centers.copy(), *self.demand.nearest(centers))
+    def rate(self, centers: np.ndarray) -> Choice:
+        return self._choice(centers.copy(), *self.demand.nearest(centers))
 
     def charges(self, distances: np.ndarray) -> np.ndarray:
         """What the search charges for each distance, which may be infinite."""
@@ -90,15 +93,15 @@ class Ground:
             return self.charge(distances) + TIE_CHARGE * np.minimum(distances / self.scale, _LONG_TRIP)
         return self.charge(distances)
 
-    def paid(self, plan: Plan) -> float:
+    def paid(self, choice: Choice) -> float:
         """The mean charge, in which the rows that are cut off count for nothing."""
-        return total(self.weights, self.charges(np.where(plan.served < np.inf, plan.served, 0.0)))
+        return total(self.weights, self.charges(np.where(choice.served < np.inf, choice.served, 0.0)))
 
-    def strain(self, plan: Plan, rows: np.ndarray) -> np.ndarray:
+    def strain(self, choice: Choice, rows: np.ndarray) -> np.ndarray:
         """The distance of each of `rows` over its reach."""
-        return ratios(plan.served[rows], self.reach[rows])
+        return ratios(choice.served[rows], self.reach[rows])
 
-    def _plan(self, centers: np.ndarray, cells: np.ndarray, served: np.ndarray) -> Plan:
+    def _choice(self, centers: np.ndarray, cells: np.ndarray, served: np.ndarray) -> Choice:
         missed, is_cut_off = np.flatnonzero(served > self.reach), served == np.inf
         mass, cut_off, lengths = float(self.masses[missed].sum()), 0.0, served
         if is_cut_off.any():
@@ -108,7 +111,7 @@ class Ground:
             rank = round(total(self.weights, self.charge(served)), 13), cut_off, total(self.weights, lengths)
         else:
             rank = cut_off, total(self.weights, self.charge(lengths))
-        return Plan(centers, cells, served, missed, mass, mass <= self.room, rank)
+        return Choice(centers, cells, served, missed, mass <= self.room, rank)
 
 
 def total(weights: np.ndarray, values: np.ndarray) -> float:

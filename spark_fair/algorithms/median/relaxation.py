@@ -6,16 +6,18 @@ center within reach gets a guard, whose price is added to the row's own.
 
 import numpy as np
 
-from spark_fair.algorithms.median.ground import Ground, Plan, total
+from spark_fair.algorithms.median.ground import Choice, Ground, total
 from spark_fair.algorithms.median.parameters import PriceParams
 from spark_fair.algorithms.median.sampling import by_cluster, leaders, leading_rows, trial_sites
 from spark_fair.kernels.median_prices import Steps, ascend
 from spark_fair.kernels.medians import Median, joined_rows
 from spark_fair.kernels.pairs import Pairs, owners
 
-_NEARLY = 0.98  # A site with this share of the load that it takes to open is worth its place in the core.
+_NEARLY = 0.97  # A load counts as high enough to open a site, and a price as capped, from this share on.
+_STRAINED = 0.9  # Rows that use this share of their reach get the first guards.
 _SHORT = 0.02  # A row that lacks more than this share of a center within reach gets a guard.
 _LEAST_WIDTH = 0.3  # A price's width is at least this share of the price, so that it can grow fast.
+_SPARE_CENTERS = 7  # The core grows as if k were this much larger, which a small k needs.
 _STEP_WORK = 1.5  # The work of one pair in one step.
 _ROUND_WORK = 1e6  # The work of the array operations in a round.
 _ROW_PAIRS = 4  # A row costs a step as much as this many pairs.
@@ -27,33 +29,35 @@ class Relaxation:
     `shares` says how far each of the core's `sites` is open. Every row has a center within its `reach`.
     """
 
-    def __init__(self, ground: Ground, plan: Plan, reach: np.ndarray, params: PriceParams, seed: list[int]) -> None:
+    def __init__(
+        self, ground: Ground, choice: Choice, reach: np.ndarray, params: PriceParams, random: np.random.Generator
+    ) -> None:
         self.value = 0.0
         self.prices = np.zeros(len(reach))
         self.work = 0.0
         self._ground = ground
-        self._plan = plan
+        self._choice = choice
         self._reach = reach
         self._params = params
         self._pace = 1.0
         self._may_bind = ground.to_fixed > np.minimum(reach, np.finfo(float).max)
         if ground.room or not ground.demand.has_gaps:
             self._may_bind &= reach < np.inf
-        rows = by_cluster(ground, plan)
+        rows = by_cluster(ground, choice)
         self._rows = rows[ground.weights[rows] > 0]
         self._widths: np.ndarray
         self._start_prices()
 
-        drawn = trial_sites(ground, plan, params.first_sites, params.first_sites, np.random.default_rng(seed))
-        self.sites = np.union1d(plan.centers, drawn)
-        self.shares = np.isin(self.sites, plan.centers).astype(float)
-        rows = ground.order[(self._may_bind & (plan.served > 0.9 * reach))[ground.order]]
-        self._guards = leading_rows(ground, plan, rows, ground.strain(plan, rows), params.new_guards)
+        drawn = trial_sites(ground, choice, params.first_sites, params.first_sites, random)
+        self.sites = np.union1d(choice.centers, drawn)
+        self.shares = np.isin(self.sites, choice.centers).astype(float)
+        rows = ground.order[(self._may_bind & (choice.served > _STRAINED * reach))[ground.order]]
+        self._guards = leading_rows(ground, choice, rows, ground.strain(choice, rows), params.new_guards)
         self._guard_prices = np.zeros(len(self._guards))
 
     def advance(self) -> None:
         """Take one round of steps, price all sites, and add the sites and guards that the round lacked."""
-        ground, k = self._ground, len(self._plan.centers)
+        ground, k = self._ground, len(self._choice.centers)
         widths = np.maximum(self._widths, _LEAST_WIDTH * self._own_prices)
         caps = np.minimum(self._own_prices + self._params.box * widths, self._most_prices)
         own_prices, guard_prices = np.split(self._steps(widths, caps), [len(self._rows)])
@@ -82,28 +86,28 @@ class Relaxation:
         ground = self._ground
         order = np.argsort(ground.places[ground.home_rows[self.sites]], kind="stable")
         is_drawn = np.diff(np.floor(np.cumsum(self.shares[order]) + random.random()), prepend=0.0)
-        return self.sites[order[np.argsort(-is_drawn - self.shares[order], kind="stable")[: len(self._plan.centers)]]]
+        return self.sites[order[np.argsort(-is_drawn - self.shares[order], kind="stable")[: len(self._choice.centers)]]]
 
     def _start_prices(self) -> None:
         """Start each price half way between the charges of the row's two nearest centers.
 
         Its *width* is the rise that would add a typical load to its center if the whole cluster made it.
         """
-        ground, plan, rows, charge = self._ground, self._plan, self._rows, self._ground.charge
+        ground, choice, rows, charge = self._ground, self._choice, self._rows, self._ground.charge
         to_fixed = np.where(ground.to_fixed <= self._reach, ground.to_fixed, np.inf)[rows]
         self._most_radii = np.minimum(self._reach[rows], to_fixed)
         longest = to_fixed if charge.is_share else np.minimum(self._most_radii, ground.cut_off_distance)
         self._most_prices = charge(longest)
-        first = np.minimum(plan.served[rows], ground.cut_off_distance)
-        second = np.minimum(ground.demand.ranked(plan.centers, rows, 2), self._most_radii)
-        second = np.minimum(second, 3 * (first + ground.scale))
+        first = np.minimum(choice.served[rows], ground.cut_off_distance)
+        second = np.minimum(ground.demand.ranked(choice.centers, rows, 2), self._most_radii)
+        second = np.minimum(second, 3 * (first + ground.scale))  # there may be no second center
         self._own_prices = np.minimum((charge(first) + charge(second)) / 2, self._most_prices)
 
-        weights, cells, paid = ground.weights[rows], plan.cells[rows], ground.paid(plan)
+        weights, cells, paid = ground.weights[rows], choice.cells[rows], ground.paid(choice)
         loads = total(weights, np.maximum(self._own_prices - charge(first), 0)) or paid or 1.0
-        self._load = self._first_load = loads / len(plan.centers)
+        self._load = self._first_load = loads / len(choice.centers)
         widths = self._load / np.bincount(cells, weights)[cells]
-        widths[cells == len(plan.centers)] = self._load * ground.demand.problem.k
+        widths[cells == len(choice.centers)] = self._load * ground.demand.problem.k
         self._widths = np.minimum(widths, 1.0 if charge.is_share else np.maximum(self._own_prices, paid))
 
     def _steps(self, widths: np.ndarray, caps: np.ndarray) -> np.ndarray:
@@ -120,7 +124,7 @@ class Relaxation:
         prices = np.append(self._own_prices, self._guard_prices)
         row_steps = np.append(widths * params.row_step, self._load / _crowds(pairs, len(self._guards)))
         steps = Steps(row_steps * self._pace, params.site_step / self._load, params.steps)
-        mean = ascend(median, weights, len(self._plan.centers), prices, self.shares, steps)
+        mean = ascend(median, weights, len(self._choice.centers), prices, self.shares, steps)
         self._own_prices, self._guard_prices = np.split(prices, [len(self._rows)])
         self._pace *= params.slowing
         self.work += (len(median.rows) + _ROW_PAIRS * len(prices)) * (demand.pair_work + _STEP_WORK * params.steps)
@@ -128,7 +132,7 @@ class Relaxation:
 
     def _overloaded(self, loads: np.ndarray, opening_load: float) -> np.ndarray:
         """Sites outside the core whose loads would open them: the heaviest of each stretch of neighbours."""
-        ground, most = self._ground, self._params.new_sites * (len(self._plan.centers) + 7)
+        ground, most = self._ground, self._params.new_sites * (len(self._choice.centers) + _SPARE_CENTERS)
         is_over = loads > _NEARLY * opening_load
         is_over[self.sites] = False
         sites = np.flatnonzero(is_over)
@@ -141,7 +145,7 @@ class Relaxation:
         """Rows with no guard whose prices have hit their caps, and that have less than one center within reach."""
         ground, used = self._ground, np.flatnonzero(self.shares)
         is_capped = np.zeros(len(self._reach), bool)
-        is_capped[self._rows] = self._own_prices >= 0.95 * caps
+        is_capped[self._rows] = self._own_prices >= _NEARLY * caps
         is_capped[self._guards] = False
         rows = ground.order[(is_capped & self._may_bind)[ground.order]]
         if not len(rows):
@@ -150,8 +154,8 @@ class Relaxation:
         self.work += ground.demand.pair_work * len(pairs.sites)
         lack = 1 - np.bincount(pairs.sites, self.shares[used][owners(pairs)], len(rows))
         rows, lack = rows[lack > _SHORT], lack[lack > _SHORT]
-        scores = lack + 1e-3 * ground.strain(self._plan, rows)
-        return leading_rows(ground, self._plan, rows, scores, self._params.new_guards)
+        scores = lack + 1e-3 * ground.strain(self._choice, rows)  # the strain only breaks ties
+        return leading_rows(ground, self._choice, rows, scores, self._params.new_guards)
 
 
 def _crowds(by_site: Pairs, count: int) -> np.ndarray:

@@ -2,66 +2,70 @@
 
 import numpy as np
 
-from spark_fair.algorithms.median.ground import Ground, Plan
+from spark_fair.algorithms.median.ground import Choice, Ground
 
 _MOST_SHARES = 4  # No cluster gets more than this many times an even share of the rows, so the pairs stay few.
 
 
-def by_cluster(ground: Ground, plan: Plan) -> np.ndarray:
+def by_cluster(ground: Ground, choice: Choice) -> np.ndarray:
     """The rows, cluster by cluster, and within each in an order that keeps neighbours together."""
-    cells = plan.cells[ground.order].astype(np.min_scalar_type(len(plan.centers)))  # short integers sort in linear time
+    cells = choice.cells[ground.order].astype(
+        np.min_scalar_type(len(choice.centers))
+    )  # short integers sort in linear time
     return ground.order[np.argsort(cells, kind="stable")]
 
 
-def summary(ground: Ground, plan: Plan, each: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def summary(ground: Ground, choice: Choice, each: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """About `each` rows for each center, and weights with which they stand for all.
 
     A row's chance is half by its weight and half by its part of the distance, as in the coresets of Bachem, Lucic and
     Krause (2018). The draw is systematic along an order of neighbours, so every district gets its share.
     """
-    order = by_cluster(ground, plan)
+    order = by_cluster(ground, choice)
     order = order[ground.weights[order] > 0]
-    weights, cells, count = ground.weights[order], plan.cells[order], each * _cluster_count(ground, plan)
+    weights, cells, count = ground.weights[order], choice.cells[order], each * _cluster_count(ground, choice)
     if len(order) <= count:
         return order, weights
-    parts = weights * np.minimum(plan.served[order], ground.cut_off_distance) ** (1 + ground.charge.tariff.square)
+    parts = weights * np.minimum(choice.served[order], ground.cut_off_distance) ** (1 + ground.charge.tariff.square)
     chances = _within_cells(weights, cells) + _within_cells(parts, cells)
     shares = np.bincount(cells, parts / (parts.sum() or 1.0)) * count
     quotas = np.clip(shares, each / 2, _MOST_SHARES * each)
-    quotas[len(plan.centers) :] = np.maximum(shares[len(plan.centers) :], each * ground.demand.fixed_count / 2 + each)
+    quotas[len(choice.centers) :] = np.maximum(
+        shares[len(choice.centers) :], each * ground.demand.fixed_count / 2 + each
+    )
     drawn, chances = _systematic(chances * quotas[cells] / 2, random)
     return order[drawn], weights[drawn] / chances
 
 
-def trial_sites(ground: Ground, plan: Plan, spread: float, near: float, random: np.random.Generator) -> np.ndarray:
+def trial_sites(ground: Ground, choice: Choice, spread: float, near: float, random: np.random.Generator) -> np.ndarray:
     """For each center, about `spread` sites from all over its cluster, and `near` that are the likelier the nearer."""
-    if len(ground.home_rows) <= (spread + near) * _cluster_count(ground, plan):
+    if len(ground.home_rows) <= (spread + near) * _cluster_count(ground, choice):
         return np.arange(len(ground.home_rows))
-    order, cells, ranks = _ranked_sites(ground, plan)
+    order, cells, ranks = _ranked_sites(ground, choice)
     sizes = np.bincount(cells)
-    spreads = np.append(np.full(len(plan.centers), spread), spread * (ground.demand.fixed_count + 1))
+    spreads = np.append(np.full(len(choice.centers), spread), spread * (ground.demand.fixed_count + 1))
     chances = near * _within_cells(1 / (ranks + 1 + near / 4), cells) + spreads[cells] / sizes[cells]
     return order[_systematic(chances, random)[0]]
 
 
-def nearest_sites(ground: Ground, plan: Plan, size: int) -> np.ndarray:
+def nearest_sites(ground: Ground, choice: Choice, size: int) -> np.ndarray:
     """Shape (centers, `size`): each center, and then the nearest other sites of its cluster, or itself again."""
-    order, cells, ranks = _ranked_sites(ground, plan)
-    is_listed = (ranks < size - 1) & (cells < len(plan.centers)) & ~np.isin(order, plan.centers)
-    shortlists = np.repeat(plan.centers[:, None], size, axis=1)
+    order, cells, ranks = _ranked_sites(ground, choice)
+    is_listed = (ranks < size - 1) & (cells < len(choice.centers)) & ~np.isin(order, choice.centers)
+    shortlists = np.repeat(choice.centers[:, None], size, axis=1)
     shortlists[cells[is_listed], ranks[is_listed] + 1] = order[is_listed]
     return shortlists
 
 
-def leading_rows(ground: Ground, plan: Plan, rows: np.ndarray, scores: np.ndarray, each: int) -> np.ndarray:
+def leading_rows(ground: Ground, choice: Choice, rows: np.ndarray, scores: np.ndarray, each: int) -> np.ndarray:
     """Of `rows`, which stand in the order of neighbours, that of highest score in `each` stretches of every cluster."""
     if not len(rows):
         return rows
-    order = np.argsort(plan.cells[rows], kind="stable")
+    order = np.argsort(choice.cells[rows], kind="stable")
     rows, scores = rows[order], scores[order]
-    cells = plan.cells[rows]
+    cells = choice.cells[rows]
     sizes = np.bincount(cells)
-    counts = np.append(np.full(len(plan.centers), each), each * (ground.demand.fixed_count + 1))
+    counts = np.append(np.full(len(choice.centers), each), each * (ground.demand.fixed_count + 1))
     stretches = (np.arange(len(rows)) - (np.cumsum(sizes) - sizes)[cells]) * counts[cells] // sizes[cells]
     return rows[leaders(scores, np.flatnonzero(np.diff(cells * each + stretches, prepend=-1)))]
 
@@ -72,19 +76,19 @@ def leaders(scores: np.ndarray, firsts: np.ndarray) -> np.ndarray:
     return np.maximum.reduceat(np.where(scores == highest, np.arange(len(scores)), 0), firsts)
 
 
-def _ranked_sites(ground: Ground, plan: Plan) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _ranked_sites(ground: Ground, choice: Choice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The sites, cluster by cluster and the nearest first; the cluster of each; and its rank there.
 
     A site is taken to lie where its nearest row does, since a matrix has no distances between sites.
     """
-    cells, served = plan.cells[ground.home_rows], np.minimum(plan.served[ground.home_rows], ground.cut_off_distance)
+    cells, served = choice.cells[ground.home_rows], np.minimum(choice.served[ground.home_rows], ground.cut_off_distance)
     order = np.argsort(cells + served / (served + ground.scale) / 2)
     cells, sizes = cells[order], np.bincount(cells)
     return order, cells, np.arange(len(order)) - (np.cumsum(sizes) - sizes)[cells]
 
 
-def _cluster_count(ground: Ground, plan: Plan) -> int:
-    return len(plan.centers) + ground.demand.fixed_count
+def _cluster_count(ground: Ground, choice: Choice) -> int:
+    return len(choice.centers) + ground.demand.fixed_count
 
 
 def _within_cells(values: np.ndarray, cells: np.ndarray) -> np.ndarray:

@@ -11,22 +11,19 @@ import numpy as np
 from spark_fair.algorithms.median.annealing import Annealing
 from spark_fair.algorithms.median.demand import Demand
 from spark_fair.algorithms.median.finishing import best_nearby
-from spark_fair.algorithms.median.ground import Ground, Plan
-from spark_fair.algorithms.median.parameters import FULL, PriceParams, SearchParams
+from spark_fair.algorithms.median.ground import Choice, Ground
+from spark_fair.algorithms.median.parameters import FULL, EpochParams, PriceParams, RunParams
 from spark_fair.algorithms.median.relaxation import Relaxation
 from spark_fair.algorithms.median.sample import standing_weights
 from spark_fair.algorithms.median.totals import Totals, totals
 from spark_fair.algorithms.passes.charge import Charge
 from spark_fair.algorithms.passes.reach import Goal
+from spark_fair.algorithms.passes.seeds import salt_for
 from spark_fair.algorithms.passes.solution import Solution
 from spark_fair.algorithms.proof.objective import ObjectiveProof, check_objective, sure_reach
 from spark_fair.engines.threads import in_threads
 
-_LEAST_WORK = 2e7  # A run on the smallest input may take this much.
-_CLOSE = 1e-3  # The first epoch ends at this gap between the total and its bound.
-_CLOSED = 1e-7  # At this gap the search ends.
-_MARGIN = 0.01  # Where rows are lacking, the search aims this share under the limit.
-_REPAIRS = 5  # Centers that fail on all rows are repaired and measured again at most this often.
+_CLOSED = 1e-7  # At this gap between the total and its bound, the search ends.
 _WIDE = 1000  # Runs call BLAS if the rows are wide, which must then start no threads of its own.
 
 
@@ -66,7 +63,7 @@ class MedianSearch:
         self._pace = pace
         self._is_locked = np.zeros(len(start.centers), bool) if movable is None else ~movable
         self._has_bound = with_bound and demand.problem.is_complete and demand.pricing_work < np.inf
-        self._params = SearchParams()
+        self._params = EpochParams()
         self._epoch = 0
         self._weights: np.ndarray | None = None
         self._relaxation: Relaxation | None = None
@@ -76,10 +73,8 @@ class MedianSearch:
         if self.is_finished:
             return self._best
         centers = self._best.solution.centers
-        if (
-            not 0 < len(centers) < self._demand.site_count
-            or self._best.solution.cost == self._best.totals.distance == 0
-        ):
+        has_choice = 0 < len(centers) < self._demand.site_count
+        if not has_choice or self._best.totals.longest == 0:
             self._prove(self._charge(self._demand.nearest(centers)[1]))  # no other centers serve any row better
             self.is_finished = True
         elif self._is_locked.all() and not self._has_bound:
@@ -90,58 +85,60 @@ class MedianSearch:
         return self._best
 
     def _search(self) -> None:
-        ground = self._ground(0.0 if self._demand.problem.is_complete else _MARGIN)
-        plan = self._relax(ground) if self._has_bound else ground.start
+        ground = self._ground(failures=0)
+        choice = self._relax(ground) if self._has_bound else ground.start
         if not self._is_locked.all():
-            plan = self._anneal(ground, plan)
+            choice = self._anneal(ground, choice)
         if not self._demand.problem.is_complete and self._pace >= FULL:
-            plan = self._finish(ground, plan)
-        self._verify(ground, plan)
+            choice = self._finish(ground, choice)
+        self._verify(ground, choice)
         if self._relaxation is not None:
             self._prove(self._relaxation.prices)
-            is_kept = np.array_equal(plan.centers, self._best.solution.centers)
-            self.is_finished = is_kept and self._gap(plan) <= _CLOSED and not self._charge.is_share
+            is_kept = np.array_equal(choice.centers, self._best.solution.centers)
+            self.is_finished = is_kept and self._gap(choice) <= _CLOSED and not self._charge.is_share
 
-    def _relax(self, ground: Ground) -> Plan:
-        """Raise the bound, and round the relaxation's shares to centers. Returns the best plan."""
-        params, best, random = PriceParams(), ground.start, np.random.default_rng(self._seed(0))
+    def _relax(self, ground: Ground) -> Choice:
+        """Raise the bound, and round the relaxation's shares to centers. Returns the best choice."""
+        params, best, random = PriceParams(), ground.start, self._random("rounding")
         if self._relaxation is None:
             if not self._is_locked.all():  # prices start from the centers, so those should be near their last places
-                run = self._annealing(ground, best, 1)
+                run = self._annealing(ground, best, "descent")
                 run.descend()
                 best = run.best
-            self._relaxation = Relaxation(ground, best, sure_reach(self._demand, *self._goal), params, self._seed(2))
+            self._relaxation = Relaxation(ground, best, sure_reach(self._demand, *self._goal), params, random)
         relaxation, may_round = self._relaxation, not self._is_locked.any()
-        least, most = relaxation.work + self._pace / 50, relaxation.work + min(self._pace, 2 * self._work() + 5e7)
+        least = relaxation.work + self._pace * self._params.closing_share
+        most = relaxation.work + min(self._pace, 2 * self._work() + self._params.least_price_work)
         for _ in range(params.rounds):
             relaxation.advance()
-            if may_round and (plan := ground.rate(relaxation.rounded(random))).is_feasible and plan.rank < best.rank:
-                best = plan
             if (
-                relaxation.work >= most
-                or self._gap(best) <= _CLOSED
-                or (relaxation.work >= least and self._is_close(best))
+                may_round
+                and (choice := ground.rate(relaxation.rounded(random))).is_feasible
+                and choice.rank < best.rank
             ):
+                best = choice
+            is_done = self._is_close(best) if relaxation.work >= least else self._gap(best) <= _CLOSED
+            if is_done or relaxation.work >= most:
                 break
         if not may_round or self._is_close(best):
             return best
-        run = self._annealing(ground, best, 3)
+        run = self._annealing(ground, best, "settling")
         run.settle(relaxation.rounded(random), self._work() / 2)
         return run.best
 
-    def _anneal(self, ground: Ground, plan: Plan) -> Plan:
-        """Make two runs side by side, of which one keeps within reach and the other crosses. Returns the best plan."""
+    def _anneal(self, ground: Ground, choice: Choice) -> Choice:
+        """Make two runs side by side: one keeps within reach, and the other crosses. Returns the best choice."""
         work = self._work()
-        if self._is_close(plan):
+        if self._is_close(choice):
             if not self._charge.is_share:
-                return plan
-            work = min(work, _LEAST_WORK)
-        runs = [self._annealing(ground, plan, 4), self._annealing(ground, plan, 5)]
+                return choice
+            work = min(work, self._params.least_work)
+        runs = [self._annealing(ground, choice, "cooling"), self._annealing(ground, choice, "crossing")]
         list(in_threads(lambda run: self._run(run, work, crosses=run is runs[1]), runs, _WIDE))
-        return min((run.best for run in runs), key=lambda plan: plan.rank)
+        return min((run.best for run in runs), key=lambda choice: choice.rank)
 
     def _run(self, run: Annealing, work: float, crosses: bool) -> None:
-        params = self._params
+        params = RunParams()
         if crosses:
             run.cross(params.crossing_share * work)
         run.cool(params.warm if crosses else params.hot, (1 - params.polishing_share) * work - run.work)
@@ -149,22 +146,22 @@ class MedianSearch:
         if self._charge.is_share:
             run.break_ties(params.polishing_share * work / 2)
 
-    def _finish(self, ground: Ground, plan: Plan) -> Plan:
+    def _finish(self, ground: Ground, choice: Choice) -> Choice:
         """Move each center to a nearby site that is better for all rows, if every row keeps its reach."""
         for _ in range(self._params.finishing_passes):
-            centers = best_nearby(ground, plan, self._params.shortlist)
-            plan = self._annealing(ground, plan, 6).try_moves(centers)
-        return plan
+            centers = best_nearby(ground, choice, self._params.shortlist)
+            choice = self._annealing(ground, choice, "finish").try_moves(centers)
+        return choice
 
-    def _verify(self, ground: Ground, plan: Plan) -> None:
-        """Offer a plan. If it fails on rows or radii that the net lacked, repair it on the net that now has them."""
-        for attempt in range(_REPAIRS + 1):
-            if plan is ground.start or self._offer(plan.centers) or attempt == _REPAIRS:
-                return
-            ground = self._ground(0.0)
-            run = self._annealing(ground, ground.start, 7 + attempt)
-            run.mend(plan.centers)
-            plan = run.best
+    def _verify(self, ground: Ground, choice: Choice) -> None:
+        """Offer a choice. If it fails on rows or radii that the net lacked, repair it on the net that now has them."""
+        failures = 0
+        while choice is not ground.start and not self._offer(choice.centers) and failures < self._params.repairs:
+            failures += 1
+            ground = self._ground(failures)
+            run = self._annealing(ground, ground.start, f"mend {failures}")
+            run.mend(choice.centers)
+            choice = run.best
 
     def _offer(self, centers: np.ndarray) -> bool:
         """Measure centers on all rows, and keep them if they are better.
@@ -191,34 +188,39 @@ class MedianSearch:
             if old is None or (proof.bound < old.bound if self._charge.is_share else proof.bound > old.bound):
                 self._best = self._best._replace(proof=proof)
 
-    def _ground(self, margin: float) -> Ground:
+    def _ground(self, failures: int) -> Ground:
+        """The net as it now stands, after this epoch's centers have failed so often on all rows."""
         centers = self._best.solution.centers
         if self._weights is None:
             self._weights = standing_weights(self._demand, centers, self._best.totals, self._salt)
-        return Ground(self._demand, self._goal, self._charge, self._weights, centers, self._is_locked, margin)
+        goal = self._goal
+        if not failures and not self._demand.problem.is_complete:  # after a failure the net has the farthest rows
+            goal = goal._replace(cost=goal.cost * (1 - self._params.margin))
+        room_share = 1 - failures * self._params.outlier_margin
+        return Ground(self._demand, goal, self._charge, self._weights, centers, self._is_locked, room_share)
 
-    def _annealing(self, ground: Ground, plan: Plan, purpose: int) -> Annealing:
+    def _annealing(self, ground: Ground, choice: Choice, purpose: str) -> Annealing:
         relaxation = self._relaxation
         hints = np.empty(0, np.int64) if relaxation is None else relaxation.sites[relaxation.shares > 0]
-        return Annealing(ground, plan, hints, self._params, self._seed(purpose))
+        return Annealing(ground, choice, hints, RunParams(), self._random(purpose))
 
-    def _seed(self, purpose: int) -> list[int]:
-        return [self._salt, self._epoch, purpose]
+    def _random(self, purpose: str) -> np.random.Generator:
+        return np.random.default_rng(salt_for(self._salt, f"{purpose} {self._epoch}"))
 
     def _work(self) -> float:
         """The work of one run: more for a large k, and less for few sites."""
         params, demand = self._params, self._demand
-        usual = FULL * max(demand.problem.k / params.usual_k, 1) ** 0.8
-        return min(usual, params.site_work * demand.site_count + _LEAST_WORK) * self._pace / FULL
+        usual = FULL * max(demand.problem.k / params.usual_k, 1) ** params.growth
+        return min(usual, params.site_work * demand.site_count + params.least_work) * self._pace / FULL
 
-    def _is_close(self, plan: Plan) -> bool:
-        return self._gap(plan) <= (_CLOSED if self._epoch else _CLOSE)
+    def _is_close(self, choice: Choice) -> bool:
+        return self._gap(choice) <= (_CLOSED if self._epoch else self._params.close)
 
-    def _gap(self, plan: Plan) -> float:
-        """How far the plan's objective may be from the best, as a share of it."""
+    def _gap(self, choice: Choice) -> float:
+        """How far the choice's objective may be from the best, as a share of it."""
         if self._relaxation is None:
             return np.inf
         if self._charge.is_share:
-            return (plan.rank[0] - self._relaxation.value) / max(1 - plan.rank[0], _CLOSED)
-        cut_off, paid = plan.rank
+            return (choice.rank[0] - self._relaxation.value) / max(1 - choice.rank[0], _CLOSED)
+        cut_off, paid = choice.rank
         return np.inf if cut_off else (paid - self._relaxation.value) / (paid or 1.0)

@@ -2,28 +2,31 @@
 
 import numpy as np
 
-from spark_fair.algorithms.median.ground import Ground, Plan
+from spark_fair.algorithms.median.ground import Choice, Ground
 from spark_fair.kernels.medians import Median, joined_rows
 from spark_fair.kernels.pairs import Pairs, owners, transposed, within
 
-_RANK = 3
+LISTED_CLUSTERS = 3.5  # A row lists about as many sites as this many clusters have.
+_RANK = 3  # It lists them as far as this many centers, and without one pays as for that distance.
 
 
 class Subproblem:
-    """`rows` pay their charge with `weights`. Each lists the `sites` up to its third-nearest center under `plan`.
+    """`rows` pay their charge with `weights`. Each lists the `sites` up to its third-nearest center under `choice`.
 
     A *guard* is a further row, which pays 1 unless it has a center within reach. `guards` lists the held rows that have
     one. Centers are places in `sites`, which rise.
     """
 
-    def __init__(self, ground: Ground, plan: Plan, rows: np.ndarray, weights: np.ndarray, sites: np.ndarray) -> None:
+    def __init__(
+        self, ground: Ground, choice: Choice, rows: np.ndarray, weights: np.ndarray, sites: np.ndarray
+    ) -> None:
         self._ground = ground
         self.sites = np.unique(sites)
         self.rows = rows
         self.weights = weights
         self.guards = np.empty(0, np.int64)
         self.guard_sites = Pairs(np.zeros(1, np.int64), np.empty(0, np.int32), np.empty(0))
-        radii = np.minimum(ground.demand.ranked(plan.centers, rows, _RANK), ground.to_fixed[rows])
+        radii = np.minimum(ground.demand.ranked(choice.centers, rows, _RANK), ground.to_fixed[rows])
         if not ground.room:
             radii = np.minimum(
                 radii, np.where(ground.reach[rows] < ground.cut_off_distance, ground.reach[rows], np.inf)
