@@ -75,6 +75,8 @@ class PriceParams:
 
     steps: int = 40
     """The steps of a round. With more, fewer passes over all sites are needed, but the core grows late."""
+    most_steps: int = 400
+    """A small core takes up to this many, since its steps cost less than the rest of a round."""
     rounds: int = 16
     """The most rounds in one epoch."""
     first_sites: int = 4
@@ -105,6 +107,8 @@ class EpochParams:
     """The most work of a run for each site, so that a small input takes a short time."""
     least_work: float = 2e7
     """The work that a run may take however few the sites."""
+    most_enumerated: int = 1_000_000
+    """Every choice of centers is tried if that takes no more distances than this, which is a few milliseconds."""
     least_price_work: float = 5e7
     """The work that the bound may take beyond that of two runs."""
     closing_share: float = 0.02

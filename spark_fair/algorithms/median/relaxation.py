@@ -123,11 +123,13 @@ class Relaxation:
         weights = np.append(ground.weights[self._rows], np.ones(len(self._guards)))
         prices = np.append(self._own_prices, self._guard_prices)
         row_steps = np.append(widths * params.row_step, self._load / _crowds(pairs, len(self._guards)))
-        steps = Steps(row_steps * self._pace, params.site_step / self._load, params.steps)
+        size = len(median.rows) + _ROW_PAIRS * len(prices)
+        number = int(np.clip(_ROUND_WORK / (_STEP_WORK * size), params.steps, params.most_steps))
+        steps = Steps(row_steps * self._pace, params.site_step / self._load, number)
         mean = ascend(median, weights, len(self._choice.centers), prices, self.shares, steps)
         self._own_prices, self._guard_prices = np.split(prices, [len(self._rows)])
         self._pace *= params.slowing
-        self.work += (len(median.rows) + _ROW_PAIRS * len(prices)) * (demand.pair_work + _STEP_WORK * params.steps)
+        self.work += size * (demand.pair_work + _STEP_WORK * number)
         return mean
 
     def _overloaded(self, loads: np.ndarray, opening_load: float) -> np.ndarray:

@@ -10,6 +10,7 @@ import numpy as np
 
 from spark_fair.algorithms.median.annealing import Annealing
 from spark_fair.algorithms.median.demand import Demand
+from spark_fair.algorithms.median.enumeration import best_of_all, enumeration_size
 from spark_fair.algorithms.median.finishing import best_nearby
 from spark_fair.algorithms.median.ground import Choice, Ground
 from spark_fair.algorithms.median.parameters import FULL, EpochParams, PriceParams, RunParams
@@ -86,8 +87,12 @@ class MedianSearch:
 
     def _search(self) -> None:
         ground = self._ground(failures=0)
-        choice = self._relax(ground) if self._has_bound else ground.start
-        if not self._is_locked.all():
+        choice, is_open = ground.start, not self._is_locked.all()
+        if is_open and enumeration_size(ground) <= self._params.most_enumerated:
+            choice, is_open = best_of_all(ground), False
+        if self._has_bound:
+            choice = self._relax(ground, choice, is_open)
+        if is_open:
             choice = self._anneal(ground, choice)
         if not self._demand.problem.is_complete and self._pace >= FULL:
             choice = self._finish(ground, choice)
@@ -97,16 +102,16 @@ class MedianSearch:
             is_kept = np.array_equal(choice.centers, self._best.solution.centers)
             self.is_finished = is_kept and self._gap(choice) <= _CLOSED and not self._charge.is_share
 
-    def _relax(self, ground: Ground) -> Choice:
-        """Raise the bound, and round the relaxation's shares to centers. Returns the best choice."""
-        params, best, random = PriceParams(), ground.start, self._random("rounding")
+    def _relax(self, ground: Ground, best: Choice, is_open: bool) -> Choice:
+        """Raise the bound, and if the choice `is_open`, round the relaxation's shares to centers. Returns the best."""
+        params, random = PriceParams(), self._random("rounding")
         if self._relaxation is None:
-            if not self._is_locked.all():  # prices start from the centers, so those should be near their last places
+            if is_open:  # prices start from the centers, so those should be near their last places
                 run = self._annealing(ground, best, "descent")
                 run.descend()
                 best = run.best
             self._relaxation = Relaxation(ground, best, sure_reach(self._demand, *self._goal), params, random)
-        relaxation, may_round = self._relaxation, not self._is_locked.any()
+        relaxation, may_round = self._relaxation, is_open and not self._is_locked.any()
         least = relaxation.work + self._pace * self._params.closing_share
         most = relaxation.work + min(self._pace, 2 * self._work() + self._params.least_price_work)
         for _ in range(params.rounds):

@@ -1,7 +1,9 @@
 """The search and its bound against brute force, for each objective with each kind of input."""
 
 import math
+from functools import partial
 from itertools import combinations
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -9,6 +11,8 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from spark_fair.algorithms.matrix.charges import MatrixDemand
+from spark_fair.algorithms.median import search
+from spark_fair.algorithms.median.parameters import EpochParams
 from spark_fair.algorithms.median.search import MedianSearch
 from spark_fair.algorithms.passes.charge import Charge
 from spark_fair.algorithms.passes.reach import Goal
@@ -43,9 +47,12 @@ def assert_finds_the_best(demand, table, to_fixed, radii, weights, objective, al
     ranks = {choices[at]: rank_of(served[at], has_site, weights, charge) for at in allowed}
     start = problem.evaluate(np.array(max(ranks, key=ranks.get), np.int64), goal.alpha)
 
-    solution, totals, proof = MedianSearch(demand, start, goal, charge, salt=0).run_epoch()
+    enumerated = MedianSearch(demand, start, goal, charge, salt=0).run_epoch().solution
+    with patch.object(search, "EpochParams", partial(EpochParams, most_enumerated=0)):
+        solution, totals, proof = MedianSearch(demand, start, goal, charge, salt=0).run_epoch()
 
     found, best = ranks[tuple(sorted(solution.centers))], min(ranks.values())
+    assert ranks[tuple(sorted(enumerated.centers))] == pytest.approx(best)
     assert found == pytest.approx(best)
     if objective == "within":
         assert totals.value == pytest.approx(1 - found[0] / weights.sum())
@@ -57,7 +64,7 @@ def assert_finds_the_best(demand, table, to_fixed, radii, weights, objective, al
         assert proof.bound <= totals.value
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(oracle.clouds(3, 12), st.integers(1, 4), OBJECTIVES, ALPHAS, SLACKS, SHARES, st.booleans(), st.integers(0, 1))
 def test_coordinates(points, k, objective, alpha, slack, share, has_sites, fixed_count):
     random = np.random.default_rng(len(points))
@@ -72,7 +79,7 @@ def test_coordinates(points, k, objective, alpha, slack, share, has_sites, fixed
     assert_finds_the_best(PointDemand(problem), table, to_fixed, radii, weights, objective, alpha, slack, share)
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(table_oracle.tables(), st.integers(1, 3), OBJECTIVES, ALPHAS, SLACKS, SHARES, st.integers(0, 1))
 def test_matrices_with_gaps(case, k, objective, alpha, slack, share, fixed_count):
     table, weights = case
