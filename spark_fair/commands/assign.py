@@ -35,7 +35,7 @@ def command(run: Run, /, **values: Any) -> None:
     """
     request, engine = options.begin("assign", run, values)
 
-    from spark_fair.commands.assign_folder import assign_to_folder
+    from spark_fair.commands.folders.assign import assign_to_folder
 
     outcome = assign_to_folder(run, values, request, engine)
     summary = outcome.summary

@@ -37,7 +37,7 @@ def command(run: Run, /, **values: Any) -> None:
     """
     request, engine = options.begin("audit", run, values)
 
-    from spark_fair.commands.audit_folder import audit_to_folder
+    from spark_fair.commands.folders.audit import audit_to_folder
 
     outcome = audit_to_folder(run, values, request, engine)
     run.finish([*_verdict(outcome.summary), outcome.line], output=str(outcome.place), summary=outcome.summary)

@@ -39,7 +39,7 @@ def command(run: Run, /, **values: Any) -> None:
     """
     request, engine = options.begin("fit", run, values)
 
-    from spark_fair.commands.fit_folder import fit_to_folder
+    from spark_fair.commands.folders.fit import fit_to_folder
 
     outcome = fit_to_folder(run, values, request, engine)
     run.finish([*fit_verdict(outcome.summary), outcome.line], output=str(outcome.place), summary=outcome.summary)

@@ -16,10 +16,10 @@ from spark_fair.api.arguments import job_from
 from spark_fair.api.fitting import fit, warn_caller
 from spark_fair.api.job import Job
 from spark_fair.api.request import request_of
-from spark_fair.commands.fit_folder import fill_fit, recorded_for_fit
-from spark_fair.commands.folder import publish
-from spark_fair.commands.inputs import unwanted_columns
-from spark_fair.commands.summary import digest_of_points, settings_of
+from spark_fair.commands.folders.course import publish
+from spark_fair.commands.folders.fit import fill_fit, recorded_for_fit
+from spark_fair.commands.folders.inputs import unwanted_columns
+from spark_fair.commands.folders.summary import digest_of_points, settings_of
 from spark_fair.core.model import Model
 from spark_fair.core.settings import Settings
 from spark_fair.engines.adapters import adapter_of

@@ -8,7 +8,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable
 from datetime import date, datetime
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import click
 from click.core import ParameterSource
@@ -16,15 +16,11 @@ from click.core import ParameterSource
 from spark_fair.api.coordinates import ALIASES
 from spark_fair.api.request import Request, request_of
 from spark_fair.core.settings import AUTO, DECLARED, taken_by
-from spark_fair.errors import InputError
 from spark_fair.runs.config import CommaList, load_config
 from spark_fair.runs.gates import check_gates, gates_of
 from spark_fair.runs.run import Run
 from spark_fair.runs.values import Values, dated, today
 from spark_fair.storage.dated_table import is_in_catalog
-
-if TYPE_CHECKING:
-    from spark_fair.readers.source import Source
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -216,23 +212,6 @@ def configure_early(run: Run, words: list[str]) -> None:
     """Apply the flags for logs and the master first, as a mistake in another flag or a remote config needs them."""
     scanner = _date_option(_process_options(click.Command(None, add_help_option=False)))
     scanner.make_context(None, list(words), obj=run, resilient_parsing=True, ignore_unknown_options=True)
-
-
-def source_from(values: Values) -> Source:
-    """The input, with the flags that say how to read it."""
-    from spark_fair.readers.source import Source
-
-    for pair in values["option"]:
-        if not pair.partition("=")[0] or "=" not in pair:
-            raise InputError(f"--option must be KEY=VALUE, such as mergeSchema=true; got {pair!r}.")
-    flags = ("format", "header", "delimiter", "encoding", "decimal", "skip_rows", "layer")
-    layout = {name: values[name] for name in flags}
-    return Source(
-        str(dated(values, "input")),
-        options=dict(pair.split("=", 1) for pair in values["option"]),
-        where=dated(values, "where"),
-        **{name: value for name, value in layout.items() if value is not None},
-    )
 
 
 def begin(command: str, run: Run, values: dict[str, Any]) -> tuple[Request, str]:

@@ -32,7 +32,7 @@ def command(run: Run, /, **values: Any) -> None:
     """
     request, engine = options.begin("sweep", run, values)
 
-    from spark_fair.commands.sweep_folder import sweep_to_folder
+    from spark_fair.commands.folders.sweep import sweep_to_folder
 
     outcome = sweep_to_folder(run, values, request, engine)
     lines = [*sweep_verdict(outcome.summary), outcome.line]

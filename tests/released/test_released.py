@@ -77,7 +77,9 @@ def test_a_stored_series_of_dated_runs_goes_on(towns):
 
 def test_a_retry_of_a_stored_night_is_already_done(towns, monkeypatch, capsys):
     stored = read("runs/2026-01-02/summary.json")
-    monkeypatch.setattr("spark_fair.commands.summary.describe_input", lambda *_: stored["input"])  # it has moved since
+    monkeypatch.setattr(
+        "spark_fair.commands.folders.summary.describe_input", lambda *_: stored["input"]
+    )  # it has moved since
     assert main([*NIGHT, "--run-date", "2026-01-02"]) == 0
     assert "Already done" in capsys.readouterr().out
 

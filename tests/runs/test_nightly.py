@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from spark_fair.commands.summary import reader_options
+from spark_fair.commands.folders.summary import reader_options
 from tests.commands.conftest import centers, contents, summary
 
 

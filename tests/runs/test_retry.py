@@ -30,7 +30,7 @@ def files(tmp_path, monkeypatch):
 @pytest.mark.parametrize("command", COMMANDS)
 def test_a_retry_opens_no_input(command, monkeypatch, capsys):
     assert main(COMMANDS[command]) == 0
-    monkeypatch.setattr("spark_fair.commands.inputs.open_table", None)
+    monkeypatch.setattr("spark_fair.commands.folders.inputs.open_table", None)
     assert main(COMMANDS[command]) == 0
     assert "Already done" in capsys.readouterr().out
 

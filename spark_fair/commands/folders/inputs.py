@@ -8,7 +8,6 @@ from spark_fair.api.inputs import Inputs, inputs_of
 from spark_fair.api.job import Job, job_of
 from spark_fair.api.request import Request
 from spark_fair.api.sites import Siting, read_centers, read_sites
-from spark_fair.commands.options import source_from
 from spark_fair.core.model import Model
 from spark_fair.errors import InputError
 from spark_fair.readers.source import Source, open_table
@@ -49,6 +48,21 @@ def open_job(run: Run, values: Values, request: Request, engine: str, model: Mod
             read_siting = partial(_open_siting, run, inputs, dated(values, "sites"), request.site_id, centers)
             job = job_of(request, inputs, read_siting, run.stages, model)
         yield job
+
+
+def source_from(values: Values) -> Source:
+    """The input, with the flags that say how to read it."""
+    for pair in values["option"]:
+        if not pair.partition("=")[0] or "=" not in pair:
+            raise InputError(f"--option must be KEY=VALUE, such as mergeSchema=true; got {pair!r}.")
+    flags = ("format", "header", "delimiter", "encoding", "decimal", "skip_rows", "layer")
+    layout = {name: values[name] for name in flags}
+    return Source(
+        str(dated(values, "input")),
+        options=dict(pair.split("=", 1) for pair in values["option"]),
+        where=dated(values, "where"),
+        **{name: value for name, value in layout.items() if value is not None},
+    )
 
 
 def unwanted_columns(table: Table, kept: Sequence[str] | None) -> list[str]:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from spark_fair.commands.folder import ASSIGNMENTS, Work
+from spark_fair.commands.folders.course import ASSIGNMENTS, Work
 from spark_fair.core.model import Model
 from spark_fair.engines.adapters import adapter_of
 from spark_fair.errors import InputError, OutputError

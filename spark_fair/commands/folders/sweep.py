@@ -6,9 +6,9 @@ import numpy as np
 
 from spark_fair.api.request import Request
 from spark_fair.api.sweeping import CASE_NAMES, SweepResult, result_of, run_sweep, warnings_of
-from spark_fair.commands.folder import Figures, Work, log_warnings, to_folder
-from spark_fair.commands.outputs import write_centers, write_model_and_proofs
-from spark_fair.commands.summary import model_figures
+from spark_fair.commands.folders.course import Figures, Work, log_warnings, to_folder
+from spark_fair.commands.folders.outputs import write_centers, write_model_and_proofs
+from spark_fair.commands.folders.summary import model_figures
 from spark_fair.errors import InfeasibleError
 from spark_fair.pipeline.fitting import Case
 from spark_fair.pipeline.row_ids import Names, name_rows

@@ -11,10 +11,10 @@ from spark_fair.api.fitting import run_fit
 from spark_fair.api.job import Job
 from spark_fair.api.previous_sites import with_previous_sites
 from spark_fair.api.request import Request
-from spark_fair.commands.assignments import check_shared
-from spark_fair.commands.folder import Figures, Work, to_folder
-from spark_fair.commands.outputs import write_model_and_proofs, write_service
-from spark_fair.commands.summary import change_figures, fit_figures
+from spark_fair.commands.folders.assignments import check_shared
+from spark_fair.commands.folders.course import Figures, Work, to_folder
+from spark_fair.commands.folders.outputs import write_model_and_proofs, write_service
+from spark_fair.commands.folders.summary import change_figures, fit_figures
 from spark_fair.core.model import Model
 from spark_fair.core.spelling import spelled
 from spark_fair.errors import InputError

@@ -10,8 +10,8 @@ from typing import Any
 
 from spark_fair.api.job import Job
 from spark_fair.api.request import Request
-from spark_fair.commands.inputs import open_job, unwanted_columns
-from spark_fair.commands.summary import FURTHER_FILES, digest_of_points, record_of, settled_record
+from spark_fair.commands.folders.inputs import open_job, unwanted_columns
+from spark_fair.commands.folders.summary import FURTHER_FILES, digest_of_points, record_of, settled_record
 from spark_fair.core.model import Model
 from spark_fair.runs.context import Context
 from spark_fair.runs.destination import Destination, Outcome, open_destination

@@ -10,7 +10,7 @@ import numpy as np
 from spark_fair.api.inputs import Inputs
 from spark_fair.api.job import Job
 from spark_fair.api.request import Request
-from spark_fair.commands.options import source_from
+from spark_fair.commands.folders.inputs import source_from
 from spark_fair.core.model import Model
 from spark_fair.core.settings import taken_by
 from spark_fair.pipeline.labelling import Summary

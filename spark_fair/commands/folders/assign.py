@@ -5,9 +5,9 @@ from functools import partial
 
 from spark_fair.api.centers import check_width
 from spark_fair.api.request import Request
-from spark_fair.commands.assignments import check_shared, write_assignments, write_groups
-from spark_fair.commands.folder import Figures, Work, log_warnings, to_folder
-from spark_fair.commands.summary import digest_of_model, model_figures, share_figures
+from spark_fair.commands.folders.assignments import check_shared, write_assignments, write_groups
+from spark_fair.commands.folders.course import Figures, Work, log_warnings, to_folder
+from spark_fair.commands.folders.summary import digest_of_model, model_figures, share_figures
 from spark_fair.pipeline.labelling import Summary, summarise
 from spark_fair.runs.destination import Outcome
 from spark_fair.runs.earlier import OtherRun, find_run

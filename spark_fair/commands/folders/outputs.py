@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from spark_fair.api.job import Job
-from spark_fair.commands.assignments import write_assignments, write_groups
-from spark_fair.commands.folder import Figures, Work
-from spark_fair.commands.summary import model_figures, share_figures
+from spark_fair.commands.folders.assignments import write_assignments, write_groups
+from spark_fair.commands.folders.course import Figures, Work
+from spark_fair.commands.folders.summary import model_figures, share_figures
 from spark_fair.core.model import Model
 from spark_fair.core.settings import Columns
 from spark_fair.pipeline.nearest_center import keys_of

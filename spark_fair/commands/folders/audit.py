@@ -2,10 +2,10 @@
 
 from spark_fair.api.auditing import ratio_shares, run_audit, with_ratios
 from spark_fair.api.request import Request
-from spark_fair.commands.assignments import check_shared
-from spark_fair.commands.folder import Figures, Work, log_warnings, to_folder
-from spark_fair.commands.outputs import write_service
-from spark_fair.commands.summary import digest_of_files, digest_of_model
+from spark_fair.commands.folders.assignments import check_shared
+from spark_fair.commands.folders.course import Figures, Work, log_warnings, to_folder
+from spark_fair.commands.folders.outputs import write_service
+from spark_fair.commands.folders.summary import digest_of_files, digest_of_model
 from spark_fair.runs.destination import Outcome
 from spark_fair.runs.earlier import find_run
 from spark_fair.runs.run import Run

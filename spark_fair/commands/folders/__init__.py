@@ -1,0 +1,1 @@
+"""The work of the commands, from their input to a published output folder."""
