@@ -1,14 +1,14 @@
 """A command's `--output`: checked before the work, skipped on a retry, and published whole."""
 
 import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 from spark_fair.errors import InputError, OutputError
 from spark_fair.runs.context import Context
-from spark_fair.runs.retry import differences
+from spark_fair.runs.retry import CloserLook, differences
 from spark_fair.runs.values import Values, dated
 from spark_fair.storage.dated import LATEST, Series
 from spark_fair.storage.dated_table import is_in_catalog
@@ -79,11 +79,11 @@ def open_destination(
     values: Values,
     record: dict[str, Any],
     read_paths: Sequence[str | None],
-    settled_settings: Callable[[], Mapping[str, Any]],
+    closer: CloserLook,
 ) -> Iterator[Destination]:
     """Lock the output folder, which must lie apart from the input and from the other `read_paths`.
 
-    `record` and `settled_settings` are as for `retry.differences`.
+    `record` and `closer` are as for `retry.differences`.
     """
     folder = run.locate(str(dated(values, "output")))
     series = Series.of_output(values["output"], run.locate)
@@ -102,7 +102,7 @@ def open_destination(
     with Publication(folder, overwrite=values["overwrite"]) as publication:
         finished = None
         if (series or values["has_run_date"]) and not values["overwrite"] and is_finished(folder):
-            finished = _same_run(folder, record, settled_settings)
+            finished = _same_run(folder, record, closer)
             if series:
                 series.update_pointer()  # the first try may have been killed just before this
         else:
@@ -138,9 +138,9 @@ def _check_apart(run: Context, path: str, written: Sequence[Location]) -> None:
             )
 
 
-def _same_run(folder: Location, record: dict[str, Any], settled_settings: Callable[[], Mapping[str, Any]]) -> Outcome:
+def _same_run(folder: Location, record: dict[str, Any], closer: CloserLook) -> Outcome:
     summary = (folder / SUMMARY).read_json()
-    if differing := differences(summary, record, settled_settings):
+    if differing := differences(summary, record, closer):
         raise OutputError(
             f"{folder} holds a finished result that differs from this run in: {', '.join(differing)}. "
             "Add --overwrite to replace it, or choose another --output."

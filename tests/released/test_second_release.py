@@ -138,3 +138,22 @@ def test_outliers_that_a_model_lists_by_their_row_in_a_wide_table_are_still_mark
     table = np.random.default_rng(135).integers(1, 40, (12, 4)).astype(float)
     labels = spark_fair.assign(table, HERE / "format_2" / "stored" / "numbered_outliers")
     assert np.flatnonzero(labels["outlier"]).tolist() == [3, 10]  # the second is near, and left out for its ratio
+
+
+@pytest.mark.spark
+def test_a_run_that_recorded_the_files_of_all_partitions_is_still_done_until_one_of_them_changes(towns, spark, capsys):
+    for day in "ab":
+        Path(f"lake/dt={day}").mkdir(parents=True)
+        towns.to_parquet(f"lake/dt={day}/part.parquet")
+    words = ["fit", "lake", "--lat=latitude", "--lon=longitude", "--k=2", "--effort=0", "--run-date=2026-03-01"]
+    main([*words, "--output=whole"])
+    words += ["--where=dt = 'a'", "--output=one"]
+    main(words)
+    summary = read("one/summary.json")
+    summary["input"] = read("whole/summary.json")["input"] | {"where": "dt = 'a'"}  # as 8c43987 recorded it
+    del summary["left_open"]
+    Path("one/summary.json").write_text(json.dumps(summary), "utf-8")
+
+    assert main(words) == 0 and "Already done" in capsys.readouterr().out
+    towns[:9].to_parquet("lake/dt=a/part.parquet")
+    assert main(words) == 2

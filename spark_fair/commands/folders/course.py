@@ -11,10 +11,17 @@ from typing import Any
 from spark_fair.api.job import Job
 from spark_fair.api.request import Request
 from spark_fair.commands.folders.inputs import open_job, unwanted_columns
-from spark_fair.commands.folders.summary import FURTHER_FILES, digest_of_points, record_of, settled_record
+from spark_fair.commands.folders.summary import (
+    FURTHER_FILES,
+    digest_of_points,
+    record_of,
+    settled_record,
+    unpruned_input,
+)
 from spark_fair.core.model import Model
 from spark_fair.runs.context import Context
 from spark_fair.runs.destination import Destination, Outcome, open_destination
+from spark_fair.runs.retry import CloserLook
 from spark_fair.runs.run import Run
 from spark_fair.runs.table import table_named
 from spark_fair.runs.values import Values, dated
@@ -108,7 +115,8 @@ def publish(
     for warning in _output_warnings(values):
         run.warn(warning)
 
-    with open_destination(run, values, record, read_paths, partial(_settled_settings, record, opened)) as destination:
+    closer = CloserLook(partial(_settled_settings, record, opened), partial(unpruned_input, run, values))
+    with open_destination(run, values, record, read_paths, closer) as destination:
         outcome = destination.finished
         if outcome is None:
             with opened() as job:

@@ -3,6 +3,7 @@
 import hashlib
 import re
 from collections.abc import Mapping, Sized
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from spark_fair.core.settings import taken_by
 from spark_fair.pipeline.labelling import Summary
 from spark_fair.pipeline.results import Changes, FitResult
 from spark_fair.readers.source import Source, describe_input
+from spark_fair.runs.context import Context
 from spark_fair.runs.run import Run
 from spark_fair.runs.values import Values, dated
 from spark_fair.storage.model_format import model_to_json
@@ -55,6 +57,12 @@ def record_of(
         "left_open": list(request.left_open),
         "input": describe_input(source, run.session),
     }
+
+
+def unpruned_input(run: Context, values: Values) -> dict[str, Any]:
+    """Describe the input by the files of all its partitions, whichever of them `--where` picks."""
+    source = source_from(values)
+    return describe_input(replace(source, where=None), run.session) | {"where": source.where}
 
 
 def settings_of(request: Request, model: Model | None) -> dict[str, Any]:
