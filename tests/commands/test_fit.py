@@ -95,7 +95,7 @@ def test_the_centers_of_one_run_can_be_fixed_in_the_next(fit, out, tmp_path):
     ("text", "message"),
     [
         ("latitude,longitude\n", "rows"),
-        ("lat,lon\n1,2\n", "no column 'latitude'"),
+        ("north,east\n1,2\n", "no column 'latitude'"),
         ("latitude,longitude\n95,2\n", "95"),
     ],
 )
