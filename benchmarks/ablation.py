@@ -25,8 +25,6 @@ import spark_fair
 from benchmarks.mixture import mixture, write_addresses
 from benchmarks.quality import BLOCK_GROUPS, columns_of
 from spark_fair.algorithms import parameters
-from spark_fair.algorithms.cover import trial_sites
-from spark_fair.algorithms.cover.net import NOTHING
 from spark_fair.algorithms.objective_search import ObjectiveSearch, plan_as_it_is
 from spark_fair.algorithms.outcome import Outcome
 from spark_fair.algorithms.plan import Plan
@@ -79,11 +77,9 @@ _branch = UpperBound.branch
 # Each mechanism with the switch that turns it off, and the case that shows its worth.
 MECHANISMS: dict[str, tuple[Switch, str]] = {
     "rows-apart": (setting("CORE", apart=0.0), "tracts"),
-    "elite": (setting("SWAP", elite=0), "block groups"),
-    "hard-row-sites": (stub(trial_sites, "_around_hard_rows", lambda *_: NOTHING), "tight tracts"),
-    "hints": (stub(Prover, "hints", NOTHING), "block groups"),
+    "elite": (setting("SWAP", elite=0), "tight tracts"),
     "undershoot": (setting("SWAP", undershoot=0.0), "Covertype"),
-    "haste": (stub(UpperBound, "_is_hasty", False), "384 dimensions"),
+    "haste": (stub(UpperBound, "_is_hasty", False), "Covertype"),
     "short-last-steps": (stub(UpperBound, "limit_step", lambda *_: None), "Covertype"),
     "partial-scans": (setting("CORE", most_parts=1), "Covertype"),
     "patient-search": (
@@ -91,7 +87,7 @@ MECHANISMS: dict[str, tuple[Switch, str]] = {
         "tight tracts",
     ),
     "overtime": (setting("EFFORT", overtime_phases=0), "tight block groups"),
-    "handover": (setting("STEP", slow_gain=-1.0), "u1817"),
+    "handover": (setting("STEP", slow_gain=-1.0), "tight tracts"),
     "exact-covers": (setting("SWAP", exact_pairs=0), "Fairfax"),
     "exact-prices": (setting("PRICE", exact_pairs=0), "Fairfax"),
     "smoothing": (setting("PRICE", smoothing=0.0), "tracts"),
@@ -101,7 +97,7 @@ MECHANISMS: dict[str, tuple[Switch, str]] = {
     "safe-radii": (setting("NET", tail=0.5), "Covertype"),
     "overloaded-sites": (stub(Prover, "add_overloaded_sites", lambda *_: None), "8 dimensions"),
     "cost-repair": (stub(repair, "_repair_cost", lambda *_: None), "addresses"),
-    "fairness-repair": (setting("REPAIR", rounds=0), "addresses"),
+    "fairness-repair": (setting("REPAIR", rounds=0), "8 dimensions"),
     "rungs": (setting("REPAIR", first_rung=1.0), "8 dimensions"),
 }
 

@@ -109,22 +109,21 @@ class CoverSearch:
         centers: np.ndarray,
         *,
         undershoot: float = 0.0,
-        hints: np.ndarray = NOTHING,
         keep: Keep = KEEP_NONE,
         exact_pairs: float = 0,
         to_beat: float = 0.0,
     ) -> Attempt:
         """Draw trial sites once. Then, for a few rounds, swap until the core is covered and add violated rows to it.
 
-        The swaps aim the share `undershoot` below the goal's α, and try the sites `hints` too. HiGHS steps in where
-        they fail on a core of up to `exact_pairs` pairs. Fair centers that cost less than `to_beat` end the burst.
+        The swaps aim the share `undershoot` below the goal's α. HiGHS steps in where they fail on a core of up to
+        `exact_pairs` pairs. Fair centers that cost less than `to_beat` end the burst.
         """
         net = self.net
         core = self.core
         started = net.work
         aim = Goal(goal.alpha * (1 - undershoot), goal.cost)
         uncovered = core.prune(net, aim, centers)
-        sites = trial_sites(net, core, aim, centers, uncovered, np.append(keep.sites, hints), self._random)
+        sites = trial_sites(net, core, aim, centers, uncovered, keep.sites, self._random)
         places = np.flatnonzero(net.needs_center(aim, core.rows))
         model = net.model(aim, core.rows[places], sites, np.append(centers, keep.sites))
         slots = model.heir[np.searchsorted(sites, centers)]

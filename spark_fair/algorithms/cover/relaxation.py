@@ -38,14 +38,10 @@ class Round(NamedTuple):
 
 
 class Relaxation:
-    """Some rows with prices and some sites with shares, which carry over from one round and one goal to the next.
-
-    `opened` are the sites that had a share in the last round.
-    """
+    """Some rows with prices and some sites with shares, which carry over from one round and one goal to the next."""
 
     def __init__(self, net: Net, seed: int) -> None:
         self.net = net
-        self.opened = NOTHING
         self._rows = NOTHING
         self._prices = np.empty(0)
         self._smooth_prices = np.empty(0)
@@ -158,16 +154,16 @@ class Relaxation:
         return feasible_prices(model.cover, self._smooth_prices, self._faint_price), shares
 
     def _thin_rows(self, goal: Goal, shares: np.ndarray, part: Part, is_exact: bool) -> np.ndarray:
-        """Note which sites the `shares` open, and return rows of the net that they cover clearly less than once."""
+        """Return rows of the net that the `shares` cover clearly less than once."""
         net = self.net
         is_open = shares > (0 if is_exact else parameters.PRICE.faint)
-        self.opened = self._sites[is_open]
+        opened = self._sites[is_open]
         below = 1 - _SOLVER_TOLERANCE if is_exact else parameters.PRICE.light
         if net.masses is None:
             most = net.per_center_compared(parameters.CORE.candidates)
-            return net.thinly_covered(goal, self.opened, shares[is_open], below, most, part)
+            return net.thinly_covered(goal, opened, shares[is_open], below, most, part)
         # The known rows that are covered thinly are the outliers, and would hide the others.
-        thin = net.thinly_covered(goal, self.opened, shares[is_open], below, net.row_count, part)
+        thin = net.thinly_covered(goal, opened, shares[is_open], below, net.row_count, part)
         return thin[~np.isin(thin, self._rows, kind="table")]
 
     def _drop_idle(self, model: CoverModel, prices: np.ndarray, shares: np.ndarray) -> None:

@@ -19,15 +19,15 @@ def trial_sites(
 ) -> np.ndarray:
     """Return distinct sites in rising order: the `centers`, the `wanted` sites, the elite, and a fresh draw.
 
-    `uncovered` are the rows of the core that the centers leave out of reach. Each brings its nearest site.
+    `uncovered` are the rows of the core that the centers leave out of reach. Each brings its nearest site, which
+    lets a center move far.
     """
     if net.site_count <= parameters.SWAP.all_sites:
         return np.arange(net.site_count)
     known = [centers, wanted, core.elite, net.own_site[uncovered]]
     if not len(core.rows):
         return np.unique(np.concatenate(known))
-    drawn = [_around_centers(net, core, goal, centers, random), _around_hard_rows(net, core, goal, uncovered, random)]
-    return np.unique(np.concatenate([*known, *drawn]))
+    return np.unique(np.concatenate([*known, _around_centers(net, core, goal, centers, random)]))
 
 
 def seed_from(random: np.random.Generator) -> int:
@@ -42,14 +42,3 @@ def _around_centers(net: Net, core: Core, goal: Goal, centers: np.ndarray, rando
     steps = np.outer(net.reach_at(goal, centers, core.rows), scales)
     draws = net.per_center(parameters.SWAP.draws) // len(centers)
     return net.sites_around(centers, steps, max(draws, 1), seed_from(random))
-
-
-def _around_hard_rows(
-    net: Net, core: Core, goal: Goal, uncovered: np.ndarray, random: np.random.Generator
-) -> np.ndarray:
-    """Draw sites within reach of the rows that are hardest to cover, which lets a center move far."""
-    count = net.per_center(1)
-    rows = np.union1d(random.permutation(uncovered)[:count], core.hardest(count))
-    sites = net.own_site[rows]
-    steps = np.outer(net.reach_at(goal, sites, rows), [0.5, 1.0])
-    return net.sites_around(sites, steps, parameters.SWAP.draws, seed_from(random))

@@ -113,9 +113,7 @@ class Portfolio:
         limit = self._limit_on_net()
         if not upper.is_fair and upper.best.cost * (1 - parameters.NET.error) > limit:
             upper.restart(self._first_centers)
-        search = partial(
-            UpperBound.run, work=self._phase_work, bound=self._prover.bound, limit=limit, hints=self._prover.hints
-        )
+        search = partial(UpperBound.run, work=self._phase_work, bound=self._prover.bound, limit=limit)
         if with_prover:
             prove = partial(self._prover.run, self._phase_work, upper.best)
             self._workspace.side_by_side([partial(search, upper), prove])

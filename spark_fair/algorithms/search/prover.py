@@ -34,11 +34,6 @@ class Prover:
             return np.inf
         return self._on_cost.proven
 
-    @property
-    def hints(self) -> np.ndarray:
-        """The sites that the relaxation opens, which make good trial sites for the swap search."""
-        return self._on_cost.relaxation.opened
-
     def doubt_alpha(self) -> None:
         """Start on a bound on the fairness, if there is none yet."""
         if self._on_alpha is None:

@@ -5,7 +5,7 @@ import numpy as np
 from spark_fair.algorithms import parameters
 from spark_fair.algorithms.cover.cover_search import CoverSearch, Verdict
 from spark_fair.algorithms.cover.highs import exact_pairs_after
-from spark_fair.algorithms.cover.net import JUST_UNDER, NOTHING, Net
+from spark_fair.algorithms.cover.net import JUST_UNDER, Net
 from spark_fair.algorithms.passes.reach import Goal
 
 LOOSEST = 100  # A fairness of this many times α stands for an infinite one, from which no step would lead down.
@@ -98,9 +98,8 @@ class UpperBound:
         bound: float = 0.0,
         limit: float = np.inf,
         enough: float = 0.0,
-        hints: np.ndarray = NOTHING,
     ) -> None:
-        """Spend about `work` on better centers, with the sites `hints` among those that are tried.
+        """Spend about `work` on better centers.
 
         No α-fair centers cost less than `bound`, and fairness may not be bought for a cost above `limit`. The run ends
         early at fair centers that cost at most `enough`.
@@ -115,31 +114,31 @@ class UpperBound:
         end = net.work + work
         while net.work < end and not self.is_done:
             if not self.is_fair:
-                self._lower_fairness(limit, hints)
+                self._lower_fairness(limit)
             elif self.best.cost <= enough:
                 break
             elif self.best.cost * JUST_UNDER <= bound:
                 self.is_done = True
             else:
-                self._lower_cost(bound, enough, hints)
+                self._lower_cost(bound, enough)
 
-    def _lower_cost(self, bound: float, enough: float, hints: np.ndarray) -> None:
+    def _lower_cost(self, bound: float, enough: float) -> None:
         """Run one burst toward a cost that is one step lower, but at most half the way to the `bound`."""
         cost = self.best.cost
         halfway = (1 - bound / cost) / 2
         if self._step > max(halfway, parameters.STEP.short):
             self._step = max(halfway, parameters.STEP.short)
         target = min(max(cost * (1 - self._step), bound, enough), cost * JUST_UNDER)
-        verdict, fair_cost = self._burst(Goal(self.alpha, target), hints, to_beat=cost)
+        verdict, fair_cost = self._burst(Goal(self.alpha, target), to_beat=cost)
         if fair_cost < cost:
             self._accept(Goal(self.alpha, fair_cost))
         elif verdict in (Verdict.FAILED, Verdict.IMPOSSIBLE):
             self._shorten_step(verdict)
 
-    def _lower_fairness(self, limit: float, hints: np.ndarray) -> None:
+    def _lower_fairness(self, limit: float) -> None:
         """Run one burst toward a fairness that is one step nearer to α."""
         target = min(self.best.alpha * min(1 - self._step, JUST_UNDER), LOOSEST * self.alpha)
-        verdict, _ = self._burst(Goal(max(target, self.alpha), min(self._own_limit, limit)), hints)
+        verdict, _ = self._burst(Goal(max(target, self.alpha), min(self._own_limit, limit)))
         if verdict is Verdict.COVERED:
             self._accept(self.search.net.rate(self._current, self.alpha))
             if self.is_fair and self._own_limit == np.inf:
@@ -150,7 +149,7 @@ class UpperBound:
             else:
                 self._shorten_step(verdict)
 
-    def _burst(self, goal: Goal, hints: np.ndarray, to_beat: float = 0.0) -> tuple[Verdict, float]:
+    def _burst(self, goal: Goal, to_beat: float = 0.0) -> tuple[Verdict, float]:
         """Move the current centers toward `goal`. Returns the verdict, and their cost if they are seen to be fair."""
         undershoot = (
             0.0 if self._is_patient else self._step * min(parameters.SWAP.undershoot * self.search.net.width, 1 / 2)
@@ -160,7 +159,6 @@ class UpperBound:
             goal,
             self._current,
             undershoot=undershoot,
-            hints=hints,
             exact_pairs=exact_pairs_after(failures, parameters.SWAP.exact_pairs),
             to_beat=to_beat,
         )
