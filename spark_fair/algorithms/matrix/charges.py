@@ -59,7 +59,7 @@ class MatrixDemand(Demand):
         return np.maximum(nearest_open(self._data.net().by_site, np.arange(len(self.rows)))[0], 0)
 
     def shortlist_totals(self, centers: np.ndarray, shortlists: np.ndarray, charge: Charge, unit: float) -> Shortlisted:
-        """A row that lacks the pair pays as for twice the longest trip."""
+        """Return the task for a pass. A row that lacks the pair pays as for twice the longest trip."""
         sites = self._data.sites[shortlists]
         return partial(_shortlisted, self._data.slots(centers), self.fixed_count, sites, charge, 2 * self.longest, unit)
 
@@ -100,8 +100,10 @@ def _shortlisted(
     unit: float,
     block: Block,
 ) -> np.ndarray:
-    pairs, totals = block.rows.matrix.pairs, np.zeros(shortlists.shape, np.int64)
-    cells, owner = nearest_open(pairs, slots)[0] - fixed_count, owners(pairs)
+    pairs = block.rows.matrix.pairs
+    totals = np.zeros(shortlists.shape, np.int64)
+    cells = nearest_open(pairs, slots)[0] - fixed_count
+    owner = owners(pairs)
     rows = np.flatnonzero(cells >= 0)
     for place in range(shortlists.shape[1]):
         is_wanted = pairs.sites == shortlists[np.maximum(cells, 0), place][owner]

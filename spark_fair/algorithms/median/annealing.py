@@ -118,7 +118,7 @@ class Annealing:
     def _search(
         self, level: Level, temperature: float, end: float, goes_back: bool = False, until_feasible: bool = False
     ) -> Subproblem:
-        """Draw a subproblem around the centers, and search it in stages with a check of all rows after each.
+        """Draw a subproblem around the centers, and search it in stages with a check of the net after each.
 
         Rows that a check finds out of reach are repaired, or if the search `goes_back`, get their old centers again.
         No stage but the first begins after the work has reached `end`.
@@ -156,7 +156,8 @@ class Annealing:
 
     def _draw(self, level: Level) -> Subproblem:
         """Draw rows and sites around the centers. Guards go to strained rows, and to all that have been missed."""
-        ground, choice = self._ground, self._choice()
+        ground = self._ground
+        choice = self._choice()
         rows, weights = summary(ground, choice, level.rows, self._random)
         wanted = level.spread_sites + level.near_sites
         share = min(1.0, max(self._params.most_pairs / (LISTED_CLUSTERS * len(rows)), _LEAST_SITES) / wanted)
@@ -179,8 +180,10 @@ class Annealing:
         self, subproblem: Subproblem, centers: np.ndarray, level: Level, temperature: float, only_repairs: bool = False
     ) -> np.ndarray:
         """Run the kernel from `centers`. Returns where it ends if it is cooling, and else the best that it passed."""
-        ground, rows = self._ground, subproblem.guards
-        masses, fading = ground.thinned_masses[rows], level.fading
+        ground = self._ground
+        rows = subproblem.guards
+        masses = ground.thinned_masses[rows]
+        fading = level.fading
         floors = np.full(len(rows), self._unit * level.floor)
         if ground.room:
             floors = np.where(masses > ground.room, floors, self._unit * _OUTLIER_FLOOR * masses)
@@ -214,7 +217,7 @@ class Annealing:
         return feasible if temperature == 0 or fading < 1 else centers
 
     def _room(self) -> float:
-        """The mass of guards that may be out of reach. If they are a sample, their error at the last check is added."""
+        """Return the mass of guards that may be out of reach. For a sample, its error at the last check is added."""
         ground = self._ground
         if not ground.is_thinned:
             return ground.room
@@ -241,8 +244,10 @@ class Annealing:
 
     def _with_old_centers(self, subproblem: Subproblem, centers: np.ndarray) -> np.ndarray:
         """Give each guard that is out of reach its center under the anchor, and so on for those that lose by it."""
-        old, masses = subproblem.places(self._anchor), self._ground.thinned_masses[subproblem.guards]
-        old_slots, room = subproblem.guard_slots(old), self._room()
+        old = subproblem.places(self._anchor)
+        masses = self._ground.thinned_masses[subproblem.guards]
+        old_slots = subproblem.guard_slots(old)
+        room = self._room()
         while True:
             is_missed = subproblem.guard_slots(centers) < 0
             slots = old_slots[is_missed & (old_slots >= 0)]
@@ -257,7 +262,8 @@ class Annealing:
         if np.array_equal(centers, self._anchor):
             self._missed = self._anchor_missed
             return
-        ground, spent = self._ground, self._net.work
+        ground = self._ground
+        spent = self._net.work
         most = len(ground.reach) if ground.room else self._params.new_guards * len(centers)
         self._missed = self._net.missed(Goal(1.0, np.inf), centers, most)[0]
         self.work += self._net.work - spent + _CALL_WORK
@@ -280,8 +286,9 @@ class Annealing:
 
 
 def _aligned(ground: Ground, choice: Choice, old: np.ndarray) -> np.ndarray:
-    """The choice's centers in such an order that each stands, if it can, in the place of an `old` one close to it."""
-    order, unclaimed = np.full(len(old), -1), np.append(np.ones(len(old), bool), False)
+    """Order the choice's centers so that each stands, if it can, in the place of an `old` one close to it."""
+    order = np.full(len(old), -1)
+    unclaimed = np.append(np.ones(len(old), bool), False)
     same = np.full(ground.demand.site_count, len(old))
     same[choice.centers] = np.arange(len(old))
     for wishes in (same[old], choice.cells[ground.home_rows[old]]):

@@ -46,33 +46,33 @@ class Demand(ABC):
         return self.problem.allowance is not None
 
     def to_fixed(self) -> np.ndarray:
-        """Each row's distance to the nearest fixed center, or infinity."""
+        """Return each row's distance to the nearest fixed center, or infinity."""
         return self.nearest(np.empty(0, np.int64))[1]
 
     @property
     @abstractmethod
     def rows(self) -> Rows:
-        """The rows that are held."""
+        """Return the rows that are held."""
 
     @property
     @abstractmethod
     def site_count(self) -> int:
-        """The number of known sites where a center may be placed."""
+        """Return the number of known sites where a center may be placed."""
 
     @property
     @abstractmethod
     def radius_ceilings(self) -> np.ndarray:
-        """For each row, a distance that its fair radius is proven not to exceed, which may be infinite."""
+        """Return for each row a distance that its fair radius is proven not to exceed, which may be infinite."""
 
     @property
     @abstractmethod
     def longest(self) -> float:
-        """A distance that no held row's trip to a site exceeds."""
+        """Return a distance that no held row's trip to a site exceeds."""
 
     @property
     @abstractmethod
     def pricing_work(self) -> float:
-        """The work of `load_ceilings`, or infinity if there are too many pairs for it."""
+        """Return the work of `load_ceilings`, or infinity if there are too many pairs for it."""
 
     @abstractmethod
     def add(self, rows: Rows) -> np.ndarray:
@@ -80,38 +80,38 @@ class Demand(ABC):
 
     @abstractmethod
     def trips(self, centers: np.ndarray) -> Trips:
-        """A task that measures the rows of any block against these centers."""
+        """Return a task that measures the rows of any block against these centers."""
 
     @abstractmethod
     def row_order(self) -> np.ndarray:
-        """The rows in an order in which neighbours tend to lie near each other."""
+        """Return the rows in an order in which neighbours tend to lie near each other."""
 
     @abstractmethod
     def home_rows(self) -> np.ndarray:
-        """The row that is nearest to each site."""
+        """Return the row that is nearest to each site."""
 
     @abstractmethod
     def shortlist_totals(self, centers: np.ndarray, shortlists: np.ndarray, charge: Charge, unit: float) -> Shortlisted:
-        """A task that totals each cluster's charges at each site of its row in `shortlists`, in whole `unit`s."""
+        """Return a task that totals each cluster's charges at each site of its shortlist, in whole `unit`s."""
 
     @abstractmethod
     def nearest(self, centers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each row's nearest center, as a place in `centers`, and its distance.
+        """Return each row's nearest center, as a place in `centers`, and its distance.
 
         The place is `len(centers)` if a fixed center is as near, or if the row reaches none.
         """
 
     @abstractmethod
     def ranked(self, centers: np.ndarray, rows: np.ndarray, rank: int) -> np.ndarray:
-        """The distance from each of `rows` to the `rank`-th nearest of `centers`, or infinity if it has fewer."""
+        """Return the distance from each of `rows` to the `rank`-th nearest of `centers`, or infinity if it has none."""
 
     @abstractmethod
     def pairs(self, sites: np.ndarray, rows: np.ndarray, radii: np.ndarray) -> Pairs:
-        """For each of the distinct `sites`, the rising places in `rows` of those that are at most their radius away."""
+        """List for each of the distinct `sites` the rising places of the `rows` that have it within their radius."""
 
     @abstractmethod
     def load_ceilings(self, radii: np.ndarray, bids: np.ndarray, tariff: Tariff) -> np.ndarray:
-        """For each site, at least its load: the weighted total of max(0, price - charge) over the rows in range.
+        """Return at least each site's load: the weighted total of max(0, price - charge) over the rows in range.
 
         A row is in range if it is at most its radius away. `bids`, (2, rows), holds the weights and the prices.
         """

@@ -13,17 +13,21 @@ _RATED = 8  # The choices of least charge are rated exactly, since their totals 
 
 
 def enumeration_size(ground: Ground) -> float:
-    """The number of distances that `best_of_all` compares."""
-    moving, count = int((~ground.is_locked).sum()), ground.demand.site_count - int(ground.is_locked.sum())
+    """Return the number of distances that `best_of_all` compares."""
+    moving = int((~ground.is_locked).sum())
+    count = ground.demand.site_count - int(ground.is_locked.sum())
     if min(moving, count - moving) > _MOST_CHOSEN:
         return math.inf
     return math.comb(count, moving) * moving * len(ground.weights)
 
 
 def best_of_all(ground: Ground) -> Choice:
-    """The best feasible choice, which is the start if none is better."""
-    demand, centers, rows = ground.demand, ground.start.centers.copy(), np.arange(len(ground.weights))
-    locked, moving = centers[ground.is_locked], int((~ground.is_locked).sum())
+    """Return the best feasible choice, which is the start if none is better."""
+    demand = ground.demand
+    centers = ground.start.centers.copy()
+    rows = np.arange(len(ground.weights))
+    locked = centers[ground.is_locked]
+    moving = int((~ground.is_locked).sum())
     sites = np.setdiff1d(np.arange(demand.site_count), locked)
     pairs = demand.pairs(sites, rows, np.full(len(rows), ground.cut_off_distance))
     matrix = np.full((len(sites), len(rows)), np.inf)

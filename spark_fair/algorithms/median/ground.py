@@ -52,7 +52,8 @@ class Ground:
         is_locked: np.ndarray,
         room_share: float = 1.0,
     ) -> None:
-        problem, net = demand.problem, demand.problem.net()
+        problem = demand.problem
+        net = demand.problem.net()
         self.demand = demand
         self.charge = charge
         self.is_locked = is_locked
@@ -87,25 +88,29 @@ class Ground:
         return self._choice(centers.copy(), *self.demand.nearest(centers))
 
     def charges(self, distances: np.ndarray) -> np.ndarray:
-        """What the search charges for each distance, which may be infinite."""
+        """Return what the search charges for each distance, which may be infinite."""
         distances = np.minimum(distances, self.cut_off_distance)
         if self.charge.is_share:
             return self.charge(distances) + TIE_CHARGE * np.minimum(distances / self.scale, _LONG_TRIP)
         return self.charge(distances)
 
     def paid(self, choice: Choice) -> float:
-        """The mean charge, in which the rows that are cut off count for nothing."""
+        """Return the mean charge, in which the rows that are cut off count for nothing."""
         return total(self.weights, self.charges(np.where(choice.served < np.inf, choice.served, 0.0)))
 
     def strain(self, choice: Choice, rows: np.ndarray) -> np.ndarray:
-        """The distance of each of `rows` over its reach."""
+        """Return the distance of each of `rows` over its reach."""
         return ratios(choice.served[rows], self.reach[rows])
 
     def _choice(self, centers: np.ndarray, cells: np.ndarray, served: np.ndarray) -> Choice:
-        missed, is_cut_off = np.flatnonzero(served > self.reach), served == np.inf
-        mass, cut_off, lengths = float(self.masses[missed].sum()), 0.0, served
+        missed = np.flatnonzero(served > self.reach)
+        is_cut_off = served == np.inf
+        mass = float(self.masses[missed].sum())
+        cut_off = 0.0
+        lengths = served
         if is_cut_off.any():
-            cut_off, lengths = float(self.weights[is_cut_off].sum()), np.where(is_cut_off, 0.0, served)
+            cut_off = float(self.weights[is_cut_off].sum())
+            lengths = np.where(is_cut_off, 0.0, served)
         rank: tuple[float, ...]
         if self.charge.is_share:
             rank = round(total(self.weights, self.charge(served)), 13), cut_off, total(self.weights, lengths)
@@ -115,5 +120,5 @@ class Ground:
 
 
 def total(weights: np.ndarray, values: np.ndarray) -> float:
-    """The weighted sum. BLAS would split it among threads, and so round it by their number."""
+    """Return the weighted sum. BLAS would split it among threads, and so round it by their number."""
     return float((weights * values).sum())

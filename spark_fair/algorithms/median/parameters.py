@@ -27,7 +27,7 @@ class Level:
     near_sites: int
     """Sites close to a center let it use what room its guards leave."""
     sweeps: int
-    """The work between two checks of all rows, in scans of the subproblem. More leaves more rows out of reach."""
+    """The work between two checks of the net, in scans of the subproblem. More leaves more rows out of reach."""
     floor: float
     """The least penalty for a guard that is out of reach. A high one keeps the arrangement as it is."""
     fading: float = 1.0
@@ -38,7 +38,7 @@ class Level:
 class RunParams:
     """A run may cross to another arrangement of the centers and settle there. Then it cools, and is polished."""
 
-    crossing: Level = Level(rows=100, spread_sites=30, near_sites=4, sweeps=6, floor=0.05, fading=0.97)
+    crossing: Level = Level(rows=70, spread_sites=30, near_sites=4, sweeps=10, floor=0.05, fading=0.99)
     settling: Level = Level(rows=100, spread_sites=20, near_sites=50, sweeps=5, floor=0.01)
     mending: Level = Level(rows=100, spread_sites=10, near_sites=30, sweeps=3, floor=0.3)
     cooling: Level = Level(rows=60, spread_sites=14, near_sites=16, sweeps=4, floor=100)
@@ -49,12 +49,12 @@ class RunParams:
     """The temperature of crossing, and the first one after it."""
     cold: float = 0.002
     """The last temperature. Below it, the noise of the sampled rows decides."""
-    crossing_share: float = 0.7
+    crossing_share: float = 0.55
     """The share of a run's work for crossing and settling. With less, the centers often fail to settle."""
     polishing_share: float = 0.25
     """The share of a run's work for the polish."""
     checks: int = 10
-    """How often all rows are checked on one subproblem. With fewer, more work goes to drawing subproblems."""
+    """How often the net is checked on one subproblem. With fewer, more work goes to drawing subproblems."""
     mends: int = 2
     """How often rows out of reach are repaired while cooling, before they get their old centers again."""
     first_guards: int = 8

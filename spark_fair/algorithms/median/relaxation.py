@@ -23,7 +23,7 @@ _ROUND_WORK = 1e6  # The work of the array operations in a round.
 _ROW_PAIRS = 4  # A row costs a step as much as this many pairs.
 
 
-class Relaxation:
+class MedianRelaxation:
     """`prices` are the best so far, one for each row, and `value` is about the mean charge that they prove.
 
     `shares` says how far each of the core's `sites` is open. Every row has a center within its `reach`.
@@ -57,7 +57,8 @@ class Relaxation:
 
     def advance(self) -> None:
         """Take one round of steps, price all sites, and add the sites and guards that the round lacked."""
-        ground, k = self._ground, len(self._choice.centers)
+        ground = self._ground
+        k = len(self._choice.centers)
         widths = np.maximum(self._widths, _LEAST_WIDTH * self._own_prices)
         caps = np.minimum(self._own_prices + self._params.box * widths, self._most_prices)
         own_prices, guard_prices = np.split(self._steps(widths, caps), [len(self._rows)])
@@ -75,14 +76,15 @@ class Relaxation:
             self.prices = prices
             self._load = max(self._first_load, opening_load)
 
-        guards, sites = self._short_rows(caps), self._overloaded(loads, opening_load)
+        guards = self._short_rows(caps)
+        sites = self._overloaded(loads, opening_load)
         self._guards = np.append(self._guards[guard_prices > 0], guards)
         self._guard_prices = np.append(self._guard_prices[guard_prices > 0], np.zeros(len(guards)))
         self.sites = np.append(self.sites, sites)
         self.shares = np.append(self.shares, np.zeros(len(sites)))
 
     def rounded(self, random: np.random.Generator) -> np.ndarray:
-        """Centers drawn by their shares, at even steps along an order of neighbours."""
+        """Return centers drawn by their shares, at even steps along an order of neighbours."""
         ground = self._ground
         order = np.argsort(ground.places[ground.home_rows[self.sites]], kind="stable")
         is_drawn = np.diff(np.floor(np.cumsum(self.shares[order]) + random.random()), prepend=0.0)
@@ -93,7 +95,10 @@ class Relaxation:
 
         Its *width* is the rise that would add a typical load to its center if the whole cluster made it.
         """
-        ground, choice, rows, charge = self._ground, self._choice, self._rows, self._ground.charge
+        ground = self._ground
+        choice = self._choice
+        rows = self._rows
+        charge = self._ground.charge
         to_fixed = np.where(ground.to_fixed <= self._reach, ground.to_fixed, np.inf)[rows]
         self._most_radii = np.minimum(self._reach[rows], to_fixed)
         longest = to_fixed if charge.is_share else np.minimum(self._most_radii, ground.cut_off_distance)
@@ -103,7 +108,9 @@ class Relaxation:
         second = np.minimum(second, 3 * (first + ground.scale))  # there may be no second center
         self._own_prices = np.minimum((charge(first) + charge(second)) / 2, self._most_prices)
 
-        weights, cells, paid = ground.weights[rows], choice.cells[rows], ground.paid(choice)
+        weights = ground.weights[rows]
+        cells = choice.cells[rows]
+        paid = ground.paid(choice)
         loads = total(weights, np.maximum(self._own_prices - charge(first), 0)) or paid or 1.0
         self._load = self._first_load = loads / len(choice.centers)
         widths = self._load / np.bincount(cells, weights)[cells]
@@ -112,7 +119,9 @@ class Relaxation:
 
     def _steps(self, widths: np.ndarray, caps: np.ndarray) -> np.ndarray:
         """Move prices and shares on the core. Returns the mean prices of the rows, and then those of the guards."""
-        ground, params, demand = self._ground, self._params, self._ground.demand
+        ground = self._ground
+        params = self._params
+        demand = self._ground.demand
         radii = np.where(caps > 0, np.minimum(ground.charge.range_of(caps), self._most_radii), -1.0)
         pairs = demand.pairs(self.sites, self._rows, radii)
         median = Median(pairs.starts, pairs.sites.view(np.uint32), ground.charge(pairs.lengths), caps)
@@ -133,8 +142,9 @@ class Relaxation:
         return mean
 
     def _overloaded(self, loads: np.ndarray, opening_load: float) -> np.ndarray:
-        """Sites outside the core whose loads would open them: the heaviest of each stretch of neighbours."""
-        ground, most = self._ground, self._params.new_sites * (len(self._choice.centers) + _SPARE_CENTERS)
+        """Return sites outside the core whose loads would open them: the heaviest of each stretch of neighbours."""
+        ground = self._ground
+        most = self._params.new_sites * (len(self._choice.centers) + _SPARE_CENTERS)
         is_over = loads > _NEARLY * opening_load
         is_over[self.sites] = False
         sites = np.flatnonzero(is_over)
@@ -144,8 +154,9 @@ class Relaxation:
         return sites[leaders(loads[sites], np.arange(most) * len(sites) // most)]
 
     def _short_rows(self, caps: np.ndarray) -> np.ndarray:
-        """Rows with no guard whose prices have hit their caps, and that have less than one center within reach."""
-        ground, used = self._ground, np.flatnonzero(self.shares)
+        """Find rows with no guard whose prices have hit their caps, and that have less than a center in reach."""
+        ground = self._ground
+        used = np.flatnonzero(self.shares)
         is_capped = np.zeros(len(self._reach), bool)
         is_capped[self._rows] = self._own_prices >= _NEARLY * caps
         is_capped[self._guards] = False
@@ -155,13 +166,14 @@ class Relaxation:
         pairs = ground.demand.pairs(self.sites[used], rows, self._reach[rows])
         self.work += ground.demand.pair_work * len(pairs.sites)
         lack = 1 - np.bincount(pairs.sites, self.shares[used][owners(pairs)], len(rows))
-        rows, lack = rows[lack > _SHORT], lack[lack > _SHORT]
+        rows = rows[lack > _SHORT]
+        lack = lack[lack > _SHORT]
         scores = lack + 1e-3 * ground.strain(self._choice, rows)  # the strain only breaks ties
         return leading_rows(ground, self._choice, rows, scores, self._params.new_guards)
 
 
 def _crowds(by_site: Pairs, count: int) -> np.ndarray:
-    """For each guard, the most guards that share one of its sites. They all raise that site's load at once."""
+    """Count for each guard the most guards that share one of its sites, and so raise that site's load at once."""
     crowds = np.ones(count)
     np.maximum.at(crowds, by_site.sites, np.diff(by_site.starts)[owners(by_site)].astype(float))
     return crowds

@@ -12,7 +12,7 @@ from spark_fair.kernels.hashing import waiting_times
 
 
 def standing_weights(demand: Demand, centers: np.ndarray, found: Totals, salt: int) -> np.ndarray:
-    """The weights of the held rows if those are all. Otherwise one pass draws a sample, and the rest get 0.
+    """Return the weights of the held rows if those are all. Otherwise draw a sample, and give the rest 0.
 
     A row's chance is half by its weight and half by its part of the distance that was `found` for `centers`.
     """
@@ -30,7 +30,8 @@ def standing_weights(demand: Demand, centers: np.ndarray, found: Totals, salt: i
 def _drawn(
     trips: Trips, by_weight: float, by_distance: float, salt: int, block: Block
 ) -> list[tuple[Rows, np.ndarray]]:
-    rows, distances = block.rows, trips(block)[1]
+    rows = block.rows
+    distances = trips(block)[1]
     chances = np.minimum(rows.weight * (by_weight + by_distance * np.where(distances < np.inf, distances, 0.0)), 1.0)
     drawn = np.flatnonzero(np.exp(-waiting_times(rows.hashes(), salt)) <= chances)
     return [(rows[drawn], rows.weight[drawn] / chances[drawn])]

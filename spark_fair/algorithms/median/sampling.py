@@ -8,7 +8,7 @@ _MOST_SHARES = 4  # No cluster gets more than this many times an even share of t
 
 
 def by_cluster(ground: Ground, choice: Choice) -> np.ndarray:
-    """The rows, cluster by cluster, and within each in an order that keeps neighbours together."""
+    """Return the rows, cluster by cluster, and within each in an order that keeps neighbours together."""
     cells = choice.cells[ground.order].astype(
         np.min_scalar_type(len(choice.centers))
     )  # short integers sort in linear time
@@ -16,14 +16,16 @@ def by_cluster(ground: Ground, choice: Choice) -> np.ndarray:
 
 
 def summary(ground: Ground, choice: Choice, each: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """About `each` rows for each center, and weights with which they stand for all.
+    """Return about `each` rows for each center, and weights with which they stand for all.
 
     A row's chance is half by its weight and half by its part of the distance, as in the coresets of Bachem, Lucic and
     Krause (2018). The draw is systematic along an order of neighbours, so every district gets its share.
     """
     order = by_cluster(ground, choice)
     order = order[ground.weights[order] > 0]
-    weights, cells, count = ground.weights[order], choice.cells[order], each * _cluster_count(ground, choice)
+    weights = ground.weights[order]
+    cells = choice.cells[order]
+    count = each * _cluster_count(ground, choice)
     if len(order) <= count:
         return order, weights
     parts = weights * np.minimum(choice.served[order], ground.cut_off_distance) ** (1 + ground.charge.tariff.square)
@@ -38,7 +40,7 @@ def summary(ground: Ground, choice: Choice, each: int, random: np.random.Generat
 
 
 def trial_sites(ground: Ground, choice: Choice, spread: float, near: float, random: np.random.Generator) -> np.ndarray:
-    """For each center, about `spread` sites from all over its cluster, and `near` that are the likelier the nearer."""
+    """Draw for each center about `spread` sites from all over its cluster, and `near` that tend to lie near it."""
     if len(ground.home_rows) <= (spread + near) * _cluster_count(ground, choice):
         return np.arange(len(ground.home_rows))
     order, cells, ranks = _ranked_sites(ground, choice)
@@ -49,7 +51,7 @@ def trial_sites(ground: Ground, choice: Choice, spread: float, near: float, rand
 
 
 def nearest_sites(ground: Ground, choice: Choice, size: int) -> np.ndarray:
-    """Shape (centers, `size`): each center, and then the nearest other sites of its cluster, or itself again."""
+    """List each center and then the nearest other sites of its cluster, or itself again, as (centers, `size`)."""
     order, cells, ranks = _ranked_sites(ground, choice)
     is_listed = (ranks < size - 1) & (cells < len(choice.centers)) & ~np.isin(order, choice.centers)
     shortlists = np.repeat(choice.centers[:, None], size, axis=1)
@@ -58,11 +60,12 @@ def nearest_sites(ground: Ground, choice: Choice, size: int) -> np.ndarray:
 
 
 def leading_rows(ground: Ground, choice: Choice, rows: np.ndarray, scores: np.ndarray, each: int) -> np.ndarray:
-    """Of `rows`, which stand in the order of neighbours, that of highest score in `each` stretches of every cluster."""
+    """Cut each cluster's `rows`, given in the order of neighbours, into `each` stretches. Return their leaders."""
     if not len(rows):
         return rows
     order = np.argsort(choice.cells[rows], kind="stable")
-    rows, scores = rows[order], scores[order]
+    rows = rows[order]
+    scores = scores[order]
     cells = choice.cells[rows]
     sizes = np.bincount(cells)
     counts = np.append(np.full(len(choice.centers), each), each * (ground.demand.fixed_count + 1))
@@ -71,17 +74,18 @@ def leading_rows(ground: Ground, choice: Choice, rows: np.ndarray, scores: np.nd
 
 
 def leaders(scores: np.ndarray, firsts: np.ndarray) -> np.ndarray:
-    """The place of the highest score in each stretch. The stretches begin at `firsts`."""
+    """Return the place of the highest score in each stretch. The stretches begin at `firsts`."""
     highest = np.repeat(np.maximum.reduceat(scores, firsts), np.diff(firsts, append=len(scores)))
     return np.maximum.reduceat(np.where(scores == highest, np.arange(len(scores)), 0), firsts)
 
 
 def _ranked_sites(ground: Ground, choice: Choice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The sites, cluster by cluster and the nearest first; the cluster of each; and its rank there.
+    """Return the sites, cluster by cluster and the nearest first; the cluster of each; and its rank there.
 
     A site is taken to lie where its nearest row does, since a matrix has no distances between sites.
     """
-    cells, served = choice.cells[ground.home_rows], np.minimum(choice.served[ground.home_rows], ground.cut_off_distance)
+    cells = choice.cells[ground.home_rows]
+    served = np.minimum(choice.served[ground.home_rows], ground.cut_off_distance)
     order = np.argsort(cells + served / (served + ground.scale) / 2)
     cells, sizes = cells[order], np.bincount(cells)
     return order, cells, np.arange(len(order)) - (np.cumsum(sizes) - sizes)[cells]
@@ -92,7 +96,7 @@ def _cluster_count(ground: Ground, choice: Choice) -> int:
 
 
 def _within_cells(values: np.ndarray, cells: np.ndarray) -> np.ndarray:
-    """Each value's share of its cell's total."""
+    """Return each value's share of its cell's total."""
     return values / np.maximum(np.bincount(cells, values), np.finfo(float).tiny)[cells]
 
 

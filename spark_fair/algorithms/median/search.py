@@ -14,7 +14,7 @@ from spark_fair.algorithms.median.enumeration import best_of_all, enumeration_si
 from spark_fair.algorithms.median.finishing import best_nearby
 from spark_fair.algorithms.median.ground import Choice, Ground
 from spark_fair.algorithms.median.parameters import FULL, EpochParams, PriceParams, RunParams
-from spark_fair.algorithms.median.relaxation import Relaxation
+from spark_fair.algorithms.median.relaxation import MedianRelaxation
 from spark_fair.algorithms.median.sample import standing_weights
 from spark_fair.algorithms.median.totals import Totals, totals
 from spark_fair.algorithms.passes.charge import Charge
@@ -67,7 +67,7 @@ class MedianSearch:
         self._params = EpochParams()
         self._epoch = 0
         self._weights: np.ndarray | None = None
-        self._relaxation: Relaxation | None = None
+        self._relaxation: MedianRelaxation | None = None
 
     def run_epoch(self) -> Improved:
         """Search for one more epoch, unless finished. Returns the best centers and the best proof so far."""
@@ -87,9 +87,11 @@ class MedianSearch:
 
     def _search(self) -> None:
         ground = self._ground(failures=0)
-        choice, is_open = ground.start, not self._is_locked.all()
+        choice = ground.start
+        is_open = not self._is_locked.all()
         if is_open and enumeration_size(ground) <= self._params.most_enumerated:
-            choice, is_open = best_of_all(ground), False
+            choice = best_of_all(ground)
+            is_open = False
         if self._has_bound:
             choice = self._relax(ground, choice, is_open)
         if is_open:
@@ -104,14 +106,16 @@ class MedianSearch:
 
     def _relax(self, ground: Ground, best: Choice, is_open: bool) -> Choice:
         """Raise the bound, and if the choice `is_open`, round the relaxation's shares to centers. Returns the best."""
-        params, random = PriceParams(), self._random("rounding")
+        params = PriceParams()
+        random = self._random("rounding")
         if self._relaxation is None:
             if is_open:  # prices start from the centers, so those should be near their last places
                 run = self._annealing(ground, best, "descent")
                 run.descend()
                 best = run.best
-            self._relaxation = Relaxation(ground, best, sure_reach(self._demand, *self._goal), params, random)
-        relaxation, may_round = self._relaxation, is_open and not self._is_locked.any()
+            self._relaxation = MedianRelaxation(ground, best, sure_reach(self._demand, *self._goal), params, random)
+        relaxation = self._relaxation
+        may_round = is_open and not self._is_locked.any()
         least = relaxation.work + self._pace * self._params.closing_share
         most = relaxation.work + min(self._pace, 2 * self._work() + self._params.least_price_work)
         for _ in range(params.rounds):
@@ -173,7 +177,8 @@ class MedianSearch:
 
         Returns False if they miss the goal. The net then has rows or radii that show it.
         """
-        problem, goal = self._demand.problem, self._goal
+        problem = self._demand.problem
+        goal = self._goal
         found = totals(self._demand, centers, self._charge)
         if not found.rank < self._best.totals.rank:
             return True
@@ -189,12 +194,13 @@ class MedianSearch:
 
     def _prove(self, prices: np.ndarray) -> None:
         if self._has_bound and self._best.totals.value is not None:
-            proof, old = check_objective(self._demand, self._charge, *self._goal, prices), self._best.proof
+            proof = check_objective(self._demand, self._charge, *self._goal, prices)
+            old = self._best.proof
             if old is None or (proof.bound < old.bound if self._charge.is_share else proof.bound > old.bound):
                 self._best = self._best._replace(proof=proof)
 
     def _ground(self, failures: int) -> Ground:
-        """The net as it now stands, after this epoch's centers have failed so often on all rows."""
+        """Return the net as it now stands, after this epoch's centers have failed so often on all rows."""
         centers = self._best.solution.centers
         if self._weights is None:
             self._weights = standing_weights(self._demand, centers, self._best.totals, self._salt)
@@ -213,8 +219,9 @@ class MedianSearch:
         return np.random.default_rng(salt_for(self._salt, f"{purpose} {self._epoch}"))
 
     def _work(self) -> float:
-        """The work of one run: more for a large k, and less for few sites."""
-        params, demand = self._params, self._demand
+        """Return the work of one run: more for a large k, and less for few sites."""
+        params = self._params
+        demand = self._demand
         usual = FULL * max(demand.problem.k / params.usual_k, 1) ** params.growth
         return min(usual, params.site_work * demand.site_count + params.least_work) * self._pace / FULL
 
@@ -222,7 +229,7 @@ class MedianSearch:
         return self._gap(choice) <= (_CLOSED if self._epoch else self._params.close)
 
     def _gap(self, choice: Choice) -> float:
-        """How far the choice's objective may be from the best, as a share of it."""
+        """Return how far the choice's objective may be from the best, as a share of it."""
         if self._relaxation is None:
             return np.inf
         if self._charge.is_share:

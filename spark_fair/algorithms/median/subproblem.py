@@ -46,7 +46,8 @@ class Subproblem:
             return 0.0
         pairs = self._ground.demand.pairs(self.sites, rows, self._ground.reach[rows])
         free = pairs._replace(lengths=np.zeros(len(pairs.lengths)))
-        old, new = self.guard_sites, transposed(free, np.arange(len(rows)), len(rows))
+        old = self.guard_sites
+        new = transposed(free, np.arange(len(rows)), len(rows))
         starts = np.append(old.starts, old.starts[-1] + new.starts[1:])
         self.guard_sites = Pairs(starts, np.append(old.sites, new.sites), old.lengths)
         self.median = joined_rows(self.median, free, np.ones(len(rows)))
@@ -54,7 +55,7 @@ class Subproblem:
         return self._ground.demand.pair_work * (len(pairs.sites) + 10 * len(self.sites)) + 2 * len(self.median.rows)
 
     def guard_slots(self, centers: np.ndarray) -> np.ndarray:
-        """For each guard, the place in `centers` of one that is within its reach, or -1."""
+        """Return for each guard the place in `centers` of one that is within its reach, or -1."""
         median = self.median
         lists = within(Pairs(median.starts, median.rows.view(np.int32), median.charges), centers)
         slots = np.full(len(median.fallback), -1)
@@ -66,7 +67,7 @@ class Subproblem:
 
 
 def _farthest(pairs: Pairs, radii: np.ndarray) -> np.ndarray:
-    """The radii, but for a row that lists every site the distance to the farthest."""
+    """Return the radii, but for a row that lists every site the distance to the farthest."""
     if (radii < np.inf).all():
         return radii
     lengths = np.zeros(len(radii))

@@ -38,12 +38,12 @@ class Totals:
 
     @property
     def mean_distance(self) -> float | None:
-        """The weighted mean distance, or None if a row is cut off."""
+        """Return the weighted mean distance, or None if a row is cut off."""
         return self._mean(self.distance)
 
     @property
     def value(self) -> float | None:
-        """The mean, the mean square, or the share within. A mean is None if a row is cut off."""
+        """Return the mean, the mean square, or the share within. A mean is None if a row is cut off."""
         return self.charged / self.weight if self.charge.is_share else self._mean(self.charged)
 
     @property
@@ -68,14 +68,16 @@ def totals(demand: Demand, centers: np.ndarray, charge: Charge) -> Totals:
 
 
 def whole_unit(total: float) -> float:
-    """A power of two in which the parts of `total` can be counted as 64-bit integers, which add up in any order."""
+    """Return a power of two in which parts of `total` can be counted as 64-bit integers, and added in any order."""
     return math.ldexp(1.0, max(math.frexp(total)[1] - 61, -1074))
 
 
 def _block_sums(trips: Trips, charge: Charge, count: int, unit: float, block: Block) -> tuple:
     centers, distances = trips(block)
-    weights, is_served = block.rows.weight, distances < np.inf
-    served_weights, lengths = weights * is_served, np.where(is_served, distances, 0.0)
+    weights = block.rows.weight
+    is_served = distances < np.inf
+    served_weights = weights * is_served
+    lengths = np.where(is_served, distances, 0.0)
     terms = (
         served_weights,
         weights * ~is_served,

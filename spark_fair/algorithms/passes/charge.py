@@ -22,7 +22,7 @@ class Charge:
 
     @property
     def is_share(self) -> bool:
-        """Whether the objective's value is the share of the weight that pays nothing."""
+        """Say whether the objective's value is the share of the weight that pays nothing."""
         return self.objective == "within"
 
     @property
@@ -39,7 +39,7 @@ class Charge:
         return distances**2 if self.objective == "squares" else distances
 
     def range_of(self, prices: np.ndarray) -> np.ndarray:
-        """For each price, a distance beyond which the charge is at least that price."""
+        """Return for each price a distance beyond which the charge is at least that price."""
         if self.is_share:
             return np.where(prices > 1, np.inf, self.tariff.edge)
         return np.nextafter(np.sqrt(prices), np.inf) if self.objective == "squares" else prices

@@ -18,9 +18,10 @@ from spark_fair.kernels.pairs import Pairs, within
 from spark_fair.kernels.ranks import rank_distances
 from spark_fair.kernels.space import MANHATTAN, PAD, Space
 
-_SAMPLE_ROWS, _CENTER_ROWS = 60_000, 200  # A sample has so many rows, or so many for each center,
-_MOST_COORDINATES = 3_000_000  # but no more coordinates than this.
-_SITE_LEAF = 32  # sites that are pruned together
+_SAMPLE_ROWS = 60_000  # A sample has this many rows at least.
+_CENTER_ROWS = 200  # At a large k it has this many for each center.
+_MOST_COORDINATES = 3_000_000  # It has no more coordinates than this, nor a tenth as many rows.
+_SITE_LEAF = 32  # This many sites are pruned together.
 
 
 class PointDemand(Demand):
@@ -95,7 +96,8 @@ class PointDemand(Demand):
     def ranked(self, centers: np.ndarray, rows: np.ndarray, rank: int) -> np.ndarray:
         if len(centers) < rank:
             return np.full(len(rows), np.inf)
-        asked, opened = self._grouped(self._working.points, rows), self._grouped(self._data.sites.points, centers)
+        asked = self._grouped(self._working.points, rows)
+        opened = self._grouped(self._data.sites.points, centers)
         return rank_distances(self._space, asked, opened, np.ones(len(centers)), np.array([float(rank)])).ravel()
 
     def pairs(self, sites: np.ndarray, rows: np.ndarray, radii: np.ndarray) -> Pairs:
@@ -123,6 +125,7 @@ def _trips(opened: np.ndarray, block: Block) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _shortlisted(opened: np.ndarray, shortlists: np.ndarray, charge: Charge, unit: float, block: Block) -> np.ndarray:
-    space, leaves = block.geometry.space, block.leaves()
+    space = block.geometry.space
+    leaves = block.leaves()
     cells = _nearest(space, leaves, opened)[0] - (len(opened) - len(shortlists))
     return shortlist_totals(space, leaves.points, block.rows.weight / unit, cells, shortlists, charge.tariff)

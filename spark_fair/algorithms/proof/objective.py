@@ -53,7 +53,7 @@ class Distances(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class ObjectiveProof:
-    """The rows of positive price, and a `bound` on the objective's value. Only `check_objective` makes one.
+    """Return the rows of positive price, and a `bound` on the objective's value. Only `check_objective` makes one.
 
     A price is for one unit of weight. The bound is a lower one on a mean, and an upper one on a share.
     """
@@ -64,13 +64,14 @@ class ObjectiveProof:
 
 
 def check_objective(data: Distances, charge: Charge, alpha: float, limit: float, prices: np.ndarray) -> ObjectiveProof:
-    """The bound that `prices`, one for each row, prove for centers within min(`alpha`·r, `limit`) of every row.
+    """Work out what `prices`, one for each row, prove for centers within min(`alpha`·r, `limit`) of every row.
 
     Any prices prove some bound. Those that a fixed center would undercut are lowered first, so that it has no load.
     """
     if len(data.rows) != data.counts.rows or prices.shape != (len(data.rows),):
         raise ValueError("A bound on the objective needs every row, and one price for each.")
-    weights, reach = data.rows.weight, sure_reach(data, alpha, limit)
+    weights = data.rows.weight
+    reach = sure_reach(data, alpha, limit)
     to_fixed = data.to_fixed()
     prices = np.where(np.isfinite(prices), np.maximum(prices, 0.0), 0.0)
     prices = np.where((to_fixed <= reach) & (to_fixed < np.inf), np.minimum(prices, charge(to_fixed)), prices)
@@ -85,20 +86,21 @@ def check_objective(data: Distances, charge: Charge, alpha: float, limit: float,
 
 
 def sure_reach(data: Distances, alpha: float, limit: float) -> np.ndarray:
-    """Each row's reach, never too short however its radius is known or rounded. Any row may be an outlier."""
+    """Return each row's reach, never too short however its radius is known or rounded. Any row may be an outlier."""
     if data.has_outliers:
         return np.full(len(data.rows), np.inf)
     return reach_of(data.radius_ceilings, alpha * (1 + ROUNDING), limit * (1 + ROUNDING))
 
 
 def _highest_loads(data: Distances, charge: Charge, radii: np.ndarray, bids: np.ndarray) -> float:
-    """The total of the highest loads. Sites are measured exactly until no other one's ceiling is above those."""
+    """Total the highest loads. Sites are measured exactly until no other one's ceiling is above those."""
     count = min(data.free, data.site_count)
     if not count:
         return 0.0
     rows = np.arange(len(radii))
     ceilings = data.load_ceilings(radii, bids, charge.tariff)
-    waiting, highest = np.argsort(-ceilings, kind="stable"), np.zeros(count)
+    waiting = np.argsort(-ceilings, kind="stable")
+    highest = np.zeros(count)
     batch = max(_PAIRS_AT_ONCE * count // len(rows) // 4, 1)
     while len(waiting := waiting[ceilings[waiting] > highest[0]]):
         sites, waiting = np.split(waiting, [min(batch, count + 16)])
