@@ -69,6 +69,14 @@ class RunParams:
     """A subproblem that would have more pairs gets fewer sites. This bounds the memory at a large k."""
 
 
+# A run at less than the full pace has no time to let penalties fade slowly, or to polish on many rows.
+SHORT_RUN = RunParams(
+    crossing=Level(rows=100, spread_sites=30, near_sites=4, sweeps=6, floor=0.05, fading=0.97),
+    polishing=Level(rows=120, spread_sites=1, near_sites=24, sweeps=3, floor=100),
+    crossing_share=0.7,
+)
+
+
 @dataclass(frozen=True)
 class PriceParams:
     """A round takes some primal-dual steps on the core, and then prices every site."""

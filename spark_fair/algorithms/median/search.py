@@ -13,7 +13,7 @@ from spark_fair.algorithms.median.demand import Demand
 from spark_fair.algorithms.median.enumeration import best_of_all, enumeration_size
 from spark_fair.algorithms.median.finishing import best_nearby
 from spark_fair.algorithms.median.ground import Choice, Ground
-from spark_fair.algorithms.median.parameters import FULL, EpochParams, PriceParams, RunParams
+from spark_fair.algorithms.median.parameters import FULL, SHORT_RUN, EpochParams, PriceParams, RunParams
 from spark_fair.algorithms.median.relaxation import MedianRelaxation
 from spark_fair.algorithms.median.sample import standing_weights
 from spark_fair.algorithms.median.totals import Totals, totals
@@ -65,6 +65,7 @@ class MedianSearch:
         self._is_locked = np.zeros(len(start.centers), bool) if movable is None else ~movable
         self._has_bound = with_bound and demand.problem.is_complete and demand.pricing_work < np.inf
         self._params = EpochParams()
+        self._run_params = RunParams() if pace >= FULL else SHORT_RUN
         self._epoch = 0
         self._weights: np.ndarray | None = None
         self._relaxation: MedianRelaxation | None = None
@@ -147,7 +148,7 @@ class MedianSearch:
         return min((run.best for run in runs), key=lambda choice: choice.rank)
 
     def _run(self, run: Annealing, work: float, crosses: bool) -> None:
-        params = RunParams()
+        params = self._run_params
         if crosses:
             run.cross(params.crossing_share * work)
         run.cool(params.warm if crosses else params.hot, (1 - params.polishing_share) * work - run.work)
@@ -213,7 +214,7 @@ class MedianSearch:
     def _annealing(self, ground: Ground, choice: Choice, purpose: str) -> Annealing:
         relaxation = self._relaxation
         hints = np.empty(0, np.int64) if relaxation is None else relaxation.sites[relaxation.shares > 0]
-        return Annealing(ground, choice, hints, RunParams(), self._random(purpose))
+        return Annealing(ground, choice, hints, self._run_params, self._random(purpose))
 
     def _random(self, purpose: str) -> np.random.Generator:
         return np.random.default_rng(salt_for(self._salt, f"{purpose} {self._epoch}"))

@@ -53,7 +53,7 @@ class Distances(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class ObjectiveProof:
-    """Return the rows of positive price, and a `bound` on the objective's value. Only `check_objective` makes one.
+    """These priced rows prove a `bound` on the objective's value. Only `check_objective` makes one.
 
     A price is for one unit of weight. The bound is a lower one on a mean, and an upper one on a share.
     """
