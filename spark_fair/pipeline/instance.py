@@ -16,6 +16,8 @@ from spark_fair.engines.rows import Rows
 from spark_fair.pipeline.loading import Loaded
 from spark_fair.pipeline.results import ServedRows
 
+_MAPPED_ROWS = 10_000  # More rows make a fuller map and a larger report, at about 60 bytes each.
+
 
 class Examples(NamedTuple):
     """The rows that a result shows: those of highest ratio, the farthest, and a sample by weight."""
@@ -63,6 +65,13 @@ class Instance(ABC):
         """Describe how the model serves the worst rows, the farthest rows and a sample."""
 
     @abstractmethod
+    def mapped(self, model: Model) -> ServedRows | None:
+        """Describe how the model serves the rows that a map shows, or return None unless the rows are places.
+
+        Every call describes the same rows, in the same order.
+        """
+
+    @abstractmethod
     def price_list(self, rows: Rows, prices: np.ndarray) -> pd.DataFrame:
         """List priced rows with the columns of `proof.csv`."""
 
@@ -73,3 +82,8 @@ class Instance(ABC):
     def doubts(self) -> list[str]:
         """Warn of coordinates that may not mean what the metric takes them for."""
         return []
+
+
+def rows_to_map(hashes: np.ndarray) -> np.ndarray:
+    """Choose the rows that a map shows, by their hashes, so that their order does not matter. Returns indices."""
+    return np.argsort(hashes)[:_MAPPED_ROWS]

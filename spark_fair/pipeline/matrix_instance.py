@@ -20,7 +20,7 @@ from spark_fair.core.outlier_rule import OutlierRule
 from spark_fair.core.settings import Settings
 from spark_fair.engines.rows import Block, Rows
 from spark_fair.kernels.pairs import kept, nearest_open
-from spark_fair.pipeline.instance import Examples, Instance
+from spark_fair.pipeline.instance import Examples, Instance, rows_to_map
 from spark_fair.pipeline.loading import Loaded
 from spark_fair.pipeline.numbering import match_sites
 from spark_fair.pipeline.results import ServedRows
@@ -89,10 +89,20 @@ class MatrixInstance(Instance):
             sample=self._served(drawn, slots),
         )
 
+    def mapped(self, model: Model) -> ServedRows | None:
+        if not self._table.matrix.places:
+            return None
+        slots = slots_of(_numbers(model.centers), self._site_count)
+        return self._served(self._data.rows[self._mapped_rows], slots)
+
     def price_list(self, rows: Rows, prices: np.ndarray) -> pd.DataFrame:
         name = self.loaded.columns.id
         ids = np.array(rows.matrix.texts(), object)[:, None]
         return proof_frame(ids if name else ids.astype(np.int64), [name or "row"], rows.weight, prices)
+
+    @cached_property
+    def _mapped_rows(self) -> np.ndarray:
+        return rows_to_map(self._data.rows.hashes())
 
     @cached_property
     def _draws(self) -> Rows:

@@ -20,7 +20,7 @@ from spark_fair.core.settings import Settings
 from spark_fair.engines.rows import Rows
 from spark_fair.errors import InputError
 from spark_fair.pipeline.cautions import cautions, doubts
-from spark_fair.pipeline.instance import Examples, Instance
+from spark_fair.pipeline.instance import Examples, Instance, rows_to_map
 from spark_fair.pipeline.loading import Loaded
 from spark_fair.pipeline.numbering import match_points
 from spark_fair.pipeline.results import ServedRows
@@ -46,6 +46,7 @@ class PointInstance(Instance):
         """Make the problem on these prepared rows."""
         self._prepared = prepared
         self._working = prepared.data.working
+        self._mapped_rows: np.ndarray | None = None
         self.demand = PointDemand(PointProblem(prepared, self.loaded.counts, self._settings))
 
     def fork(self) -> "PointInstance":
@@ -80,6 +81,13 @@ class PointInstance(Instance):
             farthest=self._served(self._with_likely_radii(solution.farthest), model),
             sample=self._served(replace(drawn, radius=self.fair_radii(drawn.raw)), model),
         )
+
+    def mapped(self, model: Model) -> ServedRows | None:
+        if self._geometry.metric != "haversine" and model.crs is None:
+            return None
+        if self._mapped_rows is None:
+            self._mapped_rows = rows_to_map(self._working.hashes)
+        return self._served(self._with_likely_radii(self._mapped_rows), model)
 
     def price_list(self, rows: Rows, prices: np.ndarray) -> pd.DataFrame:
         return proof_frame(rows.raw.astype(np.float64), self.loaded.columns.features, rows.weight, prices)
