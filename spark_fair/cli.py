@@ -1,8 +1,10 @@
 """The `spark-fair` command: from words to a command, and from its outcome to an exit status."""
 
 import logging
+import os
 import signal
 import sys
+import threading
 from collections.abc import Sequence
 
 import click
@@ -15,6 +17,8 @@ from spark_fair.runs.run import Run
 from spark_fair.storage.location import may_pass
 
 log = logging.getLogger(__name__)
+
+_STOPPED = 128  # By custom, the status after a signal is this plus its number.
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -33,7 +37,30 @@ for _name, _module in {"fit": fit, "assign": assign, "audit": audit, "sweep": sw
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line on `argv`, or on the process's arguments. Returns the exit status."""
+    return _as_process(_run(sys.argv[1:])) if argv is None else _run(list(argv))
+
+
+def job_main(argv: Sequence[str] | None = None) -> int:
+    """`main` for a spark-submit job, where words that name no command are those of `fit`."""
     words = list(sys.argv[1:] if argv is None else argv)
+    status = _run(words if words and words[0] in _commands.commands else ["fit", *words])
+    return _as_process(status) if argv is None else status
+
+
+def _as_process(status: int) -> int:
+    """Return the status of a run that has cleaned up, or end the process here if a signal left threads at work.
+
+    Python would wait for those threads, and compiled code cannot be interrupted.
+    """
+    is_waiting = any(not thread.daemon for thread in threading.enumerate() if thread is not threading.current_thread())
+    if status > _STOPPED and is_waiting:
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(status)
+    return status
+
+
+def _run(words: list[str]) -> int:
     with Run() as run, spelled_as(FLAGS):
         configure_early(run, words)
         try:
@@ -49,7 +76,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             return error.exit_code
         except KeyboardInterrupt:
             number = run.stop_signal or signal.SIGINT
-            return _failed(128 + number, "stopped", f"Stopped by {number.name}.")
+            return _failed(_STOPPED + number, "stopped", f"Stopped by {number.name}.")
         except SparkFairError as error:
             return _failed(error.exit_status, error.kind, str(error))
         except OSError as error:
@@ -57,12 +84,6 @@ def main(argv: Sequence[str] | None = None) -> int:
             return _failed(1, kind, f"A file could not be read or written: {error}")
         except Exception:
             return _failed(1, SparkFairError.kind, "The run failed unexpectedly.", with_traceback=True)
-
-
-def job_main(argv: Sequence[str] | None = None) -> int:
-    """`main` for a spark-submit job, where words that name no command are those of `fit`."""
-    words = list(sys.argv[1:] if argv is None else argv)
-    return main(words if words and words[0] in _commands.commands else ["fit", *words])
 
 
 def _failed(status: int, kind: str, message: str, *, with_traceback: bool = False) -> int:

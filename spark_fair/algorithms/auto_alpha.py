@@ -32,7 +32,7 @@ def cost_search_for(
     """Begin the search for a low cost, with the centers of `chosen` or those at `places` as a second start.
 
     Under "auto", α is the one with the least α × cost if the objective is "worst", and otherwise the least α × mean
-    distance. If k was `chosen`, or at effort 0, it is the least α that is met.
+    distance. If k was `chosen`, or with no effort or no time to search, it is the least α that is met.
     """
     if chosen is not None:
         places = chosen.places
@@ -42,7 +42,7 @@ def cost_search_for(
         except Infeasible:
             raise infeasible(demand, settings, float(settings.alpha)) from None
 
-    if chosen is not None or settings.effort == 0:
+    if chosen is not None or settings.effort == 0 or demand.problem.stages.clock.is_up():
         return _first_that_is_met(demand, settings, 1.0, places, epoch_length)
     if settings.objective == "worst":
         alpha, places = _alpha_for_cost(demand, settings, previous)
@@ -119,6 +119,8 @@ def _alpha_for_mean(
         # The first probe begins at centers that were chosen without regard to the mean, so it gets longer.
         solution = probe_mean(alpha, solution, epochs=2)
         while alpha < math.inf and sum(tried > best() for tried in probed) <= 1:  # one poor probe may be bad luck
+            if demand.problem.stages.clock.is_up():
+                break
             alpha = step_up(alpha * (1 + 1 / (2 * STEPS)))
             solution = probe_mean(alpha, solution)
         choice = best()

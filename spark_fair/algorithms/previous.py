@@ -19,6 +19,14 @@ from spark_fair.algorithms.search.least_cost import CostSearch
 from spark_fair.algorithms.search.stability import stay_near
 from spark_fair.core.settings import Settings
 
+# Keeping the centers comes last. With no time left for it, a run that is cut short would move them all.
+_FRESH_SHARE = 3 / 4
+
+
+def time_for_fresh_plan(settings: Settings) -> float | None:
+    """Return the seconds after which the search must turn to keeping the previous centers, if there is a time limit."""
+    return None if settings.time_limit is None else _FRESH_SHARE * settings.time_limit
+
 
 def keep_previous(demand: Demand, settings: Settings, cost_search: CostSearch, fresh: Plan, places: np.ndarray) -> Plan:
     """Replace a `fresh` plan by one that has as many centers as it can at the previous `places`.
@@ -56,6 +64,8 @@ def keep_previous(demand: Demand, settings: Settings, cost_search: CostSearch, f
             if only_breaks_ties(settings) or _is_near(total, fresh.totals, settings.stability):
                 outcome = replace(fresh.outcome, solution=solution)
                 return replace(fresh, outcome=outcome, goal=goal, totals=total, objective_proof=proof)
+            if problem.stages.clock.is_up():
+                break
             count = max(released, 1)  # the number of centers that are let go doubles each time
             staying = _without_lightest(staying, solution.centers, total.center_weights[demand.fixed_count :], count)
             released += count

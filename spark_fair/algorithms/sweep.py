@@ -29,8 +29,11 @@ def sweep(
     rows = {
         alpha: _Row(demand, replace(settings, alpha=alpha), slacks, epoch_length) for alpha, demand in demands.items()
     }
+    clock = next(iter(demands.values())).problem.stages.clock
     errors: dict[Alpha, InfeasibleError] = {}
     for epoch in range(min(settings.effort, 1), settings.effort + 1):
+        if epoch > 1 and clock.is_up():
+            break
         tighter: _Row | None = None
         for alpha, row in rows.items():
             if alpha in errors:
@@ -64,7 +67,7 @@ class _Row:
         elif places is not None:
             self._cost_search.offer(places)
         outcome = self._cost_search.outcome_after(epoch)
-        if epoch == settings.effort:
+        if epoch == settings.effort or self._demand.problem.stages.clock.was_cut_short:
             self._cost_search.refuse_if_hopeless()
 
         hint = None

@@ -58,6 +58,7 @@ def fit(
     distance_limit: float | None = Settings.distance_limit,
     unreachable: float | None = None,
     site_coordinates: Sequence[str] | str | None = None,
+    time_limit: float | None = Settings.time_limit,
     previous_as_sites: bool = False,
 ) -> FitResult:
     """Choose k rows as centers, so that each row has one within `alpha` fair radii and the largest distance is small.
@@ -69,6 +70,7 @@ def fit(
     that share for a smaller mean. `objective` may instead be "mean", "squares", or "within" for the share of the
     weight within the smallest distance of `within`. `distance_limit` is a hard limit under any objective, and with it
     `k="auto"` takes the fewest centers that are found to meet it. `docs/goals.md` says which to use when.
+    After `time_limit` seconds the search stops, and the result is the best that it has found.
 
     `alpha="auto"` chooses an α that weighs fairness against distance, and meets it. The result's `alpha` and `k` are
     the numbers that were used.

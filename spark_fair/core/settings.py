@@ -181,6 +181,11 @@ class Settings:
         Domain(float, "a finite distance of 0 or more", _is_length),
         "Serve every row but the outliers within this distance.",
     )
+    time_limit: float | None = _setting(
+        None,
+        Domain(float, "a finite number of seconds above 0", lambda seconds: 0 < seconds < math.inf),
+        "Stop the search and the proof after this many seconds, and keep the best so far.",
+    )
     within_limit: float | None = None
 
     def __post_init__(self) -> None:

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+from spark_fair.core.clock import Clock
+
 log = logging.getLogger(__name__)
 
 
@@ -32,12 +34,14 @@ class Stages:
     the search stands.
 
     A stage that is entered again adds to its record. Time in an inner stage does not count for the outer one.
+    The run's `clock` starts when this is made.
     """
 
     def __init__(
         self, on_start: Callable[[str], None] | None = None, on_progress: Callable[[Progress], None] | None = None
     ) -> None:
         self.on_progress = on_progress or (lambda _: None)
+        self.clock = Clock()
         self.records: dict[str, Stage] = {}
         self.current = "run"
         self._on_start = on_start

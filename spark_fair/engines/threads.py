@@ -26,13 +26,22 @@ def in_threads(task: Callable[[Any], T], items: Sequence[Any], width: int = 0) -
     """Give `task(item)` for each item, in order, computed on a pool of threads.
 
     For rows of a great `width` the kernels call BLAS, which is kept from starting threads of its own meanwhile.
+    Ctrl-C does not wait for the tasks that have begun.
     """
     if len(items) == 1:
         yield task(items[0])
         return
     is_wide = width + 1 >= PRODUCT_WIDTH  # embedding may add an axis
-    with _blas().limit(limits=1) if is_wide else nullcontext(), ThreadPoolExecutor(cores()) as threads:
-        yield from threads.map(task, items)
+    threads = ThreadPoolExecutor(cores())
+    waits = True
+    with _blas().limit(limits=1) if is_wide else nullcontext():
+        try:
+            yield from threads.map(task, items)
+        except KeyboardInterrupt:
+            waits = False
+            raise
+        finally:
+            threads.shutdown(wait=waits, cancel_futures=True)
 
 
 def on_all_cores(function: Callable[[np.ndarray], np.ndarray], points: np.ndarray) -> np.ndarray:

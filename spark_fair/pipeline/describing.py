@@ -84,6 +84,7 @@ def describe(
         unreachable_weight=plan.totals.siteless_weight,
         total_weight=instance.loaded.counts.weight,
         center_weights=plan.totals.center_weights[order],
+        time_limit_reached=instance.demand.problem.stages.clock.was_cut_short,
     )
 
 

@@ -52,7 +52,8 @@ def fit_table(
     The fit stays near the `previous` model. Without one, it may still take its cluster numbers from `numbered_like`.
     """
     _check_fixed(fixed, sites, [settings.k])
-    with load(table, columns, settings, stages or Stages()) as loaded:
+    stages = stages or Stages()
+    with stages.clock.limited_to(settings.time_limit), load(table, columns, settings, stages) as loaded:
         instances = _Instances(loaded, settings, fixed, sites)
         chosen_k = instances.k_choice().choose(settings.alpha) if settings.k == AUTO else None
         return _fit(instances, settings, chosen_k, previous, numbered_like)
@@ -79,7 +80,8 @@ def sweep_table(
     }
     _check_fixed(fixed, sites, ks)
     results: dict[Case, FitResult | InfeasibleError] = {}
-    with load(table, columns, settings, stages or Stages()) as loaded:
+    stages = stages or Stages()
+    with stages.clock.limited_to(settings.time_limit), load(table, columns, settings, stages) as loaded:
         instances = _Instances(loaded, settings, fixed, sites)
         for k in ks:
             if k == AUTO:
@@ -134,7 +136,8 @@ class _Instances:
         return self._latest
 
     def k_choice(self) -> KChoice:
-        return KChoice(self._problem_at, self._settings, 0 if self._fixed is None else len(self._fixed))
+        fixed_count = 0 if self._fixed is None else len(self._fixed)
+        return KChoice(self._problem_at, self._settings, fixed_count, self._loaded.blocks.stages.clock)
 
     def _problem_at(self, k: int) -> Problem:
         return self.at(k).demand.problem

@@ -94,7 +94,8 @@ class FitResult:
     `optimal` speaks of the cost, and `objective_optimal` of `objective_value`. `center_weights` is the weight that is
     nearest to each center. `unreachable_weight` is that of the rows that reach no site, which the mean leaves out.
     Under k="auto", `k_without_alpha` is the number of centers that would do at an infinite α. With previous centers,
-    `fresh_mean_distance` is the mean of a fit that ignores them.
+    `fresh_mean_distance` is the mean of a fit that ignores them. `time_limit_reached` says that the clock cut the
+    search or the proof short.
     """
 
     model: Model = field(repr=False)
@@ -143,6 +144,7 @@ class FitResult:
     unreachable_weight: float = field(default=0.0, repr=False)
     total_weight: float = field(default=0.0, repr=False)
     center_weights: np.ndarray | None = field(default=None, repr=False)
+    time_limit_reached: bool = field(default=False, repr=False)
 
     @property
     def k(self) -> int:

@@ -11,6 +11,7 @@ from spark_fair.algorithms.cover.highs import exact_cover, exact_pairs_after
 from spark_fair.algorithms.cover.net import NOTHING, WHOLE, CoverModel, Net, PartialScans
 from spark_fair.algorithms.cover.trial_sites import seed_from, trial_sites
 from spark_fair.algorithms.passes.reach import Goal
+from spark_fair.core.clock import Clock
 from spark_fair.kernels.swaps import UNCOVERED, WORK, SwapLimits, coverage_of, partial_swap_search, swap_search
 
 # Calibrations of counted work, in about nanoseconds.
@@ -59,15 +60,16 @@ KEEP_NONE = Keep(NOTHING, 1)
 class CoverSearch:
     """Looks for centers that meet a goal on one view of the net. It owns its core, which learns from each attempt."""
 
-    def __init__(self, net: Net, core: Core, seed: int) -> None:
+    def __init__(self, net: Net, core: Core, seed: int, clock: Clock) -> None:
         self.net = net
+        self.clock = clock
         self.core = core
         self._random = np.random.default_rng(seed)
         self._scans = PartialScans()
 
     def branch(self) -> "CoverSearch":
         """Return a search that knows what this one knows, and shares nothing with it that changes."""
-        return CoverSearch(self.net.branch(), self.core.copy(), seed_from(self._random))
+        return CoverSearch(self.net.branch(), self.core.copy(), seed_from(self._random), self.clock)
 
     def move_to(self, net: Net) -> None:
         """Go on in a later view of the net, which may have more rows or better radii."""
@@ -85,8 +87,8 @@ class CoverSearch:
     ) -> Attempt:
         """Move `centers`, however many they are, until every row of the net but the outliers meets `goal`.
 
-        It gives up once it has spent `work`, or once `most_failures` bursts have failed. `exact_pairs` replaces the
-        usual limit on the size of a core that is passed to HiGHS.
+        It gives up once it has spent `work`, `most_failures` bursts have failed, or time is up. `exact_pairs` replaces
+        the usual limit on the size of a core that is passed to HiGHS.
         """
         if not len(centers):
             violated, fair_cost = self._separate(goal, centers, np.inf)
@@ -100,7 +102,7 @@ class CoverSearch:
             if attempt.verdict is Verdict.FAILED:
                 failures += 1
             is_settled = attempt.verdict in (Verdict.COVERED, Verdict.IMPOSSIBLE)
-            if is_settled or self.net.work >= end or failures >= most_failures:
+            if is_settled or self.net.work >= end or failures >= most_failures or self.clock.is_up():
                 return attempt
 
     def burst(
@@ -145,7 +147,7 @@ class CoverSearch:
             if not len(violated):
                 return Attempt(Verdict.COVERED, centers, fair_cost)
             new = core.add(net, goal, violated)
-            if fair_cost < to_beat or turn + 1 == parameters.SWAP.rounds:
+            if fair_cost < to_beat or turn + 1 == parameters.SWAP.rounds or self.clock.is_up():
                 break
             model = net.extended(model, aim, core.rows[new])
             places = np.append(places, new)

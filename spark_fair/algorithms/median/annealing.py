@@ -49,7 +49,7 @@ class Annealing:
     def cross(self, work: float) -> None:
         """Let penalties fade, so that rows fall out of reach and repairs find other ways to serve them. Then settle."""
         end = self.work + work / 2
-        while self.work < end:
+        while not self._is_over(end):
             self._search(self._params.crossing, self._params.warm, end)
         self.settle(self._centers, work / 2)
 
@@ -59,7 +59,7 @@ class Annealing:
         end = self.work + work
         for _ in range(_SETTLING_LEVELS):
             subproblem = self._search(self._params.settling, 0.0, end, until_feasible=True)
-            if self._is_feasible or self.work >= end:
+            if self._is_feasible or self._is_over(end):
                 break
         self._mend(subproblem, self._params.checks)
         self._give_up(subproblem)
@@ -97,19 +97,23 @@ class Annealing:
         """Descend from the best choice on many rows and the nearest sites, until that gains nothing."""
         end = self.work + work
         self._move_to(self.best.centers)
-        while True:
+        while not self._is_over(np.inf):
             before = self.best
             self._search(self._params.polishing, 0.0, end, goes_back=True, until_feasible=True)
-            if self._choice() is not self.best or self.best is before or self.work >= end:
+            if self._choice() is not self.best or self.best is before or self._is_over(end):
                 return
 
     @property
     def _is_feasible(self) -> bool:
         return self._missed is self._anchor_missed
 
+    def _is_over(self, end: float) -> bool:
+        """Return whether the work has reached `end`, or time is up."""
+        return self.work >= end or self._ground.demand.problem.stages.clock.is_up()
+
     def _cool(self, hot: float, cold: float, work: float) -> None:
         first = self.work
-        while self.work < first + work:
+        while not self._is_over(first + work):
             temperature = hot * (cold / hot) ** ((self.work - first) / work)
             end = min(first + work, self.work + work / _LEAST_TEMPERATURES)
             self._search(self._params.cooling, temperature, end, goes_back=True)
@@ -131,7 +135,7 @@ class Annealing:
             if goes_back and not self._is_feasible:
                 centers = self._with_old_centers(subproblem, centers)
             self._check(subproblem, self._anneal(subproblem, centers, level, temperature))
-            if self.work >= end or (until_feasible and self._is_feasible):
+            if (until_feasible and self._is_feasible) or self._is_over(end):
                 break
         if goes_back:
             self._mend(subproblem, self._params.mends)

@@ -58,6 +58,7 @@ class MedianSearch:
         self.is_finished = False
         self._best = Improved(start, totals(demand, start.centers, charge), None)
         self._demand = demand
+        self._clock = demand.problem.stages.clock
         self._goal = goal
         self._charge = charge
         self._salt = salt
@@ -71,8 +72,8 @@ class MedianSearch:
         self._relaxation: MedianRelaxation | None = None
 
     def run_epoch(self) -> Improved:
-        """Search for one more epoch, unless finished. Returns the best centers and the best proof so far."""
-        if self.is_finished:
+        """Search for one more epoch, unless finished or out of time. Returns the best centers and proof so far."""
+        if self.is_finished or self._clock.is_up():
             return self._best
         centers = self._best.solution.centers
         has_choice = 0 < len(centers) < self._demand.site_count
@@ -95,7 +96,7 @@ class MedianSearch:
             is_open = False
         if self._has_bound:
             choice = self._relax(ground, choice, is_open)
-        if is_open:
+        if is_open and not self._clock.is_up():
             choice = self._anneal(ground, choice)
         if not self._demand.problem.is_complete and self._pace >= FULL:
             choice = self._finish(ground, choice)
@@ -128,9 +129,9 @@ class MedianSearch:
             ):
                 best = choice
             is_done = self._is_close(best) if relaxation.work >= least else self._gap(best) <= _CLOSED
-            if is_done or relaxation.work >= most:
+            if is_done or relaxation.work >= most or self._clock.is_up():
                 break
-        if not may_round or self._is_close(best):
+        if not may_round or self._is_close(best) or self._clock.is_up():
             return best
         run = self._annealing(ground, best, "settling")
         run.settle(relaxation.rounded(random), self._work() / 2)
@@ -159,6 +160,8 @@ class MedianSearch:
     def _finish(self, ground: Ground, choice: Choice) -> Choice:
         """Move each center to a nearby site that is better for all rows, if every row keeps its reach."""
         for _ in range(self._params.finishing_passes):
+            if self._clock.is_up():
+                break
             centers = best_nearby(ground, choice, self._params.shortlist)
             choice = self._annealing(ground, choice, "finish").try_moves(centers)
         return choice
@@ -167,6 +170,8 @@ class MedianSearch:
         """Offer a choice. If it fails on rows or radii that the net lacked, repair it on the net that now has them."""
         failures = 0
         while choice is not ground.start and not self._offer(choice.centers) and failures < self._params.repairs:
+            if self._clock.is_up():
+                return
             failures += 1
             ground = self._ground(failures)
             run = self._annealing(ground, ground.start, f"mend {failures}")

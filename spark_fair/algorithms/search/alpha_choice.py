@@ -44,6 +44,8 @@ def choose_alpha(workspace: Workspace, start: np.ndarray) -> Probe:
     alphas = first_alphas
     for phase in range(1, parameters.EFFORT.phases + 1):
         probes += probe(workspace, [(alpha, _start_for(alpha, probes)) for alpha in alphas])
+        if workspace.clock.is_up():
+            break
         tried += alphas
         alphas = _most_promising(probes, tried)
         if phase == parameters.NET.separation_phases and not workspace.problem.is_sure:

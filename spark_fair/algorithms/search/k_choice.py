@@ -18,6 +18,7 @@ from spark_fair.algorithms.search.limit.fewest import fewest_centers
 from spark_fair.algorithms.search.repair import evaluate_and_repair
 from spark_fair.algorithms.search.upper_bound import UpperBound
 from spark_fair.algorithms.search.workspace import Workspace
+from spark_fair.core.clock import Clock
 from spark_fair.core.settings import AUTO, MAX_K, Settings
 from spark_fair.core.spelling import spelled
 from spark_fair.errors import NotReachedError
@@ -41,20 +42,23 @@ class ChosenK:
 class KChoice:
     """Chooses k for the distance limit of `settings`. `problem_at` makes the problem with the fair radii for a k."""
 
-    def __init__(self, problem_at: Callable[[int], Problem], settings: Settings, fixed_count: int) -> None:
+    def __init__(
+        self, problem_at: Callable[[int], Problem], settings: Settings, fixed_count: int, clock: Clock
+    ) -> None:
         assert settings.distance_limit is not None
         self._problem_at = problem_at
         self._limit = settings.distance_limit
         self._effort = settings.effort
         self._salt = salt_for(settings.seed, "fewest")
         self._fixed_count = fixed_count
+        self._clock = clock
 
     def choose(self, alpha: float | str) -> ChosenK:
         """Return the least k that is found to meet the limit and `alpha`. Under "auto", α asks nothing of k.
 
         Fair radii shrink as k grows, so more centers are not always fairer, and each k is judged by its own radii. The
         values tried rise from the k of an infinite α to twice that, at first one by one. Raises InfeasibleError if
-        none will do.
+        none will do. If time is up before one is found, the limit comes before α, and k is that of an infinite α.
         """
         fewest = self._without_alpha
         if alpha == AUTO or alpha == math.inf:
@@ -65,6 +69,8 @@ class KChoice:
         least_fairness = math.inf
         best: ChosenK | None = None
         while failing + 1 < (most + 1 if best is None else best.k):
+            if self._clock.is_up():
+                return best or fewest
             stride = 1 + (failing + 1 - fewest.k) // 3
             # Once some k has worked, those that the strides passed over are bisected.
             k = min(failing + stride, most) if best is None else (failing + best.k) // 2
@@ -75,9 +81,9 @@ class KChoice:
             else:
                 failing = k
                 places = found
-        if best is None:
+        if best is None and not self._clock.is_up():
             raise self._no_k(float(alpha), fewest.k, most, workable_alpha(least_fairness))
-        return best
+        return best or fewest
 
     @cached_property
     def _without_alpha(self) -> ChosenK:

@@ -80,11 +80,16 @@ class CostSearch:
         self._offered = places
 
     def outcome_after(self, epochs: int) -> Outcome:
-        """Search until that many epochs have run. After 0 the outcome is the start, measured on all rows."""
-        if epochs == 0 and self._best is None:
+        """Search until that many epochs have run, or time is up. Without any, the outcome is the start.
+
+        Centers that were offered, or a distance limit, need an epoch however late it is. That one only checks them.
+        """
+        clock = self._problem.stages.clock
+        needs_epoch = self._offered is not None or self._limit < math.inf
+        if self._best is None and (epochs == 0 or (not needs_epoch and clock.is_up())):
             with self._problem.stages.stage("fairness"):
                 self._best = Outcome(self._alpha, self._problem.evaluate(self.start, self._alpha), self._start.proof)
-        while self._epochs < epochs and not self._is_enough():
+        while self._epochs < epochs and not self._is_enough() and (self._best is None or not clock.is_up()):
             self.workspace()
             with self._problem.stages.stage("refine"):
                 self._run_epoch()
@@ -113,6 +118,7 @@ class CostSearch:
             or settings.alpha == AUTO
             or not len(self.start)
             or (outcome.is_met and not is_about_cost)
+            or self._problem.stages.clock.is_up()
         ):
             return outcome
         with self._problem.stages.stage("probe"):
@@ -130,7 +136,7 @@ class CostSearch:
             # Most values of α are met at once, which leaves the time of an epoch to the objective.
             brief = self._new_portfolio(min(self._epoch_length, parameters.REPAIR.fairness_share))
             self._keep_better(_after_epoch(brief, offered))
-            if self._is_enough():
+            if self._is_enough() or (self._best is not None and self._problem.stages.clock.is_up()):
                 return
         if self._unlimited is None:
             self._unlimited = self._new_portfolio(self._epoch_length)

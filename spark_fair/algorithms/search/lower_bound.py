@@ -9,6 +9,7 @@ from spark_fair.algorithms.cover.highs import exact_pairs_after
 from spark_fair.algorithms.cover.net import JUST_UNDER, Net
 from spark_fair.algorithms.cover.relaxation import SURPLUS, Relaxation, Round
 from spark_fair.algorithms.passes.reach import Goal
+from spark_fair.core.clock import Clock
 
 
 class LowerBound:
@@ -19,12 +20,13 @@ class LowerBound:
     that of some centers. The bound `is_slow` if its last run gained little, and its prices promise little more.
     """
 
-    def __init__(self, relaxation: Relaxation, goal: Callable[[float], Goal], known: float) -> None:
+    def __init__(self, relaxation: Relaxation, goal: Callable[[float], Goal], known: float, clock: Clock) -> None:
         self.relaxation = relaxation
         self.goal = goal
         self.proven = known
         self.found: Round | None = None
         self.is_slow = False
+        self._clock = clock
         self._target = 0.0
         self._hopeless = np.inf  # No prices can rule out this figure.
         self._loss = 0.0  # Sites outside the net are expected to take this share of the prices.
@@ -81,7 +83,7 @@ class LowerBound:
             self._aim(1 + parameters.STEP.short, top)
         elif not self.proven < self._target <= top:
             self._aim(parameters.STEP.first_rise, top)
-        while net.work < end and not self.is_done(ceiling):
+        while net.work < end and not self.is_done(ceiling) and not self._clock.is_up():
             self._run_round(top)
         little = 1 + parameters.STEP.slow_gain
         has_room = self.relaxation.raw_total() > net.free * little

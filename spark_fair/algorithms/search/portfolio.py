@@ -73,25 +73,9 @@ class Portfolio:
         """Search and prove on the net for one epoch, and then check prices and centers on all rows."""
         if self._epochs and self.is_finished and self._is_evaluated(self._upper.centers):
             return
-        effort = parameters.EFFORT
         self._renew_net()
         self._prover.resume()
-
-        for phase in range(1, effort.phases + 1):
-            self._doubt_alpha_if_missed(phase)
-            self._upper.limit_step(_longest_step(phase))
-            self._run_phase(with_prover=self._prover.is_gaining(self._upper.best))
-            self._record(phase)
-            if self.is_finished:
-                break
-            if phase % parameters.NET.separation_phases == 0 and phase < effort.phases:
-                self._add_violated_rows()
-        for _ in range(effort.overtime_phases):
-            if self._has_wide_gap():
-                self._run_phase(with_prover=False)
-        if not self._upper.is_fair:
-            self._lower_cost_at_missed_alpha()
-
+        self._run_phases()
         with self._problem.stages.stage("prove"):
             self._prover.check(self._upper.best)
         self._check_centers()
@@ -106,6 +90,27 @@ class Portfolio:
         return Outcome(self._alpha, best, proof, self._prover.alpha_proof, trace)
 
     # The phases
+
+    def _run_phases(self) -> None:
+        """Spend the work of one epoch on the net, or as much of it as there is time for."""
+        effort = parameters.EFFORT
+        clock = self._workspace.clock
+        for phase in range(1, effort.phases + 1):
+            if clock.is_up():
+                return
+            self._doubt_alpha_if_missed(phase)
+            self._upper.limit_step(_longest_step(phase))
+            self._run_phase(with_prover=self._prover.is_gaining(self._upper.best))
+            self._record(phase)
+            if self.is_finished:
+                break
+            if phase % parameters.NET.separation_phases == 0 and phase < effort.phases and not clock.is_up():
+                self._add_violated_rows()
+        for _ in range(effort.overtime_phases):
+            if self._has_wide_gap() and not clock.is_up():
+                self._run_phase(with_prover=False)
+        if not self._upper.is_fair and not clock.is_up():
+            self._lower_cost_at_missed_alpha()
 
     def _run_phase(self, with_prover: bool) -> None:
         """Search in one thread. In the other, prove or else run a second search, which takes over if it does better."""

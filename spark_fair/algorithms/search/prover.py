@@ -24,7 +24,7 @@ class Prover:
         self.alpha_proof: Proof | None = None
         self._workspace = workspace
         self._alpha = alpha
-        self._on_cost = LowerBound(workspace.relaxation(), partial(Goal, alpha), proof.cost)
+        self._on_cost = LowerBound(workspace.relaxation(), partial(Goal, alpha), proof.cost, workspace.clock)
         self._on_alpha: LowerBound | None = None
 
     @property
@@ -37,7 +37,8 @@ class Prover:
     def doubt_alpha(self) -> None:
         """Start on a bound on the fairness, if there is none yet."""
         if self._on_alpha is None:
-            self._on_alpha = LowerBound(self._workspace.relaxation(), partial(Goal, cost=np.inf), 0.0)
+            workspace = self._workspace
+            self._on_alpha = LowerBound(workspace.relaxation(), partial(Goal, cost=np.inf), 0.0, workspace.clock)
 
     def is_done(self, best: Goal) -> bool:
         """Return whether no bound can rise any more."""
@@ -116,6 +117,8 @@ class Prover:
         believed = bound.proven
         for turn in range(parameters.REPAIR.cost_rounds):
             if turn > 0:
+                if workspace.clock.is_up():
+                    break
                 bound.move_to(workspace.net(for_proof=True))
                 bound.run(work, believed)
             if bound.found is not None:

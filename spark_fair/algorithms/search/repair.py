@@ -43,6 +43,8 @@ def cover_all_rows(
         solution = problem.evaluate(centers, goal.alpha, must_be_fair=True)
         if solution.fairness <= goal.alpha and solution.cost <= goal.cost and solution.cost < np.inf:
             return Covering(solution)
+        if workspace.clock.is_up():
+            break
         problem.add_farthest_rows(centers)
         search.move_to(workspace.net())
         work -= net.work
@@ -63,6 +65,7 @@ def evaluate_and_repair(workspace: Workspace, upper: UpperBound, limit: float) -
         seemed_fair = upper.is_fair
         _repair_cost(workspace, upper, limit)
         can_repair = (seemed_fair or upper.is_fair) and not problem.is_sure and len(faulty) < parameters.REPAIR.rounds
+        can_repair = can_repair and not workspace.clock.is_up()
         solution = problem.evaluate(upper.centers, upper.alpha, must_be_fair=can_repair)
         if solution.fairness <= upper.alpha and solution.cost <= limit:
             return solution
@@ -93,13 +96,15 @@ def _repair_fairness(workspace: Workspace, upper: UpperBound, limit: float) -> N
 def _repair_cost(workspace: Workspace, upper: UpperBound, limit: float) -> None:
     """Win back the cost that rows outside the net add, and leave `upper` at the centers that are best on all rows."""
     seen = []
+    if workspace.problem.is_complete or workspace.clock.is_up():
+        return
     while workspace.problem.add_farthest_rows(upper.centers):
         seemed = upper.rank
         enough = min(seemed.cost * (1 + 2 * parameters.STEP.least), limit)
         upper.move_to(workspace.net())
         seen.append(((upper.best.cost > limit, upper.rank), upper.centers))
         is_as_it_seemed = upper.rank.alpha <= seemed.alpha and upper.best.cost <= enough
-        if is_as_it_seemed or len(seen) > parameters.REPAIR.cost_rounds:
+        if is_as_it_seemed or len(seen) > parameters.REPAIR.cost_rounds or workspace.clock.is_up():
             upper.restart(min(seen, key=lambda entry: entry[0])[1], parameters.STEP.short)
             return
         upper.run(parameters.REPAIR.share * workspace.work, limit=limit, enough=enough)

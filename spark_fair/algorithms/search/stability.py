@@ -29,7 +29,7 @@ def stay_near(workspace: Workspace, places: np.ndarray, fresh: Solution, goal: G
         trial = problem.evaluate(centers, goal.alpha, must_be_fair=True)
         if trial.is_settled and trial.fairness <= goal.alpha and trial.cost <= goal.cost and trial.cost < np.inf:
             return trial, homes
-        if not len(centers):
+        if not len(centers) or workspace.clock.is_up():
             break
         search = workspace.cover_search()
         moved = _move_fewest(search, goal, centers, homes, _lost(homes, fresh.centers), workspace.work)
@@ -49,7 +49,7 @@ def _move_fewest(
 ) -> np.ndarray | None:
     """Meet the goal on the net, with ever more homes allowed to be lost. Returns None once those are `too_many`."""
     most_lost = _lost(homes, centers)
-    while most_lost < too_many:
+    while most_lost < too_many and not search.clock.is_up():
         found = _cover(search, goal, centers, Keep(homes, most_lost), work * parameters.REPAIR.share)
         if found is not None:
             return found
@@ -63,7 +63,7 @@ def _send_home(search: CoverSearch, goal: Goal, centers: np.ndarray, homes: np.n
     lost = np.setdiff1d(homes, centers)
     for home in lost:
         away = np.flatnonzero(~np.isin(centers, homes))
-        if home in centers or not len(away) or search.net.work >= end:
+        if home in centers or not len(away) or search.net.work >= end or search.clock.is_up():
             continue
         trial = centers.copy()
         trial[away[search.net.closest(home, centers[away])]] = home

@@ -112,7 +112,7 @@ class UpperBound:
         self._is_stalled = True  # It stays so unless this run gains, or changes its step.
         net = self.search.net
         end = net.work + work
-        while net.work < end and not self.is_done:
+        while net.work < end and not self.is_done and not self.search.clock.is_up():
             if not self.is_fair:
                 self._lower_fairness(limit)
             elif self.best.cost <= enough:

@@ -15,11 +15,12 @@ class Workspace:
     """Hands out searches on a `problem` whose net has been built. No two of them share anything that changes.
 
     They are for `free` centers, which is the problem's own number unless another is given. `work` is what each thread
-    may spend in one epoch.
+    may spend in one epoch, unless the `clock` ends it sooner.
     """
 
     def __init__(self, problem: Problem, salt: int, free: int | None = None) -> None:
         self.problem = problem
+        self.clock = problem.stages.clock
         self.free = problem.free if free is None else free
         self._salt = salt
         self._core = Core()
@@ -33,7 +34,7 @@ class Workspace:
 
     def cover_search(self) -> CoverSearch:
         """Return a new search for centers, which starts with a copy of the core that was last remembered."""
-        return CoverSearch(self.net(), self._core.copy(), self._next_seed())
+        return CoverSearch(self.net(), self._core.copy(), self._next_seed(), self.clock)
 
     def relaxation(self) -> Relaxation:
         """Return a new search for prices."""

@@ -12,6 +12,7 @@ from spark_fair.algorithms.cover.cover_search import CoverSearch, Keep, Verdict
 from spark_fair.algorithms.cover.relaxation import Relaxation
 from spark_fair.algorithms.matrix.net import MatrixNet
 from spark_fair.algorithms.passes.reach import Goal
+from spark_fair.core.clock import Clock
 from spark_fair.kernels.pairs import Pairs
 from spark_fair.kernels.swaps import UNCOVERED, SwapLimits, coverage_of, partial_swap_search
 from tests import oracle
@@ -49,7 +50,7 @@ def least_cost(net, matrix, count, keeping=()):
 def test_swaps_alone_cover_at_the_optimum_and_not_below_it(seed, count, share):
     net, matrix = matrix_net(seed, share)
     optimum = least_cost(net, matrix, count)
-    search = CoverSearch(net, Core(), seed)
+    search = CoverSearch(net, Core(), seed, Clock())
     found = search.cover(Goal(np.inf, optimum), np.arange(count), 1e9, exact_pairs=NO_HIGHS)
     assert found.verdict is Verdict.COVERED and len(set(found.centers)) == count
     assert cost_of(net, matrix, found.centers) == found.fair_cost == optimum
@@ -61,7 +62,7 @@ def test_a_cover_keeps_the_sites_that_it_is_told_to_keep():
     net, matrix = matrix_net(0, 0)
     optimum = least_cost(net, matrix, K, keeping=(0, 1))
     assert optimum > least_cost(net, matrix, K)
-    search = CoverSearch(net, Core(), 0)
+    search = CoverSearch(net, Core(), 0, Clock())
     keep = Keep(np.array([0, 1]), most_lost=0)
     found = search.cover(Goal(np.inf, optimum), np.arange(K), 1e9, keep=keep)
     assert found.verdict is Verdict.COVERED and {0, 1} <= set(found.centers)
@@ -72,7 +73,7 @@ def test_a_cover_keeps_the_sites_that_it_is_told_to_keep():
 def test_a_branch_changes_nothing_in_the_search_that_it_came_from():
     net, matrix = matrix_net(0, 0)
     optimum = least_cost(net, matrix, K)
-    search = CoverSearch(net, Core(), 0)
+    search = CoverSearch(net, Core(), 0, Clock())
     search.cover(Goal(np.inf, 1.2 * optimum), np.arange(K), 1e9)
     before = (search.core.rows.tolist(), search.core.weights.tolist(), net.work)
     branch = search.branch()

@@ -77,9 +77,10 @@ def _too_few_centers(demand: Demand, limit: float, fewest: Fewest) -> Infeasible
     is_proven = fewest.bound > problem.free
     task = _task(limit, has_outliers=problem.allowance is not None)
     if not is_proven:
+        more = spelled("time_limit" if problem.stages.clock.was_cut_short else "effort")
         fault = (
             f"No {k:,} sites were found that {task}. "
-            f"It is not proven that there are none, and a higher {spelled('effort')} may find some."
+            f"It is not proven that there are none, and a higher {more} may find some."
         )
     elif limit == math.inf:
         fault = f"No {k:,} sites {task}: the table lacks the pairs."

@@ -49,7 +49,7 @@ def fewest_centers(problem: Problem, limit: float, effort: int, salt: int, enoug
     for _ in range(effort):
         for _ in range(parameters.EFFORT.phases):
             least = max(bound.on_net, enough or 1)
-            if len(fewer.centers) <= least:
+            if len(fewer.centers) <= least or workspace.clock.is_up():
                 break
             workspace.side_by_side([partial(fewer.run, phase_work, least), partial(bound.run, phase_work, len(best))])
         # Rows that the net lacks, or has only by a sample, may need a few more centers.
@@ -59,6 +59,8 @@ def fewest_centers(problem: Problem, limit: float, effort: int, salt: int, enoug
         fewer.restart(best)
         bound.check()
         if len(best) <= max(bound.proven, enough or 1) or (enough is not None and bound.proven > enough):
+            break
+        if workspace.clock.is_up():
             break
     if problem.k - problem.free + len(best) > MAX_K:
         return None
@@ -79,7 +81,7 @@ class _FewerCenters:
 
     def run(self, work: float, least: int) -> None:
         """Spend about `work` on the net, and aim at no fewer than `least` centers."""
-        while work > 0 and len(self.centers) > least and not self._is_done:
+        while work > 0 and len(self.centers) > least and not self._is_done and not self._workspace.clock.is_up():
             closed = math.ceil(min(self._step * len(self.centers), (len(self.centers) - least) / 2))
             count = len(self.centers) - closed
             start = self._trial if len(self._trial) == count else self.centers[:count]
@@ -133,7 +135,7 @@ class _CountBound:
 
     def run(self, work: float, most: int) -> None:
         """Spend about `work` on the net, unless the bound reaches `most`, which some centers are known to meet."""
-        while work > 0 and self.on_net < most and not self._is_done:
+        while work > 0 and self.on_net < most and not self._is_done and not self._workspace.clock.is_up():
             net = self._relaxation.net
             started = net.work
             found = self._relaxation.round(self._goal, exact_pairs_after(self._stalls, parameters.PRICE.exact_pairs))
