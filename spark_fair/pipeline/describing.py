@@ -108,6 +108,7 @@ def survey_of(instance: Instance, solution: Solution, totals: Totals, model: Mod
         fair_radii=instance.fair_radii,
         warnings=tuple(instance.doubts()),
         mean_distance=totals.mean_distance,
+        mapped=instance.mapped(model),
     )
 
 

@@ -78,6 +78,7 @@ class Survey:
     fair_radii: Callable[[Any], np.ndarray]
     warnings: tuple[str, ...]
     mean_distance: float | None = None
+    mapped: ServedRows | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +87,8 @@ class FitResult:
 
     `worst` holds the rows of highest ratio that were found, worst first, with exact radii. `farthest` holds the rows
     of highest distance, farthest first. `sample` is drawn in proportion to weight, and its `weight` counts draws.
-    The radii of those two are estimates unless `algorithm` is "exact".
+    The radii of those two are estimates unless `algorithm` is "exact". `mapped` holds the rows that a map shows: all
+    of them if they are few, and otherwise a sample that ignores weight. It is None unless the rows are places.
 
     `proof` holds the priced rows behind `cost_lower_bound`, and `min_alpha_proof` those behind `min_alpha_lower_bound`.
     `objective_proof` and `k_proof` do the same for `objective_bound` and `k_lower_bound`.
@@ -145,6 +147,7 @@ class FitResult:
     total_weight: float = field(default=0.0, repr=False)
     center_weights: np.ndarray | None = field(default=None, repr=False)
     time_limit_reached: bool = field(default=False, repr=False)
+    mapped: ServedRows | None = field(default=None, repr=False)
 
     @property
     def k(self) -> int:

@@ -35,6 +35,7 @@ _FIT_FIGURES = (
     *("total_weight", "mean_distance", "unreachable_weight", "fresh_mean_distance"),
     *("objective", "objective_value", "objective_bound", "objective_optimal"),
     *("slack", "cost_before_slack", "limit", "k_lower_bound", "k_without_alpha"),
+    "time_limit_reached",
 )
 
 

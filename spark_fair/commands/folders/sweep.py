@@ -39,6 +39,7 @@ def _fill(work: Work) -> Figures:
         **model_figures(first.model, work.job.inputs),
         "cases": _cases(result, list(outcomes)),
         "dropped": first.dropped,
+        "time_limit_reached": any(fit.time_limit_reached for fit in result.fits.values()),
         "warnings": warnings_of(result),
     }
     del figures["centers"]
