@@ -49,3 +49,12 @@ def watched(context: SparkContext) -> Iterator[Usage]:
         usage.cores = psutil.cpu_percent() / 100 * psutil.cpu_count()
         done.set()
         watcher.join()
+
+
+def cpu_seconds() -> float:
+    """Return the CPU time so far of this process and of all below it, such as Spark's JVM and its workers."""
+    total = 0.0
+    for process in [psutil.Process(), *psutil.Process().children(recursive=True)]:
+        with suppress(psutil.Error):
+            total += sum(process.cpu_times()[:4])  # its own, and that of its children that have ended
+    return total

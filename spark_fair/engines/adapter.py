@@ -137,6 +137,10 @@ class Adapter(ABC):
             return frame.storageLevel.useMemory or frame.storageLevel.useDisk
         return False
 
+    def counts_for_free(self, frame: DataFrame) -> bool:
+        """Whether Spark is known to count the rows of `frame` without computing any of its columns."""
+        return False
+
     @contextmanager
     def persisted(self, frame: DataFrame) -> Iterator[None]:
         """Keep `frame` computed while the block runs. A frame that its owner has persisted is left as it is."""

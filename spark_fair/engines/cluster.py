@@ -88,13 +88,13 @@ class ClusterBlocks(Blocks):
 def _seen_width(frame: DataFrame) -> int:
     """Return the number of columns or, if the first holds vectors, the length of one of those."""
     first: Any = frame.schema[0].dataType
-    is_ml_vector = getattr(first, "names", None) == ["type", "size", "indices", "values"]
+    is_ml_vector = getattr(first, "names", None) == ["sparse_size", "entries"]
     if not is_ml_vector and first.typeName() != "array":
         return len(frame.columns)
     row = frame.where(frame[0].isNotNull()).head()
     if row is None:
         return 0
-    return (row[0]["size"] or len(row[0]["values"])) if is_ml_vector else len(row[0])
+    return max(row[0]["sparse_size"], len(row[0]["entries"] or ())) if is_ml_vector else len(row[0])
 
 
 def first_look(task: Callable[[Block], T], states: Iterable[tuple]) -> Iterator[FirstLook]:

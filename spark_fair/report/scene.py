@@ -13,6 +13,7 @@ class Scene(NamedTuple):
     mean nothing unless the rows `have_places`. A list of names has the ids of the same things, or is None.
 
     - `center_places` are the centers, `site_places` the unused sites, and `outlier_places` some outliers.
+    - `center_means` holds the mean distance of each cluster.
     - `row_names`, `distance_before` and `center_before` belong to the result's `mapped` rows. `center_before` is the
       line of `changes` that holds a row's nearest center today, or -1.
     - `most_changed` lists the rows whose distance rises or falls the most. Its columns are `id`, `weight`, `cluster`,
@@ -25,6 +26,7 @@ class Scene(NamedTuple):
     site_places: np.ndarray
     outlier_places: np.ndarray
     have_places: bool
+    center_means: np.ndarray | None = None
     center_names: Sequence[str | None] | None = None
     site_names: Sequence[str | None] | None = None
     row_names: Sequence[str | None] | None = None

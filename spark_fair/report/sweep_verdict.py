@@ -5,9 +5,10 @@ from decimal import ROUND_CEILING, ROUND_FLOOR
 from functools import partial
 from typing import Any
 
+from spark_fair.report import remarks
 from spark_fair.report.goals import Objective
 from spark_fair.report.verdict import dropped_lines
-from spark_fair.report.wording import Summary, figure, given_length, length, percent
+from spark_fair.report.wording import Summary, counted, figure, given_length, length, percent, small_percent
 
 Case = Mapping[str, Any]
 
@@ -16,7 +17,38 @@ _SAME_SHARE = 1e-12  # sums of the same weights in another order differ by less
 
 
 def sweep_verdict(summary: Summary) -> list[str]:
-    return [*dropped_lines(summary), *_table(summary), *best_share_lines(summary)]
+    return [
+        *dropped_lines(summary),
+        *_table(summary),
+        *best_share_lines(summary),
+        *today_lines(summary),
+        *remarks.site_lines(summary),
+        *remarks.time_limit_lines(summary),
+    ]
+
+
+def comparisons(summary: Summary) -> list[Mapping[str, Any]]:
+    """List the comparison with today's centers of each case that has one."""
+    return [case["comparison"] for case in summary["cases"] if case.get("comparison")]
+
+
+def today_lines(summary: Summary) -> list[str]:
+    """State the distances of today's centers. Their fairness depends on k, so it has no single value."""
+    if not (found := comparisons(summary)):
+        return []
+    today = found[0]
+    line = f"Today, with {counted(today['centers'], 'center')}, "
+    if today["cost"] is None or today["mean_distance"] is None:
+        return [f"{line}some rows reach none."]
+    longest, mean = (length(today[key], summary, ROUND_CEILING) for key in ("cost", "mean_distance"))
+    return [f"{line}the longest distance is {longest} and the mean {mean}."]
+
+
+def changed_share(case: Case, key: str) -> str:
+    """Write the share of the weight that a case makes better or worse off, as `key` says."""
+    if not (found := case.get("comparison")):
+        return "-"
+    return small_percent(found[key] / found["total_weight"], round_up=key == "worse_weight")
 
 
 def has_several_slacks(summary: Summary) -> bool:
@@ -65,7 +97,7 @@ def _columns(summary: Summary) -> dict[str, Callable[[Case], str]]:
     if has_several_slacks(summary):
         columns["slack"] = lambda case: f"{case['slack']:.10g}"
     columns["fairness"] = lambda case: "-" if case["cost"] is None else figure(case["fairness"], ROUND_CEILING)
-    columns["cost"] = cell("cost", length_up)
+    columns["longest"] = cell("cost", length_up)
     columns["lower bound"] = cell("cost_lower_bound", partial(length, summary=summary, rounding=ROUND_FLOOR))
     if "objective" in summary["settings"]:
         objective = Objective(summary)
@@ -78,6 +110,9 @@ def _columns(summary: Summary) -> dict[str, Callable[[Case], str]]:
     for key in summary["cases"][0]:
         if key.startswith("within_distance"):
             columns[f"within {key.rpartition('_')[2]}"] = cell(key, percent)
+    if comparisons(summary):
+        columns["nearer"] = partial(changed_share, key="better_weight")
+        columns["farther"] = partial(changed_share, key="worse_weight")
     columns["alpha is"] = _outlook
     return columns
 

@@ -1,8 +1,9 @@
-"""The closing lines of a fit, and those that the other commands share with it, from the run's summary."""
+"""The closing lines of a fit and of an audit, and those that the other commands share, from the run's summary."""
 
 from decimal import ROUND_CEILING, ROUND_FLOOR
 
-from spark_fair.report import goals
+from spark_fair.report import goals, remarks
+from spark_fair.report.comparison import comparison_lines
 from spark_fair.report.wording import (
     Summary,
     counted,
@@ -18,8 +19,8 @@ from spark_fair.report.wording import (
 
 _ALPHA_OUTLOOK = {
     False: "That is proven impossible.",
-    None: "It is not proven impossible; a higher --effort may reach it or rule it out.",
-    True: "It can be met; a higher --effort may reach it.",
+    None: "It is not proven impossible; {} may reach it or rule it out.",
+    True: "It can be met; {} may reach it.",
 }
 
 
@@ -29,6 +30,7 @@ def fit_verdict(summary: Summary) -> list[str]:
     if fixed := len(summary["fixed_clusters"]):
         centers += f" ({fixed:,} fixed)"
     lines = [f"{centers} for {counted(summary['rows'], 'row')}, by the {summary['algorithm']} algorithm."]
+    lines += comparison_lines(summary)
     if "objective" in summary:
         lines.append(goals.goal(summary, "row but the outliers" if summary["outliers"] else "row"))
     return [
@@ -39,12 +41,40 @@ def fit_verdict(summary: Summary) -> list[str]:
         *goals.mean_lines(summary),
         *outlier_lines(summary),
         *_fairness(summary),
+        *remarks.site_lines(summary),
         _cost_bound(summary),
         *goals.objective_bound_lines(summary),
         *within_lines(summary),
         *_alternative(summary),
         *_changes(summary),
         *goals.fresh_fit_lines(summary),
+        *remarks.time_limit_lines(summary),
+    ]
+
+
+def audit_verdict(summary: Summary) -> list[str]:
+    """One line for each figure of an audit, with how exact it is."""
+    accuracy = summary["accuracy"]
+    whole = summary["settings"]["weight"] or "rows"
+    shares = ", ".join(f"{figure(100 * share, ROUND_FLOOR)}% within {n}" for n, share in summary["within"].items())
+    lines = [
+        f"{counted(summary['centers'], 'center')} audited on {counted(summary['rows'], 'row')}, "
+        f"with fair radii for k = {summary['k']:,}.",
+        *comparison_lines(summary),
+        *dropped_lines(summary),
+        f"Longest distance: {length(summary['cost'], summary, ROUND_CEILING)} (exact).",
+        f"Mean distance: {length(summary['mean_distance'], summary, ROUND_CEILING)} (exact).",
+        f"Fairness: {figure(summary['fairness'], ROUND_CEILING)} ({accuracy['fairness']}).",
+        *remarks.site_lines(summary),
+        f"Share of {whole}, by fair radii to a center: {shares} ({accuracy['within']}).",
+        *outlier_lines(summary),
+        *within_lines(summary),
+    ]
+    return lines + [
+        f"Served worst: {row_name(row)}, at {length(row['distance'], summary)} "
+        f"against a fair radius of {length(row['fair_radius'], summary)} (exact)."
+        for row in summary["worst_rows"][:1]
+        if row["distance"] != 0
     ]
 
 
@@ -76,7 +106,8 @@ def within_lines(summary: Summary) -> list[str]:
 
 
 def _cost(summary: Summary) -> str:
-    line = f"Cost: every {served_row(summary)} is within {length(summary['cost'], summary, ROUND_CEILING)} of a center."
+    longest = length(summary["cost"], summary, ROUND_CEILING)
+    line = f"Longest distance: every {served_row(summary)} is within {longest} of a center."
     if summary["cost"] and summary["farthest_rows"]:
         line += f" The farthest is {row_name(summary['farthest_rows'][0])}."
     return line
@@ -90,9 +121,8 @@ def _fairness(summary: Summary) -> list[str]:
     if summary["alpha_met"]:
         return [f"Fairness: {fairness}, so {alpha} is met.{_why_this_alpha(summary)}"]
 
-    lines = [
-        f"Fairness: {fairness} is the best found, so {alpha} is not met. {_ALPHA_OUTLOOK[summary['alpha_feasible']]}"
-    ]
+    outlook = _ALPHA_OUTLOOK[summary["alpha_feasible"]].format(remarks.longer_search(summary))
+    lines = [f"Fairness: {fairness} is the best found, so {alpha} is not met. {outlook}"]
     if floor := summary["min_alpha_lower_bound"]:
         lines[0] += f" No {rivals(summary)} can be fairer than {figure(floor, ROUND_FLOOR)}."
     for row in summary["worst_rows"][:1]:
@@ -109,8 +139,8 @@ def _why_this_alpha(summary: Summary) -> str:
         return ""
     if settings.get("k") == "auto":
         return " It was chosen as the least that is met with this number of centers."
-    measure = "cost" if summary.get("objective", "worst") == "worst" else "mean distance"
-    return f" It was chosen as the one at which alpha times {measure} is least."
+    measure = "longest distance" if summary.get("objective", "worst") == "worst" else "mean distance"
+    return f" It was chosen as the one at which alpha times the {measure} is least."
 
 
 def _cost_bound(summary: Summary) -> str:
@@ -126,17 +156,18 @@ def _cost_bound(summary: Summary) -> str:
     if not summary["alpha_met"]:
         return f"{line}. These centers miss alpha, so their longest distance has no bound."
     if summary.get("optimal"):
-        return f"{line}, so this cost is optimal."
+        return f"{line}, so this longest distance is optimal."
     if excess := tenths_up(100 * (cost / bound - 1)):
-        return f"{line}, so this cost is at most {excess}% above the least possible."
-    return f"{line}, so this cost is the least possible."
+        return f"{line}, so this longest distance is at most {excess}% above the least possible."
+    return f"{line}, so this longest distance is the least possible."
 
 
 def _alternative(summary: Summary) -> list[str]:
     if not (other := summary.get("alternative")):
         return []
     cost = length(other["cost"], summary, ROUND_CEILING)
-    return [f"Hint: alpha = {other['alpha']:.15g} can be met at a cost of {cost}. --alpha auto weighs the two."]
+    alpha = f"alpha = {other['alpha']:.15g}"
+    return [f"Hint: {alpha} can be met with a longest distance of {cost}. --alpha auto weighs the two."]
 
 
 def _changes(summary: Summary) -> list[str]:

@@ -16,6 +16,16 @@ def percent(share: float, *, round_up: bool = False) -> str:
     return f"{thousandths / 10 + 0.0:g}%"
 
 
+def small_percent(share: float, *, round_up: bool = False) -> str:
+    """Write a share as `percent` does, but so that a tiny one reads neither as none nor as more than it is."""
+    return "under 0.1%" if 0 < share < 0.001 else percent(share, round_up=round_up)
+
+
+def amount(value: float) -> str:
+    """Write a count or a weight, which is rounded to a whole number only if it is large."""
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else figure(float(value))
+
+
 def tenths_up(value: float) -> Decimal:
     """Round a gap up to one decimal place. A negative one, which only rounding can cause, is 0."""
     return Decimal(repr(max(value, 0.0))).quantize(Decimal("0.1"), ROUND_CEILING, Context(prec=400))

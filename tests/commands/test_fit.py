@@ -52,7 +52,7 @@ def test_auto_reports_a_number_and_proof_csv_proves_the_bound_for_it(cli, towns,
     assert proof.merge(towns).eval("weight == population").all()
     assert oracle.proves(proof, places, 5, claim["alpha"], claim["cost_lower_bound"], weights, "haversine")
     assert not oracle.proves(proof, places, 5, claim["alpha"], 1.01 * claim["cost"], weights, "haversine")
-    assert claim["optimal"] and "this cost is optimal" in done.out
+    assert claim["optimal"] and "this longest distance is optimal" in done.out
     assert claim["trace"][-1]["cost"] == claim["cost"]
     assert 'id="trace"' in (out / "report.html").read_text(encoding="utf-8")
 

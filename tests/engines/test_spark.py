@@ -126,6 +126,18 @@ def test_a_costly_frame_is_computed_once(spark, tmp_path):
     assert len(list(tmp_path.iterdir())) == 1
 
 
+def test_vectors_assembled_from_columnar_files_are_counted_without_being_persisted(spark, tmp_path):
+    from pyspark.ml.feature import VectorAssembler
+
+    pd.DataFrame(oracle.blobs(30), columns=["x", "y"]).to_parquet(tmp_path / "in.parquet")
+    assembled = VectorAssembler(inputCols=["x", "y"], outputCol="v").transform(
+        spark.read.parquet(f"{tmp_path}/in.parquet")
+    )
+    assert as_table(assembled).is_cheap_to_reread()
+    assert not as_table(assembled.where("x > rand()")).is_cheap_to_reread()
+    assert not as_table(assembled.dropDuplicates(["x"])).is_cheap_to_reread()
+
+
 def test_arrow_batches_without_a_limit_do_not_hang_a_fit_or_its_labels(spark, tmp_path):
     pd.DataFrame(oracle.blobs(300), columns=["x", "y"]).to_parquet(tmp_path / "in.parquet")
     with configured(spark, "spark.sql.execution.arrow.maxRecordsPerBatch", "0"):

@@ -68,7 +68,7 @@ FEWEST = {"k": "auto", "distance_limit": 45.0}
             {},
             {},
             [
-                "longest distance below 40 km and meet alpha, so this cost is optimal",
+                "longest distance below 40 km and meet alpha, so this longest distance is optimal",
                 "this mean distance is optimal",
                 "Mean distance: 10 km.",
             ],
@@ -101,5 +101,5 @@ FEWEST = {"k": "auto", "distance_limit": 45.0}
 def test_each_goal_is_named_with_what_is_proven_of_it(asked, figures, sentences):
     text = goal_verdict(asked, **figures)
     assert [sentence for sentence in sentences if sentence not in text] == []
-    assert len(re.findall("(cost|distance|share|number of centers) is optimal", text)) == text.count("optimal")
+    assert len(re.findall("(distance|share|number of centers) is optimal", text)) == text.count("optimal")
     assert ("mean distance is optimal" in text) == ("objective" not in asked and "objective_optimal" not in figures)

@@ -56,6 +56,16 @@ class ClassicAdapter(Adapter):
     def sees(self, path: str, size: int) -> bool:
         return True  # the driver runs on this machine
 
+    def counts_for_free(self, frame: DataFrame) -> bool:
+        """That is so if the frame only adds columns, as VectorAssembler does, to columnar files or to a cached frame."""
+        with suppress(Exception):  # the plan is no public interface
+            plan = frame.select()._jdf.queryExecution().optimizedPlan()
+            while plan.nodeName() == "Project":
+                plan = plan.child()
+            is_columnar = plan.nodeName() == "LogicalRelation" and plan.relation().toString() in ("parquet", "orc")
+            return is_columnar or plan.nodeName() == "InMemoryRelation"
+        return False
+
     def name_jobs(self, name: str | None) -> None:
         with suppress(Exception):  # if the JVM has died, the next job says so
             self.session.sparkContext.setJobDescription(name)  # type: ignore[arg-type]

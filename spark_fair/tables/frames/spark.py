@@ -23,6 +23,7 @@ from spark_fair.tables.frames import transfer
 from spark_fair.tables.frames.failures import translate_errors
 from spark_fair.tables.frames.local import ArrowTable
 from spark_fair.tables.frames.table import LABEL, OTHER, SCALAR, SHAPE, VECTOR, Compute, T, Table
+from spark_fair.tables.values import vectors
 from spark_fair.tables.values.decoding import numeric_names
 from spark_fair.tables.values.names import quoted
 
@@ -129,7 +130,7 @@ class SparkTable(Table):
         transfer.write_parquet(self._frame, uri)
 
     def is_cheap_to_reread(self) -> bool:
-        return self.is_stored or self._spark.is_persisted(self._frame)
+        return self.is_stored or self._spark.is_persisted(self._frame) or self._spark.counts_for_free(self._frame)
 
     def check_writable(self) -> None:
         unwritable = "interval|void" if self._spark.version < (4, 1) else "interval"
@@ -162,7 +163,7 @@ class SparkTable(Table):
         if any(map(self._is_wrapped, names)):  # SQL has no unwrap_udt
             return F.struct(
                 *(
-                    F.unwrap_udt(F.col(self._sql(name))).alias(f"c{index}")
+                    _packed(F.col(self._sql(name))).alias(f"c{index}")
                     if self._is_wrapped(name)
                     else F.expr(self._input(name, index))
                     for index, name in enumerate(names)
@@ -171,7 +172,7 @@ class SparkTable(Table):
         return F.expr(f"struct({', '.join(self._input(name, index) for index, name in enumerate(names))})")
 
     def _is_wrapped(self, name: str) -> bool:
-        return isinstance(self._type(self._path(name)), sql.UserDefinedType)
+        return isinstance(self._type(self._path(name)), sql.UserDefinedType) and self.is_vector(name)
 
     def _input(self, name: str, index: int) -> str:
         kind = self._type(self._path(name))
@@ -194,6 +195,21 @@ class SparkTable(Table):
         if isinstance(kind, _SCALARS):
             return SCALAR, kind.simpleString()
         return LABEL if isinstance(kind, _DATES) else OTHER, kind.simpleString()
+
+
+def _packed(vector: Column) -> Column:
+    """Return an ML vector in the packed form that `values.vectors` reads.
+
+    Spark hands a list that is null, as the indices of a dense vector are, ten times slower to Python, and each further
+    list costs as much again as the values.
+    """
+    parts = F.unwrap_udt(vector)
+    is_dense = parts["type"] == 1
+    entries = F.when(is_dense, parts["values"]).otherwise(
+        F.concat(parts["indices"].cast("array<double>"), parts["values"])
+    )
+    size = F.when(~is_dense, parts["size"]).otherwise(vectors.DENSE)
+    return F.struct(*(part.alias(name) for part, name in zip((size, entries), vectors.PACKED_FIELDS, strict=True)))
 
 
 def _batch_udf(function: Compute, schema: pa.Schema, version: tuple[int, ...]) -> Callable[[Column], Column]:
