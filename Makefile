@@ -21,6 +21,7 @@ endif
 
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
+PACKAGE_READY := $(VENV)/.installed-package
 PYTEST := $(BIN)/python -m pytest $(ARGS)
 
 # These would mix another Spark or Python into the environment.
@@ -31,12 +32,13 @@ unexport SPARK_HOME PYSPARK_PYTHON PYSPARK_DRIVER_PYTHON
 help:
 	@sed -n 's/^\([a-z-]*\):.*## /\1:/p' Makefile | awk -F: '{ printf "make %-13s %s\n", $$1, $$2 }'
 
-demo: java env ## place 20 centers among the towns of Germany, on Spark in local mode
+demo: java $(PACKAGE_READY) ## place 20 centers among the towns of Germany, on Spark in local mode
 	$(BIN)/spark-fair fit examples/towns.csv --lat latitude --lon longitude --weight population --id name \
 		--k 20 --alpha auto --engine spark --output out --overwrite
+	@echo 'To see the plan on a map, open out/report.html in a browser.'
 
-test: java env ## run the test suite
-	$(PYTEST)
+test: java env ## run the test suite, with a process for each core, up to four
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 lint: env ## check style, formatting, types and the direction of imports
 	$(BIN)/ruff check
@@ -65,14 +67,22 @@ test-s3: java env ## test input and output on SeaweedFS, from conda-forge, on th
 
 env: $(READY) ## only make the environment
 
-$(READY): pyproject.toml
+INSTALL = $(if $(UV),$(UV) pip install --quiet --python $(BIN)/python,$(BIN)/python -m pip install)
+
+$(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 10))' || \
 		{ echo 'spark-fair needs Python 3.10 or later. Install it, or name it: make PYTHON=python3.12' >&2; exit 1; }
-	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(if $(LOWEST),$(BIN)/python scripts/lowest_versions.py > $(VENV)/lowest.txt)
-	$(if $(UV),$(UV) pip install --quiet --python $(BIN)/python,$(BIN)/python -m pip install) --editable '.[$(EXTRAS)]' \
-		$(if $(LOWEST),--constraint $(VENV)/lowest.txt)
+	$(PYTHON) -m venv $(VENV)
+
+# The package alone, which is all that the demo runs.
+$(PACKAGE_READY): pyproject.toml | $(BIN)/pip
+	$(INSTALL) --editable '.$(if $(filter 3.5,$(SPARK)),[spark35])'
 	@touch $@
+
+$(READY): pyproject.toml | $(BIN)/pip
+	$(if $(LOWEST),$(BIN)/python scripts/lowest_versions.py > $(VENV)/lowest.txt)
+	$(INSTALL) --editable '.[$(EXTRAS)]' $(if $(LOWEST),--constraint $(VENV)/lowest.txt)
+	@touch $@ $(PACKAGE_READY)
 
 java:
 	@sh scripts/check_java.sh $(SPARK)

@@ -1,6 +1,7 @@
 """Individually fair k-center clustering on Apache Spark.
 
-The names here and in `spark_fair.ml` are the public ones. Each is imported on first use, to keep start-up short.
+The names here, in `spark_fair.ml` and in `spark_fair.sklearn` are the public ones.
+Each is imported on first use, to keep start-up short.
 """
 
 from importlib import import_module
@@ -12,10 +13,12 @@ if TYPE_CHECKING:
     from spark_fair.api.auditing import AuditResult, audit
     from spark_fair.api.fitting import assign, fit
     from spark_fair.api.sweeping import SweepResult, sweep
+    from spark_fair.commands.folders.verify import verify
     from spark_fair.commands.from_python import RunResult, run
     from spark_fair.core.model import Model
     from spark_fair.pipeline.results import FitResult
     from spark_fair.storage.model_format import load_model, save_model
+    from spark_fair.verification.claims import VerifyResult
 
 _MODULES = {
     "AuditResult": "api.auditing",
@@ -23,6 +26,7 @@ _MODULES = {
     "Model": "core.model",
     "RunResult": "commands.from_python",
     "SweepResult": "api.sweeping",
+    "VerifyResult": "verification.claims",
     "assign": "api.fitting",
     "audit": "api.auditing",
     "fit": "api.fitting",
@@ -30,6 +34,7 @@ _MODULES = {
     "run": "commands.from_python",
     "save_model": "storage.model_format",
     "sweep": "api.sweeping",
+    "verify": "commands.folders.verify",
 }
 
 __all__ = [
@@ -44,6 +49,7 @@ __all__ = [
     "SparkFairError",
     "SparkFairWarning",
     "SweepResult",
+    "VerifyResult",
     "assign",
     "audit",
     "fit",
@@ -51,6 +57,7 @@ __all__ = [
     "run",
     "save_model",
     "sweep",
+    "verify",
 ]
 
 

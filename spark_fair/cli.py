@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import click
 
-from spark_fair.commands import assign, audit, fit, sweep
+from spark_fair.commands import assign, audit, fit, sweep, verify
 from spark_fair.commands.options import configure_early
 from spark_fair.core.spelling import FLAGS, spelled_as
 from spark_fair.errors import SparkFairError, StoreError
@@ -27,11 +27,11 @@ def _commands() -> None:
     """Individually fair k-center clustering on Apache Spark.
 
     Exit status: 0 done, 1 unexpected, 2 bad arguments or input, 3 no solution for this alpha or distance
-    limit, 4 a gate failed.
+    limit, 4 a gate failed or a claim is false.
     """
 
 
-for _name, _module in {"fit": fit, "assign": assign, "audit": audit, "sweep": sweep}.items():
+for _name, _module in {"fit": fit, "assign": assign, "audit": audit, "sweep": sweep, "verify": verify}.items():
     _commands.add_command(_module.command, _name)
 
 

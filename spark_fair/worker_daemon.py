@@ -16,7 +16,7 @@ if __name__ == "__main__":
         sys.path_importer_cache.clear()
     for name in (
         "pandas",
-        "spark_fair.pipeline.labelling",
+        "spark_fair.pipeline.applying.labelling",
         "spark_fair.core.model",
     ):  # once here, not once in each worker
         import_module(name)

@@ -13,13 +13,14 @@ import pyarrow as pa
 from spark_fair.api.coordinates import Reading
 from spark_fair.api.inputs import Inputs, inputs_of
 from spark_fair.api.job import Job, job_of
+from spark_fair.api.places.centers import centers_of_fit, is_earlier
+from spark_fair.api.places.sites import Listed, Siting, read_centers, read_sites
+from spark_fair.api.progress import stages_with_progress
 from spark_fair.api.request import Request
-from spark_fair.api.sites import Listed, Siting, read_centers, read_sites
 from spark_fair.core.model import Model
-from spark_fair.core.stages import Stages
 from spark_fair.engines.spark.session import get_session
 from spark_fair.errors import InputError
-from spark_fair.pipeline.row_ids import points_named
+from spark_fair.pipeline.applying.row_ids import points_named
 from spark_fair.tables.frames.local import ArrowTable
 from spark_fair.tables.frames.table import Table
 from spark_fair.tables.frames.wrapping import as_table, on_spark
@@ -35,8 +36,8 @@ class Arguments(Inputs):
 
     ordered: Table | None = None
 
-    def siting(self, sites: Any, site_id: str | None, centers: Any, what: str) -> Siting:
-        """Read the allowed `sites` and the given `centers`, which an error calls `what`. Either may be None."""
+    def siting(self, sites: Any, site_id: str | None, centers: Any, what: str, today: Any) -> Siting:
+        """Read the allowed `sites`, the `centers` that an error calls `what`, and those of `today`. Any may be None."""
         listed = None
         if sites is not None:
             with _within("sites"):
@@ -47,9 +48,13 @@ class Arguments(Inputs):
                     or read_sites(self._as_ids(table, site_id), self, site_id)
                 )
         with _within(what):
-            return Siting(listed, self._centers(centers, listed, site_id))
+            fixed = self._centers(centers, listed, site_id)
+        with _within("centers to compare"):
+            return Siting(listed, fixed, self._centers(today, listed, site_id))
 
     def _centers(self, centers: Any, sites: Listed | None, site_id: str | None) -> Listed | None:
+        if is_earlier(centers):
+            return centers_of_fit(centers, self)
         is_sparse = hasattr(centers, "toarray")  # which has no length
         if centers is None or (isinstance(centers, Sized) and not is_sparse and not len(centers)):
             return None
@@ -137,13 +142,13 @@ def job_from(request: Request, given: Mapping[str, Any], model: Model | None = N
         others=[request.group],
     )
     if request.command == "audit":
-        centers = None if model else given["centers"]
+        centers = given["centers"]
         what = "centers"
     else:
         centers = given.get("fixed_centers")
         what = "fixed centers"
-    read_siting = partial(arguments.siting, given.get("sites"), request.site_id, centers, what)
-    return job_of(request, arguments, read_siting, Stages(), model), arguments.ordered
+    read_siting = partial(arguments.siting, given.get("sites"), request.site_id, centers, what, given.get("compare"))
+    return job_of(request, arguments, read_siting, stages_with_progress(), model), arguments.ordered
 
 
 def arguments_of(

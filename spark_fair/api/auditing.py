@@ -2,26 +2,31 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
 from spark_fair.api.arguments import job_from
-from spark_fair.api.centers import Earlier, model_of
+from spark_fair.api.figures import audit_figures, service_figures, share_figures, summary_for_caller
 from spark_fair.api.fitting import warn_caller
 from spark_fair.api.job import Job
+from spark_fair.api.places.centers import is_earlier, model_of
+from spark_fair.api.places.naming import Naming, points_to_name
 from spark_fair.api.request import request_of
+from spark_fair.core.served_rows import ServedRows
 from spark_fair.core.settings import Settings
+from spark_fair.pipeline.applying.comparison import with_comparison
+from spark_fair.pipeline.applying.labelling import summarise
+from spark_fair.pipeline.applying.ratios import rated
+from spark_fair.pipeline.applying.shares import Shares
 from spark_fair.pipeline.fitting import survey_table
-from spark_fair.pipeline.labelling import summarise
-from spark_fair.pipeline.ratios import rated
-from spark_fair.pipeline.results import Outliers, ServedRows, Survey
-from spark_fair.pipeline.shares import Shares
+from spark_fair.pipeline.results import Comparison, Outliers, Survey
+from spark_fair.report.presentation import Presentation, Presented
 
 
-@dataclass(frozen=True, eq=False)
-class AuditResult:
+@dataclass(frozen=True, eq=False, repr=False)
+class AuditResult(Presented):
     """How given centers serve the rows. `docs/audit-and-sweep.md` says which figures are exact, bounds or estimates.
 
     `within` maps 1, 1.5 and 2 to the share of the weight that has a center within so many fair radii. `worst` holds
@@ -37,12 +42,17 @@ class AuditResult:
     fairness: float
     fairness_witnessed: float
     within: dict[float, float]
-    dropped: dict[str, int] = field(repr=False)
-    worst: ServedRows = field(repr=False)
-    groups: pd.DataFrame | None = field(repr=False)
-    assignments: Any = field(repr=False)
+    dropped: dict[str, int]
+    worst: ServedRows
+    groups: pd.DataFrame | None
+    assignments: Any
     within_distance: dict[float, float] = field(default_factory=dict)
     outliers: Outliers | None = None
+    comparison: Comparison | None = None
+    _presentation: Presentation | None = None
+
+    def __repr__(self) -> str:
+        return self._described("rows", "k", "cost", "mean_distance", "fairness")
 
 
 def audit(
@@ -80,25 +90,35 @@ def audit(
     sample: str = Settings.sample,
     unreachable: float | None = None,
     site_coordinates: Sequence[str] | str | None = None,
+    compare: Any = None,
+    unit: str | None = None,
 ) -> AuditResult:
     """Measure the cost and fairness of `centers`, which need not be rows of `data`.
 
     `centers` is a frame with the feature columns, an array of coordinates, a list of ids, or a fit: its result, its
-    model or its folder. A fit supplies the defaults of `features`, `metric` and `scale`. A fair radius holds 1/k of
+    model, a fitted estimator or pipeline, or a folder.
+    A fit supplies the defaults of `features`, `metric` and `scale`. A fair radius holds 1/k of
     the weight, and `k` defaults to the number of centers. `group` names a column by which to break the figures down.
     The other arguments are those of `fit` and `assign`.
     """
     given = dict(locals())
     request = request_of("audit", given)
-    job, _ = job_from(request, given, model_of(centers) if isinstance(centers, Earlier) else None)
+    job, _ = job_from(request, given, model_of(centers) if is_earlier(centers) else None)
     with job.inputs.held():
         survey = run_audit(job)
-        with with_ratios(job.on(job.labelled(survey.model)), survey) as rated_job:
+        with with_ratios(job.on(job.labelled(survey.model, comparison=survey.comparison)), survey) as rated_job:
             shares = ratio_shares(rated_job, survey)
-        outlier_totals = None
-        if outliers:
-            seen = (survey.rows, survey.fingerprint)
-            outlier_totals = summarise(job.inputs.table, survey.model, job.inputs.columns, seen).outliers
+        model = survey.model
+        seen = (survey.rows, survey.fingerprint)
+        totals = summarise(job.inputs.table, model, job.inputs.columns, seen, points_to_name(job, survey))
+    naming = Naming(job, totals.names)
+    comparison = survey.comparison and replace(survey.comparison, changes=naming.changes(model, survey.comparison))
+    figures = {
+        **service_figures(job, survey, totals.names),
+        **share_figures(model, totals.outliers, shares.within_distance, shares.groups),
+        **audit_figures(job, survey, shares),
+    }
+    scene = naming.scene(survey, totals.by_cluster, shares.groups, totals.outlier_places)
     warn_caller(survey.warnings)
     return AuditResult(
         rows=survey.rows,
@@ -114,7 +134,9 @@ def audit(
         groups=shares.groups,
         assignments=rated_job.inputs.table.native(),
         within_distance=shares.within_distance,
-        outliers=outlier_totals,
+        outliers=totals.outliers if outliers else None,
+        comparison=comparison,
+        _presentation=Presentation(summary_for_caller(job, figures), scene),
     )
 
 
@@ -122,7 +144,13 @@ def run_audit(job: Job) -> Survey:
     """The work that the function `audit` and the command share: measure how the centers serve the rows."""
     points = job.siting.points
     return survey_table(
-        job.inputs.table, job.inputs.columns, job.settings, points["fixed"], sites=points["sites"], stages=job.stages
+        job.inputs.table,
+        job.inputs.columns,
+        job.settings,
+        points["fixed"],
+        sites=points["sites"],
+        today=job.today,
+        stages=job.stages,
     )
 
 
@@ -138,4 +166,4 @@ def ratio_shares(job: Job, survey: Survey) -> Shares:
     """Total the shares within fair radii and within distances, for a job that comes from `with_ratios`."""
     shares = job.shares(survey.model, (survey.rows, survey.fingerprint), job.request.new_columns["ratio_column"])
     assert shares is not None
-    return shares
+    return replace(shares, groups=with_comparison(shares.groups, survey.comparison))

@@ -1,6 +1,5 @@
 """Fitting and labelling from Python."""
 
-import os
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -8,14 +7,15 @@ from typing import Any
 
 from spark_fair.api.arguments import job_from
 from spark_fair.api.catchments import catchment_warning
-from spark_fair.api.center_ids import completed
-from spark_fair.api.centers import check_previous, model_of
+from spark_fair.api.completing import completed
 from spark_fair.api.job import Job
-from spark_fair.api.previous_sites import with_previous_sites
+from spark_fair.api.places.centers import Earlier, check_previous, model_of
+from spark_fair.api.places.previous_sites import with_previous_sites
 from spark_fair.api.request import request_of
 from spark_fair.core.model import Model
 from spark_fair.core.settings import Settings
 from spark_fair.errors import SparkFairWarning
+from spark_fair.pipeline.applying.comparison import with_comparison
 from spark_fair.pipeline.fitting import fit_table
 from spark_fair.pipeline.results import FitResult
 
@@ -40,7 +40,7 @@ def fit(
     on_invalid: str = Settings.on_invalid,
     working_set: int | None = Settings.working_set,
     fixed_centers: Any = None,
-    previous: FitResult | Model | str | os.PathLike[str] | None = None,
+    previous: "Earlier | None" = None,
     stability: float = Settings.stability,
     point: str | None = None,
     id: str | None = None,
@@ -60,6 +60,8 @@ def fit(
     site_coordinates: Sequence[str] | str | None = None,
     time_limit: float | None = Settings.time_limit,
     previous_as_sites: bool = False,
+    compare: Any = None,
+    unit: str | None = None,
 ) -> FitResult:
     """Choose k rows as centers, so that each row has one within `alpha` fair radii and the largest distance is small.
 
@@ -82,9 +84,10 @@ def fit(
     `sites` lists where a center may stand, and `fixed_centers` where one must: each is a frame with the feature
     columns, an array of coordinates, or a list of ids. `site_coordinates` names their columns if those differ.
     `distances` is a frame of from, to and value, or a wide one with the ids first, and `unreachable` is its code for no
-    route. `previous` is an earlier result, its model, its folder or a folder of dated runs, and `previous_as_sites`
-    lets a center stay at a place whose row is gone. `within` lists distances for which to give the share of the
-    weight, by `group` too. `docs/settings.md` explains the rest.
+    route. `previous` is an earlier result, its model, a fitted estimator or pipeline, the folder of any of those or a
+    folder of dated runs, and `previous_as_sites` lets a center stay at a place whose row is gone. `within` lists
+    distances for which to give the share of the weight, by `group` too. `compare` holds today's centers, in any form
+    that `audit` takes, and defaults to the fixed ones. `unit` labels the distances. `docs/settings.md` has the rest.
 
     Raises InputError for unusable data or settings, and InfeasibleError if no centers can be found for `alpha`, or
     its subclass LimitError if none meet `distance_limit`.
@@ -114,14 +117,25 @@ def run_fit(job: Job, previous: Model | None, numbered_like: Model | None = None
         job.settings,
         previous=previous,
         numbered_like=numbered_like,
+        today=job.today,
         stages=job.stages,
         **job.siting.points,
     )
     if shares := job.shares(result.model, (result.rows, result.fingerprint)):
-        result = replace(result, within_distance=shares.within_distance, groups=shares.groups)
+        groups = with_comparison(shares.groups, result.comparison)
+        result = replace(result, within_distance=shares.within_distance, groups=groups)
     if warning := catchment_warning(result):
         result = replace(result, warnings=(*result.warnings, warning))
     return result
+
+
+def missed_alpha_warning(result: FitResult) -> str:
+    """Say that α is missed, for an estimator, whose user may never look at the result."""
+    outlook = "which is proven impossible" if result.alpha_feasible is False else "though a higher effort may meet it"
+    return (
+        f"The centers miss alpha={result.alpha:g}, {outlook}. Their fairness is {result.fairness:.4g}. "
+        "alpha='auto' chooses a value that is met."
+    )
 
 
 def warn_caller(messages: Iterable[str]) -> None:
@@ -132,7 +146,7 @@ def warn_caller(messages: Iterable[str]) -> None:
 
 def assign(
     data: Any,
-    model: FitResult | Model | str | os.PathLike[str],
+    model: Earlier,
     *,
     features: Sequence[str] | str | None = None,
     cluster_column: str = "cluster",
@@ -147,6 +161,7 @@ def assign(
 ) -> Any:
     """`data` with two more columns: each row's nearest center and the distance to it. Ties go to the lower cluster.
 
+    `model` is a result, its model, a `FairKCenterModel`, a `PipelineModel` that holds one, or the path of any of them.
     A Spark DataFrame gives a lazy Spark DataFrame; anything else gives a pandas frame. `features` defaults to the
     columns that the model was fitted on, and to all columns of an array. A model with outliers adds a column that
     marks them, and one that was fitted on `distances` needs those of the new rows.

@@ -3,16 +3,20 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from spark_fair.api.centers import centers_of, for_labelling
 from spark_fair.api.inputs import Inputs, check_axis_order
+from spark_fair.api.places.centers import for_labelling
+from spark_fair.api.places.sites import Siting
 from spark_fair.api.request import Request
-from spark_fair.api.sites import Siting
 from spark_fair.core.model import Model
 from spark_fair.core.settings import MAX_K, Settings
 from spark_fair.core.stages import Stages
+from spark_fair.core.units import unit_of
 from spark_fair.errors import InputError
-from spark_fair.pipeline.labelling import check_free, label
-from spark_fair.pipeline.shares import Shares, total
+from spark_fair.pipeline.applying.comparison import Today
+from spark_fair.pipeline.applying.labelling import check_free, label
+from spark_fair.pipeline.applying.shares import Shares, total
+from spark_fair.pipeline.results import Comparison
+from spark_fair.storage.centers_file import free_name
 from spark_fair.tables.frames.table import Table
 from spark_fair.tables.matrix.table import MatrixTable
 
@@ -28,10 +32,29 @@ class Job:
     group: str | None
     stages: Stages
 
-    def labelled(self, model: Model, on_invalid: str = "drop") -> Table:
-        """The rows with each one's cluster, distance and outlier mark, under the names that were asked for."""
+    @property
+    def today(self) -> Today | None:
+        """The centers to compare a plan with, if there are any."""
+        listed = self.siting.today
+        return None if listed is None else Today(listed.distinct(), self.request.within, self.group)
+
+    @property
+    def before_column(self) -> str | None:
+        """The name of the column for each row's distance to today's centers, if there are any."""
+        if self.siting.today is None:
+            return None
+        return free_name("distance_before", [*self.inputs.table.columns, *self.request.new_columns.values()])
+
+    def unit(self, is_scaled: bool) -> str | None:
+        """The unit of distance, if the metric, the input or the user tells it."""
+        stated = "scaled" if is_scaled else self.inputs.table.unit(self.inputs.columns)
+        return unit_of({"haversine": "km", "angular": "radians"}.get(self.inputs.metric, stated), self.request.unit)
+
+    def labelled(self, model: Model, on_invalid: str = "drop", comparison: Comparison | None = None) -> Table:
+        """The rows with each one's cluster, distance and outlier mark, and with its distance before the plan."""
         names = {key: self.request.new_columns[key] for key in ("cluster_column", "distance_column", "outlier_column")}
-        return label(self.inputs.table, model, self.inputs.columns, on_invalid=on_invalid, **names)
+        before = None if comparison is None else (str(self.before_column), comparison.today.model)
+        return label(self.inputs.table, model, self.inputs.columns, on_invalid=on_invalid, before=before, **names)
 
     def on(self, table: Table) -> "Job":
         """This job on `table`, which holds the same rows with more columns."""
@@ -70,11 +93,14 @@ def job_of(
     check_axis_order(inputs.columns.features, inputs.metric)
     siting = read_siting()
     inputs = siting.checked(inputs)
-    if model:
-        siting = replace(siting, fixed=centers_of(model, inputs))
     if request.command == "audit":
+        siting = replace(siting, fixed=siting.fixed and siting.fixed.with_usual_ids(), is_audit=True)
         settings = _audit_settings(request, settings, siting, model)
-    return Job(request, settings, siting.limit(inputs), siting, group, stages)
+    elif siting.today is None:
+        siting = replace(siting, today=siting.fixed)
+    job = Job(request, settings, siting.limit(inputs), siting, group, stages)
+    job.unit(settings.scale != "none")  # which refuses a label that contradicts the input
+    return job
 
 
 def _audit_settings(request: Request, settings: Settings, siting: Siting, model: Model | None) -> Settings:

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 from spark_fair.api.coordinates import Reading, reading_of
 from spark_fair.core.settings import AUTO, DECLARED, Settings, taken_by
 from spark_fair.core.spelling import spelled
+from spark_fair.core.units import checked_label
 from spark_fair.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 MAX_CASES = 400
 MAX_WITHIN = 100
+EXPORTS = ("csv", "xlsx", "gpkg")
 
 _NEW_COLUMNS = ("cluster_column", "distance_column", "outlier_column", "radius_column", "ratio_column")
 _READING = ("features", "lat", "lon", "point", "metric", "id", "pair_columns", "unreachable", "site_coordinates")
@@ -42,6 +44,7 @@ class Request:
 
     `left_open` names the settings that the input or the given centers will decide; until then `settings` holds
     their defaults. `new_columns` maps each argument such as `cluster_column` to its value. Only a sweep has a `grid`.
+    `unit` is the user's label for distances.
     """
 
     command: str
@@ -53,6 +56,7 @@ class Request:
     site_id: str | None
     new_columns: dict[str, str]
     grid: Grid | None = None
+    unit: str | None = None
 
     def columns_to_add(self, model: Model | None) -> dict[str, str]:
         """The entries of `new_columns` that the result will have. In assign, the `model` says if there are outliers."""
@@ -98,6 +102,7 @@ def request_of(command: str, given: Mapping[str, Any]) -> Request:
         site_id=given.get("site_id"),
         new_columns={name: given[name] for name in _NEW_COLUMNS if name in given},
         grid=_grid_of(settings, swept) if swept else None,
+        unit=checked_label(given.get("unit")),
     )
 
 
@@ -107,6 +112,15 @@ def distances_of(within: Any) -> tuple[float, ...]:
     if len(given) > MAX_WITHIN or not all(isinstance(each, Real) and 0 <= float(each) < math.inf for each in given):
         raise InputError(f"{spelled('within')} must be up to {MAX_WITHIN} distances of 0 or more; got {within!r}.")
     return tuple(sorted(set(map(float, given))))
+
+
+def formats_of(export: Any) -> list[str]:
+    """Return the distinct formats of `export`, which may be None, a list, or text with commas."""
+    given = export.split(",") if isinstance(export, str) else _listed(export or ())
+    wanted = {str(name).strip().lower() for name in given}
+    if unknown := wanted - set(EXPORTS):
+        raise InputError(f"{spelled('export')} takes {', '.join(EXPORTS)}; got {min(unknown)!r}.")
+    return [name for name in EXPORTS if name in wanted]
 
 
 def _left_open(command: str, given: Mapping[str, Any], reading: Reading) -> tuple[str, ...]:

@@ -8,21 +8,24 @@ import pandas as pd
 
 from spark_fair.api.arguments import job_from
 from spark_fair.api.catchments import catchment_warning
-from spark_fair.api.center_ids import completed
+from spark_fair.api.completing import completed
+from spark_fair.api.figures import Figures, comparison_figures, summary_for_caller
 from spark_fair.api.fitting import warn_caller
 from spark_fair.api.job import Job
 from spark_fair.api.request import Request, request_of
 from spark_fair.core.settings import AUTO, Settings, taken_by
 from spark_fair.errors import InfeasibleError, LimitError
+from spark_fair.pipeline.applying.shares import column_for, shares_of
 from spark_fair.pipeline.fitting import Case, sweep_table
 from spark_fair.pipeline.results import FitResult
-from spark_fair.pipeline.shares import column_for, shares_of
+from spark_fair.report.presentation import Presentation, Presented
 
 Outcome = FitResult | InfeasibleError
 
 CASE_NAMES = ("k", "alpha", "slack")
 
 _MOST_WARNINGS = 5
+_COMPARED = ("better_weight", "worse_weight", "largest_increase")
 _FIGURES = {
     "cost": float,
     "fairness": float,
@@ -44,7 +47,7 @@ _OBJECTIVE_FIGURES = {
 
 
 @dataclass(frozen=True, eq=False)
-class SweepResult:
+class SweepResult(Presented):
     """The plans of a sweep. `table` has a row for each k, α and slack, all rising.
 
     `fits[k, alpha]` is there if the case has centers; with several slacks the key is `(k, alpha, slack)`. A case
@@ -53,6 +56,7 @@ class SweepResult:
 
     table: pd.DataFrame
     fits: dict[Case, FitResult] = field(repr=False)
+    _presentation: Presentation | None = field(default=None, repr=False)
 
 
 def sweep(
@@ -76,6 +80,8 @@ def sweep(
     slack: float | Iterable[float] = Settings.slack,
     unreachable: float | None = None,
     site_coordinates: Sequence[str] | str | None = None,
+    compare: Any = None,
+    unit: str | None = None,
     **settings: Any,
 ) -> SweepResult:
     """Fit each `k` with each `alpha` and `slack`, from one read of the data. A case with no solution is a row too.
@@ -87,10 +93,12 @@ def sweep(
         raise TypeError(f"sweep() got an unexpected keyword argument {min(unknown)!r}")
     job, ordered = job_from(request_of("sweep", given), given)
     with job.inputs.held():
-        result = result_of(run_sweep(job), job.request)
+        outcomes = run_sweep(job)
+        result = result_of(outcomes, job.request)
         fits = completed(list(result.fits.values()), job, ordered)
     warn_caller(warnings_of(result))
-    return replace(result, fits=dict(zip(result.fits, fits, strict=True)))
+    presentation = Presentation(summary_for_caller(job, sweep_figures(job, result, list(outcomes))))
+    return replace(result, fits=dict(zip(result.fits, fits, strict=True)), _presentation=presentation)
 
 
 def run_sweep(job: Job) -> dict[Case, Outcome]:
@@ -106,6 +114,7 @@ def run_sweep(job: Job) -> dict[Case, Outcome]:
         grid.alpha,
         stages=job.stages,
         slacks=grid.slack,
+        today=job.today,
         **job.siting.points,
     )
     fits = {case: outcome for case, outcome in outcomes.items() if isinstance(outcome, FitResult)}
@@ -133,9 +142,33 @@ def result_of(outcomes: Mapping[Case, Outcome], request: Request) -> SweepResult
     if AUTO in request.grid.k:
         types |= {"k": "Int64", "auto_k": bool, "k_lower_bound": "Int64"}
 
+    if any(isinstance(outcome, FitResult) and outcome.comparison for outcome in outcomes.values()):
+        types |= dict.fromkeys(_COMPARED, float)
+
     rows = [{"slack": request.grid.slack[0]} | _row(case, outcome, types) for case, outcome in outcomes.items()]
     table = pd.DataFrame(rows, columns=list(types)).astype(types)
     return SweepResult(table, {case: outcome for case, outcome in outcomes.items() if isinstance(outcome, FitResult)})
+
+
+def sweep_figures(job: Job, result: SweepResult, cases: Sequence[Case]) -> Figures:
+    """List the figures of a sweep for its summary. The rows of its table are in the order of `cases`."""
+    rows = result.table.astype(object).where(result.table.notna(), None).to_dict("records")
+    for case, row in zip(cases, rows, strict=True):
+        fit = result.fits.get(case)
+        row["limit"] = fit and fit.limit
+        row["comparison"] = fit and comparison_figures(fit.comparison)
+    first = next(iter(result.fits.values()), None)
+    return {
+        "rows": first and first.rows,
+        "features": list(job.inputs.columns.features),
+        "unit": job.unit(job.settings.scale != "none"),
+        "engine": "spark" if job.inputs.table.is_spark else "local",
+        "sites": len(job.siting.sites.points) if job.siting.sites else None,
+        "cases": rows,
+        "dropped": first.dropped if first else {},
+        "time_limit_reached": any(fit.time_limit_reached for fit in result.fits.values()),
+        "warnings": warnings_of(result),
+    }
 
 
 def warnings_of(result: SweepResult) -> list[str]:
@@ -157,7 +190,8 @@ def _row(case: Case, outcome: Outcome, names: Iterable[str]) -> dict[str, Any]:
     row |= {"auto": asked["alpha"] == AUTO, "auto_k": asked["k"] == AUTO}
     if isinstance(outcome, FitResult):
         shares = {column_for(distance): share for distance, share in outcome.within_distance.items()}
-        return row | shares | {"limit_met": True}
+        compared = {name: getattr(outcome.comparison, name) for name in _COMPARED if outcome.comparison}
+        return row | shares | compared | {"limit_met": True}
     if isinstance(outcome, LimitError):  # which says nothing of α
         return row | {"alpha_met": False, "limit_met": False}
     return row | {"alpha_met": False, "alpha_feasible": False if outcome.is_proven else None}

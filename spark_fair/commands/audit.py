@@ -1,13 +1,11 @@
 """`spark-fair audit`: its flags and its closing lines."""
 
-from decimal import ROUND_CEILING, ROUND_FLOOR
 from typing import Any
 
 import click
 
 from spark_fair.commands import options
-from spark_fair.report.verdict import dropped_lines, outlier_lines, within_lines
-from spark_fair.report.wording import Summary, counted, figure, length, row_name
+from spark_fair.report.verdict import audit_verdict
 from spark_fair.runs.run import Run
 
 
@@ -18,10 +16,12 @@ from spark_fair.runs.run import Run
 @options.column_options
 @options.site_options
 @options.share_options
+@options.plan_options
 @click.option("--k", type=int, help="A fair radius holds 1/k of the weight.  [default: the number of centers]")
 @options.setting_options("audit", but=("k",))
 @options.input_options
 @options.output_options
+@options.export_option
 @options.label_options
 @click.option("--radius-column", default="fair_radius", show_default=True, metavar="NAME", help="Name to write.")
 @click.option("--ratio-column", default="ratio", show_default=True, metavar="NAME", help="Name to write.")
@@ -40,27 +40,4 @@ def command(run: Run, /, **values: Any) -> None:
     from spark_fair.commands.folders.audit import audit_to_folder
 
     outcome = audit_to_folder(run, values, request, engine)
-    run.finish([*_verdict(outcome.summary), outcome.line], output=str(outcome.place), summary=outcome.summary)
-
-
-def _verdict(summary: Summary) -> list[str]:
-    accuracy = summary["accuracy"]
-    whole = summary["settings"]["weight"] or "rows"
-    shares = ", ".join(f"{figure(100 * share, ROUND_FLOOR)}% within {n}" for n, share in summary["within"].items())
-    lines = [
-        f"{counted(summary['centers'], 'center')} audited on {counted(summary['rows'], 'row')}, "
-        f"with fair radii for k = {summary['k']:,}.",
-        *dropped_lines(summary),
-        f"Cost: {length(summary['cost'], summary, ROUND_CEILING)} (exact).",
-        f"Mean distance: {length(summary['mean_distance'], summary, ROUND_CEILING)} (exact).",
-        f"Fairness: {figure(summary['fairness'], ROUND_CEILING)} ({accuracy['fairness']}).",
-        f"Share of {whole}, by fair radii to a center: {shares} ({accuracy['within']}).",
-        *outlier_lines(summary),
-        *within_lines(summary),
-    ]
-    return lines + [
-        f"Served worst: {row_name(row)}, at {length(row['distance'], summary)} "
-        f"against a fair radius of {length(row['fair_radius'], summary)} (exact)."
-        for row in summary["worst_rows"][:1]
-        if row["distance"] != 0
-    ]
+    run.finish([*audit_verdict(outcome.summary), outcome.line], output=str(outcome.place), summary=outcome.summary)

@@ -16,11 +16,13 @@ from spark_fair.runs.run import Run
 @click.option("--fixed-centers", metavar="FILE", help="Existing sites that must stay. They count toward k.")
 @options.site_options
 @options.share_options
+@options.plan_options
 @click.option("--previous", metavar="DIR", help="An earlier run, or a folder of dated runs, whose centers to keep.")
 @click.option("--previous-as-sites", is_flag=True, help="Let a center stay though the row at its place is gone.")
 @options.gate_options("fit")
 @options.input_options
 @options.output_options
+@options.export_option
 @options.table_option
 @options.label_options
 @options.run_options

@@ -8,25 +8,24 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from datetime import date, datetime
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pyarrow as pa
 
 from spark_fair.api.arguments import job_from
+from spark_fair.api.figures import settings_of
 from spark_fair.api.fitting import fit, warn_caller
 from spark_fair.api.job import Job
-from spark_fair.api.request import request_of
+from spark_fair.api.request import formats_of, request_of
 from spark_fair.commands.folders.course import publish
 from spark_fair.commands.folders.fit import fill_fit, recorded_for_fit
 from spark_fair.commands.folders.inputs import unwanted_columns
-from spark_fair.commands.folders.summary import digest_of_points, settings_of
+from spark_fair.commands.folders.summary import digest_of_points
 from spark_fair.core.model import Model
 from spark_fair.core.settings import Settings
-from spark_fair.engines.adapters import adapter_of
-from spark_fair.engines.spark.session import get_session
 from spark_fair.errors import InputError
 from spark_fair.kernels.hashing import row_hashes
-from spark_fair.runs.context import Context
+from spark_fair.runs.context import CallersContext
 from spark_fair.runs.destination import FRAME
 from spark_fair.runs.gates import check_gates, raise_if_rejected
 from spark_fair.runs.values import today
@@ -34,9 +33,6 @@ from spark_fair.storage.model_format import read_model
 from spark_fair.storage.summary_format import as_json
 from spark_fair.tables.frames.failures import translate_errors
 from spark_fair.tables.values import ids
-
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +56,7 @@ def run(
     previous: str | os.PathLike[str] | None = None,
     table: str | os.PathLike[str] | None = None,
     keep_columns: Sequence[str] | str | None = None,
+    export: Sequence[str] | str | None = None,
     max_cost: float | None = None,
     max_fairness: float | None = None,
     min_rows: int | None = None,
@@ -86,16 +83,19 @@ def run(
     given = {**of_fit.arguments, **given}
     values: dict[str, Any] = given | {name: _path(given[name], name) for name in ("output", "previous", "table")}
     values |= {"run_date": _day(run_date), "has_run_date": run_date is not None, "keep_columns": _listed(keep_columns)}
+    values["export"] = formats_of(export)
     request = request_of("fit", given)
     check_gates("fit", values)
     job, _ = job_from(request, given)
     if job.inputs.table.is_spark:
-        job.inputs.table.without(unwanted_columns(job.inputs.table, values["keep_columns"])).check_writable()
-    context = _CallersContext(job)
+        job.inputs.table.without(unwanted_columns(job, values["keep_columns"])).check_writable()
+    context = CallersContext(job.stages, job.inputs.table.native().sparkSession if job.inputs.table.is_spark else None)
     with translate_errors(), job.inputs.table.cached():
         settings = settings_of(request, None) | {"metric": job.settings.metric, "weight": job.inputs.columns.weight}
         for name, listed in (("sites", job.siting.sites), ("fixed_centers", job.siting.fixed)):
             settings[f"{name}_digest"] = digest_of_points(listed.points) if listed else None
+        if given["compare"] is not None and job.siting.today:
+            settings["compare_digest"] = digest_of_points(job.siting.today.points)
         record = {
             "command": "fit",
             "run_date": values["run_date"].isoformat(),
@@ -113,26 +113,6 @@ def run(
     warn_caller(outcome.summary["warnings"])
     raise_if_rejected(outcome.summary)
     return RunResult(str(outcome.place), outcome.was_done, outcome.summary, read_model(outcome.place))
-
-
-class _CallersContext(Context):
-    """The session of the caller's frame, or else the running one. Logging and signals are left to the caller."""
-
-    def __init__(self, job: Job) -> None:
-        super().__init__(job.stages)
-        table = job.inputs.table
-        self._session = table.native().sparkSession if table.is_spark else None
-
-    def session(self) -> SparkSession:
-        self._session = self._session or get_session()
-        return self._session
-
-    @property
-    def application_id(self) -> str | None:
-        return None if self._session is None else adapter_of(self._session).application_id
-
-    def warn(self, message: str) -> None:
-        """Do nothing, since `run` issues the summary's warnings at its end."""
 
 
 def _digest(job: Job) -> str:

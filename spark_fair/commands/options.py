@@ -14,7 +14,7 @@ import click
 from click.core import ParameterSource
 
 from spark_fair.api.coordinates import ALIASES
-from spark_fair.api.request import Request, request_of
+from spark_fair.api.request import Request, formats_of, request_of
 from spark_fair.core.settings import AUTO, DECLARED, taken_by
 from spark_fair.runs.config import CommaList, load_config
 from spark_fair.runs.gates import check_gates, gates_of
@@ -141,6 +141,16 @@ share_options = _group(
     click.option("--group", metavar="COLUMN", help="Also give the figures for each value of this column."),
 )
 
+plan_options = _group(
+    click.option(
+        "--compare", metavar="FILE", help="Today's centers, for a before and after.  [default: the fixed ones]"
+    ),
+    click.option("--unit", metavar="WORD", help="Label for distances, such as minutes. It converts nothing."),
+)
+export_option = click.option(
+    "--export", type=CommaList(), metavar="csv,xlsx,gpkg", help="Also write the plan for Excel or QGIS."
+)
+
 label_options = _group(
     click.option("--cluster-column", default="cluster", show_default=True, metavar="NAME", help="Name to write."),
     click.option("--distance-column", default="distance", show_default=True, metavar="NAME", help="Name to write."),
@@ -218,6 +228,8 @@ def begin(command: str, run: Run, values: dict[str, Any]) -> tuple[Request, str]
     """Check the flags, and then choose the engine, which may start Spark. Adds `has_run_date` to the values."""
     request = request_from(command, values)
     check_gates(command, values)
+    if "export" in values:
+        values["export"] = formats_of(values["export"])
     source = click.get_current_context().get_parameter_source("run_date")
     values["has_run_date"] = source in (ParameterSource.COMMANDLINE, ParameterSource.DEFAULT_MAP)
     run.spark.name_after(str(dated(values, "output")))

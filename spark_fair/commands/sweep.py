@@ -18,6 +18,7 @@ from spark_fair.runs.run import Run
 @click.option("--fixed-centers", metavar="FILE", help="Existing sites that must stay. They count toward each k.")
 @options.site_options
 @options.within_option
+@options.plan_options
 @options.input_options
 @options.output_options
 @options.run_options

@@ -28,6 +28,11 @@ class Progress:
     alpha_met: bool
     bound: float | None
 
+    def in_words(self) -> str:
+        """Describe the search's own figures, which are not yet checked on all rows."""
+        text = f"longest distance {self.cost:.4g}{'' if self.alpha_met else ' (alpha not met)'}"
+        return text if self.bound is None else f"{text}, bound {self.bound:.4g}"
+
 
 class Stages:
     """Records the stages of one run, and tells `on_start` the name of each as it begins, and `on_progress` how

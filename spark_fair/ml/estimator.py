@@ -3,25 +3,31 @@
 from __future__ import annotations
 
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pyspark import ml
 from pyspark.ml.util import DefaultParamsReadable, DefaultParamsWritable, MLReadable, MLReader, MLWritable, MLWriter
 from pyspark.sql import DataFrame
 
-from spark_fair.api.centers import check_coordinates, check_kind
-from spark_fair.api.fitting import fit
+from spark_fair.api.fitting import fit, missed_alpha_warning
 from spark_fair.api.inputs import check_axis_order
+from spark_fair.api.places.centers import check_coordinates, check_kind
 from spark_fair.core.model import Model
 from spark_fair.core.settings import AUTO, DECLARED, Columns
 from spark_fair.core.spelling import PARAMS, spelled_as
-from spark_fair.errors import InputError, SparkFairWarning
+from spark_fair.errors import InputError, MissingInputError, SparkFairWarning
 from spark_fair.ml.params import KMEANS_ONLY, SETTINGS, FairKCenterParams, add_setters, own_params
-from spark_fair.ml.persistence import ModelReader, ModelWriter, ParamsReader, ParamsWriter
+from spark_fair.ml.persistence import ModelReader, ModelWriter, ParamsReader, ParamsWriter, read_saved
 from spark_fair.ml.summary import FairKCenterSummary
-from spark_fair.pipeline.labelling import check_free, label
+from spark_fair.pipeline.applying.labelling import check_free, label
+from spark_fair.storage.model_format import model_from_json
 from spark_fair.tables.frames.wrapping import as_table
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+    from spark_fair.ml.keywords import EstimatorParams
 
 
 class FairKCenter(ml.Estimator["FairKCenterModel"], FairKCenterParams, DefaultParamsReadable, DefaultParamsWritable):
@@ -39,11 +45,11 @@ class FairKCenter(ml.Estimator["FairKCenterModel"], FairKCenterParams, DefaultPa
 
     __module__ = "spark_fair.ml"
 
-    def __init__(self, **params: Any) -> None:
+    def __init__(self, **params: Unpack[EstimatorParams]) -> None:
         super().__init__()
         self.setParams(**params)
 
-    def setParams(self, **params: Any) -> FairKCenter:
+    def setParams(self, **params: Unpack[EstimatorParams]) -> FairKCenter:  # type: ignore[override]
         """Set params by name, and return this instance. None puts a param back to its default."""
         for name in KMEANS_ONLY:
             if params.get(name) is not None:
@@ -67,7 +73,6 @@ class FairKCenter(ml.Estimator["FairKCenterModel"], FairKCenterParams, DefaultPa
         check_axis_order(_slots(dataset, self.getFeaturesCol()), self._metric())
         if dataset.isStreaming:
             raise InputError("A fit needs all its rows at once. Fit a static DataFrame, then transform the stream.")
-        previous = self.getPrevious()
         weight = self.getWeightCol() if self.isDefined("weightCol") else None
         result = fit(
             dataset,
@@ -77,9 +82,11 @@ class FairKCenter(ml.Estimator["FairKCenterModel"], FairKCenterParams, DefaultPa
             metric=self._metric(),
             sites=self.getSites(),
             fixed_centers=self.getFixedCenters(),
-            previous=FairKCenterModel.read().session(dataset.sparkSession).load(previous).model if previous else None,
+            previous=self._previous_model(dataset),
             **{name: self.getOrDefault(param) for param, name in SETTINGS.items()},
         )
+        if not result.alpha_met:
+            warnings.warn(missed_alpha_warning(result), SparkFairWarning, stacklevel=4)
         model = self._copyValues(FairKCenterModel(result.model))
         if self.getK() == AUTO:
             model._set(k=result.k)
@@ -88,6 +95,19 @@ class FairKCenter(ml.Estimator["FairKCenterModel"], FairKCenterParams, DefaultPa
             result, model.transform(dataset), self.getFeaturesCol(), self.getPredictionCol()
         )
         return model
+
+    def _previous_model(self, dataset: DataFrame) -> Model | None:
+        """Return the model that `previous` holds or names, or None if there is none yet, as on a first night."""
+        previous = self.getPrevious()
+        if not previous:
+            return None
+        if previous.startswith('{"format"'):
+            return model_from_json(previous, "in the param previous")
+        try:
+            return read_saved(previous, dataset.sparkSession)
+        except MissingInputError:
+            warnings.warn(f"{previous} holds no model yet, so this fit starts afresh.", SparkFairWarning, stacklevel=5)
+            return None
 
 
 add_setters(FairKCenter, [*own_params(), "weightCol"])

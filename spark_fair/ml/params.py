@@ -1,5 +1,6 @@
 """The params of the estimator and its model. Those that are settings derive from their declarations."""
 
+import os
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -7,9 +8,11 @@ from pyspark.ml.param import Param, Params, TypeConverters
 from pyspark.ml.param.shared import HasFeaturesCol, HasPredictionCol, HasWeightCol
 
 from spark_fair.api.coordinates import ALIASES
+from spark_fair.api.places.centers import model_of
 from spark_fair.core.settings import AUTO, CHOICES, DECLARED, MAX_SITES, Domain, Settings, taken_by
 from spark_fair.core.spelling import param_name
 from spark_fair.errors import InputError
+from spark_fair.storage.model_format import model_to_json
 
 # The params that are arguments of `spark_fair.fit` as they stand, with their names there.
 SETTINGS = {param_name(name): name for name in taken_by("fit") if name != "metric"}
@@ -57,6 +60,11 @@ def _to_sites(value: Any) -> list[list[float]]:
     return [TypeConverters.toListFloat(site) for site in value]
 
 
+def _to_previous(value: Any) -> str:
+    """Convert a path to text, and a model to its JSON, since Spark saves only plain values of params."""
+    return os.fspath(value) if isinstance(value, str | os.PathLike) else model_to_json(model_of(value))
+
+
 class FairKCenterParams(HasFeaturesCol, HasPredictionCol, HasWeightCol):
     """The params that the estimator and its model share. `docs/settings.md` explains the settings among them."""
 
@@ -65,7 +73,9 @@ class FairKCenterParams(HasFeaturesCol, HasPredictionCol, HasWeightCol):
     fixedCenters = _param("fixedCenters", _to_sites, "Coordinates of sites that must stay. They count toward k.")
     sites = _param("sites", _to_sites, "Coordinates of the places where a center may stand; by default the rows.")
     outlierCol = _param("outlierCol", TypeConverters.toString, "Column that marks the outliers, if there may be any.")
-    previous = _param("previous", TypeConverters.toString, "Path of a saved model whose centers to keep if possible.")
+    previous = _param(
+        "previous", _to_previous, "A model or a pipeline, or its path, whose centers to keep if possible."
+    )
     within = _param("within", _to_distances, "Distances for which to give the share of the weight that is so near.")
 
     def __init__(self) -> None:

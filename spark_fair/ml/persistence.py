@@ -12,7 +12,14 @@ from spark_fair.engines.adapters import adapter_of
 from spark_fair.errors import InputError
 from spark_fair.storage.hadoop_location import HadoopLocation
 from spark_fair.storage.locating import literal, locate
-from spark_fair.storage.model_format import MODEL_FILE, model_from_json, model_to_json, read_model, write_model
+from spark_fair.storage.model_format import (
+    MODEL_FILE,
+    model_from_json,
+    model_to_json,
+    newest_in,
+    read_model,
+    write_model,
+)
 
 
 class ParamsWriter(DefaultParamsWriter):
@@ -88,7 +95,7 @@ class _DriverFolder:
         write_model(model, self._place)
 
     def read_model(self) -> Model:
-        return read_model(self._place)
+        return read_model(newest_in(self._place))
 
 
 class _ServerFolder:
@@ -114,10 +121,21 @@ class _ServerFolder:
         self._session.createDataFrame([(model_to_json(model),)]).coalesce(1).write.text(self._file)
 
     def read_model(self) -> Model:
-        if not _ServerFolder(self._file, self._session).exists():  # it may be a run's folder, or on the client
-            return read_model(locate(self._path, lambda: self._session))
-        lines = self._session.read.text(literal(self._file)).collect()
-        return model_from_json("".join(line[0] for line in lines), self._file)
+        """Read the model that the server finds here or in a stage. Failing that, it is a run's or on the client."""
+        for pattern in (literal(self._file), f"{literal(self._path)}/stages/*/{MODEL_FILE}"):
+            try:
+                lines = self._session.read.text(pattern).collect()
+            except AnalysisException:
+                continue
+            if len(lines) > 1:
+                raise InputError(f"The pipeline in {self._path} holds {len(lines)} models. Name the folder of one.")
+            return model_from_json("".join(line[0] for line in lines), self._file)
+        return read_model(newest_in(locate(self._path, lambda: self._session)))
+
+
+def read_saved(path: str, session: SparkSession) -> Model:
+    """Read the model of a saved stage or pipeline, of a fit's folder, or of the newest run in a folder of runs."""
+    return _folder(path, session).read_model()
 
 
 def _folder(path: str, session: SparkSession) -> _DriverFolder | _ServerFolder:

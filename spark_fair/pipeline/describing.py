@@ -14,10 +14,11 @@ from spark_fair.algorithms.proof.checker import Proof
 from spark_fair.algorithms.proof.objective import ObjectiveProof
 from spark_fair.algorithms.search.k_choice import ChosenK
 from spark_fair.core.model import Model
+from spark_fair.core.served_rows import ServedRows
 from spark_fair.core.settings import Settings
 from spark_fair.pipeline.instance import Instance
 from spark_fair.pipeline.numbering import renumber
-from spark_fair.pipeline.results import FitResult, ServedRows, Survey
+from spark_fair.pipeline.results import FitResult, Survey
 
 
 def describe(

@@ -23,13 +23,14 @@ from spark_fair.core.settings import AUTO, Columns, Settings
 from spark_fair.core.spelling import spelled
 from spark_fair.core.stages import Stages
 from spark_fair.errors import InfeasibleError, InputError
+from spark_fair.pipeline.applying.comparison import Today, compare
+from spark_fair.pipeline.applying.nearest_center import keys_of
 from spark_fair.pipeline.describing import describe, survey_of
 from spark_fair.pipeline.instance import Instance
 from spark_fair.pipeline.loading import Loaded, load
 from spark_fair.pipeline.matrix_instance import MatrixInstance
-from spark_fair.pipeline.nearest_center import keys_of
 from spark_fair.pipeline.point_instance import PointInstance
-from spark_fair.pipeline.results import FitResult, Survey
+from spark_fair.pipeline.results import Baseline, Comparison, FitResult, Survey
 from spark_fair.tables.frames.table import Table
 
 # A sweep's key for one fit: (k, alpha), or (k, alpha, slack) if there are several slacks.
@@ -45,18 +46,23 @@ def fit_table(
     sites: np.ndarray | None = None,
     previous: Model | None = None,
     numbered_like: Model | None = None,
+    today: Today | None = None,
     stages: Stages | None = None,
 ) -> FitResult:
     """Read the table, choose k if that is asked for, solve, and describe the result.
 
     The fit stays near the `previous` model. Without one, it may still take its cluster numbers from `numbered_like`.
+    The centers of `today` do not affect the fit, and are only compared with it.
     """
     _check_fixed(fixed, sites, [settings.k])
     stages = stages or Stages()
     with stages.clock.limited_to(settings.time_limit), load(table, columns, settings, stages) as loaded:
         instances = _Instances(loaded, settings, fixed, sites)
         chosen_k = instances.k_choice().choose(settings.alpha) if settings.k == AUTO else None
-        return _fit(instances, settings, chosen_k, previous, numbered_like)
+        result = _fit(instances, settings, chosen_k, previous, numbered_like)
+        comparisons = _Comparisons(loaded, settings, today)
+        comparisons.add(instances.at(result.k), result.model, result.alpha)
+        return replace(result, comparison=comparisons.totalled().get(result.model))
 
 
 def sweep_table(
@@ -67,6 +73,7 @@ def sweep_table(
     alphas: Sequence[float | str],
     *,
     slacks: Sequence[float] = (0.0,),
+    today: Today | None = None,
     fixed: np.ndarray | None = None,
     sites: np.ndarray | None = None,
     stages: Stages | None = None,
@@ -83,15 +90,25 @@ def sweep_table(
     stages = stages or Stages()
     with stages.clock.limited_to(settings.time_limit), load(table, columns, settings, stages) as loaded:
         instances = _Instances(loaded, settings, fixed, sites)
+        comparisons = _Comparisons(loaded, settings, today)
         for k in ks:
             if k == AUTO:
-                results |= _sweep_chosen_ks(instances, {case: cases[case] for case in cases if case[0] == AUTO})
+                chosen = {case: cases[case] for case in cases if case[0] == AUTO}
+                results |= _sweep_chosen_ks(instances, chosen, comparisons)
                 continue
             forks = {alpha: instances.at(int(k)).fork() for alpha in alphas}
             demands = {alpha: instance.demand for alpha, instance in forks.items()}
             for (alpha, slack), plan in sweep(demands, replace(settings, k=k), slacks).items():
                 case = k, alpha, slack
-                results[case] = plan if isinstance(plan, InfeasibleError) else describe(forks[alpha], plan, cases[case])
+                if isinstance(plan, InfeasibleError):
+                    results[case] = plan
+                else:
+                    results[case] = result = describe(forks[alpha], plan, cases[case])
+                    comparisons.add(forks[alpha], result.model, result.alpha)
+        totalled = comparisons.totalled()
+    for case, outcome in results.items():
+        if isinstance(outcome, FitResult):
+            results[case] = replace(outcome, comparison=totalled.get(outcome.model))
     return {(case if len(slacks) > 1 else case[:2]): results[case] for case in cases}
 
 
@@ -102,6 +119,7 @@ def survey_table(
     centers: np.ndarray,
     *,
     sites: np.ndarray | None = None,
+    today: Today | None = None,
     stages: Stages | None = None,
 ) -> Survey:
     """Measure how well `centers` serve the rows. A fair radius holds 1/k of them, and outliers go to α first."""
@@ -112,7 +130,43 @@ def survey_table(
         with loaded.blocks.stages.stage("fairness"):
             solution = instance.demand.problem.evaluate(no_more, alpha)
             total = totals(instance.demand, no_more, Charge())
-        return survey_of(instance, solution, total, instance.model(instance.fixed, None, solution.outlier_rule))
+        survey = survey_of(instance, solution, total, instance.model(instance.fixed, None, solution.outlier_rule))
+        comparisons = _Comparisons(loaded, settings, today)
+        comparisons.add(instance, survey.model, alpha)
+        return replace(survey, comparison=comparisons.totalled().get(survey.model))
+
+
+class _Comparisons:
+    """Sets plans against today's centers, if there are any. Each is added while its radii are at hand."""
+
+    def __init__(self, loaded: Loaded, settings: Settings, today: Today | None) -> None:
+        self._loaded = loaded
+        self._has_outliers = settings.outliers > 0
+        self._today = today
+        self._baselines: dict[tuple[int, float], Baseline] = {}
+        self._plans: list[tuple[Model, Baseline]] = []
+
+    def add(self, instance: Instance, model: Model, alpha: float) -> None:
+        if self._today is None:
+            return
+        alpha = alpha if self._has_outliers else math.inf  # only the choice of outliers depends on it
+        key = instance.demand.problem.k, alpha
+        if key not in self._baselines:
+            with self._loaded.blocks.stages.stage("compare"):
+                self._baselines[key] = instance.baseline(self._today.centers, alpha)
+        baseline = self._baselines[key]
+        self._plans.append((model, replace(baseline, mapped=instance.mapped(baseline.model))))
+
+    def totalled(self) -> dict[Model, Comparison]:
+        """Go over the table once, and return the comparison of each model that was added."""
+        if self._today is None or not self._plans:
+            return {}
+        loaded = self._loaded
+        with loaded.blocks.stages.stage("compare"):
+            seen = loaded.tally.rows, loaded.tally.fingerprint
+            found = compare(loaded.table, loaded.columns, self._today, self._plans, seen)
+            loaded.blocks.stages.count_pass()
+        return {model: comparison for (model, _), comparison in zip(self._plans, found, strict=True)}
 
 
 class _Instances:
@@ -160,13 +214,16 @@ def _fit(
     return describe(instance, plan, settings, None if earlier is None else earlier.places, chosen_k)
 
 
-def _sweep_chosen_ks(instances: _Instances, cases: dict[Case, Settings]) -> dict[Case, FitResult | InfeasibleError]:
+def _sweep_chosen_ks(
+    instances: _Instances, cases: dict[Case, Settings], comparisons: _Comparisons
+) -> dict[Case, FitResult | InfeasibleError]:
     """Make a fit for each case whose k is "auto". They share the search for the k of an infinite α."""
     choice = instances.k_choice()
     results: dict[Case, FitResult | InfeasibleError] = {}
     for case, settings in cases.items():
         try:
-            results[case] = _fit(instances, settings, choice.choose(settings.alpha))
+            results[case] = result = _fit(instances, settings, choice.choose(settings.alpha))
+            comparisons.add(instances.at(result.k), result.model, result.alpha)
         except InfeasibleError as error:
             results[case] = error
     return results

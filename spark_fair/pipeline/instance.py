@@ -11,10 +11,11 @@ from spark_fair.algorithms.median.demand import Demand
 from spark_fair.algorithms.passes.solution import Solution
 from spark_fair.core.model import Model
 from spark_fair.core.outlier_rule import OutlierRule
+from spark_fair.core.served_rows import ServedRows
 from spark_fair.core.settings import Settings
 from spark_fair.engines.rows import Rows
 from spark_fair.pipeline.loading import Loaded
-from spark_fair.pipeline.results import ServedRows
+from spark_fair.pipeline.results import Baseline
 
 _MAPPED_ROWS = 10_000  # More rows make a fuller map and a larger report, at about 60 bytes each.
 
@@ -70,6 +71,16 @@ class Instance(ABC):
 
         Every call describes the same rows, in the same order.
         """
+
+    def baseline(self, centers: np.ndarray, alpha: float) -> Baseline:
+        """Measure any centers with this instance's radii, though they be no sites. Outliers go to `alpha` first."""
+        solution = self.measure(centers, alpha)
+        model = self.model(centers, None, None)
+        return Baseline(model, solution.cost, solution.fairness)
+
+    @abstractmethod
+    def measure(self, centers: np.ndarray, alpha: float) -> Solution:
+        """Measure these centers alone, without the fixed ones, on all rows."""
 
     @abstractmethod
     def price_list(self, rows: Rows, prices: np.ndarray) -> pd.DataFrame:

@@ -9,21 +9,22 @@ import pandas as pd
 
 from spark_fair.algorithms.matrix.charges import MatrixDemand
 from spark_fair.algorithms.matrix.data import MatrixData, site_masses
-from spark_fair.algorithms.matrix.net import slots_of
+from spark_fair.algorithms.matrix.evaluation import measure
 from spark_fair.algorithms.matrix.problem import MatrixProblem
 from spark_fair.algorithms.paper.fair_sampling import SHOWN_ROWS, draw
 from spark_fair.algorithms.passes.reach import ratios
 from spark_fair.algorithms.passes.seeds import salt_for
+from spark_fair.algorithms.passes.slots import slots_of
 from spark_fair.algorithms.passes.solution import Solution
 from spark_fair.core.model import Model
 from spark_fair.core.outlier_rule import OutlierRule
+from spark_fair.core.served_rows import ServedRows
 from spark_fair.core.settings import Settings
 from spark_fair.engines.rows import Block, Rows
 from spark_fair.kernels.pairs import kept, nearest_open
 from spark_fair.pipeline.instance import Examples, Instance, rows_to_map
 from spark_fair.pipeline.loading import Loaded
 from spark_fair.pipeline.numbering import match_sites
-from spark_fair.pipeline.results import ServedRows
 from spark_fair.storage.centers_file import proof_frame
 from spark_fair.tables.matrix.table import MatrixTable
 
@@ -94,6 +95,9 @@ class MatrixInstance(Instance):
             return None
         slots = slots_of(_numbers(model.centers), self._site_count)
         return self._served(self._data.rows[self._mapped_rows], slots)
+
+    def measure(self, centers: np.ndarray, alpha: float) -> Solution:
+        return measure(self._data.with_centers(_numbers(centers)), np.empty(0, np.int64), alpha)
 
     def price_list(self, rows: Rows, prices: np.ndarray) -> pd.DataFrame:
         name = self.loaded.columns.id

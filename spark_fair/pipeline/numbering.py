@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spark_fair.algorithms.matrix.net import slots_of
+from spark_fair.algorithms.passes.slots import slots_of
 from spark_fair.engines.rows import Rows
 from spark_fair.kernels.leaves import leaves_of
 from spark_fair.kernels.nearest import nearest

@@ -11,11 +11,14 @@ from spark_fair.algorithms.paper.choice import prepare
 from spark_fair.algorithms.passes.reach import ratios
 from spark_fair.algorithms.passes.solution import Solution
 from spark_fair.algorithms.points.charges import PointDemand
+from spark_fair.algorithms.points.evaluation import measure
+from spark_fair.algorithms.points.outliers import measure_with_outliers
 from spark_fair.algorithms.points.problem import PointProblem
 from spark_fair.algorithms.radii.sites import Sites
 from spark_fair.algorithms.radii.source import Source, most_driver_rows
 from spark_fair.core.model import Model
 from spark_fair.core.outlier_rule import OutlierRule
+from spark_fair.core.served_rows import ServedRows
 from spark_fair.core.settings import Settings
 from spark_fair.engines.rows import Rows
 from spark_fair.errors import InputError
@@ -23,7 +26,6 @@ from spark_fair.pipeline.cautions import cautions, doubts
 from spark_fair.pipeline.instance import Examples, Instance, rows_to_map
 from spark_fair.pipeline.loading import Loaded
 from spark_fair.pipeline.numbering import match_points
-from spark_fair.pipeline.results import ServedRows
 from spark_fair.storage.centers_file import proof_frame
 
 
@@ -88,6 +90,10 @@ class PointInstance(Instance):
         if self._mapped_rows is None:
             self._mapped_rows = rows_to_map(self._working.hashes)
         return self._served(self._with_likely_radii(self._mapped_rows), model)
+
+    def measure(self, centers: np.ndarray, alpha: float) -> Solution:
+        data = self._prepared.data.with_centers(self._geometry.embed(self._checked(centers, "centers to compare")))
+        return (measure if data.allowance is None else measure_with_outliers)(data, np.empty(0, np.int64), alpha)
 
     def price_list(self, rows: Rows, prices: np.ndarray) -> pd.DataFrame:
         return proof_frame(rows.raw.astype(np.float64), self.loaded.columns.features, rows.weight, prices)

@@ -9,25 +9,10 @@ import pandas as pd
 
 from spark_fair.algorithms.outcome import Alternative
 from spark_fair.core.model import Model
+from spark_fair.core.served_rows import ServedRows
 from spark_fair.core.settings import Settings
 from spark_fair.core.stages import Progress, Stage
-
-
-@dataclass(frozen=True, eq=False)
-class ServedRows:
-    """A few distinct rows, and how the centers serve them. `points` is (m, d) in the input's units; the rest (m,).
-
-    Under a table of distances the rows have `ids`, and `points` are their coordinates, or else their numbers if they
-    have no id column, or else empty.
-    """
-
-    points: np.ndarray
-    weight: np.ndarray
-    cluster: np.ndarray
-    distance: np.ndarray
-    radius: np.ndarray
-    ratio: np.ndarray
-    ids: tuple[str, ...] | None = None
+from spark_fair.report.presentation import Presentation, Presented
 
 
 @dataclass(frozen=True)
@@ -56,6 +41,45 @@ class Changes:
 
 
 @dataclass(frozen=True, eq=False)
+class Baseline:
+    """Today's centers as a `model`, measured with the fair radii of a plan. `mapped` holds the rows of its map."""
+
+    model: Model
+    cost: float
+    fairness: float
+    mapped: ServedRows | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """A plan against today's centers. `cost`, `mean_distance`, `fairness` and `within_distance` are today's.
+
+    `better_weight` is nearer to a center under the plan and `worse_weight` farther, by up to `largest_increase`.
+    `changes` is the table of `changes.csv`. `losers` lists the rows whose distance grows most, and `groups` holds the
+    columns that `groups.csv` gains.
+
+    `clusters` gives each of today's centers its cluster in the plan, or -1 if it is closed. `weights_before` is what
+    each of them serves today, and `weights_after` what each cluster of the plan serves.
+    """
+
+    cost: float
+    mean_distance: float | None
+    fairness: float
+    within_distance: dict[float, float]
+    better_weight: float
+    worse_weight: float
+    largest_increase: float
+    total_weight: float = field(repr=False)
+    today: Baseline = field(repr=False)
+    clusters: np.ndarray = field(repr=False)
+    weights_before: np.ndarray = field(repr=False)
+    weights_after: np.ndarray = field(repr=False)
+    losers: list[dict[str, Any]] = field(repr=False)
+    groups: pd.DataFrame | None = field(repr=False)
+    changes: pd.DataFrame | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True, eq=False)
 class Survey:
     """How given centers serve the data. The fields mean what those of `FitResult` do.
 
@@ -79,10 +103,11 @@ class Survey:
     warnings: tuple[str, ...]
     mean_distance: float | None = None
     mapped: ServedRows | None = None
+    comparison: Comparison | None = None
 
 
-@dataclass(frozen=True, eq=False)
-class FitResult:
+@dataclass(frozen=True, eq=False, repr=False)
+class FitResult(Presented):
     """Centers, and what is proven about them. `docs/outputs.md` defines each figure.
 
     `worst` holds the rows of highest ratio that were found, worst first, with exact radii. `farthest` holds the rows
@@ -97,11 +122,11 @@ class FitResult:
     nearest to each center. `unreachable_weight` is that of the rows that reach no site, which the mean leaves out.
     Under k="auto", `k_without_alpha` is the number of centers that would do at an infinite α. With previous centers,
     `fresh_mean_distance` is the mean of a fit that ignores them. `time_limit_reached` says that the clock cut the
-    search or the proof short.
+    search or the proof short. `comparison` sets the plan against today's centers, if there are any.
     """
 
-    model: Model = field(repr=False)
-    settings: Settings = field(repr=False)
+    model: Model
+    settings: Settings
     rows: int
     algorithm: str
     cost: float
@@ -111,43 +136,48 @@ class FitResult:
     alpha_feasible: bool | None
     cost_lower_bound: float | None
     min_alpha_lower_bound: float | None
-    fixed_clusters: tuple[int, ...] = field(repr=False)
-    changes: Changes | None = field(repr=False)
-    dropped: dict[str, int] = field(repr=False)
-    warnings: tuple[str, ...] = field(repr=False)
-    worst: ServedRows = field(repr=False)
-    farthest: ServedRows = field(repr=False)
-    sample: ServedRows = field(repr=False)
-    stages: dict[str, Stage] = field(repr=False)
-    fingerprint: int = field(repr=False)
+    fixed_clusters: tuple[int, ...]
+    changes: Changes | None
+    dropped: dict[str, int]
+    warnings: tuple[str, ...]
+    worst: ServedRows
+    farthest: ServedRows
+    sample: ServedRows
+    stages: dict[str, Stage]
+    fingerprint: int
     optimal: bool = False
-    proof: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
-    min_alpha_proof: pd.DataFrame | None = field(default=None, repr=False)
-    trace: tuple[Progress, ...] = field(default=(), repr=False)
-    alternative: Alternative | None = field(default=None, repr=False)
-    center_ids: tuple[str | None, ...] | None = field(default=None, repr=False)
-    center_indices: np.ndarray | None = field(default=None, repr=False)
-    outliers: Outliers | None = field(default=None, repr=False)
-    within_distance: dict[float, float] = field(default_factory=dict, repr=False)
-    groups: pd.DataFrame | None = field(default=None, repr=False)
+    proof: pd.DataFrame = field(default_factory=pd.DataFrame)
+    min_alpha_proof: pd.DataFrame | None = None
+    trace: tuple[Progress, ...] = ()
+    alternative: Alternative | None = None
+    center_ids: tuple[str | None, ...] | None = None
+    center_indices: np.ndarray | None = None
+    outliers: Outliers | None = None
+    within_distance: dict[float, float] = field(default_factory=dict)
+    groups: pd.DataFrame | None = None
     mean_distance: float | None = None
     objective: str = "worst"
     objective_value: float | None = None
     objective_bound: float | None = None
-    objective_optimal: bool = field(default=False, repr=False)
-    objective_proof: pd.DataFrame | None = field(default=None, repr=False)
-    slack: float = field(default=0.0, repr=False)
-    cost_before_slack: float | None = field(default=None, repr=False)
-    limit: float | None = field(default=None, repr=False)
-    k_lower_bound: int | None = field(default=None, repr=False)
-    k_proof: pd.DataFrame | None = field(default=None, repr=False)
-    k_without_alpha: int | None = field(default=None, repr=False)
-    fresh_mean_distance: float | None = field(default=None, repr=False)
-    unreachable_weight: float = field(default=0.0, repr=False)
-    total_weight: float = field(default=0.0, repr=False)
-    center_weights: np.ndarray | None = field(default=None, repr=False)
-    time_limit_reached: bool = field(default=False, repr=False)
-    mapped: ServedRows | None = field(default=None, repr=False)
+    objective_optimal: bool = False
+    objective_proof: pd.DataFrame | None = None
+    slack: float = 0.0
+    cost_before_slack: float | None = None
+    limit: float | None = None
+    k_lower_bound: int | None = None
+    k_proof: pd.DataFrame | None = None
+    k_without_alpha: int | None = None
+    fresh_mean_distance: float | None = None
+    unreachable_weight: float = 0.0
+    total_weight: float = 0.0
+    center_weights: np.ndarray | None = None
+    time_limit_reached: bool = False
+    mapped: ServedRows | None = None
+    comparison: Comparison | None = None
+    _presentation: Presentation | None = None
+
+    def __repr__(self) -> str:
+        return self._described("k", "alpha", "alpha_met", "cost", "cost_lower_bound", "mean_distance", "fairness")
 
     @property
     def k(self) -> int:

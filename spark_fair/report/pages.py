@@ -3,86 +3,36 @@
 A page is made from the run's summary and a bounded sample, so its size does not grow with the data.
 """
 
-from __future__ import annotations
-
 import math
+import re
 from collections.abc import Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
 
 import jinja2
 import numpy as np
 
-from spark_fair.report import goals, service_charts, sweep_charts, sweep_verdict, verdict, wording
-from spark_fair.report.drawing import house_style, shortened
-from spark_fair.report.projection import choose_view
-from spark_fair.report.scene import Scene
-from spark_fair.report.trace_chart import trace_chart
+from spark_fair.report import comparison, goals, remarks, sweep_verdict, verdict, wording
+from spark_fair.report.charts import service_charts, still_map, sweep_charts
+from spark_fair.report.charts.drawing import house_style, shortened
+from spark_fair.report.charts.projection import choose_view
+from spark_fair.report.charts.trace_chart import trace_chart
+from spark_fair.report.maps.ground import Ground
+from spark_fair.report.maps.live_map import STREET_MAP, live_map
+from spark_fair.report.scene import CLOSED, KEPT, OPENED, Scene
 from spark_fair.report.wording import Summary
-
-if TYPE_CHECKING:
-    from spark_fair.pipeline.results import FitResult, Survey
 
 _TABLE_ROWS = 500
 _COORDINATES = 4
+_PATH_SETTINGS = ("sites", "distances", "fixed_centers", "compare", "centers", "previous")
+_FOLDERS = re.compile(r"(?<![^\s(])(?:\w+:)?[/\\]\S*[/\\](?=[^\s/\\])")  # of an absolute path or a URI
 
 
-def render_fit(summary: Summary, result: FitResult, scene: Scene) -> str:
+def render(summary: Summary, scene: Scene | None = None) -> str:
+    """Make the page of a run. Only a sweep has no `scene`."""
     with house_style():
-        trace = trace_chart(summary)
-    service = _service(result, summary, scene, summary["alpha"] or 1.0)
-    return _page("fit.html", summary, trace=trace, has_k_proof=result.k_proof is not None, **service)
-
-
-def render_audit(summary: Summary, survey: Survey, scene: Scene) -> str:
-    return _page("audit.html", summary, **_service(survey, summary, scene, 1.0))
-
-
-def render_sweep(summary: Summary) -> str:
-    with house_style():
-        charts = {
-            "mean_against_longest": sweep_charts.mean_against_longest(summary),
-            "trade_off": sweep_charts.trade_off(summary),
-            "by_count": sweep_charts.by_count(summary),
-        }
-    return _page(
-        "sweep.html",
-        summary,
-        best_shares=sweep_verdict.best_share_lines(summary),
-        has_several_slacks=sweep_verdict.has_several_slacks(summary),
-        **charts,
-    )
-
-
-def _service(found: FitResult | Survey, summary: Summary, scene: Scene, target: float) -> dict[str, Any]:
-    """What the pages of fit and audit share. Ratios are coloured against `target`."""
-    model = found.model
-    centers = scene.centers
-    placed = found.sample.points[np.isfinite(found.sample.points).all(axis=1)]
-    view = choose_view(model, placed) if scene.have_places and len(placed) else None
-    width = model.centers.shape[1] if model.has_coordinates else 0
-    with house_style():
-        charts = {
-            "map": view and service_charts.service_map(found, summary, scene, view, target),
-            "spread": service_charts.spreads(found, summary, target),
-        }
-    names = centers.columns[1:-3]  # the id, if there is one, and the coordinates
-    shown = names[: len(names) - width + min(width, _COORDINATES)]
-    return charts | {
-        "view": view,
-        "scene": scene,
-        "groups": None if scene.groups is None else scene.groups.head(_TABLE_ROWS).to_dict("records"),
-        "key": service_charts.colour_key(target),
-        "sampled": len(found.sample.points),
-        "id_name": names[0] if len(names) > width else None,
-        "coordinates": list(shown[len(names) - width :]),
-        "width": width,
-        "total_weight": centers["cluster_weight"].sum(),
-        "centers": centers.head(_TABLE_ROWS)[["cluster", *shown, *centers.columns[-3:]]].to_dict("records"),
-    }
-
-
-def _page(template: str, summary: Summary, **content: Any) -> str:
+        content = _sweep_content(summary) if scene is None else _service_content(summary, scene)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
         autoescape=True,
@@ -90,26 +40,124 @@ def _page(template: str, summary: Summary, **content: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters.update(_filters(summary))
-    item = "place" if summary["unit"] == "km" else "row"
-    environment.globals.update(content, summary=summary, settings=summary["settings"], item=item)
-    served = f"{item} but the outliers" if summary["settings"].get("outliers") else item
-    environment.globals.update(served=served, outlier_lines=verdict.outlier_lines(summary))
-    environment.globals.update(goals=goals, objective=goals.Objective(summary))
-    return environment.get_template(template).render()
+    settings = summary["settings"]
+    item = "place" if content["live"] or settings.get("metric") == "haversine" else "row"
+    environment.globals.update(
+        content,
+        summary=summary,
+        settings=settings,
+        item=item,
+        served=f"{item} but the outliers" if settings.get("outliers") else item,
+        objective=goals.Objective(summary),
+        goals=goals,
+        comparison=comparison,
+        remarks=remarks,
+        sweep_verdict=sweep_verdict,
+        verdict=verdict,
+    )
+    return environment.get_template(f"{summary['command']}.html").render()
+
+
+def _sweep_content(summary: Summary) -> dict[str, Any]:
+    return {
+        "live": None,
+        "mean_against_longest": sweep_charts.mean_against_longest(summary),
+        "trade_off": sweep_charts.trade_off(summary),
+        "by_count": sweep_charts.by_count(summary),
+        "has_several_slacks": sweep_verdict.has_several_slacks(summary),
+    }
+
+
+def _service_content(summary: Summary, scene: Scene) -> dict[str, Any]:
+    """Return what the pages of fit and audit share."""
+    target = summary.get("alpha") or 1.0
+    model = scene.model
+    width = model.centers.shape[1] if model.has_coordinates else 0
+    names = model.features if len(model.features) == width else [f"{model.features[0]}_{axis}" for axis in range(width)]
+    return {
+        **_maps(summary, scene, target),
+        "scene": scene,
+        "spread": service_charts.spreads(scene, summary, target),
+        "trace": trace_chart(summary),
+        "groups": None if scene.groups is None else scene.groups.head(_TABLE_ROWS).to_dict("records"),
+        "coordinates": names[:_COORDINATES],
+        "width": width,
+        "centers": [_center(scene, cluster) for cluster in range(len(model.centers))[:_TABLE_ROWS]],
+        "changed": _changed_centers(scene)[:_TABLE_ROWS],
+    }
+
+
+def _maps(summary: Summary, scene: Scene, target: float) -> dict[str, Any]:
+    content: dict[str, Any] = {"live": None, "still": None, "view": None, "key": still_map.key_of(scene, target)}
+    if ground := Ground.of(scene):
+        content["live"] = live_map(summary, scene, ground, target)
+        content["still"] = still_map.on_the_ground(scene, summary, ground, target)
+        content["street_map"] = STREET_MAP
+    elif scene.model.has_coordinates and scene.mapped is None:
+        content["view"] = view = choose_view(scene.model, scene.sample.points)
+        content["still"] = still_map.on_paper(scene, summary, view, target)
+    return content
+
+
+def _center(scene: Scene, cluster: int) -> dict[str, Any]:
+    totals = {name: float(values[cluster]) for name, values in scene.totals.items()}
+    return totals | {
+        "cluster": cluster,
+        "name": scene.centers.names[cluster],
+        "is_fixed": cluster in scene.fixed_clusters,
+        "point": scene.model.centers[cluster, :_COORDINATES].tolist() if scene.model.has_coordinates else [],
+        "share": totals["weight"] / scene.totals["weight"].sum(),
+    }
+
+
+def _changed_centers(scene: Scene) -> list[dict[str, Any]]:
+    """List the opened and the closed centers, and then the kept ones whose catchment changes, the most first."""
+    before = scene.weights_before
+    if scene.today is None or before is None:
+        return []
+    after = scene.totals["weight"]
+    kinds = scene.kinds
+    order = np.argsort(-np.abs(after - before), kind="stable")
+    order = order[(kinds[order] == OPENED) | ~np.isclose(after, before, rtol=1e-9, atol=0)[order]]
+    lines = [(kinds[at], at, scene.centers.names[at], before[at], after[at]) for at in order.tolist()]
+    lines += [(CLOSED, None, scene.today.centers.names[at], scene.today.weights[at], 0.0) for at in scene.closed]
+    lines.sort(key=lambda line: (OPENED, CLOSED, KEPT).index(line[0]))
+    return [dict(zip(("kind", "cluster", "name", "before", "after"), line, strict=True)) for line in lines]
 
 
 def _filters(summary: Summary) -> Mapping[str, Any]:
     """The filters of the templates. What was achieved is rounded up and a lower bound down, so each stays true."""
     return {
-        "figure_up": lambda value: wording.figure(None if value == math.inf else value, ROUND_CEILING),
+        "figure_up": lambda value: wording.figure(_finite(value), ROUND_CEILING),
         "figure_down": lambda value: wording.figure(value, ROUND_FLOOR),
-        "distance": lambda value: wording.length(None if value == math.inf else value, summary),
-        "distance_up": lambda value: wording.length(None if value == math.inf else value, summary, ROUND_CEILING),
+        "distance": lambda value: wording.length(_finite(value), summary),
+        "distance_up": lambda value: wording.length(_finite(value), summary, ROUND_CEILING),
         "distance_down": lambda value: wording.length(value, summary, ROUND_FLOOR),
         "counted": wording.counted,
         "share": lambda value: "–" if math.isnan(value) else wording.percent(value),
-        "amount": lambda value: f"{value:,.0f}" if 1000 <= value < 1e15 else wording.figure(value),
+        "small_share": wording.small_percent,
+        "amount": wording.amount,
         "coordinate": lambda value: "?" if value is None else f"{value:.7g}",
         "short": shortened,
+        "sentence": lambda text: text[0].upper() + text[1:],
+        "file_name": _file_name,
+        "without_folders": partial(_without_folders, summary),
     }
+
+
+def _finite(value: float | None) -> float | None:
+    return value if value is not None and math.isfinite(value) else None
+
+
+def _file_name(path: str) -> str:
+    return re.split(r"[/\\]", path.rstrip("/\\"))[-1]
+
+
+def _without_folders(summary: Summary, text: str) -> str:
+    """Leave only the last part of each path in a message, since a page is passed on to other people."""
+    known = [summary.get("input", {}).get("location"), *map(summary["settings"].get, _PATH_SETTINGS)]
+    for path in sorted(filter(None, known), key=len, reverse=True):
+        text = text.replace(path, _file_name(path)) if len(path) > 1 else text
+    return _FOLDERS.sub("", text)

@@ -2,6 +2,9 @@
 
 from spark_fair.report.wording import Summary
 
+_STALLED = 0.01  # A search that gains less than this share in its second half has stalled.
+_NOTABLE_GAP = 0.05  # A smaller gap to the bound tempts nobody to spend more effort.
+
 
 def has_listed_sites(summary: Summary) -> bool:
     """Tell whether centers could stand only at listed sites. A table of distances lists its sites too."""
@@ -27,6 +30,24 @@ def time_limit_lines(summary: Summary) -> list[str]:
     return [
         f"The run was cut short by {flag}. The figures are true, but a longer run may find a better plan or prove "
         "more, and another run may give another plan."
+    ]
+
+
+def effort_lines(summary: Summary) -> list[str]:
+    """Say so if a gap remains to the bound that more effort is unlikely to close."""
+    trace = [point for point in summary.get("trace", ()) if point["alpha_met"]]
+    cost = summary["cost"]
+    bound = summary["cost_lower_bound"]
+    if summary.get("objective") != "worst" or summary.get("time_limit_reached") or not (trace and cost and bound):
+        return []
+    least = summary["cost_before_slack"] or cost
+    earlier = [point["cost"] for point in trace if 0 < point["effort"] <= trace[-1]["effort"] / 2]
+    has_stalled = bool(earlier) and earlier[-1] <= least * (1 + _STALLED)
+    if not summary["alpha_met"] or not has_stalled or least <= bound * (1 + _NOTABLE_GAP):
+        return []
+    return [
+        "More effort is unlikely to shorten the longest distance: the second half of the search gained under "
+        f"{_STALLED:.0%}. Where rows lie densely, even the best plan is a tenth or more above any such bound."
     ]
 
 

@@ -1,39 +1,81 @@
 """What a page shows of a result beside its summary."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from spark_fair.core.model import Model
+from spark_fair.core.served_rows import ServedRows
 
-class Scene(NamedTuple):
-    """The content of a page. `centers`, `groups` and `changes` are the tables of the CSV files of those names.
+KEPT = "kept"
+OPENED = "opened"
+CLOSED = "closed"
+FIXED = "fixed"
+CENTER = "center"
 
-    Each array of places has a line for each thing, in the input's coordinates, with NaN where they are not known. They
-    mean nothing unless the rows `have_places`. A list of names has the ids of the same things, or is None.
 
-    - `center_places` are the centers, `site_places` the unused sites, and `outlier_places` some outliers.
-    - `center_means` holds the mean distance of each cluster.
-    - `row_names`, `distance_before` and `center_before` belong to the result's `mapped` rows. `center_before` is the
-      line of `changes` that holds a row's nearest center today, or -1.
-    - `most_changed` lists the rows whose distance rises or falls the most. Its columns are `id`, `weight`, `cluster`,
-      `distance`, `distance_before` and `center_before`.
+class Pins(NamedTuple):
+    """Things to draw. `places` are in the input's coordinates, with NaN where they are not known."""
+
+    places: np.ndarray
+    names: Sequence[str | None]
+
+
+class Today(NamedTuple):
+    """Today's `centers`, each with the weight that it serves and its cluster in the plan, or -1 if it is closed.
+
+    `mapped` holds the rows of the plan's map, as these centers serve them.
     """
 
-    centers: Any
-    groups: Any
-    center_places: np.ndarray
-    site_places: np.ndarray
+    centers: Pins
+    clusters: np.ndarray
+    weights: np.ndarray
+    mapped: ServedRows | None
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """The content of the page of a fit or an audit. The rows are those of the result's fields of the same names.
+
+    `totals` has an entry for each cluster under "weight" and, if the rows were labelled, under "rows", "radius" and
+    "mean_distance". `sites` are the unused ones, and `groups` is the table of `groups.csv`. `row_names` belong to the
+    `mapped` rows. No place means anything unless the rows `have_places`.
+    """
+
+    model: Model
+    sample: ServedRows
+    worst: ServedRows
+    farthest: ServedRows
+    mapped: ServedRows | None
+    row_names: Sequence[str | None]
+    centers: Pins
+    totals: dict[str, np.ndarray]
+    fixed_clusters: Sequence[int]
+    sites: Pins
     outlier_places: np.ndarray
     have_places: bool
-    center_means: np.ndarray | None = None
-    center_names: Sequence[str | None] | None = None
-    site_names: Sequence[str | None] | None = None
-    row_names: Sequence[str | None] | None = None
-    changes: Any = None
-    change_places: np.ndarray | None = None
-    change_names: Sequence[str | None] | None = None
-    distance_before: np.ndarray | None = None
-    center_before: np.ndarray | None = None
-    most_changed: Any = None
-    most_changed_places: np.ndarray | None = None
+    groups: Any
+    today: Today | None
+
+    @property
+    def kinds(self) -> np.ndarray:
+        """Each center is KEPT or OPENED or, without centers of today, FIXED or a plain CENTER."""
+        clusters = np.arange(len(self.model.centers))
+        if self.today is None:
+            return np.where(np.isin(clusters, self.fixed_clusters), FIXED, CENTER)
+        return np.where(np.isin(clusters, self.today.clusters), KEPT, OPENED)
+
+    @property
+    def weights_before(self) -> np.ndarray | None:
+        """What each center of the plan serves today, which is 0 for one that is opened."""
+        if self.today is None:
+            return None
+        is_kept = self.today.clusters >= 0
+        return np.bincount(self.today.clusters[is_kept], self.today.weights[is_kept], len(self.model.centers))
+
+    @property
+    def closed(self) -> np.ndarray:
+        """The positions of the closed centers among today's."""
+        return np.empty(0, np.int64) if self.today is None else np.flatnonzero(self.today.clusters < 0)

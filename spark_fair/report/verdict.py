@@ -24,6 +24,11 @@ _ALPHA_OUTLOOK = {
 }
 
 
+def closing_lines(summary: Summary) -> list[str]:
+    """Return the closing lines of a fit or of an audit."""
+    return audit_verdict(summary) if summary["command"] == "audit" else fit_verdict(summary)
+
+
 def fit_verdict(summary: Summary) -> list[str]:
     """One line for each thing that a reader of the result needs to know."""
     centers = counted(summary["centers"], "center")
@@ -43,6 +48,7 @@ def fit_verdict(summary: Summary) -> list[str]:
         *_fairness(summary),
         *remarks.site_lines(summary),
         _cost_bound(summary),
+        *remarks.effort_lines(summary),
         *goals.objective_bound_lines(summary),
         *within_lines(summary),
         *_alternative(summary),

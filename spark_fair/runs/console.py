@@ -82,8 +82,7 @@ class Console(logging.Handler):
 
     def show_progress(self, point: stages.Progress) -> None:
         """Show the search's own figures, which are not yet checked on all rows."""
-        text = f"cost {point.cost:.4g}{'' if point.alpha_met else ' (alpha not met)'}"
-        text += "" if point.bound is None else f", bound {point.bound:.4g}"
+        text = point.in_words()
         if self._progress:
             for task in self._progress.tasks:
                 self._progress.update(task.id, figures=text if task.description == "refine" else "")

@@ -1,14 +1,15 @@
 """Finding another run: the one that a path names, or the nearest good one of a series."""
 
-import csv
-import io
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Any
 
+import pandas as pd
+
 from spark_fair.core.model import Model
 from spark_fair.runs.context import Context
 from spark_fair.runs.destination import Destination
+from spark_fair.storage.centers_file import read_csv
 from spark_fair.storage.dated import LATEST, Series
 from spark_fair.storage.location import Location
 from spark_fair.storage.model_format import MODEL_FILE, holds_model, read_model
@@ -35,11 +36,18 @@ class OtherRun:
         """Return the weight of the rows that were fitted, or None if the run does not tell."""
         if "total_weight" in self.summary:
             return self.summary["total_weight"]
-        centers = self.folder / "centers.csv"  # the summaries of earlier versions have no total
-        if not (self.summary and centers.exists()):
+        centers = self.centers()  # the summaries of earlier versions have no total
+        if centers is None or "cluster_weight" not in centers:
             return None
-        rows = csv.DictReader(io.StringIO(centers.read_bytes().decode("utf-8-sig"), newline=""))
-        return sum(float(row.get("cluster_weight") or 0) for row in rows) or None
+        return float(centers["cluster_weight"].astype(float).sum()) or None
+
+    def centers(self) -> pd.DataFrame | None:
+        """Return the fit's `centers.csv` as text, or None if there is none with a line for each center."""
+        file = self.folder / "centers.csv"
+        if not (self.summary and file.exists()):
+            return None
+        frame = read_csv(file.read_bytes())
+        return frame if len(frame) == len(self.model.centers) else None
 
 
 def find_run(run: Context, path: str, day: date, own: Series | None = None) -> Location | None:
@@ -51,6 +59,12 @@ def find_run(run: Context, path: str, day: date, own: Series | None = None) -> L
     if not isinstance(found, Series):
         return found
     return found.newest(before=day if found is own else min(day, date.max - timedelta(1)) + timedelta(1))
+
+
+def find_fit(run: Context, path: str, day: date) -> Location | None:
+    """Find the folder or the model file of a fit, or return None if `path` names a table of places."""
+    place = find_run(run, path, day)
+    return place if place and (place.is_folder() or place.name == MODEL_FILE) else None
 
 
 def find_previous(run: Context, path: str, day: date, destination: Destination) -> OtherRun | None:

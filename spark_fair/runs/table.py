@@ -27,6 +27,7 @@ from spark_fair.tables.values.names import quoted
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
+_OPTIONAL_COLUMNS = {"distance_before"}  # A table that was made without one goes on without it.
 _NAME_PART = re.compile(r"\w+|`[^`]+`")
 _NAME = re.compile(rf"({_NAME_PART.pattern})(\.({_NAME_PART.pattern})){{0,2}}")
 
@@ -115,7 +116,8 @@ class CatalogTable(DatedTable):
         present = catalog.listColumns(self.name)
         if [column.name.lower() for column in present if column.isPartition] != [DATE_COLUMN]:
             raise OutputError(f"The table {self.name} is not partitioned by {DATE_COLUMN} alone. Name a new table.")
-        if odd := {column.name.lower() for column in present} ^ {DATE_COLUMN, *map(str.lower, columns)}:
+        own = {column.name.lower() for column in present}
+        if odd := (own ^ {DATE_COLUMN, *map(str.lower, columns)}) - (_OPTIONAL_COLUMNS - own):
             raise OutputError(
                 f"The table {self.name} and the assignments have different columns; only one of them has "
                 f"{', '.join(sorted(odd))}. Choose the table's with {spelled('keep_columns')}, or name a new table."

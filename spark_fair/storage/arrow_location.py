@@ -7,7 +7,7 @@ import fnmatch
 import glob
 import os
 import posixpath
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -148,9 +148,10 @@ class ArrowLocation(Location):
         with self.system.open_input_file(self.path) as file:
             return file.read_at(count, offset)
 
-    def write_text(self, text: str) -> None:
+    def write_chunks(self, chunks: Iterable[bytes]) -> None:
         with self.system.open_output_stream(self.path, compression=None) as file:
-            file.write(text.encode(errors="backslashreplace"))
+            for chunk in chunks:
+                file.write(chunk)
 
     def make_folder(self) -> None:
         """Make the folder where folders exist. On S3 Arrow would ask for the bucket, which a role may not see."""

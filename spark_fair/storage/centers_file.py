@@ -1,8 +1,10 @@
 """`centers.csv` and `proof.csv`: tables of places, written so that a spreadsheet shows their text as text."""
 
 import csv
+import io
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,23 +18,43 @@ _FORMULA = r"'*([\t\r\n]|\s*[=+\-@＝＋－＠])"
 _NUMBER = re.compile(r"[-+]?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?")
 
 
-def centers_frame(
-    centers: np.ndarray, columns: Columns, ids: Sequence[str | None], **totals: np.ndarray
+def places_frame(
+    first: Mapping[str, Any], points: np.ndarray, columns: Columns, ids: Sequence[str | None], last: Mapping[str, Any]
 ) -> pd.DataFrame:
-    """Lay out `centers.csv`: `cluster`, the id, the coordinates, and `cluster_<name>` for each of `totals`.
+    """Lay out `centers.csv` or `changes.csv`: the `first` columns, the id, the coordinates, and the `last` columns.
 
     A vector feature `v` becomes `v_0`, `v_1`, ... An input column whose name is taken gets `input_` before it.
     """
-    first = {"cluster": np.arange(len(centers))}
-    last = {f"cluster_{name}": held for name, held in totals.items()}
-    theirs = _coordinates(centers, columns.features)
+    theirs = _coordinates(points, columns.features)
     if columns.id is not None and columns.id not in columns.features:
         theirs.insert(0, (columns.id, pd.Series(ids, dtype=object)))
     return _frame(first, theirs, last)
 
 
+def with_further_columns(centers: pd.DataFrame, ours: Mapping[str, Any], theirs: pd.DataFrame) -> pd.DataFrame:
+    """Add columns of our own to `centers.csv`, and then the user's. Theirs yield only to the columns that are there."""
+    theirs = _frame(dict(centers.items()), list(theirs.items()), {}).iloc[:, len(centers.columns) :]
+    added = {free_name(name, [*centers, *theirs]): values for name, values in ours.items()}
+    return pd.concat([centers, pd.DataFrame(added), theirs], axis=1)
+
+
+def free_name(name: str, taken: Iterable[str]) -> str:
+    """Return the name for a column of ours that must yield to those `taken`: it gets `plan_` before it."""
+    folded = set(map(str.lower, taken))
+    while name.lower() in folded:
+        name = f"plan_{name}"
+    return name
+
+
+def is_our_heading(heading: str) -> bool:
+    """Tell whether a column of a `centers.csv` describes the plan that was written, and not the place."""
+    return (
+        re.fullmatch(r"cluster|(plan_)*fixed|(plan_)*cluster_(rows|weight|radius|mean_distance)", heading) is not None
+    )
+
+
 def proof_frame(points: np.ndarray, features: Sequence[str], weights: np.ndarray, prices: np.ndarray) -> pd.DataFrame:
-    """Lay out `proof.csv`: the coordinates, named as in `centers_frame`, then `weight` and `price`."""
+    """Lay out `proof.csv`: the coordinates, named as in `places_frame`, then `weight` and `price`."""
     return _frame({}, _coordinates(points, features), {"weight": weights, "price": prices})
 
 
@@ -42,16 +64,16 @@ def _coordinates(points: np.ndarray, features: Sequence[str]) -> list[tuple[str,
     return list(zip(names, points.T, strict=True))
 
 
-def _frame(first: dict[str, np.ndarray], theirs: list[tuple[str, object]], last: dict[str, np.ndarray]) -> pd.DataFrame:
+def _frame(first: Mapping[str, Any], theirs: Sequence[tuple[str, object]], last: Mapping[str, Any]) -> pd.DataFrame:
     """Put the user's columns between ours, renaming any whose name is taken."""
     middle = {}
-    taken = {*first, *last}
+    taken = set(map(str.lower, [*first, *last]))
     for name, values in theirs:
         while name.lower() in taken:
             name = f"input_{name}"
         taken.add(name.lower())
         middle[name] = values
-    return pd.DataFrame(first | middle | last)
+    return pd.DataFrame({**first, **middle, **last})
 
 
 def to_csv(frame: pd.DataFrame) -> str:
@@ -67,6 +89,15 @@ def to_csv(frame: pd.DataFrame) -> str:
     return written
 
 
+def read_csv(content: bytes) -> pd.DataFrame:
+    """Read a file that `to_csv` wrote, with every cell as text or None. One that is no CSV file is an empty table."""
+    try:
+        frame = pd.read_csv(io.BytesIO(content), dtype=object, keep_default_na=False, encoding="utf-8-sig")
+    except ValueError:
+        return pd.DataFrame()
+    return frame.where(frame != "", None)
+
+
 def is_centers_file(headings: Sequence[str]) -> bool:
     """Tell whether a table with these headings is laid out as `centers.csv` is."""
     return list(headings[:1]) == ["cluster"]
@@ -77,6 +108,13 @@ def headings_of(name: str) -> list[str]:
     is_taken = name.lower() == "cluster" or name.lower().startswith("cluster_")
     renamed = [f"input_{name}"] if is_taken else []
     return [*renamed, str(_as_text(name))] if name != "cluster" else renamed
+
+
+def guarded(text: pa.Array) -> pa.Array:
+    """Put an apostrophe before each text that a spreadsheet would run, as `to_csv` does."""
+    is_formula = pc.match_substring_regex(text, f"^{_FORMULA}".replace(r"\s", r"[\s\pZ\x0b\x1c-\x1f\x85]"))
+    is_number = pc.match_substring_regex(text, f"^(?:{_NUMBER.pattern})$")
+    return pc.if_else(pc.and_not(is_formula, is_number), pc.utf8_replace_slice(text, 0, 0, "'"), text)
 
 
 def restored(text: pa.Array) -> pa.Array:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -131,10 +131,11 @@ class HadoopLocation(Location):
             stream.close()
 
     @_as_os_error()
-    def write_text(self, text: str) -> None:
+    def write_chunks(self, chunks: Iterable[bytes]) -> None:
         stream = self._system.create(self._path, True)
         try:
-            stream.write(text.encode(errors="backslashreplace"))
+            for chunk in chunks:
+                stream.write(chunk)
         finally:
             stream.close()
 

@@ -11,7 +11,7 @@ import shutil
 import stat
 import uuid
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -101,8 +101,12 @@ class Location(ABC):
         """Read `count` bytes from `offset` on, or fewer at the end of the file."""
 
     @abstractmethod
+    def write_chunks(self, chunks: Iterable[bytes]) -> None:
+        """Write the file from its pieces, making the folders above as needed."""
+
     def write_text(self, text: str) -> None:
         """Write UTF-8, making the folders above as needed."""
+        self.write_chunks([text.encode(errors="backslashreplace")])
 
     @abstractmethod
     def make_folder(self) -> None: ...
@@ -213,9 +217,10 @@ class LocalLocation(Location):
             file.seek(offset)
             return file.read(count)
 
-    def write_text(self, text: str) -> None:
+    def write_chunks(self, chunks: Iterable[bytes]) -> None:
         self.parent.make_folder()
-        self._path.write_bytes(text.encode(errors="backslashreplace"))
+        with self._path.open("wb") as file:
+            file.writelines(chunks)
 
     def make_folder(self) -> None:
         self._path.mkdir(parents=True, exist_ok=True)

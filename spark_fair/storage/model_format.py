@@ -75,13 +75,18 @@ def model_from_json(text: str | bytes, origin: str) -> Model:
 def load_model(path: str | os.PathLike[str]) -> Model:
     """Read a model from an output folder of `spark-fair fit`, from its `model/` folder, or from `save_model`'s.
 
+    The folder of a saved `FairKCenterModel` or `PipelineModel` will do too.
     In a folder of dated runs, it is the model of the newest finished run.
     """
     series = Series.of_output(os.fspath(path), locate)
-    place = series.root if series else locate(path)
-    if series or place.name == LATEST or not holds_model(place):
-        place = (series or Series.at(place)).newest() or place
-    return read_model(place)
+    return read_model((series.newest() or series.root) if series else newest_in(locate(path)))
+
+
+def newest_in(place: Location) -> Location:
+    """Return the newest finished run if `place` is a folder of dated runs, and otherwise the place itself."""
+    if place.name != LATEST and holds_model(place):
+        return place
+    return Series.at(place).newest() or place
 
 
 def save_model(model: Model, path: str | os.PathLike[str]) -> None:
@@ -111,7 +116,16 @@ def read_model(place: Location) -> Model:
 
 def holds_model(place: Location) -> bool:
     """Tell whether `place` is a file, or a folder with something in it that should be or lead to a model."""
-    return place.exists() and (not place.is_folder() or not {MODEL_FILE, "model", SUMMARY}.isdisjoint(place.names()))
+    signs = {MODEL_FILE, "model", SUMMARY, "stages"}
+    return place.exists() and (not place.is_folder() or not signs.isdisjoint(place.names()))
+
+
+def _pipeline_stages(place: Location) -> list[Location]:
+    """List the stages that hold a model, if `place` is a pipeline that Spark has saved. Pipelines may be nested."""
+    stages = [place / "stages" / name for name in (place / "stages").names()]
+    return [
+        found for stage in stages for found in ([stage] if (stage / MODEL_FILE).exists() else _pipeline_stages(stage))
+    ]
 
 
 def _find(place: Location) -> Location:
@@ -119,6 +133,10 @@ def _find(place: Location) -> Location:
         return place
     if (file := place / MODEL_FILE).exists():  # which, saved through Spark Connect, is a folder with one part
         return next((file / name for name in file.names() if name.startswith("part-")), file)
+    if stages := _pipeline_stages(place):
+        if len(stages) > 1:
+            raise InputError(f"The pipeline in {place} holds {len(stages)} models. Name one, such as {stages[0]}.")
+        return _find(stages[0])
     if not (place / "model" / MODEL_FILE).exists():
         raise MissingInputError(
             f"There is no model in {place}. Name the output folder of a fit, its model/ folder, or a folder of runs."

@@ -40,7 +40,7 @@ def in_empty_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def no_report(monkeypatch):
     """Drawing the report would take most of the time of a small run."""
-    monkeypatch.setattr("spark_fair.report.pages.render_fit", lambda *_: "")
+    monkeypatch.setattr("spark_fair.report.pages.render", lambda *_: "")
 
 
 @pytest.fixture

@@ -68,7 +68,7 @@ def test_sampled_figures_are_labelled(audit):
 
 @pytest.mark.parametrize("place", ["fit", "fit/centers.csv", "fit/model/model.json"])
 def test_a_fit_is_audited_to_its_own_figures(audit, cli, place, monkeypatch):
-    monkeypatch.setattr("spark_fair.report.pages.render_fit", lambda *_: "")
+    monkeypatch.setattr("spark_fair.report.pages.render", lambda *_: "")
     cli("fit", "towns.csv", *PLACES, "--k", 5, "--effort", 0, "--output", "fit")
     audit("--centers", place)
     for key in ("k", "cost", "fairness"):

@@ -123,7 +123,7 @@ def test_warnings_reach_the_log_and_the_summary(fit, towns, out):
 
 
 def test_a_report_that_fails_does_not_cost_the_result(fit, out, monkeypatch):
-    monkeypatch.setattr("spark_fair.report.pages.render_fit", lambda *_: 1 / 0)
+    monkeypatch.setattr("spark_fair.report.pages.render", lambda *_: 1 / 0)
     assert "Warning: report.html could not be made: ZeroDivisionError" in fit().err
     assert "report.html" in summary(out)["warnings"][-1]
     assert (out / "_SUCCESS").exists()

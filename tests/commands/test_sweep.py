@@ -17,7 +17,7 @@ FORMAT_1 = Path(__file__).parents[1] / "released" / "format_1" / "sweep"
 
 @pytest.fixture
 def sweep(cli, towns, monkeypatch):
-    monkeypatch.setattr("spark_fair.report.pages.render_sweep", lambda *_: "")
+    monkeypatch.setattr("spark_fair.report.pages.render", lambda *_: "")
 
     def call(*words, status=0):
         grid = ["--k", "6,3", "--alpha", "0.05,1.5,inf", "--effort", 0]

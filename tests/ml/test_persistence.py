@@ -75,7 +75,7 @@ def test_a_model_keeps_its_params_and_is_replaced_only_on_request(model, frame, 
 
 def test_the_estimator_and_the_command_line_read_each_other(model, frame, points, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("spark_fair.report.pages.render_fit", lambda *_: "")
+    monkeypatch.setattr("spark_fair.report.pages.render", lambda *_: "")
     pd.DataFrame(points, columns=NAMES).to_csv("rows.csv", index=False)
     rows = ["rows.csv", "--features", ",".join(NAMES)]
 

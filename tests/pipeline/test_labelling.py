@@ -7,8 +7,8 @@ from spark_fair.core.geometry import Geometry
 from spark_fair.core.model import Model
 from spark_fair.core.settings import Columns
 from spark_fair.errors import InputError
-from spark_fair.pipeline.labelling import label, summarise
-from spark_fair.pipeline.nearest_center import keys_of
+from spark_fair.pipeline.applying.labelling import label, summarise
+from spark_fair.pipeline.applying.nearest_center import keys_of
 from spark_fair.tables.frames.failures import translate_errors
 from spark_fair.tables.frames.wrapping import as_table
 from spark_fair.tables.values.tally import Tally

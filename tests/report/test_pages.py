@@ -117,7 +117,7 @@ def test_a_sweep_shows_each_case_and_each_trade_off(cli, towns):
 
 
 def test_a_result_is_published_even_if_its_page_fails(cli, towns, monkeypatch):
-    monkeypatch.setattr("spark_fair.report.pages.render_sweep", lambda *_: 1 / 0)
+    monkeypatch.setattr("spark_fair.report.pages.render", lambda *_: 1 / 0)
     done = cli("sweep", "towns.csv", *PLACES, "--k", 3, "--effort", 0, "--output", OUT)
     assert "report.html could not be made" in done.err and "ZeroDivisionError" in summary(OUT)["warnings"][-1]
     assert (OUT / "_SUCCESS").exists() and not (OUT / "report.html").exists()

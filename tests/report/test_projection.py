@@ -4,7 +4,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from spark_fair.core.geometry import Geometry
 from spark_fair.core.model import Model
-from spark_fair.report.projection import choose_view
+from spark_fair.report.charts.projection import choose_view
 from tests.api.brute_force import great_circle
 
 RANDOM = np.random.default_rng(0).uniform(-1, 1, (50, 2))

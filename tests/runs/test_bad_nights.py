@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import spark_fair
-from spark_fair.api import previous_sites
+from spark_fair.api.places import previous_sites
 from spark_fair.runs.table import FolderTable
 from spark_fair.storage.location import LocalLocation
 from tests.commands.conftest import centers, contents, summary

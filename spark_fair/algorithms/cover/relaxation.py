@@ -12,7 +12,7 @@ import numpy as np
 
 from spark_fair.algorithms import parameters
 from spark_fair.algorithms.cover.highs import exact_prices
-from spark_fair.algorithms.cover.net import NOTHING, WHOLE, CoverModel, Net, PartialScans, rows_to_add
+from spark_fair.algorithms.cover.net import NOTHING, WHOLE, CoverModel, Net, PartialScans, rows_to_add, spread_evenly
 from spark_fair.algorithms.passes.allowance import carried
 from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.kernels.meetings import Part
@@ -73,7 +73,7 @@ class Relaxation:
         net = self.net
         started = net.work
         self._keep_rows(net.needs_center(goal, self._rows))
-        model = net.model(goal, self._rows, self._sites, NOTHING)
+        model = self._model(goal)
         if proof := self._price_unreachable_rows(model):
             return proof
         self._drop_dominated_sites(model)
@@ -108,6 +108,16 @@ class Relaxation:
 
     def _total(self, rows: np.ndarray, prices: np.ndarray) -> float:
         return prices.sum() - carried(prices, self.net.masses_of(rows))
+
+    def _model(self, goal: Goal) -> CoverModel:
+        """Find which known sites cover which known rows. A row that has none brings its nearest site."""
+        net = self.net
+        model = net.model(goal, self._rows, self._sites, NOTHING)
+        lacking = np.setdiff1d(net.own_site[self._rows[model.rows_without_site()]], self._sites)
+        if not len(lacking):
+            return model
+        self._add_sites(lacking)
+        return net.model(goal, self._rows, self._sites, NOTHING)
 
     def _price_unreachable_rows(self, model: CoverModel) -> Round | None:
         """Price the rows that even their nearest site does not reach. Returns None if they can all be outliers."""
@@ -178,12 +188,19 @@ class Relaxation:
         self._log_shares = self._log_shares[is_kept]
 
     def _add(self, rows: np.ndarray, sites: np.ndarray) -> None:
-        """Add rows and sites. Each row brings its nearest site, or nothing would limit its price."""
+        """Add rows and sites. Each row brings its nearest site, or nothing would limit its price.
+
+        Among many outliers only an even choice of the rows do, since the pairs would grow as the square of the rows.
+        """
         first = parameters.PRICE.faint * parameters.PRICE.depth
         self._rows, firsts = self.net.in_order(np.append(self._rows, rows))
         self._prices = np.append(self._prices, np.full(len(rows), first))[firsts]
         self._smooth_prices = np.append(self._smooth_prices, np.zeros(len(rows)))[firsts]
-        sites = np.append(sites, self.net.own_site[self._rows])
+        most = len(self._rows) if self.net.masses is None else self.net.per_center(parameters.CORE.rows)
+        self._add_sites(np.append(sites, self.net.own_site[spread_evenly(self._rows, most)]))
+
+    def _add_sites(self, sites: np.ndarray) -> None:
+        first = parameters.PRICE.faint * parameters.PRICE.depth
         self._sites, firsts = np.unique(np.append(self._sites, sites), return_index=True)
         self._log_shares = np.append(self._log_shares, np.full(len(sites), math.log(first)))[firsts]
 

@@ -4,39 +4,25 @@ from functools import partial
 
 import numpy as np
 
-from spark_fair.algorithms.matrix.net import slots_of
+from spark_fair.algorithms.matrix.distances import MatrixDistances
 from spark_fair.algorithms.matrix.problem import MatrixProblem
 from spark_fair.algorithms.median.demand import Demand, Shortlisted, Trips
 from spark_fair.algorithms.passes.charge import Charge
 from spark_fair.engines.rows import Block, Rows
-from spark_fair.kernels.median_prices import listed_loads
-from spark_fair.kernels.neighbours import Tariff
 from spark_fair.kernels.pairs import Pairs, holding_radii, nearest_open, owners, transposed, within
 
 
-class MatrixDemand(Demand):
+class MatrixDemand(MatrixDistances, Demand):
+    problem: MatrixProblem
     has_gaps = True
     pair_work = 10.0
     row_work = 30.0
 
     def __init__(self, problem: MatrixProblem) -> None:
+        super().__init__(problem.data, problem.counts)
         self.problem = problem
         self.fixed_count = len(problem.data.fixed)
         self.sample_size = 6 * problem.data.batch
-        self._data = problem.data
-        self._to_fixed = np.empty(0)
-
-    @property
-    def rows(self) -> Rows:
-        return self._data.rows
-
-    @property
-    def site_count(self) -> int:
-        return len(self._data.sites)
-
-    @property
-    def radius_ceilings(self) -> np.ndarray:
-        return self.rows.radius
 
     @property
     def longest(self) -> float:
@@ -44,7 +30,7 @@ class MatrixDemand(Demand):
 
     @property
     def pricing_work(self) -> float:
-        return 4.0 * len(self._data.net().pairs.sites)
+        return 4.0 * len(self.problem.whole_net().pairs.sites)
 
     def add(self, rows: Rows) -> np.ndarray:
         return self._data.add(rows)
@@ -53,10 +39,10 @@ class MatrixDemand(Demand):
         return partial(_trips, self._data.slots(centers))
 
     def row_order(self) -> np.ndarray:
-        return np.argsort(self._data.net().own_site, kind="stable")
+        return np.argsort(self.problem.whole_net().own_site, kind="stable")
 
     def home_rows(self) -> np.ndarray:
-        return np.maximum(nearest_open(self._data.net().by_site, np.arange(len(self.rows)))[0], 0)
+        return np.maximum(nearest_open(self.problem.whole_net().by_site, np.arange(len(self.rows)))[0], 0)
 
     def shortlist_totals(self, centers: np.ndarray, shortlists: np.ndarray, charge: Charge, unit: float) -> Shortlisted:
         """Return the task for a pass. A row that lacks the pair pays as for twice the longest trip."""
@@ -71,20 +57,14 @@ class MatrixDemand(Demand):
     def ranked(self, centers: np.ndarray, rows: np.ndarray, rank: int) -> np.ndarray:
         return holding_radii(self._by_row(centers), np.ones(len(centers)), float(rank))[rows]
 
-    def pairs(self, sites: np.ndarray, rows: np.ndarray, radii: np.ndarray) -> Pairs:
-        near = within(self._data.net().pairs, rows, radii)
-        return transposed(near, slots_of(sites, self.site_count), len(sites))
+    def _pairs_by_row(self) -> Pairs:
+        return self.problem.whole_net().pairs
 
-    def load_ceilings(self, radii: np.ndarray, bids: np.ndarray, tariff: Tariff) -> np.ndarray:
-        return listed_loads(self._data.net().by_site, radii, bids, tariff)
+    def _pairs_by_site(self) -> Pairs:
+        return self.problem.whole_net().by_site
 
     def _by_row(self, centers: np.ndarray) -> Pairs:
-        return transposed(within(self._data.net().by_site, centers), np.arange(len(self.rows)), len(self.rows))
-
-    def to_fixed(self) -> np.ndarray:
-        if len(self._to_fixed) < len(self.rows):
-            self._to_fixed = nearest_open(self.rows.matrix.pairs, self._data.slots(np.empty(0, np.int64)))[1]
-        return self._to_fixed
+        return transposed(within(self.problem.whole_net().by_site, centers), np.arange(len(self.rows)), len(self.rows))
 
 
 def _trips(slots: np.ndarray, block: Block) -> tuple[np.ndarray, np.ndarray]:

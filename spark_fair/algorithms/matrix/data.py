@@ -1,16 +1,17 @@
 """The data under a distance matrix: exact radii for every row, and the rows whose pairs the driver holds."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import add
 
 import numpy as np
 
-from spark_fair.algorithms.matrix.net import MatrixNet, slots_of
 from spark_fair.algorithms.passes.allowance import Allowance
 from spark_fair.algorithms.passes.counts import Counts
 from spark_fair.algorithms.passes.first_rows import first_rows
 from spark_fair.algorithms.passes.reach import needed_weight
+from spark_fair.algorithms.passes.slots import slots_of
 from spark_fair.core.settings import Settings
 from spark_fair.engines.blocks import Blocks
 from spark_fair.engines.local import LocalBlocks
@@ -85,7 +86,6 @@ class MatrixData:
         self.batch = max(min(_PASS_PAIRS // pairs_per_row, size // _PASS_PARTS), least)
         first = first_rows(blocks, counts, size, salt)
         self.rows = first[:0]
-        self._net: MatrixNet | None = None
         self.add(first)
         self.blocks = LocalBlocks([], blocks.stages, [Block(self.rows)]) if self.is_complete else blocks
 
@@ -100,7 +100,6 @@ class MatrixData:
         new = firsts[~np.isin(hashes, self.rows.hashes())]
         if len(new):
             self.rows = Rows.join([self.rows, rows[new]])
-            self._net = None
         known = self.rows.hashes()
         order = np.argsort(known)
         return order[np.searchsorted(known, rows.hashes(), sorter=order)]
@@ -109,15 +108,22 @@ class MatrixData:
         """Return each site's place among the fixed centers followed by `centers`, or -1 if it is not open."""
         return slots_of(np.append(self.fixed, self.sites[centers]), self.site_count)
 
-    def net(self) -> MatrixNet:
-        """Return the net of the rows as they now stand. Only a view of it has radii."""
-        if self._net is None:
-            pairs = self.rows.matrix.pairs
-            places = slots_of(self.sites, self.site_count).astype(np.int32)
-            to_fixed = nearest_open(pairs, slots_of(self.fixed, self.site_count))[1]
-            renumbered = pairs._replace(sites=places[pairs.sites])
-            self._net = MatrixNet(kept(renumbered, renumbered.sites >= 0), max(len(self.sites), 1), to_fixed, self.free)
-        return self._net
+    def open_pairs(self) -> Pairs:
+        """Return the pairs of the driver's rows with the `sites`, which are numbered by their place there."""
+        pairs = self.rows.matrix.pairs
+        places = slots_of(self.sites, self.site_count).astype(np.int32)
+        renumbered = pairs._replace(sites=places[pairs.sites])
+        return kept(renumbered, renumbered.sites >= 0)
+
+    def to_fixed(self) -> np.ndarray:
+        """Return the distance from each of the driver's rows to the nearest fixed center, or infinity."""
+        return nearest_open(self.rows.matrix.pairs, slots_of(self.fixed, self.site_count))[1]
+
+    def with_centers(self, centers: np.ndarray) -> "MatrixData":
+        """Return the same rows and radii, with these numbers of sites in place of the fixed centers, for measuring."""
+        twin = copy(self)
+        twin.fixed = centers
+        return twin
 
 
 def site_masses(blocks: Blocks, counts: Counts, site_count: int) -> np.ndarray:

@@ -14,11 +14,13 @@ from spark_fair.core.outlier_rule import OutlierRule
 from spark_fair.engines.rows import Block, Rows
 
 
-def measure(data: MatrixData, centers: np.ndarray, alpha: float) -> Solution:
-    """Measure centers on all rows. The cost is infinite if a row that is no outlier reaches no center."""
+def measure(data: MatrixData, centers: np.ndarray, alpha: float, outlier_rule: OutlierRule | None = None) -> Solution:
+    """Measure centers on all rows. The cost is infinite if a row that is no outlier reaches no center.
+
+    The outliers are chosen here, unless their rule is given.
+    """
     slots = data.slots(centers)
-    outlier_rule = None
-    if data.allowance is not None:
+    if data.allowance is not None and outlier_rule is None:
         unfair = data.blocks.fold(partial(_unfair, slots, alpha), add).rows
         suspects = Rows(np.ascontiguousarray(unfair.raw[:, :-1]), unfair.weight, unfair.radius)
         serve = partial(served_by, slots)

@@ -4,6 +4,7 @@ import numpy as np
 
 from spark_fair.algorithms.cover.net import CALL_WORK, PAIR_WORK, WHOLE, CoverModel, Net, leaders, undominated
 from spark_fair.algorithms.passes.reach import Goal, ratios
+from spark_fair.algorithms.passes.slots import slots_of
 from spark_fair.kernels.columns import flat_reach
 from spark_fair.kernels.cover import with_rows
 from spark_fair.kernels.meetings import Part
@@ -14,13 +15,6 @@ _READ_WORK = 1.5  # Reading one pair.
 _ITEM_WORK = 10  # The array operations on one row, one site or one pair in reach.
 
 _LONGEST = np.finfo(float).max  # This reach takes in every listed pair, and no missing one.
-
-
-def slots_of(centers: np.ndarray, site_count: int) -> np.ndarray:
-    """Return each site's place among `centers`: the first if it has several, and -1 if it has none."""
-    slots = np.full(site_count, -1)
-    slots[centers[::-1]] = np.arange(len(centers))[::-1]
-    return slots
 
 
 class MatrixNet(Net):

@@ -38,11 +38,19 @@ class MatrixProblem(Problem):
         self.allowance = data.allowance
         self.promise = Promise()
         self.stages = data.blocks.stages
+        self._net: MatrixNet | None = None
+
+    def whole_net(self) -> MatrixNet:
+        """Return the net of the driver's rows as they now stand. Only a view of it has radii."""
+        data = self.data
+        if self._net is None or self._net.row_count < len(data.rows):
+            self._net = MatrixNet(data.open_pairs(), max(len(data.sites), 1), data.to_fixed(), data.free)
+        return self._net
 
     def start(self, alpha: float) -> Start:
         with self.stages.stage("fair center"):
             rows, witnesses, bound = fair_center(self.net(), alpha)
-            centers = padded(self.data, np.unique(self.data.net().own_site[rows[: self.free]]))
+            centers = padded(self.data, self.whole_net(), np.unique(self.whole_net().own_site[rows[: self.free]]))
         with self.stages.stage("prove"):
             priced = self.data.rows[witnesses], np.ones(len(witnesses))
             proof = self.check(Claim(*priced, alpha, bound), self.free)
@@ -53,7 +61,7 @@ class MatrixProblem(Problem):
 
     def start_at(self, places: np.ndarray, goal: Goal) -> tuple[np.ndarray, np.ndarray]:
         in_place = np.flatnonzero(np.isin(self.data.sites, places))
-        return padded(self.data, in_place[: self.free]), in_place
+        return padded(self.data, self.whole_net(), in_place[: self.free]), in_place
 
     def build_net(self, cost: float) -> None:
         """Do nothing more: the rows that the driver took first suit centers of any cost."""
@@ -61,7 +69,7 @@ class MatrixProblem(Problem):
     def net(self, *, for_proof: bool = False) -> MatrixNet:
         rows = self.data.rows
         radii = rows.radius * (1 + 2 * ROUNDING) if for_proof else rows.radius
-        return self.data.net().view(radii, 1.0, self._masses(rows, for_proof))
+        return self.whole_net().view(radii, 1.0, self._masses(rows, for_proof))
 
     @property
     def is_complete(self) -> bool:

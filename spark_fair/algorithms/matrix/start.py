@@ -44,9 +44,9 @@ def fair_center(net: MatrixNet, alpha: float) -> tuple[np.ndarray, np.ndarray, f
     return rows, witnesses, float(costs[failing])
 
 
-def padded(data: MatrixData, centers: np.ndarray) -> np.ndarray:
+def padded(data: MatrixData, net: MatrixNet, centers: np.ndarray) -> np.ndarray:
     """Fill `centers` up to k, each time at the nearest site of the farthest row that would gain, and then at any."""
-    net = data.net().view(data.rows.radius)
+    net = net.view(data.rows.radius)
     count = min(data.free, len(data.sites))
     served = net.served(centers)
     while len(centers) < count:

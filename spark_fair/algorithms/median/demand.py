@@ -34,20 +34,23 @@ class Demand(ABC):
     sample_size: int
 
     @property
+    @abstractmethod
     def counts(self) -> Counts:
-        return self.problem.counts
+        """Return the counts of all rows."""
 
     @property
+    @abstractmethod
     def free(self) -> int:
-        return self.problem.free
+        """Return the number of centers to place."""
 
     @property
+    @abstractmethod
     def has_outliers(self) -> bool:
-        return self.problem.allowance is not None
+        """Return whether some rows may go unserved."""
 
+    @abstractmethod
     def to_fixed(self) -> np.ndarray:
         """Return each row's distance to the nearest fixed center, or infinity."""
-        return self.nearest(np.empty(0, np.int64))[1]
 
     @property
     @abstractmethod

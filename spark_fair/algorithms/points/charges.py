@@ -7,51 +7,30 @@ import numpy as np
 from spark_fair.algorithms.median.demand import Demand, Shortlisted, Trips
 from spark_fair.algorithms.median.parameters import MOST_PRICED_PAIRS, MOST_PRICED_SITES
 from spark_fair.algorithms.passes.charge import Charge
+from spark_fair.algorithms.points.distances import PointDistances
 from spark_fair.algorithms.points.problem import PointProblem
-from spark_fair.algorithms.radii.working_set import WorkingSet
 from spark_fair.engines.rows import Block, Rows
-from spark_fair.engines.threads import in_threads
-from spark_fair.kernels.leaves import Leaves, leaves_of, only
+from spark_fair.kernels.leaves import Leaves
 from spark_fair.kernels.nearest import nearest
-from spark_fair.kernels.neighbours import Tariff, load_ceilings, near_pairs, shortlist_totals
-from spark_fair.kernels.pairs import Pairs, within
+from spark_fair.kernels.neighbours import shortlist_totals
 from spark_fair.kernels.ranks import rank_distances
 from spark_fair.kernels.space import MANHATTAN, PAD, Space
 
 _SAMPLE_ROWS = 60_000  # A sample has this many rows at least.
 _CENTER_ROWS = 200  # At a large k it has this many for each center.
 _MOST_COORDINATES = 3_000_000  # It has no more coordinates than this, nor a tenth as many rows.
-_SITE_LEAF = 32  # This many sites are pruned together.
 
 
-class PointDemand(Demand):
+class PointDemand(PointDistances, Demand):
     has_gaps = False
 
     def __init__(self, problem: PointProblem) -> None:
+        super().__init__(problem.data, problem.counts)
         self.problem = problem
         self.fixed_count = len(problem.data.fixed)
-        self._data = problem.data
-        self._space = self._working.space
-        self._width = self._working.points.shape[1]
         self.pair_work = (25 if self._space.sphere else 10) + self._width
         self.row_work = (100 if self._space.sphere else 10) + 10 * self._width
         self.sample_size = min(max(_SAMPLE_ROWS, _CENTER_ROWS * problem.k), _MOST_COORDINATES // max(self._width, 10))
-
-    @property
-    def rows(self) -> Rows:
-        return self._working.rows
-
-    @property
-    def _working(self) -> WorkingSet:
-        return self._data.working
-
-    @property
-    def site_count(self) -> int:
-        return len(self._data.sites.points)
-
-    @property
-    def radius_ceilings(self) -> np.ndarray:
-        return self._working.high
 
     @property
     def longest(self) -> float:
@@ -99,21 +78,6 @@ class PointDemand(Demand):
         asked = self._grouped(self._working.points, rows)
         opened = self._grouped(self._data.sites.points, centers)
         return rank_distances(self._space, asked, opened, np.ones(len(centers)), np.array([float(rank)])).ravel()
-
-    def pairs(self, sites: np.ndarray, rows: np.ndarray, radii: np.ndarray) -> Pairs:
-        leaves = self._grouped(self._data.sites.points, sites)
-        found = near_pairs(self._space, leaves, self._working.points.take(rows, axis=0), radii)
-        return within(found, np.argsort(leaves.order))
-
-    def load_ceilings(self, radii: np.ndarray, bids: np.ndarray, tariff: Tariff) -> np.ndarray:
-        leaves = self._data.sites.leaves
-        is_early = np.zeros(self.site_count, bool)
-        is_early[leaves.order[: leaves.starts[len(leaves.radii) // 2]]] = True
-        task = partial(load_ceilings, self._space, rows=self._working.points, radii=radii, bids=bids, tariff=tariff)
-        return np.add(*in_threads(task, [only(leaves, is_early), only(leaves, ~is_early)], self._width))
-
-    def _grouped(self, points: np.ndarray, chosen: np.ndarray) -> Leaves:
-        return leaves_of(self._space, points.take(chosen, axis=0), _SITE_LEAF if self._width < 16 else None)
 
 
 def _nearest(space: Space, leaves: Leaves, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,7 +1,7 @@
 """Rows with coordinates and radii for one k, and the loop that lets a scan of the working set speak for all rows."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from operator import add
 
@@ -77,6 +77,10 @@ class PointData:
         shares = [only(leaves, block_of_row == block) for block in np.unique(block_of_row)]
         blocks = [Block.arranged(working.rows, self.geometry, share) for share in shares]
         self.blocks = LocalBlocks([], self.blocks.stages, blocks)
+
+    def with_centers(self, centers: np.ndarray) -> "PointData":
+        """Return the same rows and radii, with these embedded points in place of the fixed centers, for measuring."""
+        return replace(self, fixed=centers)
 
     def opened(self, centers: np.ndarray) -> np.ndarray:
         """Return the embedded points of the fixed centers and then of `centers`."""

@@ -3,12 +3,13 @@
 import operator
 from functools import partial
 
-from spark_fair.api.centers import check_width
+from spark_fair.api.figures import Figures, model_figures, share_figures
+from spark_fair.api.places.centers import check_width
 from spark_fair.api.request import Request
 from spark_fair.commands.folders.assignments import check_shared, write_assignments, write_groups
-from spark_fair.commands.folders.course import Figures, Work, log_warnings, to_folder
-from spark_fair.commands.folders.summary import digest_of_model, model_figures, share_figures
-from spark_fair.pipeline.labelling import Summary, summarise
+from spark_fair.commands.folders.course import Work, log_warnings, to_folder
+from spark_fair.commands.folders.summary import digest_of_model
+from spark_fair.pipeline.applying.labelling import Summary, summarise
 from spark_fair.runs.destination import Outcome
 from spark_fair.runs.earlier import OtherRun, find_run
 from spark_fair.runs.gates import failed_gates, gates_of, row_figures
@@ -57,16 +58,16 @@ def _fill(fitted: OtherRun, work: Work) -> Figures:
     shares = work.job.shares(model, seen)
     groups = shares.groups if shares else None
     write_groups(work, groups)
-    totals = write_assignments(work, model, seen, is_rejected=bool(failed))
+    totals = write_assignments(work, model, seen, is_rejected=bool(failed)).totals
     warnings = [*inputs.table.warnings, *tally.siteless_warnings(), *_distance_warnings(totals, fitted)]
     log_warnings(warnings)
     return {
         "rows": tally.rows,
-        **model_figures(model, inputs),
+        **model_figures(model, work.job),
         "cost": totals.radius.max(),
         "dropped": tally.invalid,
         "unreachable_weight": float(tally.siteless_weight),
-        **share_figures(model, totals, shares.within_distance if shares else {}, groups),
+        **share_figures(model, totals.outliers, shares.within_distance if shares else {}, groups),
         "warnings": warnings,
         "failed_gates": failed,
     }

@@ -1,6 +1,5 @@
 """The course that every command takes: look for a retry, open the files, do the work, and publish the folder."""
 
-import importlib
 import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
@@ -8,8 +7,10 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+from spark_fair.api.figures import Figures
 from spark_fair.api.job import Job
 from spark_fair.api.request import Request
+from spark_fair.commands.exports.formats import check_exports
 from spark_fair.commands.folders.inputs import open_job, unwanted_columns
 from spark_fair.commands.folders.summary import (
     FURTHER_FILES,
@@ -19,6 +20,7 @@ from spark_fair.commands.folders.summary import (
     unpruned_input,
 )
 from spark_fair.core.model import Model
+from spark_fair.report.scene import Scene
 from spark_fair.runs.context import Context
 from spark_fair.runs.destination import Destination, Outcome, open_destination
 from spark_fair.runs.retry import CloserLook
@@ -32,8 +34,6 @@ from spark_fair.storage.summary_format import summary_of
 log = logging.getLogger(__name__)
 
 ASSIGNMENTS = "assignments"
-
-Figures = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,9 @@ class Work:
     @property
     def added_columns(self) -> list[str]:
         """The names of the columns that this run adds to the rows."""
-        return [self.record["settings"][key] for key in self.job.request.new_columns if key in self.record["settings"]]
+        settings = self.record["settings"]
+        added = [settings[key] for key in self.job.request.new_columns if key in settings]
+        return [*added, *filter(None, [self.job.before_column])]
 
     def on(self, job: Job) -> "Work":
         return replace(self, job=job)
@@ -68,12 +70,13 @@ class Work:
             more["warnings"] = [*warnings, *figures["warnings"]]
         return summary_of(self.run.stages, self.record, figures | more)
 
-    def write_report(self, renderer: str, figures: Figures, *content: Any) -> None:
-        """Write the page of the named function of `report.pages`. If that fails, add a warning to `figures`."""
+    def write_report(self, figures: Figures, scene: Scene | None = None) -> None:
+        """Write `report.html`. If that fails, add a warning to `figures`."""
         with self.run.stage("report"):
             try:
-                render = getattr(importlib.import_module("spark_fair.report.pages"), renderer)
-                page = render(self.summary(figures), *content)
+                from spark_fair.report import pages  # which loads Matplotlib
+
+                page = pages.render(self.summary(figures), scene)
             except Exception as error:  # a run may have taken hours, and is whole without its picture
                 log.debug("The report failed here.", exc_info=True)
                 warning = f"report.html could not be made: {error!r}. --verbose shows where."
@@ -97,7 +100,8 @@ def to_folder(
     `model` is as for `job_of`, and `recorded` is what the command adds to the summary's settings.
     """
     record = record_of(run, values, request, model, recorded)
-    read_paths = [dated(values, name) for name in FURTHER_FILES] + [recorded.get("model"), recorded.get("centers")]
+    read_paths = [dated(values, name) for name in FURTHER_FILES]
+    read_paths += [record["settings"].get(name) for name in ("model", "centers", "compare")]
     return publish(run, values, record, read_paths, partial(open_job, run, values, request, engine, model), fill)
 
 
@@ -120,11 +124,13 @@ def publish(
         outcome = destination.finished
         if outcome is None:
             with opened() as job:
-                unwanted = unwanted_columns(job.inputs.table, values.get("keep_columns"))
+                unwanted = unwanted_columns(job, values.get("keep_columns"))
                 work = Work(run, values, job, destination, settled_record(record, job), unwanted)
                 if table:
                     kept = [column for column in job.inputs.table.columns if column not in unwanted]
                     table.check([*kept, *work.added_columns])
+                if formats := values.get("export"):
+                    check_exports(formats, job, job.inputs.table.without(unwanted), work.added_columns)
                 summary = work.summary(fill(work))
             if summary.get("failed_gates"):
                 return destination.reject(summary)

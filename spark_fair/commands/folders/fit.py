@@ -6,21 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from spark_fair.api.centers import check_previous
+from spark_fair.api.figures import Figures, change_figures, fit_figures
 from spark_fair.api.fitting import run_fit
 from spark_fair.api.job import Job
-from spark_fair.api.previous_sites import with_previous_sites
+from spark_fair.api.places.centers import check_previous
+from spark_fair.api.places.previous_sites import with_previous_sites
 from spark_fair.api.request import Request
 from spark_fair.commands.folders.assignments import check_shared
-from spark_fair.commands.folders.course import Figures, Work, to_folder
-from spark_fair.commands.folders.outputs import write_model_and_proofs, write_service
-from spark_fair.commands.folders.summary import change_figures, fit_figures
+from spark_fair.commands.folders.course import Work, to_folder
+from spark_fair.commands.folders.outputs import write_for_readers, write_model_and_proofs, write_service
 from spark_fair.core.model import Model
 from spark_fair.core.spelling import spelled
 from spark_fair.errors import InputError
-from spark_fair.pipeline.nearest_center import keys_of
+from spark_fair.pipeline.applying.nearest_center import keys_of
+from spark_fair.pipeline.applying.row_ids import Names
 from spark_fair.pipeline.results import FitResult
-from spark_fair.pipeline.row_ids import Names
 from spark_fair.runs.destination import Outcome
 from spark_fair.runs.earlier import OtherRun, find_later, find_previous
 from spark_fair.runs.gates import failed_gates, gates_of, row_figures
@@ -36,7 +36,9 @@ def fit_to_folder(run: Run, values: Values, request: Request, engine: str) -> Ou
 
 def recorded_for_fit(values: Values) -> dict[str, Any]:
     """Return what a fit adds to the settings that a retry compares."""
-    return {name: values[name] for name in ("previous", "previous_as_sites", "keep_columns", *gates_of("fit"))}
+    return {
+        name: values[name] for name in ("previous", "previous_as_sites", "keep_columns", "export", *gates_of("fit"))
+    }
 
 
 def fill_fit(work: Work) -> Figures:
@@ -71,16 +73,16 @@ def fill_fit(work: Work) -> Figures:
     )
 
     old_places = previous.model.centers if previous else None
-    figures, scene, names = write_service(
+    service = write_service(
         work, result, result.within_distance, result.groups, is_rejected=bool(failed), also_named=old_places
     )
     with work.run.stage("write"):
         write_model_and_proofs(result, work.draft)
-    figures |= fit_figures(result) | {"changes": None, "failed_gates": failed}
+    figures = service.figures | fit_figures(result) | {"changes": None, "failed_gates": failed}
     if previous and result.changes:
-        vacated = _vacated(work.job, list(result.changes.moved), previous.model, names)
+        vacated = _vacated(work.job, list(result.changes.moved), previous.model, service.names)
         figures["changes"] = change_figures(result.changes, str(previous.place)) | {"vacated": vacated}
-    work.write_report("render_fit", figures, result, scene)
+    write_for_readers(work, figures, service)
     return figures
 
 

@@ -6,16 +6,19 @@ from functools import partial
 
 from spark_fair.api.inputs import Inputs, inputs_of
 from spark_fair.api.job import Job, job_of
+from spark_fair.api.places.centers import centers_of
+from spark_fair.api.places.others import Others
+from spark_fair.api.places.sites import Listed, Siting, read_centers, read_sites
 from spark_fair.api.request import Request
-from spark_fair.api.sites import Siting, read_centers, read_sites
 from spark_fair.core.model import Model
 from spark_fair.errors import InputError
 from spark_fair.readers.source import Source, open_table
-from spark_fair.runs.run import Run
+from spark_fair.runs.context import Context
+from spark_fair.runs.earlier import OtherRun, find_fit
 from spark_fair.runs.values import Values, dated
+from spark_fair.storage.location import Location
 from spark_fair.tables.frames.failures import translate_errors
-from spark_fair.tables.frames.table import Table
-from spark_fair.tables.frames.wrapping import on_spark
+from spark_fair.tables.frames.wrapping import as_table, on_spark
 from spark_fair.tables.matrix.arrays import unfolded
 from spark_fair.tables.values import names
 
@@ -23,15 +26,13 @@ _READING_FLAGS = "format", "option", "no-header", "delimiter", "encoding", "deci
 
 
 @contextmanager
-def open_job(run: Run, values: Values, request: Request, engine: str, model: Model | None) -> Iterator[Job]:
+def open_job(run: Context, values: Values, request: Request, engine: str, model: Model | None) -> Iterator[Job]:
     """Open the files that the flags name. Within this, a failure that the input causes is an InputError."""
     source = source_from(values)
     writes_rows = bool(request.new_columns)
     with translate_errors(), ExitStack() as held:
         with run.stage("open"):
             table = open_table(source, engine, run.session)
-            if writes_rows:
-                table.without(unwanted_columns(table, values["keep_columns"])).check_writable()
             is_matrix = request.reading.metric == "precomputed" or (model is not None and not model.has_coordinates)
             if is_matrix and not values.get("distances"):
                 table = unfolded(table) if not table.is_spark else on_spark(unfolded(table), run.session)
@@ -44,9 +45,11 @@ def open_job(run: Run, values: Values, request: Request, engine: str, model: Mod
             if writes_rows and (source.where or source.format):
                 held.enter_context(inputs.table.cached())
             held.enter_context(inputs.held())
-            centers = None if model else dated(values, "centers") or dated(values, "fixed_centers")
-            read_siting = partial(_open_siting, run, inputs, dated(values, "sites"), request.site_id, centers)
-            job = job_of(request, inputs, read_siting, run.stages, model)
+            job = job_of(
+                request, inputs, partial(_open_siting, run, inputs, values, request.site_id), run.stages, model
+            )
+            if writes_rows:
+                job.inputs.table.without(unwanted_columns(job, values["keep_columns"])).check_writable()
         yield job
 
 
@@ -65,26 +68,47 @@ def source_from(values: Values) -> Source:
     )
 
 
-def unwanted_columns(table: Table, kept: Sequence[str] | None) -> list[str]:
-    """List the columns that `--keep-columns` leaves out."""
+def unwanted_columns(job: Job, kept: Sequence[str] | None) -> list[str]:
+    """List the columns of the input that `--keep-columns` leaves out. It may name those of the sites too."""
     if kept is None:
         return []
-    wanted = {names.find(name, table.columns) for name in kept}
-    return [name for name in table.columns if name not in wanted]
+    present = job.inputs.table.columns
+    of_sites = set(map(names.folded, job.siting.columns)) - set(map(names.folded, present))
+    wanted = {names.find(name, present) for name in kept if names.folded(name) not in of_sites}
+    return [name for name in present if name not in wanted]
 
 
-def _open_siting(
-    run: Run, inputs: Inputs, sites_path: str | None, site_id: str | None, centers_path: str | None
-) -> Siting:
+def _open_siting(run: Context, inputs: Inputs, values: Values, site_id: str | None) -> Siting:
     sites = None
-    if sites_path:
-        with _naming("sites", sites_path):
-            sites = read_sites(open_table(Source(sites_path), "auto", run.session), inputs, site_id)
-    if not centers_path:
-        return Siting(sites)
-    with _naming("sites", centers_path):
-        table = open_table(Source(centers_path), "auto", run.session)
-        return Siting(sites, read_centers(table, inputs, sites, site_id))
+    if path := dated(values, "sites"):
+        with _naming("sites", path):
+            sites = read_sites(open_table(Source(path), "auto", run.session), inputs, site_id)
+
+    def centers(path: str | None, what: str, may_be_fit: bool = True) -> Listed | None:
+        if not path:
+            return None
+        with _naming(what, path):
+            if may_be_fit and (place := find_fit(run, path, values["run_date"])):
+                return _centers_of_fit(place, inputs)
+            return read_centers(open_table(Source(path), "auto", run.session), inputs, sites, site_id)
+
+    fixed = centers(dated(values, "centers"), "sites") or centers(dated(values, "fixed_centers"), "sites", False)
+    return Siting(sites, fixed, centers(dated(values, "compare"), "centers to compare"))
+
+
+def _centers_of_fit(place: Location, inputs: Inputs) -> Listed:
+    """Return the centers of a stored model, with their ids and further columns if its `centers.csv` is beside it."""
+    fit = OtherRun.at(place)
+    frame = fit.centers()
+    if frame is None:
+        return centers_of(fit.model, inputs)
+    table = as_table(frame)
+    table.is_text = True
+    others = Others.of_list(table)
+    id_name = fit.summary.get("settings", {}).get("id")
+    if id_name not in frame and len(frame.columns) > 1 and not frame.columns[1].startswith(fit.model.features):
+        id_name = frame.columns[1]  # the ids of its sites
+    return centers_of(fit.model, inputs, others, id_name if others and id_name in others.texts else None)
 
 
 @contextmanager

@@ -1,27 +1,35 @@
 """What the commands write about centers and the rows that they serve."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from spark_fair.api.job import Job
+from spark_fair.api.figures import Figures, service_figures, share_figures
+from spark_fair.api.places.naming import Naming, points_to_name
+from spark_fair.commands.exports.formats import write_exports
+from spark_fair.commands.exports.maps import has_places, write_geojson
+from spark_fair.commands.exports.plan import Plan
 from spark_fair.commands.folders.assignments import write_assignments, write_groups
-from spark_fair.commands.folders.course import Figures, Work
-from spark_fair.commands.folders.summary import model_figures, share_figures
-from spark_fair.core.model import Model
-from spark_fair.core.settings import Columns
-from spark_fair.pipeline.nearest_center import keys_of
-from spark_fair.pipeline.results import FitResult, ServedRows, Survey
-from spark_fair.pipeline.row_ids import Names
+from spark_fair.commands.folders.course import Work
+from spark_fair.pipeline.applying.row_ids import Names
+from spark_fair.pipeline.results import FitResult, Survey
 from spark_fair.report.scene import Scene
-from spark_fair.storage.centers_file import centers_frame, to_csv
+from spark_fair.storage.centers_file import to_csv
 from spark_fair.storage.location import Location
 from spark_fair.storage.model_format import write_model
 
-_LISTED_ROWS = 10
 _PROOFS = ("proof", "min_alpha_proof", "objective_proof", "k_proof")
+
+
+class Service(NamedTuple):
+    """The `figures` of what was written, what the report and the exports show of it, and the rows that were named."""
+
+    figures: Figures
+    scene: Scene
+    plan: Plan
+    names: Names
 
 
 def write_service(
@@ -32,50 +40,55 @@ def write_service(
     *,
     is_rejected: bool = False,
     also_named: np.ndarray | None = None,
-) -> tuple[Figures, Scene, Names]:
-    """Write `assignments/`, `centers.csv` and `groups.csv`.
-
-    Returns their figures, what the report draws, and the rows found at the centers and at the points `also_named`.
-    """
+) -> Service:
+    """Write `assignments/`, `groups.csv` and the files of the centers. The rows at `also_named` are named too."""
     job = work.job
     model = found.model
-    named = None
-    if model.has_coordinates:
-        named = np.vstack([found.worst.points, found.farthest.points, *([] if also_named is None else [also_named])])
-    totals = write_assignments(work, model, (found.rows, found.fingerprint), named, is_rejected=is_rejected)
+    named = points_to_name(job, found)
+    if model.has_coordinates and also_named is not None:
+        named = np.vstack([named, also_named])
+    described = _described_columns(work)
+    seen = (found.rows, found.fingerprint)
+    written = write_assignments(
+        work, model, seen, named=named, described=described, comparison=found.comparison, is_rejected=is_rejected
+    )
+    totals = written.totals
+    naming = Naming(job, totals.names, described)
     with work.run.stage("write"):
         write_groups(work, groups)
-        centers = write_centers(
-            job, model, totals.names, work.draft, rows=totals.rows, weight=totals.weight, radius=totals.radius
-        )
-    figures = {
-        "rows": found.rows,
-        **model_figures(model, job.inputs),
-        **{name: getattr(found, name) for name in ("algorithm", "cost", "fairness", "fairness_witnessed", "dropped")},
-        "sites": len(job.siting.sites.points) if job.siting.sites else None,
-        **share_figures(model, totals, within_distance, groups),
-        "worst_rows": _listed(found.worst, totals.names, has_ratios=True),
-        "farthest_rows": _listed(found.farthest, totals.names, has_ratios=False),
-    }
-    center_places, site_places = job.siting.places(model, totals.names)
-    scene = Scene(
-        centers=centers,
-        groups=groups,
-        center_places=center_places,
-        site_places=site_places,
-        outlier_places=totals.outlier_places,
-        have_places=model.has_coordinates or bool(job.request.reading.places),
-    )
-    return figures, scene, totals.names
+        centers, changes = write_centers(naming, found, totals.by_cluster, work.draft, work.values["keep_columns"])
+    figures = service_figures(job, found, totals.names) | share_figures(model, totals.outliers, within_distance, groups)
+    scene = naming.scene(found, totals.by_cluster, groups, totals.outlier_places)
+    plan = Plan(job, model, centers, scene.centers.places, changes, groups, written.parts, written.shapes)
+    return Service(figures, scene, plan, totals.names)
 
 
-def write_centers(job: Job, model: Model, found: Names, folder: Location, **totals: np.ndarray) -> pd.DataFrame:
-    """Write `centers.csv`, with a column for each of the clusters' `totals`, and return its table."""
-    points = model.centers if model.has_coordinates else model.centers[:, :0]
-    columns = Columns(model.features if model.has_coordinates else (), id=job.siting.id_name(job.inputs))
-    centers = centers_frame(points, columns, job.siting.ids(job.inputs, model, found), **totals)
+def write_for_readers(work: Work, figures: Figures, service: Service) -> None:
+    """Write the report and the exports, once the `figures` are complete."""
+    work.write_report(figures, service.scene)
+    if formats := work.values["export"]:
+        with work.run.stage("export"):
+            write_exports(formats, service.plan, work.summary(figures), work.draft)
+
+
+def write_centers(
+    naming: Naming,
+    found: FitResult | Survey,
+    totals: dict[str, np.ndarray],
+    folder: Location,
+    kept_columns: list[str] | None = None,
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """Write `centers.csv` and, where they apply, `centers.geojson` and `changes.csv`. Returns the two tables."""
+    model = found.model
+    centers = naming.centers(model, getattr(found, "fixed_clusters", ()), totals, kept_columns)
     (folder / "centers.csv").write_text(to_csv(centers))
-    return centers
+    if has_places(naming.job):
+        write_geojson(centers, naming.pins(model).places, model, folder)
+    if found.comparison is None:
+        return centers, None
+    changes = naming.changes(model, found.comparison)
+    (folder / "changes.csv").write_text(to_csv(changes))
+    return centers, changes
 
 
 def write_model_and_proofs(result: FitResult, folder: Location) -> None:
@@ -86,9 +99,11 @@ def write_model_and_proofs(result: FitResult, folder: Location) -> None:
             (folder / f"{name}.csv").write_text(to_csv(proof))
 
 
-def _listed(rows: ServedRows, found: Names, *, has_ratios: bool) -> list[dict[str, Any]]:
-    held = {"point": rows.points, "weight": rows.weight, "cluster": rows.cluster, "distance": rows.distance}
-    if has_ratios:
-        held |= {"fair_radius": rows.radius, "ratio": rows.ratio}
-    ids = found.ids(keys_of(rows.points)) if rows.ids is None else rows.ids
-    return [{"id": id_, **{key: each[row] for key, each in held.items()}} for row, id_ in enumerate(ids[:_LISTED_ROWS])]
+def _described_columns(work: Work) -> list[str]:
+    """List the columns of the input that describe a center. None do if the centers come from a list of sites."""
+    job = work.job
+    columns = job.inputs.columns
+    if job.siting.sites is not None:
+        return []
+    left_out = {*columns.features, columns.id, *work.unwanted_columns, *work.added_columns}
+    return [name for name in job.inputs.table.plain_columns() if name not in left_out]

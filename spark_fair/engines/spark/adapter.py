@@ -57,7 +57,7 @@ class ClassicAdapter(Adapter):
         return True  # the driver runs on this machine
 
     def counts_for_free(self, frame: DataFrame) -> bool:
-        """That is so if the frame only adds columns, as VectorAssembler does, to columnar files or to a cached frame."""
+        """Say so if the frame only adds columns, as VectorAssembler does, to columnar files or a cached frame."""
         with suppress(Exception):  # the plan is no public interface
             plan = frame.select()._jdf.queryExecution().optimizedPlan()
             while plan.nodeName() == "Project":

@@ -16,6 +16,7 @@ from spark_fair.tables.frames.portable import SPARK_SCHEMA, for_spark, spark_sch
 from spark_fair.tables.frames.table import LABEL, OTHER, SCALAR, SHAPE, VECTOR, Compute, T, Table
 from spark_fair.tables.values import vectors
 from spark_fair.tables.values.extras import optional_library
+from spark_fair.tables.values.spatial import geoparquet_metadata
 
 _BATCH_BYTES = 4 << 20
 
@@ -72,8 +73,12 @@ class ArrowTable(Table):
         if isinstance(folder, LocalLocation):
             folder.make_folder()
             data = for_spark(self.to_arrow())
+            metadata: dict[bytes, Any] = {}
             if (own := spark_schema(data.schema)) is not None:
-                data = data.replace_schema_metadata({SPARK_SCHEMA: json.dumps(own)})
+                metadata[SPARK_SCHEMA] = json.dumps(own)
+            if shapes := self.wkb_columns():
+                metadata |= geoparquet_metadata(shapes)
+            data = data.replace_schema_metadata(metadata or None)
             with open(os.path.join(str(folder), "part-00000.parquet"), "wb") as file:
                 pq.write_table(data, file)
         else:

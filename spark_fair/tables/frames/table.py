@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import re
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -154,6 +155,22 @@ class Table(ABC):
 
     def is_vector(self, name: str) -> bool:
         return self._kind(name)[0] == VECTOR
+
+    def plain_columns(self) -> list[str]:
+        """List the columns that hold one number, text or date a row, and that their name alone picks out."""
+        counts = Counter(map(names.folded, self.columns))
+        shapes = [each.column for each in self.shape_columns()]
+        single = (name for name in self.columns if counts[names.folded(name)] == 1 and name not in shapes)
+        return [name for name in single if self._kind(name)[0] in (SCALAR, LABEL)]
+
+    def shape_columns(self) -> list[Spatial]:
+        """List the geometry columns that the table still has."""
+        return [each for each in self.spatial.every if each.column in self.columns] if self.spatial else []
+
+    def wkb_columns(self) -> list[Spatial]:
+        """List the geometry columns that Parquet will hold as WKB."""
+        is_wkb = re.compile("binary|^geometry|^geography").search
+        return [each for each in self.shape_columns() if is_wkb(self._kind(each.column)[1])]
 
     def resolve(self, columns: Columns) -> Columns:
         """Check the types of the columns, and return the columns under their real names. Reads no rows."""

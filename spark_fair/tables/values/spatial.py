@@ -1,11 +1,13 @@
 """What a map file says of its geometry column, and what its coordinate reference system means for distances."""
 
 import json
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from spark_fair.core.spelling import spelled
@@ -14,6 +16,7 @@ from spark_fair.tables.values.extras import optional_library
 
 DEGREES = "OGC:CRS84"  # the default of GeoParquet and GeoJSON
 CENTROID = "centroid"  # As the name of a point, this stands for the centroid of the geometry, unless a column has it.
+GEO_HEADER = "geo-metadata-"  # This sorts before "part-", and readers take the metadata from the first file.
 
 _EXTENSION = b"ARROW:extension:name"
 _EXTENSION_METADATA = b"ARROW:extension:metadata"
@@ -67,6 +70,12 @@ class Spatial:
         method = operation.method_name if operation else ""
         return "Mercator" in method and not any(word in method for word in ("Transverse", "Oblique"))
 
+    def crs_entry(self) -> dict[str, Any]:
+        """Return the CRS as GeoParquet states it: not at all for the usual degrees, and as null if it is unknown."""
+        if self.stated is None:
+            return {"crs": None}
+        return {} if self._crs is None else {"crs": self._crs.to_json_dict()}
+
     def check_like(self, plane: str | None, metric: str, whose: str) -> None:
         """Refuse coordinates that are known to mean something else than the others'."""
         is_other = self.plane != plane and (None in (self.plane, plane) or not self._crs.equals(plane, True))
@@ -113,13 +122,37 @@ def geo_metadata(column: str, crs: Any) -> dict[str, str]:
     return {"geo": json.dumps({"primary_column": column, "columns": {column: {"crs": crs}}})}
 
 
+def geoparquet_metadata(columns: Sequence[Spatial]) -> dict[bytes, bytes]:
+    """Write the metadata of GeoParquet for columns of WKB. The first is the primary one."""
+    described = {each.column: {"encoding": "WKB", "geometry_types": [], **each.crs_entry()} for each in columns}
+    return {
+        b"geo": json.dumps({"version": "1.0.0", "primary_column": columns[0].column, "columns": described}).encode()
+    }
+
+
+def in_degrees(points: np.ndarray, plane: str | None) -> np.ndarray:
+    """Return latitudes and longitudes, (n, 2), for points that are those already or are x and y in a `plane`."""
+    if plane is None or not len(points):
+        return points
+    transformer = optional_library("pyproj", "this CRS").Transformer.from_crs(plane, "EPSG:4326", always_xy=True)
+    longitudes, latitudes = transformer.transform(*points.T.tolist())
+    found = np.column_stack([latitudes, longitudes])
+    return np.where(np.isfinite(found), found, np.nan)
+
+
 def geometry_field(field: pa.Field, crs: str | None) -> pa.Field:
     """Mark a field as a geometry in `crs`, for `spatial_of`."""
     return field.with_metadata({**(field.metadata or {}), _NOTED_CRS: json.dumps(crs)})
 
 
 def common_spatial(found: Mapping[str, Spatial | None]) -> Spatial | None:
-    """Return the geometry columns of several files, given by their paths, which must agree."""
+    """Return the geometry columns of several files, given by their paths, which must agree.
+
+    Spark cannot write that metadata. So in a folder that it has filled, an empty file holds it for all the others.
+    """
+    is_header = {path: os.path.basename(path).startswith(GEO_HEADER) for path in found}
+    if any(is_header.values()):
+        found = {path: spatial for path, spatial in found.items() if spatial is not None or is_header[path]}
     (path, first), *others = found.items()
     for other_path, other in others:
         ours = first.every if first else []

@@ -7,12 +7,12 @@ import numpy as np
 import pyarrow as pa
 
 from spark_fair.algorithms.radii.source import most_driver_rows
-from spark_fair.api.centers import check_previous
 from spark_fair.api.job import Job
-from spark_fair.api.sites import Listed
+from spark_fair.api.places.centers import check_previous
+from spark_fair.api.places.sites import Listed
 from spark_fair.core.model import Model
 from spark_fair.core.spelling import spelled
-from spark_fair.pipeline.nearest_center import keys_of
+from spark_fair.pipeline.applying.nearest_center import keys_of
 from spark_fair.tables.matrix.table import MatrixTable
 from spark_fair.tables.values.decoding import Decoder
 

@@ -11,15 +11,15 @@ from spark_fair.algorithms.passes.shortlist import add_each
 from spark_fair.core.model import Model
 from spark_fair.core.settings import Columns
 from spark_fair.errors import InputError
-from spark_fair.pipeline.nearest_center import Service, keys_of
+from spark_fair.pipeline.applying.nearest_center import Service, keys_of
 from spark_fair.tables.frames.table import Table
 from spark_fair.tables.values import ids
-from spark_fair.tables.values.decoding import Numbers
+from spark_fair.tables.values.decoding import Numbers, is_text, plain
 from spark_fair.tables.values.tally import Tally, examples
 
 
 class Row(NamedTuple):
-    """A row that may lend its id to a point, with the `place` at which to draw it.
+    """A row that may lend its id to a point, with the `place` at which to draw it, and `others` values as text.
 
     Of several, the least wins: one with an id, then the heaviest, then the first id, then the first row.
     """
@@ -29,6 +29,7 @@ class Row(NamedTuple):
     id: str
     position: int
     place: tuple[float, ...]
+    others: tuple[str | None, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,7 @@ class Names:
 
     def __add__(self, other: "Names") -> "Names":
         later = {key: row._replace(position=row.position + self.count) for key, row in other.rows.items()}
-        best = {key: min(row, self.rows.get(key, row)) for key, row in later.items()}
+        best = {key: min(row, self.rows.get(key, row), key=lambda each: each[:4]) for key, row in later.items()}
         return Names(self.count + other.count, self.rows | best)
 
     def at(self, keys: np.ndarray) -> list[Row | None]:
@@ -52,10 +53,16 @@ class Names:
 
 @dataclass(frozen=True, eq=False)
 class Namer:
-    """Finds the rows of a batch that lie at the `wanted` keys, which are sorted. Its last column is the id, if any."""
+    """Finds the rows of a batch that lie at the `wanted` keys, which are sorted.
+
+    The batch ends in `other_count` further columns and then the id, if there is one. Only the rows at the `described`
+    keys bring their values of those columns.
+    """
 
     service: Service
     wanted: np.ndarray
+    other_count: int = 0
+    described: np.ndarray | None = None
 
     def __call__(self, batch: pa.RecordBatch, numbers: Numbers) -> Names:
         keys = self.service.site_keys(batch, numbers)
@@ -65,12 +72,27 @@ class Namer:
         text = ids.as_text(batch.columns[-1].take(positions)) if has_id else pa.nulls(len(hits), pa.string())
         lightness = np.full(len(hits), -1.0) if numbers.weights is None else -numbers.weights[hits]
 
-        found = pa.table([text.is_null(), lightness, text.fill_null(""), positions], names=Row._fields[:-1])
+        found = pa.table([text.is_null(), lightness, text.fill_null(""), positions], names=Row._fields[:4])
         order = pc.sort_indices(found, [(name, "ascending") for name in found.column_names]).to_numpy()
         best = order[np.unique(keys[hits][order], return_index=True)[1]]
         places = self.service.places(numbers)[hits[best], :2]
         listed = zip(keys[hits][best].tolist(), found.take(best).to_pylist(), places.tolist(), strict=True)
-        return Names(len(batch), {key: Row(**row, place=tuple(place)) for key, row, place in listed})
+        rows = {key: Row(**row, place=tuple(place)) for key, row, place in listed}
+        if self.other_count and self.described is not None:
+            best = best[np.isin(keys[hits][best], self.described)]
+            end = batch.num_columns - has_id
+            others = (
+                as_written(column.take(positions[best])) for column in batch.columns[end - self.other_count : end]
+            )
+            for key, *values in zip(keys[hits][best].tolist(), *(each.to_pylist() for each in others), strict=True):
+                rows[key] = rows[key]._replace(others=tuple(values))
+        return Names(len(batch), rows)
+
+
+def as_written(column: pa.Array) -> pa.Array:
+    """Turn a column into text: unchanged if it is text, and otherwise as ids are spelled on every engine."""
+    column = plain(column)
+    return column.cast(pa.string()) if is_text(column) else ids.as_text(column)
 
 
 def name_rows(table: Table, columns: Columns, model: Model, points: np.ndarray, seen: tuple[int, int]) -> Names:

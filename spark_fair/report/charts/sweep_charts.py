@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFormatter, StrMethodFormatter
 
-from spark_fair.report.drawing import BLUE, GREY, panels, to_svg, with_unit
+from spark_fair.report.charts.drawing import BLUE, GREY, panels, to_svg, with_unit
 from spark_fair.report.goals import Objective
 from spark_fair.report.sweep_verdict import has_several_slacks
 from spark_fair.report.wording import Summary
@@ -43,7 +43,7 @@ class _Measure(NamedTuple):
     @property
     def proof(self) -> tuple[str, str]:
         """The style and the legend of its bound."""
-        return "--", "proven: none is cheaper" if self.key == "cost" else "proven: none is better"
+        return "--", "proven: none is shorter" if self.key == "cost" else "proven: none is better"
 
 
 def mean_against_longest(summary: Summary) -> Markup | None:

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from spark_fair.algorithms.passes.reach import ratios
 from spark_fair.core.settings import Columns
-from spark_fair.pipeline.nearest_center import Service, spread
+from spark_fair.pipeline.applying.nearest_center import Service, spread
 from spark_fair.pipeline.results import Survey
 from spark_fair.tables.frames.table import Table
 

@@ -10,21 +10,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spark_fair.api.inputs import Inputs
-from spark_fair.api.site_columns import Coordinates, coordinates_in, id_column, no_coordinates
+from spark_fair.api.places.others import ID_NAMES, Others
+from spark_fair.api.places.site_columns import Coordinates, coordinates_in, id_column, no_coordinates
 from spark_fair.core.model import Model
 from spark_fair.core.settings import MAX_K, MAX_SITES, Columns
 from spark_fair.core.spelling import spelled
 from spark_fair.errors import InputError
-from spark_fair.pipeline.nearest_center import keys_of
-from spark_fair.pipeline.row_ids import Names, points_named, single_points
+from spark_fair.pipeline.applying.nearest_center import keys_of
+from spark_fair.pipeline.applying.row_ids import Names, points_named, single_points
 from spark_fair.storage.centers_file import is_centers_file, restored
 from spark_fair.tables.frames.table import Table
 from spark_fair.tables.matrix.table import MatrixTable
 from spark_fair.tables.values import ids, names
 from spark_fair.tables.values.extents import Extent, order_doubts, plane_doubts
 from spark_fair.tables.values.tally import Tally
-
-_ID_NAMES = "id", "site_id", "site", "name", "stop_id"
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +32,7 @@ class Listed:
 
     Under a matrix of distances, `places` say where to draw them. `are_degrees` is what a CRS or the names of the
     coordinates say, if anything. A list that `is_array` had no names, and one that `has_named_coordinates` had those
-    of the setting `site_coordinates`.
+    of the setting `site_coordinates`. `others` holds the list's further columns.
     """
 
     points: np.ndarray
@@ -43,6 +42,18 @@ class Listed:
     are_degrees: bool | None = None
     is_array: bool = False
     has_named_coordinates: bool = False
+    others: Others | None = None
+
+    def with_usual_ids(self) -> "Listed":
+        """Return the list with ids from a column of a usual name, if it has none yet and has such a column."""
+        name = None if self.ids is not None or self.others is None else self.others.id_name
+        if self.others is None or name is None:
+            return self
+        return replace(self, ids=pa.array(self.others.texts[name], pa.string(), from_pandas=True), id_name=name)
+
+    def distinct(self) -> np.ndarray:
+        """Return each point once, in the order of the list."""
+        return self.points[np.sort(np.unique(keys_of(self.points), return_index=True)[1])]
 
     def rows_at(self, points: np.ndarray) -> np.ndarray:
         """The row of the list at each point, or -1. Of several, it is the one whose id sorts first."""
@@ -57,15 +68,23 @@ class Listed:
 
 @dataclass(frozen=True, eq=False)
 class Siting:
-    """The `sites` where a center may stand, and the centers that are `fixed`, or audited."""
+    """The `sites` where a center may stand, the centers that are `fixed` or audited, and those of `today`."""
 
     sites: Listed | None = None
     fixed: Listed | None = None
+    today: Listed | None = None
+    is_audit: bool = False
 
     @property
     def points(self) -> dict[str, Any]:
         """The keywords `sites` and `fixed`, as the pipeline takes them."""
-        return {name: None if listed is None else listed.points for name, listed in vars(self).items()}
+        lists = {"sites": self.sites, "fixed": self.fixed}
+        return {name: None if listed is None else listed.points for name, listed in lists.items()}
+
+    @property
+    def columns(self) -> list[str]:
+        """The names of the plain columns of all the lists."""
+        return [name for listed in self._lists if listed.others is not None for name in listed.others.texts]
 
     def checked(self, inputs: Inputs) -> Inputs:
         """Refuse lists whose coordinates are of another kind than the rows', and note any doubt in the inputs' table.
@@ -81,8 +100,9 @@ class Siting:
         is_stated = spatial is not None and spatial.column == inputs.columns.point and spatial.stated is not None
         rows_are_degrees = inputs.table.plane(inputs.columns) is None if is_stated else None
         extent = cache(partial(_extent_of, inputs))
+        compared = None if self.today is self.fixed else self.today
         warnings = []
-        for listed, what in ((self.sites, "sites"), (self.fixed, "centers")):
+        for listed, what in ((self.sites, "sites"), (self.fixed, "centers"), (compared, "centers to compare")):
             if listed is None or listed.points.shape[1] != 2 or inputs.metric == "angular":
                 continue
             if inputs.metric == "haversine":
@@ -96,7 +116,10 @@ class Siting:
         """Under a matrix of distances, make the rows that reach none of these sites and centers unusable."""
         if not isinstance(inputs.table, MatrixTable) or self.sites is None:
             return inputs
-        return replace(inputs, table=inputs.table.limited_to(np.vstack([listed.points for listed in self._lists])))
+        return replace(
+            inputs,
+            table=inputs.table.limited_to(np.vstack([points for points in self.points.values() if points is not None])),
+        )
 
     def id_name(self, inputs: Inputs) -> str | None:
         """The heading of the centers' ids, if they have any."""
@@ -104,6 +127,8 @@ class Siting:
             return inputs.columns.id
         if self.sites and self.sites.id_name:
             return self.sites.id_name
+        if self.is_audit and self.fixed and self.fixed.id_name:
+            return self.fixed.id_name
         return "site" if inputs.metric == "precomputed" else None
 
     def ids(self, inputs: Inputs, model: Model, found: Names) -> list[str | None]:
@@ -122,35 +147,42 @@ class Siting:
                 named = [other if first is None else first for first, other in zip(own, named, strict=True)]
         return named
 
-    def places(self, model: Model, found: Names) -> tuple[np.ndarray, np.ndarray]:
-        """Where to draw the centers, with NaN for any that cannot be placed, and the unused sites."""
-        sites = self.sites
-        unused = None if sites is None else ~np.isin(keys_of(sites.points), keys_of(model.centers))
+    def others(self, model: Model, of_rows: Others) -> Others:
+        """For each center, the further columns of its entry in the lists, or else those `of_rows` that lie there."""
+        found = of_rows
+        for listed in self._lists:
+            if listed.others is not None:
+                found = listed.others.take(listed.rows_at(model.centers)).filled_from(found)
+        return found
+
+    def places(self, model: Model, found: Names) -> np.ndarray:
+        """Where to draw the centers, with NaN for any that cannot be placed."""
         if model.has_coordinates:
-            return model.centers, model.centers[:0] if sites is None else sites.points[unused]
+            return model.centers
         rows_there = found.at(keys_of(model.centers))
         centers = np.array([row.place if row and row.place else (np.nan, np.nan) for row in rows_there])
         for listed in self._lists:
             if listed.places is not None:
                 rows = listed.rows_at(model.centers)
                 centers[rows >= 0] = listed.places[rows[rows >= 0]]
-        return centers, centers[:0] if sites is None or sites.places is None else sites.places[unused]
+        return centers
 
     @property
     def _lists(self) -> list[Listed]:
-        return [listed for listed in (self.sites, self.fixed) if listed is not None]
+        """The lists, each of which has a say over those before it."""
+        return [listed for listed in (self.today, self.sites, self.fixed) if listed is not None]
 
 
 def read_sites(table: Table, inputs: Inputs, id_name: str | None) -> Listed:
     """Read the places where a center may stand."""
-    return _read(table, inputs, id_column(table, inputs, id_name, _ID_NAMES), MAX_SITES, None)
+    return _read(table, inputs, id_column(table, inputs, id_name, ID_NAMES), MAX_SITES, None)
 
 
 def read_centers(table: Table, inputs: Inputs, sites: Listed | None = None, id_name: str | None = None) -> Listed:
-    """Read fixed centers, or those of an audit. `table` has their coordinates, or only the ids of rows or `sites`."""
+    """Read fixed, audited or today's centers. `table` has their coordinates, or only the ids of rows or `sites`."""
     usual = [name for name in (id_name, sites.id_name if sites else None) if name]
     if inputs.metric == "precomputed":
-        usual += _ID_NAMES
+        usual += ID_NAMES
     named = id_name if id_name is not None and table.has(id_name) else None
     return _read(table, inputs, id_column(table, inputs, named, usual), MAX_K, sites)
 
@@ -159,6 +191,10 @@ def _read(table: Table, inputs: Inputs, id_name: str | None, most: int, sites: L
     if not 1 <= (count := table.count()) <= most:
         raise InputError(f"There must be 1 to {most:,} rows, and there are {count:,}.")
     table = table.collected()
+    return replace(_read_places(table, inputs, id_name, sites), others=Others.of_list(table))
+
+
+def _read_places(table: Table, inputs: Inputs, id_name: str | None, sites: Listed | None) -> Listed:
     is_named = bool(inputs.site_coordinates) and all(map(table.has, inputs.site_coordinates or ()))
     if isinstance(inputs.table, MatrixTable):
         return replace(_read_ids(table, inputs, inputs.table, id_name), has_named_coordinates=is_named)

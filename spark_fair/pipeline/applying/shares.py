@@ -11,7 +11,7 @@ from spark_fair.algorithms.passes.shortlist import add_each
 from spark_fair.core.model import Model
 from spark_fair.core.settings import Columns
 from spark_fair.errors import InputError
-from spark_fair.pipeline.nearest_center import Service
+from spark_fair.pipeline.applying.nearest_center import Service
 from spark_fair.tables.frames.table import Table
 from spark_fair.tables.matrix.table import MatrixTable
 from spark_fair.tables.values import ids
@@ -51,7 +51,7 @@ def total(
 
     `seen` is the count and fingerprint of those. Only a table from `rated` has a `ratio_column`.
     """
-    totaller = _Totaller(Service.of(_with_everyone(table), model, columns), limits, group, ratio_column is not None)
+    totaller = _Totaller(Service.of(with_everyone(table), model, columns), limits, group, ratio_column is not None)
     extra = [name for name in (ratio_column, group) if name is not None]
     tally, sums = table.fold(columns, totaller, totaller.merge, (Tally(), None), extra)
     tally.check_same(seen)
@@ -69,7 +69,7 @@ def shares_of(
     table: Table, models: Sequence[Model], columns: Columns, seen: tuple[int, int], limits: Sequence[float]
 ) -> np.ndarray:
     """Total the share within each limit for many models, in one pass. The result has shape (models, limits)."""
-    services = [Service.of(_with_everyone(table), model, columns) for model in models]
+    services = [Service.of(with_everyone(table), model, columns) for model in models]
     ends = np.append(limits, np.inf)
 
     def held(batch: pa.RecordBatch) -> tuple[Tally, np.ndarray]:
@@ -85,7 +85,7 @@ def shares_of(
     return sums[:, :-1] / sums[:, -1:]
 
 
-def _with_everyone(table: Table) -> Table:
+def with_everyone(table: Table) -> Table:
     """Return the table in which the rows that reach no site count too, even if the fit has dropped them."""
     return table.sparing_siteless() if isinstance(table, MatrixTable) else table
 
@@ -122,29 +122,31 @@ class _Totaller:
             each["max_ratio"] = ratio
             each |= {name: weight * (ratio <= radii * (1 + _ROUNDING)) for name, radii in _RADII.items()}
         each |= {column_for(limit): weight * (distance <= limit) for limit in self.limits}
-        return numbers.tally, self._combine(pd.DataFrame(each, index=self._groups(batch, rows)))
+        return numbers.tally, by_group(pd.DataFrame(each, index=groups_in(batch, rows, self.group)), self.group)
 
     def merge(self, left: _Part, right: _Part) -> _Part:
         parts = [sums for sums in (left[1], right[1]) if sums is not None]
-        return left[0] + right[0], self._combine(pd.concat(parts)) if parts else None
+        return left[0] + right[0], by_group(pd.concat(parts), self.group) if parts else None
 
-    def _groups(self, batch: pa.RecordBatch, rows: np.ndarray) -> pd.CategoricalIndex:
-        if self.group is None:
-            return pd.CategoricalIndex(pd.Categorical.from_codes(np.zeros(len(rows), np.int8), [""]))
-        return pd.CategoricalIndex(
-            ids.as_text(batch.columns[-1].take(rows)).fill_null("").dictionary_encode().to_pandas()
+
+def groups_in(batch: pa.RecordBatch, rows: np.ndarray, group: str | None) -> pd.CategoricalIndex:
+    """Return the group of each of `rows` as text, from the batch's last column. Without one, all rows are one group."""
+    if group is None:
+        return pd.CategoricalIndex(pd.Categorical.from_codes(np.zeros(len(rows), np.int8), [""]))
+    return pd.CategoricalIndex(ids.as_text(batch.columns[-1].take(rows)).fill_null("").dictionary_encode().to_pandas())
+
+
+def by_group(frame: pd.DataFrame, group: str | None) -> pd.DataFrame:
+    """Combine the lines of each group: by their maximum in the columns called max_..., and otherwise by their sum."""
+    grouped = frame.groupby(level=0, sort=False, observed=True)
+    if grouped.ngroups > MAX_GROUPS:
+        raise InputError(
+            f"The group column {group!r} has more than {MAX_GROUPS:,} values. "
+            "Name a coarser one, or group the assignments yourself."
         )
-
-    def _combine(self, frame: pd.DataFrame) -> pd.DataFrame:
-        by_group = frame.groupby(level=0, sort=False, observed=True)
-        if by_group.ngroups > MAX_GROUPS:
-            raise InputError(
-                f"The group column {self.group!r} has more than {MAX_GROUPS:,} values. "
-                "Name a coarser one, or group the assignments yourself."
-            )
-        highest = [name for name in frame if name.startswith("max_")]
-        summed = [name for name in frame if name not in highest]
-        return pd.concat([by_group[summed].sum(), by_group[highest].max()], axis=1)[frame.columns]
+    highest = [name for name in frame if name.startswith("max_")]
+    summed = [name for name in frame if name not in highest]
+    return pd.concat([grouped[summed].sum(), grouped[highest].max()], axis=1)[frame.columns]
 
 
 def _group_table(sums: pd.DataFrame) -> pd.DataFrame:

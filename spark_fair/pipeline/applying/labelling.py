@@ -1,6 +1,6 @@
 """Applying a model to a table: each row's cluster and distance, and each cluster's totals."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,9 +11,9 @@ from spark_fair.core.model import Model
 from spark_fair.core.settings import Columns
 from spark_fair.core.spelling import SPELLING, spelled, spelled_as
 from spark_fair.errors import InputError
-from spark_fair.pipeline.nearest_center import Service, keys_of, spread
+from spark_fair.pipeline.applying.nearest_center import Service, keys_of, spread
+from spark_fair.pipeline.applying.row_ids import Namer, Names
 from spark_fair.pipeline.results import Outliers
-from spark_fair.pipeline.row_ids import Namer, Names
 from spark_fair.tables.frames.table import Table
 from spark_fair.tables.values.tally import Tally
 
@@ -22,9 +22,10 @@ _SHOWN_OUTLIERS = 1000
 
 @dataclass(frozen=True, eq=False)
 class Summary:
-    """The totals of labelled rows. `rows`, `weight` and `radius` have an entry for each cluster.
+    """The totals of labelled rows. `rows`, `weight`, `radius` and `distance` have an entry for each cluster.
 
-    The radius is over the rows of positive weight that are no outliers. `far_outliers` holds the farthest outliers,
+    The radius is over the rows of positive weight that are no outliers, and `distance` is a weighted sum over all.
+    `far_outliers` holds the farthest outliers,
     for a map: each as its negated distance and then its coordinates. `label_digest` is the sum of a hash of each
     row's cluster and distance.
     """
@@ -33,10 +34,18 @@ class Summary:
     rows: np.ndarray
     weight: np.ndarray
     radius: np.ndarray
+    distance: np.ndarray
     outliers: Outliers
     names: Names
     far_outliers: np.ndarray
     label_digest: int
+
+    @property
+    def by_cluster(self) -> dict[str, np.ndarray]:
+        """The figures of each cluster, by name. One without any weight has a mean of NaN."""
+        with np.errstate(invalid="ignore"):
+            mean = self.distance / self.weight
+        return {"rows": self.rows, "weight": self.weight, "radius": self.radius, "mean_distance": mean}
 
     @property
     def outlier_places(self) -> np.ndarray:
@@ -52,6 +61,7 @@ class Summary:
             rows=self.rows + other.rows,
             weight=self.weight + other.weight,
             radius=np.maximum(self.radius, other.radius),
+            distance=self.distance + other.distance,
             outliers=self.outliers + other.outliers,
             names=self.names + other.names,
             far_outliers=far_outliers,
@@ -85,11 +95,13 @@ def label(
     distance_column: str | None = "distance",
     outlier_column: str | None = "outlier",
     on_invalid: str = "drop",
+    before: tuple[str, Model] | None = None,
 ) -> Table:
     """The table with each row's cluster, its distance and, if the model knows outliers, their mark. Lazy on Spark.
 
     A column whose name is None is left out. An invalid row gets nulls or, if `on_invalid` is "error", fails the pass
-    that reaches it. The features and weight of a text file come out as the numbers that were read.
+    that reaches it. The features and weight of a text file come out as the numbers that were read. `before` names a
+    further column, and the model to whose centers it gives the distance.
     """
     columns = table.resolve(columns)
     if not model.sparing:
@@ -99,6 +111,8 @@ def label(
         table.columns, cluster_column=cluster_column, distance_column=distance_column, outlier_column=outlier_column
     )
     added = [(cluster_column, pa.int32()), (distance_column, pa.float64()), (outlier_column, pa.bool_())]
+    earlier = None if before is None else Service.of(table, before[1], columns)
+    added += [] if before is None else [(before[0], pa.float64())]
     spelling = SPELLING.get()  # executors do not share it
     retyped = list(dict.fromkeys(name for name in service.decoder.scalars if table.is_text and name != columns.id))
 
@@ -111,6 +125,9 @@ def label(
             *(spread(values, numbers.valid, cluster < 0) for values in (cluster, distance)),
             spread(is_outlier, numbers.valid),
         ]
+        if earlier is not None:
+            served = earlier(numbers)
+            labels.append(spread(served.distance, numbers.valid, served.cluster < 0))
         read = service.decoder.read_scalars(batch, numbers) if retyped else {}
         labels = [values for values, (name, _) in zip(labels, added, strict=True) if name is not None]
         return labels + [pa.array(read[name], from_pandas=True) for name in retyped]
@@ -126,28 +143,31 @@ def summarise(
     seen: tuple[int, int],
     named: np.ndarray | None = None,
     *,
+    described: Sequence[str] = (),
     remedy: str = "",
 ) -> Summary:
     """Total each cluster, and find the rows at the centers and at the `named` points, in one pass.
 
-    The rows must be those read earlier: `seen` and `remedy` are as for `Tally.check_same`.
+    Those at the centers bring the values of the `described` columns. The rows must be those read earlier:
+    `seen` and `remedy` are as for `Tally.check_same`.
     """
     columns = table.resolve(columns)
     count = len(model.centers)
     service = Service.of(table, model, columns)
     points = model.centers if named is None else np.vstack([model.centers, named])
-    totaller = _Totaller(service, Namer(service, np.unique(keys_of(points))))
+    totaller = _Totaller(service, Namer(service, np.unique(keys_of(points)), len(described), keys_of(model.centers)))
     zero = Summary(
         tally=Tally(),
         rows=np.zeros(count, np.int64),
         weight=np.zeros(count),
         radius=np.zeros(count),
+        distance=np.zeros(count),
         outliers=Outliers(),
         names=Names(),
         far_outliers=np.empty((0, 1)),
         label_digest=0,
     )
-    totals = table.fold(columns, totaller, Summary.__add__, zero, extra=[] if columns.id is None else [columns.id])
+    totals = table.fold(columns, totaller, Summary.__add__, zero, extra=[*described, *filter(None, [columns.id])])
     totals.tally.check_same(seen, remedy)
     return totals
 
@@ -189,6 +209,7 @@ class _Totaller:
             rows=np.bincount(bins, minlength=bin_count)[1:],
             weight=np.bincount(bins, weight, bin_count)[1:],
             radius=radius[1:],
+            distance=np.bincount(bins, weight * counted, bin_count)[1:],
             outliers=Outliers(
                 rows=int(is_outlier.sum()),
                 weight=float(weight[is_outlier].sum()),

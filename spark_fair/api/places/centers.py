@@ -2,11 +2,15 @@
 
 import os
 from dataclasses import replace
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 
 from spark_fair.api.inputs import Inputs, check_axis_order
-from spark_fair.api.sites import Listed
+from spark_fair.api.places.others import Others
+from spark_fair.api.places.sites import Listed
 from spark_fair.core.model import Model
 from spark_fair.core.spelling import spelled
 from spark_fair.errors import InputError
@@ -15,23 +19,59 @@ from spark_fair.storage.model_format import load_model
 from spark_fair.tables.matrix.table import MatrixTable
 from spark_fair.tables.values.names import axis_of, folded
 
-Earlier = FitResult | Model | str | os.PathLike
+if TYPE_CHECKING:
+    from pyspark.ml import Transformer
+
+Earlier: TypeAlias = "FitResult | Model | Transformer | str | os.PathLike[str]"
+
+
+def is_earlier(given: object) -> bool:
+    """Tell whether `given` stands for a fit, and not for a list of places."""
+    is_stage = any(kind.__module__.startswith("pyspark.ml") for kind in type(given).__mro__)
+    return isinstance(given, FitResult | Model | str | os.PathLike) or (is_stage and hasattr(given, "uid"))
 
 
 def model_of(given: Earlier) -> Model:
-    """Return the model of a result, of a folder, or the model itself."""
-    if isinstance(given, FitResult):
-        return given.model
-    return given if isinstance(given, Model) else load_model(given)
+    """Return the model of a result, of a fitted estimator or pipeline, of a folder, or the model itself."""
+    if isinstance(given, Model):
+        return given
+    if isinstance(given, str | os.PathLike):
+        return load_model(given)
+    models = _models_within(given)
+    if len(models) != 1:
+        raise InputError(
+            "A model must be a result, a fitted FairKCenterModel, a PipelineModel with exactly one of those, or the "
+            f"path of any of them; got a {type(given).__name__} that holds {len(models)}."
+        )
+    return models[0]
 
 
-def centers_of(model: Model, inputs: Inputs) -> Listed:
-    """Return the centers of a model as a list of places for these inputs."""
+def _models_within(given: object) -> list[Model]:
+    if isinstance(model := getattr(given, "model", None), Model):
+        return [model]
+    stages = getattr(given, "stages", None)
+    return [model for stage in stages for model in _models_within(stage)] if isinstance(stages, list) else []
+
+
+def centers_of(model: Model, inputs: Inputs, others: Others | None = None, id_name: str | None = None) -> Listed:
+    """Return the centers of a model as a list of places for these inputs. `id_name` is one of their `others`."""
     check_kind(model, inputs.metric)
     if isinstance(inputs.table, MatrixTable):
-        return Listed(inputs.table.centers_of(model, "centers")[:, None].astype(np.float64))
+        return Listed(inputs.table.centers_of(model, "centers")[:, None].astype(np.float64), others=others)
     check_coordinates(model, inputs.columns.features)
-    return Listed(model.centers)
+    if plane := inputs.table.plane(inputs.columns):
+        plane.check_like(model.crs, inputs.metric, "the centers of the fit")
+    if others is None or id_name is None:
+        return Listed(model.centers, others=others)
+    ids = pa.array(others.texts[id_name], pa.string(), from_pandas=True)
+    return Listed(model.centers, ids, id_name, others=others)
+
+
+def centers_of_fit(given: Earlier, inputs: Inputs) -> Listed:
+    """Return the centers of a fit as a list of places, with their ids if it is a result that has any."""
+    if isinstance(given, FitResult) and given.center_ids is not None:
+        return centers_of(given.model, inputs, Others(pd.DataFrame({"id": given.center_ids}, dtype=object)), "id")
+    return centers_of(model_of(given), inputs)
 
 
 def check_coordinates(model: Model, features: tuple[str, ...], *, may_rename: bool = False, remedy: str = "") -> None:

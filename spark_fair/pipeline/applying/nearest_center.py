@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from spark_fair.algorithms.matrix.net import slots_of
+from spark_fair.algorithms.passes.slots import slots_of
 from spark_fair.core.model import Model
 from spark_fair.core.settings import Columns
 from spark_fair.kernels.hashing import row_hashes

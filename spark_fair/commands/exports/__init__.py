@@ -1,0 +1,1 @@
+"""The files for other programs: `centers.geojson`, and those that `--export` adds."""

@@ -1,0 +1,167 @@
+"""`centers.geojson` and `plan.gpkg`, and what makes `assignments/` of a map file a map file again."""
+
+import json
+import uuid
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from importlib.util import find_spec
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from spark_fair.api.job import Job
+from spark_fair.commands.exports.plan import Plan, opened
+from spark_fair.core.model import Model
+from spark_fair.core.settings import Columns
+from spark_fair.core.spelling import spelled
+from spark_fair.errors import InputError
+from spark_fair.storage.centers_file import free_name
+from spark_fair.storage.location import Location
+from spark_fair.storage.summary_format import as_json
+from spark_fair.tables.frames.local import ArrowTable
+from spark_fair.tables.frames.table import Table
+from spark_fair.tables.values.decoding import numeric_names
+from spark_fair.tables.values.extras import optional_library
+from spark_fair.tables.values.shapes import as_wkb, point_shapes, shapes_in
+from spark_fair.tables.values.spatial import GEO_HEADER, Spatial, geoparquet_metadata, in_degrees
+
+_DEGREES = "EPSG:4326"
+
+
+def has_places(job: Job) -> bool:
+    """Tell whether the rows have places on the earth."""
+    inputs = job.inputs
+    return inputs.metric == "haversine" or bool(job.request.reading.places or inputs.table.plane(inputs.columns))
+
+
+def write_geojson(centers: pd.DataFrame, places: np.ndarray, model: Model, folder: Location) -> None:
+    """Write the centers in degrees, as RFC 7946 asks. One whose place is not known has no geometry."""
+    records = as_json(centers.astype(object).where(centers.notna(), None).to_dict("records"))
+    features = [
+        {"type": "Feature", "geometry": _point(x, y), "properties": record}
+        for record, (x, y) in zip(records, _east_and_north(in_degrees(places, model.crs)).tolist(), strict=True)
+    ]
+    content = {"type": "FeatureCollection", "features": features}
+    (folder / "centers.geojson").write_text(json.dumps(content, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def with_wkb(table: Table) -> Table:
+    """Return the table with each geometry column as WKB, the form that map programs expect in Parquet.
+
+    Points of a GeoJSON file are read without Shapely. If that is not installed, they stay as they are.
+    """
+    if find_spec("shapely") is None:
+        return table
+    ready = {each.column for each in table.wkb_columns()}
+    for name in (each.column for each in table.shape_columns() if each.column not in ready):
+        table = table.with_columns(Columns((name,)), partial(_wkb_of, name), pa.schema([(name, pa.binary())]))
+    return table
+
+
+def _wkb_of(name: str, batch: pa.RecordBatch) -> list[pa.Array]:
+    return [as_wkb(shapes_in(batch[0], name))]
+
+
+def add_geo_header(folder: Location, parts: Sequence[Location], shapes: Sequence[Spatial]) -> None:
+    """Give Parquet files without GeoParquet's metadata, which Spark cannot write, an empty file that holds it."""
+    with opened(parts[0]) as file:
+        schema = pq.read_schema(file)
+    if b"geo" not in (schema.metadata or {}):
+        content = pa.BufferOutputStream()
+        pq.write_table(
+            schema.with_metadata({**(schema.metadata or {}), **geoparquet_metadata(shapes)}).empty_table(), content
+        )
+        (folder / f"{GEO_HEADER}{uuid.uuid4().hex}.parquet").write_chunks([content.getvalue().to_pybytes()])
+
+
+def check_places(job: Job, kept: Table) -> None:
+    """Refuse a map file of rows that are no places, or whose places are not among the columns `kept`."""
+    if not has_places(job):
+        raise InputError(
+            f"The rows are no places. Give {spelled('lat')} and {spelled('lon')}, or a map file with a CRS."
+        )
+    if not kept.shape_columns() and not all(map(kept.has, needed := numeric_names(_place_columns(job)))):
+        raise InputError(f"It needs the places of the rows. Add {', '.join(needed)} to {spelled('keep_columns')}.")
+
+
+def write_geopackage(plan: Plan, path: Path) -> None:
+    """Write the layers `centers` and `rows`. Rows keep their own shapes, if they have any, and are else points."""
+    crs = plan.model.crs or _DEGREES
+    places = plan.center_places if plan.model.crs else _east_and_north(plan.center_places)
+    centers = {
+        name: pa.array(values, pa.string() if values.dtype.kind == "O" else None, from_pandas=True)
+        for name, values in plan.centers.items()
+    }
+    _write_layer(path, "centers", [(centers, point_shapes(places))], crs, "Point")
+    if plan.shapes:
+        stated = plan.shapes[0].crs_entry().get("crs", _DEGREES)
+        _write_layer(
+            path, "rows", _own_shapes(plan), json.dumps(stated) if isinstance(stated, dict) else stated, "Unknown"
+        )
+    else:
+        _write_layer(path, "rows", _as_points(plan), crs, "Point")
+
+
+# Some features of a layer: their columns by name, and their Shapely geometries.
+_Features = tuple[dict[str, pa.Array], np.ndarray]
+
+
+def _own_shapes(plan: Plan) -> Iterator[_Features]:
+    name = plan.shapes[0].column
+    for batch in plan.batches():
+        yield {key: column for key, column in plan.with_wkt(batch).items() if key != name}, shapes_in(batch[name], name)
+
+
+def _as_points(plan: Plan) -> Iterator[_Features]:
+    for batch in plan.batches():
+        table = ArrowTable(pa.Table.from_batches([batch])).like(plan.job.inputs.table)
+        columns = _place_columns(plan.job)
+        decoder = table.decoder(columns, "euclidean" if plan.model.crs else "haversine")
+        found = [decoder(part) for part in table.project(columns)]
+        points = np.full((len(batch), 2), np.nan)
+        points[np.concatenate([each.valid for each in found])] = np.vstack(
+            [each.points.reshape(-1, 2) for each in found]
+        )
+        yield plan.with_wkt(batch), point_shapes(points if plan.model.crs else _east_and_north(points))
+
+
+def _write_layer(path: Path, layer: str, parts: Iterable[_Features], crs: str | None, kind: str) -> None:
+    """Write one layer as a stream. Its own two columns take names that the user's columns leave free."""
+    parts = iter(parts)
+    first = next(parts)
+    shape_name = free_name("geom", first[0])
+    batches = (
+        pa.RecordBatch.from_pydict(columns | {shape_name: as_wkb(shapes)}) for columns, shapes in chain([first], parts)
+    )
+    head = next(batches)
+    optional_library("pyogrio").raw.write_arrow(
+        pa.RecordBatchReader.from_batches(head.schema, chain([head], batches)),
+        str(path),
+        layer=layer,
+        driver="GPKG",
+        geometry_name=shape_name,
+        geometry_type=kind,
+        crs=crs,
+        layer_options={"FID": free_name("fid", first[0]), "GEOMETRY_NAME": shape_name},
+    )
+
+
+def _place_columns(job: Job) -> Columns:
+    places = job.request.reading.places
+    columns = job.inputs.columns
+    return (
+        Columns(tuple(map(job.inputs.table.find, places))) if places else Columns(columns.features, point=columns.point)
+    )
+
+
+def _east_and_north(degrees: np.ndarray) -> np.ndarray:
+    """Turn latitudes and longitudes round, and bring the longitudes within 180 degrees of Greenwich."""
+    return np.column_stack([np.where(degrees[:, 1] > 180, degrees[:, 1] - 360, degrees[:, 1]), degrees[:, 0]])
+
+
+def _point(x: float, y: float) -> dict[str, object] | None:
+    return {"type": "Point", "coordinates": [x, y]} if np.isfinite(x + y) else None

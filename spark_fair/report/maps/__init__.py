@@ -1,0 +1,1 @@
+"""The map of places that pans and zooms, and the outlines behind it."""

@@ -1,0 +1,92 @@
+"""`FairKCenter` for scikit-learn, which `pip install 'spark-fair[sklearn]'` brings."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from spark_fair.api.fitting import fit, missed_alpha_warning
+from spark_fair.core.settings import Settings
+from spark_fair.errors import SparkFairWarning
+
+__all__ = ["FairKCenter"]
+
+_SEEDS = 2**31
+
+
+class FairKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):
+    """Chooses `n_clusters` rows as centers, so that each row has one within `alpha` fair radii.
+
+    `n_clusters` is the `k` of `spark_fair.fit` and `random_state` its `seed`. The other parameters have the names and
+    meanings that they have there. No JVM is started.
+
+    After a fit, `cluster_centers_`, (k, features), holds the centers and `medoid_indices_`, (k,), their rows in X.
+    `labels_`, (rows,), holds each row's nearest center, and `result_` the `FitResult` with the figures and the proof.
+    """
+
+    def __init__(
+        self,
+        n_clusters: int | str = 8,
+        *,
+        alpha: float | str = Settings.alpha,
+        objective: str = Settings.objective,
+        slack: float = Settings.slack,
+        distance_limit: float | None = Settings.distance_limit,
+        within: float | None = None,
+        outliers: float = Settings.outliers,
+        metric: str = Settings.metric,
+        effort: int = Settings.effort,
+        time_limit: float | None = Settings.time_limit,
+        random_state: int | np.random.RandomState | None = Settings.seed,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.alpha = alpha
+        self.objective = objective
+        self.slack = slack
+        self.distance_limit = distance_limit
+        self.within = within
+        self.outliers = outliers
+        self.metric = metric
+        self.effort = effort
+        self.time_limit = time_limit
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> "FairKCenter":
+        """Choose the centers among the rows of X, (rows, features). A row of weight 0 is neither served nor chosen."""
+        X = validate_data(self, X, dtype=[np.float64, np.float32])
+        settings = self.get_params()
+        k = settings.pop("n_clusters")
+        seed = settings.pop("random_state")
+        if not isinstance(seed, int | np.integer):
+            seed = check_random_state(seed).randint(_SEEDS)
+        weight = None if sample_weight is None else np.asarray(sample_weight)
+        if weight is not None and not weight.any():
+            raise ValueError("Every sample weight is zero, so there is nothing to fit.")
+        self.result_ = fit(X, k, weight=weight, seed=int(seed), engine="local", **settings)
+        if not self.result_.alpha_met:
+            warnings.warn(missed_alpha_warning(self.result_), SparkFairWarning, stacklevel=2)
+        self.medoid_indices_ = self.result_.center_indices
+        self.cluster_centers_ = self.result_.centers if self.metric != "precomputed" else None
+        self.labels_ = self.result_.model.nearest(X)[0]
+        self._n_features_out = len(self.result_.centers)
+        return self
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Return the nearest center of each row. Ties go to the lower cluster."""
+        check_is_fitted(self)
+        return self.result_.model.nearest(validate_data(self, X, reset=False))[0]
+
+    def transform(self, X: Any) -> np.ndarray:
+        """Return the distance from each row to each center, in shape (rows, k)."""
+        check_is_fitted(self)
+        X = validate_data(self, X, reset=False)
+        model = self.result_.model
+        return model.geometry.distances(X, model.centers) if model.has_coordinates else X[:, self.result_.centers]
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.pairwise = self.metric == "precomputed"
+        return tags

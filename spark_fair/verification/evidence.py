@@ -1,0 +1,196 @@
+"""The input of a result with its fair radii, computed anew, and the checkers that go over it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from functools import partial
+from operator import add
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from spark_fair.algorithms.matrix import evaluation as matrix_evaluation
+from spark_fair.algorithms.matrix.data import MatrixData, site_masses
+from spark_fair.algorithms.matrix.distances import MatrixDistances
+from spark_fair.algorithms.paper.choice import prepare
+from spark_fair.algorithms.passes.solution import Solution
+from spark_fair.algorithms.points import evaluation as point_evaluation
+from spark_fair.algorithms.points.distances import PointDistances
+from spark_fair.algorithms.points.outliers import measure_with_outliers
+from spark_fair.algorithms.proof.checker import Claim
+from spark_fair.algorithms.proof.matrix import check_matrix
+from spark_fair.algorithms.proof.objective import Distances
+from spark_fair.algorithms.proof.points import check_points
+from spark_fair.algorithms.radii.estimator import RadiusEstimator
+from spark_fair.algorithms.radii.exact import exact_radii
+from spark_fair.algorithms.radii.sites import Sites
+from spark_fair.algorithms.radii.source import Source
+from spark_fair.api.places.sites import Siting
+from spark_fair.core.model import Model
+from spark_fair.core.settings import Settings
+from spark_fair.engines.rows import Block, Rows
+from spark_fair.engines.threads import on_all_cores
+from spark_fair.pipeline.applying.nearest_center import keys_of
+from spark_fair.pipeline.loading import Loaded
+from spark_fair.storage.centers_file import restored
+from spark_fair.tables.matrix.table import MatrixTable
+from spark_fair.tables.values import ids
+
+_NO_MORE = np.empty(0, np.int64)
+
+
+class Evidence(ABC):
+    """The loaded rows with their radii for one k. Centers are given as a `Model` holds them."""
+
+    loaded: Loaded
+
+    @staticmethod
+    def of(loaded: Loaded, settings: Settings, siting: Siting) -> "Evidence":
+        return (_MatrixEvidence if settings.metric == "precomputed" else _PointEvidence)(loaded, settings, siting)
+
+    @abstractmethod
+    def centers_of(self, model: Model) -> np.ndarray:
+        """Return the model's centers as the lists of sites hold theirs."""
+
+    @abstractmethod
+    def are_sites(self, centers: np.ndarray) -> np.ndarray:
+        """Mark the centers that stand where one may, or must."""
+
+    @abstractmethod
+    def measure(self, model: Model, alpha: float) -> Solution:
+        """Measure the model's centers. If there are outliers and it has no rule for them, they go to `alpha` first."""
+
+    @abstractmethod
+    def find(self, places: pd.DataFrame) -> np.ndarray:
+        """Bring the rows at the places of a proof to the driver. Returns the index of each there, or -1."""
+
+    @abstractmethod
+    def rows(self) -> Rows:
+        """Return the rows on the driver."""
+
+    @abstractmethod
+    def proves(self, rows: np.ndarray, prices: np.ndarray, alpha: float, cost: float, free: int) -> bool:
+        """Ask the checker whether the prices of these rows rule out `free` centers that meet α and cost less."""
+
+    @abstractmethod
+    def distances(self, needs_radii: bool) -> Distances:
+        """Bring all rows to the driver, as the checker of an objective needs them."""
+
+
+class _PointEvidence(Evidence):
+    def __init__(self, loaded: Loaded, settings: Settings, siting: Siting) -> None:
+        self.loaded = loaded
+        self._siting = siting
+        self._geometry = loaded.geometry
+        fixed = self._geometry.embed(siting.fixed.points if siting.fixed else np.empty((0, loaded.counts.width)))
+        sites = Sites.of(self._geometry, siting.sites.points + 0.0, fixed) if siting.sites else None
+        self._data = prepare(Source(loaded.blocks, loaded.counts, self._geometry, settings, fixed, sites)).data
+
+    def centers_of(self, model: Model) -> np.ndarray:
+        return model.centers
+
+    def are_sites(self, centers: np.ndarray) -> np.ndarray:
+        listed = [points for points in self._siting.points.values() if points is not None]
+        is_listed = np.isin(keys_of(centers), keys_of(np.vstack([centers[:0], *listed])))
+        return is_listed if self._siting.sites else is_listed | (self._rows_at(centers) >= 0)
+
+    def measure(self, model: Model, alpha: float) -> Solution:
+        data = self._data.with_centers(self._geometry.embed(model.centers))
+        if data.allowance is not None and model.sparing is None:
+            return measure_with_outliers(data, _NO_MORE, alpha)
+        return point_evaluation.measure(data, _NO_MORE, alpha, outlier_rule=model.sparing)
+
+    def find(self, places: pd.DataFrame) -> np.ndarray:
+        return self._rows_at(places.to_numpy().astype(np.float64))
+
+    def rows(self) -> Rows:
+        return self._data.working.rows
+
+    def proves(self, rows: np.ndarray, prices: np.ndarray, alpha: float, cost: float, free: int) -> bool:
+        radii = np.full(len(rows), np.inf)
+        if alpha < np.inf:
+            matters = alpha * self._data.working.sure_low[rows] <= cost
+            radii[matters] = exact_radii(self._data, rows[matters])
+        return (
+            check_points(self._data, Claim(replace(self.rows()[rows], radius=radii), prices, alpha, cost), free)
+            is not None
+        )
+
+    def distances(self, needs_radii: bool) -> Distances:
+        data = self._data
+        working = data.working
+        if not working.is_complete:
+            working.add(Rows.join(data.blocks.fold(_all_rows, add)))
+        if needs_radii and not working.is_sure:
+            exact = RadiusEstimator.of(self._geometry, working.rows, None, data.need, working.sites)
+            radii = on_all_cores(exact.estimate, working.rows.raw)
+            working.record(np.arange(len(working)), radii, radii)
+        return PointDistances(data, self.loaded.counts)
+
+    def _rows_at(self, points: np.ndarray) -> np.ndarray:
+        wanted = keys_of(points)
+        found = Rows.join(self._data.blocks.fold(partial(_rows_with_keys, wanted), add))
+        return _positions(wanted, keys_of(found.raw), self._data.working.add(found) if len(found) else _NO_MORE)
+
+
+class _MatrixEvidence(Evidence):
+    def __init__(self, loaded: Loaded, settings: Settings, siting: Siting) -> None:
+        assert isinstance(loaded.table, MatrixTable)
+        self.loaded = loaded
+        self._table = loaded.table
+        count = len(loaded.table.matrix.sites)
+        allowed = _numbers(siting.sites.points) if siting.sites else np.arange(count)
+        fixed = _numbers(siting.fixed.points) if siting.fixed else _NO_MORE
+        masses = site_masses(loaded.blocks, loaded.counts, count)
+        self._data = MatrixData(loaded.blocks, loaded.counts, settings, masses, allowed, fixed, 0)
+
+    def centers_of(self, model: Model) -> np.ndarray:
+        return self._table.centers_of(model, "centers")[:, None].astype(np.float64)
+
+    def are_sites(self, centers: np.ndarray) -> np.ndarray:
+        return np.isin(_numbers(centers), np.append(self._data.sites, self._data.fixed))
+
+    def measure(self, model: Model, alpha: float) -> Solution:
+        data = self._data.with_centers(_numbers(self.centers_of(model)))
+        return matrix_evaluation.measure(data, _NO_MORE, alpha, model.sparing)
+
+    def find(self, places: pd.DataFrame) -> np.ndarray:
+        wanted = ids.as_bytes(restored(pa.array(places.iloc[:, 0].astype(str), pa.string())))
+        found = Rows.join(self._data.blocks.fold(partial(_rows_with_ids, wanted), add))
+        return _positions(wanted, found.matrix.ids, self._data.add(found) if len(found) else _NO_MORE)
+
+    def rows(self) -> Rows:
+        return self._data.rows
+
+    def proves(self, rows: np.ndarray, prices: np.ndarray, alpha: float, cost: float, free: int) -> bool:
+        return check_matrix(self._data, Claim(self.rows()[rows], prices, alpha, cost), free) is not None
+
+    def distances(self, needs_radii: bool) -> Distances:
+        if not self._data.is_complete:
+            self._data.add(Rows.join(self._data.blocks.fold(_all_rows, add)))
+        return MatrixDistances(self._data, self.loaded.counts)
+
+
+def _numbers(centers: np.ndarray) -> np.ndarray:
+    return centers[:, 0].astype(np.int64)
+
+
+def _positions(wanted: np.ndarray, keys: np.ndarray, indices: np.ndarray) -> np.ndarray:
+    """Return the index that belongs to each wanted key, or -1."""
+    if not len(keys):
+        return np.full(len(wanted), -1)
+    order = np.argsort(keys)
+    at = order[np.searchsorted(keys, wanted, sorter=order) % len(keys)]
+    return np.where(keys[at] == wanted, indices[at], -1)
+
+
+def _all_rows(block: Block) -> list[Rows]:
+    return [block.rows]
+
+
+def _rows_with_keys(keys: np.ndarray, block: Block) -> list[Rows]:
+    return [block.rows[np.isin(keys_of(block.rows.raw), keys)]]
+
+
+def _rows_with_ids(wanted: np.ndarray, block: Block) -> list[Rows]:
+    return [block.rows[np.isin(block.rows.matrix.ids, wanted)]]
