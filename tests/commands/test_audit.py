@@ -26,8 +26,6 @@ def sites(towns):
 
 @pytest.fixture
 def audit(cli, sites, monkeypatch):
-    monkeypatch.setattr("spark_fair.report.pages.render_audit", lambda *_: "")
-
     def call(*words, status=0):
         return cli("audit", "towns.csv", *PLACES, "--centers", "sites.csv", "--output", OUT, *words, status=status)
 
@@ -77,7 +75,6 @@ def test_a_fit_is_audited_to_its_own_figures(audit, cli, place, monkeypatch):
 
 
 def test_a_fit_lends_its_scaling_and_refuses_swapped_coordinates(cli, towns, monkeypatch):
-    monkeypatch.setattr("spark_fair.report.pages.render_audit", lambda *_: "")
     fit = ["towns.csv", "--features", "latitude,population", "--scale", "standard", "--k", 4, "--effort", 0]
     cli("fit", *fit, "--output", "fit")
     audit = ["audit", "towns.csv", "--centers", "fit", "--output", OUT, "--features"]

@@ -22,8 +22,6 @@ DEGREES = pd.DataFrame({"id": list("abc"), "lat": 60, "lon": [0, 4, 8]})
 
 @pytest.fixture
 def run(cli, no_report, monkeypatch):
-    monkeypatch.setattr("spark_fair.report.pages.render_audit", lambda *_: "")
-
     def call(line, command="fit", status=0):
         goal = ["--alpha", "inf"] + ([] if "--k" in line else ["--k", "1"]) if command == "fit" else []
         done = cli(command, *line.split(), *goal, "--output", command, "--overwrite", status=status)

@@ -1,5 +1,3 @@
-import shutil
-import subprocess
 from decimal import ROUND_CEILING, ROUND_FLOOR
 from pathlib import Path
 
@@ -9,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from spark_fair.report.charts.drawing import house_style, panels, to_svg
 from spark_fair.report.wording import length
 from tests.commands.conftest import PLACES, centers, summary
 from tests.report.pages import Page
@@ -50,12 +49,12 @@ def test_a_fit_leads_with_its_verdict_and_has_every_part(fit, towns):
     parts = [
         f"5 centers serve every place within {length(found['cost'], found, ROUND_CEILING)}",
         "The fairness target is met",
-        f"below {length(found['cost_lower_bound'], found, ROUND_FLOOR)}",
-        "True proportions",
+        "Outlines are from GSHHG",
         "The centers",
         *centers(OUT).name,
         "The places served worst",
         *(row["id"] for row in found["worst_rows"]),
+        f"below {length(found['cost_lower_bound'], found, ROUND_FLOOR)}",
         "Time by stage",
         "radii",
     ]
@@ -63,7 +62,7 @@ def test_a_fit_leads_with_its_verdict_and_has_every_part(fit, towns):
     for part in parts:
         assert part in rest
         rest = rest.partition(part)[2]
-    assert page.count("svg") == 2 and {"0", "4", "km east", "share of population"} <= set(page.drawn)
+    assert page.count("svg") == 2 and {"0", "4", "share of population"} <= set(page.drawn)
     links = [value for _, attrs in page.tags for name, value in attrs.items() if name.endswith(("href", "src"))]
     assert links and all(link.startswith(("#", "data:")) for link in links)
 
@@ -85,7 +84,7 @@ def test_a_missed_target_dropped_rows_fixed_centers_and_a_failed_gate_are_told(f
         ([[3.0, 3.0, 3.0]] * 4, ["--k", 2], "1 center serves every row within 0"),
         ([[0.0]] * 9 + [[1.0]] * 9 + [[50.0], [99.0]], ["--k", 3, "--alpha", "inf"], "No fairness target was set"),
         (np.random.default_rng(0).normal(size=(60, 5)) * 1e140, ["--k", 3], "projection of 5 dimensions"),
-        ([[80, 0], [-70, 100], [0, -170], [10, 10]], ["--k", 2, "--metric", "haversine"], "span the globe"),
+        ([[80, 0], [-70, 100], [0, -170], [10, 10]], ["--k", 2, "--metric", "haversine"], "Outlines are from"),
     ],
     ids=["one place", "a line with radii of 0", "huge", "the globe"],
 )
@@ -111,7 +110,7 @@ def test_a_page_stays_small_with_many_rows_centers_groups_and_long_names(cli):
 def test_a_sweep_shows_each_case_and_each_trade_off(cli, towns):
     cli("sweep", "towns.csv", *PLACES, "--k", "3,6", "--alpha", "0.05,1,inf", "--effort", 0, "--output", OUT)
     page, found = Page.of(OUT), summary(OUT)
-    assert page.count("svg") == 3 and {"k = 3", "k = 6", "α = 1", "proven: none is cheaper"} <= set(page.drawn)
+    assert page.count("svg") == 3 and {"k = 3", "k = 6", "α = 1", "proven: none is shorter"} <= set(page.drawn)
     assert page.text.count("A target of 0.05 is proven impossible") == 2
     assert all(length(case["cost"], found, ROUND_CEILING) in page.text for case in found["cases"] if case["folder"])
 
@@ -127,16 +126,9 @@ def test_names_stay_text(hostile):
     assert_names_are_text(Page.of(OUT))
 
 
-def test_a_browser_draws_the_page_and_runs_nothing(hostile, tmp_path):
-    browser = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if browser is None:
-        pytest.skip("there is no Chromium or Chrome on the path")
-    offline = ["--disable-background-networking", "--disable-component-update", "--host-resolver-rules=MAP * ~NOTFOUND"]
-    flags = ["--headless", "--no-sandbox", "--disable-gpu", f"--user-data-dir={tmp_path / 'profile'}", *offline]
-    shot = ["--dump-dom", "--screenshot=page.png", "--window-size=1100,1400", (tmp_path / OUT / "report.html").as_uri()]
-    done = subprocess.run([browser, *flags, *shot], capture_output=True, encoding="utf-8", timeout=300, check=True)
-    assert_names_are_text(Page(done.stdout))
-    assert "<title>spark-fair audit" in done.stdout
-    pixels = (matplotlib.image.imread("page.png")[..., :3] * 255).round()
-    for colour in ((0x7D, 0x11, 0x28), (0x2B, 0x6C, 0xB0)):  # dots of the map, and bars
-        assert (pixels[:, 100:] == colour).all(axis=2).sum() > 300
+def test_an_axis_whose_values_differ_only_by_rounding_has_plain_ticks():
+    with house_style():
+        (axes,) = panels(4, 3)
+        axes.plot([0, 1], [52.126, 52.126 + 1e-11])
+        drawn = Page(to_svg(axes)).drawn
+    assert "52" in drawn and not any("e" in text for text in drawn)

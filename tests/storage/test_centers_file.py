@@ -2,16 +2,18 @@ import csv
 import io
 
 import numpy as np
+import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from spark_fair.core.settings import Columns
-from spark_fair.storage.centers_file import centers_frame, to_csv
+from spark_fair.storage.centers_file import guarded, places_frame, to_csv
 
 
 def cells(points, columns, ids=()):
-    text = to_csv(centers_frame(np.array(points, float), columns, ids, rows=np.ones(len(points), int)))
+    ours = {"cluster": range(len(points))}, {"cluster_rows": 1}
+    text = to_csv(places_frame(ours[0], np.array(points, float), columns, ids, ours[1]))
     return list(csv.reader(io.StringIO(text, newline="")))
 
 
@@ -44,3 +46,8 @@ def test_no_column_takes_the_name_of_another(columns, header):
     written = cells([[1, 2]], columns, ["a"])[0]
     assert written[:3] == ["cluster", *header]
     assert len({name.lower() for name in written}) == len(written)
+
+
+@given(st.text("=+-@＝'1.e \t\n\x0b\xa0\u2003a", min_size=1, max_size=4))
+def test_a_large_table_is_guarded_as_a_small_one_is(text):
+    assert guarded(pa.array([text])).to_pylist() == [cells([[0]], Columns(("x",), id="id"), [text])[1][1]]

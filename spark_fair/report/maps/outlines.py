@@ -76,6 +76,7 @@ def _cut(name: str, resolution: str, box: Box, step: float) -> list[tuple[int, n
 def _pressed_into(ring: np.ndarray, corners: np.ndarray) -> np.ndarray:
     """Move the points outside the box onto its edge, which leaves the area within it as it was."""
     pressed = np.clip(ring, *corners)
+    pressed = pressed[(pressed != np.roll(pressed, 1, axis=0)).any(axis=1)]  # so that no corner lies between its copies
     is_on_edge = (pressed == corners[0]) | (pressed == corners[1])
     is_between = is_on_edge & (pressed == np.roll(pressed, 1, axis=0)) & (pressed == np.roll(pressed, -1, axis=0))
     return pressed[~is_between.any(axis=1)]

@@ -1,0 +1,136 @@
+"""Each file for another program is read back by a library that did not write it."""
+
+import csv
+import datetime
+import json
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+import shapely
+
+from spark_fair.commands.exports import plan, sheets
+from spark_fair.storage.locating import locate
+from tests.commands.conftest import PLACES, centers, summary
+
+OUT = Path("out")
+TEXTS = ["=1+1", "@SUM(A1)", "007", "https://example.org", "<r><t>x</t></r>", 'Köln, "Süd"\nOst', "-5", "{=A1}"]
+ENGINES = ["local", pytest.param("spark", marks=pytest.mark.spark)]
+pytestmark = pytest.mark.usefixtures("no_report")
+
+
+@pytest.fixture
+def engine(request):
+    if request.param == "spark":
+        request.getfixturevalue("spark")
+    return ["--engine", request.param]
+
+
+@pytest.fixture
+def frame(towns):
+    frame = towns[:8][["latitude", "longitude", "population"]].assign(name=TEXTS, fid="same", geom=2**60 + 1)
+    frame = frame.assign(day=datetime.date(2026, 1, 31), **{"=heading": 0.5})
+    frame.to_parquet("rows.parquet")
+    return frame
+
+
+def layer(name):
+    """Read a layer of plan.gpkg with SQLite. A GeoPackage puts a header and perhaps a box before each WKB."""
+    with closing(sqlite3.connect(OUT / "plan.gpkg")) as database:
+        query = "select column_name, srs_id from gpkg_geometry_columns where table_name = ?"
+        column, srs = database.execute(query, [name]).fetchone()
+        rows = pd.read_sql(f"select * from {name}", database)
+    shapes = [blob and shapely.from_wkb(blob[8 + (0, 32, 48, 48, 64)[blob[3] >> 1 & 7] :]) for blob in rows[column]]
+    return rows.assign(shape=shapes), srs
+
+
+@pytest.mark.parametrize("engine", ENGINES, indirect=True)
+def test_every_format_holds_the_plan_and_text_stays_text(cli, frame, engine):
+    frame[:2].to_parquet("today.parquet")
+    more = ["--export", "csv,xlsx,gpkg", "--compare", "today.parquet", "--group", "name", *engine]
+    cli("fit", "rows.parquet", *PLACES, "--k", 8, "--effort", 0, "--output", OUT, *more)
+    clusters = pd.read_parquet(OUT / "assignments").set_index("name").cluster.to_dict()
+
+    with open(OUT / "assignments.csv", encoding="utf-8-sig", newline="") as file:
+        lines = list(csv.DictReader(file))
+    guarded = {f"'{text}" if text[0] in "=@" else text: cluster for text, cluster in clusters.items()}
+    assert {line["name"]: int(line["cluster"]) for line in lines} == guarded and "'=heading" in lines[0]
+
+    book = openpyxl.load_workbook(OUT / "plan.xlsx")
+    assert book.sheetnames == ["summary", "centers", "changes", "groups", "rows"]
+    assert not [cell for sheet in book for row in sheet for cell in row if cell.data_type == "f" or cell.hyperlink]
+    headings, *values = book["rows"].values
+    rows = pd.DataFrame(values, columns=headings)
+    assert rows.set_index("name").cluster.to_dict() == clusters
+    assert set(rows.geom) == {str(2**60 + 1)} and set(rows.day) == {pd.Timestamp("2026-01-31")}
+    assert dict(book["summary"].values)["comparison.cost"] == pytest.approx(summary(OUT)["comparison"]["cost"])
+
+    for name in ("centers", "rows"):
+        rows, srs = layer(name)
+        assert srs == 4326 and rows.set_index("name").cluster.to_dict() == clusters and set(rows.fid) == {"same"}
+        assert shapely.get_coordinates(rows["shape"]).tolist() == rows[["longitude", "latitude"]].to_numpy().tolist()
+    points = gpd.read_file(OUT / "centers.geojson").set_index("name")
+    assert points.cluster.to_dict() == clusters and points.geometry.x.tolist() == centers(OUT).longitude.tolist()
+
+
+@pytest.mark.parametrize("engine", ENGINES, indirect=True)
+@pytest.mark.parametrize(("name", "crs"), [("in.gpkg", 25832), ("in.geojson", 4326), ("in.parquet", 25832)])
+def test_a_map_file_gives_map_files_in_its_own_crs(cli, towns, engine, name, crs):
+    source = gpd.GeoDataFrame(towns[["name"]], geometry=gpd.points_from_xy(towns.longitude, towns.latitude), crs=4326)
+    projected = source.to_crs(crs)[:30]
+    projected.to_parquet(name) if name.endswith("parquet") else projected.to_file(name)
+    cli("fit", name, "--id", "name", "--k", 3, "--effort", 0, "--export", "gpkg,csv", "--output", OUT, *engine)
+
+    labelled = gpd.read_parquet(OUT / "assignments").set_index("name").loc[projected.name]
+    assert labelled.crs.equals(projected.crs, ignore_axis_order=True)
+    assert np.allclose(labelled.get_coordinates(), projected.get_coordinates())
+    assert layer("rows")[1] == layer("centers")[1] == crs
+    assert pd.read_csv(OUT / "assignments.csv")[labelled.geometry.name].str.startswith("POINT").all()
+    for feature in json.loads((OUT / "centers.geojson").read_text("utf-8"))["features"]:
+        town = source.set_index("name").geometry[feature["properties"]["name"]]
+        assert feature["geometry"]["coordinates"] == pytest.approx([town.x, town.y])
+
+    labelled_again = ["--cluster-column", "c", "--distance-column", "d", "--output", "again", *engine]
+    cli("assign", OUT / "assignments", "--model", OUT, *labelled_again)
+    assert summary(Path("again"))["cost"] == summary(OUT)["cost"]
+
+
+@pytest.mark.parametrize(
+    ("change", "words", "message"),
+    [
+        ({}, [*PLACES, "--export", "pdf"], "takes csv, xlsx, gpkg; got 'pdf'"),
+        ({}, ["--features", "population", "--export", "gpkg"], "The rows are no places"),
+        ({}, [*PLACES, "--export", "gpkg", "--keep-columns", "name"], "Add latitude, longitude to --keep-columns"),
+        ({"tags": [[1]] * 8}, [*PLACES, "--export", "csv"], "That is not so of 'tags'"),
+        ({"essay": "x" * 32_768}, [*PLACES, "--export", "xlsx"], "column 'essay' has a text of 32,768"),
+        (None, [*PLACES, "--export", "xlsx"], "A sheet holds 7 rows, and the input has 8"),
+    ],
+)
+def test_what_cannot_fit_is_refused_before_the_fit(cli, frame, monkeypatch, change, words, message):
+    monkeypatch.setattr("spark_fair.commands.folders.fit.run_fit", None)
+    if change is None:
+        monkeypatch.setattr(sheets, "MOST_ROWS", 7)
+    frame.assign(**change or {}).to_parquet("rows.parquet")
+    assert message in cli("fit", "rows.parquet", *words, "--k", 2, "--output", OUT, status=2).err
+    assert not OUT.exists()
+
+
+def test_rows_that_are_no_places_get_no_geojson_and_dropped_rows_no_shape(cli, frame):
+    cli("fit", "rows.parquet", "--features", "population", "--k", 2, "--effort", 0, "--output", OUT)
+    assert not (OUT / "centers.geojson").exists()
+    frame.assign(latitude=frame.latitude.mask(frame.index == 0)).to_parquet("rows.parquet")
+    more = ["--on-invalid", "drop", "--export", "gpkg,xlsx", "--overwrite"]
+    cli("audit", "rows.parquet", *PLACES, "--centers", "towns.csv", "--k", 2, "--output", OUT, *more)
+    assert layer("rows")[0]["shape"].isna().tolist() == [True] + [False] * 7
+
+
+def test_a_file_that_is_not_local_is_read_in_ranges(frame, monkeypatch):
+    place = locate("rows.parquet")
+    monkeypatch.setattr(place, "is_local", False)
+    with plan.opened(place) as file:
+        assert pd.read_parquet(file).equals(pd.read_parquet("rows.parquet"))

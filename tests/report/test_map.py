@@ -1,0 +1,109 @@
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.path import Path as Ring
+
+from spark_fair.cli import main
+from spark_fair.report.maps.outlines import Box, outlines_in
+from tests.commands.conftest import EXAMPLE, PLACES
+from tests.report.browser import opened_tab
+from tests.report.pages import Page
+
+MARKUP = "</script><img src=x onerror=alert(1)>"
+DOTS = "document.querySelector('.leaflet-overlay-pane canvas').toDataURL()"
+
+
+@pytest.fixture(scope="module")
+def tab(tmp_path_factory):
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if program is None:
+        pytest.skip("there is no Chromium or Chrome on the path")
+    with opened_tab(program, tmp_path_factory.mktemp("profile")) as tab:
+        yield tab
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory):
+    """A plan that keeps, opens and closes centers and leaves sites unused. Every name is markup."""
+    folder = tmp_path_factory.mktemp("private")
+    towns = pd.read_csv(EXAMPLE, keep_default_na=False)[::20]
+    towns = towns.assign(name=MARKUP + pd.Series(range(len(towns)), towns.index).astype(str))
+    files = {"towns": towns, "sites": towns[::5], "fixed-centers": towns[:1], "compare": towns[:3]}
+    for name, frame in files.items():
+        frame.to_csv(folder / f"{name}.csv", index=False)
+    lists = [f"--{name}={folder / name}.csv" for name in list(files)[1:]]
+    words = [*PLACES, *lists, "--k=4", "--alpha=2", "--group=name", f"--previous={folder / 'runs'}"]
+    assert main(["fit", str(folder / "towns.csv"), *words, f"--output={folder / 'out'}"]) == 0
+    return folder / "out" / "report.html"
+
+
+def test_the_page_is_in_the_readers_order_and_names_no_folder(report):
+    page = Page.of(report.parent)
+    rest = page.text
+    parts = ["Who gains", "Who loses", "way to the nearest site", "runs holds no finished run", "Where the centers are"]
+    for part in [*parts, "Before and after", "The centers Each serves", "By name", "Method", "spark-fair verify"]:
+        assert part in rest
+        rest = rest.partition(part)[2]
+    assert str(report.parents[1]) not in report.read_text("utf-8") and "Cost" not in page.text
+    assert page.count("script") == 3 and not page.count("img")
+
+
+def test_the_map_draws_offline_and_a_click_lights_a_catchment(tab, report):
+    tab.open(report)
+    assert tab.shows("#canvas") and not tab.shows("#still")
+    assert all(tab.texts(f"#canvas .pin.{kind}") for kind in ("kept", "opened", "closed"))
+    assert all(name.startswith(MARKUP) for name in tab.texts("#canvas .name")) and tab.texts("#canvas .name")
+
+    for action in ("#canvas .pin.opened", "input[value=ratio]", ".leaflet-control-zoom-in"):
+        tab.wait_for(f"(window.before = {DOTS})")
+        tab.click(action)
+        tab.wait_for(f"window.before !== {DOTS}")
+        if "pin" in action:
+            (details,) = tab.texts("#details")
+            assert f"(opened): {MARKUP}" in details and "Longest distance" in details
+            assert any(MARKUP in text for text in tab.texts(".leaflet-tooltip"))
+    assert "over 4" in tab.texts("#live-key")[0]
+    assert (tab.texts("img"), tab.requests, tab.errors, tab.reported("Page.javascriptDialogOpening")) == (
+        [],
+        [],
+        [],
+        [],
+    )
+
+
+def test_only_the_switch_asks_for_a_street_map(tab, report):
+    tab.open(report)
+    tab.click("#streets")
+    tab.wait_for("document.querySelector('img.leaflet-tile')?.complete")
+    assert tab.requests and all(url.startswith("https://tile.openstreetmap.org/") for url in tab.requests)
+
+
+@pytest.mark.parametrize("way", [{"scripts": False}, {"media": "print"}])
+def test_without_scripts_and_in_print_a_still_map_stands_in(tab, report, way):
+    tab.open(report, **way)
+    assert tab.shows("#still") and tab.shows("#changes") and not tab.shows("#live")
+
+
+@pytest.mark.parametrize(
+    ("box", "land", "sea"),
+    [
+        (Box(-82, 37, -70, 44), [(-77.9, 40.8), (-81.9, 37.1), (-81.9, 43.0)], [(-72, 38.5), (-70.1, 37.1)]),
+        (Box(8, 49, 10, 51), [(9, 50), (8.01, 50.99)], []),
+        (Box(170, 60, 200, 72), [(175, 67), (183, 67), (198, 65.5)], [(185, 62)]),
+    ],
+    ids=["a coast", "far inland", "across the date line"],
+)
+def test_outlines_keep_land_and_sea_where_they_are(box, land, sea):
+    rings = [Ring(ring) for ring in outlines_in(box).land]
+    is_land = np.any([ring.contains_points(land + sea) for ring in rings], axis=0)
+    assert is_land.tolist() == [True] * len(land) + [False] * len(sea)
+
+
+def test_a_map_across_the_date_line_stays_in_one_piece(cli):
+    pd.DataFrame({"lat": [-17, -18, -16, -19], "lon": [178, 179.5, -179, -178]}).to_csv("fiji.csv", index=False)
+    cli("fit", "fiji.csv", "--lat", "lat", "--lon", "lon", "--k", 2, "--effort", 0, "--output", "out")
+    west, _, east, _ = Page.of(Path("out")).content["extent"]
+    assert east - west == 4

@@ -1,0 +1,142 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import spark_fair
+from tests import oracle
+from tests.commands.conftest import EXAMPLE, PLACES, summary
+
+OUT = Path("out")
+TRAVEL = EXAMPLE.parent / "travel"
+pytestmark = pytest.mark.usefixtures("no_report")
+
+
+def false_claims(data="towns.csv", **given):
+    return {claim.name for claim in spark_fair.verify(data, OUT, **given).claims if not claim.holds}
+
+
+def change_summary(**changes):
+    found = summary(OUT)
+    found |= {key: change(found[key]) for key, change in changes.items()}
+    (OUT / "summary.json").write_text(json.dumps(found))
+
+
+def change_table(path, change):
+    change(pd.read_csv(path, keep_default_na=False, float_precision="round_trip")).to_csv(path, index=False)
+
+
+@pytest.mark.parametrize(
+    ("words", "claims"),
+    [
+        ([], {"cost", "mean_distance", "fairness", "cost_lower_bound", "optimal", "objective_bound", "assignments"}),
+        (["--alpha", 0.8], {"alpha_feasible", "min_alpha_lower_bound"}),
+        (["--algorithm", "fast", "--working-set", 40, "--outliers", 0.05], {"outliers", "cost_lower_bound"}),
+        (["--objective", "squares", "--fixed-centers", "few.csv"], {"objective_bound", "comparison"}),
+        (["--objective", "within", "--within", 80, "--sites", "sites.csv"], {"within_distance_80", "objective_bound"}),
+        (["--k", "auto", "--distance-limit", 150, "--alpha", "inf"], {"k_lower_bound", "distance_limit"}),
+        (["--effort", 0, "--keep-columns", "name"], {"cost_lower_bound", "assignments"}),
+    ],
+)
+def test_every_claim_of_an_untouched_result_holds(cli, fit, towns, words, claims):
+    towns[:2].to_csv("few.csv", index=False)
+    towns[::4].to_csv("sites.csv", index=False)
+    fit(*words)
+    lines = cli("verify", "towns.csv", "--result", OUT).out.splitlines()
+    assert claims <= {line.split()[1].rstrip(":") for line in lines if line.startswith("holds")}
+    assert lines[-1] == f"All {len(lines) - 1} claims hold." and not false_claims(towns)
+
+
+@pytest.mark.parametrize("engine", ["local", pytest.param("spark", marks=pytest.mark.spark)])
+def test_a_changed_price_is_found_on_each_engine_and_under_a_table(cli, fit, engine, request):
+    if engine == "spark":
+        request.getfixturevalue("spark")
+    travel = [TRAVEL / "people.csv", "--id", "name", "--weight", "population", "--distances", TRAVEL / "minutes.csv"]
+    for source, *words in (["towns.csv", *PLACES], [*travel, "--sites", TRAVEL / "sites.csv"]):
+        cli("fit", source, *words, "--k", 4, "--alpha", 3, "--output", OUT, "--overwrite")
+        cli("verify", source, "--result", OUT, "--engine", engine)
+        change_table(OUT / "proof.csv", lambda proof: proof.assign(price=proof.price.mask(proof.index == 0, 1000)))
+        change_table(OUT / "objective_proof.csv", lambda proof: proof.assign(price=proof.price / 2))
+        done = cli("verify", source, "--result", OUT, "--engine", engine, status=4)
+        assert "these are false: cost_lower_bound, objective_bound." in done.err and "FALSE  cost_lower" in done.out
+
+
+@pytest.mark.parametrize(
+    ("key", "factor"),
+    [
+        ("cost_lower_bound", 1.01),
+        ("objective_bound", 1.001),
+        ("cost", 0.999),
+        ("mean_distance", 1 - 1e-6),
+        ("fairness", 0.99),
+    ],
+)
+def test_a_changed_figure_is_false(fit, key, factor):
+    fit()
+    change_summary(**{key: lambda value: value * factor})
+    assert false_claims() - {"objective_optimal"} == {key}
+
+
+def test_a_claim_of_the_impossible_needs_its_proof(fit):
+    fit()
+    change_summary(alpha_feasible=lambda _: False)
+    (OUT / "objective_proof.csv").unlink()
+    assert false_claims() == {"alpha_feasible", "objective_bound"}
+
+
+def test_a_changed_center_is_found_in_the_model_and_in_the_table(fit):
+    fit()
+    change_table(OUT / "centers.csv", lambda table: table.assign(latitude=table.latitude + (table.index == 2)))
+    assert false_claims() == {"centers"}
+    model = spark_fair.load_model(OUT)
+    model.centers[2, 0] += 1
+    spark_fair.save_model(model, OUT / "model")
+    assert false_claims() >= {"centers", "mean_distance", "assignments"}
+
+
+def test_a_changed_input_is_found(fit, towns):
+    fit()
+    priced = towns.latitude == pd.read_csv(OUT / "proof.csv").latitude[0]
+    assert false_claims(towns[~priced]) >= {"rows", "mean_distance", "cost_lower_bound"}
+    assert false_claims(towns.assign(population=towns.population + priced)) >= {"total_weight", "cost_lower_bound"}
+    assert not false_claims(towns[::-1])
+
+
+def test_lists_come_from_the_summarys_paths_unless_others_are_named(cli, fit, towns):
+    towns[::8].to_csv("sites.csv", index=False)
+    fit("--sites", "sites.csv", "--alpha", "inf")
+    Path("sites.csv").rename("moved.csv")
+    assert "The sites in sites.csv cannot be used" in cli("verify", "towns.csv", "--result", OUT, status=2).err
+    cli("verify", "towns.csv", "--result", OUT, "--sites", "moved.csv")
+    assert "cost_lower_bound" in false_claims(sites=towns)
+
+
+def test_a_sweep_and_a_result_in_memory_are_checked_and_an_audit_is_refused(cli, towns):
+    cli("sweep", "towns.csv", *PLACES, "--k", "3,5", "--alpha", "1.5,inf", "--output", OUT)
+    assert "holds  k5-alphainf cost_lower_bound" in cli("verify", "towns.csv", "--result", OUT).out
+    cli("audit", "towns.csv", *PLACES, "--centers", OUT / "fits/k3-alpha1.5/centers.csv", "--output", "audited")
+    assert "which has no proofs" in cli("verify", "towns.csv", "--result", "audited", status=2).err
+
+    points = oracle.blobs(200).astype(np.float32)
+    result = spark_fair.fit(points, 4, 2.0, scale="standard", fixed_centers=points[:1])
+    assert spark_fair.verify(points, result) and not spark_fair.verify(points * [1, 2], result)
+
+
+def test_a_released_result_is_checked(monkeypatch):
+    stored = Path(__file__).parents[1] / "released" / "format_2" / "stored"
+    monkeypatch.chdir(stored)
+    found = spark_fair.verify("towns.csv", "runs/2026-02-01")
+    assert found.holds and "cost_lower_bound" in {claim.name for claim in found.claims}
+
+
+def test_none_of_the_search_is_imported(fit):
+    fit()
+    program = "import sys, spark_fair.cli; print(spark_fair.cli.main(['verify', 'towns.csv', '--result', 'out']), *sys.modules)"
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True)
+    status, *modules = done.stdout.splitlines()[-1].split()
+    parts = {name.split(".")[2] for name in modules if name.startswith("spark_fair.algorithms.")}
+    assert status == "0" and "proof" in parts and not parts & {"search", "cover", "median", "solve"}
