@@ -62,13 +62,42 @@ def test_the_python_examples_run(checkout, spark):
         exec(code, names)
     assert names["labelled"].distance.max() == pytest.approx(names["result"].cost)
     assert names["predictions"].select("prediction").distinct().count() == 10
+    assert names["by_size"].select("prediction").distinct().count() == 6
+    assert names["plans"].region.value_counts().to_dict() == {"north": 3, "south": 3}
+
+
+def test_the_guide_to_handing_over_runs_and_writes_the_files_that_it_names(checkout):
+    checkout(step=40)
+    assert [main(words[1:]) for words in commands("handover.md")] == [0, 0, 0]
+    named = re.findall(r"`(results/[^`]+)`", (ROOT / "docs" / "handover.md").read_text("utf-8"))
+    assert named and all(Path(path).exists() for path in named)
+
+
+def test_the_check_by_hand_passes_beside_rows_of_weight_0_and_fails_for_a_higher_bound(checkout):
+    checkout(step=20)
+    towns = pd.read_csv("examples/towns.csv")
+    towns.assign(population=towns.population * (towns.index % 3 > 0)).to_csv("examples/towns.csv", index=False)
+    assert main(commands()[0][1:]) == 0
+    (recipe,) = blocks("outputs.md", "python")
+    exec(recipe, {})
+    with pytest.raises(AssertionError):
+        exec(recipe.replace('summary["cost_lower_bound"]', '1.01 * summary["cost"]'), {})
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda page: page.name)
+def test_every_link_within_the_manual_leads_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        linked = page.parent / target if target else page
+        headings = re.findall("^#+ (.*)", linked.read_text("utf-8"), re.M) if anchor else []
+        assert linked.exists(), target
+        assert not anchor or anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings], anchor
 
 
 def test_the_travel_guide_prints_what_it_shows(checkout, capsys):
     checkout(step=999)
     shutil.copytree(ROOT / "examples" / "travel", "examples/travel")
     printed = [(main(words[1:]), capsys.readouterr().out) for words in commands("travel.md")]
-    assert printed[0] == (0, blocks("travel.md", "text")[0]) and "within 54 of a center" in printed[1][1]
+    assert printed[0] == (0, blocks("travel.md", "text")[0]) and "within 54 minutes of a center" in printed[1][1]
     named = re.findall(r"`(results/[^`]+)`", (ROOT / "docs" / "travel.md").read_text("utf-8"))
     assert named and all(Path(path).exists() for path in named)
 

@@ -15,6 +15,7 @@ from spark_fair.kernels.scans import farthest_first
 from spark_fair.tables.values.names import axis_of
 from spark_fair.tables.values.spatial import Spatial
 
+_MOST_PROBES = 300  # The usual distance is that of at most this many centers, since each costs a pass.
 _FEW = 10
 _FAR = 3  # times the k-center cost of the other rows
 _UNEVEN = 100
@@ -72,7 +73,7 @@ def _strays(working: WorkingSet, solution: Solution, settings: Settings) -> list
     if is_other.sum() < _FEW:
         return []
     served = np.where(is_other, np.inf, 0.0)
-    k = min(settings.k, int(is_other.sum()) // _FEW)
+    k = min(settings.k, int(is_other.sum()) // _FEW, _MOST_PROBES)
     everyone = np.ones(len(working))
     others = only(working.leaves, is_other)
     neighbours = np.array([1.0 + min(_FEW, len(working) // 5)])

@@ -177,7 +177,7 @@ def test_a_missing_library_is_named(read_local, monkeypatch, name, library):
         ("people.dat", b"II*\0\x08\0\0\0", "TIFF raster"),
         ("people.asc", b"ncols 2\nnrows 1\nxllcorner 0\n1 2\n", "ASCII raster"),
         ("in.dta", b"\x72\x02\x01\0", "Stata"),
-        ("in.rds", gzip.compress(b"X\n\0\0\0\x03"), "R data"),
+        ("in.rds", gzip.compress(b"X\n\0\0\0\x03", mtime=0), "R data"),
         ("in.json", b'{"type": "Topology", "objects": {}}', "TopoJSON"),
         ("export.xls", b"<html><table></table></html>", "web page"),
     ],

@@ -29,6 +29,7 @@ _LEADERS = 300  # The estimated radii of this many rows give the first guess at 
 _FIRST_LIMIT = 0.98  # The first limit is this share of that guess: a lower one brings idle rows, a higher one a pass.
 _LOW_WIDTH = 3  # In more dimensions a measured row clears no neighbour, so it need only be cleared itself.
 _USUAL_EXCESS = 1.15  # r is usually this factor above r′, so a bound less far above the limit is likely to clear.
+_MANY_ANCHORS = 2000  # Among more, the nearest anchor is nearly the best, and several times as quick to find.
 _GROWTH = 3  # Each round measures this many times more rows than the last.
 _RIVALS = 10 * NAMED_ROWS  # This many rows are measured at once if only the order of the worst ones is still open.
 
@@ -137,7 +138,11 @@ def _bounds(
     """Return an upper bound on each ratio, which the anchors tighten where it is above `limit`."""
     points, radii = anchors
     in_doubt = only(leaves, ratios(served, low) > limit)
-    from_anchors = -nearest(space, in_doubt, points, -radii)[1]  # This is the largest r(q) - d(p, q).
+    if len(radii) > _MANY_ANCHORS and points.shape[1] <= _LOW_WIDTH:
+        closest, apart = nearest(space, in_doubt, points, np.zeros(len(radii)))
+        from_anchors = radii[closest] - apart
+    else:
+        from_anchors = -nearest(space, in_doubt, points, -radii)[1]  # This is the largest r(q) - d(p, q).
     return ratios(served, np.maximum(low, from_anchors))
 
 
