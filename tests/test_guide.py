@@ -84,13 +84,17 @@ def test_the_check_by_hand_passes_beside_rows_of_weight_0_and_fails_for_a_higher
         exec(recipe.replace('summary["cost_lower_bound"]', '1.01 * summary["cost"]'), {})
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda page: page.name
+)
 def test_every_link_within_the_manual_leads_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         linked = page.parent / target if target else page
         headings = re.findall("^#+ (.*)", linked.read_text("utf-8"), re.M) if anchor else []
         assert linked.exists(), target
-        assert not anchor or anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings], anchor
+        assert not anchor or anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings], (
+            anchor
+        )
 
 
 def test_the_travel_guide_prints_what_it_shows(checkout, capsys):

@@ -25,6 +25,8 @@ class EffortParameters:
     """The epoch grows by this power of k; with a lower one it ends before α is met, as the core grows with k."""
     partial_net_share: float = 0.7
     """An epoch on a net that lacks rows is cut to this share, which leaves time for the passes over the data."""
+    most_largeness: float = 3.0
+    """A large k gets up to this many times the rounds of a burst and, on a partial net, the work; more gains little."""
     phases: int = 6
     """With more phases in an epoch, the threads share their findings sooner but wait for each other more often."""
     overtime_phases: int = 3

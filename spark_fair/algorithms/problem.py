@@ -96,6 +96,11 @@ class Problem(ABC):
     def is_sure(self) -> bool:
         """Whether the net has every row with its exact radius, so that what is true of it is true of the data."""
 
+    @property
+    def is_coarse(self) -> bool:
+        """Whether the net is a grid too coarse for any margin. `add_farthest_rows` then adds the unfair rows too."""
+        return False
+
     # Violated rows
 
     @abstractmethod

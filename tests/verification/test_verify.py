@@ -135,8 +135,8 @@ def test_a_released_result_is_checked(monkeypatch):
 
 def test_none_of_the_search_is_imported(fit):
     fit()
-    program = "import sys, spark_fair.cli; print(spark_fair.cli.main(['verify', 'towns.csv', '--result', 'out']), *sys.modules)"
-    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True)
+    code = "import sys, spark_fair.cli as cli; print(cli.main(['verify', 'towns.csv', '--result=out']), *sys.modules)"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     status, *modules = done.stdout.splitlines()[-1].split()
     parts = {name.split(".")[2] for name in modules if name.startswith("spark_fair.algorithms.")}
     assert status == "0" and "proof" in parts and not parts & {"search", "cover", "median", "solve"}

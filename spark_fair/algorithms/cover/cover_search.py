@@ -8,7 +8,7 @@ import numpy as np
 from spark_fair.algorithms import parameters
 from spark_fair.algorithms.cover.core import Core
 from spark_fair.algorithms.cover.highs import exact_cover, exact_pairs_after
-from spark_fair.algorithms.cover.net import NOTHING, WHOLE, CoverModel, Net, PartialScans
+from spark_fair.algorithms.cover.net import NOTHING, WHOLE, CoverModel, Net, PartialScans, largeness
 from spark_fair.algorithms.cover.trial_sites import seed_from, trial_sites
 from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.core.clock import Clock
@@ -131,7 +131,8 @@ class CoverSearch:
         slots = model.heir[np.searchsorted(sites, centers)]
         scan_work = (net.work - started) / parameters.SWAP.rounds
 
-        for turn in range(parameters.SWAP.rounds):
+        rounds = round(parameters.SWAP.rounds * largeness(net.free))
+        for turn in range(rounds):
             slots, is_covered = self._swap(model, places, slots, keep)
             if not is_covered:
                 if turn > 0:  # The sites were drawn without the new rows in mind, so this says little of the goal.
@@ -147,7 +148,7 @@ class CoverSearch:
             if not len(violated):
                 return Attempt(Verdict.COVERED, centers, fair_cost)
             new = core.add(net, goal, violated)
-            if fair_cost < to_beat or turn + 1 == parameters.SWAP.rounds or self.clock.is_up():
+            if fair_cost < to_beat or turn + 1 == rounds or self.clock.is_up():
                 break
             model = net.extended(model, aim, core.rows[new])
             places = np.append(places, new)

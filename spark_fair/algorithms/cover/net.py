@@ -246,6 +246,17 @@ class PartialScans:
         self._parts = int(np.clip(spent * self._parts / wanted, 1, parameters.CORE.most_parts))
 
 
+def largeness(center_count: int) -> float:
+    """Return 1 up to twice the usual k, and beyond that a factor that rises to `most_largeness`.
+
+    A goal is met only when no cluster at all has a violated row, so more centers need more rounds of row generation.
+    """
+    effort = parameters.EFFORT
+    if center_count <= 2 * effort.usual_k:
+        return 1.0
+    return min(float(np.sqrt(center_count / effort.usual_k)), effort.most_largeness)
+
+
 def rows_to_add(net: Net, goal: Goal, violated: np.ndarray, per_center: int, sample_size: int) -> np.ndarray:
     """Pick `per_center` of the `violated` rows, which come worst first, that stand for the rest by lying apart.
 

@@ -4,8 +4,10 @@ import numpy as np
 
 from spark_fair.algorithms import parameters
 from spark_fair.algorithms.cover.core import Core
-from spark_fair.algorithms.cover.net import Net
+from spark_fair.algorithms.cover.net import Net, spread_evenly
 from spark_fair.algorithms.passes.reach import Goal
+
+_MOST_COMPARED = 15_000  # This limits the time to find the reach near each center, which need only be roughly right.
 
 
 def trial_sites(
@@ -22,7 +24,7 @@ def trial_sites(
     `uncovered` are the rows of the core that the centers leave out of reach. Each brings its nearest site, which
     lets a center move far.
     """
-    if net.site_count <= parameters.SWAP.all_sites:
+    if net.site_count <= max(parameters.SWAP.all_sites, net.free * parameters.SWAP.draws * len(_scales())):
         return np.arange(net.site_count)
     known = [centers, wanted, core.elite, net.own_site[uncovered]]
     if not len(core.rows):
@@ -37,8 +39,11 @@ def seed_from(random: np.random.Generator) -> int:
 
 def _around_centers(net: Net, core: Core, goal: Goal, centers: np.ndarray, random: np.random.Generator) -> np.ndarray:
     """Draw sites at distances from each center that double from a nudge up to the reach of the rows there."""
-    finest = parameters.SWAP.finest_draw
-    scales = finest * 2 ** np.arange(-np.log2(finest))
-    steps = np.outer(net.reach_at(goal, centers, core.rows), scales)
+    steps = np.outer(net.reach_at(goal, centers, spread_evenly(core.rows, _MOST_COMPARED)), _scales())
     draws = net.per_center(parameters.SWAP.draws) // len(centers)
     return net.sites_around(centers, steps, max(draws, 1), seed_from(random))
+
+
+def _scales() -> np.ndarray:
+    finest = parameters.SWAP.finest_draw
+    return finest * 2 ** np.arange(-np.log2(finest))

@@ -169,6 +169,8 @@ class MedianSearch:
     def _verify(self, ground: Ground, choice: Choice) -> None:
         """Offer a choice. If it fails on rows or radii that the net lacked, repair it on the net that now has them."""
         failures = 0
+        if self._demand.problem.is_coarse:
+            ground, choice = self._mend_on_rims(ground, choice)
         while choice is not ground.start and not self._offer(choice.centers) and failures < self._params.repairs:
             if self._clock.is_up():
                 return
@@ -177,6 +179,20 @@ class MedianSearch:
             run = self._annealing(ground, ground.start, f"mend {failures}")
             run.mend(choice.centers)
             choice = run.best
+
+    def _mend_on_rims(self, ground: Ground, choice: Choice) -> tuple[Ground, Choice]:
+        """Fetch the rims of the clusters and repair the choice there, which spares evaluations that would fail."""
+        for turn in range(self._params.repairs):
+            if choice is ground.start or self._clock.is_up():
+                break
+            self._demand.problem.add_farthest_rows(choice.centers)
+            ground = self._ground(failures=1)
+            if (rated := ground.rate(choice.centers)).is_feasible:
+                return ground, rated
+            run = self._annealing(ground, ground.start, f"rim {turn}")
+            run.mend(choice.centers)
+            choice = run.best
+        return ground, choice
 
     def _offer(self, centers: np.ndarray) -> bool:
         """Measure centers on all rows, and keep them if they are better.
@@ -213,6 +229,8 @@ class MedianSearch:
         goal = self._goal
         if not failures and not self._demand.problem.is_complete:  # after a failure the net has the farthest rows
             goal = goal._replace(cost=goal.cost * (1 - self._params.margin))
+            if self._demand.problem.is_coarse:
+                goal = goal._replace(alpha=goal.alpha * (1 - self._params.margin))
         room_share = 1 - failures * self._params.outlier_margin
         return Ground(self._demand, goal, self._charge, self._weights, centers, self._is_locked, room_share)
 

@@ -19,8 +19,9 @@ from spark_fair.algorithms.radii.working_set import WorkingSet
 from spark_fair.core.outlier_rule import OutlierRule
 from spark_fair.engines.rows import Block, Rows
 from spark_fair.kernels.cells import cells_around
+from spark_fair.kernels.columns import arcs
 from spark_fair.kernels.hashing import waiting_times
-from spark_fair.kernels.leaves import Leaves, only
+from spark_fair.kernels.leaves import Leaves, flattened, only
 from spark_fair.kernels.nearest import nearest
 from spark_fair.kernels.space import Space
 
@@ -139,7 +140,8 @@ def _bounds(
     points, radii = anchors
     in_doubt = only(leaves, ratios(served, low) > limit)
     if len(radii) > _MANY_ANCHORS and points.shape[1] <= _LOW_WIDTH:
-        closest, apart = nearest(space, in_doubt, points, np.zeros(len(radii)))
+        closest, apart = nearest(space._replace(sphere=0.0), flattened(space, in_doubt), points, np.zeros(len(radii)))
+        apart[in_doubt.order] = arcs(space.sphere, apart[in_doubt.order])
         from_anchors = radii[closest] - apart
     else:
         from_anchors = -nearest(space, in_doubt, points, -radii)[1]  # This is the largest r(q) - d(p, q).
@@ -211,5 +213,5 @@ def _inspect_block(
         Shortlist.of(rows, doubts, bounds[doubts], most, cells),
         # The worst rows huddle together. Random ones spread out, and so clear more of their neighbours.
         Shortlist.of(rows, doubts, waiting_times(rows[doubts].hashes(), salt), most),
-        *([] if rim is None else [rim.pick(block, leaves, cluster, served)]),
+        *(() if rim is None else rim.pick(block, leaves, cluster, served)),
     )

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from spark_fair.algorithms import parameters
-from spark_fair.algorithms.cover.net import Net
+from spark_fair.algorithms.cover.net import Net, largeness
 from spark_fair.algorithms.cover.relaxation import Round
 from spark_fair.algorithms.paper.approx_fair_center import Prepared
 from spark_fair.algorithms.passes.counts import Counts
@@ -65,7 +65,8 @@ class PointProblem(Problem):
         if self._has_net:
             return
         self._needs_estimates, self._mesh = widen(self.data, self.counts, self._net_size, cost, self._salt)
-        self._margin = min(parameters.STEP.least + self._mesh_error(), parameters.NET.error)
+        hidden = 0.0 if self.is_coarse else self._mesh_error()
+        self._margin = min(parameters.STEP.least + hidden, parameters.NET.error)
         self._has_net = True
         self.data.move_to_driver()
 
@@ -94,11 +95,15 @@ class PointProblem(Problem):
     def is_sure(self) -> bool:
         return self.data.working.is_sure
 
+    @property
+    def is_coarse(self) -> bool:
+        return self._mesh > 0 and self.allowance is None and largeness(self.free) > 1
+
     def add_farthest_rows(self, centers: np.ndarray) -> bool:
         if self.is_complete:
             return False
         if self.allowance is None:
-            add_rim(self.data, centers)
+            add_rim(self.data, centers, self._guess_radii(for_proof=False) if self.is_coarse else None)
         else:
             self.data.working.add(strained_rows(self.blocks, self.distances(centers), self.allowance))
         return True
@@ -113,8 +118,10 @@ class PointProblem(Problem):
             self._measure(centers, goal.alpha, give_up_above, self._doubtful(goal, rows))
 
     def add_overloaded_sites(self, goal: Callable[[float], Goal], figure: float, found: Round) -> float:
-        if self.is_complete or self.data.working.sites is not None or self._mesh:
+        if self.is_complete or self.data.working.sites is not None or (self._mesh and not self.is_coarse):
             return 0.0
+        if self._mesh:
+            self._measure_radii(goal(figure), found.rows)
         return add_overloaded_sites(self.data, goal(figure), found)
 
     @property

@@ -1,44 +1,63 @@
 """The rim of each cluster: the rows outside the net that lie farthest from their center, in each direction from it."""
 
 from functools import partial
-from operator import add
 
 import numpy as np
 
 from spark_fair.algorithms import parameters
-from spark_fair.algorithms.passes.shortlist import Shortlist
+from spark_fair.algorithms.passes.reach import ratios
+from spark_fair.algorithms.passes.shortlist import Shortlist, add_each
 from spark_fair.algorithms.radii.data import PointData
-from spark_fair.engines.rows import Block
+from spark_fair.engines.rows import Block, Rows
 from spark_fair.kernels.cells import cells_around
 from spark_fair.kernels.leaves import Leaves
 from spark_fair.kernels.nearest import nearest
+
+_NEARLY_WORST = 0.9  # This share of the worst ratio allows for what a grid's cell and the error of r′ can hide.
 
 
 class Rim:
     """Picks the rim around the embedded centers `opened` from a block, as a part of some pass.
 
-    The rim begins a little under the cost on the net, so that a block has only a few rows to sort.
+    The rim begins a little under the cost on the net, so that a block has only a few rows to sort. Given the `radii` of
+    the net's rows, the clusters that come near the worst ratio also give the rows that are farthest for their r′.
     """
 
-    def __init__(self, data: PointData, opened: np.ndarray) -> None:
+    def __init__(self, data: PointData, opened: np.ndarray, radii: np.ndarray | None = None) -> None:
         self.opened = opened
-        self._beyond = (1 - parameters.NET.error) * data.working.nearest(opened)[1].max()
+        cluster, served = data.working.nearest(opened)
+        self._beyond = (1 - parameters.NET.error) * served.max()
         self._most = data.batch + parameters.CORE.rows * len(opened)
         self._depth = parameters.NET.rim_depth
+        self._least_ratios = np.full(len(opened), np.inf)
+        if radii is not None:
+            ratio = ratios(served, radii)
+            strained = np.flatnonzero(ratio >= _NEARLY_WORST * ratio.max())
+            rough = ratios(served[strained], data.working.rows.radius[strained])
+            np.minimum.at(self._least_ratios, cluster[strained], rough)
 
-    def pick(self, block: Block, leaves: Leaves, cluster: np.ndarray, served: np.ndarray) -> Shortlist:
+    def pick(self, block: Block, leaves: Leaves, cluster: np.ndarray, served: np.ndarray) -> tuple[Shortlist, ...]:
         """List the block's rows on the rim, given each row's nearest center and its distance to that."""
-        far = np.flatnonzero(served > self._beyond)
-        directions = cells_around(leaves.points, far, self.opened, cluster)
-        return Shortlist.of(block.rows, far, served[far], self._most, directions, self._depth)
+
+        def leaders(scores: np.ndarray, is_on_rim: np.ndarray) -> Shortlist:
+            rows = np.flatnonzero(is_on_rim)
+            directions = cells_around(leaves.points, rows, self.opened, cluster)
+            return Shortlist.of(block.rows, rows, scores[rows], self._most, directions, self._depth)
+
+        farthest = leaders(served, served > self._beyond)
+        if (self._least_ratios == np.inf).all():
+            return (farthest,)
+        rough = ratios(served, block.rows.radius)
+        return farthest, leaders(rough, rough > self._least_ratios[cluster])
 
 
-def add_rim(data: PointData, centers: np.ndarray) -> None:
-    """Add the rim around `centers` to the working set, in one pass."""
-    data.working.add(data.blocks.fold(partial(_rim_of_block, Rim(data, data.opened(centers))), add).rows)
+def add_rim(data: PointData, centers: np.ndarray, radii: np.ndarray | None = None) -> None:
+    """Add the rim around `centers` to the working set, in one pass. `radii` are as for `Rim`."""
+    found = data.blocks.fold(partial(_rim_of_block, Rim(data, data.opened(centers), radii)), add_each)
+    data.working.add(Rows.join([shortlist.rows for shortlist in found]))
 
 
-def _rim_of_block(rim: Rim, block: Block) -> Shortlist:
+def _rim_of_block(rim: Rim, block: Block) -> tuple[Shortlist, ...]:
     leaves = block.leaves()
     cluster, served = nearest(block.geometry.space, leaves, rim.opened, np.zeros(len(rim.opened)))
     return rim.pick(block, leaves, cluster, served)

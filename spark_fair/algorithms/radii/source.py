@@ -26,6 +26,7 @@ from spark_fair.engines.rows import Block
 _WORKING_BYTES = 12 << 20  # A usual working set has this many bytes of coordinates,
 _WORKING_ROWS = 4000, 16_000  # within these numbers of rows,
 _WORKING_ROWS_A_CENTER = 20  # and this many more rows for each center.
+_FEW_ROWS_A_CENTER = 200  # With no more, a scan of all rows is quicker than the many scans of a part.
 _MOST_EXACT_ROWS = 100_000  # With exact radii, so many rows are scanned faster than they are sent to and fro.
 _MOST_DRIVER_ROWS = 300_000  # The driver takes all rows up to this many, which spares every further pass,
 _MOST_DRIVER_COORDINATES = 3_200_000  # unless they have more coordinates than this.
@@ -53,6 +54,7 @@ class Source:
         settings = self.settings
         usual = int(np.clip(_WORKING_BYTES // (8 * counts.width), *_WORKING_ROWS)) + _WORKING_ROWS_A_CENTER * settings.k
         is_small = counts.rows <= 2 * usual or (estimator.is_exact and counts.rows <= _MOST_EXACT_ROWS)
+        is_small |= counts.rows <= min(most_driver_rows(counts.width), _FEW_ROWS_A_CENTER * settings.k)
         size = settings.working_set or (counts.rows if is_small else usual)
 
         blocks = self.blocks

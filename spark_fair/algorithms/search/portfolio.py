@@ -4,11 +4,13 @@ An epoch does not know how many will follow, and only what has been checked on a
 never give a worse answer or a lower bound.
 """
 
+import math
 from functools import partial
 
 import numpy as np
 
 from spark_fair.algorithms import parameters
+from spark_fair.algorithms.cover.net import largeness
 from spark_fair.algorithms.outcome import Outcome
 from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.algorithms.passes.solution import Solution
@@ -47,6 +49,7 @@ class Portfolio:
         self._limit = limit
         self._epoch_length = epoch_length
         self._phase_work = epoch_length * workspace.work / parameters.EFFORT.phases
+        self._separation_phases = math.ceil(parameters.NET.separation_phases / largeness(workspace.free))
         self._upper = UpperBound(workspace.cover_search(), centers, alpha)
         self._second_upper: UpperBound | None = None
         self._prover = Prover(workspace, alpha, proof)
@@ -95,16 +98,19 @@ class Portfolio:
         """Spend the work of one epoch on the net, or as much of it as there is time for."""
         effort = parameters.EFFORT
         clock = self._workspace.clock
+        was_fair = False
         for phase in range(1, effort.phases + 1):
             if clock.is_up():
                 return
-            self._doubt_alpha_if_missed(phase)
+            if not was_fair:
+                self._doubt_alpha_if_missed(phase)
             self._upper.limit_step(_longest_step(phase))
             self._run_phase(with_prover=self._prover.is_gaining(self._upper.best))
             self._record(phase)
+            was_fair = self._upper.is_fair and largeness(self._workspace.free) > 1  # new rows will hide that
             if self.is_finished:
                 break
-            if phase % parameters.NET.separation_phases == 0 and phase < effort.phases and not clock.is_up():
+            if phase % self._separation_phases == 0 and phase < effort.phases and not clock.is_up():
                 self._add_violated_rows()
         for _ in range(effort.overtime_phases):
             if self._has_wide_gap() and not clock.is_up():

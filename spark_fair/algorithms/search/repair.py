@@ -6,6 +6,7 @@ import numpy as np
 
 from spark_fair.algorithms import parameters
 from spark_fair.algorithms.cover.cover_search import Verdict
+from spark_fair.algorithms.cover.net import largeness
 from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.algorithms.passes.solution import Solution
 from spark_fair.algorithms.search.upper_bound import UpperBound
@@ -85,7 +86,7 @@ def evaluate_and_repair(workspace: Workspace, upper: UpperBound, limit: float) -
 def _repair_fairness(workspace: Workspace, upper: UpperBound, limit: float) -> None:
     """Regain α on the net as it now stands: near the cost that was reached, or else at any cost up to `limit`."""
     work = parameters.REPAIR.fairness_share * workspace.work
-    upper.move_to(workspace.net())
+    upper.move_to(workspace.net(), leeway=parameters.STEP.least)
     upper.run(work, limit=limit, enough=limit)
     if not upper.is_fair:
         upper.give_up_cost()
@@ -96,6 +97,7 @@ def _repair_fairness(workspace: Workspace, upper: UpperBound, limit: float) -> N
 def _repair_cost(workspace: Workspace, upper: UpperBound, limit: float) -> None:
     """Win back the cost that rows outside the net add, and leave `upper` at the centers that are best on all rows."""
     seen = []
+    rounds = parameters.REPAIR.cost_rounds * largeness(workspace.free)
     if workspace.problem.is_complete or workspace.clock.is_up():
         return
     while workspace.problem.add_farthest_rows(upper.centers):
@@ -104,7 +106,7 @@ def _repair_cost(workspace: Workspace, upper: UpperBound, limit: float) -> None:
         upper.move_to(workspace.net())
         seen.append(((upper.best.cost > limit, upper.rank), upper.centers))
         is_as_it_seemed = upper.rank.alpha <= seemed.alpha and upper.best.cost <= enough
-        if is_as_it_seemed or len(seen) > parameters.REPAIR.cost_rounds or workspace.clock.is_up():
+        if is_as_it_seemed or len(seen) > rounds or workspace.clock.is_up():
             upper.restart(min(seen, key=lambda entry: entry[0])[1], parameters.STEP.short)
             return
         upper.run(parameters.REPAIR.share * workspace.work, limit=limit, enough=enough)

@@ -5,7 +5,7 @@ import numpy as np
 from spark_fair.algorithms import parameters
 from spark_fair.algorithms.cover.cover_search import CoverSearch, Verdict
 from spark_fair.algorithms.cover.highs import exact_pairs_after
-from spark_fair.algorithms.cover.net import JUST_UNDER, Net
+from spark_fair.algorithms.cover.net import JUST_UNDER, Net, largeness
 from spark_fair.algorithms.passes.reach import Goal
 
 LOOSEST = 100  # A fairness of this many times α stands for an infinite one, from which no step would lead down.
@@ -69,14 +69,20 @@ class UpperBound:
         if self.rank_of(rated) < self.rank and rated.cost <= limit:
             self.restart(centers, parameters.STEP.short)
 
-    def move_to(self, net: Net) -> None:
-        """Go on in a net that knows more. If the centers turn out worse there, aim at what they had seemed to be."""
+    def move_to(self, net: Net, leeway: float = 0.0) -> None:
+        """Go on in a net that knows more. If the centers turn out worse there, aim at what they had seemed to be.
+
+        Among many centers, α may then be regained at a cost that is the share `leeway` higher.
+        """
         seemed = self.best
         was_fair = self.is_fair
         self.search.move_to(net)
         self.restart(self.centers, self._step)
         if was_fair and not self.is_fair:
-            self._own_limit = max(seemed.cost, self.best.cost * (1 - self._step))
+            if largeness(net.free) > 1:  # The new rows are mended here and there, which seldom takes a higher cost.
+                self._own_limit = seemed.cost * (1 + leeway)
+            else:
+                self._own_limit = max(seemed.cost, self.best.cost * (1 - self._step))
             self._step = max(self._step, parameters.STEP.short)
         elif was_fair and self.best.cost > seemed.cost:
             self._step = max(self._step, (1 - seemed.cost / self.best.cost) / 2)

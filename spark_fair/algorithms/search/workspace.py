@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from spark_fair.algorithms import parameters
 from spark_fair.algorithms.cover.core import Core
 from spark_fair.algorithms.cover.cover_search import CoverSearch
-from spark_fair.algorithms.cover.net import Net
+from spark_fair.algorithms.cover.net import Net, largeness
 from spark_fair.algorithms.cover.relaxation import Relaxation
 from spark_fair.algorithms.problem import Problem
 from spark_fair.engines.threads import in_threads
@@ -58,6 +58,6 @@ def _epoch_work(net: Net, is_complete: bool) -> float:
     effort = parameters.EFFORT
     share = max(net.free / effort.usual_k, 1) ** effort.growth
     if not is_complete:
-        share *= effort.partial_net_share
+        share *= effort.partial_net_share * largeness(net.free) ** effort.growth
     small_input_share = 1 / effort.phases + net.row_count * net.site_count / effort.full_pairs
     return effort.work * min(share, small_input_share)

@@ -18,6 +18,7 @@ from spark_fair.tables.frames.table import Table
 from spark_fair.tables.values.tally import Tally
 
 _SHOWN_OUTLIERS = 1000
+_MEAN_DIGITS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,8 @@ class Summary:
         """The figures of each cluster, by name. One without any weight has a mean of NaN."""
         with np.errstate(invalid="ignore"):
             mean = self.distance / self.weight
+        # Engines add in other orders, and would differ in the last digits.
+        mean = np.array([float(f"{each:.{_MEAN_DIGITS}g}") for each in mean])
         return {"rows": self.rows, "weight": self.weight, "radius": self.radius, "mean_distance": mean}
 
     @property
