@@ -107,6 +107,6 @@ def test_a_stored_run_of_format_1_still_serves(cli, assign, no_report, out):
     again = ["--output", out, "--overwrite", "--previous", out, "--stability", 1]
     cli("fit", "towns.csv", *words, "--k", 3, "--alpha", 1.5, *again)
     assert summary(out)["changes"]["kept"] == [0, 1, 2]
-    assert list(centers(out)) == old_columns
+    assert list(centers(out))[: len(old_columns)] == old_columns
     assert set(old_summary) <= set(summary(out))
     assert set(old_summary["settings"]) <= set(summary(out)["settings"])

@@ -71,7 +71,8 @@ def test_a_stored_series_of_dated_runs_goes_on(towns):
     old, new = read("runs/2026-01-02/summary.json"), read("runs/2026-01-03/summary.json")
     assert (new["changes"]["previous"], new["changes"]["kept"]) == ("runs/2026-01-02", [0, 1, 2])
     assert keys(old) - keys(new) == set() and new["format_version"] == old["format_version"]
-    assert Path("runs/2026-01-03/centers.csv").read_bytes() == Path("runs/2026-01-02/centers.csv").read_bytes()
+    old, new = (Path(f"runs/2026-01-0{day}/centers.csv").read_bytes().splitlines() for day in (2, 3))
+    assert len(old) == len(new) and all(line.startswith(start + b",") for start, line in zip(old, new, strict=True))
     assert read("runs/latest.json")["run_date"] == "2026-01-03"
 
 

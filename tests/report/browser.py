@@ -53,9 +53,9 @@ class Tab:
         return self.value(f"document.querySelector({json.dumps(selector)}).offsetHeight > 0")
 
     def click(self, selector):
-        """Move the mouse to the middle of an element, and click there."""
+        """Move the mouse to the middle of an element of a figure, and click there."""
         found = f"document.querySelector({json.dumps(selector)})"
-        box = self.value(f"{found}.scrollIntoView({{block: 'center'}}), {found}.getBoundingClientRect().toJSON()")
+        box = self.value(f"{found}.closest('figure').scrollIntoView(), {found}.getBoundingClientRect().toJSON()")
         at = {"x": box["x"] + box["width"] / 2, "y": box["y"] + box["height"] / 2}
         self.call("Input.dispatchMouseEvent", type="mouseMoved", **at)
         for kind in ("mousePressed", "mouseReleased"):
@@ -79,7 +79,7 @@ class Tab:
 
 
 def until(condition):
-    deadline = time.monotonic() + 120
+    deadline = time.monotonic() + 60
     while not (found := condition()):
         assert time.monotonic() < deadline, "the browser did not get there"
         time.sleep(0.05)

@@ -29,10 +29,10 @@ def fit(cli):
 @pytest.fixture
 def hostile(cli):
     """An audit in which every name is markup or TeX."""
-    rows = {MARKUP: np.arange(40) % 7, MATHS: np.arange(40) ** 1.5, "東京\x07": 1, "{{ 6*7 }}": MARKUP, "<i>": MATHS}
+    rows = {MARKUP: np.arange(40) % 7, MATHS: np.arange(40) ** 1.5, "東京\x07{{ 6*7 }}": 1, "id": MARKUP, "<i>": MATHS}
     pd.DataFrame(rows).to_csv("<u>.csv", index=False)
     pd.DataFrame(rows)[:3].to_csv("sites.csv", index=False)
-    names = ["--features", f"{MARKUP},{MATHS}", "--weight", "東京\x07", "--id", "{{ 6*7 }}", "--group", "<i>"]
+    names = ["--features", f"{MARKUP},{MATHS}", "--weight", "東京\x07{{ 6*7 }}", "--id", "id", "--group", "<i>"]
     with matplotlib.rc_context({"text.usetex": True}):
         assert not cli("audit", "<u>.csv", *names, "--centers", "sites.csv", "--output", OUT).err
 

@@ -23,8 +23,7 @@ def files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("rows.csv").write_text("x,y\n0,0\n1,0\n9,0\n")
     Path("centers.csv").write_text("x,y\n1,0\n")
-    for name in COMMANDS:
-        monkeypatch.setattr(f"spark_fair.report.pages.render_{name}", lambda *_: "")
+    monkeypatch.setattr("spark_fair.report.pages.render", lambda *_: "")
 
 
 @pytest.mark.parametrize("command", COMMANDS)

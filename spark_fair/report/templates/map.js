@@ -200,16 +200,15 @@
       else return;
       holder.append(label);
     };
-    inView.filter(isNews).forEach(number);
+    const comesFirst = (center) => isNews(center) || inView.length <= ROOM_FOR_OLD_NAMES;
+    inView.filter(comesFirst).forEach(number);
     placed.forEach(name);
-    const newsCount = placed.length;
-    inView.filter((center) => !isNews(center)).forEach(number);
-    if (inView.length <= ROOM_FOR_OLD_NAMES) placed.slice(newsCount).forEach(name);
+    inView.filter((center) => !comesFirst(center)).forEach(number);
 
     pins.clearLayers();
     for (const { center, holder } of placed) {
       const icon = L.divIcon({ html: holder, className: "", iconSize: [0, 0] });
-      clickable(L.marker(center.at, { icon, zIndexOffset: -1000 * PRIORITY[center.kind] }), center).addTo(pins);
+      clickable(L.marker(center.at, { icon, autoPanOnFocus: false, zIndexOffset: -1000 * PRIORITY[center.kind] }), center).addTo(pins);
     }
   }
 
