@@ -29,6 +29,7 @@ from spark_fair.algorithms.objective_search import ObjectiveSearch, plan_as_it_i
 from spark_fair.algorithms.outcome import Outcome
 from spark_fair.algorithms.plan import Plan
 from spark_fair.algorithms.search import repair
+from spark_fair.algorithms.search.portfolio import Portfolio
 from spark_fair.algorithms.search.prover import Prover
 from spark_fair.algorithms.search.upper_bound import UpperBound
 
@@ -86,7 +87,7 @@ MECHANISMS: dict[str, tuple[Switch, str]] = {
         stub(UpperBound, "branch", lambda upper, alpha=None, **_: _branch(upper, alpha)),
         "tight tracts",
     ),
-    "overtime": (setting("EFFORT", overtime_phases=0), "tight block groups"),
+    "overtime": (stub(Portfolio, "_has_wide_gap", lambda _: False), "tight block groups"),
     "handover": (setting("STEP", slow_gain=-1.0), "tight tracts"),
     "exact-covers": (setting("SWAP", exact_pairs=0), "Fairfax"),
     "exact-prices": (setting("PRICE", exact_pairs=0), "Fairfax"),

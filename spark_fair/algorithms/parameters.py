@@ -29,10 +29,8 @@ class EffortParameters:
     """A large k gets up to this many times the rounds of a burst and, on a partial net, the work; more gains little."""
     phases: int = 6
     """With more phases in an epoch, the threads share their findings sooner but wait for each other more often."""
-    overtime_phases: int = 3
-    """Up to this many extra phases, in which both threads search, lower the cost where α can only just be met."""
     overtime_gap: float = 0.15
-    """Extra phases run while the cost is this share above the bound; a lower share would slow down easy fits."""
+    """Half as many phases again run while the cost is this share above the bound; a lower share slows easy fits."""
 
 
 @dataclass(frozen=True)

@@ -112,7 +112,7 @@ class Portfolio:
                 break
             if phase % self._separation_phases == 0 and phase < effort.phases and not clock.is_up():
                 self._add_violated_rows()
-        for _ in range(effort.overtime_phases):
+        for _ in range(effort.phases // 2):
             if self._has_wide_gap() and not clock.is_up():
                 self._run_phase(with_prover=False)
         if not self._upper.is_fair and not clock.is_up():
