@@ -21,7 +21,7 @@ Cases = list[Case]
 
 _LEGEND_ENTRIES = 12
 _MOST_LABELS = 24  # more would run into each other
-_COST_LABEL = "cost: the longest distance"
+_COST_LABEL = "longest distance"
 
 
 class _Measure(NamedTuple):
