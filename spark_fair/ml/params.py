@@ -62,7 +62,12 @@ def _to_sites(value: Any) -> list[list[float]]:
 
 def _to_previous(value: Any) -> str:
     """Convert a path to text, and a model to its JSON, since Spark saves only plain values of params."""
-    return os.fspath(value) if isinstance(value, str | os.PathLike) else model_to_json(model_of(value))
+    if isinstance(value, str | os.PathLike):
+        return os.fspath(value)
+    try:
+        return model_to_json(model_of(value))
+    except InputError as error:
+        raise TypeError(str(error)) from error  # as every converter of pyspark.ml does
 
 
 class FairKCenterParams(HasFeaturesCol, HasPredictionCol, HasWeightCol):
