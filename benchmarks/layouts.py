@@ -23,7 +23,9 @@ def frame_of(spark: SparkSession, path: Path, features: list[str], weight: str |
     frame = spark.read.parquet(str(path))
     is_array = frame.schema[features[0]].dataType.typeName() == "array"
     if layout == "arrays":
-        return frame.withColumn("features", F.col(features[0]) if is_array else F.array(*features))
+        # KMeans refuses an array whose type allows nulls.
+        values = F.col(features[0]) if is_array else F.array(*features)
+        return frame.withColumn("features", F.transform(values, lambda value: F.coalesce(value, F.lit(np.nan))))
     if is_array or layout in ("sparse", "mixed"):
         fields = [sql.StructField("features", VectorUDT()), *([frame.schema[weight]] if weight else [])]
         return spark.read.schema(sql.StructType(fields)).parquet(str(_copy_as_vectors(path, features, weight, layout)))
