@@ -13,6 +13,7 @@ import openpyxl
 import pandas as pd
 import pytest
 import shapely
+from python_calamine import CalamineWorkbook
 
 from spark_fair.commands.exports import plan, sheets
 from spark_fair.storage.locating import locate
@@ -64,10 +65,10 @@ def test_every_format_holds_the_plan_and_text_stays_text(cli, frame, engine):
     book = openpyxl.load_workbook(OUT / "plan.xlsx")
     assert book.sheetnames == ["summary", "centers", "changes", "groups", "rows"]
     assert not [cell for sheet in book for row in sheet for cell in row if cell.data_type == "f" or cell.hyperlink]
-    headings, *values = book["rows"].values
+    headings, *values = CalamineWorkbook.from_path(OUT / "plan.xlsx").get_sheet_by_name("rows").to_python()
     rows = pd.DataFrame(values, columns=headings)
     assert rows.set_index("name").cluster.to_dict() == clusters
-    assert set(rows.geom) == {str(2**60 + 1)} and set(rows.day) == {pd.Timestamp("2026-01-31")}
+    assert set(rows.geom) == {str(2**60 + 1)} and set(rows.day) == {datetime.date(2026, 1, 31)}
     assert dict(book["summary"].values)["comparison.cost"] == pytest.approx(summary(OUT)["comparison"]["cost"])
 
     for name in ("centers", "rows"):
@@ -118,6 +119,23 @@ def test_what_cannot_fit_is_refused_before_the_fit(cli, frame, monkeypatch, chan
     frame.assign(**change or {}).to_parquet("rows.parquet")
     assert message in cli("fit", "rows.parquet", *words, "--k", 2, "--output", OUT, status=2).err
     assert not OUT.exists()
+
+
+def test_a_workbook_keeps_text_that_looks_like_an_error_or_that_xml_cannot_hold(cli, frame):
+    texts = ["#N/A", "bell\x07", "a\rb", "_x0041_", " padded ", "TRUE", "1e5", "<&>"]
+    frame.assign(name=texts).to_parquet("rows.parquet")
+    cli("fit", "rows.parquet", *PLACES, "--k", 2, "--effort", 0, "--export", "xlsx", "--output", OUT)
+    headings, *values = CalamineWorkbook.from_path(OUT / "plan.xlsx").get_sheet_by_name("rows").to_python()
+    assert pd.DataFrame(values, columns=headings).name.tolist() == texts
+
+
+def test_columns_without_a_heading_are_not_handed_on_with_the_centers(cli):
+    Path("rows.csv").write_text("x,note,\n1,a,\n2,b,\n9,c,\n")
+    Path("sites.csv").write_text("x,beds,\n1,10,\n9,20,\n")
+    cli("fit", "rows.csv", "--features", "x", "--sites", "sites.csv", "--k", 2, "--output", OUT)
+    assert list(centers(OUT))[-2:] == ["cluster_mean_distance", "beds"]
+    cli("fit", "rows.csv", "--features", "x", "--k", 2, "--output", OUT, "--overwrite")
+    assert list(centers(OUT))[-2:] == ["cluster_mean_distance", "note"]
 
 
 def test_rows_that_are_no_places_get_no_geojson_and_dropped_rows_no_shape(cli, frame):

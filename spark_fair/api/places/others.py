@@ -18,6 +18,11 @@ from spark_fair.tables.values import names
 ID_NAMES = "id", "site_id", "site", "name", "stop_id"
 
 
+def further_columns(table: Table) -> list[str]:
+    """List the columns that can be handed on. One without a heading is a row number, or follows a last comma."""
+    return [name for name in table.plain_columns() if name not in table.blank_headings]
+
+
 @dataclass(frozen=True, eq=False)
 class Others:
     """A line for each place. `texts` holds text or None, and the columns in `numeric` were stored as numbers."""
@@ -29,7 +34,7 @@ class Others:
     def of_list(table: Table) -> "Others | None":
         """Read the plain columns of a small table. A `centers.csv` loses what it says of its own plan."""
         is_ours = is_centers_file(table.columns)
-        kept = [name for name in table.plain_columns() if not (is_ours and is_our_heading(name))]
+        kept = [name for name in further_columns(table) if not (is_ours and is_our_heading(name))]
         if table.is_array or not kept:
             return None
         texts = {}

@@ -33,7 +33,7 @@ def check_exports(formats: Sequence[str], job: Job, kept: Table, added: Sequence
         try:
             _check_columns(name, kept, len(added))
             if name == "xlsx":
-                optional_library("xlsxwriter", "a workbook", "Writing")
+                optional_library("openpyxl", "a workbook", "Writing")
                 _check_cells(kept)
             elif name == "gpkg":
                 optional_library("pyogrio", "a GeoPackage", "Writing")

@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from pathlib import Path
@@ -22,8 +23,10 @@ MOST_CHARACTERS = 32_767
 
 _MOST_DIGITS = 15  # Excel rounds a number to this many, which would change a long id.
 _FIRST_YEAR = 1901  # Excel's calendar is wrong or absent before this.
-_WIDTHS = 12, 40
-_TEXT_STAYS_TEXT = {"strings_to_formulas": False, "strings_to_urls": False, "strings_to_numbers": False}
+_NARROW = 12  # The width of a column, in characters, lies between these two.
+_WIDE = 40
+# A workbook spells a character that XML would lose as _xHHHH_, and so too the underscore of text that looks like that.
+_NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
 def write_csv(plan: Plan, path: Path) -> None:
@@ -40,15 +43,15 @@ def write_csv(plan: Plan, path: Path) -> None:
 
 def write_workbook(summary: dict[str, Any], plan: Plan, path: Path) -> None:
     """Write the sheets summary, centers, changes, groups and rows. A table that the plan lacks has no sheet."""
-    options = {"constant_memory": True, "use_zip64": True, "tmpdir": str(path.parent), **_TEXT_STAYS_TEXT}
-    with optional_library("xlsxwriter").Workbook(str(path), options) as book:
-        _write_sheet(book, "summary", ["figure", "value"], _summary_lines(summary)).set_column(0, 1, _WIDTHS[1])
-        for name, frame in (("centers", plan.centers), ("changes", plan.changes), ("groups", plan.groups)):
-            if frame is not None:
-                _write_sheet(book, name, list(frame), frame.astype(object).itertuples(index=False, name=None))
-        shapes = {each.column for each in plan.shapes}  # whose text would outgrow a cell
-        headings = [name for name in next(plan.batches()).schema.names if name not in shapes]
-        _write_sheet(book, "rows", headings, _row_lines(plan, headings))
+    book = optional_library("openpyxl").Workbook(write_only=True)
+    _write_sheet(book, "summary", ["figure", "value"], _summary_lines(summary), _WIDE)
+    for name, frame in (("centers", plan.centers), ("changes", plan.changes), ("groups", plan.groups)):
+        if frame is not None:
+            _write_sheet(book, name, list(frame), frame.astype(object).itertuples(index=False, name=None), _NARROW)
+    shapes = {each.column for each in plan.shapes}  # whose text would outgrow a cell
+    headings = [name for name in next(plan.batches()).schema.names if name not in shapes]
+    _write_sheet(book, "rows", headings, _row_lines(plan, headings), _NARROW)
+    book.save(path)
 
 
 def _summary_lines(summary: dict[str, Any]) -> Iterator[tuple[str, Any]]:
@@ -74,45 +77,44 @@ def _row_lines(plan: Plan, headings: list[str]) -> Iterator[tuple]:
         yield from zip(*(batch[name].to_pylist() for name in headings), strict=True)
 
 
-def _write_sheet(book: Any, name: str, headings: Sequence[str], lines: Iterable[tuple]) -> Any:
+def _write_sheet(book: Any, name: str, headings: Sequence[str], lines: Iterable[tuple], least_width: int) -> None:
     """Write a table line by line, which is the only way that the library takes it."""
-    sheet = book.add_worksheet(name)
-    bold = book.add_format({"bold": True})
-    formats: dict[type, Any] = {
-        datetime.date: book.add_format({"num_format": "yyyy-mm-dd"}),
-        datetime.datetime: book.add_format({"num_format": "yyyy-mm-dd hh:mm:ss"}),
-    }
-    sheet.freeze_panes(1, 0)
-    for column, heading in enumerate(headings):
-        sheet.set_column(column, column, min(max(len(heading) + 3, _WIDTHS[0]), _WIDTHS[1]))
-        _write_text(sheet, 0, column, heading, bold)
-    row = 0
-    for row, line in enumerate(lines, 1):
-        for column, value in enumerate(line):
-            _write_cell(sheet, row, column, value, formats)
-    sheet.autofilter(0, 0, row, len(headings) - 1)
-    return sheet
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
+
+    sheet = book.create_sheet(name)
+    sheet.freeze_panes = "A2"
+    top = [_text_cell(sheet, heading) for heading in headings]
+    for column, (heading, cell) in enumerate(zip(headings, top, strict=True), 1):
+        cell.font = Font(name="Calibri", size=11, bold=True)
+        sheet.column_dimensions[get_column_letter(column)].width = min(max(len(heading) + 3, least_width), _WIDE)
+    sheet.append(top)
+    count = 1
+    for line in lines:
+        sheet.append([_cell(sheet, value) for value in line])
+        count += 1
+    sheet.auto_filter.ref = f"A1:{get_column_letter(len(headings))}{count}"
 
 
-def _write_cell(sheet: Any, row: int, column: int, value: Any, formats: dict[type, Any]) -> None:
+def _cell(sheet: Any, value: Any) -> Any:
+    """Return the value itself if a cell holds it exactly, and otherwise a cell with its text."""
     if value is None or value is pd.NA or value != value:
-        return
-    if isinstance(value, bool):
-        sheet.write_boolean(row, column, value)
-    elif _is_exact_in_a_cell(value):
-        sheet.write_number(row, column, value)
-    elif type(value) in formats and value.year >= _FIRST_YEAR and getattr(value, "tzinfo", None) is None:
-        sheet.write_datetime(row, column, value, formats[type(value)])
-    else:
-        _write_text(sheet, row, column, str(value))
+        return None
+    if isinstance(value, bool) or _is_exact_in_a_cell(value):
+        return value
+    is_date = type(value) in (datetime.date, datetime.datetime)
+    if is_date and value.year >= _FIRST_YEAR and getattr(value, "tzinfo", None) is None:
+        return value
+    return _text_cell(sheet, str(value))
 
 
-def _write_text(sheet: Any, row: int, column: int, text: str, *style: Any) -> None:
-    """Write text. XlsxWriter would take `<r>...</r>` for its own markup, so that is written in pieces."""
-    if text.startswith("<r>") and text.endswith("</r>"):
-        sheet.write_rich_string(row, column, text[:1], text[1:2], text[2:], *style)
-    else:
-        sheet.write_string(row, column, text, *style)
+def _text_cell(sheet: Any, text: str) -> Any:
+    """Return a cell of text, which openpyxl would otherwise take for a formula or an error if it looked like one."""
+    from openpyxl.cell import WriteOnlyCell
+
+    cell = WriteOnlyCell(sheet, _NEEDS_ESCAPE.sub(lambda found: f"_x{ord(found[0]):04X}_", text))
+    cell.data_type = "s"
+    return cell
 
 
 def _is_exact_in_a_cell(value: Any) -> bool:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from spark_fair.api.figures import Figures, service_figures, share_figures
 from spark_fair.api.places.naming import Naming, points_to_name
+from spark_fair.api.places.others import further_columns
 from spark_fair.commands.exports.formats import write_exports
 from spark_fair.commands.exports.maps import has_places, write_geojson
 from spark_fair.commands.exports.plan import Plan
@@ -106,4 +107,4 @@ def _described_columns(work: Work) -> list[str]:
     if job.siting.sites is not None:
         return []
     left_out = {*columns.features, columns.id, *work.unwanted_columns, *work.added_columns}
-    return [name for name in job.inputs.table.plain_columns() if name not in left_out]
+    return [name for name in further_columns(job.inputs.table) if name not in left_out]
