@@ -46,11 +46,13 @@ def jung(space: Space, points: np.ndarray, radii: np.ndarray, k: int) -> np.ndar
 def mllib_k_means(points: np.ndarray, weights: np.ndarray, k: int) -> np.ndarray:
     """Run MLlib's KMeans with its defaults on embedded points. Returns its means, which need not be rows."""
     from pyspark.ml.clustering import KMeans
+    from pyspark.ml.functions import array_to_vector
     from pyspark.sql import SparkSession
 
     spark = SparkSession.builder.master("local[2]").config("spark.driver.memory", "4g").getOrCreate()
     spark.conf.set("spark.sql.execution.arrow.pyspark.enabled", "true")
     frame = spark.createDataFrame(pd.DataFrame({"features": list(points), "weight": weights}))
+    frame = frame.withColumn("features", array_to_vector("features"))
     return np.array(KMeans(k=k, weightCol="weight", seed=0).fit(frame).clusterCenters())
 
 

@@ -1,6 +1,6 @@
 """Which rows are worth labelling? A classifier learns from k rows of UCI Adult, chosen in several ways.
 
-    python -m benchmarks.exemplars DATA [--k 200] [--seeds 5]
+    python -m benchmarks.exemplars DATA [--k 200] [--seeds 3]
 
 Each seed splits the rows afresh, into a pool to choose from and a third that tests the classifier. The choice sees no
 label. It prints the table of `docs/exemplars.md`.
@@ -75,7 +75,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path)
     parser.add_argument("--k", type=int, default=200)
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=3)
     given = parser.parse_args()
     warnings.simplefilter("ignore", spark_fair.SparkFairWarning)
 
