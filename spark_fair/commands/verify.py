@@ -38,8 +38,7 @@ def command(run: Run, /, **values: Any) -> None:
 
     found = verify_result(run, values["input"], values["result"], values, engine)
     false = [claim.name for claim in found.claims if not claim.holds]
-    run.finish(
-        [*map(str, found.claims), *([] if false else [f"All {len(found.claims)} claims hold."])], **found.to_dict()
-    )
+    verdict = f"All {len(found.claims)} claims hold. The report, changes.csv, groups.csv and exports were not read."
+    run.finish([*map(str, found.claims), *([] if false else [verdict])], **found.to_dict())
     if false:
         raise GateError(f"Of the {len(found.claims)} claims, these are false: {', '.join(false)}.")

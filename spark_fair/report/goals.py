@@ -91,9 +91,7 @@ def count_lines(summary: Summary) -> list[str]:
     elif bound >= k:
         line += " No fewer can meet the limit, so the number of centers is optimal."
     else:
-        line += (
-            f" No fewer than {bound:,} can meet the limit, so it is at most {k - bound:,} above the fewest possible."
-        )
+        line += f" At least {bound:,} are needed, so it is at most {k - bound:,} above the fewest possible."
     without = summary["k_without_alpha"]
     if without is not None and summary["alpha"] is not None:
         line += f" With no limit on fairness it takes {counted(without, 'center')}."

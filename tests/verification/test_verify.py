@@ -48,7 +48,8 @@ def test_every_claim_of_an_untouched_result_holds(cli, fit, towns, words, claims
     fit(*words)
     lines = cli("verify", "towns.csv", "--result", OUT).out.splitlines()
     assert claims <= {line.split()[1].rstrip(":") for line in lines if line.startswith("holds")}
-    assert lines[-1] == f"All {len(lines) - 1} claims hold." and not false_claims(towns)
+    unread = "The report, changes.csv, groups.csv and exports were not read."
+    assert lines[-1] == f"All {len(lines) - 1} claims hold. {unread}" and not false_claims(towns)
 
 
 @pytest.mark.parametrize("engine", ["local", pytest.param("spark", marks=pytest.mark.spark)])
