@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 
 SUCCESS = "_SUCCESS"
 SUMMARY = "summary.json"
+PROOFS = ("proof", "min_alpha_proof", "objective_proof", "k_proof")
 MANIFEST = "_manifest.json"
 REJECTED = "_rejected"
 WORK = ".spark-fair"

@@ -11,9 +11,7 @@ from spark_fair.errors import InputError
 from spark_fair.storage.centers_file import read_csv
 from spark_fair.storage.location import Location
 from spark_fair.storage.model_format import read_model
-from spark_fair.storage.publishing import SUMMARY
-
-PROOFS = ("proof", "min_alpha_proof", "objective_proof", "k_proof")
+from spark_fair.storage.publishing import PROOFS, SUMMARY
 
 
 class Finding(NamedTuple):

@@ -4,6 +4,7 @@ import numpy as np
 
 from spark_fair.algorithms.matrix.data import MatrixData
 from spark_fair.algorithms.passes.counts import Counts
+from spark_fair.algorithms.passes.held_rows import HeldRows
 from spark_fair.algorithms.passes.slots import slots_of
 from spark_fair.engines.rows import Rows
 from spark_fair.kernels.median_prices import listed_loads
@@ -11,25 +12,12 @@ from spark_fair.kernels.neighbours import Tariff
 from spark_fair.kernels.pairs import Pairs, transposed, within
 
 
-class MatrixDistances:
+class MatrixDistances(HeldRows[MatrixData]):
     """The rows that the driver holds and their distances to the sites. `Demand` describes the members."""
 
     def __init__(self, data: MatrixData, counts: Counts) -> None:
-        self._data = data
-        self._counts = counts
+        super().__init__(data, counts)
         self._to_fixed = np.empty(0)
-
-    @property
-    def counts(self) -> Counts:
-        return self._counts
-
-    @property
-    def free(self) -> int:
-        return self._data.free
-
-    @property
-    def has_outliers(self) -> bool:
-        return self._data.allowance is not None
 
     @property
     def rows(self) -> Rows:

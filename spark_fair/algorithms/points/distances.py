@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from spark_fair.algorithms.passes.counts import Counts
+from spark_fair.algorithms.passes.held_rows import HeldRows
 from spark_fair.algorithms.radii.data import PointData
 from spark_fair.algorithms.radii.working_set import WorkingSet
 from spark_fair.engines.rows import Rows
@@ -16,26 +17,13 @@ from spark_fair.kernels.pairs import Pairs, within
 _SITE_LEAF = 32  # This many sites are pruned together.
 
 
-class PointDistances:
+class PointDistances(HeldRows[PointData]):
     """The rows that the driver holds and their distances to its sites. `Demand` describes the members."""
 
     def __init__(self, data: PointData, counts: Counts) -> None:
-        self._data = data
-        self._counts = counts
+        super().__init__(data, counts)
         self._space = self._working.space
         self._width = self._working.points.shape[1]
-
-    @property
-    def counts(self) -> Counts:
-        return self._counts
-
-    @property
-    def free(self) -> int:
-        return self._data.free
-
-    @property
-    def has_outliers(self) -> bool:
-        return self._data.allowance is not None
 
     @property
     def rows(self) -> Rows:

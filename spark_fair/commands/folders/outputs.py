@@ -20,8 +20,7 @@ from spark_fair.report.scene import Scene
 from spark_fair.storage.centers_file import to_csv
 from spark_fair.storage.location import Location
 from spark_fair.storage.model_format import write_model
-
-_PROOFS = ("proof", "min_alpha_proof", "objective_proof", "k_proof")
+from spark_fair.storage.publishing import PROOFS
 
 
 class Service(NamedTuple):
@@ -84,7 +83,7 @@ def write_centers(
     centers = naming.centers(model, getattr(found, "fixed_clusters", ()), totals, kept_columns)
     (folder / "centers.csv").write_text(to_csv(centers))
     if has_places(naming.job):
-        write_geojson(centers, naming.pins(model).places, model, folder)
+        write_geojson(centers, naming.job.siting.places(model, naming.found), model, folder)
     if found.comparison is None:
         return centers, None
     changes = naming.changes(model, found.comparison)
@@ -95,7 +94,7 @@ def write_centers(
 def write_model_and_proofs(result: FitResult, folder: Location) -> None:
     """Write `model/`, and a CSV file for each proof that the result has."""
     write_model(result.model, folder / "model")
-    for name in _PROOFS:
+    for name in PROOFS:
         if (proof := getattr(result, name)) is not None:
             (folder / f"{name}.csv").write_text(to_csv(proof))
 

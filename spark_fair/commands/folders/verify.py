@@ -23,8 +23,9 @@ from spark_fair.readers.source import Source, open_table
 from spark_fair.runs.context import CallersContext, Context
 from spark_fair.runs.earlier import find_fit
 from spark_fair.storage.model_format import read_model
+from spark_fair.storage.publishing import PROOFS
 from spark_fair.tables.frames.failures import translate_errors
-from spark_fair.verification.claims import PROOFS, Stated, VerifyResult, read_summary, stated_in
+from spark_fair.verification.claims import Stated, VerifyResult, read_summary, stated_in
 from spark_fair.verification.verdicts import verdicts
 
 _LISTS = ("sites", "distances", "fixed_centers", "compare")
