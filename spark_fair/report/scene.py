@@ -41,7 +41,7 @@ class Scene:
 
     `totals` has an entry for each cluster under "weight" and, if the rows were labelled, under "rows", "radius" and
     "mean_distance". `sites` are the unused ones, and `groups` is the table of `groups.csv`. `row_names` belong to the
-    `mapped` rows. No place means anything unless the rows `have_places`.
+    `mapped` rows.
     """
 
     model: Model
@@ -55,7 +55,6 @@ class Scene:
     fixed_clusters: Sequence[int]
     sites: Pins
     outlier_places: np.ndarray
-    have_places: bool
     groups: Any
     today: Today | None
 

@@ -108,7 +108,6 @@ class Naming:
             fixed_clusters=getattr(found, "fixed_clusters", ()),
             sites=self._unused_sites(found, centers.places[:0]),
             outlier_places=centers.places[:0] if outlier_places is None else outlier_places,
-            have_places=model.has_coordinates or bool(self.job.request.reading.places),
             groups=groups,
             today=today,
         )
