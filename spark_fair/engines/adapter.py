@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from spark_fair.engines.blocks import Blocks, T
 
 COLLECTED_PARTITIONS = 256  # The most results of a fold over a frame that the driver merges itself.
+WIDTH_KEY = "spark_fair_width"  # Under this key, a column's metadata may hold the length of its arrays.
 _AWAITED_CORES = 32  # Under dynamic allocation, plan for up to this many cores that have yet to arrive.
 
 
@@ -140,6 +141,10 @@ class Adapter(ABC):
     def counts_for_free(self, frame: DataFrame) -> bool:
         """Whether Spark is known to count the rows of `frame` without computing any of its columns."""
         return False
+
+    def assembled_columns(self, frame: DataFrame, name: str) -> list[str] | None:
+        """Return plain columns of `frame` that are known to hold the coordinates of its vectors `name`, or None."""
+        return None
 
     @contextmanager
     def persisted(self, frame: DataFrame) -> Iterator[None]:

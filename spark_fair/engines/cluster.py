@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from spark_fair.core.stages import Stages
 from spark_fair.engines import build_note
-from spark_fair.engines.adapter import Adapter, BlockSource
+from spark_fair.engines.adapter import WIDTH_KEY, Adapter, BlockSource
 from spark_fair.engines.blocks import Blocks, Decoded, T, block_count
 from spark_fair.engines.parcels import parcels_of, total
 from spark_fair.engines.rows import Block
@@ -87,6 +87,8 @@ class ClusterBlocks(Blocks):
 
 def _seen_width(frame: DataFrame) -> int:
     """Return the number of columns or, if the first holds vectors, the length of one of those."""
+    if WIDTH_KEY in frame.schema[0].metadata:
+        return frame.schema[0].metadata[WIDTH_KEY]
     first: Any = frame.schema[0].dataType
     is_ml_vector = getattr(first, "names", None) == ["sparse_size", "entries"]
     if not is_ml_vector and first.typeName() != "array":

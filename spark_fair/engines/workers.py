@@ -1,7 +1,8 @@
 """What makes a short task cheap in one of Spark's Python workers.
 
 The changes last as long as the worker does, and other people's tasks may run there later. So they are made only where
-the executors' environment asks for them, as it does in a session that the command starts.
+the worker's environment asks for them: in a session that the command starts, and in the workers that classic Spark
+keeps for our passes alone.
 """
 
 import ctypes

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from spark_fair.kernels.columns import chords
 from spark_fair.kernels.compiled import inner, kernel, vectorised
-from spark_fair.kernels.leaves import RUN, Leaves, largest_leaf, run_spans
+from spark_fair.kernels.leaves import RUN, Leaves, flattened, largest_leaf, run_spans
 from spark_fair.kernels.space import PAD, Space, distance, distances_to
 from spark_fair.kernels.tiles import Frame, Tile, key_of, list_marks, load_tile, new_tile, row_keys, slack
 
 
-@kernel
 def histograms(
     space: Space, rows: Leaves, weights: np.ndarray, targets: np.ndarray, bands: np.ndarray, tallies: np.ndarray
 ) -> np.ndarray:
@@ -17,9 +17,25 @@ def histograms(
     The histogram of target j has equal bins over the closed band `bands[j]`, which is (low, high). `tallies`,
     (m, bins, 3), takes each bin's weight, least distance and greatest distance. Returns the weight below each band.
     """
+    flat_bands = chords(space.sphere, bands.ravel()).reshape(bands.shape)
+    return _histograms(space, flattened(space, rows), weights, targets, bands, flat_bands, tallies)
+
+
+@kernel
+def _histograms(
+    space: Space,
+    rows: Leaves,
+    weights: np.ndarray,
+    targets: np.ndarray,
+    bands: np.ndarray,
+    flat_bands: np.ndarray,
+    tallies: np.ndarray,
+) -> np.ndarray:
+    """Compute `histograms`. All but the rows within a band are settled by flat lengths, which need no arcs."""
+    flat = Space(space.kind, 0.0)
     target_count = len(targets)
     size = largest_leaf(rows)
-    spans = run_spans(space, rows)
+    spans = run_spans(flat, rows)
     tile = new_tile(rows.points[:size])
     lengths = np.empty(max(target_count, size))
     leaf_weights = np.empty(size)
@@ -31,8 +47,8 @@ def histograms(
     crossing = Leaves(targets, np.empty(target_count, np.int64), np.empty_like(rows.starts), rows.pivots, rows.radii)
     for leaf in range(len(rows.radii)):
         if leaf % RUN == 0:
-            distances_to(space, rows.pivots, leaf, targets, lengths)
-            near_run_count = _list_reaching(lengths[:target_count], spans[leaf // RUN], bands[:, 1], near_run)
+            distances_to(flat, rows.pivots, leaf, targets, lengths)
+            near_run_count = _list_reaching(lengths[:target_count], spans[leaf // RUN], flat_bands[:, 1], near_run)
         members = rows.order[rows.starts[leaf] : rows.starts[leaf + 1]]
         leaf_weight = 0.0
         is_unweighted = True
@@ -44,10 +60,10 @@ def histograms(
         count = np.int64(0)
         extent = 0.0
         for j in near_run[:near_run_count]:
-            to_pivot = distance(space, rows.pivots, leaf, targets, j)
-            if to_pivot * (1 + PAD) + rows.radii[leaf] < bands[j, 0]:
+            to_pivot = distance(flat, rows.pivots, leaf, targets, j)
+            if to_pivot * (1 + PAD) + rows.radii[leaf] < flat_bands[j, 0]:
                 below[j] += leaf_weight
-            elif to_pivot * (1 - PAD) - rows.radii[leaf] <= bands[j, 1]:
+            elif to_pivot * (1 - PAD) - rows.radii[leaf] <= flat_bands[j, 1]:
                 crossing.order[count] = j
                 extent = max(extent, to_pivot)
                 count += 1
@@ -55,13 +71,13 @@ def histograms(
             continue
         crossing.starts[leaf] = 0
         crossing.starts[leaf + 1] = count
-        frame = load_tile(space, tile, rows.points, len(members), crossing, leaf, extent)
+        frame = load_tile(flat, tile, rows.points, len(members), crossing, leaf, extent)
         for at in range(count):
             j = crossing.order[at]
-            keys = tile.keys[row_keys(space, tile, frame, crossing, at, len(members))]
+            keys = tile.keys[row_keys(flat, tile, frame, crossing, at, len(members))]
             low, high = bands[j, 0], bands[j, 1]
-            floor = np.float32(_key_bounds(space, frame, low)[0])
-            ceiling = np.float32(_key_bounds(space, frame, high)[1])
+            floor = np.float32(_key_bounds(flat, frame, flat_bands[j, 0])[0])
+            ceiling = np.float32(_key_bounds(flat, frame, flat_bands[j, 1])[1])
             under, unsure = _count_by_band(keys, floor, ceiling)
             below[j] += under if is_unweighted or not under else _weight_under(keys, floor, leaf_weights)
             if not unsure:

@@ -9,7 +9,6 @@ from spark_fair.kernels.hashing import mix
 
 _PLANES = 6  # 64 directions around a center: about as many rows as a pass returns for one
 _AXES = 16  # further coordinates would cost time, and spread the rows no better
-CELLS = 1 << _PLANES
 
 
 @kernel
@@ -57,3 +56,29 @@ def grid_cells(points: np.ndarray, reach: np.ndarray, share: float) -> np.ndarra
             cell = mix(cell ^ np.float64(coordinate).view(np.uint64))
         cells[row] = cell
     return cells
+
+
+@kernel
+def least_in_cells(keys: np.ndarray, hashes: np.ndarray, masses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Find for each distinct key, which is a hash too, the place of its least `hashes` and its total of `masses`."""
+    size = 2
+    while size < 2 * len(keys):
+        size *= 2
+    cell_at = np.zeros(size, np.uint32)  # a hash table with linear probing, of one more than each cell's number
+    places = np.empty(len(keys), np.int64)
+    totals = np.empty(len(keys))
+    count = 0
+    for place in range(len(keys)):
+        slot = np.int64(keys[place] & np.uint64(size - 1))
+        while cell_at[slot] and keys[places[cell_at[slot] - 1]] != keys[place]:
+            slot = (slot + 1) & (size - 1)
+        if not cell_at[slot]:
+            places[count] = place
+            totals[count] = 0.0
+            count += 1
+            cell_at[slot] = count
+        cell = np.int64(cell_at[slot]) - 1
+        totals[cell] += masses[place]
+        if hashes[place] < hashes[places[cell]]:
+            places[cell] = place
+    return places[:count], totals[:count]

@@ -163,15 +163,28 @@ def flat_reach(sphere: float, radii: np.ndarray, alpha: float) -> np.ndarray:
         if sphere > 0:
             length = 2 * math.sin(length / (2 * sphere))
         for _ in range(_ULPS):
-            if not _arc(sphere, np.nextafter(length, np.inf)) / radii[i] <= alpha:
+            if not arc(sphere, np.nextafter(length, np.inf)) / radii[i] <= alpha:
                 break
             length = np.nextafter(length, np.inf)
         for _ in range(_ULPS):
-            if not _arc(sphere, length) / radii[i] > alpha:
+            if not arc(sphere, length) / radii[i] > alpha:
                 break
             length = np.nextafter(length, 0.0)
         reach[i] = length
     return reach
+
+
+def chords(sphere: float, distances: np.ndarray) -> np.ndarray:
+    """Turn `distances` on a sphere of radius `sphere` into flat lengths. If that is 0, they stay as they are."""
+    return _chords(sphere, distances) if sphere else distances
+
+
+@kernel
+def _chords(sphere: float, distances: np.ndarray) -> np.ndarray:
+    lengths = np.empty(len(distances))
+    for i in range(len(distances)):
+        lengths[i] = 2 * math.sin(min(distances[i] / (2 * sphere), math.pi / 2))
+    return lengths
 
 
 @kernel
@@ -179,11 +192,11 @@ def arcs(sphere: float, lengths: np.ndarray) -> np.ndarray:
     """Turn flat `lengths`, (n,), into distances on a sphere of radius `sphere`. If that is 0, they stay as they are."""
     distances = np.empty(len(lengths))
     for i in range(len(lengths)):
-        distances[i] = _arc(sphere, lengths[i])
+        distances[i] = arc(sphere, lengths[i])
     return distances
 
 
 @inner
-def _arc(sphere: float, length: float) -> float:
+def arc(sphere: float, length: float) -> float:
     """Return the distance that one flat length stands for."""
     return 2 * sphere * math.asin(min(length / 2, 1.0)) if sphere > 0 and length < np.inf else length

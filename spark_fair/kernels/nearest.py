@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spark_fair.kernels.columns import measure
+from spark_fair.kernels.columns import arc, measure
 from spark_fair.kernels.compiled import inner, kernel, vectorised
 from spark_fair.kernels.leaves import RUN, Leaves, largest_leaf, leaves_of, run_spans
 from spark_fair.kernels.space import EUCLIDEAN, PAD, Space, distance, distances_to
@@ -16,6 +16,7 @@ _SWEPT_TARGETS = 100
 _MANY_TARGETS = 2000
 _SPARSE_LEAF = 64
 _LONG_LEAF = 256
+_ROUNDING = 1 + 1e-14
 
 
 def nearest(space: Space, rows: Leaves, targets: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -52,7 +53,12 @@ def _nearest(space: Space, rows: Leaves, targets: np.ndarray, offsets: np.ndarra
     run_count = np.int64(0)
     scaled_offsets = np.empty(target_count, np.float32)
     floors = np.empty(target_count, np.float32)
-    sweep_size = largest_leaf(rows) if space.sphere == 0 and targets.shape[1] < PRODUCT_WIDTH else 0
+    has_offsets = False
+    for offset in offsets:
+        has_offsets |= offset != 0
+    ranks_by_chords = space.sphere == 0 or not has_offsets
+    sweep_size = largest_leaf(rows) if ranks_by_chords and targets.shape[1] < PRODUCT_WIDTH else 0
+    flat = Space(space.kind, 0.0)
     axes = np.empty((targets.shape[1], sweep_size))
     lengths = np.empty((5, sweep_size))
     leaf_winners = np.empty(sweep_size, np.int64)
@@ -66,12 +72,14 @@ def _nearest(space: Space, rows: Leaves, targets: np.ndarray, offsets: np.ndarra
             to_pivot[j] = distance(space, rows.pivots, leaf, targets, j)
         count = _contenders(near_run, run_count, to_pivot, offsets, rows.radii[leaf], tile.chosen)
         members = rows.order[rows.starts[leaf] : rows.starts[leaf + 1]]
-        if _SWEPT_ROWS <= len(members) <= sweep_size and 1 < count <= _SWEPT_TARGETS:
-            _sweep(space, rows.points, members, targets, offsets, tile.chosen[:count], axes, lengths, leaf_winners)
-            for at in range(len(members)):
-                winners[members[at]] = leaf_winners[at]
-                values[members[at]] = lengths[4, at]
-            continue
+        if _SWEPT_ROWS <= len(members) <= sweep_size and 0 < count <= _SWEPT_TARGETS:
+            chosen = tile.chosen[:count]
+            close_calls = _sweep(flat, rows.points, members, targets, offsets, chosen, axes, lengths, leaf_winners)
+            if space.sphere == 0 or not close_calls:  # Chords that hardly differ may have the same arc.
+                for at in range(len(members)):
+                    winners[members[at]] = leaf_winners[at]
+                    values[members[at]] = arc(space.sphere, lengths[4, at])
+                continue
         extent = 0.0
         least_offset = np.inf
         for place in range(count):
@@ -118,10 +126,11 @@ def _sweep(
     axes: np.ndarray,
     lengths: np.ndarray,
     winners: np.ndarray,
-) -> None:
+) -> int:
     """Measure all `members` of a leaf against each of the targets `chosen` in turn, which must rise.
 
-    `winners` gets each member's best target, and `lengths[4]` its sum. `axes` is scratch space.
+    `winners` gets each member's best target, and `lengths[4]` its sum. `axes` is scratch space. Returns how often a
+    target has won by no more than rounding.
     """
     measured = lengths[0]
     least = lengths[4]
@@ -130,6 +139,7 @@ def _sweep(
         winners[at] = -1
         for x in range(len(axes)):
             axes[x, at] = points[np.uint64(members[at]), x]
+    close_calls = 0
     for j in chosen:
         measure(space, axes, np.int64(0), len(members), targets[j], lengths)
         offset = offsets[j]
@@ -139,6 +149,8 @@ def _sweep(
             holder = winners[at]
             least[at] = value if value < before else before
             winners[at] = j if value < before else holder
+            close_calls += (value < before) & (value * _ROUNDING > before)
+    return close_calls
 
 
 @inner

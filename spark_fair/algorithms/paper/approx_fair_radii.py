@@ -5,7 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from spark_fair.algorithms.radii.data import PointData, excess
+from spark_fair.algorithms.passes.pruning import leaf_bounds, least_radii
+from spark_fair.algorithms.radii.data import Check, PointData, excess
 from spark_fair.algorithms.radii.exact import exact_radii
 from spark_fair.engines.rows import Block
 from spark_fair.kernels.leaves import Leaves, only
@@ -45,7 +46,7 @@ def approx_fair_radii(data: PointData) -> ApproxRadii:
             raise SamplingFailed("a sampled radius is above the exact one")
         return ApproxRadii(working.points[chosen], radii)
 
-    return data.scan_until_checked(scan, lambda radii: partial(_check, radii))
+    return data.scan_until_checked(scan, lambda radii: Check(partial(_check, radii), partial(_ceilings, radii)))
 
 
 def _check(radii: ApproxRadii, block: Block, leaves: Leaves) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -58,3 +59,9 @@ def _check(radii: ApproxRadii, block: Block, leaves: Leaves) -> tuple[np.ndarray
     is_loose = radii.of(space, leaves) > 5 * rough
     closest, gap = nearest(space, only(leaves, is_loose), radii.points, np.zeros(len(radii.points)))
     return radii.points, closest, excess(np.where(is_loose, gap, 0.0), 2 * rough)
+
+
+def _ceilings(radii: ApproxRadii, block: Block) -> np.ndarray:
+    _, pivots, spans = block.balls
+    highest = leaf_bounds(block.geometry.space, pivots, spans, radii.points, radii.radii)[1]
+    return np.where(highest > 5 * least_radii(block), np.inf, 0.0)

@@ -14,6 +14,7 @@ import numpy as np
 from spark_fair.algorithms.paper.approx_fair_radii import ApproxRadii
 from spark_fair.algorithms.paper.fair_center import FairCenter, Witnesses
 from spark_fair.algorithms.paper.gonzalez import pad
+from spark_fair.algorithms.passes.pruning import least_radii, longest_trips
 from spark_fair.algorithms.passes.reach import ROUNDING, reach_of
 from spark_fair.algorithms.radii.data import Check, PointData, excess
 from spark_fair.engines.rows import Block
@@ -86,7 +87,8 @@ def least_passing_cost(data: PointData, alpha: float, radii: ApproxRadii | None,
 
     def check_of(found: tuple[np.ndarray, float]) -> Check:
         centers, cost = found
-        return partial(_check_promise, data.opened(centers), alpha, cost, stretch_of(data), radii)
+        promise = data.opened(centers), alpha, cost, stretch_of(data), radii
+        return Check(partial(_check_promise, *promise), partial(_promise_ceilings, *promise))
 
     with data.blocks.stages.stage("fair center"):
         centers, _ = data.scan_until_checked(scan, check_of)
@@ -116,3 +118,10 @@ def _check_promise(
         in_doubt = served > stretch * reach_of(upper, alpha, np.inf)
         upper[in_doubt] = np.maximum(upper, radii.of(space, only(leaves, in_doubt)))[in_doubt]
     return opened, cluster, excess(served, stretch * reach_of(upper, alpha, cost))
+
+
+def _promise_ceilings(
+    opened: np.ndarray, alpha: float, cost: float, stretch: float, radii: ApproxRadii | None, block: Block
+) -> np.ndarray:
+    upper = least_radii(block) * (1 if radii is None else 5)
+    return excess(longest_trips(block, opened), stretch * reach_of(upper, alpha, cost))

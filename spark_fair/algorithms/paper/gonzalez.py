@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from spark_fair.algorithms.paper.fair_center import Witnesses
+from spark_fair.algorithms.passes.pruning import longest_trips
 from spark_fair.algorithms.radii.data import Check, PointData, excess
 from spark_fair.engines.rows import Block
 from spark_fair.kernels.leaves import Leaves
@@ -23,7 +24,8 @@ def gonzalez(data: PointData) -> tuple[np.ndarray, float]:
 
     def check_of(found: tuple[np.ndarray, float]) -> Check:
         centers, radius = found
-        return partial(_check, data.opened(centers), 2 * radius)
+        opened = data.opened(centers)
+        return Check(partial(_check, opened, 2 * radius), partial(_ceilings, opened, 2 * radius))
 
     return data.scan_until_checked(scan, check_of)
 
@@ -59,3 +61,7 @@ def pad(data: PointData, centers: np.ndarray, units: np.ndarray) -> tuple[np.nda
 def _check(opened: np.ndarray, allowed: float, block: Block, leaves: Leaves) -> tuple[np.ndarray, ...]:
     cluster, served = nearest(block.geometry.space, leaves, opened, np.zeros(len(opened)))
     return opened, cluster, excess(served, allowed)
+
+
+def _ceilings(opened: np.ndarray, allowed: float, block: Block) -> np.ndarray:
+    return excess(longest_trips(block, opened), allowed)

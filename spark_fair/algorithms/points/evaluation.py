@@ -5,13 +5,15 @@ worst bounds are measured, which also tightens the bounds around them, until the
 the highest ratio that is known for sure.
 """
 
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 
+from spark_fair.algorithms.passes.pruning import least_radii, longest_trips, part_of
 from spark_fair.algorithms.passes.reach import ratios
 from spark_fair.algorithms.passes.shortlist import Shortlist, add_each, spread_out
 from spark_fair.algorithms.passes.solution import NAMED_ROWS, PRECISION, Solution, without_outliers
+from spark_fair.algorithms.points.anchors import LOW_WIDTH, Anchors, is_only_cleared, planned_anchors
 from spark_fair.algorithms.points.rim import Rim
 from spark_fair.algorithms.radii.data import PointData
 from spark_fair.algorithms.radii.exact import narrow
@@ -19,18 +21,13 @@ from spark_fair.algorithms.radii.working_set import WorkingSet
 from spark_fair.core.outlier_rule import OutlierRule
 from spark_fair.engines.rows import Block, Rows
 from spark_fair.kernels.cells import cells_around
-from spark_fair.kernels.columns import arcs
 from spark_fair.kernels.hashing import waiting_times
-from spark_fair.kernels.leaves import Leaves, flattened, only
 from spark_fair.kernels.nearest import nearest
-from spark_fair.kernels.space import Space
 
 # Calibrations of speed. They decide how many passes an evaluation takes, and not how precise it is.
 _LEADERS = 300  # The estimated radii of this many rows give the first guess at the fairness.
 _FIRST_LIMIT = 0.98  # The first limit is this share of that guess: a lower one brings idle rows, a higher one a pass.
-_LOW_WIDTH = 3  # In more dimensions a measured row clears no neighbour, so it need only be cleared itself.
 _USUAL_EXCESS = 1.15  # r is usually this factor above r′, so a bound less far above the limit is likely to clear.
-_MANY_ANCHORS = 2000  # Among more, the nearest anchor is nearly the best, and several times as quick to find.
 _GROWTH = 3  # Each round measures this many times more rows than the last.
 _RIVALS = 10 * NAMED_ROWS  # This many rows are measured at once if only the order of the worst ones is still open.
 
@@ -39,9 +36,7 @@ _MOST_BATCHES = 16  # This limits the memory of a round.
 _MOST_ROUNDS = 40  # Data on which nearly all rows tie would take a pass for every few of them.
 _AIM = 0.9 * PRECISION  # Rounding cannot take a figure from here to beyond the stated precision.
 _ROUNDING = 1 + 1e-9
-
-# The points of rows whose measured radius bounds those of their neighbours, and those radii.
-Anchors = tuple[np.ndarray, np.ndarray]
+_LARGEST = np.finfo(float).max
 
 
 def measure(
@@ -52,40 +47,44 @@ def measure(
     with_rim: bool = False,
     also: np.ndarray | None = None,
     outlier_rule: OutlierRule | None = None,
+    mesh: float = 0.0,
 ) -> Solution:
     """Measure radii until the bound on the fairness and the witness are within 1%, and on the same side of `alpha`.
 
     A witness at or above `give_up_above` ends this early, with a looser bound; at 0 no radius is measured. The first
     round can help a search on the way: `with_rim` it adds the rim to the working set, and it measures the rows `also`.
+    If the working set is a grid with that `mesh`, the rows to measure first are planned on it, which spares rounds.
     """
     working = data.working
     opened = data.opened(centers)
     most = data.batch if give_up_above == np.inf else data.batch // 2
     named = NAMED_ROWS
     limit = _first_limit(working, opened, outlier_rule)  # A row is in doubt if its bound is above this.
+    if mesh and give_up_above > 0 and 0 < limit < _LARGEST:
+        limit = _lay_anchors(data, opened, alpha, limit / _FIRST_LIMIT, mesh)
+        most = _MOST_BATCHES * data.batch
+        named = _RIVALS
     outside = np.inf  # This bounds the ratios of all rows outside the working set.
     for turn in range(_MOST_ROUNDS):
         if outside > limit:
             farthest, outside = _inspect(data, opened, limit, most, with_rim and turn == 0, outlier_rule)
         cluster, served = working.nearest(opened)
         served = without_outliers(outlier_rule, working.rows, served)
-        bounds = _bounds(working.space, working.leaves, served, working.low, _anchors(working), limit)
+        bounds = Anchors.of(working).bounds(working.leaves, served, working.low, limit)
 
         rows = np.union1d(_in_doubt(working, opened, cluster, bounds, limit, most), _worst(working, served, named))
         if turn == 0 and also is not None:
             rows = np.union1d(rows, also)
         rows = rows[working.low[rows] < working.high[rows]]
         if len(rows) and give_up_above > 0:
-            only_clear = turn > 0 and working.points.shape[1] > _LOW_WIDTH
+            only_clear = turn > 0 and working.points.shape[1] > LOW_WIDTH
             narrow(data, rows, _sufficient_radii(served[rows], bounds[rows], limit) if only_clear else None)
-            bounds = _bounds(working.space, working.leaves, served, working.low, _anchors(working), limit)
+            bounds = Anchors.of(working).bounds(working.leaves, served, working.low, limit)
 
         witnessed = float(ratios(served, working.high).max())
         fairness = max(float(bounds.max()), outside, witnessed)
         worst = _worst(working, served, NAMED_ROWS)
-        limit = witnessed * (1 + _AIM)
-        if witnessed <= alpha:
-            limit = min(limit, alpha)
+        limit = _limit_above(witnessed, alpha)
         is_settled = bool(fairness <= limit and (working.low[worst] == working.high[worst]).all())
         if is_settled or witnessed >= give_up_above:
             break
@@ -95,11 +94,30 @@ def measure(
     return Solution(centers, float(served[farthest[0]]), fairness, witnessed, is_settled, worst, farthest, outlier_rule)
 
 
+def _limit_above(witnessed: float, alpha: float) -> float:
+    """Return the highest bound that would settle the fairness, given a witness."""
+    limit = witnessed * (1 + _AIM)
+    return min(limit, alpha) if witnessed <= alpha else limit
+
+
+def _lay_anchors(data: PointData, opened: np.ndarray, alpha: float, guess: float, mesh: float) -> float:
+    """Measure the rows of a grid that should clear most others, given a `guess` at the fairness. Returns a limit."""
+    working = data.working
+    served = working.nearest(opened)[1]
+    blur = mesh / 2 * np.minimum(working.rows.radius, served.max())
+    rows = planned_anchors(working, served, min(guess, max(alpha, guess / (1 + _AIM))), blur)[
+        : _MOST_BATCHES * data.batch
+    ]
+    if len(rows):
+        narrow(data, rows)
+    return min(max(_limit_above(float(ratios(served, working.high).max()), alpha), _FIRST_LIMIT * guess), _LARGEST)
+
+
 def _first_limit(working: WorkingSet, opened: np.ndarray, outlier_rule: OutlierRule | None) -> float:
     """Return a finite guess at the fairness that errs a little low."""
     served = without_outliers(outlier_rule, working.rows, working.nearest(opened)[1])
     leaders = _top(ratios(served, working.low), _LEADERS)
-    return min(_FIRST_LIMIT * ratios(served[leaders], working.likely_radii(leaders)).max(), np.finfo(float).max)
+    return min(_FIRST_LIMIT * ratios(served[leaders], working.likely_radii(leaders)).max(), _LARGEST)
 
 
 def _sufficient_radii(served: np.ndarray, bounds: np.ndarray, limit: float) -> np.ndarray:
@@ -118,34 +136,6 @@ def _worst(working: WorkingSet, served: np.ndarray, count: int) -> np.ndarray:
     """Return the `count` rows whose ratio may be highest. Rows whose radius has no upper bound yet come last."""
     bounds = ratios(served, working.low)
     return _top(np.where(working.high < np.inf, bounds, -1 / (1 + bounds)), count)
-
-
-def _anchors(working: WorkingSet) -> Anchors:
-    """Return the rows whose measured radius says more than r′. If every radius is exact, none are needed."""
-    is_useful = (working.low > working.rows.radius) & ~_is_only_cleared(working)
-    if working.is_sure:
-        is_useful[:] = False
-    return working.points[is_useful], working.low[is_useful]
-
-
-def _is_only_cleared(working: WorkingSet) -> np.ndarray:
-    """Return a mask of the rows whose radius is only known to suffice for the row itself, and so for no neighbour."""
-    return working.is_measured & (working.high == np.inf) & (working.points.shape[1] > _LOW_WIDTH)
-
-
-def _bounds(
-    space: Space, leaves: Leaves, served: np.ndarray, low: np.ndarray, anchors: Anchors, limit: float
-) -> np.ndarray:
-    """Return an upper bound on each ratio, which the anchors tighten where it is above `limit`."""
-    points, radii = anchors
-    in_doubt = only(leaves, ratios(served, low) > limit)
-    if len(radii) > _MANY_ANCHORS and points.shape[1] <= _LOW_WIDTH:
-        closest, apart = nearest(space._replace(sphere=0.0), flattened(space, in_doubt), points, np.zeros(len(radii)))
-        apart[in_doubt.order] = arcs(space.sphere, apart[in_doubt.order])
-        from_anchors = radii[closest] - apart
-    else:
-        from_anchors = -nearest(space, in_doubt, points, -radii)[1]  # This is the largest r(q) - d(p, q).
-    return ratios(served, np.maximum(low, from_anchors))
 
 
 def _in_doubt(
@@ -172,46 +162,73 @@ def _inspect(
     Returns the farthest rows, and a bound on the ratios of all rows that are still outside the working set.
     """
     working = data.working
+    served = without_outliers(outlier_rule, working.rows, working.nearest(opened)[1])
+    farthest_known = _top(served, NAMED_ROWS)
     if working.is_complete:
-        return _top(without_outliers(outlier_rule, working.rows, working.nearest(opened)[1]), NAMED_ROWS), 0.0
-    known = working.hashes[_is_only_cleared(working)]
-    rim = Rim(data, opened) if with_rim else None
-    task = partial(_inspect_block, opened, _anchors(working), known, limit, max(1, most // 2), rim, outlier_rule)
-    cleared, farthest, worst, *others = data.blocks.fold(task, add_each)
+        return farthest_known, 0.0
+    inspection = _Inspection(
+        opened=opened,
+        anchors=Anchors.of(working),
+        known=working.hashes[is_only_cleared(working)],
+        limit=limit,
+        harmless=limit / (1 + _AIM),
+        far=served[farthest_known[-1]] if len(farthest_known) == NAMED_ROWS else 0.0,
+        most=max(1, most // 2),
+        rim=Rim(data, opened) if with_rim else None,
+        outlier_rule=outlier_rule,
+    )
+    cleared, farthest, worst, *others = data.blocks.fold(inspection, add_each)
     found = working.add(Rows.join([part.rows for part in (farthest, worst, *others)]))
     return found[: len(farthest.rows)], max(*cleared, worst.missed)
 
 
-def _inspect_block(
-    opened: np.ndarray,
-    anchors: Anchors,
-    known: np.ndarray,
-    limit: float,
-    most: int,
-    rim: Rim | None,
-    outlier_rule: OutlierRule | None,
-    block: Block,
-) -> tuple:
-    """Return the highest bound that is not in doubt, and shortlists: the farthest rows, the worst, and further ones.
+@dataclass(frozen=True, eq=False)
+class _Inspection:
+    """A pass that looks for the rows whose bound is above `limit`, but for those whose hashes are `known`.
 
-    The rows whose hashes are `known` are left to the driver.
+    It need not see a row whose bound is `harmless` and that is not as `far` away as the farthest known ones.
     """
-    space = block.geometry.space
-    leaves = block.leaves()
-    rows = block.rows
-    cluster, served = nearest(space, leaves, opened, np.zeros(len(opened)))
-    served = without_outliers(outlier_rule, rows, served)
-    bounds = _bounds(space, leaves, served, rows.radius, anchors, limit)
-    doubts = np.flatnonzero(bounds > limit)
-    if len(known):
-        doubts = doubts[~np.isin(rows[doubts].hashes(), known)]
-    cells = cells_around(leaves.points, doubts, opened, cluster)
-    salt = len(anchors[1]) + len(known)  # This changes from round to round, so that other rows are drawn.
-    return (
-        [float(bounds.max(where=bounds <= limit, initial=0))],
-        Shortlist.of(rows, np.arange(len(rows)), served, NAMED_ROWS),
-        Shortlist.of(rows, doubts, bounds[doubts], most, cells),
-        # The worst rows huddle together. Random ones spread out, and so clear more of their neighbours.
-        Shortlist.of(rows, doubts, waiting_times(rows[doubts].hashes(), salt), most),
-        *(() if rim is None else rim.pick(block, leaves, cluster, served)),
-    )
+
+    opened: np.ndarray
+    anchors: Anchors
+    known: np.ndarray
+    limit: float
+    harmless: float
+    far: float
+    most: int
+    rim: Rim | None
+    outlier_rule: OutlierRule | None
+
+    def __call__(self, block: Block) -> tuple:
+        """Return the highest bound that is not in doubt, and shortlists: the farthest rows, the worst, and others."""
+        block = self._telling_part(block)
+        leaves = block.leaves()
+        rows = block.rows
+        cluster, served = nearest(block.geometry.space, leaves, self.opened, np.zeros(len(self.opened)))
+        served = without_outliers(self.outlier_rule, rows, served)
+        bounds = self.anchors.bounds(leaves, served, rows.radius, self.harmless)
+        doubts = np.flatnonzero(bounds > self.limit)
+        if len(self.known):
+            doubts = doubts[~np.isin(rows[doubts].hashes(), self.known)]
+        cells = cells_around(leaves.points, doubts, self.opened, cluster)
+        salt = len(self.anchors.points) + len(self.known)  # This changes each round, so that other rows are drawn.
+        far = np.flatnonzero(served >= self.far)
+        return (
+            [float(bounds.max(where=bounds <= self.limit, initial=self.harmless))],
+            Shortlist.of(rows, far, served[far], NAMED_ROWS),
+            Shortlist.of(rows, doubts, bounds[doubts], self.most, cells),
+            # The worst rows huddle together. Random ones spread out, and so clear more of their neighbours.
+            Shortlist.of(rows, doubts, waiting_times(rows[doubts].hashes(), salt), self.most),
+            *(() if self.rim is None else self.rim.pick(block, leaves, cluster, served)),
+        )
+
+    def _telling_part(self, block: Block) -> Block:
+        _, pivots, spans = block.balls
+        longest = longest_trips(block, self.opened)
+        in_doubt = np.flatnonzero(ratios(longest, least_radii(block)) > self.harmless)
+        is_wanted = longest >= self.far
+        granted = self.anchors.least_radii(pivots[in_doubt], spans[in_doubt])
+        is_wanted[in_doubt] |= ratios(longest[in_doubt], granted) > self.harmless
+        if self.rim is not None:
+            is_wanted |= self.rim.may_lie_in(block, longest)
+        return part_of(block, is_wanted)

@@ -3,7 +3,7 @@
 A sample follows the mass, but it is the lonely rows that set the cost. A grid leaves none of them out.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from operator import add
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from spark_fair.engines.blocks import Blocks
 from spark_fair.engines.rows import Block, Rows
-from spark_fair.kernels.cells import grid_cells
+from spark_fair.kernels.cells import grid_cells, least_in_cells
 
 MASS = 2.0**44  # The total weight has this many whole parts, so that the cells' weights add up exactly in any order.
 
@@ -38,14 +38,8 @@ class Cells:
 
     def merged(self) -> "Cells":
         """Return these cells with each key only once."""
-        keys, cell = np.unique(self.keys, return_inverse=True)
-        hashes = self.rows.hashes()
-        least = np.full(len(keys), np.iinfo(np.uint64).max, np.uint64)
-        np.minimum.at(least, cell, hashes)
-        is_least = hashes == least[cell]
-        chosen = np.empty(len(keys), np.int64)
-        chosen[cell[is_least]] = np.flatnonzero(is_least)
-        return replace(self, keys=keys, rows=self.rows[chosen], masses=np.bincount(cell, self.masses, len(keys)))
+        chosen, masses = least_in_cells(self.keys, self.rows.hashes(), self.masses)
+        return Cells(self.keys[chosen], self.rows[chosen], masses.copy())
 
 
 def grid_cover(blocks: Blocks, weight: float, size: int, cost: float) -> tuple[Cells, float]:

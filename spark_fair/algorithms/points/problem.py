@@ -164,7 +164,7 @@ class PointProblem(Problem):
         self, centers: np.ndarray, alpha: float, give_up_above: float, also: np.ndarray | None = None
     ) -> Solution:
         """Measure centers on all rows. Once there is a net, the same pass brings rows that will help the search."""
-        return measure(self.data, centers, alpha, give_up_above, with_rim=self._has_net, also=also)
+        return measure(self.data, centers, alpha, give_up_above, with_rim=self._has_net, also=also, mesh=self._mesh)
 
     def _measure_radii(self, goal: Goal, rows: np.ndarray) -> None:
         rows = self._doubtful(goal, rows)

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from spark_fair.algorithms import parameters
+from spark_fair.algorithms.passes.pruning import least_radii, longest_trips, part_of
 from spark_fair.algorithms.passes.reach import ratios
 from spark_fair.algorithms.passes.shortlist import Shortlist, add_each
 from spark_fair.algorithms.radii.data import PointData
@@ -36,6 +37,10 @@ class Rim:
             rough = ratios(served[strained], data.working.rows.radius[strained])
             np.minimum.at(self._least_ratios, cluster[strained], rough)
 
+    def may_lie_in(self, block: Block, longest: np.ndarray) -> np.ndarray:
+        """Return a mask of the block's leaves that may hold rows of the rim, given their `longest` trips."""
+        return (longest > self._beyond) | (ratios(longest, least_radii(block)) > self._least_ratios.min())
+
     def pick(self, block: Block, leaves: Leaves, cluster: np.ndarray, served: np.ndarray) -> tuple[Shortlist, ...]:
         """List the block's rows on the rim, given each row's nearest center and its distance to that."""
 
@@ -58,6 +63,7 @@ def add_rim(data: PointData, centers: np.ndarray, radii: np.ndarray | None = Non
 
 
 def _rim_of_block(rim: Rim, block: Block) -> tuple[Shortlist, ...]:
+    block = part_of(block, rim.may_lie_in(block, longest_trips(block, rim.opened)))
     leaves = block.leaves()
     cluster, served = nearest(block.geometry.space, leaves, rim.opened, np.zeros(len(rim.opened)))
     return rim.pick(block, leaves, cluster, served)

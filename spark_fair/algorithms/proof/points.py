@@ -11,8 +11,9 @@ from spark_fair.algorithms.proof.checker import Claim, Proof, check, places_in
 from spark_fair.algorithms.radii.data import PointData
 from spark_fair.engines.rows import Block, Rows
 from spark_fair.kernels.bands import histograms, peak_loads
-from spark_fair.kernels.leaves import leaves_of
+from spark_fair.kernels.leaves import Leaves, leaves_of
 from spark_fair.kernels.nearest import nearest
+from spark_fair.kernels.space import Space
 
 
 def check_points(data: PointData, claim: Claim, free: int) -> Proof | None:
@@ -33,7 +34,7 @@ def _holds(data: PointData, claim: Claim, bearable: float) -> bool:
     task = partial(_evidence, rows, radius_matters, count_overloads if sites is None else None)
     is_present, held, overloads = data.blocks.fold(task, add_each)
     if sites is not None:
-        overloads = count_overloads(sites.block)
+        overloads = count_overloads(space, sites.block.leaves())
         if (rows.radius < sites.nearest(leaves)[1])[radius_matters].any():
             return False
     to_fixed = nearest(space, leaves, data.fixed, np.zeros(len(data.fixed)))[1]
@@ -41,17 +42,21 @@ def _holds(data: PointData, claim: Claim, bearable: float) -> bool:
 
 
 def _evidence(
-    rows: Rows, radius_matters: np.ndarray, count_overloads: Callable[[Block], int] | None, block: Block
+    rows: Rows, radius_matters: np.ndarray, count_overloads: Callable[[Space, Leaves], int] | None, block: Block
 ) -> tuple[np.ndarray, np.ndarray, int]:
     """Find which listed rows are in the block, its weight within each radius that matters, and its overloaded sites."""
     points = block.geometry.embed(rows.raw[radius_matters])
     bands = np.repeat(rows.radius[radius_matters, None], 2, axis=1)
     on_the_rim = np.zeros((len(points), 1, 3))
-    inside = histograms(block.geometry.space, block.leaves(), block.rows.weight, points, bands, on_the_rim)
-    overloads = count_overloads(block) if count_overloads else 0
+    space = block.geometry.space
+    leaves = block.leaves()
+    inside = histograms(space, leaves, block.rows.weight, points, bands, on_the_rim)
+    overloads = count_overloads(space, leaves) if count_overloads else 0
     return places_in(block, rows) >= 0, inside + on_the_rim[:, 0, 0], overloads
 
 
-def _count_overloads(points: np.ndarray, reach: np.ndarray, units: np.ndarray, bearable: float, sites: Block) -> int:
-    loads = peak_loads(sites.geometry.space, sites.leaves(), points, reach, units, bearable, np.zeros(len(points)))
+def _count_overloads(
+    points: np.ndarray, reach: np.ndarray, units: np.ndarray, bearable: float, space: Space, sites: Leaves
+) -> int:
+    loads = peak_loads(space, sites, points, reach, units, bearable, np.zeros(len(points)))
     return int(np.count_nonzero(loads))

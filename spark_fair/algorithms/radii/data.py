@@ -4,10 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import add
+from typing import NamedTuple
 
 import numpy as np
 
 from spark_fair.algorithms.passes.allowance import Allowance
+from spark_fair.algorithms.passes.pruning import part_of
 from spark_fair.algorithms.passes.reach import ratios
 from spark_fair.algorithms.passes.shortlist import Shortlist
 from spark_fair.algorithms.radii.sites import Sites
@@ -25,8 +27,16 @@ from spark_fair.kernels.leaves import RUN, Leaves, only
 _NEARLY = 0.85  # Rows above this score come back with those that fail: more rows, for fewer passes.
 _MOST_BATCHES = 8  # The rows that a pass returns double each time, up to this many batches.
 
-# For a block and its leaves: the centers checked, each row's nearest one, and a score that is above 1 if the row fails.
-Check = Callable[[Block, Leaves], tuple[np.ndarray, ...]]
+
+class Check(NamedTuple):
+    """What a pass checks of a scan. A row fails if its score is above 1.
+
+    For a block and its leaves, `scores` gives the centers checked, each row's nearest one, and each row's score.
+    For a block, `ceilings` gives a score that no row of each leaf exceeds.
+    """
+
+    scores: Callable[[Block, Leaves], tuple[np.ndarray, ...]]
+    ceilings: Callable[[Block], np.ndarray]
 
 
 @dataclass(eq=False)
@@ -111,8 +121,9 @@ def excess(distances: np.ndarray, allowed: np.ndarray | float) -> np.ndarray:
 
 def _failures(check: Check, most: int, block: Block) -> Shortlist:
     """List the rows that fail, and those that nearly do, since the next scan may well leave them out."""
+    block = part_of(block, check.ceilings(block) > _NEARLY)
     leaves = block.leaves()
-    opened, cluster, score = check(block, leaves)
+    opened, cluster, score = check.scores(block, leaves)
     failing = np.flatnonzero(score > _NEARLY)
     cells = cells_around(leaves.points, failing, opened, cluster)
     return Shortlist.of(block.rows, failing, score[failing], most, cells)

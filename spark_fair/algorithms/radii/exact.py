@@ -5,6 +5,7 @@ from operator import add
 
 import numpy as np
 
+from spark_fair.algorithms.passes.pruning import within
 from spark_fair.algorithms.passes.reach import ROUNDING
 from spark_fair.algorithms.radii.data import PointData
 from spark_fair.algorithms.radii.histograms import Histograms
@@ -82,6 +83,7 @@ def _likely_bands(working: WorkingSet, rows: np.ndarray) -> np.ndarray:
 
 
 def _count(points: np.ndarray, bands: np.ndarray, bins: int, has_ends: np.ndarray, block: Block) -> Histograms:
+    block = within(block, points, bands[:, 1])
     tallies = Histograms.empty_tallies(len(points), bins)
     below = histograms(block.geometry.space, block.leaves(), block.rows.weight, points, bands, tallies)
     return Histograms.of(below, tallies, has_ends)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from spark_fair.engines.adapter import COLLECTED_PARTITIONS, Adapter, BlockSource
 from spark_fair.engines.cells import cells_of
+from spark_fair.engines.spark.assembler import assembled_columns
 from spark_fair.engines.spark.blocks import SparkBlocks
 
 if TYPE_CHECKING:
@@ -65,6 +66,9 @@ class ClassicAdapter(Adapter):
             is_columnar = plan.nodeName() == "LogicalRelation" and plan.relation().toString() in ("parquet", "orc")
             return is_columnar or plan.nodeName() == "InMemoryRelation"
         return False
+
+    def assembled_columns(self, frame: DataFrame, name: str) -> list[str] | None:
+        return assembled_columns(frame, name)
 
     def name_jobs(self, name: str | None) -> None:
         with suppress(Exception):  # if the JVM has died, the next job says so

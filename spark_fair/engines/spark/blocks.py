@@ -16,9 +16,10 @@ from spark_fair.engines.blocks import Decoded, T
 from spark_fair.engines.cluster import MOST_RESULTS, ClusterBlocks, Fetch, FirstLook, first_look, join, replaced, run
 from spark_fair.engines.parcels import receive
 from spark_fair.engines.rows import Block
+from spark_fair.engines.workers import SWITCH
 
 if TYPE_CHECKING:
-    from pyspark import Broadcast
+    from pyspark import Broadcast, SparkContext
     from pyspark.sql import DataFrame
 
 # The JVM holds each block as one byte array, so "deserialized" saves a copy on each pass. Blocks spill to disk.
@@ -42,6 +43,7 @@ class SparkBlocks(ClusterBlocks):
 
     def _load(self, parcels: DataFrame, task: Callable[[Block], T]) -> list[FirstLook]:
         contents = parcels.rdd.map(lambda row: pickle.loads(row[0]))
+        contents.ctx = _with_own_workers(self._context)  # Every RDD that derives from this one takes it over.
         self._rdd = self._persist(contents.mapPartitions(receive), "spark-fair blocks")
         return self._rdd.mapPartitions(partial(first_look, task)).collect()
 
@@ -93,3 +95,14 @@ class SparkBlocks(ClusterBlocks):
         finally:
             with suppress(Exception):
                 self._context.setLocalProperty(_DESCRIPTION, before)  # type: ignore[arg-type]
+
+
+def _with_own_workers(context: SparkContext) -> SparkContext:
+    """Return a twin of `context` whose tasks may tune their workers, unless the session has set that switch itself.
+
+    Spark keeps a pool of Python workers for each set of environment variables. So the twin's tasks get workers that
+    run nobody else's, and that Spark ends once they are idle.
+    """
+    twin = object.__new__(type(context))  # A context refuses to be copied, lest it be sent to an executor.
+    vars(twin).update(vars(context), environment={SWITCH: "1", **context.environment})
+    return twin

@@ -17,6 +17,7 @@ from pyspark.sql import types as sql
 from pyspark.sql.pandas.types import from_arrow_schema
 
 from spark_fair.core.settings import Columns
+from spark_fair.engines.adapter import WIDTH_KEY
 from spark_fair.engines.adapters import adapter_of
 from spark_fair.errors import InputError
 from spark_fair.tables.frames import transfer
@@ -85,7 +86,7 @@ class SparkTable(Table):
     def project(self, columns: Columns, extra: Sequence[str] = ()) -> DataFrame:
         names = [*numeric_names(columns), *extra]
         if any(map(self._is_wrapped, names)):
-            return self._frame.select(self._inputs(names).alias("inputs")).select("inputs.*")
+            return self._frame.select(self._input_columns(names))
         count = len(columns.features)
         inputs = [self._input(name, index) for index, name in enumerate(names)]
         if count >= _PACKED_COLUMNS and {self._types.get(name) for name in columns.features} in _PACKED_TYPES:
@@ -109,7 +110,9 @@ class SparkTable(Table):
         udf = _batch_udf(self._spark.shipped(function), schema, self._spark.version)
         computed = udf(self._inputs([*numeric_names(columns), *extra]))
         added = {name: computed[f"c{index}"] for index, name in enumerate(schema.names)}
-        rows = self._spark.arrow_ready(self._frame, self._sql(numeric_names(columns)[0]))
+        first = numeric_names(columns)[0]
+        sources = self._spark.assembled_columns(self._frame, first) if self._is_wrapped(first) else None
+        rows = self._spark.arrow_ready(self._frame, quoted(sources[0]) if sources else self._sql(first))
         return SparkTable(rows.withColumns(added)).like(self)
 
     @translate_errors()
@@ -161,15 +164,22 @@ class SparkTable(Table):
     def _inputs(self, names: Sequence[str]) -> Column:
         """Return a struct of the columns under safe names, as one SQL text, since a call for each column is slow."""
         if any(map(self._is_wrapped, names)):  # SQL has no unwrap_udt
-            return F.struct(
-                *(
-                    _packed(F.col(self._sql(name))).alias(f"c{index}")
-                    if self._is_wrapped(name)
-                    else F.expr(self._input(name, index))
-                    for index, name in enumerate(names)
-                )
-            )
+            return F.struct(*self._input_columns(names))
         return F.expr(f"struct({', '.join(self._input(name, index) for index, name in enumerate(names))})")
+
+    def _input_columns(self, names: Sequence[str]) -> list[Column]:
+        return [
+            self._vector_input(name, index) if self._is_wrapped(name) else F.expr(self._input(name, index))
+            for index, name in enumerate(names)
+        ]
+
+    def _vector_input(self, name: str, index: int) -> Column:
+        """Return a column of ML vectors as arrays of the plain columns that they were made of, or else packed."""
+        sources = self._spark.assembled_columns(self._frame, name)
+        if sources is None:
+            return _packed(F.col(self._sql(name))).alias(f"c{index}")
+        values = ", ".join(f"cast({quoted(source)} as double)" for source in sources)
+        return F.expr(f"array({values})").alias(f"c{index}", metadata={WIDTH_KEY: len(sources)})
 
     def _is_wrapped(self, name: str) -> bool:
         return isinstance(self._type(self._path(name)), sql.UserDefinedType) and self.is_vector(name)
