@@ -22,15 +22,13 @@ class EffortParameters:
     usual_k: int = 100
     """An epoch grows with k above this one, so that a large k takes longer but still meets its α."""
     growth: float = 0.8
-    """The epoch grows by this power of k; with a lower one it ends before α is met, as the core grows with k."""
+    """Without regions the epoch grows by this power of k; with a lower one it ends before α is met."""
     partial_net_share: float = 0.7
     """An epoch on a net that lacks rows is cut to this share, which leaves time for the passes over the data."""
     most_largeness: float = 3.0
     """A large k gets up to this many times the rounds of a burst and, on a partial net, the work; more gains little."""
     phases: int = 6
     """With more phases in an epoch, the threads share their findings sooner but wait for each other more often."""
-    overtime_gap: float = 0.15
-    """Half as many phases again run while the cost is this share above the bound; a lower share slows easy fits."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +38,7 @@ class StepParameters:
     first: float = 0.16
     """A long first step leaves the paper's centers quickly, but one that is out of reach wastes its attempts."""
     short: float = 0.02
-    """A search that is stuck, or resumes near its goal, takes this step: a longer one escapes more and fails more."""
+    """A search that is stuck or near its goal takes this step, and a bound that gains less in a phase is slow."""
     least: float = 0.002
     """Differences below this share are not worth a step of their own; a lower one spends more time on less gain."""
     patience: int = 8
@@ -49,8 +47,6 @@ class StepParameters:
     """A step longer than `short` is halved after this many failures; more reach further, and waste more bursts."""
     first_rise: float = 1.35
     """The first target of the lower bound is this factor above FairCenter's; a higher one often cannot be proven."""
-    slow_gain: float = 0.02
-    """A lower bound that gains less than this share in a phase leaves its thread to the search for a lower cost."""
 
 
 @dataclass(frozen=True)
@@ -95,6 +91,18 @@ class SwapParameters:
     """HiGHS settles covers of up to this many pairs where swaps fail; at twice as many a call can take ten seconds."""
     undershoot: float = 0.05
     """Swaps aim this share of the step below α, for each axis; more covers rows outside the core, but can fail."""
+
+
+@dataclass(frozen=True)
+class RegionParameters:
+    """How many centers in a plane are searched by regions, under a target cost that eases."""
+
+    pressure: float = 0.2
+    """A hot search holds this pressure; a higher one moves more centers to where they lack, and is slower to settle."""
+    needy_weight: float = 0.05
+    """A needy cluster presses this much, and an uncovered row of the core 1; more settles sooner, at a higher cost."""
+    gain: float = 0.2
+    """The target moves by this share for each unit of excess pressure; more gets there sooner, until it swings."""
 
 
 @dataclass(frozen=True)
@@ -152,7 +160,7 @@ class NetParameters:
     separation_phases: int = 2
     """Violated rows are fetched after this many phases; fewer keep the net truer, and cost more passes."""
     rim_depth: int = 2
-    """A pass fetches this many of the farthest rows in each direction; more save passes, but ask the same thing."""
+    """A pass fetches this many far rows in each direction, or twice that on a coarse net; more ask the same thing."""
     wide_doubling: int = 10
     """In many dimensions a ball's rows are taken to grow by this power of its radius; less overshoots the bound."""
 
@@ -169,8 +177,6 @@ class RepairParameters:
     """This share of an epoch goes to one repair of a cost or a bound; more wins back more, and takes longer."""
     fairness_share: float = 0.4
     """This share of an epoch goes to meeting α from centers that nearly do; with less, more cost is given up."""
-    first_rung: float = 0.01
-    """Prices that fail are also tried at a figure this share lower, then twice that; finer rungs make a dearer pass."""
 
 
 @dataclass(frozen=True)
@@ -189,6 +195,7 @@ EFFORT = EffortParameters()
 STEP = StepParameters()
 CORE = CoreParameters()
 SWAP = SwapParameters()
+REGION = RegionParameters()
 PRICE = PriceParameters()
 OUTLIER = OutlierParameters()
 NET = NetParameters()

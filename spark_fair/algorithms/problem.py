@@ -65,6 +65,8 @@ class Problem(ABC):
     allowance: Allowance | None
     promise: Promise
     stages: Stages
+    cell_weights: np.ndarray | None = None
+    """If the net is a grid, the weight of all rows that each of its first rows stands for."""
 
     # A start
 

@@ -49,12 +49,19 @@ def pack(space: Space, leaves: Leaves) -> Packed:
 
 def pools(points: np.ndarray, reach: np.ndarray) -> tuple[Pool, Pool, Pool]:
     """Make a pool of `points`, (m, d), and two empty ones: for those near a run of leaves, and those near one leaf."""
-    count = len(points)
-    lengths = np.empty((4, count))
-    whole = Pool(np.array(points.T, order="C"), reach, np.arange(count), lengths)
+    return _pools(Pool(np.array(points.T, order="C"), reach, np.arange(len(points)), np.empty((4, len(points)))))
+
+
+def own_pools(shared: tuple[Pool, Pool, Pool]) -> tuple[Pool, Pool, Pool]:
+    """Return `pools` of the same points with scratch space of their own, for another thread."""
+    return _pools(shared[0]._replace(lengths=np.empty_like(shared[0].lengths)))
+
+
+def _pools(whole: Pool) -> tuple[Pool, Pool, Pool]:
+    count = len(whole.ids)
 
     def empty_pool() -> Pool:
-        return Pool(np.empty_like(whole.axes), np.empty(count), np.empty(count, np.int64), lengths)
+        return Pool(np.empty_like(whole.axes), np.empty(count), np.empty(count, np.int64), whole.lengths)
 
     return whole, empty_pool(), empty_pool()
 

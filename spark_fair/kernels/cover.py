@@ -119,29 +119,33 @@ def _covers_all(
 
 
 @kernel
-def cover_of(starts: np.ndarray, lists: np.ndarray, row_count: int, kept: np.ndarray) -> Cover:
-    """Build the model of the sites `kept`, numbered in that order, from the lists of the rows that all sites cover."""
-    row_starts = np.zeros(len(kept) + 1, np.int64)
+def lists_of(starts: np.ndarray, lists: np.ndarray, kept: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return `starts` and `lists` for the sites `kept` alone, numbered in that order."""
+    new_starts = np.zeros(len(kept) + 1, np.int64)
     for site in range(len(kept)):
-        row_starts[site + 1] = row_starts[site] + starts[kept[site] + 1] - starts[kept[site]]
-    rows = np.empty(row_starts[-1], np.int32)
-    sites = np.empty(row_starts[-1], np.int32)
+        new_starts[site + 1] = new_starts[site] + starts[kept[site] + 1] - starts[kept[site]]
+    new_lists = np.empty(new_starts[-1], np.int32)
+    for site in range(len(kept)):
+        _copy(lists[starts[kept[site]] : starts[kept[site] + 1]], new_lists[new_starts[site] :], 0)
+    return new_starts, new_lists
+
+
+@kernel
+def cover_of(starts: np.ndarray, lists: np.ndarray, row_count: int) -> Cover:
+    """Build the model from the lists of the rows that the sites cover. It takes over those arrays."""
+    sites = np.empty(starts[-1], np.int32)
     # This is a counting sort. `site_starts[p + 1]` is first where list p begins, and moves to its end as it is filled.
     site_starts = np.zeros(row_count + 2, np.int64)
-    for site in range(len(kept)):
-        own = lists[starts[kept[site]] :]
-        copy = rows[row_starts[site] : row_starts[site + 1]]
-        for j in range(len(copy)):
-            copy[j] = own[j]
-            site_starts[np.uint64(own[j] + 2)] += 1
+    for at in range(np.uint64(starts[-1])):
+        site_starts[np.uint64(lists[at] + 2)] += 1
     for row in range(row_count):
         site_starts[row + 2] += site_starts[row + 1]
-    for site in range(len(kept)):
-        for at in range(np.uint64(row_starts[site]), np.uint64(row_starts[site + 1])):
-            after = np.uint64(rows[at] + 1)
+    for site in range(len(starts) - 1):
+        for at in range(np.uint64(starts[site]), np.uint64(starts[site + 1])):
+            after = np.uint64(lists[at] + 1)
             sites[np.uint64(site_starts[after])] = site
             site_starts[after] += 1
-    return Cover(row_starts, rows, site_starts[:-1], sites)
+    return Cover(starts, lists[: starts[-1]], site_starts[:-1], sites)
 
 
 @kernel
@@ -149,7 +153,7 @@ def with_rows(cover: Cover, starts: np.ndarray, lists: np.ndarray, count: int) -
     """Return the model with `count` more rows. `starts` and `lists` say which of them, from 0, each site covers."""
     old_rows = len(cover.site_starts) - 1
     old_pairs = len(cover.rows)
-    added = cover_of(starts, lists, count, np.arange(len(starts) - 1))
+    added = cover_of(starts, lists, count)
     row_starts = np.zeros(len(starts), np.int64)
     site_starts = np.empty(old_rows + count + 1, np.int64)
     rows = np.empty(old_pairs + starts[-1], np.int32)

@@ -4,6 +4,7 @@ Such a ball is a *leaf* and its middle the *pivot*. RUN consecutive leaves make 
 """
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +49,21 @@ def only(leaves: Leaves, wanted: np.ndarray) -> Leaves:
     ends = np.cumsum(kept)[leaves.starts[1:] - 1]
     used = np.diff(ends, prepend=0) > 0
     return Leaves(leaves.points, leaves.order[kept], np.append(0, ends[used]), leaves.pivots[used], leaves.radii[used])
+
+
+def stretches(leaves: Leaves, count: int) -> list[Leaves]:
+    """Cut the leaves into up to `count` stretches of neighbours, which have about equally many leaves."""
+    ends = np.unique(np.linspace(0, len(leaves.radii), count + 1).astype(int)) if count > 1 else [0, len(leaves.radii)]
+    return [
+        Leaves(
+            leaves.points,
+            leaves.order[leaves.starts[first] : leaves.starts[last]],
+            leaves.starts[first : last + 1] - leaves.starts[first],
+            leaves.pivots[first:last],
+            leaves.radii[first:last],
+        )
+        for first, last in pairwise(ends)
+    ] or [leaves]
 
 
 def flattened(space: Space, leaves: Leaves) -> Leaves:

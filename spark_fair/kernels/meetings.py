@@ -76,21 +76,17 @@ def strains(
 
 @kernel
 def sums_within(
-    space: Space, points: Packed, reach: np.ndarray, origins: Pools, amounts: np.ndarray, part: Part
-) -> tuple[np.ndarray, int]:
+    space: Space, points: Packed, reach: np.ndarray, origins: Pools, amounts: np.ndarray, totals: np.ndarray, part: Part
+) -> int:
     """For each of `points`, add up the `amounts`, (m,), of the origins that are within reach.
 
     A reach belongs to a row, and either side may be the rows. So either `reach`, (n,), or the reach of the origins is
-    all zeros. Returns the totals by place, with NaN outside the `part`, and the work.
+    all zeros. The `totals`, by place, are set within the `part` alone. Returns the work.
     """
     whole, near_run, near_leaf = origins
-    totals = np.empty(len(reach))
     lengths = np.empty((4, LONGEST_LEAF))
     origin = np.empty(len(points.axes))
     work = 0
-    if part[1] > 1:
-        for place in range(len(totals)):
-            totals[place] = np.nan
     for run in range(part[0], len(points.spans), part[1]):
         end = min((run + 1) * RUN, len(points.radii))
         span = points.spans[run] + _greatest(reach[points.starts[run * RUN] : points.starts[end]])
@@ -120,7 +116,7 @@ def sums_within(
                     leaf_totals[j] += amount if lengths[0, j] <= limits[j] + origin_reach else 0.0
             for j in range(size):
                 leaf_totals[j] += common
-    return totals, work
+    return work
 
 
 @kernel

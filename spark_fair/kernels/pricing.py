@@ -12,6 +12,7 @@ import numpy as np
 from spark_fair.kernels.compiled import inner, kernel
 from spark_fair.kernels.cover import Cover
 
+_LEAST_AMOUNT = 5e-324  # Only an amount of 0 is less.
 _ITEM_WORK = 12  # This calibrates counted work: a step for one row or one site takes as long as reading so many pairs.
 
 
@@ -110,6 +111,14 @@ def feasible_prices(cover: Cover, prices: np.ndarray, faint_price: float) -> np.
             if peak > 0:
                 result[row] /= peak
     return result
+
+
+@kernel
+def spread(amounts: np.ndarray, starts: np.ndarray, members: np.ndarray, count: int) -> np.ndarray:
+    """Return for each of `count` members the sum of the `amounts` whose list holds it, as for `_spread`."""
+    totals = np.empty(count)
+    _spread(amounts, _LEAST_AMOUNT, starts, members, totals)
+    return totals
 
 
 @inner

@@ -4,7 +4,7 @@ import numpy as np
 
 from spark_fair.kernels.compiled import inner, kernel
 from spark_fair.kernels.leaves import RUN, Leaves, run_spans
-from spark_fair.kernels.space import PAD, Space, distance, distances_to
+from spark_fair.kernels.space import PAD, Space, distance
 
 
 @kernel
@@ -49,7 +49,14 @@ def greedy_scan(
 @inner
 def _is_beyond(space: Space, rows: Leaves, q: int, leaf: int, span: float, widest: float, extra: float) -> bool:
     """Return whether the row q can serve no waiting row within `span` of the leaf's pivot."""
-    return widest < 0 or distance(space, rows.points, q, rows.pivots, leaf) * (1 - PAD) - span > widest + extra
+    return widest < 0 or _least_distance(space, rows, q, leaf) - span > widest + extra
+
+
+@inner
+def _least_distance(space: Space, rows: Leaves, q: int, leaf: int) -> float:
+    """Bound the distance from the row q to the leaf's pivot from below. On a sphere the chord does, without a sine."""
+    chord = distance(Space(space.kind, 0.0), rows.points, q, rows.pivots, leaf)
+    return chord * (1 - PAD) * (space.sphere if space.sphere > 0 else 1.0)
 
 
 @inner
@@ -80,16 +87,15 @@ def farthest_first(
     leaf_count = len(rows.radii)
     opened = np.empty(limit, np.int64)
     count = np.int64(0)
-    # Each leaf keeps its longest distance, its best score, the row with that score, and its distance to the new center.
+    # Each leaf keeps its longest distance, its best score, and the row with that score.
     farthest = np.empty(leaf_count)
     scores = np.empty(leaf_count)
     leaders = np.empty(leaf_count, np.int64)
-    to_newest = np.empty(leaf_count)
     while True:
         best = -1.0
         winner = np.int64(0)
         for leaf in range(leaf_count):
-            if not count or to_newest[leaf] * (1 - PAD) - rows.radii[leaf] < farthest[leaf]:
+            if not count or _least_distance(space, rows, opened[count - 1], leaf) - rows.radii[leaf] < farthest[leaf]:
                 farthest[leaf] = 0.0
                 scores[leaf] = -1.0
                 leaders[leaf] = 0
@@ -110,4 +116,3 @@ def farthest_first(
             return opened[:count]
         opened[count] = winner
         count += 1
-        distances_to(space, rows.points, winner, rows.pivots, to_newest)

@@ -3,12 +3,13 @@
 The exact p-center solvers of Gaar and Sinnl (2022), and of Ales, Duran-Mateluna and Elloumi, keep such a core too.
 """
 
+from collections.abc import Sequence
 from copy import deepcopy
 
 import numpy as np
 
 from spark_fair.algorithms import parameters
-from spark_fair.algorithms.cover.net import NOTHING, Net, rows_to_add
+from spark_fair.algorithms.cover.net import NOTHING, Net, largeness, rows_to_add
 from spark_fair.algorithms.passes.reach import Goal
 
 
@@ -28,6 +29,30 @@ class Core:
     def copy(self) -> "Core":
         """Return a core that starts out the same, for another search."""
         return deepcopy(self)
+
+    def part(self, rows: np.ndarray) -> "Core":
+        """Return the core for a part of the net with these rising `rows`, which are its sites too."""
+        part = Core()
+        is_inside = np.isin(self.rows, rows, kind="table")
+        part.rows = np.searchsorted(rows, self.rows[is_inside])
+        part.weights = self.weights[is_inside]
+        part.elite = np.searchsorted(rows, self.elite[np.isin(self.elite, rows, kind="table")])
+        return part
+
+    def take_back(self, row_sets: Sequence[np.ndarray], parts: Sequence["Core"]) -> None:
+        """Replace what is known of each of the `row_sets` by what its core among the `parts` has learnt."""
+        lent = np.concatenate(row_sets)
+        self._keep(np.flatnonzero(~np.isin(self.rows, lent, kind="table")))
+        self.elite = self.elite[~np.isin(self.elite, lent, kind="table")]
+        pairs = list(zip(row_sets, parts, strict=True))
+        self.rows = np.concatenate([self.rows, *(rows[part.rows] for rows, part in pairs)])
+        self.weights = np.concatenate([self.weights, *(part.weights for part in parts)])
+        self.elite = np.concatenate([*(rows[part.elite] for rows, part in pairs), self.elite])
+
+    def mean_weights(self, cluster: np.ndarray, count: int) -> np.ndarray:
+        """Return the mean weight, or 0, of the core's rows in each of `count` clusters, given each row's `cluster`."""
+        own = cluster[self.rows]
+        return np.bincount(own, self.weights, count) / np.maximum(np.bincount(own, minlength=count), 1)
 
     def hardest(self, count: int) -> np.ndarray:
         """Return the `count` rows that have been uncovered most often."""
@@ -53,7 +78,9 @@ class Core:
             return NOTHING
         strain = net.strain(goal, centers, self.rows)
         uncovered = self.rows[strain > 1]
-        most = net.per_center(parameters.CORE.rows) + parameters.OUTLIER.rows * net.outlier_count
+        # Among many centers, a goal is seldom met while rows that were dropped keep coming back.
+        most = net.per_center(round(parameters.CORE.rows * largeness(net.free)))
+        most += parameters.OUTLIER.rows * net.outlier_count
         if len(self.rows) > most:
             self._keep(np.argsort(-strain, kind="stable")[: most - net.per_center(parameters.CORE.new_rows)])
         self._keep(net.in_order(self.rows)[1])

@@ -9,7 +9,7 @@ import numpy as np
 from spark_fair.algorithms import parameters
 from spark_fair.algorithms.passes.allowance import cut
 from spark_fair.algorithms.passes.reach import Goal, ratios
-from spark_fair.kernels.cover import Cover, cover_of, heirs
+from spark_fair.kernels.cover import Cover
 from spark_fair.kernels.meetings import Part
 
 WHOLE: Part = (0, 1)
@@ -20,6 +20,7 @@ CALL_WORK = 60_000  # One call from Python, with the array operations around it.
 PAIR_WORK = 12  # Entering one pair of a row and a site in a cover.
 POINT_WORK = 200  # Gathering one point and finding its leaf.
 _SORT_WORK = 60  # Sorting one row.
+_MOST_PIECES = 32  # Each piece of a scan takes working memory of its own.
 _MOST_COMPARED = 2000  # Beyond this k, comparing new points with each other would take longer than the swaps.
 
 # Tolerances for rounding.
@@ -98,6 +99,11 @@ class Net(ABC):
     def doubling(self) -> int:
         """The power of its radius by which the number of rows in a ball is taken to grow."""
         return 2
+
+    @property
+    def piece_count(self) -> int:
+        """The number of pieces into which a scan or a model is cut, to be worked on side by side."""
+        return min(self.free // parameters.EFFORT.usual_k, _MOST_PIECES) if largeness(self.free) > 1 else 1
 
     def spend(self, work: float) -> None:
         """Count work that was done for this view."""
@@ -267,19 +273,6 @@ def rows_to_add(net: Net, goal: Goal, violated: np.ndarray, per_center: int, sam
     apart = core.apart * net.reach(goal, candidates)
     picked = net.rows_apart(candidates, apart, net.per_center_compared(per_center))
     return np.append(picked, np.setdiff1d(spread_evenly(violated, sample_size), picked))
-
-
-def undominated(
-    starts: np.ndarray, lists: np.ndarray, row_count: int, is_required: np.ndarray
-) -> tuple[Cover, np.ndarray, np.ndarray]:
-    """Drop the dominated sites, given that site s covers the rows `lists[starts[s] : starts[s + 1]]`.
-
-    Returns the cover by the remaining sites, which those are, and each site's heir among them.
-    """
-    longest_first = np.argsort(-np.diff(starts), kind="stable")
-    heir = heirs(starts, lists, row_count, longest_first, is_required)
-    kept = np.flatnonzero(heir == np.arange(len(heir)))
-    return cover_of(starts, lists, row_count, kept), kept, np.where(heir < 0, -1, np.searchsorted(kept, heir))
 
 
 def leaders(scores: np.ndarray, above: float, most: int) -> np.ndarray:

@@ -16,7 +16,7 @@ from spark_fair.algorithms.cover.net import NOTHING, WHOLE, CoverModel, Net, Par
 from spark_fair.algorithms.passes.allowance import carried
 from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.kernels.meetings import Part
-from spark_fair.kernels.pricing import PriceRates, balance_prices, feasible_prices
+from spark_fair.kernels.pricing import PriceRates, balance_prices, feasible_prices, spread
 
 _STEP_WORK = 0.8  # This calibrates counted work: about the nanoseconds for each pair that a step reads.
 
@@ -180,8 +180,8 @@ class Relaxation:
         """Drop the rows that have no price and are amply covered, and the sites that have no share and a light load."""
         cover = model.cover
         light = parameters.PRICE.light
-        covered = np.add.reduceat(np.append(shares[cover.sites], 0), cover.site_starts[:-1])
-        loads = np.add.reduceat(np.append(prices[cover.rows], 0), cover.row_starts[:-1])
+        covered = spread(shares, cover.row_starts, cover.rows, len(prices))
+        loads = spread(prices, cover.site_starts, cover.sites, len(shares))
         self._keep_rows((self._prices > self._faint_price) | (prices > 0) | (covered * light < 1))
         is_kept = (self._log_shares > math.log(parameters.PRICE.faint)) | (loads > light)
         self._sites = self._sites[is_kept]

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from spark_fair.algorithms.cover.net import CALL_WORK, PAIR_WORK, WHOLE, CoverModel, Net, leaders, undominated
+from spark_fair.algorithms.cover.dominance import undominated
+from spark_fair.algorithms.cover.net import CALL_WORK, PAIR_WORK, WHOLE, CoverModel, Net, leaders
 from spark_fair.algorithms.passes.reach import Goal, ratios
 from spark_fair.algorithms.passes.slots import slots_of
 from spark_fair.kernels.columns import flat_reach

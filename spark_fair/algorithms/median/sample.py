@@ -12,12 +12,14 @@ from spark_fair.kernels.hashing import waiting_times
 
 
 def standing_weights(demand: Demand, centers: np.ndarray, found: Totals, salt: int) -> np.ndarray:
-    """Return the weights of the held rows if those are all. Otherwise draw a sample, and give the rest 0.
+    """Return the weights of the held rows if those are all, or else those of a grid's cells, or else of a sample.
 
-    A row's chance is half by its weight and half by its part of the distance that was `found` for `centers`.
+    In a sample, a row's chance is half by its weight and half by its part of the distance that was `found` for `centers`.
     """
     if demand.problem.is_complete:
         return demand.rows.weight
+    if demand.problem.cell_weights is not None:
+        return demand.problem.cell_weights
     by_weight = demand.sample_size / 2 / found.weight
     by_distance = demand.sample_size / 2 / found.distance if found.distance else 0.0
     parts = demand.problem.blocks.fold(partial(_drawn, demand.trips(centers), by_weight, by_distance, salt), add)

@@ -28,6 +28,7 @@ from spark_fair.kernels.nearest import nearest
 _LEADERS = 300  # The estimated radii of this many rows give the first guess at the fairness.
 _FIRST_LIMIT = 0.98  # The first limit is this share of that guess: a lower one brings idle rows, a higher one a pass.
 _USUAL_EXCESS = 1.15  # r is usually this factor above r′, so a bound less far above the limit is likely to clear.
+_BLUR = 0.25  # A row of a grid speaks for others within this share of its cell's side; more measures idle rows.
 _GROWTH = 3  # Each round measures this many times more rows than the last.
 _RIVALS = 10 * NAMED_ROWS  # This many rows are measured at once if only the order of the worst ones is still open.
 
@@ -61,7 +62,7 @@ def measure(
     named = NAMED_ROWS
     limit = _first_limit(working, opened, outlier_rule)  # A row is in doubt if its bound is above this.
     if mesh and give_up_above > 0 and 0 < limit < _LARGEST:
-        limit = _lay_anchors(data, opened, alpha, limit / _FIRST_LIMIT, mesh)
+        limit = _lay_anchors(data, opened, alpha, mesh)
         most = _MOST_BATCHES * data.batch
         named = _RIVALS
     outside = np.inf  # This bounds the ratios of all rows outside the working set.
@@ -100,17 +101,17 @@ def _limit_above(witnessed: float, alpha: float) -> float:
     return min(limit, alpha) if witnessed <= alpha else limit
 
 
-def _lay_anchors(data: PointData, opened: np.ndarray, alpha: float, guess: float, mesh: float) -> float:
-    """Measure the rows of a grid that should clear most others, given a `guess` at the fairness. Returns a limit."""
+def _lay_anchors(data: PointData, opened: np.ndarray, alpha: float, mesh: float) -> float:
+    """Measure the rows of a grid that should clear most others. Returns the limit for the first pass over those."""
     working = data.working
     served = working.nearest(opened)[1]
-    blur = mesh / 2 * np.minimum(working.rows.radius, served.max())
-    rows = planned_anchors(working, served, min(guess, max(alpha, guess / (1 + _AIM))), blur)[
-        : _MOST_BATCHES * data.batch
-    ]
+    guess = min(ratios(served, working.likely_radii(np.arange(len(working)))).max(), _LARGEST)
+    blur = _BLUR * mesh * np.minimum(working.rows.radius, served.max())
+    rows = planned_anchors(working, served, min(guess, max(alpha, guess / (1 + _AIM))), blur)
     if len(rows):
-        narrow(data, rows)
-    return min(max(_limit_above(float(ratios(served, working.high).max()), alpha), _FIRST_LIMIT * guess), _LARGEST)
+        narrow(data, rows[: _MOST_BATCHES * data.batch])
+    witnessed = float(ratios(served, working.high).max())
+    return min(max(_limit_above(witnessed, alpha), _FIRST_LIMIT * guess), _LARGEST)
 
 
 def _first_limit(working: WorkingSet, opened: np.ndarray, outlier_rule: OutlierRule | None) -> float:

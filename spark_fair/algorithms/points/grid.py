@@ -3,6 +3,7 @@
 A sample follows the mass, but it is the lonely rows that set the cost. A grid leaves none of them out.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from operator import add
@@ -55,15 +56,16 @@ def grid_cover(blocks: Blocks, weight: float, size: int, cost: float) -> tuple[C
     return blocks.fold(partial(_cells, weight, cost, share), add), share
 
 
-def _reach(cost: float, block: Block) -> np.ndarray:
-    """Return each row's reach in the units of the embedded points. A row with a reach of 0 gets a cell to itself."""
-    return np.minimum(block.rows.radius, cost) / (block.geometry.space.sphere or 1.0)
+def _keys(cost: float, shares: Iterable[float], block: Block) -> Iterator[np.ndarray]:
+    """Give the key of each row's cell in the grid for each of `shares`. A row with a reach of 0 gets its own cell."""
+    points = block.leaves().points
+    reach = np.minimum(block.rows.radius / cost, 1.0)
+    unit = cost / (block.geometry.space.sphere or 1.0)
+    return (grid_cells(points, reach, share * unit) for share in shares)
 
 
 def _sketches(cost: float, block: Block) -> list[np.ndarray]:
-    points = block.leaves().points
-    reach = _reach(cost, block)
-    return [_least(grid_cells(points, reach, share)) for share in _MESHES]
+    return [_least(keys) for keys in _keys(cost, _MESHES, block)]
 
 
 def _least(keys: np.ndarray) -> np.ndarray:
@@ -81,5 +83,5 @@ def _merge(left: list[np.ndarray], right: list[np.ndarray]) -> list[np.ndarray]:
 
 
 def _cells(weight: float, cost: float, share: float, block: Block) -> Cells:
-    keys = grid_cells(block.leaves().points, _reach(cost, block), share)
+    (keys,) = _keys(cost, [share], block)
     return Cells(keys, block.rows, np.ceil(block.rows.weight / weight * MASS)).merged()

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from spark_fair.algorithms import parameters
+from spark_fair.algorithms.cover.dominance import Survivors, joint_cover, survivors
 from spark_fair.algorithms.cover.net import (
     CALL_WORK,
     PAIR_WORK,
@@ -10,13 +12,13 @@ from spark_fair.algorithms.cover.net import (
     CoverModel,
     Net,
     leaders,
-    undominated,
 )
 from spark_fair.algorithms.passes.reach import Goal
-from spark_fair.kernels.columns import arcs, flat_reach, pack, pools
+from spark_fair.engines.threads import in_threads
+from spark_fair.kernels.columns import arcs, flat_reach, own_pools, pack, pools
 from spark_fair.kernels.cover import rows_in_reach, with_rows
 from spark_fair.kernels.drawing import keep_apart, sites_around
-from spark_fair.kernels.leaves import Leaves, flattened, leaves_of, only
+from spark_fair.kernels.leaves import Leaves, flattened, leaves_of, only, stretches
 from spark_fair.kernels.meetings import Part, raise_peaks, strains, sums_within
 from spark_fair.kernels.nearest import nearest
 from spark_fair.kernels.space import Space, distances_to
@@ -43,6 +45,7 @@ class PointNet(Net):
         self._space = space._replace(sphere=0.0)
         self._rows = flattened(space, rows)
         self._sites = sites.points
+        self._fixed = fixed
         to_fixed = nearest(self._space, self._rows, fixed, np.zeros(len(fixed)))[1]
         super().__init__(own_site, len(sites.points), to_fixed, free)
         self._arrange(flattened(space, sites), are_rows=sites is rows)
@@ -66,14 +69,21 @@ class PointNet(Net):
     def model(self, goal: Goal, rows: np.ndarray, sites: np.ndarray, required: np.ndarray) -> CoverModel:
         leaves = leaves_of(self._space, self._sites.take(sites, axis=0), _CORE_LEAF)
         sites_by_leaf = sites[leaves.order]
-        starts, lists, distances = rows_in_reach(self._space, leaves, self._row_pools(goal, rows))
-        cover, kept, heir_by_leaf = undominated(starts, lists, len(rows), np.isin(sites_by_leaf, required))
+        is_required = np.isin(sites, required)
+        asking = self._row_pools(goal, rows)
+
+        def survivors_of(stretch: Leaves) -> tuple[Survivors, int, int]:
+            starts, lists, distances = rows_in_reach(self._space, stretch, own_pools(asking))
+            return survivors(starts, lists, len(rows), is_required[stretch.order]), distances, starts[-1]
+
+        pieces, distances, pairs = zip(*in_threads(survivors_of, stretches(leaves, self.piece_count)), strict=True)
+        cover, kept, heir_by_leaf = joint_cover(pieces, len(rows))
         heir = np.empty_like(heir_by_leaf)
         heir[leaves.order] = heir_by_leaf
         is_kept = np.zeros(len(sites), bool)
         is_kept[leaves.order[kept]] = True
-        other_work = PAIR_WORK * starts[-1] + POINT_WORK * len(rows) + 3 * CALL_WORK
-        self._count(distances + POINT_WORK * len(sites), other_work)
+        other_work = PAIR_WORK * sum(pairs) + POINT_WORK * len(rows) + 3 * CALL_WORK
+        self._count(sum(distances) + POINT_WORK * len(sites), other_work)
         return CoverModel(cover, sites_by_leaf[kept], heir, only(leaves, is_kept))
 
     def extended(self, model: CoverModel, goal: Goal, rows: np.ndarray) -> CoverModel:
@@ -98,11 +108,18 @@ class PointNet(Net):
         self, goal: Goal, rows: np.ndarray, prices: np.ndarray, light: float, part: Part
     ) -> tuple[np.ndarray, np.ndarray]:
         priced = self._row_pools(goal, rows)
-        loads, distances = sums_within(self._space, self._packed_sites, np.zeros(self.site_count), priced, prices, part)
-        peaks = np.full(len(rows), light)
-        distances += raise_peaks(self._space, self._packed_sites, loads, priced, peaks, part)
-        self._count(distances, 2 * self.site_count)
-        return loads, peaks
+        loads = np.full(self.site_count, np.nan)
+        no_reach = np.zeros(self.site_count)
+
+        def scan(piece: Part) -> tuple[np.ndarray, int]:
+            own = own_pools(priced)
+            peaks = np.full(len(rows), light)
+            distances = sums_within(self._space, self._packed_sites, no_reach, own, prices, loads, piece)
+            return peaks, distances + raise_peaks(self._space, self._packed_sites, loads, own, peaks, piece)
+
+        peaks, distances = zip(*in_threads(scan, self._pieces(part)), strict=True)
+        self._count(sum(distances), 2 * self.site_count)
+        return loads, np.max(peaks, axis=0)
 
     def overloaded(self, loads: np.ndarray, above: float, most: int) -> np.ndarray:
         return self._packed_sites.order[leaders(loads, above, most)]
@@ -111,8 +128,13 @@ class PointNet(Net):
         self, goal: Goal, sites: np.ndarray, shares: np.ndarray, below: float, most: int, part: Part
     ) -> np.ndarray:
         reach = np.minimum(self._fair_reach_by_leaf(goal.alpha), self._flat_cost(goal))
-        covered, distances = sums_within(self._space, self._packed_rows, reach, self._site_pools(sites), shares, part)
-        self._count(distances, 4 * self.row_count)
+        opened = self._site_pools(sites)
+        covered = np.full(self.row_count, np.nan)
+
+        def scan(piece: Part) -> int:
+            return sums_within(self._space, self._packed_rows, reach, own_pools(opened), shares, covered, piece)
+
+        self._count(sum(in_threads(scan, self._pieces(part))), 4 * self.row_count)
         if self._has_fixed:
             covered[self._to_fixed_by_leaf <= reach] = np.inf
         return self._packed_rows.order[leaders(-covered, -below, most)]
@@ -138,6 +160,11 @@ class PointNet(Net):
         taken, distances = keep_apart(self._space, self._rows.points[rows], apart, most)
         self._count(distances)
         return rows[taken]
+
+    def _pieces(self, part: Part) -> list[Part]:
+        """Cut a part of a scan into pieces."""
+        first, step = part
+        return [(first + piece * step, step * self.piece_count) for piece in range(self.piece_count)]
 
     def _arrange(self, sites: Leaves, are_rows: bool) -> None:
         """Lay the rows and the sites out for scans. If the sites `are_rows`, one copy serves for both."""

@@ -18,6 +18,7 @@ from spark_fair.algorithms.points.dual_repair import add_overloaded_sites, claim
 from spark_fair.algorithms.points.evaluation import measure
 from spark_fair.algorithms.points.net import PointNet
 from spark_fair.algorithms.points.outliers import measure_with_outliers, served_at
+from spark_fair.algorithms.points.plane_net import PlaneNet, is_plane
 from spark_fair.algorithms.points.rim import add_rim
 from spark_fair.algorithms.points.start import centers_near, paper_start
 from spark_fair.algorithms.points.wide_net import WIDE_AXES, WideNet
@@ -64,7 +65,8 @@ class PointProblem(Problem):
     def build_net(self, cost: float) -> None:
         if self._has_net:
             return
-        self._needs_estimates, self._mesh = widen(self.data, self.counts, self._net_size, cost, self._salt)
+        widened = widen(self.data, self.counts, self._net_size, cost, self._salt)
+        self._needs_estimates, self._mesh, self.cell_weights = widened
         hidden = 0.0 if self.is_coarse else self._mesh_error()
         self._margin = min(parameters.STEP.least + hidden, parameters.NET.error)
         self._has_net = True
@@ -74,8 +76,7 @@ class PointProblem(Problem):
         data = self.data
         working = data.working
         if self._net is None or self._net.row_count < len(working):
-            is_wide = working.space.kind == EUCLIDEAN and working.points.shape[1] >= WIDE_AXES
-            kind = WideNet if is_wide else PointNet
+            kind = self._kind_of_net()
             self._net = kind(working.space, working.leaves, data.sites.leaves, working.own_site, data.fixed, data.free)
         masses = self._masses(working.rows, for_proof)
         if for_proof:
@@ -111,6 +112,8 @@ class PointProblem(Problem):
     def add_violated_rows(self, centers: np.ndarray, goal: Goal, rows: np.ndarray) -> None:
         if self.is_complete:
             self._measure_radii(goal, rows)
+        elif self.is_coarse:
+            add_rim(self.data, centers, self._guess_radii(for_proof=False), goal)
         elif self._mesh or self.allowance:  # A grid's radii are close enough to the truth.
             self.add_farthest_rows(centers)
         else:
@@ -159,6 +162,13 @@ class PointProblem(Problem):
         self._measure_radii(goal(figure), found.rows)
         claim, loss = repaired_claim(self.data, goal, figure, found, free)
         return (self.check(claim, free) if claim else None), loss
+
+    def _kind_of_net(self) -> type[PointNet]:
+        working = self.data.working
+        width = working.points.shape[1]
+        if is_plane(working.space, width) and working.sites is None and self.allowance is None:
+            return PlaneNet
+        return WideNet if working.space.kind == EUCLIDEAN and width >= WIDE_AXES else PointNet
 
     def _measure(
         self, centers: np.ndarray, alpha: float, give_up_above: float, also: np.ndarray | None = None

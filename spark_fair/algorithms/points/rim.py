@@ -6,7 +6,7 @@ import numpy as np
 
 from spark_fair.algorithms import parameters
 from spark_fair.algorithms.passes.pruning import least_radii, longest_trips, part_of
-from spark_fair.algorithms.passes.reach import ratios
+from spark_fair.algorithms.passes.reach import Goal, ratios
 from spark_fair.algorithms.passes.shortlist import Shortlist, add_each
 from spark_fair.algorithms.radii.data import PointData
 from spark_fair.engines.rows import Block, Rows
@@ -14,6 +14,7 @@ from spark_fair.kernels.cells import cells_around
 from spark_fair.kernels.leaves import Leaves
 from spark_fair.kernels.nearest import nearest
 
+_ANY = Goal(np.inf, np.inf)
 _NEARLY_WORST = 0.9  # This share of the worst ratio allows for what a grid's cell and the error of r′ can hide.
 
 
@@ -22,18 +23,19 @@ class Rim:
 
     The rim begins a little under the cost on the net, so that a block has only a few rows to sort. Given the `radii` of
     the net's rows, the clusters that come near the worst ratio also give the rows that are farthest for their r′.
+    For centers that miss a `goal`, that takes the place of their cost and their worst ratio.
     """
 
-    def __init__(self, data: PointData, opened: np.ndarray, radii: np.ndarray | None = None) -> None:
+    def __init__(self, data: PointData, opened: np.ndarray, radii: np.ndarray | None = None, goal: Goal = _ANY) -> None:
         self.opened = opened
         cluster, served = data.working.nearest(opened)
-        self._beyond = (1 - parameters.NET.error) * served.max()
+        self._beyond = (1 - parameters.NET.error) * min(served.max(), goal.cost)
         self._most = data.batch + parameters.CORE.rows * len(opened)
-        self._depth = parameters.NET.rim_depth
+        self._depth = parameters.NET.rim_depth * (1 if radii is None else 2)
         self._least_ratios = np.full(len(opened), np.inf)
         if radii is not None:
             ratio = ratios(served, radii)
-            strained = np.flatnonzero(ratio >= _NEARLY_WORST * ratio.max())
+            strained = np.flatnonzero(ratio >= _NEARLY_WORST * min(ratio.max(), goal.alpha))
             rough = ratios(served[strained], data.working.rows.radius[strained])
             np.minimum.at(self._least_ratios, cluster[strained], rough)
 
@@ -56,9 +58,9 @@ class Rim:
         return farthest, leaders(rough, rough > self._least_ratios[cluster])
 
 
-def add_rim(data: PointData, centers: np.ndarray, radii: np.ndarray | None = None) -> None:
-    """Add the rim around `centers` to the working set, in one pass. `radii` are as for `Rim`."""
-    found = data.blocks.fold(partial(_rim_of_block, Rim(data, data.opened(centers), radii)), add_each)
+def add_rim(data: PointData, centers: np.ndarray, radii: np.ndarray | None = None, goal: Goal = _ANY) -> None:
+    """Add the rim around `centers` to the working set, in one pass. `radii` and `goal` are as for `Rim`."""
+    found = data.blocks.fold(partial(_rim_of_block, Rim(data, data.opened(centers), radii, goal)), add_each)
     data.working.add(Rows.join([shortlist.rows for shortlist in found]))
 
 

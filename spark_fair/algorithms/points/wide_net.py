@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from spark_fair.algorithms import parameters
+from spark_fair.algorithms.cover.dominance import undominated
 from spark_fair.algorithms.cover.net import (
     CALL_WORK,
     LEAST_REACH,
@@ -13,7 +14,6 @@ from spark_fair.algorithms.cover.net import (
     WHOLE,
     CoverModel,
     leaders,
-    undominated,
 )
 from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.algorithms.points.net import PointNet

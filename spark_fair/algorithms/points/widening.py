@@ -9,6 +9,7 @@ from spark_fair.algorithms import parameters
 from spark_fair.algorithms.passes.counts import Counts
 from spark_fair.algorithms.passes.first_rows import first_rows
 from spark_fair.algorithms.points.grid import MASS, grid_cover
+from spark_fair.algorithms.points.plane_net import is_plane
 from spark_fair.algorithms.points.wide_net import WIDE_AXES
 from spark_fair.algorithms.radii.data import PointData
 from spark_fair.algorithms.radii.estimator import RadiusEstimator
@@ -17,7 +18,6 @@ from spark_fair.engines.rows import Rows
 from spark_fair.engines.threads import on_all_cores
 
 _PARTS = 3  # This limits memory: a net that cannot hold all rows starts with this part of what the driver may hold.
-_PLANE_AXES = 2  # In more dimensions than this, a grid that is fine enough to help would keep most of the rows.
 # This calibrates the first bracket around a radius, and so affects only the number of passes. A ball of c cells has
 # about √c on its edge, and its count is off by about this many times the root of that.
 _GRID_ERROR = 2.5
@@ -27,11 +27,13 @@ class Widened(NamedTuple):
     """What kind of net the working set has become.
 
     It `needs_estimates` unless the radius that each row carries is a good enough guess. `mesh` is the side of a cell
-    as a share of the reach there, or 0 if the net is no grid.
+    as a share of the reach there, or 0 if the net is no grid. A grid has `cell_weights`: for each row of the working
+    set, the weight of the cell that it stands for, or 0.
     """
 
     needs_estimates: bool = False
     mesh: float = 0.0
+    cell_weights: np.ndarray | None = None
 
 
 def net_size(counts: Counts, k: int, asked: int | None) -> int:
@@ -49,20 +51,20 @@ def widen(data: PointData, counts: Counts, size: int, cost: float, salt: int) ->
     is exact. In more dimensions such a count is dear, and the sample's estimate stands in.
     """
     working = data.working
-    axes = working.points.shape[1] - 1 if working.space.sphere else working.points.shape[1]
-    is_plane = axes <= _PLANE_AXES
-    if is_plane and not working.is_complete and size < counts.rows and cost > 0:
-        cells, mesh = grid_cover(data.blocks, counts.weight, size, cost)
-        working.add(cells.rows)
+    is_flat = is_plane(working.space, working.points.shape[1])  # Otherwise a useful grid would keep most of the rows.
+    if is_flat and not working.is_complete and size < counts.rows and cost > 0:
+        # Halving the cost makes the cells finer where the cost binds, since a row that hides there adds to it in full.
+        cells, mesh = grid_cover(data.blocks, counts.weight, size, cost / 2)
+        cell_weights = np.bincount(working.add(cells.rows), cells.masses * (counts.weight / MASS), len(working))
         need = MASS / data.k
         guide = RadiusEstimator.of(data.geometry, Rows(cells.rows.raw, cells.masses), None, need, working.sites)
         working.follow(replace(guide, error=need * _GRID_ERROR * (len(cells.rows) / data.k) ** -0.75))
-        return Widened(not working.estimator.is_exact, mesh)
+        return Widened(not working.estimator.is_exact, mesh, cell_weights)
     if not working.is_complete and len(working) < size:
         working.add(first_rows(data.blocks, counts, size, salt))
     if working.estimator.is_exact:
         return Widened()
-    if working.is_complete and (is_plane or len(working) <= 2 * len(working.estimator.weights)):
+    if working.is_complete and (is_flat or len(working) <= 2 * len(working.estimator.weights)):
         exact = RadiusEstimator.of(data.geometry, working.rows, None, data.need, working.sites)
         radii = on_all_cores(exact.estimate, working.rows.raw)
         working.record(np.arange(len(working)), radii, radii)

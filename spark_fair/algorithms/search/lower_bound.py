@@ -85,7 +85,7 @@ class LowerBound:
             self._aim(parameters.STEP.first_rise, top)
         while net.work < end and not self.is_done(ceiling) and not self._clock.is_up():
             self._run_round(top)
-        little = 1 + parameters.STEP.slow_gain
+        little = 1 + parameters.STEP.short
         has_room = self.relaxation.raw_total() > net.free * little
         self.is_slow = self.found is not None and self.proven < before * little and not has_room
 
@@ -103,7 +103,7 @@ class LowerBound:
                 self.proven = max(self.proven, min(net.unchanged_below(goal, found.rows) * JUST_UNDER, top))
             self._aim((total / net.free) ** (1 / net.doubling) if net.free else np.inf, top)
             return
-        is_growing = self.relaxation.raw_total() > raw_total * (1 + 2 * parameters.STEP.slow_gain)
+        is_growing = self.relaxation.raw_total() > raw_total * (1 + 2 * parameters.STEP.short)
         if not is_growing:  # While new rows still raise the prices, a failure says little about the target.
             self._failures += 1
         if found.is_hopeless:

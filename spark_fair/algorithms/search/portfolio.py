@@ -15,6 +15,7 @@ from spark_fair.algorithms.outcome import Outcome
 from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.algorithms.passes.solution import Solution
 from spark_fair.algorithms.proof.checker import Proof
+from spark_fair.algorithms.search.easing import upper_bound
 from spark_fair.algorithms.search.prover import Prover
 from spark_fair.algorithms.search.repair import evaluate_and_repair
 from spark_fair.algorithms.search.trace import checked_trace, progress
@@ -50,7 +51,7 @@ class Portfolio:
         self._epoch_length = epoch_length
         self._phase_work = epoch_length * workspace.work / parameters.EFFORT.phases
         self._separation_phases = math.ceil(parameters.NET.separation_phases / largeness(workspace.free))
-        self._upper = UpperBound(workspace.cover_search(), centers, alpha)
+        self._upper = upper_bound(workspace, centers, alpha)
         self._second_upper: UpperBound | None = None
         self._prover = Prover(workspace, alpha, proof)
         self._has_been_fair = False
@@ -99,10 +100,11 @@ class Portfolio:
         effort = parameters.EFFORT
         clock = self._workspace.clock
         was_fair = False
+        self._upper.begin_epoch(effort.phases * self._phase_work)
         for phase in range(1, effort.phases + 1):
             if clock.is_up():
                 return
-            if not was_fair:
+            if not was_fair and not self._upper.is_hot:
                 self._doubt_alpha_if_missed(phase)
             self._upper.limit_step(_longest_step(phase))
             self._run_phase(with_prover=self._prover.is_gaining(self._upper.best))
@@ -112,6 +114,7 @@ class Portfolio:
                 break
             if phase % self._separation_phases == 0 and phase < effort.phases and not clock.is_up():
                 self._add_violated_rows()
+        self._upper.settle(self._limit_on_net())
         for _ in range(effort.phases // 2):
             if self._has_wide_gap() and not clock.is_up():
                 self._run_phase(with_prover=False)
@@ -122,13 +125,13 @@ class Portfolio:
         """Search in one thread. In the other, prove or else run a second search, which takes over if it does better."""
         upper = self._upper
         limit = self._limit_on_net()
-        if not upper.is_fair and upper.best.cost * (1 - parameters.NET.error) > limit:
+        if not upper.is_fair and not upper.is_hot and upper.best.cost * (1 - parameters.NET.error) > limit:
             upper.restart(self._first_centers)
-        search = partial(UpperBound.run, work=self._phase_work, bound=self._prover.bound, limit=limit)
+        search = partial(type(upper).run, work=self._phase_work, bound=self._prover.bound, limit=limit)
         if with_prover:
-            prove = partial(self._prover.run, self._phase_work, upper.best)
+            prove = partial(self._prover.run, self._phase_work * float(__import__('os').environ.get('PW',1)), upper.best)
             self._workspace.side_by_side([partial(search, upper), prove])
-        elif upper.is_done:
+        elif upper.is_done or self._workspace.has_sweeps:
             search(upper)  # A higher limit may give it more to do.
         else:
             if self._second_upper is None or upper.rank < self._second_upper.rank:
@@ -147,12 +150,12 @@ class Portfolio:
             self._prover.doubt_alpha()
 
     def _has_wide_gap(self) -> bool:
-        """Return whether the cost is far above its bound, which marks an α that can only just be met.
+        """Return whether the cost is a long step above its bound, which marks an α that can only just be met.
 
         On a partial net a wide gap is the net's fault, and more search would not close it.
         """
-        is_wide = self._upper.best.cost > (1 + parameters.EFFORT.overtime_gap) * self._prover.bound
-        return is_wide and self._problem.is_sure and not self._upper.is_done
+        is_wide = self._upper.best.cost > (1 + parameters.STEP.first) * self._prover.bound
+        return is_wide and self._problem.is_sure and not (self._upper.is_done or self._workspace.has_sweeps)
 
     def _lower_cost_at_missed_alpha(self) -> None:
         """Lower the cost at the fairness that was reached. The bound is about α, and so does not hold there."""
@@ -183,9 +186,8 @@ class Portfolio:
         if self._problem.is_sure:
             return
         upper = self._upper
-        goal = Goal(self._alpha, upper.best.cost if upper.is_fair else np.inf)
         hardest = upper.search.core.hardest(upper.search.net.per_center(parameters.PRICE.new_rows))
-        self._problem.add_violated_rows(upper.centers, goal, np.append(hardest, self._prover.priced_rows()))
+        self._problem.add_violated_rows(*upper.frontier, np.append(hardest, self._prover.priced_rows()))
         self._prover.add_overloaded_sites(upper.best)
         self._renew_net()
 

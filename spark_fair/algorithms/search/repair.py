@@ -103,10 +103,11 @@ def _repair_cost(workspace: Workspace, upper: UpperBound, limit: float) -> None:
     while workspace.problem.add_farthest_rows(upper.centers):
         seemed = upper.rank
         enough = min(seemed.cost * (1 + 2 * parameters.STEP.least), limit)
-        upper.move_to(workspace.net())
+        upper.move_to(workspace.net(), leeway=parameters.STEP.least if workspace.has_sweeps else 0.0)
         seen.append(((upper.best.cost > limit, upper.rank), upper.centers))
         is_as_it_seemed = upper.rank.alpha <= seemed.alpha and upper.best.cost <= enough
         if is_as_it_seemed or len(seen) > rounds or workspace.clock.is_up():
             upper.restart(min(seen, key=lambda entry: entry[0])[1], parameters.STEP.short)
             return
-        upper.run(parameters.REPAIR.share * workspace.work, limit=limit, enough=enough)
+        share = parameters.REPAIR.fairness_share if workspace.has_sweeps else parameters.REPAIR.share
+        upper.run(share * workspace.work, limit=limit, enough=enough)

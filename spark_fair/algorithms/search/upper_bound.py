@@ -44,6 +44,22 @@ class UpperBound:
         return self.rank_of(self.best)
 
     @property
+    def frontier(self) -> tuple[np.ndarray, Goal]:
+        """The centers around which the net should be made true, and the goal that they are meant to meet."""
+        return self.centers, Goal(self.alpha, self.best.cost if self.is_fair else np.inf)
+
+    @property
+    def is_hot(self) -> bool:
+        """Whether the search is far from its best centers, which then say little of what it will reach."""
+        return False
+
+    def begin_epoch(self, work: float) -> None:
+        """Prepare for runs that add up to about `work`."""
+
+    def settle(self, limit: float) -> None:
+        """Go on until the search is no longer hot. No centers may cost more than `limit`."""
+
+    @property
     def _is_hasty(self) -> bool:
         return self._step > parameters.STEP.short and not self._is_patient
 

@@ -6,6 +6,8 @@ from spark_fair.algorithms import parameters
 from spark_fair.algorithms.cover.core import Core
 from spark_fair.algorithms.cover.cover_search import CoverSearch
 from spark_fair.algorithms.cover.net import Net, largeness
+from spark_fair.algorithms.cover.region_search import RegionSearch
+from spark_fair.algorithms.cover.regions import Plane
 from spark_fair.algorithms.cover.relaxation import Relaxation
 from spark_fair.algorithms.problem import Problem
 from spark_fair.engines.threads import in_threads
@@ -15,7 +17,8 @@ class Workspace:
     """Hands out searches on a `problem` whose net has been built. No two of them share anything that changes.
 
     They are for `free` centers, which is the problem's own number unless another is given. `work` is what each thread
-    may spend in one epoch, unless the `clock` ends it sooner.
+    may spend in one epoch, unless the `clock` ends it sooner. The search `has_sweeps` in a plane, if the centers are
+    many or the net is a grid.
     """
 
     def __init__(self, problem: Problem, salt: int, free: int | None = None) -> None:
@@ -26,7 +29,8 @@ class Workspace:
         self._core = Core()
         net = self.net()
         self._width = net.width
-        self.work = _epoch_work(net, problem.is_complete)
+        self.has_sweeps = isinstance(net, Plane) and self.free > 0 and (largeness(self.free) > 1 or not problem.is_complete)
+        self.work = _epoch_work(net, problem.is_complete, self.has_sweeps)
 
     def net(self, *, for_proof: bool = False) -> Net:
         """Return a new view of the problem's net as it now stands."""
@@ -34,7 +38,8 @@ class Workspace:
 
     def cover_search(self) -> CoverSearch:
         """Return a new search for centers, which starts with a copy of the core that was last remembered."""
-        return CoverSearch(self.net(), self._core.copy(), self._next_seed(), self.clock)
+        kind = RegionSearch if self.has_sweeps else CoverSearch
+        return kind(self.net(), self._core.copy(), self._next_seed(), self.clock)
 
     def relaxation(self) -> Relaxation:
         """Return a new search for prices."""
@@ -53,10 +58,11 @@ class Workspace:
         return self._salt
 
 
-def _epoch_work(net: Net, is_complete: bool) -> float:
+def _epoch_work(net: Net, is_complete: bool, has_sweeps: bool) -> float:
     """Return the work of one epoch, which is more for a large k, and less for a small input or a partial net."""
     effort = parameters.EFFORT
-    share = max(net.free / effort.usual_k, 1) ** effort.growth
+    share = max(net.free / effort.usual_k, 1) ** (1 / 2 if has_sweeps else effort.growth)
+    share *= float(__import__('os').environ.get('SW',1))
     if not is_complete:
         share *= effort.partial_net_share * largeness(net.free) ** effort.growth
     small_input_share = 1 / effort.phases + net.row_count * net.site_count / effort.full_pairs

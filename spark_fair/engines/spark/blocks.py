@@ -9,6 +9,7 @@ from functools import partial, reduce
 from typing import TYPE_CHECKING, Any
 
 from pyspark import RDD, StorageLevel
+from pyspark.serializers import CPickleSerializer
 
 from spark_fair.core.stages import Stages
 from spark_fair.engines.adapter import Adapter, BlockSource
@@ -42,8 +43,7 @@ class SparkBlocks(ClusterBlocks):
             return super().load(decode, task)
 
     def _load(self, parcels: DataFrame, task: Callable[[Block], T]) -> list[FirstLook]:
-        contents = parcels.rdd.map(lambda row: pickle.loads(row[0]))
-        contents.ctx = _with_own_workers(self._context)  # Every RDD that derives from this one takes it over.
+        contents = _unpickled(parcels, _with_own_workers(self._context))
         self._rdd = self._persist(contents.mapPartitions(receive), "spark-fair blocks")
         return self._rdd.mapPartitions(partial(first_look, task)).collect()
 
@@ -95,6 +95,16 @@ class SparkBlocks(ClusterBlocks):
         finally:
             with suppress(Exception):
                 self._context.setLocalProperty(_DESCRIPTION, before)  # type: ignore[arg-type]
+
+
+def _unpickled(cells: DataFrame, context: SparkContext) -> RDD:
+    """Return the objects that are pickled in the one binary column of `cells`, as an RDD of `context`.
+
+    The JVM hands each cell on as it is. `DataFrame.rdd` would recode its bytes as text, at 100 MB a second.
+    """
+    jvm: Any = context._jvm
+    contents = getattr(cells._jdf, "as")(jvm.org.apache.spark.sql.Encoders.BINARY())
+    return RDD(contents.javaRDD(), context, CPickleSerializer())
 
 
 def _with_own_workers(context: SparkContext) -> SparkContext:
