@@ -94,8 +94,8 @@ class SwapParameters:
 
 
 @dataclass(frozen=True)
-class RegionParameters:
-    """How many centers in a plane are searched by regions, under a target cost that eases."""
+class EasingParameters:
+    """How the target cost of a search in a plane follows the pressure, which is counted for each center."""
 
     pressure: float = 0.2
     """A hot search holds this pressure; a higher one moves more centers to where they lack, and is slower to settle."""
@@ -195,7 +195,7 @@ EFFORT = EffortParameters()
 STEP = StepParameters()
 CORE = CoreParameters()
 SWAP = SwapParameters()
-REGION = RegionParameters()
+EASING = EasingParameters()
 PRICE = PriceParameters()
 OUTLIER = OutlierParameters()
 NET = NetParameters()

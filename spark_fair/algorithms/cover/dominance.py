@@ -25,7 +25,8 @@ def survivors(starts: np.ndarray, lists: np.ndarray, row_count: int, is_required
     longest_first = np.argsort(-np.diff(starts), kind="stable")
     heir = heirs(starts, lists, row_count, longest_first, is_required)
     kept = np.flatnonzero(heir == np.arange(len(heir)))
-    return Survivors(*lists_of(starts, lists, kept), kept, np.where(heir < 0, -1, np.searchsorted(kept, heir)))
+    starts, lists = lists_of(starts, lists, kept)
+    return Survivors(starts, lists, kept, np.where(heir < 0, -1, np.searchsorted(kept, heir)))
 
 
 def joint_cover(pieces: Sequence[Survivors], row_count: int) -> tuple[Cover, np.ndarray, np.ndarray]:

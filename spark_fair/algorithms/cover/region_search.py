@@ -69,6 +69,6 @@ class RegionSearch(CoverSearch):
         attempt = self.burst(goal, centers)
         uncovered = 0
         if attempt.verdict is Verdict.FAILED:
-            uncovered = np.count_nonzero(net.strain(goal, attempt.centers, self.core.rows) > 1)
+            uncovered = int((net.strain(goal, attempt.centers, self.core.rows) > 1).sum())
         centers = net.centred(goal, attempt.centers)
-        return Sweep(centers, uncovered, np.count_nonzero(net.clusters(goal, centers).is_needy))
+        return Sweep(centers, uncovered, int(net.clusters(goal, centers).is_needy.sum()))

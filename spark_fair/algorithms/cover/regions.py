@@ -65,8 +65,12 @@ def cut_into_regions(
     count = region_count(len(places))
     patch = _patches(places, 2 * count, random)
     region = _dealt(np.bincount(patch, needs) / np.bincount(patch), count)[patch]
-    regions = map(Region, _members(region, count), _members(region[clusters.cluster], count))
-    return [region for region in regions if clusters.is_needy[region.slots].any()]
+    return [found for found in _regions(region, clusters.cluster) if clusters.is_needy[found.slots].any()]
+
+
+def compact_regions(places: np.ndarray, cluster: np.ndarray, count: int, random: np.random.Generator) -> list[Region]:
+    """Cut the centers at `places` into `count` regions of one patch each, given each row's `cluster`."""
+    return _regions(_patches(places, count, random), cluster)
 
 
 def grouped(numbers: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -102,7 +106,11 @@ def _dealt(needs: np.ndarray, count: int) -> np.ndarray:
     return np.where(turns % 2 == 0, seats, count - 1 - seats)
 
 
-def _members(numbers: np.ndarray, count: int) -> list[np.ndarray]:
-    """Return for each number below `count` the rising places at which it stands in `numbers`."""
-    places, starts = grouped(numbers, count)
-    return np.split(places, starts[1:])[:count]
+def _regions(region: np.ndarray, cluster: np.ndarray) -> list[Region]:
+    """List the regions, given the number of each center's `region` and each row's `cluster`."""
+
+    def members(numbers: np.ndarray) -> list[np.ndarray]:
+        places, starts = grouped(numbers, region.max() + 1)
+        return np.split(places, starts[1:-1])
+
+    return list(map(Region, members(region), members(region[cluster])))

@@ -41,7 +41,7 @@ class Annealing:
         self._centers = self._anchor = start.centers
         self._rated = start
         self._missed = self._anchor_missed = start.missed
-        self._unit = (ground.paid(start) or 1.0) / ground.demand.problem.k
+        self._unit = (ground.paid(start) or 1.0) / ground.k
         self._penalties = np.zeros(len(ground.weights))
         self._light_penalty = self._unit
         self._has_been_missed = np.zeros(len(ground.weights), bool)
@@ -90,7 +90,7 @@ class Annealing:
     def break_ties(self, work: float) -> None:
         """Under "within", anneal the best choice at temperatures that only the charge for ties can feel."""
         self._move_to(self.best.centers)
-        scale = TIE_CHARGE / self._ground.demand.problem.k / self._unit
+        scale = TIE_CHARGE / self._ground.k / self._unit
         self._cool(self._params.hot * scale, self._params.cold * scale, work)
 
     def polish(self, work: float) -> None:

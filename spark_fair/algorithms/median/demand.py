@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from spark_fair.algorithms.cover.regions import Plane
 from spark_fair.algorithms.passes.charge import Charge
 from spark_fair.algorithms.passes.counts import Counts
 from spark_fair.algorithms.problem import Problem
@@ -118,3 +119,7 @@ class Demand(ABC):
 
         A row is in range if it is at most its radius away. `bids`, (2, rows), holds the weights and the prices.
         """
+
+    def part(self, net: Plane) -> "Demand":
+        """Return the demand of a `net` that is a part of the problem's `Plane`. It serves only to search that part."""
+        raise NotImplementedError

@@ -1,9 +1,11 @@
 """The problem as the driver sees it: weighted rows, each with a reach, by which any centers can be rated."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from spark_fair.algorithms.cover.regions import Plane, Region
 from spark_fair.algorithms.median.demand import Demand
 from spark_fair.algorithms.passes.charge import Charge
 from spark_fair.algorithms.passes.reach import Goal, ratios
@@ -83,6 +85,30 @@ class Ground:
         self.may_have_guard = (self.to_fixed > self.reach) & (self.thinned_masses > 0)
         self.net = net.view(self.reach)
         self.start = replace(self._choice(start, cells, served), is_feasible=True)
+
+    @property
+    def k(self) -> int:
+        """The number of centers, the fixed ones included."""
+        return len(self.is_locked) + self.demand.fixed_count
+
+    def part(self, region: Region, centers: np.ndarray) -> "Ground":
+        """Return the ground of one region of the feasible `centers`, which start there. The net must be a `Plane`."""
+        assert isinstance(self.net, Plane)
+        rows = region.rows
+        part = copy(self)
+        part.net = net = self.net.part(rows, len(region.slots))
+        part.demand = self.demand.part(net)
+        part.is_locked = self.is_locked[region.slots]
+        part.order = part.demand.row_order()
+        part.places = np.argsort(part.order)
+        part.home_rows = np.arange(len(rows))
+        part.to_fixed = self.to_fixed[rows]
+        part.weights = self.weights[rows]
+        part.reach = self.reach[rows]
+        part.masses = part.thinned_masses = self.masses[rows]
+        part.may_have_guard = self.may_have_guard[rows]
+        part.start = replace(part.rate(np.searchsorted(rows, centers[region.slots])), is_feasible=True)
+        return part
 
     def rate(self, centers: np.ndarray) -> Choice:
         return self._choice(centers.copy(), *self.demand.nearest(centers))

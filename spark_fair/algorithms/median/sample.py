@@ -14,7 +14,7 @@ from spark_fair.kernels.hashing import waiting_times
 def standing_weights(demand: Demand, centers: np.ndarray, found: Totals, salt: int) -> np.ndarray:
     """Return the weights of the held rows if those are all, or else those of a grid's cells, or else of a sample.
 
-    In a sample, a row's chance is half by its weight and half by its part of the distance that was `found` for `centers`.
+    In a sample, a row's chance is half by its weight and half by its part of the distance `found` for `centers`.
     """
     if demand.problem.is_complete:
         return demand.rows.weight

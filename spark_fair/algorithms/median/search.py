@@ -8,6 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spark_fair.algorithms import parameters
+from spark_fair.algorithms.cover.net import NOTHING, largeness
+from spark_fair.algorithms.cover.regions import Plane, Region, compact_regions
 from spark_fair.algorithms.median.annealing import Annealing
 from spark_fair.algorithms.median.demand import Demand
 from spark_fair.algorithms.median.enumeration import best_of_all, enumeration_size
@@ -97,7 +100,7 @@ class MedianSearch:
         if self._has_bound:
             choice = self._relax(ground, choice, is_open)
         if is_open and not self._clock.is_up():
-            choice = self._anneal(ground, choice)
+            choice = self._anneal_regions(ground, choice) if self._has_regions(ground) else self._anneal(ground, choice)
         if not self._demand.problem.is_complete and self._pace >= FULL:
             choice = self._finish(ground, choice)
         self._verify(ground, choice)
@@ -147,6 +150,30 @@ class MedianSearch:
         runs = [self._annealing(ground, choice, "cooling"), self._annealing(ground, choice, "crossing")]
         list(in_threads(lambda run: self._run(run, work, crosses=run is runs[1]), runs, _WIDE))
         return min((run.best for run in runs), key=lambda choice: choice.rank)
+
+    def _has_regions(self, ground: Ground) -> bool:
+        """Return whether the centers are many and in a plane, and the pace leaves no time to cross among them."""
+        is_short = self._pace < FULL and not self._charge.is_share
+        return is_short and isinstance(ground.net, Plane) and largeness(len(ground.is_locked)) > 1
+
+    def _anneal_regions(self, ground: Ground, choice: Choice) -> Choice:
+        """Make one run in each region, side by side. Each keeps its own rows within reach."""
+        net = ground.net
+        assert isinstance(net, Plane)
+        centers = choice.centers.copy()
+        count = len(centers) // parameters.EFFORT.usual_k
+        cluster = net.clusters(Goal(1.0, np.inf), centers).cluster
+        regions = compact_regions(net.places(centers), cluster, count, self._random("regions"))
+
+        def search(region: Region) -> np.ndarray:
+            part = ground.part(region, centers)
+            run = Annealing(part, part.start, NOTHING, self._run_params, self._random(f"region {region.slots[0]}"))
+            self._run(run, self._work() / count, crosses=False)
+            return region.rows[run.best.centers]
+
+        for region, found in zip(regions, list(in_threads(search, regions)), strict=True):
+            centers[region.slots] = found
+        return min(choice, ground.rate(centers), key=lambda either: (not either.is_feasible, either.rank))
 
     def _run(self, run: Annealing, work: float, crosses: bool) -> None:
         params = self._run_params

@@ -4,10 +4,12 @@ from functools import partial
 
 import numpy as np
 
+from spark_fair.algorithms.cover.regions import Plane
 from spark_fair.algorithms.median.demand import Demand, Shortlisted, Trips
 from spark_fair.algorithms.median.parameters import MOST_PRICED_PAIRS, MOST_PRICED_SITES
 from spark_fair.algorithms.passes.charge import Charge
 from spark_fair.algorithms.points.distances import PointDistances
+from spark_fair.algorithms.points.plane_net import PlaneNet
 from spark_fair.algorithms.points.problem import PointProblem
 from spark_fair.engines.rows import Block, Rows
 from spark_fair.kernels.leaves import Leaves
@@ -23,6 +25,7 @@ _MOST_COORDINATES = 3_000_000  # It has no more coordinates than this, nor a ten
 
 class PointDemand(PointDistances, Demand):
     has_gaps = False
+    problem: PointProblem
 
     def __init__(self, problem: PointProblem) -> None:
         super().__init__(problem.data, problem.counts)
@@ -56,7 +59,7 @@ class PointDemand(PointDistances, Demand):
         return partial(_trips, self._data.opened(centers))
 
     def row_order(self) -> np.ndarray:
-        return self._working.leaves.order
+        return self._row_leaves.order
 
     def home_rows(self) -> np.ndarray:
         if self._working.sites is None:
@@ -67,7 +70,9 @@ class PointDemand(PointDistances, Demand):
         return partial(_shortlisted, self._data.opened(centers), self._data.sites.points[shortlists], charge, unit)
 
     def nearest(self, centers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        places, distances = self._working.nearest(self._data.opened(centers))
+        places, distances = _nearest(
+            self._space, self._row_leaves, np.concatenate([self._data.fixed, self._site_points[centers]])
+        )
         places -= len(self._data.fixed)
         places[places < 0] = len(centers)
         return places, distances
@@ -75,9 +80,29 @@ class PointDemand(PointDistances, Demand):
     def ranked(self, centers: np.ndarray, rows: np.ndarray, rank: int) -> np.ndarray:
         if len(centers) < rank:
             return np.full(len(rows), np.inf)
-        asked = self._grouped(self._working.points, rows)
-        opened = self._grouped(self._data.sites.points, centers)
+        asked = self._grouped(self._row_leaves.points, rows)
+        opened = self._grouped(self._site_points, centers)
         return rank_distances(self._space, asked, opened, np.ones(len(centers)), np.array([float(rank)])).ravel()
+
+    def part(self, net: Plane) -> Demand:
+        assert isinstance(net, PlaneNet)
+        return _PartDemand(self.problem, net.leaves)
+
+
+class _PartDemand(PointDemand):
+    """Measures among the rows of one region, which are its sites too."""
+
+    def __init__(self, problem: PointProblem, leaves: Leaves) -> None:
+        super().__init__(problem)
+        self._leaves = leaves
+
+    @property
+    def _row_leaves(self) -> Leaves:
+        return self._leaves
+
+    @property
+    def _site_points(self) -> np.ndarray:
+        return self._leaves.points
 
 
 def _nearest(space: Space, leaves: Leaves, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

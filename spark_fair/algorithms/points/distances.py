@@ -34,8 +34,16 @@ class PointDistances(HeldRows[PointData]):
         return self._data.working
 
     @property
+    def _row_leaves(self) -> Leaves:
+        return self._working.leaves
+
+    @property
+    def _site_points(self) -> np.ndarray:
+        return self._data.sites.points
+
+    @property
     def site_count(self) -> int:
-        return len(self._data.sites.points)
+        return len(self._site_points)
 
     @property
     def radius_ceilings(self) -> np.ndarray:
@@ -45,8 +53,8 @@ class PointDistances(HeldRows[PointData]):
         return self._working.nearest(self._data.fixed)[1]
 
     def pairs(self, sites: np.ndarray, rows: np.ndarray, radii: np.ndarray) -> Pairs:
-        leaves = self._grouped(self._data.sites.points, sites)
-        found = near_pairs(self._space, leaves, self._working.points.take(rows, axis=0), radii)
+        leaves = self._grouped(self._site_points, sites)
+        found = near_pairs(self._space, leaves, self._row_leaves.points.take(rows, axis=0), radii)
         return within(found, np.argsort(leaves.order))
 
     def load_ceilings(self, radii: np.ndarray, bids: np.ndarray, tariff: Tariff) -> np.ndarray:

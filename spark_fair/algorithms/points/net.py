@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from spark_fair.algorithms import parameters
 from spark_fair.algorithms.cover.dominance import Survivors, joint_cover, survivors
 from spark_fair.algorithms.cover.net import (
     CALL_WORK,

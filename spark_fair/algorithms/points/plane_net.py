@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from spark_fair.kernels.centring import one_centers
 from spark_fair.algorithms.cover.net import LEAST_REACH, POINT_WORK
 from spark_fair.algorithms.cover.regions import Clusters, Plane, grouped
 from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.algorithms.points.net import PointNet
+from spark_fair.kernels.centring import one_centers
 from spark_fair.kernels.columns import arcs
-from spark_fair.kernels.leaves import leaves_of
+from spark_fair.kernels.leaves import Leaves, leaves_of
 from spark_fair.kernels.nearest import nearest
 from spark_fair.kernels.space import Space
 
@@ -24,6 +24,11 @@ def is_plane(space: Space, width: int) -> bool:
 
 class PlaneNet(PointNet, Plane):
     """A `PointNet` that has the members of a `Plane` too."""
+
+    @property
+    def leaves(self) -> Leaves:
+        """The rows, in leaves whose radii hold for true distances."""
+        return self._rows._replace(radii=arcs(self._sphere, self._rows.radii))
 
     def places(self, sites: np.ndarray) -> np.ndarray:
         return self._sites[sites]

@@ -1,12 +1,11 @@
-"""Easing: the upper bound among many centers, which presses for too low a cost and then lets up.
+"""Easing: the upper bound in a plane, which presses for too low a cost and then lets up.
 
-With many centers it is dear to meet a goal in every cluster at once, and wasteful to do so for each small step. So the
-target cost follows the *pressure*, which says how far the centers are from meeting it. The pressure is held high while
-the search is hot, and then brought to 0.
+With many rows or centers it is dear to meet a goal in every cluster at once, and wasteful to do so for each small step.
+So the target cost follows the *pressure*, which says how far the centers are from meeting it. The pressure is held high
+while the search is hot, and then brought to 0.
 """
 
 import math
-import os
 
 import numpy as np
 
@@ -27,21 +26,23 @@ def upper_bound(workspace: Workspace, centers: np.ndarray, alpha: float) -> Uppe
 
 
 class Easing(UpperBound):
-    """Aims at α and at a target cost from the first sweep on. If α seems out of reach, it takes steps toward it.
+    """Aims at α and at a target cost from the first sweep on. Once it is stuck, it goes on as an `UpperBound` does.
 
     On a net that `is_coarse` it first aims a little under α. Where fairness binds, a higher cost is of little help in
-    mending the rows that such a net hides, but that room is.
+    mending the rows that such a net hides, but that undershoot is.
     """
 
     search: RegionSearch
 
     def __init__(self, search: RegionSearch, centers: np.ndarray, alpha: float, is_coarse: bool) -> None:
         self._is_coarse = is_coarse
-        self._has_failed = False
-        self._heat = 0.0
-        self._undershoot = 0.0
+        self._heat = 0.0  # This falls from 1 to 0 while the `_cooling_work` is spent.
         self._cooling_work = math.inf
-        self._has_given_up = False
+        self._target = math.inf
+        self._undershoot = 0.0
+        self._has_failed = False
+        self._is_stuck = False
+        self._is_settled = True  # Whether the centers have met a target since they were last hot.
         super().__init__(search, centers, alpha)
 
     @property
@@ -52,71 +53,66 @@ class Easing(UpperBound):
 
     @property
     def is_hot(self) -> bool:
-        return not self._has_given_up and not self.is_done and (self._heat > 0 or not self.is_fair or self._is_unsettled)
+        return not (self._is_stuck or self.is_done or (self._is_settled and self.is_fair))
 
     def begin_epoch(self, work: float) -> None:
         self._heat = 1.0
-        self._undershoot = parameters.STEP.short / 2 if self._is_coarse else 0.0
         self._cooling_work = work * (1 - 2 / parameters.EFFORT.phases)  # The last two phases are for settling.
-        self._is_unsettled = True
-        self._has_given_up &= not self.is_fair
+        self._undershoot = parameters.STEP.short / 2 if self._is_coarse else 0.0
+        self._is_settled = False
+        self._is_stuck &= not self.is_fair
 
     def restart(self, centers: np.ndarray, step: float | None = None) -> None:
         super().restart(centers, step)
         self._aim_at(self.best.cost)
-        self._is_unsettled = False
 
     def move_to(self, net: Net, leeway: float = 0.0) -> None:
         centers, goal = self.frontier
-        was_hot = self.is_hot
         super().move_to(net, leeway)
-        if not self._has_given_up:
+        if not self._is_stuck:
             self._current = centers
-            self._is_unsettled = was_hot
             self._aim_at(goal.cost * (1 + leeway))
+
+    def give_up_cost(self) -> None:
+        if self._is_stuck:  # Until then the target rises by itself.
+            super().give_up_cost()
 
     def settle(self, limit: float) -> None:
         self._heat = 0.0
         while self.is_hot and not self.search.clock.is_up():
             self._ease(0.0, limit)
-        self._keep_if_better(limit)
+        self._keep_if_better(self.search.net.rate(self._current), limit)
 
     def run(self, work: float, *, bound: float = 0.0, limit: float = np.inf, enough: float = 0.0) -> None:
-        """Spend about `work` on better centers. If some cost is `enough`, the first that meet the target end the run."""
+        """Spend about `work` on better centers. If some cost is `enough`, it ends once the target is met."""
         net = self.search.net
         end = net.work + work
         while net.work < end and not self.is_done and not self.search.clock.is_up():
-            if self._has_given_up:
+            if self._is_stuck:
                 super().run(end - net.work, bound=bound, limit=limit, enough=enough)
                 return
             if self.is_fair and self.best.cost <= enough:
                 return
-            if self._ease(bound, limit) and enough:
+            if self.is_fair and self.best.cost * JUST_UNDER <= bound:
+                self.is_done = True
+            elif self._ease(bound, limit) and enough:
                 return
-        if self.search.clock.is_up():
-            self._keep_if_better(limit)
-
-    def _aim_at(self, target: float) -> None:
-        self._target = target
-        self._least_needy = math.inf
-        self._stalls = 0
+        if not self.is_fair:  # Time may be up before the centers settle.
+            self._keep_if_better(net.rate(self._current), limit)
 
     def _ease(self, bound: float, limit: float) -> bool:
         """Run one sweep toward the target, and move that. Returns whether the centers have met it."""
         net = self.search.net
         before = net.work
-        self._target = min(max(self._target, bound if bound < np.inf else 0.0), limit)
-        if self.is_fair:
-            self._target = min(self._target, self.best.cost * (1 - parameters.STEP.least))
+        ceiling = self.best.cost * (1 - parameters.STEP.least) if self.is_fair else np.inf
+        self._target = min(max(self._target, bound if bound < np.inf else 0.0), ceiling, limit)
         sweep = self.search.sweep(Goal(self.alpha * (1 - self._undershoot), self._target), self._current)
         self._current = sweep.centers
-        if os.environ.get("V"):
-            print(f"{__import__('time').process_time():.1f} goal {self._target:.5g} heat {self._heat:.2f} unc {sweep.uncovered} needy {sweep.needy} core {len(self.search.core.rows)} net {net.row_count}")
         self._heat = max(self._heat - (net.work - before) / self._cooling_work, 0.0)
         if not sweep.needy:
-            cost = self._keep_if_better(limit).cost
-            self.is_done |= cost * JUST_UNDER <= bound
-            self._is_unsettled = False
+            cost = min(net.rate(self._current).cost, self._target)
+            self._keep_if_better(Goal(self.alpha, cost), limit)
+            self._is_settled = not self._heat
             self._undershoot /= 2
             self._aim_at(cost * (1 - parameters.STEP.short / 2))
         elif not self._heat:
@@ -124,28 +120,33 @@ class Easing(UpperBound):
         self._follow_pressure(sweep)
         return not sweep.needy
 
+    def _aim_at(self, target: float) -> None:
+        self._target = target
+        self._least_needy = math.inf
+        self._stalls = 0
+
     def _follow_pressure(self, sweep: Sweep) -> None:
-        tuned = parameters.REGION
+        """Move the target toward where the pressure suits the heat: twice as fast until the swaps first fail."""
+        tuned = parameters.EASING
         pressure = (sweep.uncovered + tuned.needy_weight * sweep.needy) / len(sweep.centers)
         self._has_failed |= sweep.uncovered > 0
-        gain = tuned.gain * (1 if self._has_failed or not self._heat else 2)
+        gain = tuned.gain if self._has_failed or not self._heat else 2 * tuned.gain
         self._target *= math.exp(gain * (min(pressure, 2 * tuned.pressure) - tuned.pressure * self._heat))
 
     def _count_stall(self, sweep: Sweep, limit: float) -> None:
-        """Raise the target ever faster while the needy clusters get no fewer, and in the end give up on easing."""
+        """Ease ever faster while the needy clusters get no fewer. In the end the search is stuck."""
+        step = parameters.STEP
         self._stalls = 0 if sweep.needy < self._least_needy else self._stalls + 1
         self._least_needy = min(self._least_needy, sweep.needy)
         if self._stalls:
-            self._undershoot *= 1 - 1 / parameters.STEP.patience
-            self._target *= 1 + parameters.STEP.least * 2 ** ((self._stalls - 1) / 2)
-        if self._stalls >= 2 * parameters.STEP.patience:
-            self._keep_if_better(limit)
-            self.restart(self.centers, parameters.STEP.short)
-            self._has_given_up = True
+            self._undershoot *= 1 - 1 / step.patience
+            self._target *= 1 + step.least * 2 ** ((self._stalls - 1) / 2)
+        if self._stalls >= (step.patience if self.is_fair else 2 * step.patience):
+            self._keep_if_better(self.search.net.rate(self._current), limit)
+            self.restart(self.centers, step.short)
+            self._is_stuck = True
 
-    def _keep_if_better(self, limit: float) -> Goal:
-        """Make the current centers the best, if they are better and within `limit`. Returns their figures."""
-        rated = self.search.net.rate(self._current, self.alpha)
+    def _keep_if_better(self, rated: Goal, limit: float) -> None:
+        """Make the current centers, which have these figures, the best if they are better and within `limit`."""
         if self.rank_of(rated) < self.rank and rated.cost <= limit:
             self._accept(rated)
-        return rated

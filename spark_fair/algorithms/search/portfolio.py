@@ -12,7 +12,6 @@ import numpy as np
 from spark_fair.algorithms import parameters
 from spark_fair.algorithms.cover.net import largeness
 from spark_fair.algorithms.outcome import Outcome
-from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.algorithms.passes.solution import Solution
 from spark_fair.algorithms.proof.checker import Proof
 from spark_fair.algorithms.search.easing import upper_bound
@@ -114,12 +113,22 @@ class Portfolio:
                 break
             if phase % self._separation_phases == 0 and phase < effort.phases and not clock.is_up():
                 self._add_violated_rows()
-        self._upper.settle(self._limit_on_net())
+        if self._upper.is_hot:
+            self._settle()
         for _ in range(effort.phases // 2):
             if self._has_wide_gap() and not clock.is_up():
                 self._run_phase(with_prover=False)
         if not self._upper.is_fair and not clock.is_up():
             self._lower_cost_at_missed_alpha()
+
+    def _settle(self) -> None:
+        """Let a hot search settle. If it then misses α, half the phases follow again with α in doubt."""
+        self._upper.settle(self._limit_on_net())
+        for _ in range(parameters.EFFORT.phases // 2):
+            if not self._upper.is_fair and not self._workspace.clock.is_up():
+                self._prover.doubt_alpha()
+                self._run_phase(with_prover=self._prover.is_gaining(self._upper.best))
+        self._record(parameters.EFFORT.phases)
 
     def _run_phase(self, with_prover: bool) -> None:
         """Search in one thread. In the other, prove or else run a second search, which takes over if it does better."""
@@ -129,7 +138,7 @@ class Portfolio:
             upper.restart(self._first_centers)
         search = partial(type(upper).run, work=self._phase_work, bound=self._prover.bound, limit=limit)
         if with_prover:
-            prove = partial(self._prover.run, self._phase_work * float(__import__('os').environ.get('PW',1)), upper.best)
+            prove = partial(self._prover.run, self._phase_work, upper.best)
             self._workspace.side_by_side([partial(search, upper), prove])
         elif upper.is_done or self._workspace.has_sweeps:
             search(upper)  # A higher limit may give it more to do.

@@ -29,7 +29,9 @@ class Workspace:
         self._core = Core()
         net = self.net()
         self._width = net.width
-        self.has_sweeps = isinstance(net, Plane) and self.free > 0 and (largeness(self.free) > 1 or not problem.is_complete)
+        self.has_sweeps = (
+            isinstance(net, Plane) and self.free > 0 and (largeness(self.free) > 1 or not problem.is_complete)
+        )
         self.work = _epoch_work(net, problem.is_complete, self.has_sweeps)
 
     def net(self, *, for_proof: bool = False) -> Net:
@@ -62,7 +64,6 @@ def _epoch_work(net: Net, is_complete: bool, has_sweeps: bool) -> float:
     """Return the work of one epoch, which is more for a large k, and less for a small input or a partial net."""
     effort = parameters.EFFORT
     share = max(net.free / effort.usual_k, 1) ** (1 / 2 if has_sweeps else effort.growth)
-    share *= float(__import__('os').environ.get('SW',1))
     if not is_complete:
         share *= effort.partial_net_share * largeness(net.free) ** effort.growth
     small_input_share = 1 / effort.phases + net.row_count * net.site_count / effort.full_pairs
