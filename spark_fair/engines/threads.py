@@ -3,18 +3,22 @@
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
-from functools import cache
+from functools import cache, partial, reduce
 from typing import Any, TypeVar
 
 import numpy as np
 
 from spark_fair.engines.resources import usable_cores
+from spark_fair.kernels.leaves import Leaves, stretches
+from spark_fair.kernels.nearest import nearest
+from spark_fair.kernels.space import Space
 from spark_fair.kernels.tiles import PRODUCT_WIDTH
 
 T = TypeVar("T")
 
 _MOST_SLABS = 8  # Each slab takes working memory of its own.
 _LEAST_SLAB_ROWS = 500  # Fewer rows are not worth a thread.
+_LEAST_SLAB_PAIRS = 100_000_000  # Nor are fewer pairs of a row and a target, since most of them are pruned.
 
 
 def cores() -> int:
@@ -52,6 +56,18 @@ def on_all_cores(function: Callable[[np.ndarray], np.ndarray], points: np.ndarra
     order = np.argsort(points[:, 0])
     results = np.concatenate(list(in_threads(function, np.array_split(points[order], parts), points.shape[1])))
     return results[np.argsort(order)]
+
+
+def nearest_on_all_cores(
+    space: Space, rows: Leaves, targets: np.ndarray, offsets: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Compute the kernel `nearest`. If that is much work, each thread gets a stretch of the leaves."""
+    parts = min(cores(), _MOST_SLABS, len(rows.order) * len(targets) // _LEAST_SLAB_PAIRS)
+    if parts < 2:
+        return nearest(space, rows, targets, offsets)
+    task = partial(nearest, space, targets=targets, offsets=offsets)
+    winners, values = zip(*in_threads(task, stretches(rows, parts), targets.shape[1]), strict=True)
+    return reduce(np.maximum, winners), reduce(np.minimum, values)
 
 
 @cache

@@ -63,14 +63,9 @@ def cut_into_regions(
     compact patches, one with high needs and one with low ones.
     """
     count = region_count(len(places))
-    patch = _patches(places, 2 * count, random)
+    patch = patches_of(places, 2 * count, random)
     region = _dealt(np.bincount(patch, needs) / np.bincount(patch), count)[patch]
-    return [found for found in _regions(region, clusters.cluster) if clusters.is_needy[found.slots].any()]
-
-
-def compact_regions(places: np.ndarray, cluster: np.ndarray, count: int, random: np.random.Generator) -> list[Region]:
-    """Cut the centers at `places` into `count` regions of one patch each, given each row's `cluster`."""
-    return _regions(_patches(places, count, random), cluster)
+    return [found for found in regions_of(region, clusters.cluster) if clusters.is_needy[found.slots].any()]
 
 
 def grouped(numbers: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -79,7 +74,7 @@ def grouped(numbers: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     return places, np.append(0, np.cumsum(np.bincount(numbers, minlength=count)))
 
 
-def _patches(places: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
+def patches_of(places: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
     """Number the `places`, (k, d), by `count` compact patches of equal size. The cuts differ from call to call."""
     patches = np.empty(len(places), np.int64)
     pending = [(np.arange(len(places)), 0, count)]
@@ -106,7 +101,7 @@ def _dealt(needs: np.ndarray, count: int) -> np.ndarray:
     return np.where(turns % 2 == 0, seats, count - 1 - seats)
 
 
-def _regions(region: np.ndarray, cluster: np.ndarray) -> list[Region]:
+def regions_of(region: np.ndarray, cluster: np.ndarray) -> list[Region]:
     """List the regions, given the number of each center's `region` and each row's `cluster`."""
 
     def members(numbers: np.ndarray) -> list[np.ndarray]:

@@ -12,7 +12,16 @@ import numpy as np
 
 from spark_fair.algorithms import parameters
 from spark_fair.algorithms.cover.highs import exact_prices
-from spark_fair.algorithms.cover.net import NOTHING, WHOLE, CoverModel, Net, PartialScans, rows_to_add, spread_evenly
+from spark_fair.algorithms.cover.net import (
+    NOTHING,
+    WHOLE,
+    CoverModel,
+    Net,
+    PartialScans,
+    largeness,
+    rows_to_add,
+    spread_evenly,
+)
 from spark_fair.algorithms.passes.allowance import carried
 from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.kernels.meetings import Part
@@ -150,7 +159,7 @@ class Relaxation:
         rates = PriceRates(
             steps=tuned.steps,
             share_rate=tuned.share_rate,
-            fade=tuned.fade,
+            fade=tuned.fade * math.sqrt(largeness(self.net.free)),  # Many centers have fewer rounds to settle in.
             outlier_rate=parameters.OUTLIER.price_rate,
             faint_price=self._faint_price,
             faint_share=tuned.faint,

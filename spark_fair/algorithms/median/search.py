@@ -8,15 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spark_fair.algorithms import parameters
-from spark_fair.algorithms.cover.net import NOTHING, largeness
-from spark_fair.algorithms.cover.regions import Plane, Region, compact_regions
+from spark_fair.algorithms.cover.net import NOTHING
 from spark_fair.algorithms.median.annealing import Annealing
 from spark_fair.algorithms.median.demand import Demand
 from spark_fair.algorithms.median.enumeration import best_of_all, enumeration_size
 from spark_fair.algorithms.median.finishing import best_nearby
 from spark_fair.algorithms.median.ground import Choice, Ground
 from spark_fair.algorithms.median.parameters import FULL, SHORT_RUN, EpochParams, PriceParams, RunParams
+from spark_fair.algorithms.median.regions import Regions
 from spark_fair.algorithms.median.relaxation import MedianRelaxation
 from spark_fair.algorithms.median.sample import standing_weights
 from spark_fair.algorithms.median.totals import Totals, totals
@@ -73,6 +72,7 @@ class MedianSearch:
         self._epoch = 0
         self._weights: np.ndarray | None = None
         self._relaxation: MedianRelaxation | None = None
+        self._regions: Regions | None = None
 
     def run_epoch(self) -> Improved:
         """Search for one more epoch, unless finished or out of time. Returns the best centers and proof so far."""
@@ -99,8 +99,13 @@ class MedianSearch:
             is_open = False
         if self._has_bound:
             choice = self._relax(ground, choice, is_open)
+        self._regions = None
         if is_open and not self._clock.is_up():
-            choice = self._anneal_regions(ground, choice) if self._has_regions(ground) else self._anneal(ground, choice)
+            if self._pace < FULL and Regions.suit(ground):  # At such a pace a run among so many has no time to cross.
+                self._regions = Regions(ground, choice, self._random("regions"))
+                choice = self._anneal_regions(ground, choice, self._regions)
+            else:
+                choice = self._anneal(ground, choice)
         if not self._demand.problem.is_complete and self._pace >= FULL:
             choice = self._finish(ground, choice)
         self._verify(ground, choice)
@@ -151,29 +156,33 @@ class MedianSearch:
         list(in_threads(lambda run: self._run(run, work, crosses=run is runs[1]), runs, _WIDE))
         return min((run.best for run in runs), key=lambda choice: choice.rank)
 
-    def _has_regions(self, ground: Ground) -> bool:
-        """Return whether the centers are many and in a plane, and the pace leaves no time to cross among them."""
-        is_short = self._pace < FULL and not self._charge.is_share
-        return is_short and isinstance(ground.net, Plane) and largeness(len(ground.is_locked)) > 1
+    def _anneal_regions(self, ground: Ground, choice: Choice, regions: Regions) -> Choice:
+        """Make one run that keeps within reach in each region, side by side. Returns the better choice."""
+        work = self._work() / len(regions)
 
-    def _anneal_regions(self, ground: Ground, choice: Choice) -> Choice:
-        """Make one run in each region, side by side. Each keeps its own rows within reach."""
-        net = ground.net
-        assert isinstance(net, Plane)
-        centers = choice.centers.copy()
-        count = len(centers) // parameters.EFFORT.usual_k
-        cluster = net.clusters(Goal(1.0, np.inf), centers).cluster
-        regions = compact_regions(net.places(centers), cluster, count, self._random("regions"))
+        def run(part: Ground, _: np.ndarray, number: int) -> Choice:
+            annealing = Annealing(part, part.start, NOTHING, self._run_params, self._random(f"region {number}"))
+            self._run(annealing, work, crosses=False)
+            return annealing.best
 
-        def search(region: Region) -> np.ndarray:
-            part = ground.part(region, centers)
-            run = Annealing(part, part.start, NOTHING, self._run_params, self._random(f"region {region.slots[0]}"))
-            self._run(run, self._work() / count, crosses=False)
-            return region.rows[run.best.centers]
+        return _better(choice, regions.searched(ground, choice, run))
 
-        for region, found in zip(regions, list(in_threads(search, regions)), strict=True):
-            centers[region.slots] = found
-        return min(choice, ground.rate(centers), key=lambda either: (not either.is_feasible, either.rank))
+    def _mend(self, ground: Ground, choice: Choice, purpose: str) -> Choice:
+        """Bring every row of a later ground within reach of a choice. Returns the better of that and the start.
+
+        Regions only take moves back, since among so many centers new moves would keep meeting rows that the net lacks.
+        """
+
+        def take_back(part: Ground, centers: np.ndarray, number: int) -> Choice:
+            random = self._random(f"{purpose} {number}")
+            return Annealing(part, part.start, NOTHING, self._run_params, random).try_moves(centers)
+
+        if self._regions is not None:
+            rated = ground.rate(choice.centers)
+            return _better(ground.start, self._regions.searched(ground, rated, take_back, rated.missed))
+        run = self._annealing(ground, ground.start, purpose)
+        run.mend(choice.centers)
+        return run.best
 
     def _run(self, run: Annealing, work: float, crosses: bool) -> None:
         params = self._run_params
@@ -203,9 +212,7 @@ class MedianSearch:
                 return
             failures += 1
             ground = self._ground(failures)
-            run = self._annealing(ground, ground.start, f"mend {failures}")
-            run.mend(choice.centers)
-            choice = run.best
+            choice = self._mend(ground, choice, f"mend {failures}")
 
     def _mend_on_rims(self, ground: Ground, choice: Choice) -> tuple[Ground, Choice]:
         """Fetch the rims of the clusters and repair the choice there, which spares evaluations that would fail."""
@@ -216,9 +223,7 @@ class MedianSearch:
             ground = self._ground(failures=1)
             if (rated := ground.rate(choice.centers)).is_feasible:
                 return ground, rated
-            run = self._annealing(ground, ground.start, f"rim {turn}")
-            run.mend(choice.centers)
-            choice = run.best
+            choice = self._mend(ground, choice, f"rim {turn}")
         return ground, choice
 
     def _offer(self, centers: np.ndarray) -> bool:
@@ -255,9 +260,10 @@ class MedianSearch:
             self._weights = standing_weights(self._demand, centers, self._best.totals, self._salt)
         goal = self._goal
         if not failures and not self._demand.problem.is_complete:  # after a failure the net has the farthest rows
-            goal = goal._replace(cost=goal.cost * (1 - self._params.margin))
             if self._demand.problem.is_coarse:
-                goal = goal._replace(alpha=goal.alpha * (1 - self._params.margin))
+                goal = Goal(*(figure * (1 - 2 * self._params.margin) for figure in goal))
+            else:
+                goal = goal._replace(cost=goal.cost * (1 - self._params.margin))
         room_share = 1 - failures * self._params.outlier_margin
         return Ground(self._demand, goal, self._charge, self._weights, centers, self._is_locked, room_share)
 
@@ -287,3 +293,7 @@ class MedianSearch:
             return (choice.rank[0] - self._relaxation.value) / max(1 - choice.rank[0], _CLOSED)
         cut_off, paid = choice.rank
         return np.inf if cut_off else (paid - self._relaxation.value) / (paid or 1.0)
+
+
+def _better(known: Choice, found: Choice) -> Choice:
+    return found if found.is_feasible and found.rank < known.rank else known

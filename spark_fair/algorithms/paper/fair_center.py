@@ -9,6 +9,10 @@ from spark_fair.algorithms.passes.reach import ROUNDING, reach_of
 from spark_fair.algorithms.radii.data import PointData
 from spark_fair.kernels.scans import greedy_scan
 
+# Calibrations of speed: the head of the scans is kept once the costs are within a factor, if so many are left to try.
+_CLOSE = 1.2
+_MANY_COSTS = 16
+
 
 class Witnesses(NamedTuple):
     """One more row than there are centers to place, no two of which can share a center within min(α·r, `cost`).
@@ -28,6 +32,18 @@ class NoSolution(Exception):
         self.witnesses = witnesses
 
 
+class _Head(NamedTuple):
+    """The start of every scan at `least_cost` or above: the rows whose reach α sets come first, and fare the same.
+
+    They open `centers`, from which or from a fixed one each row is `served` away. The `rest` may still need a center.
+    """
+
+    least_cost: float
+    centers: np.ndarray
+    rest: np.ndarray
+    served: np.ndarray
+
+
 class FairCenter:
     """FairCenter on the working set, from the fixed centers on. `radii` must be no less than the fair ones."""
 
@@ -36,7 +52,8 @@ class FairCenter:
         self._alpha = alpha * (1 + 4 * ROUNDING)
         self._radii = radii
         self._order = data.working.sorted_by(radii)
-        self._to_fixed = data.working.nearest(data.fixed)[1]
+        self._plain = _Head(0.0, np.empty(0, np.int64), self._order, data.working.nearest(data.fixed)[1])
+        self._head = self._plain
 
     def __call__(self, cost: float) -> np.ndarray | Witnesses:
         """Return the rows at which to open centers, or witnesses that every α-fair solution costs more than `cost`."""
@@ -45,8 +62,13 @@ class FairCenter:
         reach = 2 * reach_of(self._radii, self._alpha, cost)
         if len(stranded := np.flatnonzero(2 * working.floor > reach)[:1]):
             return Witnesses(stranded, self._radii[stranded], cost)
-        queue = self._order[(self._to_fixed > reach)[self._order]] if len(self._data.fixed) else self._order
-        centers = greedy_scan(working.space, working.leaves, queue, reach, np.zeros(len(reach)), free)
+        head = self._head if cost >= self._head.least_cost else self._plain
+        queue = head.rest
+        if len(head.centers) or len(self._data.fixed):
+            queue = queue[head.served[queue] > reach[queue]]
+        left = free - len(head.centers)
+        centers = greedy_scan(working.space, working.leaves, queue, reach, np.zeros(len(reach)), left)
+        centers = np.append(head.centers, centers)
         return centers if len(centers) <= free else Witnesses(centers, self._radii[centers], cost)
 
     def search(
@@ -73,4 +95,16 @@ class FairCenter:
                 failing = trial
                 witnesses = found
             trial = count - 1 if passing == count else (failing + passing) // 2
+            is_close = failing >= 0 and passing < count and cost_at(passing) < _CLOSE * cost_at(failing)
+            if is_close and self._head is self._plain and passing - failing > _MANY_COSTS:
+                self._head = self._head_of(centers, cost_at(failing))
         return centers, passing, witnesses
+
+    def _head_of(self, centers: np.ndarray, least_cost: float) -> _Head:
+        """Return what all scans from `least_cost` up have in common, given the `centers` of one of them."""
+        working = self._data.working
+        reach = reach_of(self._radii, self._alpha, np.inf)
+        centers = centers[reach[centers] <= least_cost]
+        served = working.nearest(np.concatenate([self._data.fixed, working.points[centers]]))[1]
+        rest = self._order[((reach > least_cost) & (served > 2 * least_cost))[self._order]]
+        return _Head(least_cost, centers, rest, served)

@@ -7,6 +7,7 @@ import numpy as np
 from spark_fair.algorithms.passes.pruning import leaf_bounds
 from spark_fair.algorithms.passes.reach import ROUNDING, ratios
 from spark_fair.algorithms.radii.working_set import WorkingSet
+from spark_fair.engines.threads import nearest_on_all_cores
 from spark_fair.kernels.columns import arcs, chords
 from spark_fair.kernels.leaves import Leaves, flattened, only
 from spark_fair.kernels.nearest import nearest
@@ -32,12 +33,15 @@ class Anchors:
             is_useful[:] = False
         return Anchors(working.space, working.points[is_useful], chords(working.space.sphere, working.low[is_useful]))
 
-    def bounds(self, leaves: Leaves, served: np.ndarray, low: np.ndarray, limit: float) -> np.ndarray:
+    def bounds(
+        self, leaves: Leaves, served: np.ndarray, low: np.ndarray, limit: float, on_driver: bool = False
+    ) -> np.ndarray:
         """Bound the ratios of rows whose radii are at least `low`. Anchors tighten those above `limit`."""
+        scan = nearest_on_all_cores if on_driver else nearest
         bounds = ratios(served, low)
         in_doubt = only(leaves, bounds > limit)
         rows = in_doubt.order
-        shortfalls = nearest(self._flat, flattened(self.space, in_doubt), self.points, -self.lengths)[1][rows]
+        shortfalls = scan(self._flat, flattened(self.space, in_doubt), self.points, -self.lengths)[1][rows]
         bounds[rows] = ratios(served[rows], np.maximum(low[rows], self._distances(-shortfalls)))
         return bounds
 
@@ -67,7 +71,7 @@ def planned_anchors(working: WorkingSet, served: np.ndarray, limit: float, blur:
     spare is chosen first, and then each that none of the chosen would clear.
     """
     wanted = ratios(served + blur, limit) + blur
-    rows = np.flatnonzero(Anchors.of(working).bounds(working.leaves, wanted, working.low, 1.0) > 1)
+    rows = np.flatnonzero(Anchors.of(working).bounds(working.leaves, wanted, working.low, 1.0, on_driver=True) > 1)
     rows = rows[~working.is_measured[rows]]
     if not len(rows):
         return rows

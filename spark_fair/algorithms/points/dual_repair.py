@@ -37,7 +37,7 @@ def repaired_claim(
 
     Returns the claim or None, and the share of their total that the prices lose at `figure` itself.
     """
-    shortfalls = [0.0, parameters.STEP.least]
+    shortfalls = [0.0, parameters.STEP.short / 2]
     while 2 * shortfalls[-1] < parameters.STEP.first:
         shortfalls.append(2 * shortfalls[-1])
     goals = [goal(figure * (1 - shortfall)) for shortfall in shortfalls]

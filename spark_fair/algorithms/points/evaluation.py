@@ -71,7 +71,7 @@ def measure(
             farthest, outside = _inspect(data, opened, limit, most, with_rim and turn == 0, outlier_rule)
         cluster, served = working.nearest(opened)
         served = without_outliers(outlier_rule, working.rows, served)
-        bounds = Anchors.of(working).bounds(working.leaves, served, working.low, limit)
+        bounds = Anchors.of(working).bounds(working.leaves, served, working.low, limit, on_driver=True)
 
         rows = np.union1d(_in_doubt(working, opened, cluster, bounds, limit, most), _worst(working, served, named))
         if turn == 0 and also is not None:

@@ -49,7 +49,8 @@ class PointNet(Net):
         super().__init__(own_site, len(sites.points), to_fixed, free)
         self._arrange(flattened(space, sites), are_rows=sites is rows)
         self._to_fixed_by_leaf = to_fixed[rows.order]
-        self._row_places = np.argsort(rows.order)
+        self._row_places = np.empty_like(rows.order)
+        self._row_places[rows.order] = np.arange(len(rows.order))
         self._cached_alpha = np.nan
         self._cached_radii = self.radii
         self._cached_reach = self.radii

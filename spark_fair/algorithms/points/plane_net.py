@@ -2,18 +2,17 @@
 
 import numpy as np
 
-from spark_fair.algorithms.cover.net import LEAST_REACH, POINT_WORK
+from spark_fair.algorithms.cover.net import LEAST_REACH
 from spark_fair.algorithms.cover.regions import Clusters, Plane, grouped
 from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.algorithms.points.net import PointNet
+from spark_fair.engines.threads import nearest_on_all_cores
 from spark_fair.kernels.centring import one_centers
 from spark_fair.kernels.columns import arcs
-from spark_fair.kernels.leaves import Leaves, leaves_of
-from spark_fair.kernels.nearest import nearest
+from spark_fair.kernels.leaves import Leaves, only
 from spark_fair.kernels.space import Space
 
-# Calibrations of speed and of counted work, which is in about nanoseconds.
-_PART_LEAF = 64  # This many rows of a region share a leaf.
+# This calibrates counted work, in about nanoseconds.
 _CLUSTER_WORK = 50  # Finding a row's nearest center, and listing the row under it.
 
 
@@ -52,15 +51,17 @@ class PlaneNet(PointNet, Plane):
 
     def part(self, rows: np.ndarray, free: int) -> "PlaneNet":
         space = self._space._replace(sphere=self._sphere)
-        leaves = leaves_of(self._space, self._sites.take(rows, axis=0), _PART_LEAF)
-        leaves = leaves._replace(radii=arcs(self._sphere, leaves.radii))
+        numbers = np.full(self.row_count, -1)
+        numbers[rows] = np.arange(len(rows))
+        leaves = only(self.leaves, numbers >= 0)
+        leaves = leaves._replace(points=self._sites.take(rows, axis=0), order=numbers[leaves.order])
         part = PlaneNet(space, leaves, leaves, np.arange(len(rows)), self._fixed, free).view(self.radii[rows])
-        part._count(0, POINT_WORK * len(rows))
+        part._count(0, _CLUSTER_WORK * len(rows))
         return part
 
     def _nearest(self, centers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return each row's cluster, and the length to its center. A center is in its own cluster."""
-        cluster, lengths = nearest(self._space, self._rows, self._sites[centers], np.zeros(len(centers)))
+        cluster, lengths = nearest_on_all_cores(self._space, self._rows, self._sites[centers], np.zeros(len(centers)))
         cluster[centers] = np.arange(len(centers))  # Two rows may be embedded at one place.
         self._count(0, _CLUSTER_WORK * self.row_count)
         return cluster, lengths

@@ -6,9 +6,8 @@ import numpy as np
 
 from spark_fair.algorithms.radii.estimator import RadiusEstimator
 from spark_fair.engines.rows import Rows
-from spark_fair.engines.threads import on_all_cores
+from spark_fair.engines.threads import nearest_on_all_cores, on_all_cores
 from spark_fair.kernels.leaves import Leaves, joined, leaves_of, only
-from spark_fair.kernels.nearest import nearest
 
 _SLIGHT = 0.02  # Up to this share of new rows get leaves of their own, which is quicker than grouping all anew.
 _NARROW = 1.01  # An interval whose ends are within this factor says more than any estimate.
@@ -109,14 +108,14 @@ class WorkingSet:
 
     def nearest(self, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the nearest of the embedded `targets` for each row, and the distance to it."""
-        return nearest(self.space, self.leaves, targets, np.zeros(len(targets)))
+        return nearest_on_all_cores(self.space, self.leaves, targets, np.zeros(len(targets)))
 
     def radii_by_neighbours(self, is_wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Bound the radii of the wanted rows from below and above. Two radii differ by at most the rows' distance."""
         wanted = only(self.leaves, is_wanted)
         is_bounded = self.high < np.inf
-        low = -nearest(self.space, wanted, self.points[self.is_measured], -self.low[self.is_measured])[1]
-        high = nearest(self.space, wanted, self.points[is_bounded], self.high[is_bounded])[1]
+        low = -nearest_on_all_cores(self.space, wanted, self.points[self.is_measured], -self.low[self.is_measured])[1]
+        high = nearest_on_all_cores(self.space, wanted, self.points[is_bounded], self.high[is_bounded])[1]
         return low, high
 
     def likely_radii(self, rows: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 
 from spark_fair.algorithms import parameters
 from spark_fair.algorithms.cover.highs import exact_pairs_after
-from spark_fair.algorithms.cover.net import JUST_UNDER, Net
+from spark_fair.algorithms.cover.net import JUST_UNDER, Net, largeness
 from spark_fair.algorithms.cover.relaxation import SURPLUS, Relaxation, Round
 from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.core.clock import Clock
@@ -85,7 +85,7 @@ class LowerBound:
             self._aim(parameters.STEP.first_rise, top)
         while net.work < end and not self.is_done(ceiling) and not self._clock.is_up():
             self._run_round(top)
-        little = 1 + parameters.STEP.short
+        little = 1 + (parameters.STEP.short if largeness(net.free) == 1 else parameters.STEP.least)
         has_room = self.relaxation.raw_total() > net.free * little
         self.is_slow = self.found is not None and self.proven < before * little and not has_room
 
@@ -101,7 +101,7 @@ class LowerBound:
             self.proven = self._target
             if goal.cost == self._target:  # A matrix may hold no distance for some way above this cost.
                 self.proven = max(self.proven, min(net.unchanged_below(goal, found.rows) * JUST_UNDER, top))
-            self._aim((total / net.free) ** (1 / net.doubling) if net.free else np.inf, top)
+            self._aim(self._rise_after(total), top)
             return
         is_growing = self.relaxation.raw_total() > raw_total * (1 + 2 * parameters.STEP.short)
         if not is_growing:  # While new rows still raise the prices, a failure says little about the target.
@@ -110,6 +110,19 @@ class LowerBound:
             self._hopeless = self._target
         if found.is_hopeless or self._failures >= parameters.STEP.patience:
             self._retreat(top)
+
+    def _rise_after(self, total: float) -> float:
+        """Return the factor by which a target may rise, once prices with this `total` have ruled it out.
+
+        Among many centers an epoch has few rounds, so the target runs ahead to where the prices are heading.
+        """
+        net = self.relaxation.net
+        if not net.free:
+            return np.inf
+        if largeness(net.free) == 1:
+            return (total / net.free) ** (1 / net.doubling)
+        expected = total + max(self.relaxation.raw_total() - total, 0.0) / 8
+        return (expected / net.free) ** (2 / net.doubling)
 
     def _aim(self, rise: float, top: float) -> None:
         """Set the target `rise` times above the bound, but at most half the way to what is out of the question."""

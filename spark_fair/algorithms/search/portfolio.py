@@ -49,7 +49,12 @@ class Portfolio:
         self._limit = limit
         self._epoch_length = epoch_length
         self._phase_work = epoch_length * workspace.work / parameters.EFFORT.phases
-        self._separation_phases = math.ceil(parameters.NET.separation_phases / largeness(workspace.free))
+        self._proof_work = self._phase_work
+        if workspace.has_sweeps:  # Those go on after the phases, and need less work for a large k than prices do.
+            self._proof_work *= largeness(workspace.free) ** (1 / 3)
+        self._separation_phases = parameters.NET.separation_phases
+        if not workspace.has_sweeps:  # Sweeps move most centers in every phase, and soon leave any rim behind.
+            self._separation_phases = math.ceil(self._separation_phases / largeness(workspace.free))
         self._upper = upper_bound(workspace, centers, alpha)
         self._second_upper: UpperBound | None = None
         self._prover = Prover(workspace, alpha, proof)
@@ -138,7 +143,7 @@ class Portfolio:
             upper.restart(self._first_centers)
         search = partial(type(upper).run, work=self._phase_work, bound=self._prover.bound, limit=limit)
         if with_prover:
-            prove = partial(self._prover.run, self._phase_work, upper.best)
+            prove = partial(self._prover.run, self._proof_work, upper.best)
             self._workspace.side_by_side([partial(search, upper), prove])
         elif upper.is_done or self._workspace.has_sweeps:
             search(upper)  # A higher limit may give it more to do.

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import spark_fair
 from spark_fair.algorithms import parameters
-from spark_fair.algorithms.cover.regions import Clusters, compact_regions, cut_into_regions, region_count
+from spark_fair.algorithms.cover.regions import Clusters, cut_into_regions, patches_of, region_count, regions_of
 from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.algorithms.points.plane_net import PlaneNet
 from spark_fair.core.geometry import Geometry
@@ -77,7 +77,7 @@ def test_regions_share_out_all_centers_and_rows_evenly(k):
     random = np.random.default_rng(k)
     places, cluster = random.random((k, 2)), random.integers(k, size=3 * k)
     cut = cut_into_regions(places, Clusters(cluster, np.ones(k, bool)), random.random(k), random)
-    for regions in (cut, compact_regions(places, cluster, region_count(k), random)):
+    for regions in (cut, regions_of(patches_of(places, region_count(k), random), cluster)):
         assert len(regions) == region_count(k) > 1
         assert sorted(np.concatenate([region.slots for region in regions])) == list(range(k))
         for slots, rows in regions:
