@@ -28,6 +28,7 @@ from spark_fair.algorithms import parameters
 from spark_fair.algorithms.objective_search import ObjectiveSearch, plan_as_it_is
 from spark_fair.algorithms.outcome import Outcome
 from spark_fair.algorithms.plan import Plan
+from spark_fair.algorithms.points import dual_repair
 from spark_fair.algorithms.search import repair
 from spark_fair.algorithms.search.portfolio import Portfolio
 from spark_fair.algorithms.search.prover import Prover
@@ -88,7 +89,7 @@ MECHANISMS: dict[str, tuple[Switch, str]] = {
         "tight tracts",
     ),
     "overtime": (stub(Portfolio, "_has_wide_gap", lambda _: False), "tight block groups"),
-    "handover": (setting("STEP", slow_gain=-1.0), "tight tracts"),
+    "handover": (stub(Prover, "is_gaining", lambda prover, best: not prover.is_done(best)), "tight tracts"),
     "exact-covers": (setting("SWAP", exact_pairs=0), "Fairfax"),
     "exact-prices": (setting("PRICE", exact_pairs=0), "Fairfax"),
     "smoothing": (setting("PRICE", smoothing=0.0), "tracts"),
@@ -99,7 +100,7 @@ MECHANISMS: dict[str, tuple[Switch, str]] = {
     "overloaded-sites": (stub(Prover, "add_overloaded_sites", lambda *_: None), "8 dimensions"),
     "cost-repair": (stub(repair, "_repair_cost", lambda *_: None), "addresses"),
     "fairness-repair": (setting("REPAIR", rounds=0), "8 dimensions"),
-    "rungs": (setting("REPAIR", first_rung=1.0), "8 dimensions"),
+    "rungs": (stub(dual_repair, "_shortfalls", lambda: [0.0]), "8 dimensions"),
 }
 
 

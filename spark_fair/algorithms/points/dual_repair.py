@@ -37,10 +37,7 @@ def repaired_claim(
 
     Returns the claim or None, and the share of their total that the prices lose at `figure` itself.
     """
-    shortfalls = [0.0, parameters.STEP.short / 2]
-    while 2 * shortfalls[-1] < parameters.STEP.first:
-        shortfalls.append(2 * shortfalls[-1])
-    goals = [goal(figure * (1 - shortfall)) for shortfall in shortfalls]
+    goals = [goal(figure * (1 - shortfall)) for shortfall in _shortfalls()]
     rows, repaired = _repaired_prices(data, goals, found)
     masses = data.allowance.masses(data.working.rows[rows]) if data.allowance else None
     loss = _loss(found, repaired[0])
@@ -53,6 +50,14 @@ def repaired_claim(
 def add_overloaded_sites(data: PointData, goal: Goal, found: Round) -> float:
     """Add the sites that prices overload under `goal`. Returns the share of their total that a repair would take."""
     return _loss(found, _repaired_prices(data, [goal], found)[1][0])
+
+
+def _shortfalls() -> list[float]:
+    """Return the shares by which the rungs lie under a figure: 0, and then from half a short step up by doubling."""
+    shortfalls = [0.0, parameters.STEP.short / 2]
+    while 2 * shortfalls[-1] < parameters.STEP.first:
+        shortfalls.append(2 * shortfalls[-1])
+    return shortfalls
 
 
 def _loss(found: Round, repaired: np.ndarray) -> float:
