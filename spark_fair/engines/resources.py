@@ -3,6 +3,7 @@
 Linux keeps such limits in control groups (cgroups), of version 1 or 2. A limit holds for every group below its own.
 """
 
+import ctypes
 import math
 import os
 from collections.abc import Iterator
@@ -35,6 +36,12 @@ def usable_memory() -> int | None:
     for group in _groups("memory"):
         limits += _numbers(group / "memory.max") + _numbers(group / "memory.limit_in_bytes")
     return min(limits, default=None)
+
+
+def release_freed_memory() -> None:
+    """Have glibc give freed memory back to the system. Each thread has a heap of its own, and those add up."""
+    with suppress(AttributeError, OSError, TypeError):  # another C library
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _groups(controller: str) -> Iterator[Path]:

@@ -30,6 +30,7 @@ from spark_fair.algorithms.radii.exact import narrow
 from spark_fair.algorithms.radii.sites import Sites
 from spark_fair.core.settings import Settings
 from spark_fair.engines.blocks import Blocks
+from spark_fair.engines.resources import release_freed_memory
 from spark_fair.engines.rows import Block
 from spark_fair.kernels.space import EUCLIDEAN
 
@@ -76,6 +77,9 @@ class PointProblem(Problem):
         data = self.data
         working = data.working
         if self._net is None or self._net.row_count < len(working):
+            self._net = None
+            if self.is_coarse:
+                release_freed_memory()
             kind = self._kind_of_net()
             self._net = kind(working.space, working.leaves, data.sites.leaves, working.own_site, data.fixed, data.free)
         masses = self._masses(working.rows, for_proof)

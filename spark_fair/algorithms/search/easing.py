@@ -73,6 +73,10 @@ class Easing(UpperBound):
             self._current = centers
             self._aim_at(goal.cost * (1 + leeway))
 
+    def succeeded_by(self, better: UpperBound) -> UpperBound:
+        self.offer(better.centers)
+        return self
+
     def give_up_cost(self) -> None:
         if self._is_stuck:  # Until then the target rises by itself.
             super().give_up_cost()
@@ -113,7 +117,7 @@ class Easing(UpperBound):
             cost = min(net.rate(self._current).cost, self._target)
             self._keep_if_better(Goal(self.alpha, cost), limit)
             self._is_settled = not self._heat
-            self._undershoot /= 2
+            self._undershoot = min(self._undershoot, 2 * parameters.STEP.least)  # This is left for errors of radii.
             self._aim_at(cost * (1 - parameters.STEP.short / 2))
         elif not self._heat:
             self._count_stall(sweep, limit)

@@ -6,6 +6,7 @@ never give a worse answer or a lower bound.
 
 import math
 from functools import partial
+from operator import methodcaller
 
 import numpy as np
 
@@ -141,18 +142,18 @@ class Portfolio:
         limit = self._limit_on_net()
         if not upper.is_fair and not upper.is_hot and upper.best.cost * (1 - parameters.NET.error) > limit:
             upper.restart(self._first_centers)
-        search = partial(type(upper).run, work=self._phase_work, bound=self._prover.bound, limit=limit)
+        search = methodcaller("run", self._phase_work, bound=self._prover.bound, limit=limit)
         if with_prover:
             prove = partial(self._prover.run, self._proof_work, upper.best)
             self._workspace.side_by_side([partial(search, upper), prove])
-        elif upper.is_done or self._workspace.has_sweeps:
+        elif upper.is_done or (self._workspace.has_sweeps and largeness(self._workspace.free) > 1):
             search(upper)  # A higher limit may give it more to do.
         else:
             if self._second_upper is None or upper.rank < self._second_upper.rank:
                 self._second_upper = upper.branch(is_patient=True)
             self._workspace.side_by_side([partial(search, upper), partial(search, self._second_upper)])
             if self._second_upper.rank < upper.rank:
-                self._upper = self._second_upper
+                self._upper = upper.succeeded_by(self._second_upper)
                 self._second_upper = None
         self._has_been_fair |= self._upper.is_fair
 

@@ -10,6 +10,7 @@ from spark_fair.algorithms.cover.region_search import RegionSearch
 from spark_fair.algorithms.cover.regions import Plane
 from spark_fair.algorithms.cover.relaxation import Relaxation
 from spark_fair.algorithms.problem import Problem
+from spark_fair.engines.resources import release_freed_memory
 from spark_fair.engines.threads import in_threads
 
 
@@ -54,6 +55,8 @@ class Workspace:
     def side_by_side(self, tasks: Sequence[Callable[[], object]]) -> None:
         """Run `tasks` in threads. They must share nothing that changes, so that the cores do not affect the result."""
         list(in_threads(lambda task: task(), tasks, self._width))
+        if largeness(self.free) > 1:
+            release_freed_memory()
 
     def _next_seed(self) -> int:
         self._salt += 1
