@@ -73,10 +73,6 @@ class Easing(UpperBound):
             self._current = centers
             self._aim_at(goal.cost * (1 + leeway))
 
-    def succeeded_by(self, better: UpperBound) -> UpperBound:
-        self.offer(better.centers)
-        return self
-
     def give_up_cost(self) -> None:
         if self._is_stuck:  # Until then the target rises by itself.
             super().give_up_cost()

@@ -146,14 +146,14 @@ class Portfolio:
         if with_prover:
             prove = partial(self._prover.run, self._proof_work, upper.best)
             self._workspace.side_by_side([partial(search, upper), prove])
-        elif upper.is_done or (self._workspace.has_sweeps and largeness(self._workspace.free) > 1):
+        elif upper.is_done or self._workspace.has_sweeps:
             search(upper)  # A higher limit may give it more to do.
         else:
             if self._second_upper is None or upper.rank < self._second_upper.rank:
                 self._second_upper = upper.branch(is_patient=True)
             self._workspace.side_by_side([partial(search, upper), partial(search, self._second_upper)])
             if self._second_upper.rank < upper.rank:
-                self._upper = upper.succeeded_by(self._second_upper)
+                self._upper = self._second_upper
                 self._second_upper = None
         self._has_been_fair |= self._upper.is_fair
 

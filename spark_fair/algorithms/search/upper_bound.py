@@ -73,10 +73,6 @@ class UpperBound:
         other._own_limit = self._own_limit
         return other
 
-    def succeeded_by(self, better: "UpperBound") -> "UpperBound":
-        """Return the search that goes on, now that a branch has found `better` centers."""
-        return better
-
     def restart(self, centers: np.ndarray, step: float | None = None) -> None:
         """Go on from `centers`, even if they are worse than the best, with this `step` or else a long one."""
         self._set_step(parameters.STEP.first if step is None else step)
