@@ -14,8 +14,6 @@ PAD = 1e-6
 
 _SPLIT = 2.0**13 + 1  # the factor of Veltkamp's splitting that rounds off the last 13 bits
 _UNSIGNED = 2**63 - 1  # masks a float's bits without its sign
-_LAST_POWER = 16  # of the cosine's series. Within 45 degrees, the next term is lost in rounding
-_BATCH = 1024  # angles whose sines stay in the processor's cache
 
 
 class Space(NamedTuple):
@@ -78,43 +76,23 @@ def distances_to(space: Space, a: np.ndarray, i: int, b: np.ndarray, out: np.nda
 def globe_vectors(degrees: np.ndarray) -> np.ndarray:
     """Turn latitudes and longitudes, (n, 2), into unit vectors, (n, 3).
 
-    Two names for one place, such as the longitudes 180 and -180 or any two at a pole, give the same vector.
+    Two names for one place, such as the longitudes 180 and -180 or any two at a pole, give the same vector. A quicker
+    sine would change the last bits of distances, on which a stored model's rule for outliers depends.
     """
-    angles = degrees.ravel()
     vectors = np.empty((len(degrees), 3))
-    sines = np.empty(_BATCH)
-    cosines = np.empty(_BATCH)
-    for first in range(0, len(angles), _BATCH):
-        batch = angles[first : first + _BATCH]
-        _sines_and_cosines(batch, sines, cosines)
-        out = vectors[first // 2 :]
-        for i in range(len(batch) // 2):
-            out[i, 0] = cosines[2 * i] * cosines[2 * i + 1] + 0.0  # Adding 0 makes a negative zero positive.
-            out[i, 1] = cosines[2 * i] * sines[2 * i + 1] + 0.0
-            out[i, 2] = sines[2 * i] + 0.0
-    return vectors
-
-
-@inner
-def _sines_and_cosines(degrees: np.ndarray, sines: np.ndarray, cosines: np.ndarray) -> None:
-    """Fill `sines` and `cosines` from Taylor's series around the nearest right angle, to within 3e-16.
-
-    Every pass embeds its rows anew. Unlike the C library's functions this vectorises, and has the same bits everywhere.
-    """
     for i in range(len(degrees)):
-        right_angles = np.floor(degrees[i] / 90 + 0.5)
-        rest = math.radians(degrees[i] - 90 * right_angles)
-        square = rest * rest
-        sine = 1.0
-        cosine = 1.0
-        for power in range(_LAST_POWER, 0, -2):
-            sine = 1 - sine * (square * (1 / (power * (power + 1))))
-            cosine = 1 - cosine * (square * (1 / (power * (power - 1))))
-        sine *= rest
-        quadrant = right_angles - 4 * np.floor(right_angles / 4)
-        is_odd = (quadrant == 1) | (quadrant == 3)
-        sines[i] = (cosine if is_odd else sine) * (-1.0 if quadrant >= 2 else 1.0)
-        cosines[i] = (-sine if is_odd else cosine) * (-1.0 if quadrant >= 2 else 1.0)
+        east = degrees[i, 1] + 180
+        if not 0 <= east < 360:
+            east %= 360
+        latitude = math.radians(degrees[i, 0])
+        longitude = math.radians(east - 180)
+        from_axis = math.cos(latitude)  # side by side, the cosine and the sine compile to one call
+        vectors[i, 2] = math.sin(latitude)
+        if abs(degrees[i, 0]) == 90:
+            from_axis = 0.0
+        vectors[i, 0] = from_axis * math.cos(longitude)
+        vectors[i, 1] = from_axis * math.sin(longitude)
+    return vectors
 
 
 @kernel

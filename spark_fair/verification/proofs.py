@@ -14,7 +14,6 @@ from spark_fair.verification.evidence import Evidence
 
 SAME = 1e-9  # Sums of the same terms in another order, and the checker's allowance for rounding, differ by less.
 
-_SAME_ARC = 1e-10  # Sines may differ in the last bit from those of the run, which a short arc magnifies up to this.
 _SAME_TOTAL = 1e-6  # An objective is called optimal within this share of its bound.
 
 
@@ -28,7 +27,6 @@ def proof_findings(stated: Stated, evidence: Evidence, settings: Settings, fixed
     alpha = stated.number("alpha")
     free = settings.k - fixed_count
     rivals = f"no {settings.k:,} centers"
-    rounded = 1 - _SAME_ARC if settings.metric == "haversine" else 1.0
 
     def ruled_out(name: str, claim: str, table: str, alpha: float, cost: float, free: int) -> Finding:
         try:
@@ -41,13 +39,13 @@ def proof_findings(stated: Stated, evidence: Evidence, settings: Settings, fixed
     if figures.get("cost_lower_bound") is not None:
         bound = stated.number("cost_lower_bound")
         claim = f"{rivals} that meet alpha have a longest distance below {bound:.10g}"
-        yield ruled_out("cost_lower_bound", claim, "proof", alpha, bound * rounded, free)
+        yield ruled_out("cost_lower_bound", claim, "proof", alpha, bound, free)
     if figures.get("alpha_feasible") is False:
         yield ruled_out("alpha_feasible", f"{rivals} meet alpha = {alpha:g}", "proof", alpha, math.inf, free)
     if figures.get("min_alpha_lower_bound") is not None:
         least = stated.number("min_alpha_lower_bound")
         claim = f"{rivals} are fairer than {least:.10g}"
-        yield ruled_out("min_alpha_lower_bound", claim, "min_alpha_proof", least * rounded, math.inf, free)
+        yield ruled_out("min_alpha_lower_bound", claim, "min_alpha_proof", least, math.inf, free)
     if figures.get("k_lower_bound") is not None and (fewest := int(stated.number("k_lower_bound"))) > max(
         fixed_count, 1
     ):

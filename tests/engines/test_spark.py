@@ -179,13 +179,17 @@ def test_a_worker_is_changed_only_if_its_environment_asks(monkeypatch, switch, i
     assert bool(changes) == is_frozen
 
 
+def worker_of(_block):
+    return [(os.getpid(), os.environ.get(workers.SWITCH))]
+
+
 def test_our_passes_tune_only_workers_that_run_nobody_elses_tasks(spark, frame):
     context = spark.sparkContext
     before = dict(context.environment)
     with pytest.MonkeyPatch.context() as patch:
         patch.delitem(context.environment, workers.SWITCH, raising=False)
         with loaded(frame) as data:
-            ours = data.blocks.fold(lambda _: [(os.getpid(), os.environ.get("SPARK_FAIR_TUNE_WORKERS"))], add)
+            ours = data.blocks.fold(worker_of, add)
         theirs = context.range(4, numSlices=4).map(lambda _: os.getpid()).collect()
     assert {switch for _, switch in ours} == {"1"} and not {pid for pid, _ in ours} & set(theirs)
     assert context.environment == before

@@ -10,7 +10,7 @@ from spark_fair.kernels.bands import histograms, peak_loads
 from spark_fair.kernels.leaves import leaves_of, only
 from spark_fair.kernels.nearest import nearest
 from spark_fair.kernels.ranks import rank_distances
-from spark_fair.kernels.space import distances_to, globe_vectors
+from spark_fair.kernels.space import distances_to
 from tests import oracle
 
 DISTORTIONS = {
@@ -48,14 +48,6 @@ def test_distances_match_their_definitions(metric, width):
     table = oracle.distances(points, points[:4], metric)
     assert cluster.tolist() == table.argmin(axis=1).tolist()
     assert served == pytest.approx(table.min(axis=1), rel=1e-10)
-
-
-def test_the_series_for_the_globe_agree_with_the_c_library():
-    degrees = np.random.default_rng(0).uniform([-90, -180], [90, 360], (5000, 2))
-    degrees[:500] = np.round(degrees[:500] / 45) * 45
-    latitude, longitude = np.radians(degrees).T
-    wanted = [np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)]
-    np.testing.assert_allclose(globe_vectors(degrees), np.transpose(wanted), rtol=0, atol=1e-15)
 
 
 def test_two_names_for_one_place_on_the_globe_are_no_distance_apart():

@@ -12,14 +12,15 @@ from spark_fair.kernels.hashing import waiting_times
 
 
 def standing_weights(demand: Demand, centers: np.ndarray, found: Totals, salt: int) -> np.ndarray:
-    """Return the weights of the held rows if those are all, or else those of a grid's cells, or else of a sample.
+    """Return the weights of the held rows if those are all, or else those of a fine grid's cells, or of a sample.
 
     In a sample, a row's chance is half by its weight and half by its part of the distance `found` for `centers`.
     """
     if demand.problem.is_complete:
         return demand.rows.weight
-    if demand.problem.cell_weights is not None:
-        return demand.problem.cell_weights
+    cell_weights = demand.problem.cell_weights
+    if cell_weights is not None and len(cell_weights) >= demand.sample_size:
+        return cell_weights
     by_weight = demand.sample_size / 2 / found.weight
     by_distance = demand.sample_size / 2 / found.distance if found.distance else 0.0
     parts = demand.problem.blocks.fold(partial(_drawn, demand.trips(centers), by_weight, by_distance, salt), add)

@@ -115,7 +115,7 @@ class Easing(UpperBound):
             self._is_settled = not self._heat
             self._undershoot = min(self._undershoot, 2 * parameters.STEP.least)  # This is left for errors of radii.
             self._aim_at(cost * (1 - parameters.STEP.short / 2))
-        elif not self._heat:
+        elif not self._heat or self._target == limit:
             self._count_stall(sweep, limit)
         self._follow_pressure(sweep)
         return not sweep.needy
@@ -143,7 +143,7 @@ class Easing(UpperBound):
             self._target *= 1 + step.least * 2 ** ((self._stalls - 1) / 2)
         if self._stalls >= (step.patience if self.is_fair else 2 * step.patience):
             self._keep_if_better(self.search.net.rate(self._current), limit)
-            self.restart(self.centers, step.short)
+            self.restart(self.centers, step.short if self.is_fair else step.first)
             self._is_stuck = True
 
     def _keep_if_better(self, rated: Goal, limit: float) -> None:

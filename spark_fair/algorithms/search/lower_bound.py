@@ -114,14 +114,15 @@ class LowerBound:
     def _rise_after(self, total: float) -> float:
         """Return the factor by which a target may rise, once prices with this `total` have ruled it out.
 
-        Among many centers an epoch has few rounds, so the target runs ahead to where the prices are heading.
+        Among many centers an epoch has few rounds, so the target takes strides of twice the length, and counts on
+        one round's part of what the prices may still gain.
         """
         net = self.relaxation.net
         if not net.free:
             return np.inf
         if largeness(net.free) == 1:
             return (total / net.free) ** (1 / net.doubling)
-        expected = total + max(self.relaxation.raw_total() - total, 0.0) / 8
+        expected = total + max(self.relaxation.raw_total() - total, 0.0) / parameters.STEP.patience
         return (expected / net.free) ** (2 / net.doubling)
 
     def _aim(self, rise: float, top: float) -> None:

@@ -146,7 +146,7 @@ class Portfolio:
         if with_prover:
             prove = partial(self._prover.run, self._proof_work, upper.best)
             self._workspace.side_by_side([partial(search, upper), prove])
-        elif upper.is_done or self._workspace.has_sweeps:
+        elif upper.is_done or upper.is_hot or (upper.is_fair and self._workspace.has_sweeps):
             search(upper)  # A higher limit may give it more to do.
         else:
             if self._second_upper is None or upper.rank < self._second_upper.rank:
