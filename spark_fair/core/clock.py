@@ -19,7 +19,14 @@ class Clock:
 
     def is_up(self) -> bool:
         """Return whether the work in hand should end with what it has."""
-        if time.monotonic() - self._started < self._limit:
+        return self._has_passed(self._limit)
+
+    def is_late(self) -> bool:
+        """Return whether half of the time has passed, so that a search without an answer should hurry to one."""
+        return self._has_passed(self._limit / 2)
+
+    def _has_passed(self, seconds: float) -> bool:
+        if time.monotonic() - self._started < seconds:
             return False
         self.was_cut_short = True
         return True

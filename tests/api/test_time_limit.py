@@ -47,6 +47,16 @@ def test_every_claim_of_a_fit_that_is_cut_short_is_true(ticking, goal, ticks):
     assert proves(result.proof, POINTS, result.k, result.alpha, result.cost_lower_bound)
 
 
+def test_a_search_in_a_plane_hurries_to_fair_centers_once_half_the_time_has_passed(monkeypatch):
+    points = blobs(4000)
+    settings = {"k": 20, "alpha": 1.3, "algorithm": "fast", "working_set": 1500}
+    assert not spark_fair.fit(points, **settings, effort=0).alpha_met
+    readings = itertools.chain([0], itertools.repeat(60))
+    monkeypatch.setattr(clock, "time", SimpleNamespace(monotonic=readings.__next__))
+    result = spark_fair.fit(points, **settings, time_limit=100)
+    assert result.alpha_met and result.time_limit_reached
+
+
 def test_without_any_time_a_fit_is_the_papers(ticking):
     late = spark_fair.fit(POINTS, 8, 1.3, time_limit=0.5)
     assert np.array_equal(late.centers, spark_fair.fit(POINTS, 8, 1.3, effort=0).centers)

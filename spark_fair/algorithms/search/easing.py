@@ -117,6 +117,9 @@ class Easing(UpperBound):
             self._aim_at(cost * (1 - parameters.STEP.short / 2))
         elif not self._heat or self._target == limit:
             self._count_stall(sweep, limit)
+        if not self.is_fair and self.search.clock.is_late():  # Hot centers would be of no use when time is up.
+            self._heat = 0.0
+            self._target *= 1 + parameters.STEP.short
         self._follow_pressure(sweep)
         return not sweep.needy
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from spark_fair.algorithms import parameters
+from spark_fair.algorithms.cover.net import largeness
 from spark_fair.algorithms.median.demand import Demand
 from spark_fair.algorithms.outcome import Outcome
 from spark_fair.algorithms.passes.reach import Goal
@@ -113,11 +114,13 @@ class CostSearch:
         """Add what a slightly larger α would cost, if that is worth knowing."""
         settings = self._settings
         is_about_cost = settings.objective == "worst" and not settings.slack
+        # A probe is too short to lower the cost in every one of so many clusters.
+        has_too_many = largeness(len(self.start)) == parameters.EFFORT.most_largeness
         if (
             not settings.effort
             or settings.alpha == AUTO
             or not len(self.start)
-            or (outcome.is_met and not is_about_cost)
+            or (outcome.is_met and (not is_about_cost or has_too_many))
             or self._problem.stages.clock.is_up()
         ):
             return outcome
