@@ -2,7 +2,7 @@
 
     python -m benchmarks.cores 1000000x2:1000
 
-For the estimate the fit is cut up as for 32 cores, but its pieces run one at a time, and the work of each is counted in
+For an estimate the fit is cut up for those cores, but its pieces run one at a time, and the work of each is counted in
 processor seconds. A set of pieces is then taken to last as long as its longest one, or as its total shared evenly among
 the cores, whichever is more. That leaves out the waits for memory and for Python's lock, so it errs low. Linux only.
 """
@@ -22,7 +22,7 @@ import spark_fair
 from benchmarks.mixture import mixture
 from spark_fair.engines import threads
 
-ESTIMATED = (1, 2, 8, 32)
+ESTIMATED = (2, 8, 32)
 
 
 @dataclass
@@ -64,6 +64,15 @@ class Recorder:
         pass
 
 
+def estimate(fit: Callable[[], Any], cores: int) -> float:
+    """Run `fit` cut up as for so many cores, and estimate the seconds that it would take on them."""
+    recorder = Recorder()
+    whole = Piece()
+    with mock.patch.multiple(threads, ThreadPoolExecutor=lambda _: recorder, usable_cores=lambda: cores):
+        recorder.record(fit, whole)
+    return whole.seconds(cores)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("case", help="ROWSxDIMENSIONS:K, for a seeded mixture")
@@ -84,12 +93,8 @@ def main() -> None:
         seconds = time.perf_counter() - before
         print(f"measured on {count}: {seconds:.1f} s, cost {result.cost!r}, bound {result.cost_lower_bound!r}")
 
-    recorder = Recorder()
-    whole = Piece()
-    with mock.patch.multiple(threads, ThreadPoolExecutor=lambda _: recorder, usable_cores=lambda: max(ESTIMATED)):
-        recorder.record(fit, whole)
     for count in ESTIMATED:
-        print(f"estimated for {count}: {whole.seconds(count):.1f} s")
+        print(f"estimated for {count}: {estimate(fit, count):.1f} s")
 
 
 if __name__ == "__main__":
