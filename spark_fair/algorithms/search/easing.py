@@ -36,7 +36,7 @@ class Easing(UpperBound):
 
     def __init__(self, search: RegionSearch, centers: np.ndarray, alpha: float, is_coarse: bool) -> None:
         self._is_coarse = is_coarse
-        self._heat = 0.0  # This falls from 1 to 0 while the `_cooling_work` is spent.
+        self._heat = 0.0  # This falls by 1 for each `_cooling_work` that is spent.
         self._cooling_work = math.inf
         self._target = math.inf
         self._undershoot = 0.0
@@ -56,9 +56,13 @@ class Easing(UpperBound):
         return not (self._is_stuck or self.is_done or (self._is_settled and self.is_fair))
 
     def begin_epoch(self, work: float) -> None:
-        self._heat = 1.0
-        self._cooling_work = work * (1 - 2 / parameters.EFFORT.phases)  # The last two phases are for settling.
-        self._undershoot = parameters.STEP.short / 2 if self._is_coarse else 0.0
+        """Heat the search. Later epochs take half the heat and less undershoot, or they would only repeat the first."""
+        is_first = self._cooling_work == math.inf
+        self._heat = 1.0 if is_first else 0.5
+        hot_work = work * (1 - 2 / parameters.EFFORT.phases)  # The last two phases are for settling.
+        self._cooling_work = hot_work / self._heat
+        if self._is_coarse:
+            self._undershoot = parameters.STEP.short / 2 if is_first else 2 * parameters.STEP.least
         self._is_settled = False
         self._is_stuck &= not self.is_fair
 
