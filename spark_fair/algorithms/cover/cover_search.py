@@ -69,7 +69,7 @@ class CoverSearch:
 
     def branch(self) -> "CoverSearch":
         """Return a search that knows what this one knows, and shares nothing with it that changes."""
-        return type(self)(self.net.branch(), self.core.copy(), seed_from(self._random), self.clock)
+        return CoverSearch(self.net.branch(), self.core.copy(), seed_from(self._random), self.clock)
 
     def move_to(self, net: Net) -> None:
         """Go on in a later view of the net, which may have more rows or better radii."""

@@ -1,6 +1,6 @@
 """Rows with coordinates as the checker of an objective reads them."""
 
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from spark_fair.algorithms.radii.data import PointData
 from spark_fair.algorithms.radii.working_set import WorkingSet
 from spark_fair.engines.rows import Rows
 from spark_fair.engines.threads import in_threads
-from spark_fair.kernels.leaves import Leaves, leaves_of, only
+from spark_fair.kernels.leaves import Leaves, leaves_of, stretches
 from spark_fair.kernels.neighbours import Tariff, load_ceilings, near_pairs
 from spark_fair.kernels.pairs import Pairs, within
 
@@ -58,11 +58,8 @@ class PointDistances(HeldRows[PointData]):
         return within(found, np.argsort(leaves.order))
 
     def load_ceilings(self, radii: np.ndarray, bids: np.ndarray, tariff: Tariff) -> np.ndarray:
-        leaves = self._data.sites.leaves
-        is_early = np.zeros(self.site_count, bool)
-        is_early[leaves.order[: leaves.starts[len(leaves.radii) // 2]]] = True
         task = partial(load_ceilings, self._space, rows=self._working.points, radii=radii, bids=bids, tariff=tariff)
-        return np.add(*in_threads(task, [only(leaves, is_early), only(leaves, ~is_early)], self._width))
+        return reduce(np.add, in_threads(task, stretches(self._data.sites.leaves, 2), self._width))
 
     def _grouped(self, points: np.ndarray, chosen: np.ndarray) -> Leaves:
         return leaves_of(self._space, points.take(chosen, axis=0), _SITE_LEAF if self._width < 16 else None)

@@ -127,7 +127,7 @@ class PointNet(Net):
     def thinly_covered(
         self, goal: Goal, sites: np.ndarray, shares: np.ndarray, below: float, most: int, part: Part
     ) -> np.ndarray:
-        reach = np.minimum(self._fair_reach_by_leaf(goal.alpha), self._flat_cost(goal))
+        reach = self._reach_by_leaf(goal)
         opened = self._site_pools(sites)
         covered = np.full(self.row_count, np.nan)
 
@@ -187,6 +187,10 @@ class PointNet(Net):
     def _site_pools(self, sites: np.ndarray) -> tuple:
         """Lay `sites` out as the few points against which a scan measures."""
         return pools(self._sites[sites], np.zeros(len(sites)))
+
+    def _reach_by_leaf(self, goal: Goal) -> np.ndarray:
+        """Return the reach of all rows, as flat lengths."""
+        return np.minimum(self._fair_reach_by_leaf(goal.alpha), self._flat_cost(goal))
 
     def _fair_reach_by_leaf(self, alpha: float) -> np.ndarray:
         """Return α·r for all rows, as flat lengths. The last result is kept, since α seldom changes."""

@@ -65,6 +65,3 @@ class PlaneNet(PointNet, Plane):
         cluster[centers] = np.arange(len(centers))  # Two rows may be embedded at one place.
         self._count(0, _CLUSTER_WORK * self.row_count)
         return cluster, lengths
-
-    def _reach_by_leaf(self, goal: Goal) -> np.ndarray:
-        return np.minimum(self._fair_reach_by_leaf(goal.alpha), self._flat_cost(goal))
