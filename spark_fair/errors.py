@@ -38,6 +38,12 @@ class EmptyInputError(InputError):
     kind = "input_empty"
 
 
+class DoubtError(InputError):
+    """There is evidence that the input does not mean what we would take it for."""
+
+    kind = "input_doubtful"
+
+
 class OutputError(InputError):
     """The output cannot be written: it is locked, or holds something that must not be replaced."""
 
@@ -86,4 +92,4 @@ class GateError(SparkFairError):
 
 
 class SparkFairWarning(UserWarning):
-    """The run finished, but the result may not be what was meant."""
+    """Advice about a result that is right, or a note of what was assumed about its input."""

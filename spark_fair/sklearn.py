@@ -31,7 +31,7 @@ class FairKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
         self,
         n_clusters: int | str = 8,
         *,
-        alpha: float | str = Settings.alpha,
+        alpha: float | str | None = None,
         objective: str = Settings.objective,
         slack: float = Settings.slack,
         distance_limit: float | None = Settings.distance_limit,

@@ -14,7 +14,8 @@ from spark_fair.api.coordinates import Reading
 from spark_fair.api.inputs import Inputs, inputs_of
 from spark_fair.api.job import Job, job_of
 from spark_fair.api.places.centers import centers_of_fit, is_earlier
-from spark_fair.api.places.sites import Listed, Siting, read_centers, read_sites
+from spark_fair.api.places.reading import read_centers, read_sites
+from spark_fair.api.places.sites import Listed, Siting
 from spark_fair.api.progress import stages_with_progress
 from spark_fair.api.request import Request
 from spark_fair.core.model import Model

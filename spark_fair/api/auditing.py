@@ -14,6 +14,7 @@ from spark_fair.api.job import Job
 from spark_fair.api.places.centers import is_earlier, model_of
 from spark_fair.api.places.naming import Naming, points_to_name
 from spark_fair.api.request import request_of
+from spark_fair.core.notes import taking_notes
 from spark_fair.core.served_rows import ServedRows
 from spark_fair.core.settings import Settings
 from spark_fair.pipeline.applying.comparison import with_comparison
@@ -92,6 +93,8 @@ def audit(
     site_coordinates: Sequence[str] | str | None = None,
     compare: Any = None,
     unit: str | None = None,
+    accept: Sequence[str] | str | None = None,
+    name_rows: bool = False,
 ) -> AuditResult:
     """Measure the cost and fairness of `centers`, which need not be rows of `data`.
 
@@ -103,22 +106,24 @@ def audit(
     """
     given = dict(locals())
     request = request_of("audit", given)
-    job, _ = job_from(request, given, model_of(centers) if is_earlier(centers) else None)
-    with job.inputs.held():
-        survey = run_audit(job)
-        with with_ratios(job.on(job.labelled(survey.model, comparison=survey.comparison)), survey) as rated_job:
-            shares = ratio_shares(rated_job, survey)
-        model = survey.model
-        seen = (survey.rows, survey.fingerprint)
-        totals = summarise(job.inputs.table, model, job.inputs.columns, seen, points_to_name(job, survey))
-    naming = Naming(job, totals.names)
-    comparison = survey.comparison and replace(survey.comparison, changes=naming.changes(model, survey.comparison))
-    figures = {
-        **service_figures(job, survey, totals.names),
-        **share_figures(model, totals.outliers, shares.within_distance, shares.groups),
-        **audit_figures(job, survey, shares),
-    }
-    scene = naming.scene(survey, totals.by_cluster, shares.groups, totals.outlier_places)
+    with taking_notes(request.accept):
+        job, _ = job_from(request, given, model_of(centers) if is_earlier(centers) else None)
+        with job.inputs.held():
+            survey = run_audit(job)
+            with with_ratios(job.on(job.labelled(survey.model, comparison=survey.comparison)), survey) as rated_job:
+                shares = ratio_shares(rated_job, survey)
+            model = survey.model
+            seen = (survey.rows, survey.fingerprint)
+            totals = summarise(job.inputs.table, model, job.inputs.columns, seen, points_to_name(job, survey))
+        naming = Naming(job, totals.names)
+        comparison = survey.comparison and replace(survey.comparison, changes=naming.changes(model, survey.comparison))
+        figures = {
+            **service_figures(job, survey, totals.names),
+            **share_figures(model, totals.outliers, shares.within_distance, shares.groups),
+            **audit_figures(job, survey, shares),
+        }
+        scene = naming.scene(survey, totals.by_cluster, shares.groups, totals.outlier_places)
+        presentation = Presentation(summary_for_caller(job, figures), scene)
     warn_caller(survey.warnings)
     return AuditResult(
         rows=survey.rows,
@@ -136,7 +141,7 @@ def audit(
         within_distance=shares.within_distance,
         outliers=totals.outliers if outliers else None,
         comparison=comparison,
-        _presentation=Presentation(summary_for_caller(job, figures), scene),
+        _presentation=presentation,
     )
 
 

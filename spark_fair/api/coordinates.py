@@ -4,10 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from spark_fair.core.spelling import spelled
 from spark_fair.errors import InputError
+
+if TYPE_CHECKING:
+    from spark_fair.tables.frames.table import Table
 
 ALIASES = {"cosine": "angular"}
 
@@ -99,3 +102,9 @@ def reading_of(
 
 def _recordable(code: float) -> float | str:
     return code if math.isfinite(code) else str(code)
+
+
+def other_columns(table: "Table", reading: Reading, others: Sequence[str | None]) -> list[str]:
+    """Return the column "features", or else all columns that have no other use."""
+    taken = {table.find(name) for name in (reading.weight, reading.id, *reading.places, *others) if name is not None}
+    return ["features"] if "features" in table.columns else [name for name in table.columns if name not in taken]

@@ -36,6 +36,7 @@ def settings_of(request: Request, model: Model | None) -> dict[str, Any]:
         settings |= vars(request.grid)
     settings |= {name: value for name, value in vars(request.reading).items() if name != "metric"}
     settings |= {"within": request.within, "group": request.group, "site_id": request.site_id, "unit": request.unit}
+    settings |= {"accept": request.accept, "name_rows": request.name_rows}
     return settings | request.columns_to_add(model)
 
 

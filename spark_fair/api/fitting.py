@@ -13,6 +13,7 @@ from spark_fair.api.places.centers import Earlier, check_previous, model_of
 from spark_fair.api.places.previous_sites import with_previous_sites
 from spark_fair.api.request import request_of
 from spark_fair.core.model import Model
+from spark_fair.core.notes import notes, taking_notes
 from spark_fair.core.settings import Settings
 from spark_fair.errors import SparkFairWarning
 from spark_fair.pipeline.applying.comparison import with_comparison
@@ -23,7 +24,7 @@ from spark_fair.pipeline.results import FitResult
 def fit(
     data: Any,
     k: int | str,
-    alpha: float | str = Settings.alpha,
+    alpha: float | str | None = None,
     *,
     features: Sequence[str] | str | None = None,
     lat: str | None = None,
@@ -62,6 +63,8 @@ def fit(
     previous_as_sites: bool = False,
     compare: Any = None,
     unit: str | None = None,
+    accept: Sequence[str] | str | None = None,
+    name_rows: bool = False,
 ) -> FitResult:
     """Choose k rows as centers, so that each row has one within `alpha` fair radii and the largest distance is small.
 
@@ -93,15 +96,17 @@ def fit(
     its subclass LimitError if none meet `distance_limit`.
     """
     given = dict(locals())
-    job, ordered = job_from(request_of("fit", given), given)
-    with job.inputs.held():
-        earlier = None if previous is None else model_of(previous)
-        about_sites: list[str] = []
-        if earlier is not None and previous_as_sites:
-            job, about_sites = with_previous_sites(job, earlier)
-        result = run_fit(job, earlier)
-        result = replace(result, warnings=(*about_sites, *result.warnings))
-        (result,) = completed([result], job, ordered)
+    request = request_of("fit", given)
+    with taking_notes(request.accept):
+        job, ordered = job_from(request, given)
+        with job.inputs.held():
+            earlier = None if previous is None else model_of(previous)
+            about_sites: list[str] = []
+            if earlier is not None and previous_as_sites:
+                job, about_sites = with_previous_sites(job, earlier)
+            result = run_fit(job, earlier)
+            result = replace(result, warnings=(*about_sites, *result.warnings))
+            (result,) = completed([result], job, ordered)
     warn_caller(result.warnings)
     return result
 
@@ -158,6 +163,7 @@ def assign(
     pair_columns: Sequence[str] | None = None,
     outlier_column: str = "outlier",
     unreachable: float | None = None,
+    accept: Sequence[str] | str | None = None,
 ) -> Any:
     """`data` with two more columns: each row's nearest center and the distance to it. Ties go to the lower cluster.
 
@@ -169,6 +175,7 @@ def assign(
     given = dict(locals())
     request = request_of("assign", given)
     model = model_of(model)
-    job, _ = job_from(request, given, model)
-    warn_caller(job.inputs.table.warnings)
+    with taking_notes(request.accept):
+        job, _ = job_from(request, given, model)
+        warn_caller([*notes().assumed, *job.inputs.table.warnings])
     return job.labelled(model, on_invalid).native()

@@ -1,22 +1,18 @@
 """From a table and what the caller named to the columns that a run reads, and the metric."""
 
 import copy
-import unicodedata
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
-from functools import partial
 
-from spark_fair.api.coordinates import Reading
+from spark_fair.api.coordinates import Reading, other_columns
+from spark_fair.api.matrix_inputs import matrix_inputs
 from spark_fair.core.model import Model
 from spark_fair.core.settings import Columns, Settings
 from spark_fair.core.spelling import spelled
 from spark_fair.errors import InputError
 from spark_fair.tables.frames.table import AXES, Table
-from spark_fair.tables.matrix import headings
-from spark_fair.tables.matrix.pair_lists import PairList
-from spark_fair.tables.matrix.table import MatrixTable
-from spark_fair.tables.values import names, vectors
+from spark_fair.tables.values import names
 from spark_fair.tables.values.spatial import CENTROID, Spatial
 
 _SHAPE_NAMES = ("geometry", "geom", "thegeom", "wkt", "wkbgeometry", "shape", "geo")  # where no metadata names one
@@ -60,7 +56,8 @@ def inputs_of(
     ):
         reading = replace(reading, metric=model.geometry.metric)
     if reading.metric == "precomputed":
-        return _matrix_inputs(table, reading, distances, model, others)
+        matrix, columns = matrix_inputs(table, reading, distances, model, others)
+        return Inputs(matrix, columns, "precomputed", reading.site_coordinates)
     if reading.unreachable is not None:
         raise InputError(f"{spelled('unreachable')} is for a table of distances, and this run has coordinates.")
     point = reading.point
@@ -148,62 +145,7 @@ def _has_features_of(model: Model, table: Table) -> bool:
 
 def _resolved(table: Table, features: Sequence[str] | None, reading: Reading, others: Sequence[str | None]) -> Columns:
     if features is None:
-        features = _other_columns(table, reading, others)
+        features = other_columns(table, reading, others)
     if not features:
         raise InputError(f"Name at least one feature. The columns are {names.listed(table.columns)}.")
     return table.resolve(Columns(tuple(features), reading.weight, reading.id))
-
-
-def _other_columns(table: Table, reading: Reading, others: Sequence[str | None]) -> list[str]:
-    """Return the column "features", or else all columns that have no other use."""
-    taken = {table.find(name) for name in (reading.weight, reading.id, *reading.places, *others) if name is not None}
-    return ["features"] if "features" in table.columns else [name for name in table.columns if name not in taken]
-
-
-def _matrix_inputs(
-    table: Table, reading: Reading, distances: Table | None, model: Model | None, others: Sequence[str | None]
-) -> Inputs:
-    places = table.resolve(Columns(reading.places)).features
-    if model is not None and reading.id is None and model.id_column is not None and table.has(model.id_column):
-        reading = replace(reading, id=model.id_column)
-    columns = table.resolve(Columns((), reading.weight, reading.id))
-    unreachable = None if reading.unreachable is None else float(reading.unreachable)
-    if distances is not None:
-        if columns.id is None:
-            raise InputError(
-                f"{spelled('distances')} needs {spelled('id')}, the column that holds each row's id in that table."
-            )
-        taken = [name for name in (columns.weight, *places, *others) if name is not None]
-        pairs = PairList.of(distances, reading.pair_columns, unreachable, columns.id, taken)
-        matrix = MatrixTable.joined(table, columns, places, pairs)
-        return Inputs(matrix, columns, "precomputed", reading.site_coordinates)
-
-    features = reading.features or _sites_of(model, table)
-    if features is None:
-        geometries = [each.column for each in table.spatial.every] if table.spatial else []
-        unused = _other_columns(table, reading, [*others, *geometries])
-        features = tuple(name for name in unused if not headings.is_blank(table, name))
-        table = table.with_warnings(headings.site_warnings(features))
-    if not features:
-        raise InputError(f"There is no column of distances to a site. The columns are {names.listed(table.columns)}.")
-    columns = replace(columns, features=headings.checked_values(table, features))
-    count = len(columns.features)
-    if is_vector := count == 1 and table.is_vector(columns.features[0]):
-        count = table.fold(columns, lambda batch: int(vectors.lengths(batch[0]).max(initial=0)), max, 0)
-    numbers = [str(site) for site in range(count)] if table.is_array or is_vector else None
-    matrix = MatrixTable.wide(table, columns, places, unreachable, numbers)
-    return Inputs(matrix, columns, "precomputed", reading.site_coordinates)
-
-
-def _sites_of(model: Model | None, table: Table) -> tuple[str, ...] | None:
-    """Return the columns of a wide table that are the model's sites, or None if no model names them."""
-    if model is None or model.site_ids is None or table.is_array:
-        return None
-    composed = partial(unicodedata.normalize, "NFC")
-    present = {composed(name): name for name in table.columns}
-    found = tuple(present[key] for key in map(composed, model.features or model.site_ids) if key in present)
-    if not found:
-        raise InputError(
-            f"The model measures by a table of distances. Give {spelled('distances')}, or a column for each site."
-        )
-    return found

@@ -6,13 +6,14 @@ Imports nothing heavy, so a command can refuse its flags at once.
 from __future__ import annotations
 
 import math
+import reprlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from spark_fair.api.coordinates import Reading, reading_of
-from spark_fair.core.settings import AUTO, DECLARED, Settings, taken_by
+from spark_fair.core.settings import AUTO, DECLARED, Settings, default_alpha, taken_by
 from spark_fair.core.spelling import spelled
 from spark_fair.core.units import checked_label
 from spark_fair.errors import InputError
@@ -44,7 +45,8 @@ class Request:
 
     `left_open` names the settings that the input or the given centers will decide; until then `settings` holds
     their defaults. `new_columns` maps each argument such as `cluster_column` to its value. Only a sweep has a `grid`.
-    `unit` is the user's label for distances.
+    `unit` is the user's label for distances. `accept` names the doubts to let pass, and `name_rows` lets the
+    report, the closing lines and the logs show the ids and the exact places of rows.
     """
 
     command: str
@@ -57,6 +59,8 @@ class Request:
     new_columns: dict[str, str]
     grid: Grid | None = None
     unit: str | None = None
+    accept: tuple[str, ...] = ()
+    name_rows: bool = False
 
     def columns_to_add(self, model: Model | None) -> dict[str, str]:
         """The entries of `new_columns` that the result will have. In assign, the `model` says if there are outliers."""
@@ -84,6 +88,8 @@ def request_of(command: str, given: Mapping[str, Any]) -> Request:
 
     chosen = {name: given[name] for name in taken_by(command) if name in given and name not in left_open}
     chosen["metric"] = reading.metric or Settings.metric
+    if command in DECLARED["alpha"].commands and chosen.get("alpha") is None:
+        chosen["alpha"] = default_alpha(chosen.get("effort"))
     swept = {}
     if command == "sweep":
         swept = {name: chosen.pop(name, DECLARED[name].default) for name in _SWEPT}
@@ -103,14 +109,27 @@ def request_of(command: str, given: Mapping[str, Any]) -> Request:
         new_columns={name: given[name] for name in _NEW_COLUMNS if name in given},
         grid=_grid_of(settings, swept) if swept else None,
         unit=checked_label(given.get("unit")),
+        accept=accepted_names(given.get("accept")),
+        name_rows=bool(given.get("name_rows")),
     )
+
+
+def accepted_names(accept: Any) -> tuple[str, ...]:
+    """Return the distinct doubts that `accept` names. It may be None, a list, or text with commas."""
+    if not accept:
+        return ()
+    from spark_fair.doubts.catalog import checked_names  # which loads NumPy
+
+    return checked_names(accept)
 
 
 def distances_of(within: Any) -> tuple[float, ...]:
     """Return the distinct distances of `within`, rising. It may be None, one number or several."""
     given = [] if within is None else _listed(within)
     if len(given) > MAX_WITHIN or not all(isinstance(each, Real) and 0 <= float(each) < math.inf for each in given):
-        raise InputError(f"{spelled('within')} must be up to {MAX_WITHIN} distances of 0 or more; got {within!r}.")
+        raise InputError(
+            f"{spelled('within')} must be up to {MAX_WITHIN} distances of 0 or more; got {reprlib.repr(within)}."
+        )
     return tuple(sorted(set(map(float, given))))
 
 

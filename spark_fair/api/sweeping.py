@@ -13,6 +13,7 @@ from spark_fair.api.figures import Figures, comparison_figures, summary_for_call
 from spark_fair.api.fitting import warn_caller
 from spark_fair.api.job import Job
 from spark_fair.api.request import Request, request_of
+from spark_fair.core.notes import taking_notes
 from spark_fair.core.settings import AUTO, Settings, taken_by
 from spark_fair.errors import InfeasibleError, LimitError
 from spark_fair.pipeline.applying.shares import column_for, shares_of
@@ -62,7 +63,7 @@ class SweepResult(Presented):
 def sweep(
     data: Any,
     k: int | str | Iterable[int | str],
-    alpha: float | str | Iterable[float | str] = Settings.alpha,
+    alpha: float | str | Iterable[float | str] | None = None,
     *,
     features: Sequence[str] | str | None = None,
     lat: str | None = None,
@@ -82,6 +83,8 @@ def sweep(
     site_coordinates: Sequence[str] | str | None = None,
     compare: Any = None,
     unit: str | None = None,
+    accept: Sequence[str] | str | None = None,
+    name_rows: bool = False,
     **settings: Any,
 ) -> SweepResult:
     """Fit each `k` with each `alpha` and `slack`, from one read of the data. A case with no solution is a row too.
@@ -91,13 +94,15 @@ def sweep(
     given = dict(locals()) | settings
     if unknown := settings.keys() - taken_by("sweep"):
         raise TypeError(f"sweep() got an unexpected keyword argument {min(unknown)!r}")
-    job, ordered = job_from(request_of("sweep", given), given)
-    with job.inputs.held():
-        outcomes = run_sweep(job)
-        result = result_of(outcomes, job.request)
-        fits = completed(list(result.fits.values()), job, ordered)
+    request = request_of("sweep", given)
+    with taking_notes(request.accept):
+        job, ordered = job_from(request, given)
+        with job.inputs.held():
+            outcomes = run_sweep(job)
+            result = result_of(outcomes, job.request)
+            fits = completed(list(result.fits.values()), job, ordered)
+        presentation = Presentation(summary_for_caller(job, sweep_figures(job, result, list(outcomes))))
     warn_caller(warnings_of(result))
-    presentation = Presentation(summary_for_caller(job, sweep_figures(job, result, list(outcomes))))
     return replace(result, fits=dict(zip(result.fits, fits, strict=True)), _presentation=presentation)
 
 

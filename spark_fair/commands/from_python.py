@@ -22,7 +22,7 @@ from spark_fair.commands.folders.fit import fill_fit, recorded_for_fit
 from spark_fair.commands.folders.inputs import unwanted_columns
 from spark_fair.commands.folders.summary import digest_of_points
 from spark_fair.core.model import Model
-from spark_fair.core.settings import Settings
+from spark_fair.core.notes import taking_notes
 from spark_fair.errors import InputError
 from spark_fair.kernels.hashing import row_hashes
 from spark_fair.runs.context import CallersContext
@@ -48,7 +48,7 @@ class RunResult:
 def run(
     data: Any,
     k: int | str,
-    alpha: float | str = Settings.alpha,
+    alpha: float | str | None = None,
     *,
     output: str | os.PathLike[str],
     run_date: date | str | None = None,
@@ -86,30 +86,33 @@ def run(
     values["export"] = formats_of(export)
     request = request_of("fit", given)
     check_gates("fit", values)
-    job, _ = job_from(request, given)
-    if job.inputs.table.is_spark:
-        job.inputs.table.without(unwanted_columns(job, values["keep_columns"])).check_writable()
-    context = CallersContext(job.stages, job.inputs.table.native().sparkSession if job.inputs.table.is_spark else None)
-    with translate_errors(), job.inputs.table.cached():
-        settings = settings_of(request, None) | {"metric": job.settings.metric, "weight": job.inputs.columns.weight}
-        for name, listed in (("sites", job.siting.sites), ("fixed_centers", job.siting.fixed)):
-            settings[f"{name}_digest"] = digest_of_points(listed.points) if listed else None
-        if given["compare"] is not None and job.siting.today:
-            settings["compare_digest"] = digest_of_points(job.siting.today.points)
-        record = {
-            "command": "fit",
-            "run_date": values["run_date"].isoformat(),
-            "settings": as_json(settings | recorded_for_fit(values)),
-            "left_open": [],
-            "input": {
-                "location": "a table from Python",
-                "format": FRAME,
-                "where": None,
-                "columns": job.inputs.table.columns,
-                "digest": _digest(job),
-            },
-        }
-        outcome = publish(context, values, record, [], lambda: nullcontext(job), fill_fit)
+    with taking_notes(request.accept):
+        job, _ = job_from(request, given)
+        if job.inputs.table.is_spark:
+            job.inputs.table.without(unwanted_columns(job, values["keep_columns"])).check_writable()
+        context = CallersContext(
+            job.stages, job.inputs.table.native().sparkSession if job.inputs.table.is_spark else None
+        )
+        with translate_errors(), job.inputs.table.cached():
+            settings = settings_of(request, None) | {"metric": job.settings.metric, "weight": job.inputs.columns.weight}
+            for name, listed in (("sites", job.siting.sites), ("fixed_centers", job.siting.fixed)):
+                settings[f"{name}_digest"] = digest_of_points(listed.points) if listed else None
+            if given["compare"] is not None and job.siting.today:
+                settings["compare_digest"] = digest_of_points(job.siting.today.points)
+            record = {
+                "command": "fit",
+                "run_date": values["run_date"].isoformat(),
+                "settings": as_json(settings | recorded_for_fit(values)),
+                "left_open": [],
+                "input": {
+                    "location": "a table from Python",
+                    "format": FRAME,
+                    "where": None,
+                    "columns": job.inputs.table.columns,
+                    "digest": _digest(job),
+                },
+            }
+            outcome = publish(context, values, record, [], lambda: nullcontext(job), fill_fit)
     warn_caller(outcome.summary["warnings"])
     raise_if_rejected(outcome.summary)
     return RunResult(str(outcome.place), outcome.was_done, outcome.summary, read_model(outcome.place))

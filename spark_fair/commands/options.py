@@ -15,6 +15,7 @@ from click.core import ParameterSource
 
 from spark_fair.api.coordinates import ALIASES
 from spark_fair.api.request import Request, formats_of, request_of
+from spark_fair.core.notes import taking_notes
 from spark_fair.core.settings import AUTO, DECLARED, taken_by
 from spark_fair.runs.config import CommaList, load_config
 from spark_fair.runs.gates import check_gates, gates_of
@@ -79,10 +80,10 @@ def list_option(name: str, help: str) -> Callable[[Any], Any]:
     """The flag of a sweep that takes a list of values for one setting."""
     default = DECLARED[name].default
     letter = name[0].upper()
-    more: dict[str, Any] = {"required": True}
-    if default is not dataclasses.MISSING:
-        more = {"default": f"{default:g}", "show_default": True}
-    return click.option(f"--{name}", type=Numbers(_type_of(name)), metavar=f"{letter},{letter},...", help=help, **more)
+    is_required = default is dataclasses.MISSING
+    text = help if is_required else f"{help}  [default: {default}]"
+    metavar = f"{letter},{letter},..."
+    return click.option(f"--{name}", type=Numbers(_type_of(name)), required=is_required, metavar=metavar, help=text)
 
 
 def setting_options(command: str, but: tuple[str, ...] = ()) -> Callable[[F], F]:
@@ -101,6 +102,7 @@ input_options = _group(
     click.option("--encoding", metavar="NAME", help="Encoding of a CSV file.  [default: detected]"),
     click.option("--decimal", metavar="CHAR", help="Decimal mark, point or comma.  [default: detected]"),
     click.option("--skip-rows", type=click.IntRange(min=0), metavar="N", help="Lines above the header."),
+    click.option("--accept", type=CommaList(), metavar="NAME,NAME", help="Go on in spite of these doubts."),
 )
 
 coordinate_options = _group(
@@ -146,6 +148,7 @@ plan_options = _group(
         "--compare", metavar="FILE", help="Today's centers, for a before and after.  [default: the fixed ones]"
     ),
     click.option("--unit", metavar="WORD", help="Label for distances, such as minutes. It converts nothing."),
+    click.option("--name-rows", is_flag=True, help="Show ids and exact places of rows in the report and the logs."),
 )
 export_option = click.option(
     "--export", type=CommaList(), metavar="csv,xlsx,gpkg", help="Also write the plan for Excel or QGIS."
@@ -230,7 +233,9 @@ def begin(command: str, run: Run, values: dict[str, Any]) -> tuple[Request, str]
     check_gates(command, values)
     if "export" in values:
         values["export"] = formats_of(values["export"])
-    source = click.get_current_context().get_parameter_source("run_date")
+    context = click.get_current_context()
+    context.with_resource(taking_notes(request.accept))
+    source = context.get_parameter_source("run_date")
     values["has_run_date"] = source in (ParameterSource.COMMANDLINE, ParameterSource.DEFAULT_MAP)
     run.spark.name_after(str(dated(values, "output")))
     if (table := values.get("table")) and is_in_catalog(table):

@@ -8,6 +8,7 @@ the behaviour from before it existed, because a stored run that lacks it is take
 # ruff: noqa: RUF009 (`_setting` returns a dataclass field)
 
 import math
+import reprlib
 from collections.abc import Callable
 from dataclasses import MISSING, dataclass, field, fields
 from numbers import Integral, Real
@@ -44,7 +45,7 @@ class Domain:
         if self.allows_auto and isinstance(value, str) and value == AUTO:
             return AUTO
         if not (self._is_of_kind(value) and self.holds(value)):
-            raise InputError(f"{spelled(name)} must be {self.wanted}; got {value!r}.")
+            raise InputError(f"{spelled(name)} must be {self.wanted}; got {reprlib.repr(value)}.")
         return self.kind(value)
 
     def _is_of_kind(self, value: Any) -> bool:
@@ -95,9 +96,9 @@ class Settings:
         commands=_MEASURING,
     )
     alpha: float | str = _setting(
-        1.0,
+        AUTO,
         Domain(float, "a number above 0, inf or auto", lambda alpha: alpha > 0, allows_auto=True),
-        "Serve every row within this many fair radii; auto chooses, and inf sets no such limit.",
+        "Serve every row within this many fair radii; auto chooses, and inf sets no limit. Effort 0 defaults to 1.",
     )
     metric: str = _setting(
         "euclidean",
@@ -242,6 +243,11 @@ DECLARED: dict[str, Declaration] = {
     each.name: each.metadata["declaration"] for each in fields(Settings) if "declaration" in each.metadata
 }
 CHOICES = {name: declared.domain.choices for name, declared in DECLARED.items() if declared.domain.choices}
+
+
+def default_alpha(effort: object) -> float | str:
+    """Return the α of a caller who gives none. The paper's algorithm alone has no search that could choose one."""
+    return 1.0 if effort == 0 else AUTO
 
 
 def taken_by(command: str) -> list[str]:

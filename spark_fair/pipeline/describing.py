@@ -14,6 +14,7 @@ from spark_fair.algorithms.proof.checker import Proof
 from spark_fair.algorithms.proof.objective import ObjectiveProof
 from spark_fair.algorithms.search.k_choice import ChosenK
 from spark_fair.core.model import Model
+from spark_fair.core.notes import notes
 from spark_fair.core.served_rows import ServedRows
 from spark_fair.core.settings import Settings
 from spark_fair.pipeline.instance import Instance
@@ -107,7 +108,7 @@ def survey_of(instance: Instance, solution: Solution, totals: Totals, model: Mod
         stages=instance.loaded.blocks.stages.records,
         fingerprint=tally.fingerprint,
         fair_radii=instance.fair_radii,
-        warnings=tuple(instance.doubts()),
+        warnings=(*notes().assumed, *instance.doubts()),
         mean_distance=totals.mean_distance,
         mapped=instance.mapped(model),
     )

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from importlib import metadata
 from typing import Any
 
+from spark_fair.core.notes import notes
 from spark_fair.core.stages import Stages
 
 FORMAT_VERSION = 1
@@ -17,6 +18,8 @@ def summary_of(stages: Stages, request: Mapping[str, Any], figures: dict[str, An
         "format_version": FORMAT_VERSION,
         "version": _version(),
         **as_json(figures),
+        "accepted": dict(notes().accepted),
+        "encodings": dict(notes().encodings),
         **request,
         "stages": {name: {"seconds": round(stage.seconds, 3), "passes": stage.passes} for name, stage in records},
     }

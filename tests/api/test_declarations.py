@@ -12,7 +12,12 @@ from spark_fair.core.settings import DECLARED, taken_by
 from spark_fair.core.spelling import param_name
 from spark_fair.ml import FairKCenter
 
-LEFT_TO_THE_DATA = {"fit": {"metric"}, "sweep": {"metric"}, "audit": {"k", "metric", "scale"}, "assign": set()}
+LEFT_TO_THE_DATA = {
+    "fit": {"alpha", "metric"},
+    "sweep": {"alpha", "metric"},
+    "audit": {"k", "metric", "scale"},
+    "assign": set(),
+}
 
 
 class Unreadable:

@@ -9,6 +9,7 @@ from spark_fair.api.request import Request
 from spark_fair.commands.folders.assignments import check_shared, write_assignments, write_groups
 from spark_fair.commands.folders.course import Work, log_warnings, to_folder
 from spark_fair.commands.folders.summary import digest_of_model
+from spark_fair.core.notes import notes
 from spark_fair.pipeline.applying.labelling import Summary, summarise
 from spark_fair.runs.destination import Outcome
 from spark_fair.runs.earlier import OtherRun, find_run
@@ -59,7 +60,12 @@ def _fill(fitted: OtherRun, work: Work) -> Figures:
     groups = shares.groups if shares else None
     write_groups(work, groups)
     totals = write_assignments(work, model, seen, is_rejected=bool(failed)).totals
-    warnings = [*inputs.table.warnings, *tally.siteless_warnings(), *_distance_warnings(totals, fitted)]
+    warnings = [
+        *notes().assumed,
+        *inputs.table.warnings,
+        *tally.siteless_warnings(),
+        *_distance_warnings(totals, fitted),
+    ]
     log_warnings(warnings)
     return {
         "rows": tally.rows,

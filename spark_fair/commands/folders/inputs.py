@@ -8,7 +8,8 @@ from spark_fair.api.inputs import Inputs, inputs_of
 from spark_fair.api.job import Job, job_of
 from spark_fair.api.places.centers import centers_of
 from spark_fair.api.places.others import Others
-from spark_fair.api.places.sites import Listed, Siting, read_centers, read_sites
+from spark_fair.api.places.reading import read_centers, read_sites
+from spark_fair.api.places.sites import Listed, Siting
 from spark_fair.api.request import Request
 from spark_fair.core.model import Model
 from spark_fair.errors import InputError

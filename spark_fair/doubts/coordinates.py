@@ -1,0 +1,1 @@
+"""Doubts about the coordinates of rows, sites and centers."""

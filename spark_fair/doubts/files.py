@@ -1,0 +1,1 @@
+"""Doubts about files and folders, and about how their text is read."""

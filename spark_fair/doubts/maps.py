@@ -1,0 +1,1 @@
+"""Doubts about map files and their shapes."""

@@ -1,0 +1,1 @@
+"""Doubts about what the rows of a table stand for."""
