@@ -230,15 +230,11 @@ def _sweep_chosen_ks(
 
 
 def _check_fixed(fixed: np.ndarray | None, sites: np.ndarray | None, ks: Sequence[int | str]) -> None:
-    """Refuse fixed centers that are too many, that repeat, or that leave no site for the others."""
+    """Refuse fixed centers that are too many, or that leave no site for the others."""
     if fixed is None:
         return
     numbers = [int(k) for k in ks if k != AUTO]
     if numbers and len(fixed) > min(numbers):
         raise InputError(f"There are {len(fixed):,} fixed centers, and they count toward k={min(numbers):,}. Raise k.")
-    distinct, copies = np.unique(fixed + 0.0, axis=0, return_counts=True)
-    if copies.max() > 1:
-        repeated = distinct[copies.argmax()].tolist()
-        raise InputError(f"The fixed centers hold the place {repeated} {copies.max()} times. List each site once.")
     if sites is not None and len(fixed) < max(numbers, default=0) and np.isin(keys_of(sites), keys_of(fixed)).all():
         raise InputError(f"Each of the {spelled('sites')} is a fixed center, so the others have nowhere to stand.")

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spark_fair.core.limits import edge
 from spark_fair.kernels.neighbours import Tariff
 
 
@@ -28,7 +29,7 @@ class Charge:
     @property
     def tariff(self) -> Tariff:
         if self.is_share:
-            return Tariff(linear=0.0, square=0.0, step=1.0, edge=float(self.within or 0.0))
+            return Tariff(linear=0.0, square=0.0, step=1.0, edge=edge(self.within or 0.0))
         if self.objective == "squares":
             return Tariff(linear=0.0, square=1.0, step=0.0, edge=np.inf)
         return Tariff(linear=1.0, square=0.0, step=0.0, edge=np.inf)

@@ -14,6 +14,7 @@ import numpy as np
 from spark_fair.algorithms.passes.charge import Charge
 from spark_fair.algorithms.passes.counts import Counts
 from spark_fair.algorithms.passes.reach import ROUNDING, reach_of
+from spark_fair.core.limits import edge
 from spark_fair.engines.rows import Rows
 from spark_fair.kernels.median_prices import listed_loads
 from spark_fair.kernels.neighbours import Tariff
@@ -89,7 +90,7 @@ def sure_reach(data: Distances, alpha: float, limit: float) -> np.ndarray:
     """Return each row's reach, never too short however its radius is known or rounded. Any row may be an outlier."""
     if data.has_outliers:
         return np.full(len(data.rows), np.inf)
-    return reach_of(data.radius_ceilings, alpha * (1 + ROUNDING), limit * (1 + ROUNDING))
+    return reach_of(data.radius_ceilings, alpha * (1 + ROUNDING), edge(limit))
 
 
 def _highest_loads(data: Distances, charge: Charge, radii: np.ndarray, bids: np.ndarray) -> float:

@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from spark_fair.algorithms.passes.shortlist import add_each
+from spark_fair.core.limits import edge
 from spark_fair.core.model import Model
 from spark_fair.core.settings import Columns
 from spark_fair.pipeline.applying.nearest_center import Served, Service, keys_of
@@ -99,7 +100,7 @@ class _Comparer:
             "reached_weight": np.where(has_trip, weight, 0.0),
             "mean_distance" + _BEFORE: weight * np.where(has_trip, before.distance, 0.0),
             "max_distance" + _BEFORE: np.where(has_trip, before.distance, np.nan),
-            **{column_for(limit) + _BEFORE: weight * (before.distance <= limit) for limit in self.today.limits},
+            **{column_for(limit) + _BEFORE: weight * (before.distance <= edge(limit)) for limit in self.today.limits},
             "better_weight": weight * (after.distance < before.distance),
             "worse_weight": weight * is_worse,
             "max_increase": increase,

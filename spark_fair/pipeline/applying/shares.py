@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from spark_fair.algorithms.passes.shortlist import add_each
+from spark_fair.core.limits import edge
 from spark_fair.core.model import Model
 from spark_fair.core.settings import Columns
 from spark_fair.errors import InputError
@@ -70,7 +71,7 @@ def shares_of(
 ) -> np.ndarray:
     """Total the share within each limit for many models, in one pass. The result has shape (models, limits)."""
     services = [Service.of(with_everyone(table), model, columns) for model in models]
-    ends = np.append(limits, np.inf)
+    ends = np.array([*map(edge, limits), np.inf])
 
     def held(batch: pa.RecordBatch) -> tuple[Tally, np.ndarray]:
         numbers = services[0].decoder(batch)
@@ -121,7 +122,7 @@ class _Totaller:
             ratio = np.where(has_trip, ratio, np.nan)
             each["max_ratio"] = ratio
             each |= {name: weight * (ratio <= radii * (1 + _ROUNDING)) for name, radii in _RADII.items()}
-        each |= {column_for(limit): weight * (distance <= limit) for limit in self.limits}
+        each |= {column_for(limit): weight * (distance <= edge(limit)) for limit in self.limits}
         return numbers.tally, by_group(pd.DataFrame(each, index=groups_in(batch, rows, self.group)), self.group)
 
     def merge(self, left: _Part, right: _Part) -> _Part:
