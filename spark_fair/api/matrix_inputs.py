@@ -1,7 +1,7 @@
 """From a table and its distances, long or wide, to a `MatrixTable` and the columns that a run reads."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -16,9 +16,17 @@ from spark_fair.tables.matrix.pair_lists import PairList
 from spark_fair.tables.matrix.table import MatrixTable
 from spark_fair.tables.values import names, vectors
 
+LIST_NAMES = ("sites", "fixed_centers", "centers", "compare")
+Lists = Callable[[], Mapping[str, Table | Model]]  # opens those of LIST_NAMES that a run was given
+
 
 def matrix_inputs(
-    table: Table, reading: Reading, distances: Table | None, model: Model | None, others: Sequence[str | None]
+    table: Table,
+    reading: Reading,
+    distances: Table | None,
+    model: Model | None,
+    others: Sequence[str | None],
+    lists: Lists = dict,
 ) -> tuple[MatrixTable, Columns]:
     places = table.resolve(Columns(reading.places)).features
     if model is not None and reading.id is None and model.id_column is not None and table.has(model.id_column):
