@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
+from spark_fair.core.redaction import without_secrets
 from spark_fair.engines.adapters import adapter_of
 from spark_fair.engines.connect.session import connect, named_server, running_session
 from spark_fair.engines.spark.jvm import Jvm, check_java, classic_environment
@@ -110,7 +111,7 @@ class LazySession:
 
     def name_after(self, output: str) -> None:
         """Put a run's output in the name under which a cluster lists the application, less any password."""
-        self._name = "spark-fair " + re.sub(r"(?<=://)[^/@]*:[^/@]*@", "", output)
+        self._name = "spark-fair " + without_secrets(output)
 
     def keep_catalog(self) -> None:
         """Have a session that this starts make a metastore if there is none, so that a new table outlasts it."""
