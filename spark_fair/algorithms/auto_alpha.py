@@ -1,10 +1,10 @@
 """The search for a low cost at the α that was asked for or, under "auto", at one that is chosen here."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from spark_fair.algorithms import parameters
 from spark_fair.algorithms.median.demand import Demand
 from spark_fair.algorithms.median.parameters import PROBE
 from spark_fair.algorithms.median.search import MedianSearch
@@ -12,7 +12,8 @@ from spark_fair.algorithms.objective_search import charge_of, goal_of
 from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.algorithms.passes.seeds import salt_for
 from spark_fair.algorithms.passes.solution import Solution
-from spark_fair.algorithms.problem import Infeasible
+from spark_fair.algorithms.plan import Plan
+from spark_fair.algorithms.problem import Infeasible, Problem
 from spark_fair.algorithms.search.alpha_choice import STEPS, choose_alpha, probe, step_up
 from spark_fair.algorithms.search.k_choice import ChosenK
 from spark_fair.algorithms.search.least_cost import CostSearch, infeasible
@@ -43,31 +44,68 @@ def cost_search_for(
             raise infeasible(demand, settings, float(settings.alpha)) from None
 
     if chosen is not None or settings.effort == 0 or demand.problem.stages.clock.is_up():
-        return _first_that_is_met(demand, settings, 1.0, places, epoch_length)
+        return first_that_is_met(demand, settings, 1.0, places, epoch_length)
     if settings.objective == "worst":
         alpha, places = _alpha_for_cost(demand, settings, previous)
     else:
-        fairest = _first_that_is_met(demand, settings, 1.0, places, epoch_length).outcome_after(1)
+        fairest = first_that_is_met(demand, settings, 1.0, places, epoch_length).outcome_after(1)
         alpha, places = _alpha_for_mean(demand, settings, fairest.alpha, fairest.solution, previous)
-    return _first_that_is_met(demand, settings, alpha, places, epoch_length)
+    return first_that_is_met(demand, settings, alpha, places, epoch_length)
 
 
-def _first_that_is_met(
-    demand: Demand, settings: Settings, alpha: float, places: np.ndarray | None, epoch_length: float
+def first_that_is_met(
+    demand: Demand, settings: Settings, alpha: float, places: np.ndarray | None, epoch_length: float = 1.0
 ) -> CostSearch:
-    """Raise α from the given value until the first epoch's centers are seen to meet it."""
+    """Raise α from the given value until the first epoch's centers are seen to meet it.
+
+    The least rise doubles each time, so α soon comes to infinity, which any centers meet.
+    """
+    least_rise = 1 / (2 * STEPS)
     while True:
         try:
             search = CostSearch(demand, settings, alpha, places, epoch_length)
         except Infeasible:
-            alpha = step_up(alpha * (1 + parameters.PROBE.rise))
-            continue
+            alpha = _first_not_ruled_out(demand.problem, alpha)
+            search = CostSearch(demand, settings, alpha, places, epoch_length)
         outcome = search.outcome_after(min(settings.effort, 1))
-        if outcome.is_met:
+        if outcome.is_met or alpha == math.inf:
             return search
         places = search.best_places()
         reached = outcome.solution.fairness if outcome.solution.fairness < math.inf else alpha * alpha
-        alpha = step_up(max(reached, alpha + 1 / (2 * STEPS)))
+        alpha = step_up(max(reached, alpha + least_rise))
+        least_rise *= 2
+
+
+def with_least_alpha(problem: Problem, plan: Plan) -> Plan:
+    """Name the least α, in whole steps, that the plan's centers meet at the same cost. Its bounds hold there too."""
+    solution = plan.outcome.solution
+    alpha = min(plan.outcome.alpha, step_up(solution.fairness))
+    while 1 < alpha < math.inf:
+        # The fairness is known only to within its precision, and other outliers may be left out at a lower α.
+        lower = step_up(alpha - 1.5 / STEPS)
+        if problem.allowance is None and solution.witnessed > lower:
+            break
+        with problem.stages.stage("fairness"):
+            again = problem.evaluate(solution.centers, lower, must_be_fair=True)
+        if again.fairness > lower or again.cost != solution.cost:
+            break
+        solution = again
+        alpha = step_up(again.fairness)
+    return replace(plan, outcome=replace(plan.outcome, alpha=alpha, solution=solution))
+
+
+def _first_not_ruled_out(problem: Problem, ruled_out: float) -> float:
+    """Bisect for the least α above the given one that FairCenter does not rule out."""
+    possible = math.inf
+    while (trial := step_up(min(2 * ruled_out**2, math.sqrt(ruled_out * possible)))) < possible:
+        try:
+            problem.start(trial)
+            possible = trial
+        except Infeasible:
+            ruled_out = trial
+        if possible <= ruled_out * (1 + 1 / STEPS):
+            break
+    return possible
 
 
 def _alpha_for_cost(demand: Demand, settings: Settings, previous: Previous | None) -> tuple[float, np.ndarray]:
@@ -79,7 +117,7 @@ def _alpha_for_cost(demand: Demand, settings: Settings, previous: Previous | Non
     without_alpha = CostSearch(demand, settings, math.inf)
     workspace = without_alpha.workspace()
     with problem.stages.stage("probe"):
-        best = choose_alpha(workspace, without_alpha.start)
+        best = choose_alpha(workspace, without_alpha.start, without_alpha.limit)
         if previous is not None and previous.alpha is not None and previous.alpha >= 1 and previous.alpha != best.alpha:
             alpha = previous.alpha
             start, _ = problem.start_at(previous.places, Goal(alpha, best.cost))

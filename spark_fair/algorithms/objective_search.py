@@ -1,6 +1,5 @@
 """The second half of each epoch: among the centers that keep every row's reach, those that serve everyone best."""
 
-import math
 from dataclasses import replace
 
 from spark_fair.algorithms.median.demand import Demand
@@ -14,6 +13,7 @@ from spark_fair.algorithms.passes.seeds import salt_for
 from spark_fair.algorithms.passes.solution import Solution
 from spark_fair.algorithms.plan import Plan
 from spark_fair.algorithms.proof.objective import ObjectiveProof
+from spark_fair.core.limits import edge
 from spark_fair.core.settings import Settings
 
 
@@ -31,7 +31,7 @@ def only_breaks_ties(settings: Settings) -> bool:
 
 def goal_of(settings: Settings, alpha: float, solution: Solution) -> Goal:
     """Return the reach that every row keeps, given the best `solution` of the search for a low cost."""
-    limit = math.inf if settings.distance_limit is None else settings.distance_limit
+    limit = edge(settings.distance_limit)
     if settings.objective == "worst":
         limit = min(limit, solution.cost * (1 + settings.slack))
     return Goal(max(alpha, solution.fairness), limit)

@@ -1,6 +1,5 @@
 """A plan that keeps the previous centers, as far as that gives up little against a fresh one."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +16,7 @@ from spark_fair.algorithms.plan import Plan
 from spark_fair.algorithms.promise import most_cost
 from spark_fair.algorithms.search.least_cost import CostSearch
 from spark_fair.algorithms.search.stability import stay_near
+from spark_fair.core.limits import edge
 from spark_fair.core.settings import Settings
 
 # Keeping the centers comes last. With no time left for it, a run that is cut short would move them all.
@@ -82,7 +82,7 @@ def _tolerated_goal(settings: Settings, cost_search: CostSearch, fresh: Plan) ->
         # Two fits that miss α differ in fairness by about its precision through luck alone.
         as_fair = new.fairness * (1 + min(settings.stability, PRECISION))
         alpha = max(new.fairness, min(as_fair, promise.fair_factor * alpha))
-    limit = math.inf if settings.distance_limit is None else settings.distance_limit
+    limit = edge(settings.distance_limit)
     cost = min(fresh.goal.cost * (1 + settings.stability), most_cost(promise, outcome), limit)
     return Goal(alpha, max(cost, new.cost))
 

@@ -133,8 +133,13 @@ class Problem(ABC):
         """Return a task for a pass, which gives each row of a block its distance to the nearest of all sites."""
 
     @abstractmethod
-    def evaluate(self, centers: np.ndarray, alpha: float, must_be_fair: bool = False) -> Solution:
-        """Measure centers on all rows. If they `must_be_fair`, a row that shows them not to be may end that early."""
+    def evaluate(
+        self, centers: np.ndarray, alpha: float, must_be_fair: bool = False, limit: float = math.inf
+    ) -> Solution:
+        """Measure centers on all rows. If they `must_be_fair`, a row that shows them not to be may end that early.
+
+        The outliers are first the rows beyond `limit`, then those that miss `alpha`, and then the farthest.
+        """
 
     @abstractmethod
     def places(self, centers: np.ndarray) -> np.ndarray:

@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from spark_fair.algorithms import parameters
-from spark_fair.algorithms.auto_alpha import cost_search_for
+from spark_fair.algorithms.auto_alpha import cost_search_for, with_least_alpha
 from spark_fair.algorithms.median.demand import Demand
 from spark_fair.algorithms.objective_search import ObjectiveSearch, plan_as_it_is
 from spark_fair.algorithms.plan import Plan
 from spark_fair.algorithms.search.least_cost import CostSearch
-from spark_fair.algorithms.solve import finished
-from spark_fair.core.settings import Settings
+from spark_fair.algorithms.solve import finished, past_cliffs
+from spark_fair.core.settings import AUTO, Settings
 from spark_fair.errors import InfeasibleError
 
 Alpha = float | str
@@ -44,6 +44,8 @@ def sweep(
                 errors[alpha] = error
             else:
                 tighter = row
+    if AUTO in rows and AUTO not in errors:
+        rows[AUTO].settle_alpha()
     return {(alpha, slack): errors.get(alpha) or rows[alpha].plans[slack] for alpha in rows for slack in slacks}
 
 
@@ -75,3 +77,11 @@ class _Row:
             plan = search.run_epoch(outcome, hint) if epoch else plan_as_it_is(self._demand, settings, outcome)
             self.plans[slack] = finished(self._cost_search, replace(settings, slack=slack), plan)
             hint = plan.outcome.solution
+
+    def settle_alpha(self) -> None:
+        """End a row whose α is "auto" as a solve ends: past any cliff in the cost, and at the least α of each plan."""
+        assert self._cost_search is not None
+        for slack, plan in self.plans.items():
+            settings = replace(self._settings, slack=slack)
+            cost_search, plan = past_cliffs(self._demand, settings, self._cost_search, plan)
+            self.plans[slack] = with_least_alpha(self._demand.problem, finished(cost_search, settings, plan))

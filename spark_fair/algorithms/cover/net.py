@@ -62,6 +62,8 @@ class Net(ABC):
     """The number of coordinates, or 0 under a matrix."""
     unreachable = np.inf
     """The cost that is reported if some row reaches no center."""
+    limit = np.inf
+    """The rows that are farther than this are the first outliers, since a distance limit comes before α."""
 
     def __init__(self, own_site: np.ndarray, site_count: int, to_fixed: np.ndarray, free: int) -> None:
         self.own_site = own_site
@@ -136,7 +138,7 @@ class Net(ABC):
     def rate(self, centers: np.ndarray, alpha: float = np.inf, rows: np.ndarray | None = None) -> Goal:
         """Return the fairness and the cost of `centers`, over all rows or over `rows`.
 
-        The outliers are first the rows that miss `alpha`, and then the farthest.
+        The outliers are first the rows beyond the net's `limit`, then those that miss `alpha`, and then the farthest.
         """
         served = self.served(centers, rows)
         among = slice(None) if rows is None else rows
@@ -144,7 +146,7 @@ class Net(ABC):
         if self.masses is not None:
             masses = self.masses[among]
             if alpha < np.inf:
-                alpha = max(alpha, cut(ratio, masses))
+                alpha = max(alpha, cut(np.where(served > self.limit, np.inf, ratio), masses))
             is_unfair = ratio > alpha
             is_far = served > cut(np.where(is_unfair, np.inf, served), masses)
             is_kept = ~is_unfair & ~is_far & (masses > 0)

@@ -14,17 +14,19 @@ from spark_fair.core.outlier_rule import OutlierRule
 from spark_fair.engines.rows import Block, Rows
 
 
-def measure(data: MatrixData, centers: np.ndarray, alpha: float, outlier_rule: OutlierRule | None = None) -> Solution:
+def measure(
+    data: MatrixData, centers: np.ndarray, alpha: float, outlier_rule: OutlierRule | None = None, limit: float = np.inf
+) -> Solution:
     """Measure centers on all rows. The cost is infinite if a row that is no outlier reaches no center.
 
-    The outliers are chosen here, unless their rule is given.
+    The outliers are chosen here, beginning with the rows beyond `limit`, unless their rule is given.
     """
     slots = data.slots(centers)
     if data.allowance is not None and outlier_rule is None:
         unfair = data.blocks.fold(partial(_unfair, slots, alpha), add).rows
         suspects = Rows(np.ascontiguousarray(unfair.raw[:, :-1]), unfair.weight, unfair.radius)
         serve = partial(served_by, slots)
-        outlier_rule = choose_outliers(data.blocks, serve, data.allowance, alpha, suspects, unfair.raw[:, -1])
+        outlier_rule = choose_outliers(data.blocks, serve, data.allowance, alpha, suspects, unfair.raw[:, -1], limit)
     worst, farthest = data.blocks.fold(partial(_extremes, slots, outlier_rule), add_each)
     return Solution(
         centers,

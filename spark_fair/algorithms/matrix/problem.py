@@ -107,8 +107,10 @@ class MatrixProblem(Problem):
     def site_distances(self) -> Serve:
         return self.distances(np.arange(len(self.data.sites)))
 
-    def evaluate(self, centers: np.ndarray, alpha: float, must_be_fair: bool = False) -> Solution:
-        return measure(self.data, centers, alpha)
+    def evaluate(
+        self, centers: np.ndarray, alpha: float, must_be_fair: bool = False, limit: float = math.inf
+    ) -> Solution:
+        return measure(self.data, centers, alpha, limit=limit)
 
     def places(self, centers: np.ndarray) -> np.ndarray:
         return self.data.sites[centers]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -23,16 +24,18 @@ Serve = Callable[[Block], np.ndarray]
 
 
 def choose_outliers(
-    blocks: Blocks, serve: Serve, allowance: Allowance, alpha: float, suspects: Rows, served: np.ndarray
+    blocks: Blocks, serve: Serve, allowance: Allowance, alpha: float, suspects: Rows, served: np.ndarray, limit: float
 ) -> OutlierRule:
-    """Spend the allowance on the rows above `alpha`, and what is left of it on the farthest.
+    """Spend the allowance on the rows beyond `limit`, then on those above `alpha`, and the rest on the farthest.
 
     `suspects` are the rows of highest ratio, at the distances `served`. If those above `alpha` weigh too much, the
     least ratio that can be reached takes its place.
     """
     ratio = ratios(served, suspects.radius)
     masses = np.maximum(allowance.masses(suspects), 1 / MOST_LISTED)
-    is_unfair = ratio > max(alpha, cut(ratio, masses))
+    is_near = served <= limit
+    far_mass = blocks.fold(partial(_mass_beyond, serve, allowance, limit), add) if limit < np.inf else 0.0
+    is_unfair = ratio > max(alpha, cut(np.append(np.inf, ratio[is_near]), np.append(far_mass, masses[is_near])))
     keys = suspects.hashes()
     beyond = cut_over(blocks, partial(_infinite_for, keys[is_unfair], serve), allowance)
     return OutlierRule(beyond, np.sort(keys[is_unfair & (served <= beyond)]))
@@ -69,6 +72,10 @@ def _strained(serve: Serve, allowance: Allowance, most: int, block: Block) -> tu
         groups.append(np.flatnonzero(allowance.thinned(rows)))
     scores = served, ratios(served, rows.radius)
     return tuple(Shortlist.of(rows, group, score[group], most) for group in groups for score in scores)
+
+
+def _mass_beyond(serve: Serve, allowance: Allowance, limit: float, block: Block) -> float:
+    return float(allowance.masses(block.rows)[serve(block) > limit].sum())
 
 
 def _infinite_for(keys: np.ndarray, serve: Serve, block: Block) -> np.ndarray:

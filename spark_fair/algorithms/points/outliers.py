@@ -17,8 +17,8 @@ _TURNS = 6  # Unfair rows that the working set lacked are sought at most this ma
 _SUSPECT = 0.95  # A row has its radius measured if its estimated ratio is above this share of α.
 
 
-def measure_with_outliers(data: PointData, centers: np.ndarray, alpha: float) -> Solution:
-    """Choose the outliers, first the rows that miss `alpha` and then the farthest, and measure the other rows."""
+def measure_with_outliers(data: PointData, centers: np.ndarray, alpha: float, limit: float = np.inf) -> Solution:
+    """Leave out the rows beyond `limit`, those that miss `alpha` and then the farthest, and measure the others."""
     working = data.working
     opened = data.opened(centers)
     allowance = data.allowance
@@ -31,7 +31,7 @@ def measure_with_outliers(data: PointData, centers: np.ndarray, alpha: float) ->
         masses = allowance.masses(working.rows[rows])
         rows = rows[np.cumsum(masses) - masses <= 2]  # twice what can be left out, since the order is only a guess
         suspects = Rows(working.rows.raw[rows], working.rows.weight[rows], exact_radii(data, rows))
-        rule = choose_outliers(data.blocks, partial(served_at, opened), allowance, alpha, suspects, served[rows])
+        rule = choose_outliers(data.blocks, partial(served_at, opened), allowance, alpha, suspects, served[rows], limit)
         known = working.is_measured.sum()
         solution = measure(data, centers, alpha, outlier_rule=rule)
         if solution.fairness <= alpha or (working.is_measured.sum() == known and working.is_complete):

@@ -1,5 +1,6 @@
 """The problem on coordinates, whose net may have to guess at radii and may lack some sites."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -141,12 +142,14 @@ class PointProblem(Problem):
     def site_distances(self) -> Serve:
         return partial(_to_nearest_site, self.data.working.sites)
 
-    def evaluate(self, centers: np.ndarray, alpha: float, must_be_fair: bool = False) -> Solution:
+    def evaluate(
+        self, centers: np.ndarray, alpha: float, must_be_fair: bool = False, limit: float = math.inf
+    ) -> Solution:
         is_strict = must_be_fair and alpha < np.inf
         if self.allowance is None:
             solution = self._measure(centers, alpha, np.nextafter(alpha, np.inf) if is_strict else np.inf)
         else:
-            solution = measure_with_outliers(self.data, centers, alpha)
+            solution = measure_with_outliers(self.data, centers, alpha, limit)
         if is_strict and solution.fairness > alpha:
             self._margin = min(self._margin + parameters.STEP.least, parameters.NET.error)
         return solution

@@ -8,7 +8,7 @@ import numpy as np
 
 from spark_fair.algorithms import parameters
 from spark_fair.algorithms.cover.net import Net
-from spark_fair.algorithms.outcome import Alternative, Outcome
+from spark_fair.algorithms.outcome import Outcome
 from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.algorithms.search.upper_bound import UpperBound
 from spark_fair.algorithms.search.workspace import Workspace
@@ -19,7 +19,7 @@ _LARGEST_ALPHA = 2**40  # Beyond this, rounding would swallow a step of α.
 
 
 class Probe(NamedTuple):
-    """Centers with their cost on the net, and the least α in whole steps that they meet there."""
+    """Centers with their cost and an α in whole steps that they meet, on the net unless all rows were measured."""
 
     centers: np.ndarray
     alpha: float
@@ -36,14 +36,18 @@ def step_up(alpha: float) -> float:
     return max(1.0, steps / STEPS)
 
 
-def choose_alpha(workspace: Workspace, start: np.ndarray) -> Probe:
-    """Find the α at which α × cost seems least, in about one epoch. Returns it with centers that meet it on the net."""
+def choose_alpha(workspace: Workspace, start: np.ndarray, limit: float) -> Probe:
+    """Find the α at which α × cost seems least, in about one epoch. Returns it with centers that meet it on the net.
+
+    Centers that cost more than `limit` count only while no others have been found.
+    """
     probes = [_rated(workspace.net(), start, math.inf)]
     tried: list[float] = []
     first_alphas = [parameters.PROBE.first_alpha, math.inf]
     alphas = first_alphas
     for phase in range(1, parameters.EFFORT.phases + 1):
         probes += probe(workspace, [(alpha, _start_for(alpha, probes)) for alpha in alphas])
+        probes = [found for found in probes if found.cost <= limit] or probes
         if workspace.clock.is_up():
             break
         tried += alphas
@@ -68,11 +72,16 @@ def probe(workspace: Workspace, cases: list[tuple[float, np.ndarray]]) -> list[P
     return [_rated(upper.search.net, upper.centers, upper.alpha) for upper in uppers]
 
 
-def alternative_to(workspace: Workspace, outcome: Outcome) -> Alternative | None:
-    """Try a slightly larger α. Returns it with its cost if the outcome misses its own, or if α × cost would fall."""
-    solution = outcome.solution
+def slightly_larger(outcome: Outcome) -> float:
+    """Return an α a little above both the outcome's own and its fairness."""
     rise = parameters.PROBE.rise
-    alpha = step_up(max(outcome.alpha * (1 + rise), solution.fairness * (1 + rise / 2)))
+    return step_up(max(outcome.alpha * (1 + rise), outcome.solution.fairness * (1 + rise / 2)))
+
+
+def alternative_to(workspace: Workspace, outcome: Outcome) -> Probe | None:
+    """Try a slightly larger α. Returns its centers if the outcome misses its own, or if α × cost would fall."""
+    solution = outcome.solution
+    alpha = slightly_larger(outcome)
     product = outcome.alpha * solution.cost if outcome.is_met else np.inf
     if alpha == np.inf or product == 0:
         return None
@@ -82,7 +91,7 @@ def alternative_to(workspace: Workspace, outcome: Outcome) -> Alternative | None
         return None
     found = workspace.problem.evaluate(upper.centers, alpha)  # A repair would cost more than the advice is worth.
     met = max(alpha, step_up(found.fairness))
-    return Alternative(met, found.cost) if met * found.cost < product else None
+    return Probe(upper.centers, met, found.cost) if met * found.cost < product else None
 
 
 def _rated(net: Net, centers: np.ndarray, alpha: float) -> Probe:

@@ -19,6 +19,7 @@ from spark_fair.algorithms.search.repair import evaluate_and_repair
 from spark_fair.algorithms.search.upper_bound import UpperBound
 from spark_fair.algorithms.search.workspace import Workspace
 from spark_fair.core.clock import Clock
+from spark_fair.core.limits import edge
 from spark_fair.core.settings import AUTO, MAX_K, Settings
 from spark_fair.core.spelling import spelled
 from spark_fair.errors import NotReachedError
@@ -48,6 +49,7 @@ class KChoice:
         assert settings.distance_limit is not None
         self._problem_at = problem_at
         self._limit = settings.distance_limit
+        self._edge = edge(self._limit)
         self._effort = settings.effort
         self._salt = salt_for(settings.seed, "fewest")
         self._fixed_count = fixed_count
@@ -92,7 +94,7 @@ class KChoice:
         with problem.stages.stage("fewest"):
             check_sites(problem, self._limit)
             problem.build_net(self._limit)
-            fewest = fewest_centers(problem, self._limit, self._effort, self._salt)
+            fewest = fewest_centers(problem, self._edge, self._effort, self._salt)
         if fewest is None:
             raise too_many_centers(self._limit)
         k = self._fixed_count + len(fewest.centers)
@@ -106,14 +108,14 @@ class KChoice:
         problem = self._problem_at(k)
         with problem.stages.stage("fewest"):
             problem.build_net(self._limit)
-            centers, _ = problem.start_at(places, Goal(alpha, self._limit))
-            workspace = Workspace(problem, self._salt)
+            centers, _ = problem.start_at(places, Goal(alpha, self._edge))
+            workspace = Workspace(problem, self._salt).within(self._edge)
             upper = UpperBound(workspace.cover_search(), centers, alpha)
             upper.run(
-                self._effort * parameters.REPAIR.fairness_share * workspace.work, limit=self._limit, enough=math.inf
+                self._effort * parameters.REPAIR.fairness_share * workspace.work, limit=self._edge, enough=math.inf
             )
-            solution = evaluate_and_repair(workspace, upper, self._limit)
-        if solution.cost > self._limit:
+            solution = evaluate_and_repair(workspace, upper, self._edge)
+        if solution.cost > self._edge:
             return math.inf, places
         return solution.fairness, problem.places(solution.centers)
 

@@ -7,20 +7,20 @@ from dataclasses import replace
 import numpy as np
 
 from spark_fair.algorithms import parameters
-from spark_fair.algorithms.cover.net import largeness
 from spark_fair.algorithms.median.demand import Demand
 from spark_fair.algorithms.outcome import Outcome
 from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.algorithms.passes.seeds import salt_for
 from spark_fair.algorithms.problem import Infeasible
-from spark_fair.algorithms.search.alpha_choice import alternative_to
-from spark_fair.algorithms.search.limit.feasibility import centers_within, check_sites
+from spark_fair.algorithms.search.limit.feasibility import centers_within, check_sites, refuse_far_too_short
 from spark_fair.algorithms.search.portfolio import Portfolio
 from spark_fair.algorithms.search.workspace import Workspace
-from spark_fair.core.settings import AUTO, Settings
+from spark_fair.core.limits import edge
+from spark_fair.core.settings import Settings
 from spark_fair.errors import InfeasibleError
 
 _HOPELESS = 2  # With no promise, centers this many times less fair than an α that is proven infeasible are no answer.
+_FAR_BEYOND = 2  # The paper's first centers cost up to this many times the least, so a limit below that is suspect.
 
 
 class CostSearch:
@@ -30,7 +30,8 @@ class CostSearch:
     anyway. While its best centers do not, a second search keeps within the limit and gets as near to α as it can.
     Under other objectives than "worst", any centers that meet α and the limit will do, so it ends when it has some.
 
-    Making one raises Infeasible if FairCenter rules out α. `promise` is what its outcomes keep.
+    Making one raises Infeasible if FairCenter rules out α. `promise` is what its outcomes keep, and `limit` the
+    most that they cost.
     """
 
     def __init__(
@@ -45,7 +46,7 @@ class CostSearch:
         self._problem = demand.problem
         self._settings = settings
         self._alpha = alpha
-        self._limit = math.inf if settings.distance_limit is None else settings.distance_limit
+        self.limit = edge(settings.distance_limit)
         self._epoch_length = epoch_length
         self._salt = salt_for(settings.seed, "search")
         self._offered = places
@@ -58,8 +59,12 @@ class CostSearch:
 
         if settings.distance_limit is not None:
             with self._problem.stages.stage("reach"):
-                check_sites(self._problem, self._limit)
+                check_sites(self._problem, settings.distance_limit)
         self._start = self._problem.start(alpha)
+        if settings.distance_limit is not None and self._is_far_beyond_limit():
+            self.workspace()
+            with self._problem.stages.stage("reach"):
+                refuse_far_too_short(demand, settings.distance_limit, self._salt)
         if not self._start.reach_everyone:
             self._start = self._start._replace(centers=self._within(math.inf, self._start.centers))
 
@@ -86,7 +91,7 @@ class CostSearch:
         Centers that were offered, or a distance limit, need an epoch however late it is. That one only checks them.
         """
         clock = self._problem.stages.clock
-        needs_epoch = self._offered is not None or self._limit < math.inf
+        needs_epoch = self._offered is not None or self.limit < math.inf
         if self._best is None and (epochs == 0 or (not needs_epoch and clock.is_up())):
             with self._problem.stages.stage("fairness"):
                 self._best = Outcome(self._alpha, self._problem.evaluate(self.start, self._alpha), self._start.proof)
@@ -110,25 +115,9 @@ class CostSearch:
         if best.solution.fairness > _HOPELESS * self._alpha and self._limited is None:
             raise _no_solution(self._demand, self._alpha, best.solution.fairness)
 
-    def with_alpha_advice(self, outcome: Outcome) -> Outcome:
-        """Add what a slightly larger α would cost, if that is worth knowing."""
-        settings = self._settings
-        is_about_cost = settings.objective == "worst" and not settings.slack
-        # A probe is too short to lower the cost in every one of so many clusters.
-        has_too_many = largeness(len(self.start)) == parameters.EFFORT.most_largeness
-        if (
-            not settings.effort
-            or settings.alpha == AUTO
-            or not len(self.start)
-            or (outcome.is_met and (not is_about_cost or has_too_many))
-            or self._problem.stages.clock.is_up()
-        ):
-            return outcome
-        with self._problem.stages.stage("probe"):
-            alternative = alternative_to(self.workspace(), outcome)
-        if alternative is None or alternative.cost > self._limit:
-            return outcome
-        return replace(outcome, alternative=alternative)
+    def _is_far_beyond_limit(self) -> bool:
+        with self._problem.stages.stage("reach"):
+            return self._problem.evaluate(self.start, math.inf).cost > _FAR_BEYOND * self.limit
 
     def _is_enough(self) -> bool:
         return self._settings.objective != "worst" and self._best is not None and self._best.is_met
@@ -144,15 +133,17 @@ class CostSearch:
         if self._unlimited is None:
             self._unlimited = self._new_portfolio(self._epoch_length)
         outcome = _after_epoch(self._unlimited, offered)
-        if outcome.solution.cost > self._limit:
+        if outcome.solution.cost > self.limit:
             if self._limited is None:
-                centers = self._within(self._limit, outcome.solution.centers if offered is None else offered)
+                assert self._settings.distance_limit is not None
+                near = outcome.solution.centers if offered is None else offered
+                centers = self._within(self._settings.distance_limit, near)
                 self._limited = Portfolio(
-                    self.workspace(),
+                    self.workspace().within(self.limit),
                     self._alpha,
                     centers,
                     outcome.proof,
-                    limit=self._limit,
+                    limit=self.limit,
                     epoch_length=self._epoch_length,
                 )
                 self.promise = self.promise._replace(fair_factor=math.inf)  # the limit comes before α
@@ -179,7 +170,7 @@ class CostSearch:
     def _keep_better(self, new: Outcome) -> None:
         """Keep the better centers, if the new ones are within the limit, and the stronger of each proof."""
         old = self._best
-        if new.solution.cost > self._limit:
+        if new.solution.cost > self.limit:
             return
         if old is None:
             self._best = new

@@ -222,7 +222,7 @@ class Portfolio:
         if not self._is_evaluated(self._first_centers):
             at_best = self._workspace.net(for_proof=True).rate(self._first_centers, self._alpha)
             if (False, False, False, *self._upper.rank_of(at_best)) < min(map(self._rank, self._solutions)):
-                self._solutions.append(self._problem.evaluate(self._first_centers, self._alpha))
+                self._solutions.append(self._workspace.evaluate(self._first_centers, self._alpha))
 
     def _is_evaluated(self, centers: np.ndarray) -> bool:
         return any(np.array_equal(solution.centers, centers) for solution in self._solutions)

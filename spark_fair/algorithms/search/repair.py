@@ -67,7 +67,7 @@ def evaluate_and_repair(workspace: Workspace, upper: UpperBound, limit: float) -
         _repair_cost(workspace, upper, limit)
         can_repair = (seemed_fair or upper.is_fair) and not problem.is_sure and len(faulty) < parameters.REPAIR.rounds
         can_repair = can_repair and not workspace.clock.is_up()
-        solution = problem.evaluate(upper.centers, upper.alpha, must_be_fair=can_repair)
+        solution = workspace.evaluate(upper.centers, upper.alpha, must_be_fair=can_repair)
         if solution.fairness <= upper.alpha and solution.cost <= limit:
             return solution
         if not can_repair:
@@ -79,7 +79,7 @@ def evaluate_and_repair(workspace: Workspace, upper: UpperBound, limit: float) -
     fairest = min(allowed, key=lambda earlier: earlier.witnessed, default=None)
     if fairest is None or (solution.cost <= limit and solution.witnessed <= fairest.witnessed):
         return solution
-    fairest = problem.evaluate(fairest.centers, upper.alpha)  # Its first evaluation stopped at the first fault.
+    fairest = workspace.evaluate(fairest.centers, upper.alpha)  # Its first evaluation stopped at the first fault.
     return min(solution, fairest, key=lambda either: (either.cost > limit, either.fairness))
 
 

@@ -1,6 +1,10 @@
 """What all searches on one problem start from: the net, the work of an epoch, seeds, and the rows known to bind."""
 
+import math
 from collections.abc import Callable, Sequence
+from copy import copy
+
+import numpy as np
 
 from spark_fair.algorithms import parameters
 from spark_fair.algorithms.cover.core import Core
@@ -9,6 +13,7 @@ from spark_fair.algorithms.cover.net import Net, largeness
 from spark_fair.algorithms.cover.region_search import RegionSearch
 from spark_fair.algorithms.cover.regions import Plane
 from spark_fair.algorithms.cover.relaxation import Relaxation
+from spark_fair.algorithms.passes.solution import Solution
 from spark_fair.algorithms.problem import Problem
 from spark_fair.engines.resources import release_freed_memory
 from spark_fair.engines.threads import in_threads
@@ -26,6 +31,7 @@ class Workspace:
         self.problem = problem
         self.clock = problem.stages.clock
         self.free = problem.free if free is None else free
+        self.limit = math.inf
         self._salt = salt
         self._core = Core()
         net = self.net()
@@ -37,7 +43,19 @@ class Workspace:
 
     def net(self, *, for_proof: bool = False) -> Net:
         """Return a new view of the problem's net as it now stands."""
-        return self.problem.net(for_proof=for_proof).branch(self.free)
+        net = self.problem.net(for_proof=for_proof).branch(self.free)
+        net.limit = self.limit
+        return net
+
+    def within(self, limit: float) -> "Workspace":
+        """Return a workspace like this one, in which the rows beyond `limit` are the first outliers."""
+        other = copy(self)
+        other.limit = limit
+        return other
+
+    def evaluate(self, centers: np.ndarray, alpha: float, must_be_fair: bool = False) -> Solution:
+        """Measure centers on all rows, as the problem does, with the outliers chosen as this workspace's nets do."""
+        return self.problem.evaluate(centers, alpha, must_be_fair, self.limit)
 
     def cover_search(self) -> CoverSearch:
         """Return a new search for centers, which starts with a copy of the core that was last remembered."""

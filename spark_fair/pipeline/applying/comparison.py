@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from spark_fair.algorithms.passes.shortlist import add_each
 from spark_fair.core.limits import edge
@@ -119,12 +120,13 @@ class _Comparer:
         self, batch: pa.RecordBatch, numbers: Numbers, before: Served, after: Served, increase: np.ndarray
     ) -> list[dict[str, Any]]:
         rows = np.flatnonzero(increase)
-        rows = rows[np.lexsort([-before.weight[rows], -increase[rows]])[:_LISTED_LOSERS]]
-        names = [None] * len(rows)
+        names = pa.nulls(len(rows), pa.string())
         if self.id_name is not None:
             column = batch.columns[-1 if self.today.group is None else -2]
-            names = ids.as_text(column.take(np.flatnonzero(numbers.valid)[rows])).to_pylist()
+            names = ids.as_text(column.take(np.flatnonzero(numbers.valid)[rows]))
         places = self.before.places(numbers)
+        by_name = pc.rank(names.fill_null(""), tiebreaker="dense").to_numpy()
+        first = np.lexsort([*places[rows].T[::-1], by_name, -before.weight[rows], -increase[rows]])[:_LISTED_LOSERS]
         return [
             {
                 "id": name,
@@ -134,7 +136,7 @@ class _Comparer:
                 "distance": float(after.distance[row]),
                 "distance_before": float(before.distance[row]),
             }
-            for row, name in zip(rows, names, strict=True)
+            for row, name in zip(rows[first], names.take(first).to_pylist(), strict=True)
         ]
 
 

@@ -9,35 +9,64 @@ from functools import partial
 
 import numpy as np
 
+from spark_fair.algorithms import parameters
+from spark_fair.algorithms.cover.net import NOTHING
 from spark_fair.algorithms.median.demand import Demand
 from spark_fair.algorithms.median.totals import totals
 from spark_fair.algorithms.passes.charge import Charge
 from spark_fair.algorithms.passes.outliers import Serve, cut_over
 from spark_fair.algorithms.passes.reach import Goal
 from spark_fair.algorithms.problem import Problem
-from spark_fair.algorithms.search.limit.fewest import Fewest, fewest_centers
+from spark_fair.algorithms.search.limit.fewest import fewest_centers, proves_too_few
+from spark_fair.algorithms.search.limit.greedy import greedy_cover
 from spark_fair.algorithms.search.repair import cover_all_rows
 from spark_fair.algorithms.search.workspace import Workspace
+from spark_fair.core.limits import edge
 from spark_fair.core.settings import MAX_K
 from spark_fair.core.spelling import spelled
 from spark_fair.engines.rows import Block
 from spark_fair.errors import InfeasibleError, LimitError, NotReachedError
 
+_QUICK_COVER = 5000  # A greedy cover of up to this many centers takes no longer than a fit.
+
 
 def centers_within(demand: Demand, limit: float, start: np.ndarray, effort: int, salt: int) -> np.ndarray:
     """Move the centers `start` until they meet `limit`, whatever becomes of α. Raises InfeasibleError if that fails."""
     problem = demand.problem
-    goal = Goal(math.inf, limit)
+    goal = Goal(math.inf, edge(limit))
     workspace = Workspace(problem, salt)
     solution = cover_all_rows(workspace, goal, start, workspace.work).solution
     if solution is not None:
         return solution.centers
-    fewest = fewest_centers(problem, limit, max(effort, 1), salt, enough=problem.free)
+    fewest = fewest_centers(problem, goal.cost, max(effort, 1), salt, enough=problem.free)
     if fewest is None:
         raise too_many_centers(limit)
     if len(fewest.centers) <= problem.free:
         return problem.start_at(problem.places(fewest.centers), goal)[0]
-    raise _too_few_centers(demand, limit, fewest)
+    raise _too_few_centers(demand, limit, fewest.centers, is_proven=fewest.bound > problem.free)
+
+
+def refuse_far_too_short(demand: Demand, limit: float, salt: int) -> None:
+    """Raise LimitError if `limit` takes far more than k centers and prices quickly prove that k are too few.
+
+    This spares a limit in the wrong unit the search. The error names a k that works, if one is as quickly found.
+    """
+    problem = demand.problem
+    random = np.random.default_rng(salt)
+    far_more = 2 * problem.free
+    centers = greedy_cover(problem, edge(limit), NOTHING, random, most=max(far_more, _QUICK_COVER))
+    if (centers is not None and len(centers) <= far_more) or not proves_too_few(problem, edge(limit), salt):
+        return
+    if centers is None or demand.fixed_count + len(centers) > MAX_K:
+        raise LimitError(
+            f"No {problem.k:,} sites {_task(limit, problem.allowance is not None)}, and it seems to take thousands. "
+            "Check that the limit is in the unit of the distances.",
+            is_proven=True,
+        )
+    if len(centers) <= parameters.EFFORT.usual_k:  # Among so few, a search for the fewest is no longer than a fit.
+        fewest = fewest_centers(problem, edge(limit), 1, salt, enough=problem.free)
+        centers = centers if fewest is None else fewest.centers
+    raise _too_few_centers(demand, limit, centers, is_proven=True)
 
 
 def check_sites(problem: Problem, limit: float) -> None:
@@ -69,12 +98,11 @@ def too_many_centers(limit: float) -> LimitError:
     )
 
 
-def _too_few_centers(demand: Demand, limit: float, fewest: Fewest) -> InfeasibleError:
-    """Name a k that meets the limit, and a share of outliers with which this k does. Only a checked bound is proof."""
+def _too_few_centers(demand: Demand, limit: float, centers: np.ndarray, is_proven: bool) -> InfeasibleError:
+    """Name the k of `centers`, which meet the limit, and a share of outliers with which this k does."""
     problem = demand.problem
     k = problem.k
-    workable_k = demand.fixed_count + len(fewest.centers)
-    is_proven = fewest.bound > problem.free
+    workable_k = demand.fixed_count + len(centers)
     task = _task(limit, has_outliers=problem.allowance is not None)
     if not is_proven:
         more = spelled("time_limit" if problem.stages.clock.was_cut_short else "effort")
@@ -87,8 +115,8 @@ def _too_few_centers(demand: Demand, limit: float, fewest: Fewest) -> Infeasible
     else:
         fault = f"No {k:,} sites {task}."
 
-    weights = totals(demand, fewest.centers, Charge()).center_weights[demand.fixed_count :]
-    busiest = fewest.centers[np.argsort(-weights, kind="stable")[: problem.free]]
+    weights = totals(demand, centers, Charge()).center_weights[demand.fixed_count :]
+    busiest = centers[np.argsort(-weights, kind="stable")[: problem.free]]
     share = _rounded_up(problem.counts.outlier_share(_beyond(problem, problem.distances(busiest), limit)[0]), 2)
     other = f", and so would k={k:,} with {spelled('outliers', share)}" if share < 1 else ""
     message = f"{fault} k={workable_k} would{other}."
@@ -104,7 +132,7 @@ def _task(limit: float, has_outliers: bool = False) -> str:
 
 def _beyond(problem: Problem, serve: Serve, limit: float) -> tuple[float, float]:
     """Return the weight of the rows that are farther than `limit` or reach nothing, and the longest distance."""
-    return problem.blocks.fold(partial(_block_beyond, serve, limit), _merge)
+    return problem.blocks.fold(partial(_block_beyond, serve, edge(limit)), _merge)
 
 
 def _block_beyond(serve: Serve, limit: float, block: Block) -> tuple[float, float]:

@@ -67,6 +67,17 @@ def fewest_centers(problem: Problem, limit: float, effort: int, salt: int, enoug
     return Fewest(best, bound.proven, bound.proof)
 
 
+def proves_too_few(problem: Problem, limit: float, salt: int) -> bool:
+    """Say whether one phase finds checked prices which show that the problem's k centers cannot meet `limit`."""
+    workspace = Workspace(problem, salt)
+    bound = _CountBound(workspace, Goal(math.inf, limit))
+    # Sites outside the net may take some of the prices' total, so it aims higher than is needed.
+    bound.run(workspace.work / parameters.EFFORT.phases, most=2 * problem.free + 1)
+    if bound.on_net > problem.free:
+        bound.check()
+    return bound.proven > problem.free
+
+
 class _FewerCenters:
     """Closes some of the `centers`, which meet the goal on the net, and has the swap search make up for them."""
 

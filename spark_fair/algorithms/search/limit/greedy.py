@@ -15,8 +15,10 @@ _LONGEST = np.finfo(float).max  # Even without a limit, a row must reach some ce
 _MOST_CENTERS = 2 * MAX_K  # The search could not bring a cover of more down to a k that is allowed.
 
 
-def greedy_cover(problem: Problem, limit: float, centers: np.ndarray, random: np.random.Generator) -> np.ndarray | None:
-    """Add to `centers` until every row but the outliers has one within `limit`. None if that takes far too many."""
+def greedy_cover(
+    problem: Problem, limit: float, centers: np.ndarray, random: np.random.Generator, most: int = _MOST_CENTERS
+) -> np.ndarray | None:
+    """Add to `centers` until every row but the outliers has one within `limit`. None if that takes over `most`."""
     has_fixed = problem.free < problem.k
     if (len(centers) or has_fixed) and _meets_limit(problem, centers, limit):
         return centers
@@ -24,8 +26,8 @@ def greedy_cover(problem: Problem, limit: float, centers: np.ndarray, random: np
         net = problem.net()
         # Only a net of all rows can tell by the true weights how much is left out. Others go by a sample.
         masses = problem.net(for_proof=True).masses if problem.is_complete else net.masses
-        more = _cover_net(net, masses, min(limit, _LONGEST), centers, random)
-        if len(more) > _MOST_CENTERS:
+        more = _cover_net(net, masses, min(limit, _LONGEST), centers, random, most)
+        if len(more) > most:
             return None
         if _meets_limit(problem, more, limit):
             return more
@@ -40,7 +42,7 @@ def _meets_limit(problem: Problem, centers: np.ndarray, limit: float) -> bool:
 
 
 def _cover_net(
-    net: Net, masses: np.ndarray | None, limit: float, centers: np.ndarray, random: np.random.Generator
+    net: Net, masses: np.ndarray | None, limit: float, centers: np.ndarray, random: np.random.Generator, most: int
 ) -> np.ndarray:
     """Add centers in rounds, at least one if it helps, until the rows of the net beyond `limit` can be the outliers.
 
@@ -51,15 +53,15 @@ def _cover_net(
     given = len(centers)
     beyond = np.flatnonzero((net.served(centers) > limit) & (weights > 0))
     to_help = beyond
-    while len(to_help) and len(centers) <= _MOST_CENTERS:
+    while len(to_help) and len(centers) <= most:
         excess = weights[beyond].sum() - allowed
         if excess <= 0 and len(centers) > given:
             break
-        most = 1 + (len(centers) - given) // 2
-        size = net.branch(most).per_center_compared(parameters.CORE.rows)
+        batch = 1 + (len(centers) - given) // 2
+        size = net.branch(batch).per_center_compared(parameters.CORE.rows)
         rows, standing_for = _priority_sample(to_help, weights[to_help], size, random)
         model = net.model(Goal(math.inf, limit), rows, np.unique(net.own_site[rows]), NOTHING)
-        opened = np.setdiff1d(model.sites[_best_sites(model.cover, standing_for, most, excess)], centers)
+        opened = np.setdiff1d(model.sites[_best_sites(model.cover, standing_for, batch, excess)], centers)
         if len(opened):
             centers = np.append(centers, opened)
             beyond = beyond[net.served(opened, beyond) > limit]
