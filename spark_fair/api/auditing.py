@@ -155,6 +155,7 @@ def run_audit(job: Job) -> Survey:
         points["fixed"],
         sites=points["sites"],
         today=job.today,
+        lists=job.siting.beside_rows,
         stages=job.stages,
     )
 

@@ -8,15 +8,17 @@ from typing import Any
 from spark_fair.api.arguments import job_from
 from spark_fair.api.catchments import catchment_warning
 from spark_fair.api.completing import completed
-from spark_fair.api.job import Job
+from spark_fair.api.job import Job, check_names
 from spark_fair.api.places.centers import Earlier, check_previous, model_of
 from spark_fair.api.places.previous_sites import with_previous_sites
 from spark_fair.api.request import request_of
 from spark_fair.core.model import Model
 from spark_fair.core.notes import notes, taking_notes
 from spark_fair.core.settings import Settings
+from spark_fair.doubts.coordinates import far_rows
 from spark_fair.errors import SparkFairWarning
 from spark_fair.pipeline.applying.comparison import with_comparison
+from spark_fair.pipeline.doubting import Places, screen
 from spark_fair.pipeline.fitting import fit_table
 from spark_fair.pipeline.results import FitResult
 
@@ -77,8 +79,8 @@ def fit(
     `k="auto"` takes the fewest centers that are found to meet it. `docs/goals.md` says which to use when.
     After `time_limit` seconds the search stops, and the result is the best that it has found.
 
-    `alpha="auto"` chooses an α that weighs fairness against distance, and meets it. The result's `alpha` and `k` are
-    the numbers that were used.
+    Without `alpha`, or with "auto", it chooses an α that weighs fairness against distance, and meets it; at `effort=0`
+    the default is 1. The result's `alpha` and `k` are the numbers that were used.
 
     `features` names the columns that hold the coordinates, or one column of vectors. It defaults to the column
     "features", or else to all but the weight and the id. `lat` and `lon`, or `point`, take its place for great-circle
@@ -90,7 +92,8 @@ def fit(
     route. `previous` is an earlier result, its model, a fitted estimator or pipeline, the folder of any of those or a
     folder of dated runs, and `previous_as_sites` lets a center stay at a place whose row is gone. `within` lists
     distances for which to give the share of the weight, by `group` too. `compare` holds today's centers, in any form
-    that `audit` takes, and defaults to the fixed ones. `unit` labels the distances. `docs/settings.md` has the rest.
+    that `audit` takes, and defaults to the fixed ones. `unit` labels the distances. `accept` names doubts about
+    the input to let pass, and `name_rows` lets the report show rows by their ids. `docs/settings.md` has the rest.
 
     Raises InputError for unusable data or settings, and InfeasibleError if no centers can be found for `alpha`, or
     its subclass LimitError if none meet `distance_limit`.
@@ -114,8 +117,11 @@ def fit(
 def run_fit(job: Job, previous: Model | None, numbered_like: Model | None = None) -> FitResult:
     """The work that the function `fit` and the command share: solve, and total the shares that were asked for."""
     inputs = job.inputs
+    lists = job.siting.beside_rows
     if previous is not None:
         check_previous(previous, inputs)
+        check_names(inputs.table, inputs.columns, inputs.metric, previous)
+        lists.append(Places("previous centers", previous.centers))
     result = fit_table(
         inputs.table,
         inputs.columns,
@@ -123,6 +129,7 @@ def run_fit(job: Job, previous: Model | None, numbered_like: Model | None = None
         previous=previous,
         numbered_like=numbered_like,
         today=job.today,
+        lists=lists,
         stages=job.stages,
         **job.siting.points,
     )
@@ -132,15 +139,6 @@ def run_fit(job: Job, previous: Model | None, numbered_like: Model | None = None
     if warning := catchment_warning(result):
         result = replace(result, warnings=(*result.warnings, warning))
     return result
-
-
-def missed_alpha_warning(result: FitResult) -> str:
-    """Say that α is missed, for an estimator, whose user may never look at the result."""
-    outlook = "which is proven impossible" if result.alpha_feasible is False else "though a higher effort may meet it"
-    return (
-        f"The centers miss alpha={result.alpha:g}, {outlook}. Their fairness is {result.fairness:.4g}. "
-        "alpha='auto' chooses a value that is met."
-    )
 
 
 def warn_caller(messages: Iterable[str]) -> None:
@@ -177,5 +175,9 @@ def assign(
     model = model_of(model)
     with taking_notes(request.accept):
         job, _ = job_from(request, given, model)
-        warn_caller([*notes().assumed, *job.inputs.table.warnings])
-    return job.labelled(model, on_invalid).native()
+        table = job.inputs.table
+        if not table.is_spark:
+            tally, far = screen(table, job.inputs.columns, model)
+            far_rows.ask(far, tally.usable, model.cost)
+        warn_caller([*notes().assumed, *table.warnings])
+        return job.labelled(model, on_invalid, is_unscreened=table.is_spark).native()

@@ -3,18 +3,20 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from spark_fair.api.inputs import Inputs, check_axis_order
-from spark_fair.api.places.centers import for_labelling
+from spark_fair.api.inputs import Inputs
+from spark_fair.api.places.centers import check_coordinates, for_labelling
 from spark_fair.api.places.sites import Siting
 from spark_fair.api.request import Request
 from spark_fair.core.model import Model
-from spark_fair.core.settings import MAX_K, Settings
+from spark_fair.core.settings import MAX_K, Columns, Settings
 from spark_fair.core.stages import Stages
 from spark_fair.core.units import unit_of
+from spark_fair.doubts.rows import id_as_feature
 from spark_fair.errors import InputError
 from spark_fair.pipeline.applying.comparison import Today
 from spark_fair.pipeline.applying.labelling import check_free, label
 from spark_fair.pipeline.applying.shares import Shares, total
+from spark_fair.pipeline.doubting import ask_of_names, coordinate_names
 from spark_fair.pipeline.results import Comparison
 from spark_fair.storage.centers_file import free_name
 from spark_fair.tables.frames.table import Table
@@ -50,11 +52,19 @@ class Job:
         stated = "scaled" if is_scaled else self.inputs.table.unit(self.inputs.columns)
         return unit_of({"haversine": "km", "angular": "radians"}.get(self.inputs.metric, stated), self.request.unit)
 
-    def labelled(self, model: Model, on_invalid: str = "drop", comparison: Comparison | None = None) -> Table:
+    def labelled(
+        self,
+        model: Model,
+        on_invalid: str = "drop",
+        comparison: Comparison | None = None,
+        *,
+        is_unscreened: bool = False,
+    ) -> Table:
         """The rows with each one's cluster, distance and outlier mark, and with its distance before the plan."""
         names = {key: self.request.new_columns[key] for key in ("cluster_column", "distance_column", "outlier_column")}
         before = None if comparison is None else (str(self.before_column), comparison.today.model)
-        return label(self.inputs.table, model, self.inputs.columns, on_invalid=on_invalid, before=before, **names)
+        table, columns = self.inputs.table, self.inputs.columns
+        return label(table, model, columns, on_invalid=on_invalid, before=before, is_unscreened=is_unscreened, **names)
 
     def on(self, table: Table) -> "Job":
         """This job on `table`, which holds the same rows with more columns."""
@@ -87,12 +97,14 @@ def job_of(
     has_outliers = model.sparing is not None if request.command == "assign" and model else settings.outliers > 0
     if isinstance(inputs.table, MatrixTable) and has_outliers and settings.on_invalid != "drop":
         inputs = replace(inputs, table=inputs.table.sparing_siteless())
+    check_names(inputs.table, inputs.columns, inputs.metric, model)
     if request.command == "assign" and model:
         return Job(request, settings, for_labelling(inputs, model), Siting(), group, stages)
 
-    check_axis_order(inputs.columns.features, inputs.metric)
+    if request.reading.features is None and model is None and inputs.metric != "precomputed":
+        id_as_feature.ask(inputs.columns.features)
     siting = read_siting()
-    inputs = siting.checked(inputs)
+    siting.check_named(inputs.site_coordinates)
     if request.command == "audit":
         siting = replace(siting, fixed=siting.fixed and siting.fixed.with_usual_ids(), is_audit=True)
         settings = _audit_settings(request, settings, siting, model)
@@ -101,6 +113,17 @@ def job_of(
     job = Job(request, settings, siting.limit(inputs), siting, group, stages)
     job.unit(settings.scale != "none")  # which refuses a label that contradicts the input
     return job
+
+
+def check_names(table: Table, columns: Columns, metric: str, model: Model | None = None) -> None:
+    """Refuse coordinates whose names say that they are in another order than the metric or the `model` takes them."""
+    if metric == "precomputed":
+        return
+    names = coordinate_names(table, columns)
+    if model is not None and (model.vector_names or names != columns.features):
+        check_coordinates(replace(model, features=model.vector_names or model.features), names, may_rename=True)
+    if model is None or names != (model.vector_names or model.features):
+        ask_of_names(names, metric)
 
 
 def _audit_settings(request: Request, settings: Settings, siting: Siting, model: Model | None) -> Settings:

@@ -120,6 +120,7 @@ def run_sweep(job: Job) -> dict[Case, Outcome]:
         stages=job.stages,
         slacks=grid.slack,
         today=job.today,
+        lists=job.siting.beside_rows,
         **job.siting.points,
     )
     fits = {case: outcome for case, outcome in outcomes.items() if isinstance(outcome, FitResult)}

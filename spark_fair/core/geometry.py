@@ -16,11 +16,15 @@ _SPHERES = {"haversine": EARTH_KM, "angular": 1.0}
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
-    """`mean` and `spread`, each (d,), are set under standard scaling. The metric "precomputed" has no space."""
+    """`mean` and `spread`, each (d,), are set under standard scaling. The metric "precomputed" has no space.
+
+    On the globe a row at (0, 0) is a failed geocode, unless the fit found that `zero_is_a_place` like the others.
+    """
 
     metric: str
     mean: np.ndarray | None = None
     spread: np.ndarray | None = None
+    zero_is_a_place: bool = False
 
     @property
     def scale(self) -> str:

@@ -18,7 +18,8 @@ class Model:
     For a table of distances, `centers` holds each site's place among the table's sites, and `site_ids` its id;
     `id_column` names the rows. `crs` is the projection of the coordinates, if the input stated one.
     `alpha` is the α that the centers were fitted for, if that is known and finite. `sparing` marks the outliers.
-    `site_ids_are_text` says that the ids came from text, so that 7 is not 007.
+    `site_ids_are_text` says that the ids came from text, so that 7 is not 007. `cost` is that of the fit, if it is
+    known. If the one feature is a vector, `vector_names` are the names that its coordinates had.
     """
 
     centers: np.ndarray
@@ -30,6 +31,8 @@ class Model:
     id_column: str | None = None
     crs: str | None = None
     site_ids_are_text: bool = False
+    cost: float | None = None
+    vector_names: tuple[str, ...] = ()
 
     @property
     def has_coordinates(self) -> bool:

@@ -10,10 +10,12 @@ from pyspark import ml
 from pyspark.ml.util import DefaultParamsReadable, DefaultParamsWritable, MLReadable, MLReader, MLWritable, MLWriter
 from pyspark.sql import DataFrame
 
-from spark_fair.api.fitting import fit, missed_alpha_warning
-from spark_fair.api.inputs import check_axis_order
-from spark_fair.api.places.centers import check_coordinates, check_kind
+from spark_fair.api.fitting import fit
+from spark_fair.api.job import check_names
+from spark_fair.api.places.centers import check_kind
+from spark_fair.api.request import accepted_names
 from spark_fair.core.model import Model
+from spark_fair.core.notes import taking_notes
 from spark_fair.core.settings import AUTO, DECLARED, Columns
 from spark_fair.core.spelling import PARAMS, spelled_as
 from spark_fair.errors import InputError, MissingInputError, SparkFairWarning
@@ -70,10 +72,12 @@ class FairKCenter(ml.Estimator["FairKCenterModel"], FairKCenterParams, DefaultPa
         if self.getOutliers():
             added["outlier_column"] = self.getOutlierCol() or None
         check_free(dataset.columns, **added)
-        check_axis_order(_slots(dataset, self.getFeaturesCol()), self._metric())
         if dataset.isStreaming:
             raise InputError("A fit needs all its rows at once. Fit a static DataFrame, then transform the stream.")
         weight = self.getWeightCol() if self.isDefined("weightCol") else None
+        settings = {name: self.getOrDefault(param) for param, name in SETTINGS.items()}
+        if not self.isSet("alpha") and settings["alpha"] == AUTO:  # a stored estimator may have another default
+            settings["alpha"] = None
         result = fit(
             dataset,
             features=self.getFeaturesCol(),
@@ -83,10 +87,9 @@ class FairKCenter(ml.Estimator["FairKCenterModel"], FairKCenterParams, DefaultPa
             sites=self.getSites(),
             fixed_centers=self.getFixedCenters(),
             previous=self._previous_model(dataset),
-            **{name: self.getOrDefault(param) for param, name in SETTINGS.items()},
+            accept=self.getAccept(),
+            **settings,
         )
-        if not result.alpha_met:
-            warnings.warn(missed_alpha_warning(result), SparkFairWarning, stacklevel=4)
         model = self._copyValues(FairKCenterModel(result.model))
         if self.getK() == AUTO:
             model._set(k=result.k)
@@ -162,25 +165,22 @@ class FairKCenterModel(ml.Model, FairKCenterParams, MLReadable["FairKCenterModel
 
     @spelled_as(PARAMS)
     def _transform(self, dataset: DataFrame) -> DataFrame:
-        check_coordinates(self.model, _slots(dataset, self.getFeaturesCol()), may_rename=True)
-        return label(
-            as_table(dataset),
-            self.model,
-            Columns((self.getFeaturesCol(),)),
-            cluster_column=self.getPredictionCol(),
-            distance_column=self.getDistanceCol() or None,
-            outlier_column=self.getOutlierCol() or None,
-            on_invalid=DECLARED["on_invalid"].domain.checked("on_invalid", self.getOnInvalid()),
-        ).native()
+        table = as_table(dataset)
+        columns = Columns((self.getFeaturesCol(),))
+        with taking_notes(accepted_names(self.getAccept())):
+            check_names(table, columns, self.model.geometry.metric, self.model)
+            return label(
+                table,
+                self.model,
+                columns,
+                cluster_column=self.getPredictionCol(),
+                distance_column=self.getDistanceCol() or None,
+                outlier_column=self.getOutlierCol() or None,
+                on_invalid=DECLARED["on_invalid"].domain.checked("on_invalid", self.getOnInvalid()),
+                is_unscreened=True,
+            ).native()
 
     def __repr__(self) -> str:
         measure = self.model.geometry.metric
         count = len(self.model.centers)
         return f"FairKCenterModel: uid={self.uid}, k={count}, distanceMeasure={measure}, numFeatures={self.numFeatures}"
-
-
-def _slots(dataset: DataFrame, column: str) -> tuple[str, ...]:
-    """The names of a vector's coordinates, if a VectorAssembler has noted them."""
-    noted = dataset.schema[column].metadata.get("ml_attr", {}) if column in dataset.columns else {}
-    slots = sorted((slot["idx"], slot.get("name", "")) for kind in noted.get("attrs", {}).values() for slot in kind)
-    return tuple(name for _, name in slots) if len(slots) == noted.get("num_attrs") else ()

@@ -40,6 +40,7 @@ class EstimatorParams(TypedDict, total=False):
     workingSet: int | None
     scratch: str | None
     onInvalid: str | None
+    accept: str | Iterable[str] | None
     featuresCol: str | None
     weightCol: str | None
     predictionCol: str | None

@@ -51,6 +51,10 @@ def _to_distances(value: Any) -> list[float]:
     return TypeConverters.toListFloat(list(value) if isinstance(value, Iterable) else [value])
 
 
+def _to_names(value: Any) -> list[str]:
+    return TypeConverters.toListString(value.split(",") if isinstance(value, str) else list(value))
+
+
 def _to_sites(value: Any) -> list[list[float]]:
     """Convert a list of coordinates, or a DataFrame of coordinates or of one vector column, to lists of floats."""
     if hasattr(value, "sparkSession"):
@@ -81,13 +85,14 @@ class FairKCenterParams(HasFeaturesCol, HasPredictionCol, HasWeightCol):
     previous = _param(
         "previous", _to_previous, "A model or a pipeline, or its path, whose centers to keep if possible."
     )
+    accept = _param("accept", _to_names, "Names of the doubts about the input to let pass.")
     within = _param("within", _to_distances, "Distances for which to give the share of the weight that is so near.")
 
     def __init__(self) -> None:
         super().__init__()
         self._setDefault(**{param: DECLARED[name].default for param, name in SETTINGS.items() if name != "k"})
         self._setDefault(k=_KMEANS_K, distanceMeasure=Settings.metric, outlierCol="outlier", **KMEANS_ONLY)
-        self._setDefault(distanceCol=None, fixedCenters=None, previous=None, sites=None, within=None)
+        self._setDefault(accept=None, distanceCol=None, fixedCenters=None, previous=None, sites=None, within=None)
 
     if TYPE_CHECKING:  # the params of the settings, and all getters and setters, are added below
 
@@ -154,7 +159,7 @@ def _add_derived_members(owner: type) -> None:
         setattr(owner, param, _param(param, TypeConverters.identity, "Accepted as KMeans has it, and has no effect."))
     for param in own_params():
         setattr(owner, _method_name("get", param), _getter(param))
-    add_setters(owner, ["featuresCol", "predictionCol", "distanceCol", "outlierCol", "onInvalid"])
+    add_setters(owner, ["featuresCol", "predictionCol", "distanceCol", "outlierCol", "onInvalid", "accept"])
 
 
 _add_derived_members(FairKCenterParams)

@@ -16,7 +16,8 @@ from spark_fair.algorithms.search.k_choice import ChosenK
 from spark_fair.core.model import Model
 from spark_fair.core.notes import notes
 from spark_fair.core.served_rows import ServedRows
-from spark_fair.core.settings import Settings
+from spark_fair.core.settings import AUTO, Settings
+from spark_fair.core.spelling import spelled
 from spark_fair.pipeline.instance import Instance
 from spark_fair.pipeline.numbering import renumber
 from spark_fair.pipeline.results import FitResult, Survey
@@ -47,6 +48,7 @@ def describe(
         order = order[np.argsort(numbers)]
     model = instance.model(centers[order], _finite(outcome.alpha), solution.outlier_rule)
 
+    model = replace(model, cost=_finite(solution.cost))
     survey = survey_of(instance, solution, plan.totals, model)
     shared = {field.name: getattr(survey, field.name) for field in fields(survey)}
     del shared["fair_radii"], shared["warnings"]
@@ -55,6 +57,8 @@ def describe(
         too_few = f"The data has too few distinct points for k={settings.k:,}, so there are {len(order):,} centers."
         warnings.insert(0, too_few)
 
+    if not outcome.is_met:
+        warnings.append(_missed_alpha(plan))
     alpha_proof = None if outcome.is_met else outcome.alpha_proof
     return FitResult(
         **shared,
@@ -112,6 +116,12 @@ def survey_of(instance: Instance, solution: Solution, totals: Totals, model: Mod
         mean_distance=totals.mean_distance,
         mapped=instance.mapped(model),
     )
+
+
+def _missed_alpha(plan: Plan) -> str:
+    outcome = plan.outcome
+    outlook = "which is proven impossible" if outcome.bound is None else "though a higher effort may meet it"
+    return f"The centers miss alpha={outcome.alpha:g}, {outlook}. {spelled('alpha', AUTO)} chooses a value that is met."
 
 
 def _distinct_in_order(centers: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Fits of a table: one, many for a sweep, or none but a measurement of given centers.
 
 `columns` are resolved. Centers and sites are (m, d) in the input's units or, under a distance matrix, (m, 1): the
-numbers of sites.
+numbers of sites. `lists` holds all of them again, as the doubts about their coordinates take them.
 """
 
 import math
@@ -26,6 +26,7 @@ from spark_fair.errors import InfeasibleError, InputError
 from spark_fair.pipeline.applying.comparison import Today, compare
 from spark_fair.pipeline.applying.nearest_center import keys_of
 from spark_fair.pipeline.describing import describe, survey_of
+from spark_fair.pipeline.doubting import Places
 from spark_fair.pipeline.instance import Instance
 from spark_fair.pipeline.loading import Loaded, load
 from spark_fair.pipeline.matrix_instance import MatrixInstance
@@ -47,6 +48,7 @@ def fit_table(
     previous: Model | None = None,
     numbered_like: Model | None = None,
     today: Today | None = None,
+    lists: Sequence[Places] = (),
     stages: Stages | None = None,
 ) -> FitResult:
     """Read the table, choose k if that is asked for, solve, and describe the result.
@@ -56,7 +58,7 @@ def fit_table(
     """
     _check_fixed(fixed, sites, [settings.k])
     stages = stages or Stages()
-    with stages.clock.limited_to(settings.time_limit), load(table, columns, settings, stages) as loaded:
+    with stages.clock.limited_to(settings.time_limit), load(table, columns, settings, stages, lists) as loaded:
         instances = _Instances(loaded, settings, fixed, sites)
         chosen_k = instances.k_choice().choose(settings.alpha) if settings.k == AUTO else None
         result = _fit(instances, settings, chosen_k, previous, numbered_like)
@@ -76,6 +78,7 @@ def sweep_table(
     today: Today | None = None,
     fixed: np.ndarray | None = None,
     sites: np.ndarray | None = None,
+    lists: Sequence[Places] = (),
     stages: Stages | None = None,
 ) -> dict[Case, FitResult | InfeasibleError]:
     """Make a fit for each k, α and slack, which rise. The data is read once, and radii are computed once for each k."""
@@ -88,7 +91,7 @@ def sweep_table(
     _check_fixed(fixed, sites, ks)
     results: dict[Case, FitResult | InfeasibleError] = {}
     stages = stages or Stages()
-    with stages.clock.limited_to(settings.time_limit), load(table, columns, settings, stages) as loaded:
+    with stages.clock.limited_to(settings.time_limit), load(table, columns, settings, stages, lists) as loaded:
         instances = _Instances(loaded, settings, fixed, sites)
         comparisons = _Comparisons(loaded, settings, today)
         for k in ks:
@@ -120,10 +123,11 @@ def survey_table(
     *,
     sites: np.ndarray | None = None,
     today: Today | None = None,
+    lists: Sequence[Places] = (),
     stages: Stages | None = None,
 ) -> Survey:
     """Measure how well `centers` serve the rows. A fair radius holds 1/k of them, and outliers go to α first."""
-    with load(table, columns, settings, stages or Stages()) as loaded:
+    with load(table, columns, settings, stages or Stages(), lists) as loaded:
         instance = _Instances(loaded, settings, centers, sites).at(settings.k)
         alpha = float(settings.alpha) if settings.outliers else math.inf
         no_more = np.empty(0, np.int64)

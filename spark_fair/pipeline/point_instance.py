@@ -22,7 +22,8 @@ from spark_fair.core.served_rows import ServedRows
 from spark_fair.core.settings import Settings
 from spark_fair.engines.rows import Rows
 from spark_fair.errors import InputError
-from spark_fair.pipeline.cautions import cautions, doubts
+from spark_fair.pipeline.cautions import cautions
+from spark_fair.pipeline.doubting import coordinate_names
 from spark_fair.pipeline.instance import Examples, Instance, rows_to_map
 from spark_fair.pipeline.loading import Loaded
 from spark_fair.pipeline.numbering import match_points
@@ -66,7 +67,11 @@ class PointInstance(Instance):
         columns = self.loaded.columns
         plane = self.loaded.table.plane(columns)
         crs = plane.plane if plane else None
-        return Model(centers, columns.features, self._geometry, alpha, sparing=outlier_rule, crs=crs)
+        names = coordinate_names(self.loaded.table, columns)
+        vector_names = () if names == columns.features else names
+        return Model(
+            centers, columns.features, self._geometry, alpha, sparing=outlier_rule, crs=crs, vector_names=vector_names
+        )
 
     def places(self, previous: Model) -> np.ndarray:
         return self._geometry.embed(self._checked(previous.centers, "previous centers"))
@@ -100,12 +105,6 @@ class PointInstance(Instance):
 
     def cautions(self, solution: Solution, settings: Settings) -> list[str]:
         return cautions(self._working, solution, self.loaded.columns, settings)
-
-    def doubts(self) -> list[str]:
-        columns = self.loaded.columns
-        table = self.loaded.table
-        found = doubts(self._working.rows.raw, columns.features, self._geometry.metric, table.plane(columns))
-        return [*table.warnings, *found]
 
     def _with_likely_radii(self, rows: np.ndarray) -> Rows:
         return replace(self._working.rows[rows], radius=self._working.likely_radii(rows))

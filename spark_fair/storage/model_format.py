@@ -2,6 +2,7 @@
 
 import json
 import os
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from spark_fair.core.geometry import Geometry
 from spark_fair.core.model import Model
 from spark_fair.core.outlier_rule import OutlierRule
 from spark_fair.core.settings import CHOICES
+from spark_fair.doubts.glance import Glance
 from spark_fair.errors import InputError, MissingInputError, StoreError
 from spark_fair.storage.dated import LATEST, Series
 from spark_fair.storage.locating import locate
@@ -22,12 +24,12 @@ MODEL_FILE = "model.json"
 
 
 def model_to_json(model: Model) -> str:
-    """Write one line of JSON, from which every float comes back exactly. Format 1 is written where it suffices."""
+    """Write one line of JSON, from which every float comes back exactly."""
     mean = model.geometry.mean
     spread = model.geometry.spread
     content: dict[str, Any] = {
         "format": FORMAT,
-        "format_version": 1 if model.site_ids is None and model.sparing is None else FORMAT_VERSION,
+        "format_version": FORMAT_VERSION,
         "features": list(model.features),
         "metric": model.geometry.metric,
         "mean": None if mean is None else mean.tolist(),
@@ -36,6 +38,12 @@ def model_to_json(model: Model) -> str:
     }
     if model.alpha is not None:
         content["alpha"] = model.alpha
+    if model.cost is not None:
+        content["cost"] = model.cost
+    if model.vector_names:
+        content["vector_names"] = list(model.vector_names)
+    if model.geometry.zero_is_a_place:
+        content["zero_is_a_place"] = True
     if model.crs is not None:
         content["crs"] = model.crs
     if model.site_ids is not None:
@@ -150,10 +158,8 @@ def _find(place: Location) -> Location:
 
 
 def _decode(content: dict[str, Any]) -> Model:
-    features = content["features"]
+    features = _names(content["features"], "features")
     metric = content["metric"]
-    if not (isinstance(features, list) and all(isinstance(name, str) for name in features)):
-        raise ValueError('"features" is not a list of names')
     if metric not in CHOICES["metric"]:
         raise ValueError(f'"metric" is {metric!r}, not one of {", ".join(CHOICES["metric"])}')
     centers = _numbers(content, "centers", depth=2)
@@ -165,15 +171,29 @@ def _decode(content: dict[str, Any]) -> Model:
     alpha = content.get("alpha")
     if alpha is not None and not (type(alpha) in (int, float) and 0 < alpha < np.inf):
         raise ValueError(f'"alpha" is {alpha!r}')
+    cost = content.get("cost")
+    if cost is not None and not (type(cost) in (int, float) and 0 <= cost < np.inf):
+        raise ValueError(f'"cost" is {cost!r}')
     site_ids = _site_ids(content, len(centers))
     texts = {key: content.get(key) for key in ("id_column", "crs")}
     for key, text in texts.items():
         if not isinstance(text, str | None):
             raise ValueError(f'"{key}" is {text!r}')
     geometry = _geometry(content, width)
+    if metric == "haversine":  # A model without a cost is from a release that did not look for (0, 0).
+        is_place = Glance.of(centers, None).is_zero_a_place if cost is None else content.get("zero_is_a_place") is True
+        geometry = replace(geometry, zero_is_a_place=is_place)
+    vector_names = _names(content.get("vector_names", []), "vector_names")
     rule = _outlier_rule(content)
     are_text = content.get("site_ids_are_text") is True
-    return Model(centers, tuple(features), geometry, alpha, site_ids, rule, site_ids_are_text=are_text, **texts)
+    more = {"site_ids_are_text": are_text, "cost": cost, "vector_names": vector_names, **texts}
+    return Model(centers, features, geometry, alpha, site_ids, rule, **more)
+
+
+def _names(listed: Any, key: str) -> tuple[str, ...]:
+    if not (isinstance(listed, list) and all(isinstance(name, str) for name in listed)):
+        raise ValueError(f'"{key}" is not a list of names')
+    return tuple(listed)
 
 
 def _geometry(content: dict[str, Any], width: int) -> Geometry:

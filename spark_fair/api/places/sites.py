@@ -1,7 +1,6 @@
 """The rules for lists of places from outside the input: the allowed sites, fixed centers, and centers to audit."""
 
 from dataclasses import dataclass, replace
-from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -15,9 +14,9 @@ from spark_fair.core.spelling import spelled
 from spark_fair.errors import InputError
 from spark_fair.pipeline.applying.nearest_center import keys_of
 from spark_fair.pipeline.applying.row_ids import Names
+from spark_fair.pipeline.doubting import Places
 from spark_fair.tables.matrix.table import MatrixTable
 from spark_fair.tables.values import names
-from spark_fair.tables.values.extents import Extent, order_doubts, plane_doubts
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,40 +70,32 @@ class Siting:
 
     @property
     def points(self) -> dict[str, Any]:
-        """The keywords `sites` and `fixed`, as the pipeline takes them."""
-        lists = {"sites": self.sites, "fixed": self.fixed}
-        return {name: None if listed is None else listed.points for name, listed in lists.items()}
+        """The keywords `sites` and `fixed`, as the pipeline takes them. Fixed centers at one place count as one."""
+        fixed = self.fixed and (self.fixed.points if self.is_audit else self.fixed.distinct())
+        return {"sites": self.sites and self.sites.points, "fixed": fixed}
 
     @property
     def columns(self) -> list[str]:
         """The names of the plain columns of all the lists."""
         return [name for listed in self._lists if listed.others is not None for name in listed.others.texts]
 
-    def checked(self, inputs: Inputs) -> Inputs:
-        """Refuse lists whose coordinates are of another kind than the rows', and note any doubt in the inputs' table.
+    @property
+    def beside_rows(self) -> list[Places]:
+        """The lists, as the doubts about their coordinates take them."""
+        named = {
+            "sites": self.sites,
+            "centers" if self.is_audit else "fixed centers": self.fixed,
+            "centers to compare": None if self.today is self.fixed else self.today,
+        }
+        return [Places(what, each.points, each.are_degrees, each.is_array) for what, each in named.items() if each]
 
-        That takes a pass over the rows if the lists lie on a plane and some CRS is unknown, or are arrays of degrees.
-        """
-        if inputs.site_coordinates and not any(listed.has_named_coordinates for listed in self._lists):
+    def check_named(self, site_coordinates: tuple[str, ...] | None) -> None:
+        """Refuse names of coordinates that no list has."""
+        if site_coordinates and not any(listed.has_named_coordinates for listed in self._lists):
             raise InputError(
-                f"{spelled('site_coordinates')} names {names.listed(inputs.site_coordinates)}, "
+                f"{spelled('site_coordinates')} names {names.listed(site_coordinates)}, "
                 "and no list of sites or centers has those columns."
             )
-        spatial = inputs.table.spatial
-        is_stated = spatial is not None and spatial.column == inputs.columns.point and spatial.stated is not None
-        rows_are_degrees = inputs.table.plane(inputs.columns) is None if is_stated else None
-        extent = cache(partial(_extent_of, inputs))
-        compared = None if self.today is self.fixed else self.today
-        warnings = []
-        for listed, what in ((self.sites, "sites"), (self.fixed, "centers"), (compared, "centers to compare")):
-            if listed is None or listed.points.shape[1] != 2 or inputs.metric == "angular":
-                continue
-            if inputs.metric == "haversine":
-                if listed.is_array and (rows := extent()):
-                    warnings += order_doubts(listed.points, rows, is_stated, what)
-            elif (rows_are_degrees is None or listed.are_degrees != rows_are_degrees) and (rows := extent()):
-                warnings += plane_doubts(listed.points, listed.are_degrees, rows, rows_are_degrees, what)
-        return replace(inputs, table=inputs.table.with_warnings(warnings)) if warnings else inputs
 
     def limit(self, inputs: Inputs) -> Inputs:
         """Under a matrix of distances, make the rows that reach none of these sites and centers unusable."""
@@ -165,15 +156,3 @@ class Siting:
     def _lists(self) -> list[Listed]:
         """The lists, each of which has a say over those before it."""
         return [listed for listed in (self.today, self.sites, self.fixed) if listed is not None]
-
-
-def _extent_of(inputs: Inputs) -> Extent | None:
-    """Find the extent of the rows in one pass, or return None unless they have two coordinates."""
-    decoder = inputs.table.decoder(inputs.columns, inputs.metric)
-
-    def extent(batch: pa.RecordBatch) -> Extent:
-        points = decoder(batch).points
-        return Extent.of(points if points.shape[1] == 2 else np.empty((0, 2)))
-
-    found = inputs.table.fold(inputs.columns, extent, Extent.joined, Extent.of(np.empty((0, 2))))
-    return found if np.isfinite(found.low).all() else None

@@ -1,6 +1,6 @@
 """The work of `spark-fair assign`: from the input and a saved model to a published output folder."""
 
-import operator
+from dataclasses import replace
 from functools import partial
 
 from spark_fair.api.figures import Figures, model_figures, share_figures
@@ -10,13 +10,14 @@ from spark_fair.commands.folders.assignments import check_shared, write_assignme
 from spark_fair.commands.folders.course import Work, log_warnings, to_folder
 from spark_fair.commands.folders.summary import digest_of_model
 from spark_fair.core.notes import notes
+from spark_fair.doubts.coordinates import far_rows
 from spark_fair.pipeline.applying.labelling import Summary, summarise
+from spark_fair.pipeline.doubting import screen
 from spark_fair.runs.destination import Outcome
 from spark_fair.runs.earlier import OtherRun, find_run
 from spark_fair.runs.gates import failed_gates, gates_of, row_figures
 from spark_fair.runs.run import Run
 from spark_fair.runs.values import Values, dated
-from spark_fair.tables.values.tally import Tally
 
 _FAR = 2  # A row is far off if it is this many times the cost of the fit from its center.
 # A model marks every row beyond some distance as an outlier. Its mark is doubted if it falls on this many times the
@@ -39,11 +40,10 @@ def assign_to_folder(run: Run, values: Values, request: Request, engine: str) ->
 
 def _fill(fitted: OtherRun, work: Work) -> Figures:
     inputs = work.job.inputs
-    model = fitted.model
+    model = replace(fitted.model, cost=fitted.model.cost or fitted.summary.get("cost"))
     check_shared(work)
     with work.run.stage("read"):
-        decoder = inputs.table.decoder(inputs.columns, model.geometry.metric)
-        tally = inputs.table.fold(inputs.columns, lambda batch: decoder(batch).tally, operator.add, Tally())
+        tally, far = screen(inputs.table, inputs.columns, model)
         work.run.stages.count_pass()
     tally.check(work.job.settings.on_invalid)
     check_width(tally.width, model)
@@ -55,6 +55,8 @@ def _fill(fitted: OtherRun, work: Work) -> Figures:
             longest = _longest(summarise(inputs.table, model, inputs.columns, seen), fitted)
             work.run.stages.count_pass()
     failed = failed_gates(work.values, max_cost=longest, **row_figures(tally.rows, tally.invalid))
+    if not failed:  # a gate that the user has set speaks first
+        far_rows.ask(far, tally.usable, model.cost)
 
     shares = work.job.shares(model, seen)
     groups = shares.groups if shares else None
@@ -69,6 +71,7 @@ def _fill(fitted: OtherRun, work: Work) -> Figures:
     log_warnings(warnings)
     return {
         "rows": tally.rows,
+        "total_weight": tally.glance.weight if tally.glance else 0.0,
         **model_figures(model, work.job),
         "cost": totals.radius.max(),
         "dropped": tally.invalid,
@@ -94,7 +97,7 @@ def _longest(totals: Summary, fitted: OtherRun) -> float:
 
 
 def _distance_warnings(totals: Summary, fitted: OtherRun) -> list[str]:
-    advice = "Check the coordinates and their unit, or fit again."
+    advice = "A new fit may serve them better."
     if _has_too_many_outliers(totals, fitted):
         return [
             f"{totals.outliers.rows:,} of the {totals.tally.usable:,} rows are outliers, where the fit had "

@@ -8,8 +8,10 @@ import pyarrow as pa
 
 from spark_fair.algorithms.passes.shortlist import add_each
 from spark_fair.core.model import Model
+from spark_fair.core.notes import notes
 from spark_fair.core.settings import Columns
 from spark_fair.core.spelling import SPELLING, spelled, spelled_as
+from spark_fair.doubts.coordinates import count_far, far_rows
 from spark_fair.errors import InputError
 from spark_fair.pipeline.applying.nearest_center import Service, keys_of, spread
 from spark_fair.pipeline.applying.row_ids import Namer, Names
@@ -19,6 +21,7 @@ from spark_fair.tables.values.tally import Tally
 
 _SHOWN_OUTLIERS = 1000
 _MEAN_DIGITS = 10
+_LEAST_FAR_BATCH = 20  # A smaller batch of far rows, as in a stream, says little of the others.
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,12 +102,14 @@ def label(
     outlier_column: str | None = "outlier",
     on_invalid: str = "drop",
     before: tuple[str, Model] | None = None,
+    is_unscreened: bool = False,
 ) -> Table:
     """The table with each row's cluster, its distance and, if the model knows outliers, their mark. Lazy on Spark.
 
     A column whose name is None is left out. An invalid row gets nulls or, if `on_invalid` is "error", fails the pass
     that reaches it. The features and weight of a text file come out as the numbers that were read. `before` names a
-    further column, and the model to whose centers it gives the distance.
+    further column, and the model to whose centers it gives the distance. A lazy table `is_unscreened` if no pass has
+    asked the doubt about far rows. Then a batch raises it if all of its rows are far.
     """
     columns = table.resolve(columns)
     if not model.sparing:
@@ -116,6 +121,7 @@ def label(
     added = [(cluster_column, pa.int32()), (distance_column, pa.float64()), (outlier_column, pa.bool_())]
     earlier = None if before is None else Service.of(table, before[1], columns)
     added += [] if before is None else [(before[0], pa.float64())]
+    asks_far = is_unscreened and not model.sparing and far_rows.name not in notes().accept
     spelling = SPELLING.get()  # executors do not share it
     retyped = list(dict.fromkeys(name for name in service.decoder.scalars if table.is_text and name != columns.id))
 
@@ -123,7 +129,9 @@ def label(
         numbers = service.decoder(batch)
         with spelled_as(spelling):
             numbers.tally.check_rows(on_invalid, " of one batch")
-        _, cluster, distance, is_outlier = service(numbers)
+            _, cluster, distance, is_outlier = service(numbers)
+            if asks_far and count_far(distance, model.cost) == len(distance) >= _LEAST_FAR_BATCH:
+                far_rows.ask(len(distance), len(distance), model.cost)
         labels = [
             *(spread(values, numbers.valid, cluster < 0) for values in (cluster, distance)),
             spread(is_outlier, numbers.valid),

@@ -1,7 +1,7 @@
 """How a model serves the rows of one batch. This runs on the executors."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +9,9 @@ import pyarrow as pa
 
 from spark_fair.algorithms.passes.slots import slots_of
 from spark_fair.core.model import Model
+from spark_fair.core.notes import notes
 from spark_fair.core.settings import Columns
+from spark_fair.doubts.coordinates import zero_place
 from spark_fair.kernels.hashing import row_hashes
 from spark_fair.kernels.pairs import nearest_open
 from spark_fair.tables.frames.table import Table
@@ -40,7 +42,10 @@ class Service(ABC):
         if isinstance(table, MatrixTable):
             slots = slots_of(table.centers_of(model, "centers"), len(table.matrix.sites))
             return _MatrixService(table.matrix, model, slots)
-        return _PointService(table.decoder(columns, model.geometry.metric), model)
+        geometry = model.geometry
+        keeps_zero = geometry.zero_is_a_place or zero_place.name in notes().accept
+        refuses_zero = geometry.metric == "haversine" and not keeps_zero
+        return _PointService(replace(table.decoder(columns, geometry.metric), refuses_zero=refuses_zero), model)
 
     def __call__(self, numbers: Numbers) -> Served:
         count = len(numbers.points)

@@ -23,6 +23,7 @@ LARGEST = 1e150  # sums of squares stay finite
 _FEATURE = (-LARGEST, LARGEST, "above 1e150 in size")
 _WEIGHT = (0.0, LARGEST, "negative")
 _DEGREES = [(-90.0, 90.0, "not a latitude from -90 to 90"), (-180.0, 360.0, "not a longitude from -180 to 360")]
+_ZERO_ZERO = "the place is (0, 0), a placeholder for a failed geocode,"
 _Range = tuple[float, float, str]
 
 
@@ -45,12 +46,14 @@ class Numbers(NamedTuple):
 class Decoder:
     """Reads a projected batch by position: the features, or one vector of them, and then the weight.
 
-    `notations` says how the numbers of a text column are written, by the column's name: see `numerals`.
+    `notations` says how the numbers of a text column are written, by the column's name: see `numerals`. A decoder that
+    `refuses_zero` takes the point (0, 0) for a failed geocode.
     """
 
     columns: Columns
     metric: str = "euclidean"
     notations: Mapping[str, str] = field(default_factory=dict)
+    refuses_zero: bool = False
 
     def __call__(self, batch: pa.RecordBatch) -> Numbers:
         faults = Faults(batch.num_rows)
@@ -62,6 +65,8 @@ class Decoder:
                 f"{_listed(self.columns.features)} is all zeros, with no direction", (points != 0).sum(axis=1) == 0
             )
 
+        if self.refuses_zero and points.shape[1] == 2:
+            faults.add(_ZERO_ZERO, (points[:, 0] == 0) & (points[:, 1] == 0))
         weights = self._weights(batch, 1 if is_packed else len(self.columns.features), faults)
         points = points if faults.valid.all() else points[faults.valid]
         tally = faults.tally(points, weights, widths)

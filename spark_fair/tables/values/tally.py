@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from spark_fair.core.spelling import spelled, with_flags
+from spark_fair.doubts.glance import Glance
 from spark_fair.errors import EmptyInputError, InputError
 from spark_fair.kernels.hashing import row_hashes
 
@@ -31,7 +32,7 @@ class Tally:
     distances are Euclidean.
 
     Under a matrix, a row of positive weight that reaches no site is either invalid, or is counted in `spared` as an
-    outlier. `siteless_weight` is the exact weight of both kinds.
+    outlier. `siteless_weight` is the exact weight of both kinds. Only a first pass takes a `glance`.
     """
 
     rows: int = 0
@@ -42,6 +43,7 @@ class Tally:
     magnitude: float = 0.0
     spared: dict[str, int] = field(default_factory=dict)
     siteless_weight: Fraction = Fraction()
+    glance: Glance | None = None
 
     @property
     def width(self) -> int:
@@ -63,6 +65,7 @@ class Tally:
             max(self.magnitude, other.magnitude),
             dict(sorted((Counter(self.spared) + Counter(other.spared)).items())),
             self.siteless_weight + other.siteless_weight,
+            self.glance + other.glance if self.glance and other.glance else self.glance or other.glance,
         )
 
     def check(self, on_invalid: str) -> None:

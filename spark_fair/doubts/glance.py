@@ -1,0 +1,96 @@
+"""What the first pass over the rows keeps as evidence for the doubts. Its size does not grow with the rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+_AT_SEA = 4.0  # No coast but that of some small islands lies within this many degrees of (0, 0).
+_GRID_SIDES = 4  # A grid has about the root of its points in each line, and is seldom over four times as long as wide.
+_NEARBY = 1.0  # A place is near the rows up to this many degrees beyond their margin.
+
+
+@dataclass(frozen=True, eq=False)
+class Extent:
+    """The least and the greatest value of each coordinate. That of no points has them infinite, and the wrong way."""
+
+    low: np.ndarray
+    high: np.ndarray
+
+    @staticmethod
+    def of(points: np.ndarray) -> "Extent":
+        """Return the extent of `points`, (n, d)."""
+        columns = np.ascontiguousarray(points.T) if points.shape[1] <= 4 else points.T  # short rows reduce slowly
+        low = columns.min(axis=1, initial=np.inf)
+        high = columns.max(axis=1, initial=-np.inf)
+        return Extent(low.astype(np.float64), high.astype(np.float64))
+
+    def __add__(self, other: "Extent") -> "Extent":
+        if len(self.low) != len(other.low):  # one of them saw no row, or the tally will refuse their widths
+            return max(self, other, key=lambda extent: len(extent.low))
+        return Extent(np.minimum(self.low, other.low), np.maximum(self.high, other.high))
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """The greatest absolute value of each coordinate."""
+        return np.maximum(np.maximum(-self.low, self.high), 0)
+
+    def is_near(self, points: np.ndarray, are_degrees: bool) -> np.ndarray:
+        """Mark the `points`, (n, 2), that lie in this extent or within half of its size around it."""
+        offsets = points - (self.low + self.high) / 2
+        if are_degrees:
+            offsets[:, 1] = (offsets[:, 1] + 180) % 360 - 180
+        return (np.abs(offsets) <= self.high - self.low + _NEARBY).all(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Glance:
+    """The usable `rows`, their `weight`, and the two `heaviest` weights. `zeros` counts the rows that are all zeros.
+
+    The `extent` is that of the other rows. Of those, `at_sea` counts the ones around (0, 0), and `on_equator` the ones
+    whose first coordinate is 0.
+    """
+
+    rows: int
+    weight: float
+    heaviest: tuple[float, ...]
+    extent: Extent
+    zeros: int
+    at_sea: int
+    on_equator: int
+
+    @staticmethod
+    def of(points: np.ndarray, weights: np.ndarray | None) -> "Glance":
+        """Look at one batch: `points` is (n, d), and `weights` is (n,) or None for weights of 1."""
+        rows = len(points)
+        if weights is None:
+            weight, heaviest = float(rows), [1.0] * min(rows, 2)
+        else:
+            weight, heaviest = float(weights.sum()), np.partition(weights, -2)[-2:] if rows > 2 else weights
+        suspects = np.flatnonzero(points[:, 0] == 0) if points.shape[1] > 1 else np.empty(0, np.int64)
+        zeros = suspects[~points[suspects].any(axis=1)]
+        others = np.delete(points, zeros, axis=0) if len(zeros) else points
+        at_sea = 0
+        if points.shape[1] == 2:
+            at_sea = int(((np.abs(others[:, 0]) <= _AT_SEA) & (np.abs(others[:, 1]) <= _AT_SEA)).sum())
+        greatest = tuple(sorted(map(float, heaviest), reverse=True))
+        return Glance(rows, weight, greatest, Extent.of(others), len(zeros), at_sea, len(suspects) - len(zeros))
+
+    def __add__(self, other: "Glance") -> "Glance":
+        return Glance(
+            rows=self.rows + other.rows,
+            weight=self.weight + other.weight,
+            heaviest=tuple(sorted(self.heaviest + other.heaviest, reverse=True)[:2]),
+            extent=self.extent + other.extent,
+            zeros=self.zeros + other.zeros,
+            at_sea=self.at_sea + other.at_sea,
+            on_equator=self.on_equator + other.on_equator,
+        )
+
+    @property
+    def is_zero_a_place(self) -> bool:
+        """Whether latitude 0 and longitude 0 is a place like those of the other rows, and so no failed geocode.
+
+        That is so if some of them lie in the sea around it, or if they form a grid or a line through it.
+        """
+        is_on_grid = _GRID_SIDES * self.on_equator**2 >= self.rows - self.zeros
+        return bool(self.at_sea or is_on_grid or not self.extent.sizes[1])

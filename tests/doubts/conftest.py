@@ -1,0 +1,1 @@
+from tests.commands.conftest import cli, in_empty_folder, no_report  # noqa: F401
