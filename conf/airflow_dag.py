@@ -23,7 +23,7 @@ with DAG(
     schedule="30 2 * * *",
     start_date=datetime(2025, 1, 1, tzinfo=timezone.utc),
     catchup=False,
-    max_active_runs=1,  # each night starts from the centers of the one before
+    max_active_runs=1,
 ):
     SparkSubmitOperator(
         task_id="fit",
@@ -47,6 +47,9 @@ with DAG(
             "--previous=" + DATA + "/runs",
             "--run-date=" + RUN_DATE,
         ],
+        # Each night starts from the centers of the one before. A backfill ignores max_active_runs, so this makes the
+        # nights take turns, and Airflow starts the oldest first. depends_on_past would let one bad night stop them all.
+        max_active_tis_per_dag=1,
         retries=2,  # safe: a date that has finished is not done again
         retry_delay=timedelta(minutes=10),
         execution_timeout=timedelta(hours=2),

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import inspect
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import Any
+from urllib.parse import unquote
 
 import pyarrow as pa
 
@@ -88,8 +89,8 @@ def run(
     check_gates("fit", values)
     with taking_notes(request.accept):
         job, _ = job_from(request, given)
-        if job.inputs.table.is_spark:
-            job.inputs.table.without(unwanted_columns(job, values["keep_columns"])).check_writable()
+        job.inputs.table.without(unwanted_columns(job, values["keep_columns"])).check_writable()
+        read_paths = _files_behind(given.values())  # which a frame no longer tells once it is persisted
         context = CallersContext(
             job.stages, job.inputs.table.native().sparkSession if job.inputs.table.is_spark else None
         )
@@ -112,10 +113,16 @@ def run(
                     "digest": _digest(job),
                 },
             }
-            outcome = publish(context, values, record, [], lambda: nullcontext(job), fill_fit)
+            outcome = publish(context, values, record, read_paths, lambda: nullcontext(job), fill_fit)
     warn_caller(outcome.summary["warnings"])
     raise_if_rejected(outcome.summary)
     return RunResult(str(outcome.place), outcome.was_done, outcome.summary, read_model(outcome.place))
+
+
+def _files_behind(arguments: Iterable[Any]) -> list[str]:
+    """List one file from each folder that the Spark DataFrames among the arguments read."""
+    files = (unquote(file) for each in arguments if hasattr(type(each), "inputFiles") for file in each.inputFiles())
+    return list({file.rpartition("/")[0]: file for file in files}.values())
 
 
 def _digest(job: Job) -> str:

@@ -1,22 +1,21 @@
 """A command's `--output`: checked before the work, skipped on a retry, and published whole."""
 
-import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+from spark_fair.core.spelling import spelled
+from spark_fair.doubts.paths import unfilled_placeholder
 from spark_fair.errors import InputError, OutputError
 from spark_fair.runs.context import Context
-from spark_fair.runs.retry import CloserLook, differences
+from spark_fair.runs.retry import Settle, differences
 from spark_fair.runs.values import Values, dated
 from spark_fair.storage.dated import LATEST, Series
 from spark_fair.storage.dated_table import is_in_catalog
 from spark_fair.storage.locating import overlap
 from spark_fair.storage.location import Location, to_json
 from spark_fair.storage.publishing import SUCCESS, SUMMARY, Publication, is_finished
-
-log = logging.getLogger(__name__)
 
 FRAME = "python frame"  # The format of an input that a program holds, and that so has no path.
 
@@ -79,21 +78,24 @@ def open_destination(
     values: Values,
     record: dict[str, Any],
     read_paths: Sequence[str | None],
-    closer: CloserLook,
+    settle: Settle,
 ) -> Iterator[Destination]:
     """Lock the output folder, which must lie apart from the input and from the other `read_paths`.
 
-    `record` and `closer` are as for `retry.differences`.
+    `record` and `settle` are as for `retry.differences`.
     """
+    for name in ("output", "table"):
+        unfilled_placeholder.ask(spelled(name), dated(values, name) or "")
     folder = run.locate(str(dated(values, "output")))
     series = Series.of_output(values["output"], run.locate)
     written = [folder, series.root / LATEST] if series else [folder]
-    if (table := dated(values, "table")) and not is_in_catalog(table):
-        if overlap(run.locate(table), folder):
-            raise OutputError(f"The table {table} and the output {folder} overlap. Give each a folder of its own.")
-        written.append(run.locate(table))
-    elif table and table.lower() == str(record["input"]["location"]).lower():
-        raise OutputError(f"The table {table} is this run's input. Name another one.")
+    if table := dated(values, "table"):
+        if is_in_catalog(table) and table.lower() == str(record["input"]["location"]).lower():
+            raise OutputError(f"The table {table} is this run's input. Name another one.")
+        if files := _files_of_table(run, table) if is_in_catalog(table) else table:
+            if overlap(run.locate(files), folder):
+                raise OutputError(f"The table {table} and the output {folder} overlap. Give each a folder of its own.")
+            written.append(run.locate(files))
     for path in filter(None, [_stored_at(run, record["input"]), *read_paths]):
         _check_apart(run, path, written)
     if series:
@@ -102,7 +104,7 @@ def open_destination(
     with Publication(folder, overwrite=values["overwrite"]) as publication:
         finished = None
         if (series or values["has_run_date"]) and not values["overwrite"] and is_finished(folder):
-            finished = _same_run(folder, record, closer)
+            finished = _same_run(folder, record, settle)
             if series:
                 series.update_pointer()  # the first try may have been killed just before this
         else:
@@ -114,12 +116,15 @@ def _stored_at(run: Context, source: dict[str, Any]) -> str | None:
     """The path of the input's files. For a catalog table, the catalog knows it."""
     if source["format"] == FRAME:
         return None
-    if not source.get("in_catalog"):
-        return source["location"]
+    return _files_of_table(run, source["location"]) if source.get("in_catalog") else source["location"]
+
+
+def _files_of_table(run: Context, name: str) -> str | None:
+    """Return the folder of a catalog table, or None if there is no such table or it has no files."""
     from pyspark.errors import PySparkException
 
     try:
-        facts = run.session().sql("DESCRIBE TABLE EXTENDED IDENTIFIER(:name)", {"name": source["location"]}).collect()
+        facts = run.session().sql("DESCRIBE TABLE EXTENDED IDENTIFIER(:name)", {"name": name}).collect()
     except PySparkException:  # opening the table will say what is wrong with it
         return None
     return {fact[0]: fact[1] for fact in facts}.get("Location")
@@ -134,17 +139,18 @@ def _check_apart(run: Context, path: str, written: Sequence[Location]) -> None:
         if overlap(source, place):
             raise OutputError(
                 f"The output {place} overlaps {path}, which this run reads. "
-                "Choose an --output that is neither inside it nor around it."
+                "Write to a place that is neither inside it nor around it."
             )
 
 
-def _same_run(folder: Location, record: dict[str, Any], closer: CloserLook) -> Outcome:
+def _same_run(folder: Location, record: dict[str, Any], settle: Settle) -> Outcome:
     summary = (folder / SUMMARY).read_json()
-    if differing := differences(summary, record, closer):
+    if differing := differences(summary, record, settle):
         raise OutputError(
             f"{folder} holds a finished result that differs from this run in: {', '.join(differing)}. "
             "Add --overwrite to replace it, or choose another --output."
         )
+    line = f"Already done, with the same settings and input: {folder}"
     if record["input"]["digest"] is None:
-        log.warning("A change in %s would not show. Add --overwrite to run again.", record["input"]["location"])
-    return Outcome(summary, folder, f"Already done, with the same settings and input: {folder}", was_done=True)
+        line = f"Already done, with the source as it was then ({spelled('overwrite')} reads it anew): {folder}"
+    return Outcome(summary, folder, line, was_done=True)

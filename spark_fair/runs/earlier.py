@@ -9,8 +9,9 @@ import pandas as pd
 from spark_fair.core.model import Model
 from spark_fair.runs.context import Context
 from spark_fair.runs.destination import Destination
+from spark_fair.runs.values import Values
 from spark_fair.storage.centers_file import read_csv
-from spark_fair.storage.dated import LATEST, Series
+from spark_fair.storage.dated import DATE, LATEST, Series
 from spark_fair.storage.location import Location
 from spark_fair.storage.model_format import MODEL_FILE, holds_model, read_model
 from spark_fair.storage.publishing import SUMMARY, is_finished
@@ -32,15 +33,6 @@ class OtherRun:
             folder = folder.parent
         return cls(place, read_model(place), folder, (folder / SUMMARY).read_json())
 
-    def total_weight(self) -> float | None:
-        """Return the weight of the rows that were fitted, or None if the run does not tell."""
-        if "total_weight" in self.summary:
-            return self.summary["total_weight"]
-        centers = self.centers()  # the summaries of earlier versions have no total
-        if centers is None or "cluster_weight" not in centers:
-            return None
-        return float(centers["cluster_weight"].astype(float).sum()) or None
-
     def centers(self) -> pd.DataFrame | None:
         """Return the fit's `centers.csv` as text, or None if there is none with a line for each center."""
         file = self.folder / "centers.csv"
@@ -48,6 +40,26 @@ class OtherRun:
             return None
         frame = read_csv(file.read_bytes())
         return frame if len(frame) == len(self.model.centers) else None
+
+
+def total_weight_of(folder: Location) -> float | None:
+    """Return the weight of the rows of a finished run, or None if the run does not tell."""
+    summary = (folder / SUMMARY).read_json()
+    if "total_weight" in summary:
+        return summary["total_weight"]
+    if (file := folder / "centers.csv").exists():  # some stored summaries have no total
+        return float(read_csv(file.read_bytes()).get("cluster_weight", pd.Series()).astype(float).sum())
+    if "rows" in summary and not summary.get("settings", {}).get("weight"):
+        return summary["rows"] - sum(summary.get("dropped", {}).values())
+    return None
+
+
+def night_before(run: Context, values: Values) -> Location | None:
+    """Find the last good run before this one in the output's series, whose date a scheduler may have filled in."""
+    day = values["run_date"]
+    output = values["output"]
+    series = Series.of_output(output, run.locate) or Series.of_output(output.replace(str(day), DATE), run.locate)
+    return None if series is None else series.newest(before=day)
 
 
 def find_run(run: Context, path: str, day: date, own: Series | None = None) -> Location | None:

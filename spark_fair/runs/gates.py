@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any, NamedTuple
 
+from spark_fair.core.limits import edge
 from spark_fair.core.spelling import spelled
 from spark_fair.errors import GateError, InputError
 from spark_fair.runs.values import Values
@@ -33,8 +34,9 @@ GATES = {
         "relative change in total weight",
         float,
         "SHARE",
-        "Exit 4 if the total weight changes by more, against --previous.",
-        needs_previous=True,
+        "Exit 4 if the total weight changes by more since the last good run; inf for no limit.  "
+        "[default: to under half or over twice]",
+        _BOTH,
     ),
 }
 
@@ -73,7 +75,7 @@ def failed_gates(values: Values, **figures: float | None) -> list[str]:
             continue
         if name.startswith("min") and figure < limit:
             failed.append(f"{GATES[name].figure} {figure:.10g} is below {spelled(name)} {limit:.10g}")
-        elif name.startswith("max") and figure > limit:
+        elif name.startswith("max") and figure > (edge(limit) if name == "max_cost" else limit):
             failed.append(f"{GATES[name].figure} {figure:.10g} is above {spelled(name)} {limit:.10g}")
     return failed
 

@@ -16,11 +16,6 @@ def fill(template: str, day: date) -> str:
     return PLACEHOLDER.sub(lambda found: day.strftime(found[1] or _ISO), template)
 
 
-def has_other_braces(template: str) -> bool:
-    """Tell whether the text has braces that are no placeholder, and so will be taken as they stand."""
-    return re.search("[{}]", PLACEHOLDER.sub("", template)) is not None
-
-
 def dated_parts(template: str) -> list[str]:
     """Split a path into its folders, up to the last one that holds a piece of the date, each in `strftime`'s form."""
     pieces = PLACEHOLDER.split(template)  # text and layouts take turns

@@ -5,18 +5,22 @@ import datetime
 import json
 import sqlite3
 from contextlib import closing
+from decimal import Decimal
 from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 import shapely
 from python_calamine import CalamineWorkbook
 
-from spark_fair.commands.exports import plan, sheets
+from spark_fair.commands.exports import sheets
 from spark_fair.storage.locating import locate
+from spark_fair.storage.parquet_files import opened
 from tests.commands.conftest import PLACES, centers, summary
 
 OUT = Path("out")
@@ -129,6 +133,48 @@ def test_a_workbook_keeps_text_that_looks_like_an_error_or_that_xml_cannot_hold(
     assert pd.DataFrame(values, columns=headings).name.tolist() == texts
 
 
+# Columns that Python or a cell cannot hold as they are, and what the workbook shows of each.
+ODD = {
+    "far_day": (pa.array([3_000_000], pa.date32()), "10183-09-21"),
+    "old_day": (pa.array([datetime.date(1800, 1, 1)]), "1800-01-01"),
+    "early": (pa.array([-(10**17)], pa.timestamp("us")), "-1199-02-15 14:13:20.000000"),
+    "last": (pa.array([datetime.datetime.max]), "9999-12-31 23:59:59.999999"),
+    "zoned": (pa.array([0], pa.timestamp("s", "Asia/Tokyo")), "1970-01-01 00:00:00+00:00"),
+    "clock": (pa.array([datetime.time(1, 2, 3)]), "01:02:03.000000"),
+    "span": (pa.array([90], pa.duration("s")), 90),
+    "key": (pa.array([2**64 - 1], pa.uint64()), str(2**64 - 1)),
+    "price": (pa.array([Decimal("1.25")]), 1.25),
+    "endless": (pa.array([np.inf]), "inf"),
+    "fine": (pa.array([0.1 + 0.2]), 0.1 + 0.2),
+    "kind": (pa.array(["=a"]).dictionary_encode(), "=a"),
+    "nothing": (pa.nulls(1), None),
+    "flag": (pa.array([True]), True),
+}
+
+
+def test_no_type_of_column_fails_an_export(cli):
+    columns = {name: column for name, (column, _) in ODD.items()}
+    pq.write_table(pa.table({"x": [1.0], **columns}), "rows.parquet")
+    words = ["--features=x", "--k=1", "--effort=0", "--export=csv,xlsx", f"--keep-columns={','.join(ODD)}"]
+    cli("fit", "rows.parquet", *words, "--output", OUT)
+    shown = dict(zip(*openpyxl.load_workbook(OUT / "plan.xlsx")["rows"].values, strict=True))
+    assert shown == {name: value for name, (_, value) in ODD.items()} | {"cluster": 0, "distance": 0}
+    (line,) = pd.read_csv(OUT / "assignments.csv", dtype=str).itertuples()
+    assert (line.far_day, line.key, line.kind) == ("10183-09-21", str(2**64 - 1), "'=a")
+
+
+def test_the_workbook_holds_the_very_places_of_the_centers_and_their_weights_as_numbers(cli):
+    places = np.random.default_rng(0).uniform(52, 53, (6, 2))
+    rows = pd.DataFrame(places, columns=["latitude", "longitude"]).assign(population=1200.5, name=list("abcdef"))
+    rows.to_csv("rows.csv", index=False, sep=";", decimal=",")
+    words = ["fit", "rows.csv", *PLACES, "--k=6", "--effort=0"]
+    cli(*words, "--export=xlsx", "--output", OUT)
+    headings, *lines = openpyxl.load_workbook(OUT / "plan.xlsx")["centers"].values
+    assert pd.DataFrame(lines, columns=headings).sort_values("name")[list(rows)].values.tolist() == rows.values.tolist()
+    cli(*words, "--compare=out/plan.xlsx#centers", "--output=again")
+    assert summary(Path("again"))["comparison"]["kept"] == 6
+
+
 def test_columns_without_a_heading_are_not_handed_on_with_the_centers(cli):
     Path("rows.csv").write_text("x,note,\n1,a,\n2,b,\n9,c,\n")
     Path("sites.csv").write_text("x,beds,\n1,10,\n9,20,\n")
@@ -150,5 +196,5 @@ def test_rows_that_are_no_places_get_no_geojson_and_dropped_rows_no_shape(cli, f
 def test_a_file_that_is_not_local_is_read_in_ranges(frame, monkeypatch):
     place = locate("rows.parquet")
     monkeypatch.setattr(place, "is_local", False)
-    with plan.opened(place) as file:
+    with opened(place) as file:
         assert pd.read_parquet(file).equals(pd.read_parquet("rows.parquet"))

@@ -1,5 +1,6 @@
 """The files in conf/ work as they stand."""
 
+import ast
 import json
 import os
 import re
@@ -88,6 +89,12 @@ def test_the_spark_defaults_leave_master_and_resources_to_the_submitter():
     keys = [line.split()[0] for line in lines if line.startswith("spark.")]
     assert keys
     assert not [key for key in keys if key.endswith(("master", "deployMode", "memory", "cores", "instances"))]
+
+
+def test_the_nights_of_the_dag_take_turns_in_a_backfill_too():
+    calls = (node for node in ast.walk(ast.parse((CONF / "airflow_dag.py").read_text())) if isinstance(node, ast.Call))
+    (task,) = (call for call in calls if ast.unparse(call.func) == "SparkSubmitOperator")
+    assert {word.arg: ast.unparse(word.value) for word in task.keywords}["max_active_tis_per_dag"] == "1"
 
 
 def test_no_submit_command_replaces_the_clusters_own_settings():

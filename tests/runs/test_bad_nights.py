@@ -10,7 +10,6 @@ import pytest
 
 import spark_fair
 from spark_fair.api.places import previous_sites
-from spark_fair.runs.table import FolderTable
 from spark_fair.storage.location import LocalLocation
 from tests.commands.conftest import centers, contents, summary
 
@@ -65,17 +64,9 @@ def test_a_gate_that_bad_data_cannot_pass_by_a_better_cost(night, rows, gate, sa
     assert set(pd.read_parquet("labels").run_date) == {"2026-03-01"}
 
 
-def test_a_large_change_of_weight_is_a_warning_also_against_a_run_that_recorded_no_total(night):
-    night(1, customers())
-    earlier = summary(folder(1))
-    del earlier["total_weight"]
-    (folder(1) / "summary.json").write_text(json.dumps(earlier))
-    assert "total weight went from 60" in night(2, customers()[:29]).err
-    assert "total weight went from 60" in summary(folder(2))["warnings"][0]
-    assert "total weight" not in night(3, customers()[:40]).err
-
-
-@pytest.mark.parametrize("flag", ["--max-moved=1", "--previous-as-sites", "--max-dropped=5", "--min-rows=-1"])
+@pytest.mark.parametrize(
+    "flag", ["--max-moved=1", "--max-weight-change=1", "--previous-as-sites", "--max-dropped=5", "--min-rows=-1"]
+)
 def test_a_flag_that_could_never_apply_is_refused(fit, flag):
     assert flag.partition("=")[0] in fit(flag, status=2).err
 
@@ -95,7 +86,7 @@ def test_a_table_gets_each_date_once_with_the_kept_columns_and_a_retry_mends_it(
     night(1, customers(), *words)
     night(2, customers(), *words)
     with monkeypatch.context() as broken:
-        broken.setattr(FolderTable, "_copy", lambda _, __, target: (target / "part-0").write_text("") or 1 / 0)
+        broken.setattr("spark_fair.runs.folder_table.batches_in", lambda _: 1 / 0)
         assert "Run again" in night(2, customers()[:50], *words, "--overwrite", status=1).err
     assert "Already done" in night(2, None, *words).out
     table = pd.read_parquet("labels")
@@ -149,7 +140,12 @@ def test_dated_folders_in_another_layout_form_a_series(night):
     assert summary(Path("runs/2026/03/day=2026-03-03"))["changes"]["previous"] == "runs/2026/03/day=2026-03-02"
     assert latest() == "2026-03-03" and len(spark_fair.load_model("runs").centers) == 3
     assert "do not tell their day" in night(1, None, "--output=months/{date:%Y-%m}", status=2).err
-    assert "taken as they stand" in night(1, None, "--output=other/{ds}").err
+
+
+@pytest.mark.parametrize("flag", ["--output=other/{ds}", "--output=other/{{ ds }}", "--table=./{Date}"])
+def test_a_placeholder_that_nothing_filled_in_is_a_doubt(night, flag):
+    assert "unfilled-placeholder" in night(1, customers(), flag, status=2).err
+    night(1, None, flag, "--accept=unfilled-placeholder")
 
 
 def test_moving_a_bad_run_away_and_retrying_the_good_one_rolls_back(night):
@@ -205,20 +201,3 @@ def test_python_writes_the_files_that_the_command_does(cli):
     ours, theirs = Path("python"), Path("command")
     assert (ours / "report.html").exists() and contents(ours).keys() == contents(theirs).keys()
     assert centers(ours).equals(centers(theirs)) and summary(ours).keys() == summary(theirs).keys()
-
-
-def test_python_writes_one_date_of_a_catalog_table(spark, no_report):
-    def run(day, rows, kept=("id",)):
-        more = {"output": "runs/{date}", "table": "labels", "keep_columns": kept, "overwrite": True, "effort": 0}
-        return spark_fair.run(spark.createDataFrame(rows), 3, run_date=f"2026-03-0{day}", **XY | more)
-
-    try:
-        run(1, customers())
-        run(2, customers())
-        assert run(2, customers()[:50]).summary["application_id"] == spark.conf.get("spark.app.id")
-        counts = spark.table("labels").groupBy("run_date").count().sort("run_date").collect()
-        assert [(str(day), count) for day, count in counts] == [("2026-03-01", 60), ("2026-03-02", 50)]
-        with pytest.raises(spark_fair.InputError, match="only one of them has mail"):
-            run(3, customers(), ["id", "mail"])
-    finally:
-        spark.sql("drop table if exists labels")

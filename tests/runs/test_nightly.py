@@ -2,7 +2,6 @@ import json
 
 import pytest
 
-from spark_fair.commands.folders.summary import reader_options
 from tests.commands.conftest import centers, contents, summary
 
 
@@ -104,8 +103,3 @@ def test_a_failed_gate_does_not_cost_a_finished_result(fit, out):
     assert "out/_rejected" in fit("--overwrite", "--k", 1, "--max-cost", 1, status=4).out
     assert before.items() < contents(out).items()
     assert summary(out / "_rejected")["k"] == 1
-
-
-def test_secrets_stay_out_of_the_summary():
-    options = {"password": "a", "url": "jdbc:x://host/db?Password=a", "uri": "x://me:a@host", "dbtable": "towns"}
-    assert reader_options(options) == dict.fromkeys(options, "(hidden)") | {"dbtable": "towns"}

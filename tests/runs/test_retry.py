@@ -1,10 +1,7 @@
-"""Every command tells a retry in the same way, also of a run that an earlier version wrote."""
+"""Every command tells a retry in the same way."""
 
-import hashlib
-import json
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 from spark_fair.cli import main
@@ -15,7 +12,6 @@ COMMANDS = {
     "sweep": ["sweep", *COMMON, "--k=2", "--alpha=inf", "--fixed-centers=centers.csv"],
     "audit": ["audit", *COMMON, "--centers=centers.csv"],
 }
-SUMMARY = Path("out/summary.json")
 
 
 @pytest.fixture(autouse=True)
@@ -34,32 +30,13 @@ def test_a_retry_opens_no_input(command, monkeypatch, capsys):
     assert "Already done" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("command", ["sweep", "audit"])
-def test_a_stored_digest_of_coordinates_matches_those_coordinates_alone(command, capsys):
-    assert main(COMMANDS[command]) == 0
-    summary = json.loads(SUMMARY.read_text())
-    del summary["left_open"]
-    key = "centers_digest" if command == "audit" else "fixed_centers_digest"
-    summary["settings"][key] = hashlib.sha256(np.array([[1.0, 0.0]]).tobytes()).hexdigest()
-    for name in ("objective", "slack", "distance_limit"):
-        summary["settings"].pop(name, None)
-    SUMMARY.write_text(json.dumps(summary))
-
-    assert main(COMMANDS[command]) == 0
-    assert "Already done" in capsys.readouterr().out
-    Path("centers.csv").write_text("x,y\n9,0\n")
-    assert main(COMMANDS[command]) == 2
-    assert f"in: {key}." in capsys.readouterr().err
-
-
-def test_a_setting_that_a_stored_run_lacks_had_its_default_and_not_zero(capsys):
-    assert main(COMMANDS["fit"]) == 0
-    summary = json.loads(SUMMARY.read_text())
-    del summary["settings"]["distance_limit"]
-    SUMMARY.write_text(json.dumps(summary))
-    assert main(COMMANDS["fit"]) == 0
-    assert main([*COMMANDS["fit"], "--distance-limit=0"]) == 2
-    assert "in: distance_limit." in capsys.readouterr().err
+@pytest.mark.parametrize("command", ["fit", "sweep"])
+def test_a_run_without_an_alpha_is_one_with_auto_and_no_other(command, capsys):
+    words = [command, *COMMON, "--k=2"]
+    assert main(words) == main(words) == main([*words, "--alpha=auto"]) == 0
+    assert capsys.readouterr().out.count("Already done") == 2
+    assert main([*words, "--alpha=1"]) == 2
+    assert "in: alpha." in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(("k", "status"), [(1, 0), (2, 2)])

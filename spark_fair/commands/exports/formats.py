@@ -19,8 +19,6 @@ from spark_fair.storage.location import Location
 from spark_fair.tables.frames.table import Table
 from spark_fair.tables.values import names
 from spark_fair.tables.values.decoding import is_text, plain
-from spark_fair.tables.values.extras import optional_library
-from spark_fair.tables.values.shapes import shapely_for_writing
 
 _FILES = {"csv": "assignments.csv", "xlsx": "plan.xlsx", "gpkg": "plan.gpkg"}
 _MOST_COLUMNS = {"xlsx": 16_384, "gpkg": 1_998}  # SQLite has room for 2,000, with the number and the shape of a row.
@@ -33,13 +31,9 @@ def check_exports(formats: Sequence[str], job: Job, kept: Table, added: Sequence
         try:
             _check_columns(name, kept, len(added))
             if name == "xlsx":
-                optional_library("openpyxl", "a workbook", "Writing")
                 _check_cells(kept)
             elif name == "gpkg":
-                optional_library("pyogrio", "a GeoPackage", "Writing")
                 maps.check_places(job, kept)
-            if name == "gpkg" or (name == "csv" and kept.shape_columns()):
-                shapely_for_writing()
         except InputError as error:
             raise InputError(f"{spelled('export', name)} cannot be written. {error}") from None
 

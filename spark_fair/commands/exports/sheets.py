@@ -10,13 +10,13 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
 from spark_fair.commands.exports.plan import Plan
 from spark_fair.report.verdict import closing_lines
 from spark_fair.storage.centers_file import guarded
 from spark_fair.tables.values.decoding import is_text
-from spark_fair.tables.values.extras import optional_library
 
 MOST_ROWS = 1_048_575  # of a sheet, below its headings
 MOST_CHARACTERS = 32_767
@@ -26,7 +26,7 @@ _FIRST_YEAR = 1901  # Excel's calendar is wrong or absent before this.
 _NARROW = 12  # The width of a column, in characters, lies between these two.
 _WIDE = 40
 # A workbook spells a character that XML would lose as _xHHHH_, and so too the underscore of text that looks like that.
-_NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+_NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
 def write_csv(plan: Plan, path: Path) -> None:
@@ -43,7 +43,9 @@ def write_csv(plan: Plan, path: Path) -> None:
 
 def write_workbook(summary: dict[str, Any], plan: Plan, path: Path) -> None:
     """Write the sheets summary, centers, changes, groups and rows. A table that the plan lacks has no sheet."""
-    book = optional_library("openpyxl").Workbook(write_only=True)
+    from openpyxl import Workbook
+
+    book = Workbook(write_only=True)
     _write_sheet(book, "summary", ["figure", "value"], _summary_lines(summary), _WIDE)
     for name, frame in (("centers", plan.centers), ("changes", plan.changes), ("groups", plan.groups)):
         if frame is not None:
@@ -74,7 +76,20 @@ def _flattened(prefix: str, figures: dict[str, Any]) -> Iterator[tuple[str, Any]
 
 def _row_lines(plan: Plan, headings: list[str]) -> Iterator[tuple]:
     for batch in plan.batches():
-        yield from zip(*(batch[name].to_pylist() for name in headings), strict=True)
+        yield from zip(*(_values(batch[name]) for name in headings), strict=True)
+
+
+def _values(column: pa.Array) -> list[Any]:
+    """Return the values of a column. A date that Python cannot hold is text, and a byte that is no UTF-8 a \\xNN."""
+    if is_text(column):
+        texts = column.cast(pa.large_binary()).to_pylist()
+        return [None if text is None else text.decode(errors="backslashreplace") for text in texts]
+    if not (pa.types.is_date(column.type) or pa.types.is_timestamp(column.type)):
+        return column.to_pylist()
+    years = pc.year(column)
+    is_held = pc.and_(pc.greater_equal(years, datetime.MINYEAR), pc.less_equal(years, datetime.MAXYEAR))
+    held = pc.if_else(is_held, column, None).to_pylist()
+    return [value or text for value, text in zip(held, column.cast(pa.string()).to_pylist(), strict=True)]
 
 
 def _write_sheet(book: Any, name: str, headings: Sequence[str], lines: Iterable[tuple], least_width: int) -> None:
@@ -100,12 +115,18 @@ def _cell(sheet: Any, value: Any) -> Any:
     """Return the value itself if a cell holds it exactly, and otherwise a cell with its text."""
     if value is None or value is pd.NA or value != value:
         return None
-    if isinstance(value, bool) or _is_exact_in_a_cell(value):
-        return value
-    is_date = type(value) in (datetime.date, datetime.datetime)
-    if is_date and value.year >= _FIRST_YEAR and getattr(value, "tzinfo", None) is None:
-        return value
-    return _text_cell(sheet, str(value))
+    if isinstance(value, float) and math.isfinite(value):
+        return _number_cell(sheet, value)
+    return value if _is_exact_in_a_cell(value) else _text_cell(sheet, str(value))
+
+
+def _number_cell(sheet: Any, number: float) -> Any:
+    """Return a cell with all the digits of a float. openpyxl writes 16, and a place may need 17 to be the same."""
+    from openpyxl.cell import WriteOnlyCell
+
+    cell = WriteOnlyCell(sheet, repr(float(number)))
+    cell.data_type = "n"
+    return cell
 
 
 def _text_cell(sheet: Any, text: str) -> Any:
@@ -118,6 +139,8 @@ def _text_cell(sheet: Any, text: str) -> Any:
 
 
 def _is_exact_in_a_cell(value: Any) -> bool:
-    if isinstance(value, float):
-        return math.isfinite(value)
+    if type(value) is datetime.datetime:  # of which a cell holds milliseconds, and no zone
+        return value.year >= _FIRST_YEAR and value.tzinfo is None and value.microsecond % 1000 == 0
+    if type(value) is datetime.date:
+        return value.year >= _FIRST_YEAR
     return isinstance(value, int | Decimal) and len(Decimal(value).as_tuple().digits) <= _MOST_DIGITS

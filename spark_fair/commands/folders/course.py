@@ -12,22 +12,14 @@ from spark_fair.api.job import Job
 from spark_fair.api.request import Request
 from spark_fair.commands.exports.formats import check_exports
 from spark_fair.commands.folders.inputs import open_job, unwanted_columns
-from spark_fair.commands.folders.summary import (
-    FURTHER_FILES,
-    digest_of_points,
-    record_of,
-    settled_record,
-    unpruned_input,
-)
+from spark_fair.commands.folders.summary import FURTHER_FILES, record_of, settled_record
+from spark_fair.commands.folders.table_rows import check_table, named_columns, table_of
 from spark_fair.core.model import Model
 from spark_fair.report.scene import Scene
 from spark_fair.runs.context import Context
 from spark_fair.runs.destination import Destination, Outcome, open_destination
-from spark_fair.runs.retry import CloserLook
 from spark_fair.runs.run import Run
-from spark_fair.runs.table import table_named
 from spark_fair.runs.values import Values, dated
-from spark_fair.storage.date_layout import has_other_braces
 from spark_fair.storage.location import Location
 from spark_fair.storage.summary_format import summary_of
 
@@ -65,10 +57,7 @@ class Work:
         return replace(self, job=job)
 
     def summary(self, figures: Figures) -> dict[str, Any]:
-        more: Figures = {"application_id": self.run.application_id}
-        if warnings := _output_warnings(self.values):
-            more["warnings"] = [*warnings, *figures["warnings"]]
-        return summary_of(self.run.stages, self.record, figures | more)
+        return summary_of(self.run.stages, self.record, figures | {"application_id": self.run.application_id})
 
     def write_report(self, figures: Figures, scene: Scene | None = None) -> None:
         """Write `report.html`. If that fails, add a warning to `figures`."""
@@ -114,21 +103,17 @@ def publish(
     fill: Callable[[Work], Figures],
 ) -> Outcome:
     """Do what `to_folder` does, for a job that `opened` gives and that `record` describes. Then write the table."""
-    name = dated(values, "table")
-    table = table_named(run, name, values["run_date"]) if name else None
-    for warning in _output_warnings(values):
-        run.warn(warning)
-
-    closer = CloserLook(partial(_settled_settings, record, opened), partial(unpruned_input, run, values))
-    with open_destination(run, values, record, read_paths, closer) as destination:
+    table = table_of(run, values)
+    with open_destination(run, values, record, read_paths, partial(_settled_settings, record, opened)) as destination:
+        named: Callable[[], list[str]] = partial(_named_columns, record, opened)
         outcome = destination.finished
         if outcome is None:
             with opened() as job:
                 unwanted = unwanted_columns(job, values.get("keep_columns"))
                 work = Work(run, values, job, destination, settled_record(record, job), unwanted)
                 if table:
-                    kept = [column for column in job.inputs.table.columns if column not in unwanted]
-                    table.check([*kept, *work.added_columns])
+                    check_table(table, job, record["settings"])
+                    named = partial(named_columns, job, record["settings"])
                 if formats := values.get("export"):
                     check_exports(formats, job, job.inputs.table.without(unwanted), work.added_columns)
                 summary = work.summary(fill(work))
@@ -136,28 +121,19 @@ def publish(
                 return destination.reject(summary)
             outcome = destination.publish(summary)
         if table:  # while the folder is still locked
-            table.replace(outcome.place / ASSIGNMENTS)
+            table.replace(outcome.place / ASSIGNMENTS, named, outcome.summary.get("total_weight"))
             return replace(outcome, line=f"{outcome.line}\nTable: {table.name}, run_date {values['run_date']}")
         return outcome
 
 
 def _settled_settings(record: dict[str, Any], opened: Callable[[], AbstractContextManager[Job]]) -> dict[str, Any]:
-    """The settings once the input is open. Earlier versions recorded centers by a digest of their coordinates."""
     with opened() as job:
-        settings = settled_record(record, job)["settings"]
-        if job.siting.fixed:
-            key = "centers_digest" if job.request.command == "audit" else "fixed_centers_digest"
-            settings[key] = digest_of_points(job.siting.fixed.points)
-        return settings
+        return settled_record(record, job)["settings"]
 
 
-def _output_warnings(values: Values) -> list[str]:
-    return [
-        f"The braces in {values[name]} are taken as they stand. "
-        "Only {date} and the like of {date:%Y%m%d} are filled in."
-        for name in ("output", "table")
-        if has_other_braces(values.get(name) or "")
-    ]
+def _named_columns(record: dict[str, Any], opened: Callable[[], AbstractContextManager[Job]]) -> list[str]:
+    with opened() as job:
+        return named_columns(job, record["settings"])
 
 
 def log_warnings(warnings: Iterable[str]) -> None:

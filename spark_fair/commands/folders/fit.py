@@ -1,6 +1,6 @@
 """The work of `spark-fair fit` and of `spark_fair.run`: from the input to a published output folder."""
 
-import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -16,18 +16,17 @@ from spark_fair.commands.folders.assignments import check_shared
 from spark_fair.commands.folders.course import Work, to_folder
 from spark_fair.commands.folders.outputs import write_for_readers, write_model_and_proofs, write_service
 from spark_fair.core.model import Model
+from spark_fair.core.notes import assume
 from spark_fair.core.spelling import spelled
 from spark_fair.errors import InputError
 from spark_fair.pipeline.applying.nearest_center import keys_of
 from spark_fair.pipeline.applying.row_ids import Names
-from spark_fair.pipeline.results import FitResult
 from spark_fair.runs.destination import Outcome
-from spark_fair.runs.earlier import OtherRun, find_later, find_previous
+from spark_fair.runs.earlier import OtherRun, find_later, find_previous, night_before
 from spark_fair.runs.gates import failed_gates, gates_of, row_figures
 from spark_fair.runs.run import Run
 from spark_fair.runs.values import Values
-
-_NOTABLE_WEIGHT_CHANGE = 0.5  # With no gate on the total weight, a larger change than this gets a warning.
+from spark_fair.runs.weight_gate import weight_gate
 
 
 def fit_to_folder(run: Run, values: Values, request: Request, engine: str) -> Outcome:
@@ -45,21 +44,16 @@ def fill_fit(work: Work) -> Figures:
     """Fit, apply the gates and write the draft. Returns the figures for its summary."""
     values = work.values
     with work.run.stage("open"):
-        previous, later, warnings = _other_runs(work)
+        previous, later = _other_runs(work)
+        gate = weight_gate(work.run, values, previous)
     check_shared(work)
+    warnings: list[str] = []
     if previous and values["previous_as_sites"]:
         job, about_sites = with_previous_sites(work.job, previous.model)
         work = work.on(job)
         warnings += about_sites
     result = run_fit(work.job, previous.model if previous else None, numbered_like=later)
 
-    weight_change = _weight_change(result, previous)
-    if values["max_weight_change"] is None and weight_change is not None and weight_change > _NOTABLE_WEIGHT_CHANGE:
-        assert previous is not None
-        warnings.append(
-            f"The total weight went from {previous.total_weight():,.10g} in {previous.place} to "
-            f"{result.total_weight:,.10g}. If the input may be incomplete, set {spelled('max_weight_change')}."
-        )
     result = replace(result, warnings=(*warnings, *result.warnings))
     for warning in result.warnings:
         work.run.warn(warning)
@@ -69,8 +63,8 @@ def fill_fit(work: Work) -> Figures:
         max_fairness=result.fairness,
         **row_figures(result.rows, result.dropped),
         max_moved=len(result.changes.moved) if result.changes else None,
-        max_weight_change=weight_change,
     )
+    failed += gate.failures(result.total_weight) if gate else []
 
     old_places = previous.model.centers if previous else None
     service = write_service(
@@ -86,35 +80,28 @@ def fill_fit(work: Work) -> Figures:
     return figures
 
 
-def _other_runs(work: Work) -> tuple[OtherRun | None, Model | None, list[str]]:
-    """Find the run to start from, or else the model of a later one to take cluster numbers from, and any warning."""
+def _other_runs(work: Work) -> tuple[OtherRun | None, Model | None]:
+    """Find the run to start from, or else the model of a later one to take cluster numbers from."""
     path = work.values["previous"]
     if not path:
-        return None, None, []
+        return None, None
     day = work.values["run_date"]
     if previous := find_previous(work.run, path, day, work.destination):
-        if work.values["max_weight_change"] is not None and previous.total_weight() is None:
-            raise InputError(
-                f"{spelled('max_weight_change')} needs the total weight of the previous run, and {path} is a model "
-                "alone. Name the output folder of a fit."
-            )
-        return previous, None, []
+        return previous, None
+    if earlier := night_before(work.run, work.values):
+        raise InputError(
+            f"{spelled('previous', path)} holds no finished run from before this one, and yet this is not the first "
+            f"night: there is {earlier}. Name the folder of the earlier runs, or leave it out to start afresh."
+        )
     afresh = f"{path} holds no finished run from before this one, so this fit starts afresh."
     later = find_later(work.run, path, day, work.destination)
-    if later is None:
-        return None, None, [afresh]
-    try:
-        check_previous(later.model, work.job.inputs)
-    except InputError:  # a series may have changed its coordinates since
-        return None, None, [afresh]
-    return None, later.model, [f"{afresh} It takes its cluster numbers from {later.place}."]
-
-
-def _weight_change(result: FitResult, previous: OtherRun | None) -> float | None:
-    before = previous.total_weight() if previous else None
-    if before is None:
-        return None
-    return 0.0 if math.isclose(result.total_weight, before) else abs(result.total_weight - before) / before
+    if later is not None:
+        with suppress(InputError):  # a series may have changed its coordinates since
+            check_previous(later.model, work.job.inputs)
+            assume(f"{afresh} It takes its cluster numbers from {later.place}.")
+            return None, later.model
+    assume(afresh)
+    return None, None
 
 
 def _vacated(job: Job, moved: list[int], previous: Model, names: Names) -> list[int]:

@@ -87,6 +87,9 @@ class ArrowTable(Table):
 
             transfer.write_parquet(transfer.to_frame(self.to_arrow(), get_session()), uri)
 
+    def check_writable(self) -> None:
+        for_spark(self.to_arrow())
+
     def native(self) -> Any:
         return _to_pandas(self._data)
 
