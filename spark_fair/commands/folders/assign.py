@@ -18,6 +18,7 @@ from spark_fair.runs.earlier import OtherRun, find_run
 from spark_fair.runs.gates import failed_gates, gates_of, row_figures
 from spark_fair.runs.run import Run
 from spark_fair.runs.values import Values, dated
+from spark_fair.runs.weight_gate import weight_gate
 
 _FAR = 2  # A row is far off if it is this many times the cost of the fit from its center.
 # A model marks every row beyond some distance as an outlier. Its mark is doubted if it falls on this many times the
@@ -41,6 +42,7 @@ def assign_to_folder(run: Run, values: Values, request: Request, engine: str) ->
 def _fill(fitted: OtherRun, work: Work) -> Figures:
     inputs = work.job.inputs
     model = replace(fitted.model, cost=fitted.model.cost or fitted.summary.get("cost"))
+    gate = weight_gate(work.run, work.values)
     check_shared(work)
     with work.run.stage("read"):
         tally, far = screen(inputs.table, inputs.columns, model)
@@ -55,7 +57,9 @@ def _fill(fitted: OtherRun, work: Work) -> Figures:
             longest = _longest(summarise(inputs.table, model, inputs.columns, seen), fitted)
             work.run.stages.count_pass()
     failed = failed_gates(work.values, max_cost=longest, **row_figures(tally.rows, tally.invalid))
-    if not failed:  # a gate that the user has set speaks first
+    total_weight = tally.glance.weight if tally.glance else 0.0
+    failed += gate.failures(total_weight) if gate else []
+    if not failed:  # a gate speaks first
         far_rows.ask(far, tally.usable, model.cost)
 
     shares = work.job.shares(model, seen)
@@ -71,7 +75,7 @@ def _fill(fitted: OtherRun, work: Work) -> Figures:
     log_warnings(warnings)
     return {
         "rows": tally.rows,
-        "total_weight": tally.glance.weight if tally.glance else 0.0,
+        "total_weight": total_weight,
         **model_figures(model, work.job),
         "cost": totals.radius.max(),
         "dropped": tally.invalid,
