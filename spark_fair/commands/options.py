@@ -158,7 +158,12 @@ label_options = _group(
     click.option("--cluster-column", default="cluster", show_default=True, metavar="NAME", help="Name to write."),
     click.option("--distance-column", default="distance", show_default=True, metavar="NAME", help="Name to write."),
     click.option("--outlier-column", default="outlier", show_default=True, metavar="NAME", help="Name to write."),
-    click.option("--keep-columns", type=CommaList(), metavar="A,B", help="Input columns to write.  [default: all]"),
+    click.option(
+        "--keep-columns",
+        type=CommaList(),
+        metavar="A,B",
+        help="Input columns to write.  [default: all; in centers, those named]",
+    ),
 )
 
 table_option = click.option(

@@ -88,7 +88,6 @@ def describe(
         k_without_alpha=chosen_k.without_alpha if chosen_k else None,
         fresh_mean_distance=plan.fresh_mean_distance,
         unreachable_weight=plan.totals.siteless_weight,
-        total_weight=instance.loaded.counts.weight,
         center_weights=plan.totals.center_weights[order],
         time_limit_reached=instance.demand.problem.stages.clock.was_cut_short,
     )
@@ -113,6 +112,7 @@ def survey_of(instance: Instance, solution: Solution, totals: Totals, model: Mod
         fingerprint=tally.fingerprint,
         fair_radii=instance.fair_radii,
         warnings=(*notes().assumed, *instance.doubts()),
+        total_weight=instance.loaded.counts.weight,
         mean_distance=totals.mean_distance,
         mapped=instance.mapped(model),
     )

@@ -101,6 +101,7 @@ class Survey:
     fingerprint: int
     fair_radii: Callable[[Any], np.ndarray]
     warnings: tuple[str, ...]
+    total_weight: float = 0.0
     mean_distance: float | None = None
     mapped: ServedRows | None = None
     comparison: Comparison | None = None
