@@ -6,6 +6,8 @@ import signal
 import sys
 import threading
 from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
 
 import click
 
@@ -62,6 +64,7 @@ def _as_process(status: int) -> int:
 
 def _run(words: list[str]) -> int:
     with Run() as run, spelled_as(FLAGS):
+        run.console.conceal(_as_values(words))
         configure_early(run, words)
         try:
             with run.interruptible(), _commands.make_context("spark-fair", words, obj=run) as context:
@@ -72,6 +75,7 @@ def _run(words: list[str]) -> int:
         except click.ClickException as error:
             if run.console.is_json:
                 return _failed(error.exit_code, "usage", error.format_message())
+            error.message = run.console.public(error.message)
             error.show()
             return error.exit_code
         except KeyboardInterrupt:
@@ -84,6 +88,13 @@ def _run(words: list[str]) -> int:
             return _failed(1, kind, f"A file could not be read or written: {error}")
         except Exception:
             return _failed(1, SparkFairError.kind, "The run failed unexpectedly.", with_traceback=True)
+
+
+def _as_values(words: list[str]) -> dict[str, Any]:
+    """Pick the reader options from words that may yet fail to parse. Any other word may be a URI."""
+    options = [word for flag, word in pairwise(words) if flag == "--option"]
+    options += [word.removeprefix("--option=") for word in words if word.startswith("--option=")]
+    return {**{str(at): word for at, word in enumerate(words)}, "option": options}
 
 
 def _failed(status: int, kind: str, message: str, *, with_traceback: bool = False) -> int:

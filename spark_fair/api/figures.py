@@ -13,6 +13,7 @@ from spark_fair.pipeline.applying.row_ids import Names
 from spark_fair.pipeline.applying.shares import Shares
 from spark_fair.pipeline.results import Changes, Comparison, FitResult, Outliers, Survey
 from spark_fair.storage.summary_format import as_json, summary_of
+from spark_fair.tables.matrix.table import MatrixTable
 
 Figures = dict[str, Any]
 
@@ -48,10 +49,20 @@ def summary_for_caller(job: Job, figures: Figures) -> dict[str, Any]:
     return summary_of(job.stages, record, figures)
 
 
+def reading_figures(job: Job) -> Figures:
+    """List how distances are measured and, if they are from a table, the number of its sites."""
+    table = job.inputs.table
+    return {
+        "metric": job.inputs.metric,
+        "table_sites": len(table.matrix.sites) if isinstance(table, MatrixTable) else None,
+    }
+
+
 def model_figures(model: Model, job: Job) -> Figures:
     """List the number of centers, and what their distances are measured on."""
     return {
         "centers": len(model.centers),
+        **reading_figures(job),
         "features": list(job.inputs.columns.features),
         "unit": job.unit(model.geometry.spread is not None),
         "engine": "spark" if job.inputs.table.is_spark else "local",
@@ -92,6 +103,7 @@ def audit_figures(job: Job, survey: Survey, shares: Shares) -> Figures:
     is_exact = survey.algorithm == "exact"
     return {
         "k": job.settings.k,
+        "total_weight": survey.total_weight,
         "mean_distance": shares.mean_distance,
         "within": {f"{radii:g}": share for radii, share in shares.within.items()},
         "accuracy": {

@@ -9,7 +9,7 @@ import pandas as pd
 from spark_fair.api.arguments import job_from
 from spark_fair.api.catchments import catchment_warning
 from spark_fair.api.completing import completed
-from spark_fair.api.figures import Figures, comparison_figures, summary_for_caller
+from spark_fair.api.figures import Figures, comparison_figures, reading_figures, summary_for_caller
 from spark_fair.api.fitting import warn_caller
 from spark_fair.api.job import Job
 from spark_fair.api.request import Request, request_of
@@ -166,6 +166,8 @@ def sweep_figures(job: Job, result: SweepResult, cases: Sequence[Case]) -> Figur
     first = next(iter(result.fits.values()), None)
     return {
         "rows": first and first.rows,
+        "total_weight": first and first.total_weight,
+        **reading_figures(job),
         "features": list(job.inputs.columns.features),
         "unit": job.unit(job.settings.scale != "none"),
         "engine": "spark" if job.inputs.table.is_spark else "local",

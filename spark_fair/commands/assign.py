@@ -1,13 +1,12 @@
 """`spark-fair assign`: its flags and its closing lines."""
 
-from decimal import ROUND_CEILING
 from typing import Any
 
 import click
 
 from spark_fair.commands import options
-from spark_fair.report.verdict import dropped_lines, outlier_lines, within_lines
-from spark_fair.report.wording import counted, length, served_row
+from spark_fair.report.veil import veiled_summary
+from spark_fair.report.verdict import assign_verdict
 from spark_fair.runs.gates import raise_if_rejected
 from spark_fair.runs.run import Run
 
@@ -38,14 +37,6 @@ def command(run: Run, /, **values: Any) -> None:
     from spark_fair.commands.folders.assign import assign_to_folder
 
     outcome = assign_to_folder(run, values, request, engine)
-    summary = outcome.summary
-    lines = [
-        f"{counted(summary['rows'], 'row')} labelled with the {counted(summary['centers'], 'center')} "
-        f"of {summary['settings']['model']}.",
-        *dropped_lines(summary),
-        f"Every {served_row(summary)} is within {length(summary['cost'], summary, ROUND_CEILING)} of a center.",
-        *outlier_lines(summary),
-        *within_lines(summary),
-    ]
-    run.finish([*lines, outcome.line], output=str(outcome.place), summary=summary)
-    raise_if_rejected(summary)
+    lines = [*assign_verdict(outcome.summary), outcome.line]
+    run.finish(lines, output=str(outcome.place), summary=veiled_summary(outcome.summary))
+    raise_if_rejected(outcome.summary)

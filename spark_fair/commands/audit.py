@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from spark_fair.commands import options
+from spark_fair.report.veil import veiled_summary
 from spark_fair.report.verdict import audit_verdict
 from spark_fair.runs.run import Run
 
@@ -40,4 +41,8 @@ def command(run: Run, /, **values: Any) -> None:
     from spark_fair.commands.folders.audit import audit_to_folder
 
     outcome = audit_to_folder(run, values, request, engine)
-    run.finish([*audit_verdict(outcome.summary), outcome.line], output=str(outcome.place), summary=outcome.summary)
+    run.finish(
+        [*audit_verdict(outcome.summary), outcome.line],
+        output=str(outcome.place),
+        summary=veiled_summary(outcome.summary),
+    )

@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from spark_fair.commands import options
+from spark_fair.report.veil import veiled_summary
 from spark_fair.report.verdict import fit_verdict
 from spark_fair.runs.gates import raise_if_rejected
 from spark_fair.runs.run import Run
@@ -44,5 +45,9 @@ def command(run: Run, /, **values: Any) -> None:
     from spark_fair.commands.folders.fit import fit_to_folder
 
     outcome = fit_to_folder(run, values, request, engine)
-    run.finish([*fit_verdict(outcome.summary), outcome.line], output=str(outcome.place), summary=outcome.summary)
+    run.finish(
+        [*fit_verdict(outcome.summary), outcome.line],
+        output=str(outcome.place),
+        summary=veiled_summary(outcome.summary),
+    )
     raise_if_rejected(outcome.summary)

@@ -234,6 +234,7 @@ def configure_early(run: Run, words: list[str]) -> None:
 
 def begin(command: str, run: Run, values: dict[str, Any]) -> tuple[Request, str]:
     """Check the flags, and then choose the engine, which may start Spark. Adds `has_run_date` to the values."""
+    run.console.conceal(values)
     request = request_from(command, values)
     check_gates(command, values)
     if "export" in values:

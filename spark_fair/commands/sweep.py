@@ -6,6 +6,7 @@ import click
 
 from spark_fair.commands import options
 from spark_fair.report.sweep_verdict import sweep_verdict
+from spark_fair.report.veil import veiled_summary
 from spark_fair.runs.run import Run
 
 
@@ -37,4 +38,4 @@ def command(run: Run, /, **values: Any) -> None:
 
     outcome = sweep_to_folder(run, values, request, engine)
     lines = [*sweep_verdict(outcome.summary), outcome.line]
-    run.finish(lines, output=str(outcome.place), summary=outcome.summary)
+    run.finish(lines, output=str(outcome.place), summary=veiled_summary(outcome.summary))

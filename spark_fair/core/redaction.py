@@ -67,7 +67,7 @@ def secrets_in(options: Mapping[str, str], paths: Iterable[str]) -> list[str]:
         for text in (*values, *paths)
         for piece in set(_PIECE_ENDS.split(text)) - set(_PIECE_ENDS.split(without_secrets(text)))
     ]
-    return sorted({*values, *pieces} - {""})
+    return sorted({*values, *pieces} - {"", "true", "false"})
 
 
 def digest_of_secrets(secrets: Any, salt: str) -> str:

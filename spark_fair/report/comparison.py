@@ -1,9 +1,21 @@
 """A plan against today's centers, in the sentences that the closing lines and the page share."""
 
+from collections.abc import Callable
 from decimal import ROUND_CEILING
+from functools import partial
 from typing import NamedTuple
 
-from spark_fair.report.wording import Summary, amount, counted, figure, length, percent, small_percent, unit_suffix
+from spark_fair.report.wording import (
+    Summary,
+    amount,
+    counted,
+    is_same,
+    length,
+    percent,
+    ratio,
+    small_percent,
+    unit_suffix,
+)
 
 _NO_MEAN = "none"
 
@@ -58,20 +70,26 @@ def changed_centers(summary: Summary) -> str:
 def pairs(summary: Summary) -> list[Pair]:
     """List the figures that the plan and today's centers both have. Both sides are rounded the same way."""
     today = summary["comparison"]
+    distance = partial(length, summary=summary, rounding=ROUND_CEILING)
+    fairness = partial(ratio, alpha=summary.get("alpha"), is_met=summary.get("alpha_met", False))
     found = [
-        _pair("longest distance", today["cost"], summary["cost"], unit_suffix(summary)),
-        _pair("mean distance", today["mean_distance"], summary["mean_distance"], unit_suffix(summary), _NO_MEAN),
+        _pair("longest distance", today["cost"], summary["cost"], distance),
+        _pair("mean distance", today["mean_distance"], summary["mean_distance"], distance, _NO_MEAN),
     ]
-    for distance, after in summary["within_distance"].items():
-        before = today["within_distance"][distance]
-        name = f"share within {distance}{unit_suffix(summary)}"
+    for limit, after in summary["within_distance"].items():
+        before = today["within_distance"][limit]
+        name = f"share within {limit}{unit_suffix(summary)}"
         found.append(_judged(name, percent(before), percent(after), is_better=after > before))
-    return [*found, _pair("fairness", today["fairness"], summary["fairness"], "")]
+    return [*found, _pair("fairness", today["fairness"], summary["fairness"], fairness)]
 
 
-def _pair(name: str, before: float | None, after: float | None, unit: str, missing: str = "infinite") -> Pair:
+def _pair(
+    name: str, before: float | None, after: float | None, write: Callable[[float], str], missing: str = "infinite"
+) -> Pair:
     """Make the pair of a figure that is better when lower. None means that some rows reach no center."""
-    texts = (missing if value is None else figure(value, ROUND_CEILING) + unit for value in (before, after))
+    texts = (
+        missing if value is None else write(value) for value in (after if is_same(before, after) else before, after)
+    )
     return _judged(name, *texts, is_better=after is not None and (before is None or after < before))
 
 

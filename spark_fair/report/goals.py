@@ -1,7 +1,4 @@
-"""What a fit optimised and what is proven about that, in the sentences that the closing lines and the page share.
-
-A summary that an earlier version stored knows no objective, and gets none of these.
-"""
+"""What a fit optimised and what is proven about that, in the sentences that the closing lines and the page share."""
 
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR
@@ -11,6 +8,7 @@ from spark_fair.report.wording import (
     counted,
     figure,
     given_length,
+    is_same,
     length,
     percent,
     rivals,
@@ -43,7 +41,10 @@ class Objective:
     def value(self, value: float) -> str:
         return percent(value) if self.is_share else figure(value, ROUND_CEILING) + self.unit
 
-    def bound(self, bound: float) -> str:
+    def bound(self, bound: float, value: float | None) -> str:
+        """Write the bound, just as the `value` is written if that meets it."""
+        if value is not None and is_same(value, bound):
+            return self.value(value)
         return percent(bound, round_up=True) if self.is_share else figure(bound, ROUND_FLOOR) + self.unit
 
     @property
@@ -100,8 +101,6 @@ def count_lines(summary: Summary) -> list[str]:
 
 def mean_lines(summary: Summary) -> list[str]:
     """State the mean distance, whom it leaves out, and the value of the objective if that is another figure."""
-    if "objective" not in summary:
-        return []
     mean = summary["mean_distance"]
     if mean is None:
         line = "Mean distance: none, since some rows reach no center."
@@ -121,8 +120,6 @@ def mean_lines(summary: Summary) -> list[str]:
 
 def objective_bound_lines(summary: Summary) -> list[str]:
     """Say that the objective is optimal, how far it may be from that, or that it has no bound."""
-    if "objective" not in summary:
-        return []
     objective = Objective(summary)
     if summary["objective_bound"] is None or summary["objective_value"] is None:
         line = f"The {objective.name} has no bound, so it is not known how far it is from the best possible."
@@ -151,7 +148,7 @@ def _better(summary: Summary, objective: Objective) -> str:
     if summary["objective_optimal"]:
         return f"a {'greater' if objective.is_share else 'lower'} {objective.name}"
     beyond = "above" if objective.is_share else "below"
-    return f"a {objective.name} {beyond} {objective.bound(summary['objective_bound'])}"
+    return f"a {objective.name} {beyond} {objective.bound(summary['objective_bound'], None)}"
 
 
 def _gap(summary: Summary, objective: Objective) -> str:

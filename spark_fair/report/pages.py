@@ -13,13 +13,13 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from spark_fair.report import comparison, goals, remarks, sweep_verdict, verdict, wording
+from spark_fair.report import comparison, goals, remarks, sweep_verdict, veil, verdict, wording
 from spark_fair.report.charts import service_charts, still_map, sweep_charts
 from spark_fair.report.charts.drawing import house_style, shortened
 from spark_fair.report.charts.projection import choose_view
 from spark_fair.report.charts.trace_chart import trace_chart
 from spark_fair.report.maps.ground import Ground
-from spark_fair.report.maps.live_map import STREET_MAP, live_map
+from spark_fair.report.maps.live_map import STREET_MAP, WORST_ROWS, live_map
 from spark_fair.report.scene import CLOSED, KEPT, OPENED, Scene
 from spark_fair.report.wording import Summary
 
@@ -31,6 +31,8 @@ _FOLDERS = re.compile(r"(?<![^\s(])(?:\w+:)?[/\\]\S*[/\\](?=[^\s/\\])")  # of an
 
 def render(summary: Summary, scene: Scene | None = None) -> str:
     """Make the page of a run. Only a sweep has no `scene`."""
+    summary = veil.veiled_summary(summary)
+    scene = scene and veil.veiled_scene(scene, summary)
     with house_style():
         content = _sweep_content(summary) if scene is None else _service_content(summary, scene)
     environment = jinja2.Environment(
@@ -49,6 +51,8 @@ def render(summary: Summary, scene: Scene | None = None) -> str:
         summary=summary,
         settings=settings,
         item=item,
+        names_rows=veil.names_rows(summary),
+        is_same=wording.is_same,
         served=f"{item} but the outliers" if settings.get("outliers") else item,
         objective=goals.Objective(summary),
         goals=goals,
@@ -84,6 +88,7 @@ def _service_content(summary: Summary, scene: Scene) -> dict[str, Any]:
         "groups": None if scene.groups is None else scene.groups.head(_TABLE_ROWS).to_dict("records"),
         "coordinates": names[:_COORDINATES],
         "width": width,
+        "worst": _worst(summary, scene),
         "centers": [_center(scene, cluster) for cluster in range(len(model.centers))[:_TABLE_ROWS]],
         "changed": _changed_centers(scene)[:_TABLE_ROWS],
     }
@@ -99,6 +104,14 @@ def _maps(summary: Summary, scene: Scene, target: float) -> dict[str, Any]:
         content["view"] = view = choose_view(scene.model, scene.sample.points)
         content["still"] = still_map.on_paper(scene, summary, view, target)
     return content
+
+
+def _worst(summary: Summary, scene: Scene) -> list[dict[str, Any]]:
+    """List what may be told of the rows served worst without naming them."""
+    rows = scene.worst
+    distances = veil.rough_distances(rows.distance, summary)
+    lines = zip(rows.cluster.tolist(), distances.tolist(), rows.ratio.tolist(), strict=True)
+    return [dict(zip(("cluster", "distance", "ratio"), line, strict=True)) for line in lines][:WORST_ROWS]
 
 
 def _center(scene: Scene, cluster: int) -> dict[str, Any]:
@@ -132,9 +145,14 @@ def _filters(summary: Summary) -> Mapping[str, Any]:
     return {
         "figure_up": lambda value: wording.figure(_finite(value), ROUND_CEILING),
         "figure_down": lambda value: wording.figure(value, ROUND_FLOOR),
-        "distance": lambda value: wording.length(_finite(value), summary),
+        "ratio": lambda value: wording.ratio(
+            _finite(value), summary.get("alpha"), is_met=summary.get("alpha_met", False)
+        ),
+        "given_distance": lambda value: wording.given_length(value, summary),
         "distance_up": lambda value: wording.length(_finite(value), summary, ROUND_CEILING),
         "distance_down": lambda value: wording.length(value, summary, ROUND_FLOOR),
+        "below_cost": lambda bound: wording.bound_on(summary["cost"], bound, partial(wording.length, summary=summary)),
+        "below_fairness": lambda bound: wording.bound_on(summary["fairness"], bound, wording.figure),
         "counted": wording.counted,
         "share": lambda value: "–" if math.isnan(value) else wording.percent(value),
         "small_share": wording.small_percent,

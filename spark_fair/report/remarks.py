@@ -1,15 +1,51 @@
 """What a reader must know so as not to misread a figure, in the sentences that the closing lines and the page share."""
 
-from spark_fair.report.wording import Summary
+from spark_fair.report.wording import Summary, amount, counted
 
 _STALLED = 0.01  # A search that gains less than this share in its second half has stalled.
 _NOTABLE_GAP = 0.05  # A smaller gap to the bound tempts nobody to spend more effort.
+_MEASURES = {
+    "haversine": "are straight lines over the earth, not routes",
+    "euclidean": "are straight lines",
+    "manhattan": "are sums along the axes (Manhattan), not routes",
+    "chebyshev": "are the largest difference along an axis (Chebyshev)",
+    "angular": "are angles",
+    "precomputed": "are from a table",
+}
 
 
 def has_listed_sites(summary: Summary) -> bool:
     """Tell whether centers could stand only at listed sites. A table of distances lists its sites too."""
     settings = summary["settings"]
     return bool(summary.get("sites") or settings.get("sites")) or settings.get("metric") == "precomputed"
+
+
+def reading_line(summary: Summary) -> str:
+    """Say what was read, so that a reader sees at once if the input was taken for something else."""
+    settings = summary["settings"]
+    parts = [counted(summary["rows"], "row")]
+    if (total := summary.get("total_weight")) is not None:
+        parts.append(f"total weight {amount(total)} ({settings.get('weight') or 'each row counts 1'})")
+    if sites := summary.get("sites") or summary.get("table_sites"):
+        parts.append(counted(sites, "site"))
+    elif summary["command"] in ("fit", "sweep"):
+        parts.append("the rows are the sites")
+    else:
+        parts.append(f"{counted(summary['centers'], 'site')} given as centers")
+    if metric := summary.get("metric"):
+        parts.append(f"distances {_MEASURES[metric]}")
+    return f"Read: {'; '.join(parts)}."
+
+
+def accepted_lines(summary: Summary) -> list[str]:
+    """List the doubts about the input that the user let pass."""
+    return [f"Accepted doubt {name}: {evidence}" for name, evidence in summary.get("accepted", {}).items()]
+
+
+def has_far_better_alternative(summary: Summary) -> bool:
+    """Tell whether a slightly larger α would halve the longest distance."""
+    other = summary.get("alternative")
+    return other is not None and other["cost"] <= summary["cost"] / 2
 
 
 def site_lines(summary: Summary) -> list[str]:

@@ -1,14 +1,14 @@
 """The closing lines of a sweep: a table of its cases, and the least k for the best share."""
 
 from collections.abc import Callable, Mapping
-from decimal import ROUND_CEILING, ROUND_FLOOR
+from decimal import ROUND_CEILING
 from functools import partial
 from typing import Any
 
 from spark_fair.report import remarks
 from spark_fair.report.goals import Objective
-from spark_fair.report.verdict import dropped_lines
-from spark_fair.report.wording import Summary, counted, figure, given_length, length, percent, small_percent
+from spark_fair.report.verdict import dropped_lines, opening_lines
+from spark_fair.report.wording import Summary, bound_on, counted, given_length, length, percent, ratio, small_percent
 
 Case = Mapping[str, Any]
 
@@ -18,6 +18,7 @@ _SAME_SHARE = 1e-12  # sums of the same weights in another order differ by less
 
 def sweep_verdict(summary: Summary) -> list[str]:
     return [
+        *opening_lines(summary),
         *dropped_lines(summary),
         *_table(summary),
         *best_share_lines(summary),
@@ -51,15 +52,29 @@ def changed_share(case: Case, key: str) -> str:
     return small_percent(found[key] / found["total_weight"], round_up=key == "worse_weight")
 
 
+def fairness_of(case: Case) -> str:
+    return "-" if case["cost"] is None else ratio(case["fairness"], case["alpha"], is_met=case["alpha_met"])
+
+
+def cost_bound_of(case: Case, summary: Summary) -> str:
+    bound = case["cost_lower_bound"]
+    return "-" if bound is None else bound_on(case["cost"], bound, partial(length, summary=summary))
+
+
+def objective_bound_of(case: Case, summary: Summary) -> str:
+    bound = case["objective_bound"]
+    return "-" if bound is None else Objective(summary).bound(bound, case["objective_value"])
+
+
 def has_several_slacks(summary: Summary) -> bool:
-    return len(summary["settings"].get("slack", ())) > 1
+    return len(summary["settings"]["slack"]) > 1
 
 
 def best_share_lines(summary: Summary) -> list[str]:
     """For each distance of `--within`, name the least k that was tried among those with the best share."""
     lines = []
     found = [case for case in summary["cases"] if case["cost"] is not None]
-    for distance in summary["settings"].get("within", ()):
+    for distance in summary["settings"]["within"]:
         key = f"within_distance_{distance:.15g}"
         share = max(case[key] for case in found)
         best = [case for case in found if case[key] >= share - _SAME_SHARE]
@@ -84,7 +99,7 @@ def _table(summary: Summary) -> list[str]:
 
 
 def _columns(summary: Summary) -> dict[str, Callable[[Case], str]]:
-    """The heading of each column, and how to write its cell. An earlier version's summary has no mean."""
+    """The heading of each column, and how to write its cell."""
 
     def cell(key: str, write: Callable[[Any], str]) -> Callable[[Case], str]:
         return lambda case: "-" if case[key] is None else write(case[key])
@@ -96,17 +111,16 @@ def _columns(summary: Summary) -> dict[str, Callable[[Case], str]]:
     }
     if has_several_slacks(summary):
         columns["slack"] = lambda case: f"{case['slack']:.10g}"
-    columns["fairness"] = lambda case: "-" if case["cost"] is None else figure(case["fairness"], ROUND_CEILING)
+    columns["fairness"] = fairness_of
     columns["longest"] = cell("cost", length_up)
-    columns["lower bound"] = cell("cost_lower_bound", partial(length, summary=summary, rounding=ROUND_FLOOR))
-    if "objective" in summary["settings"]:
-        objective = Objective(summary)
-        columns["mean"] = cell("mean_distance", length_up)
-        if objective.kind == "squares":
-            columns["mean square"] = cell("objective_value", objective.value)
-        if objective.is_share:
-            columns["share"] = cell("objective_value", objective.value)
-        columns["its bound"] = cell("objective_bound", objective.bound)
+    columns["lower bound"] = partial(cost_bound_of, summary=summary)
+    columns["mean"] = cell("mean_distance", length_up)
+    objective = Objective(summary)
+    if objective.kind == "squares":
+        columns["mean square"] = cell("objective_value", objective.value)
+    if objective.is_share:
+        columns["share"] = cell("objective_value", objective.value)
+    columns["its bound"] = partial(objective_bound_of, summary=summary)
     for key in summary["cases"][0]:
         if key.startswith("within_distance"):
             columns[f"within {key.rpartition('_')[2]}"] = cell(key, percent)

@@ -1,15 +1,18 @@
-"""The closing lines of a fit and of an audit, and those that the other commands share, from the run's summary."""
+"""The closing lines of fit, audit and assign, and those that a sweep shares, from the run's summary."""
 
 from decimal import ROUND_CEILING, ROUND_FLOOR
 
 from spark_fair.report import goals, remarks
 from spark_fair.report.comparison import comparison_lines
+from spark_fair.report.veil import veiled_summary
 from spark_fair.report.wording import (
     Summary,
     counted,
     figure,
+    is_same,
     length,
     percent,
+    ratio,
     rivals,
     row_name,
     served_row,
@@ -31,15 +34,15 @@ def closing_lines(summary: Summary) -> list[str]:
 
 def fit_verdict(summary: Summary) -> list[str]:
     """One line for each thing that a reader of the result needs to know."""
+    summary = veiled_summary(summary)
     centers = counted(summary["centers"], "center")
     if fixed := len(summary["fixed_clusters"]):
         centers += f" ({fixed:,} fixed)"
-    lines = [f"{centers} for {counted(summary['rows'], 'row')}, by the {summary['algorithm']} algorithm."]
-    lines += comparison_lines(summary)
-    if "objective" in summary:
-        lines.append(goals.goal(summary, "row but the outliers" if summary["outliers"] else "row"))
     return [
-        *lines,
+        *opening_lines(summary),
+        f"{centers} for {counted(summary['rows'], 'row')}, by the {summary['algorithm']} algorithm.",
+        *comparison_lines(summary),
+        goals.goal(summary, "row but the outliers" if summary["outliers"] else "row"),
         *dropped_lines(summary),
         *goals.count_lines(summary),
         _cost(summary),
@@ -60,10 +63,12 @@ def fit_verdict(summary: Summary) -> list[str]:
 
 def audit_verdict(summary: Summary) -> list[str]:
     """One line for each figure of an audit, with how exact it is."""
+    summary = veiled_summary(summary)
     accuracy = summary["accuracy"]
     whole = summary["settings"]["weight"] or "rows"
     shares = ", ".join(f"{figure(100 * share, ROUND_FLOOR)}% within {n}" for n, share in summary["within"].items())
-    lines = [
+    return [
+        *opening_lines(summary),
         f"{counted(summary['centers'], 'center')} audited on {counted(summary['rows'], 'row')}, "
         f"with fair radii for k = {summary['k']:,}.",
         *comparison_lines(summary),
@@ -75,13 +80,26 @@ def audit_verdict(summary: Summary) -> list[str]:
         f"Share of {whole}, by fair radii to a center: {shares} ({accuracy['within']}).",
         *outlier_lines(summary),
         *within_lines(summary),
+        *_worst_lines(summary),
     ]
-    return lines + [
-        f"Served worst: {row_name(row)}, at {length(row['distance'], summary)} "
-        f"against a fair radius of {length(row['fair_radius'], summary)} (exact)."
-        for row in summary["worst_rows"][:1]
-        if row["distance"] != 0
+
+
+def assign_verdict(summary: Summary) -> list[str]:
+    """Say which rows were labelled with which centers, and how far from them they lie."""
+    return [
+        *opening_lines(summary),
+        f"{counted(summary['rows'], 'row')} labelled with the {counted(summary['centers'], 'center')} "
+        f"of {summary['settings']['model']}.",
+        *dropped_lines(summary),
+        f"Every {served_row(summary)} is within {length(summary['cost'], summary, ROUND_CEILING)} of a center.",
+        *outlier_lines(summary),
+        *within_lines(summary),
     ]
+
+
+def opening_lines(summary: Summary) -> list[str]:
+    """Say what was read, and which doubts about it were let pass."""
+    return [remarks.reading_line(summary), *remarks.accepted_lines(summary)]
 
 
 def dropped_lines(summary: Summary) -> list[str]:
@@ -120,7 +138,7 @@ def _cost(summary: Summary) -> str:
 
 
 def _fairness(summary: Summary) -> list[str]:
-    fairness = figure(summary["fairness"], ROUND_CEILING)
+    fairness = ratio(summary["fairness"], summary["alpha"], is_met=summary["alpha_met"])
     if summary["alpha"] is None:
         return [f"Fairness: {fairness}; no limit was asked for."]
     alpha = f"alpha = {summary['alpha']:.15g}"
@@ -130,13 +148,27 @@ def _fairness(summary: Summary) -> list[str]:
     outlook = _ALPHA_OUTLOOK[summary["alpha_feasible"]].format(remarks.longer_search(summary))
     lines = [f"Fairness: {fairness} is the best found, so {alpha} is not met. {outlook}"]
     if floor := summary["min_alpha_lower_bound"]:
-        lines[0] += f" No {rivals(summary)} can be fairer than {figure(floor, ROUND_FLOOR)}."
-    for row in summary["worst_rows"][:1]:
-        lines.append(
-            f"Served worst: {row_name(row)} is {length(row['distance'], summary)} from its center, "
-            f"and its fair radius is {length(row['fair_radius'], summary)}."
-        )
-    return lines
+        least = "" if is_same(floor, summary["fairness"]) else f" than {figure(floor, ROUND_FLOOR)}"
+        lines[0] += f" No {rivals(summary)} can be fairer{least}."
+    return lines + _worst_lines(summary)
+
+
+def _worst_lines(summary: Summary) -> list[str]:
+    """Name the row of the highest ratio, if the summary lists it."""
+    return [
+        f"Served worst: {row_name(row)} is {length(row['distance'], summary, ROUND_CEILING)} from its center, "
+        f"{against_radius(row, summary)}."
+        for row in summary["worst_rows"][:1]
+        if row["distance"] != 0
+    ]
+
+
+def against_radius(row: Summary, summary: Summary) -> str:
+    """Set a row's distance against its fair radius by their ratio, since two rounded distances could mislead."""
+    if row["ratio"] is None:
+        return "which no multiple of its fair radius reaches"
+    times = ratio(row["ratio"], summary.get("alpha"), is_met=summary.get("alpha_met", False))
+    return "which is just its fair radius" if times == "1" else f"which is {times} times its fair radius"
 
 
 def _why_this_alpha(summary: Summary) -> str:
@@ -145,7 +177,7 @@ def _why_this_alpha(summary: Summary) -> str:
         return ""
     if settings.get("k") == "auto":
         return " It was chosen as the least that is met with this number of centers."
-    measure = "longest distance" if summary.get("objective", "worst") == "worst" else "mean distance"
+    measure = "longest distance" if summary["objective"] == "worst" else "mean distance"
     return f" It was chosen as the one at which alpha times the {measure} is least."
 
 
@@ -156,12 +188,16 @@ def _cost_bound(summary: Summary) -> str:
         return "The longest distance is 0, which is optimal."
     if not bound:
         return "The longest distance has no bound, so it is not known how far it is from the least possible."
-    line = f"Bound: no {rivals(summary)} can bring the longest distance below {length(bound, summary, ROUND_FLOOR)}"
+    is_reached = summary["alpha_met"] and is_same(cost, bound)
+    lower = "lower" if is_reached else f"below {length(bound, summary, ROUND_FLOOR)}"
+    line = f"Bound: no {rivals(summary)} can bring the longest distance {lower}"
+    if is_reached and not summary["optimal"] and cost > bound:
+        line += " by over a millionth"
     if summary["alpha"] is not None:
         line += " and meet alpha"
     if not summary["alpha_met"]:
         return f"{line}. These centers miss alpha, so their longest distance has no bound."
-    if summary.get("optimal"):
+    if summary["optimal"]:
         return f"{line}, so this longest distance is optimal."
     if excess := tenths_up(100 * (cost / bound - 1)):
         return f"{line}, so this longest distance is at most {excess}% above the least possible."
@@ -173,7 +209,10 @@ def _alternative(summary: Summary) -> list[str]:
         return []
     cost = length(other["cost"], summary, ROUND_CEILING)
     alpha = f"alpha = {other['alpha']:.15g}"
-    return [f"Hint: {alpha} can be met with a longest distance of {cost}. --alpha auto weighs the two."]
+    advice = "--alpha auto weighs the two."
+    if remarks.has_far_better_alternative(summary):
+        return [f"Look again: {alpha} would at least halve the longest distance, to {cost}. {advice}"]
+    return [f"Hint: {alpha} can be met with a longest distance of {cost}. {advice}"]
 
 
 def _changes(summary: Summary) -> list[str]:

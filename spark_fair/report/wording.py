@@ -1,13 +1,15 @@
 """Figures in words. What was achieved is rounded against the plan and a bound for it, so each sentence stays true."""
 
-from collections.abc import Mapping
-from decimal import ROUND_CEILING, ROUND_HALF_EVEN, Context, Decimal
+import math
+from collections.abc import Callable, Iterable, Mapping
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from typing import Any
 
 Summary = Mapping[str, Any]
 
 _UNITS = {"scaled": "scaled units", "metre": "m", "kilometre": "km", "foot": "ft", "US survey foot": "US ft"}
 _SHOWN_COORDINATES = 4
+_SAME = 1e-6  # Figures that differ by less than this share are one number, computed or stored in two ways.
 
 
 def percent(share: float, *, round_up: bool = False) -> str:
@@ -44,8 +46,34 @@ def figure(value: float | None, rounding: str = ROUND_HALF_EVEN) -> str:
 
 
 def length(value: float | None, summary: Summary, rounding: str = ROUND_HALF_EVEN) -> str:
-    """Write a distance with the unit of the summary."""
-    return "infinite" if value is None else figure(value, rounding) + unit_suffix(summary)
+    """Write a distance with the unit of the summary. Rounding up never takes it past a limit that it keeps."""
+    if value is None:
+        return "infinite"
+    settings = summary["settings"]
+    limits = [settings.get("distance_limit"), *(settings.get("within") or ())]
+    return (_up_within(value, limits) if rounding == ROUND_CEILING else figure(value, rounding)) + unit_suffix(summary)
+
+
+def ratio(value: float | None, alpha: float | None, *, is_met: bool = True) -> str:
+    """Write a fairness or a row's ratio. It is rounded up, but never past an α that it meets."""
+    return "infinite" if value is None else _up_within(value, [alpha] if is_met else [])
+
+
+def is_same(one: float | None, other: float | None) -> bool:
+    """Tell whether two figures are one number, so that they must not be rounded apart."""
+    return one is not None and other is not None and math.isclose(one, other, rel_tol=_SAME)
+
+
+def bound_on(value: float | None, bound: float, write: Callable[..., str]) -> str:
+    """Write a lower bound: rounded down, or just as the `value` is written if that meets it."""
+    return write(value, rounding=ROUND_CEILING) if is_same(value, bound) else write(bound, rounding=ROUND_FLOOR)
+
+
+def _up_within(value: float, limits: Iterable[float | None]) -> str:
+    """Round a figure up, to no more than the least of the `limits` that it keeps."""
+    text = figure(value, ROUND_CEILING)
+    kept = [limit for limit in limits if limit is not None and (value <= limit or is_same(value, limit))]
+    return f"{min(kept):,.15g}" if kept and min(kept) < float(text.replace(",", "")) else text
 
 
 def given_length(value: float, summary: Summary) -> str:

@@ -12,7 +12,8 @@ from contextlib import ExitStack, contextmanager
 from datetime import datetime, timezone
 from typing import TYPE_CHECKING
 
-from spark_fair.runs.values import today
+from spark_fair.core.redaction import HIDDEN, redacted, secrets_in, without_secrets
+from spark_fair.runs.values import Values, today
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_LEAST_SECRET = 4  # A shorter text would be found in every message.
 _NOISY_LOGGERS = ("py4j", "DataFrameQueryContextLogger", "SQLQueryContextLogger")
 
 
@@ -39,6 +41,21 @@ class Console(logging.Handler):
         self.is_verbose = False
         self.run_date = today()
         self._progress: Progress | None = None
+        self._secrets: set[str] = set()
+
+    def conceal(self, values: Values) -> None:
+        """Keep the secrets in these flags out of every later line, in whatever form a library quotes them."""
+        options = [pair.partition("=")[::2] for pair in values.get("option") or ()]
+        found = secrets_in({}, [value for value in values.values() if isinstance(value, str)])
+        found += [secret for name, value in options for secret in secrets_in({name: value}, [])]
+        self._secrets |= {secret for secret in found if len(secret) >= _LEAST_SECRET}
+
+    def public(self, text: str) -> str:
+        """Return `text` without the secrets of the flags, and without those of any URI."""
+        text = without_secrets(text)
+        for secret in sorted(self._secrets, key=len, reverse=True):
+            text = re.sub(rf"(?<![^\W_]){re.escape(secret)}(?![^\W_])", HIDDEN, text)
+        return text
 
     @contextmanager
     def installed(self) -> Iterator[None]:
@@ -101,19 +118,19 @@ class Console(logging.Handler):
             label = "Error: "
         elif record.levelno >= logging.WARNING:
             label = "Warning: "
-        return printable(label + logging.Formatter().format(record))
+        return printable(label + self.public(logging.Formatter().format(record)))
 
     def _json_line(self, record: logging.LogRecord) -> str:
         entry = {
             "time": datetime.fromtimestamp(record.created, timezone.utc).isoformat(timespec="milliseconds"),
             "level": record.levelname.lower(),
             "logger": record.name,
-            "message": record.getMessage(),
+            "message": self.public(record.getMessage()),
             "run_date": self.run_date.isoformat(),
-            **getattr(record, "fields", {}),
+            **redacted(getattr(record, "fields", {})),
         }
         if record.exc_info:
-            entry["traceback"] = logging.Formatter().formatException(record.exc_info)
+            entry["traceback"] = self.public(logging.Formatter().formatException(record.exc_info))
         return json.dumps(entry, default=str)
 
 

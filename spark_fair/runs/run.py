@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from spark_fair.core.redaction import without_secrets
 from spark_fair.core.stages import Stages
 from spark_fair.engines.adapters import adapter_of
 from spark_fair.engines.spark.session import LazySession, is_submitted
@@ -123,7 +124,7 @@ class Run(Context):
         if self.console.is_json:
             log.info("%s", " ".join(lines), extra={"fields": fields})
         encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-        click.echo(printable("\n".join(lines)).encode(encoding, "backslashreplace").decode(encoding))
+        click.echo(printable(without_secrets("\n".join(lines))).encode(encoding, "backslashreplace").decode(encoding))
 
     def _import_while_booting(self) -> None:
         for name in _NEEDED_LATER:

@@ -6,21 +6,22 @@ from importlib import metadata
 from typing import Any
 
 from spark_fair.core.notes import notes
+from spark_fair.core.redaction import redacted
 from spark_fair.core.stages import Stages
 
 FORMAT_VERSION = 1
+_WITH_PATHS = ("warnings", "failed_gates", "changes")  # An id of a row may be a URI too, and stays as it is.
 
 
 def summary_of(stages: Stages, request: Mapping[str, Any], figures: dict[str, Any]) -> dict[str, Any]:
-    """Assemble the whole summary, with the stages so far."""
+    """Assemble the whole summary, with the stages so far. Its paths and messages lose any password."""
     records = stages.records.items()
     return {
         "format_version": FORMAT_VERSION,
         "version": _version(),
         **as_json(figures),
-        "accepted": dict(notes().accepted),
-        "encodings": dict(notes().encodings),
-        **request,
+        **redacted({name: as_json(figures[name]) for name in _WITH_PATHS if name in figures}),
+        **redacted({"accepted": notes().accepted, "encodings": notes().encodings, **request}),
         "stages": {name: {"seconds": round(stage.seconds, 3), "passes": stage.passes} for name, stage in records},
     }
 

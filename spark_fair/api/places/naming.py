@@ -22,7 +22,9 @@ _MOST_SITES = 5000  # More unused sites would hide the rows on a map.
 def points_to_name(job: Job, found: FitResult | Survey) -> np.ndarray:
     """Return the points, apart from the centers, whose rows a summary and a report call by their ids."""
     today = [] if found.comparison is None else [found.comparison.today.model.centers]
-    shown = [found.worst, found.farthest, found.mapped] if found.model.has_coordinates and job.inputs.columns.id else []
+    shown = [found.worst, found.farthest, found.mapped if job.request.name_rows else None]
+    if not (found.model.has_coordinates and job.inputs.columns.id):
+        shown = []
     return np.vstack([found.model.centers[:0], *today, *(rows.points for rows in shown if rows is not None)])
 
 
@@ -39,7 +41,10 @@ class Naming:
 
     def pins(self, model: Model) -> Pins:
         """Return where to draw the centers of a model, and what to call them."""
-        return Pins(self.job.siting.places(model, self.found), self._others(model).labels(self.ids(model)))
+        return Pins(
+            self.job.siting.places(model, self.found),
+            self._others(model).labels(self.ids(model), self.job.request.group),
+        )
 
     def centers(
         self, model: Model, fixed: Sequence[int], totals: dict[str, np.ndarray], kept: Sequence[str] | None = None
@@ -114,7 +119,8 @@ class Naming:
 
     def _others(self, model: Model) -> Others:
         rows = self.found.at(keys_of(model.centers))
-        return self.job.siting.others(model, Others.of_rows(self.job.inputs.table, self.described, rows))
+        inputs = self.job.inputs
+        return self.job.siting.others(model, Others.of_rows(inputs.table, self.described, rows, inputs.columns.weight))
 
     def _id_name_of_today(self) -> str | None:
         return None if self.job.siting.today is None else self.job.siting.today.id_name

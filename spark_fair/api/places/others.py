@@ -45,11 +45,13 @@ class Others:
         return Others(pd.DataFrame(texts, dtype=object), frozenset(filter(table.stores_numbers, kept)))
 
     @staticmethod
-    def of_rows(table: Table, columns: Sequence[str], rows: Sequence[Row | None]) -> "Others":
-        """Collect the values that a pass over `table` has found for its `columns`."""
+    def of_rows(table: Table, columns: Sequence[str], rows: Sequence[Row | None], weight: str | None) -> "Others":
+        """Collect the values that a pass over `table` has found for its `columns`. The `weight` is the number read."""
         lines = [row.others if row and row.others else [None] * len(columns) for row in rows]
         texts = pd.DataFrame(lines, columns=list(columns), dtype=object)
-        return Others(texts, frozenset(filter(table.stores_numbers, columns)))
+        if weight in columns:
+            texts[weight] = [row and np.format_float_positional(abs(row.lightness), trim="-") for row in rows]
+        return Others(texts, frozenset(name for name in columns if name == weight or table.stores_numbers(name)))
 
     def take(self, rows: np.ndarray) -> "Others":
         """Return these lines, and an empty one for each position that is not in the list."""
@@ -68,9 +70,13 @@ class Others:
         present = {names.bare(name): name for name in reversed(self.texts.columns)}
         return next((present[key] for key in map(names.bare, ID_NAMES) if key in present), None)
 
-    def labels(self, ids: Sequence[str | None]) -> list[str | None]:
-        """Return what to call each place in a report: by a column of names, or else its id, or else any that it has."""
-        named = [name for name in self.texts if "name" in names.words_of(name)]
+    def labels(self, ids: Sequence[str | None], group: str | None = None) -> list[str | None]:
+        """Return what to call each place in a report: by a column of names, or else its id, or else any that it has.
+
+        The column of the `group` names many places at once, and so is passed over.
+        """
+        own = [name for name in self.texts if group is None or names.folded(name) != names.folded(group)]
+        named = [name for name in own if "name" in names.words_of(name)]
         named.sort(key=lambda name: -self.texts[name].nunique())  # a clinic's own name, and not that of its county
         choices = [*(self.texts[name] for name in named), ids, *([self.texts[self.id_name]] if self.id_name else [])]
         return [

@@ -1,12 +1,13 @@
 """What the commands write about centers and the rows that they serve."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from spark_fair.api.figures import Figures, service_figures, share_figures
+from spark_fair.api.job import Job
 from spark_fair.api.places.naming import Naming, points_to_name
 from spark_fair.api.places.others import further_columns
 from spark_fair.commands.exports.formats import write_exports
@@ -14,6 +15,7 @@ from spark_fair.commands.exports.maps import has_places, write_geojson
 from spark_fair.commands.exports.plan import Plan
 from spark_fair.commands.folders.assignments import write_assignments, write_groups
 from spark_fair.commands.folders.course import Work
+from spark_fair.commands.folders.inputs import unwanted_columns
 from spark_fair.pipeline.applying.row_ids import Names
 from spark_fair.pipeline.results import FitResult, Survey
 from spark_fair.report.scene import Scene
@@ -47,7 +49,7 @@ def write_service(
     named = points_to_name(job, found)
     if model.has_coordinates and also_named is not None:
         named = np.vstack([named, also_named])
-    described = _described_columns(work)
+    described = described_columns(job, work.values["keep_columns"], work.added_columns)
     seen = (found.rows, found.fingerprint)
     written = write_assignments(
         work, model, seen, named=named, described=described, comparison=found.comparison, is_rejected=is_rejected
@@ -99,11 +101,20 @@ def write_model_and_proofs(result: FitResult, folder: Location) -> None:
             (folder / f"{name}.csv").write_text(to_csv(proof))
 
 
-def _described_columns(work: Work) -> list[str]:
-    """List the columns of the input that describe a center. None do if the centers come from a list of sites."""
-    job = work.job
+def described_columns(job: Job, kept: Sequence[str] | None, added: Sequence[str]) -> list[str]:
+    """List the columns of the input that describe a center. None do if the centers come from a list of sites.
+
+    Rows may be people, so these are only the columns that the run was told of, or those that `--keep-columns` has
+    `kept`. The run's own `added` columns are none of them.
+    """
     columns = job.inputs.columns
+    table = job.inputs.table
     if job.siting.sites is not None:
         return []
-    left_out = {*columns.features, columns.id, *work.unwanted_columns, *work.added_columns}
-    return [name for name in further_columns(job.inputs.table) if name not in left_out]
+    left_out = {*columns.features, columns.id, *unwanted_columns(job, kept), *added}
+    further = [name for name in further_columns(table) if name not in left_out]
+    if kept is not None:
+        return further
+    told = (job.request.reading.weight, job.request.group, *job.request.reading.places)
+    wanted = {table.find(name) for name in told if name is not None and table.has(name)}
+    return [name for name in further if name in wanted]

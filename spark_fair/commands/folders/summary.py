@@ -1,9 +1,7 @@
 """How the commands record in `summary.json` what they were asked to do."""
 
 import hashlib
-import re
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,8 +11,8 @@ from spark_fair.api.job import Job
 from spark_fair.api.request import Request
 from spark_fair.commands.folders.inputs import source_from
 from spark_fair.core.model import Model
+from spark_fair.core.redaction import digest_of_secrets, shown_options, without_secrets
 from spark_fair.readers.source import Source, describe_input
-from spark_fair.runs.context import Context
 from spark_fair.runs.earlier import find_fit
 from spark_fair.runs.run import Run
 from spark_fair.runs.values import Values, dated
@@ -22,11 +20,6 @@ from spark_fair.storage.model_format import model_to_json, read_model
 from spark_fair.storage.summary_format import as_json
 
 FURTHER_FILES = ("sites", "distances", "fixed_centers")
-
-# Words that mark a secret, in an option's name or within its value, and a password in a URI.
-_SECRET = re.compile(
-    r"secret|password|pwd|token|credential|(access|account|api|private)[._-]?key|://[^/@]*:[^/@]*@", re.I
-)
 
 
 def record_of(
@@ -47,19 +40,16 @@ def record_of(
         settings |= {"compare": str(place or path), "compare_digest": digest}
     elif "compare" in values:
         settings |= {"compare": None, "compare_digest": None}
+    day = values["run_date"].isoformat()
+    settings |= more
+    settings |= {"option": shown_options(source.options), "secrets_digest": _digest_of_secrets(source, settings, day)}
     return {
         "command": request.command,
-        "run_date": values["run_date"].isoformat(),
-        "settings": as_json({**settings, **more, "option": reader_options(source.options)}),
+        "run_date": day,
+        "settings": as_json(settings),
         "left_open": list(request.left_open),
         "input": describe_input(source, run.session),
     }
-
-
-def unpruned_input(run: Context, values: Values) -> dict[str, Any]:
-    """Describe the input by the files of all its partitions, whichever of them `--where` picks."""
-    source = source_from(values)
-    return describe_input(replace(source, where=None), run.session) | {"where": source.where}
 
 
 def settled_record(record: Mapping[str, Any], job: Job) -> dict[str, Any]:
@@ -81,6 +71,10 @@ def digest_of_points(points: np.ndarray) -> str:
     return hashlib.sha256(points.tobytes()).hexdigest()
 
 
-def reader_options(options: Mapping[str, str]) -> dict[str, str]:
-    """The options without their secrets."""
-    return {key: "(hidden)" if _SECRET.search(f"{key}={value}") else value for key, value in options.items()}
+def _digest_of_secrets(source: Source, settings: Mapping[str, Any], day: str) -> str | None:
+    """Digest what a summary hides of the options and the paths, so that a retry notices a change in it."""
+    shown = shown_options(source.options)
+    hidden = {f"option {name}": value for name, value in source.options.items() if shown[name] != value}
+    texts = {"input": source.location, "where": source.where, **settings}
+    hidden |= {name: text for name, text in texts.items() if isinstance(text, str) and without_secrets(text) != text}
+    return digest_of_secrets(hidden, f"spark-fair {day} {without_secrets(source.location)}") if hidden else None

@@ -4,8 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import block_diag
+from scipy.sparse.linalg import svds
 
 from spark_fair.core.model import Model
+
+_TINY = 1e-6  # against coordinates of up to 1
 
 
 @dataclass(frozen=True)
@@ -42,22 +46,21 @@ def choose_view(model: Model, sample: np.ndarray) -> View:
 
 
 def _principal_plane(embed: Callable[[np.ndarray], np.ndarray], sample: np.ndarray) -> View:
-    """Project on two principal components, found by subspace iteration: a full decomposition could take minutes."""
+    """Project on two principal components. Only those are computed, as a full decomposition could take minutes."""
     points = embed(sample)
     mean = points.mean(axis=0)
     points = points - mean
     points /= np.abs(points).max() or 1.0
-    basis = np.random.default_rng(0).standard_normal((points.shape[1], min(8, points.shape[1])))
-    for _ in range(5):
-        basis = np.linalg.qr(points.T @ (points @ basis))[0]
-    inside = points @ basis
-    variances, turn = np.linalg.eigh(inside.T @ inside)
-    plane = basis @ turn[:, :-3:-1]
+    # The solver needs over two rows and columns, and some spread. A tiny block in the corner gives it that.
+    padded = block_diag(points, _TINY * np.eye(3))
+    _, values, axes = svds(padded, k=2, v0=np.random.default_rng(0).standard_normal(min(padded.shape)))
+    plane = axes[np.argsort(-values), : points.shape[1]].T
     total = np.vdot(points, points)
+    shown = np.vdot(values, values) / total if total else 1
     return View(
         lambda rows: (embed(rows) - mean) @ plane,
         ("first principal component", "second principal component"),
         1.0,
-        f"A projection of {sample.shape[1]:,} dimensions that shows {variances[-2:].sum() / total if total else 1:.0%} "
+        f"A projection of {sample.shape[1]:,} dimensions that shows {shown:.0%} "
         "of their variance. Rows that look close may be far apart.",
     )

@@ -97,7 +97,8 @@ def _draw_pins(axes: Axes, scene: Scene, summary: Summary, place: Any) -> None:
         size = np.clip(80 / np.sqrt(len(closed)), 4, 11)
         axes.plot(*closed.T, "X", color=RED, markeredgecolor="white", markersize=size, zorder=2.9)
     if len(scene.worst.points) and summary["fairness"] != 0:
-        _point_out(axes, place(scene.worst.points[:1])[0], summary["worst_rows"][0]["id"])
+        name = next((row["id"] for row in summary["worst_rows"]), None)
+        _point_out(axes, place(scene.worst.points[:1])[0], name)
 
 
 def _draw_centers(axes: Axes, places: np.ndarray, kinds: np.ndarray) -> None:

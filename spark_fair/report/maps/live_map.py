@@ -20,9 +20,12 @@ from spark_fair.report.maps.colours import colourings
 from spark_fair.report.maps.ground import Ground
 from spark_fair.report.maps.outlines import WORLD, Outlines, outlines_in
 from spark_fair.report.scene import CLOSED, Scene
+from spark_fair.report.veil import names_rows, rough_distances
+from spark_fair.report.verdict import against_radius
 from spark_fair.report.wording import Summary, amount, figure, length, row_name, small_percent, unit_suffix
 
 STREET_MAP = "https://tile.openstreetmap.org"
+WORST_ROWS = 10  # as many as a summary lists
 
 _DECIMALS = 5  # of a degree, which is about a metre
 _MOST_NAME = 40  # characters of a row's name
@@ -52,12 +55,12 @@ def live_map(summary: Summary, scene: Scene, ground: Ground, target: float) -> L
         "outlines": [_packed(outlines_in(WORLD)), _packed(ground.outlines)],
         "streets": STREET_MAP + "/{z}/{x}/{y}.png",
         "unit": unit_suffix(summary),
-        "rows": _rows(scene, ground),
+        "rows": _rows(summary, scene, ground),
         "colourings": colourings(summary, scene, target),
         "centers": _centers(summary, scene, ground) + _closed_centers(summary, scene, ground),
         "sites": _pins(ground.place(scene.sites.places), [_name(name) or "Unused site" for name in scene.sites.names]),
         "outliers": _pins(ground.place(scene.outlier_places), ["Outlier"] * len(scene.outlier_places)),
-        "worst": _worst(summary, ground),
+        "worst": _worst(summary, scene, ground),
     }
     return LiveMap([*map(Markup, scripts)], Markup(style), content, " ".join(f"'sha256-{each}'" for each in digests))
 
@@ -74,17 +77,21 @@ def _packed(outlines: Outlines) -> dict[str, Any]:
     return {"box": list(outlines.box), "step": outlines.step, **lines}
 
 
-def _rows(scene: Scene, ground: Ground) -> dict[str, Any]:
+def _rows(summary: Summary, scene: Scene, ground: Ground) -> dict[str, Any]:
     rows = scene.mapped
     assert rows is not None
     content = {
         "at": _coordinates(ground.place(rows.points)),
         "names": [*map(_name, scene.row_names)],
         "cluster": rows.cluster.tolist(),
-        "distance": _numbers(rows.distance),
+        "distance": _distances(rows.distance, summary),
+        "is_rough": not names_rows(summary),
     }
     if scene.today is not None and scene.today.mapped is not None:
-        content |= {"today": scene.today.mapped.cluster.tolist(), "before": _numbers(scene.today.mapped.distance)}
+        content |= {
+            "today": scene.today.mapped.cluster.tolist(),
+            "before": _distances(scene.today.mapped.distance, summary),
+        }
     return content
 
 
@@ -99,7 +106,7 @@ def _centers(summary: Summary, scene: Scene, ground: Ground) -> list[dict[str, A
         if before is not None and before[cluster]:
             lines.append(f"Today it serves {_weight(summary, before[cluster])}")
         if "radius" in totals and weight:
-            lines.append(f"Mean distance: {length(float(totals['mean_distance'][cluster]), summary)}")
+            lines.append(f"Mean distance: {length(float(totals['mean_distance'][cluster]), summary, ROUND_CEILING)}")
             lines.append(f"Longest distance: {length(float(totals['radius'][cluster]), summary, ROUND_CEILING)}")
         found.append({"at": at, "name": _name(name), "kind": kind, "cluster": cluster, "lines": lines})
     return found
@@ -121,18 +128,23 @@ def _closed_centers(summary: Summary, scene: Scene, ground: Ground) -> list[dict
     ]
 
 
-def _worst(summary: Summary, ground: Ground) -> list[dict[str, Any]]:
+def _worst(summary: Summary, scene: Scene, ground: Ground) -> list[dict[str, Any]]:
     """Mark the row that is farthest from a center, and those of the highest ratios."""
-    listed = [("Farthest", row) for row in summary["farthest_rows"][:1]] + [
-        ("Served worst", row) for row in summary["worst_rows"]
-    ]
-    listed = [(title, row) for title, row in listed if row["distance"] != 0]
-    texts = []
-    for title, row in listed:
-        name = row_name(row) if row["id"] is None else _name(row["id"])
-        radii = f", {figure(row['ratio'], ROUND_CEILING)} fair radii" if "ratio" in row else ""
-        texts.append(f"{title}: {name}, {length(row['distance'], summary, ROUND_CEILING)} from a center{radii}")
-    return _pins(ground.place(np.array([row["point"] for _, row in listed], float)), texts)
+    pins = []
+    kinds = (("Farthest", scene.farthest, "farthest_rows", 1), ("Served worst", scene.worst, "worst_rows", WORST_ROWS))
+    for title, rows, key, count in kinds:
+        shown = np.flatnonzero(rows.distance[:count])
+        texts = [title] * len(shown)
+        if names_rows(summary):
+            texts = [f"{title}: {_described(summary[key][row], summary)}" for row in shown]
+        pins += _pins(ground.place(rows.points[shown]), texts)
+    return pins
+
+
+def _described(row: Summary, summary: Summary) -> str:
+    name = row_name(row) if row["id"] is None else _name(row["id"])
+    radii = f", {against_radius(row, summary)}" if "ratio" in row else ""
+    return f"{name}, {length(row['distance'], summary, ROUND_CEILING)} from a center{radii}"
 
 
 def _pins(places: np.ndarray, texts: Sequence[str]) -> list[dict[str, Any]]:
@@ -144,8 +156,13 @@ def _coordinates(places: np.ndarray) -> list[list[float] | None]:
     return [at if math.isfinite(sum(at)) else None for at in places[:, ::-1].round(_DECIMALS).tolist()]
 
 
-def _numbers(values: np.ndarray) -> list[float | None]:
-    return [float(f"{value:.4g}") if math.isfinite(value) else None for value in values.tolist()]
+def _distances(distances: np.ndarray, summary: Summary) -> list[float | None]:
+    """Round the distances of rows up, as the longest is."""
+    texts = (
+        figure(value, ROUND_CEILING) if value < math.inf else None
+        for value in rough_distances(distances, summary).tolist()
+    )
+    return [None if text is None else float(text.replace(",", "")) for text in texts]
 
 
 def _weight(summary: Summary, weight: float) -> str:

@@ -68,7 +68,7 @@
   // Rows
 
   const rows = content.rows;
-  const distance = (value) => (value === null ? "out of reach" : value.toLocaleString("en", { maximumSignificantDigits: 4 }) + content.unit);
+  const distance = (value) => (value === null ? "out of reach" : (rows.is_rough && value ? "up to " : "") + value.toLocaleString("en", { maximumSignificantDigits: 4 }) + content.unit);
   const withTip = (layer, text) => layer.bindTooltip(() => element("span", "", text()), { sticky: true });
 
   function describeRow(row) {
