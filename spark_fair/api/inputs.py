@@ -6,13 +6,14 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 
 from spark_fair.api.coordinates import Reading, other_columns
-from spark_fair.api.matrix_inputs import matrix_inputs
+from spark_fair.api.matrix_inputs import Lists, matrix_inputs
 from spark_fair.core.model import Model
+from spark_fair.core.notes import assume
 from spark_fair.core.settings import Columns, Settings
 from spark_fair.core.spelling import spelled
 from spark_fair.errors import InputError
 from spark_fair.tables.frames.table import AXES, Table
-from spark_fair.tables.values import names
+from spark_fair.tables.values import crs, names
 from spark_fair.tables.values.spatial import CENTROID, Spatial
 
 _SHAPE_NAMES = ("geometry", "geom", "thegeom", "wkt", "wkbgeometry", "shape", "geo")  # where no metadata names one
@@ -30,6 +31,17 @@ class Inputs:
     metric: str
     site_coordinates: tuple[str, ...] | None = None
 
+    @property
+    def spatial(self) -> Spatial | None:
+        """This is the geometry that the coordinates come from, if they do and its CRS is known."""
+        spatial = self.table.spatial
+        return spatial if spatial and spatial.stated and spatial.column == self.columns.point else None
+
+    @property
+    def crs(self) -> str | None:
+        """This is the CRS in which the rows are measured, if they are places on the earth."""
+        return crs.DEGREES if self.metric == "haversine" else self.spatial and self.spatial.plane
+
     def held(self) -> AbstractContextManager[object]:
         """Within this, a long table of distances is joined to the rows only once."""
         return self.table.cached() if getattr(self.table, "pair_count", None) else nullcontext()
@@ -43,6 +55,7 @@ def inputs_of(
     model: Model | None = None,
     others: Sequence[str | None] = (),
     may_guess: bool = True,
+    lists: Lists = dict,
 ) -> Inputs:
     """Find the columns and the metric. What was left open comes from the `model`, or else from the table's geometry.
 
@@ -56,7 +69,7 @@ def inputs_of(
     ):
         reading = replace(reading, metric=model.geometry.metric)
     if reading.metric == "precomputed":
-        matrix, columns = matrix_inputs(table, reading, distances, model, others)
+        matrix, columns = matrix_inputs(table, reading, distances, model, others, lists)
         return Inputs(matrix, columns, "precomputed", reading.site_coordinates)
     if reading.unreachable is not None:
         raise InputError(f"{spelled('unreachable')} is for a table of distances, and this run has coordinates.")
@@ -81,15 +94,53 @@ def inputs_of(
                 f"The columns are {names.listed(table.columns)}."
             )
         if described and table.spatial and (is_centroid or point == table.spatial.column):
-            metric = table.spatial.metric(metric)
+            metric = metric or _metric_of_map(table, table.spatial, point, model)
         metric = metric or "haversine"
         features = axes_of(point, metric)
     if features is None and not (may_guess or table.is_array):
         raise InputError("Name the coordinates: --features a,b,c, --lat COLUMN --lon COLUMN, or --point COLUMN.")
     columns = _resolved(table, features, reading, others)
-    if model is not None and table.spatial and columns.point == table.spatial.column:
-        table.spatial.check_like(model.crs, model.geometry.metric, "the model's centers")
-    return Inputs(table, columns, metric or Settings.metric, reading.site_coordinates)
+    inputs = Inputs(table, columns, metric or Settings.metric, reading.site_coordinates)
+    is_as_fitted = model is not None and model.crs and model.geometry.metric == inputs.metric
+    target = model.crs if model and is_as_fitted else inputs.crs
+    if inputs.spatial is None or target is None:
+        return inputs
+    return replace(inputs, table=read_in(table, target, "The rows"))
+
+
+def read_in(table: Table, target: str, what: str) -> Table:
+    """Return the table with its geometry read in the CRS `target`, and note it if that moves `what` it holds."""
+    assert table.spatial is not None
+    note_conversion(what, table.spatial.stated, target)
+    table = copy.copy(table)
+    table.spatial = table.spatial and table.spatial.read_in(target)
+    return table
+
+
+def note_conversion(what: str, source: str, target: str) -> None:
+    if crs.moves_places(source, target):
+        assume(f"{what} were converted from {crs.name_of(source)} to {crs.name_of(target)}.")
+
+
+def _metric_of_map(table: Table, spatial: Spatial, point: str, model: Model | None) -> str:
+    """Choose the metric for a geometry: that of the `model`, or else great circles unless it lies on a true plane.
+
+    Judging a plane takes a pass over the rows.
+    """
+    if model and spatial.stated and (model.crs or spatial.plane or model.geometry.metric == "haversine"):
+        return model.geometry.metric
+    if not (plane := spatial.plane):
+        return spatial.metric(None)
+    columns = table.resolve(Columns(axes_of(point, "euclidean")))
+    decoder = table.decoder(columns)
+    stretch = table.fold(columns, lambda batch: crs.stretch(decoder(batch).points, plane), max, 0.0)
+    if stretch <= crs.MOST_STRETCH:
+        return "euclidean"
+    assume(
+        f"{crs.name_of(plane)} stretches or shrinks distances by up to {stretch:.0%} where the rows lie, so all "
+        f"distances and limits are great-circle km. {spelled('metric', 'euclidean')} measures on the plane."
+    )
+    return "haversine"
 
 
 def with_geometry(table: Table, point: str | None) -> Table:
@@ -110,14 +161,6 @@ def with_geometry(table: Table, point: str | None) -> Table:
 def axes_of(point: str, metric: str) -> tuple[str, ...]:
     """Name the two coordinates within a column of points."""
     return tuple(f"{point}.{axis}" for axis in AXES.get(metric, AXES["plane"]))
-
-
-def check_axis_order(features: Sequence[str], metric: str) -> None:
-    if metric == "haversine" and [*map(names.axis_of, features)] == ["lon", "lat"]:
-        raise InputError(
-            f"Great-circle distances take the latitude first, and {features[0]!r} comes before {features[1]!r}. "
-            f"Turn them round, as in {spelled('lat', features[1])} {spelled('lon', features[0])}."
-        )
 
 
 def _point_of(model: Model, table: Table) -> str | None:

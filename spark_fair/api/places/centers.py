@@ -8,16 +8,21 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from spark_fair.api.inputs import Inputs, check_axis_order
+from spark_fair.api.inputs import Inputs, axes_of
 from spark_fair.api.places.others import Others
+from spark_fair.api.places.same_places import at_same_places, in_crs_of
 from spark_fair.api.places.sites import Listed
+from spark_fair.core.geometry import Geometry
 from spark_fair.core.model import Model
+from spark_fair.core.notes import assume
 from spark_fair.core.spelling import spelled
 from spark_fair.errors import InputError
 from spark_fair.pipeline.results import FitResult
 from spark_fair.storage.model_format import load_model
 from spark_fair.tables.matrix.table import MatrixTable
+from spark_fair.tables.values import crs
 from spark_fair.tables.values.names import axis_of, folded
+from spark_fair.tables.values.spatial import in_degrees
 
 if TYPE_CHECKING:
     from pyspark.ml import Transformer
@@ -58,9 +63,8 @@ def centers_of(model: Model, inputs: Inputs, others: Others | None = None, id_na
     check_kind(model, inputs.metric)
     if isinstance(inputs.table, MatrixTable):
         return Listed(inputs.table.centers_of(model, "centers")[:, None].astype(np.float64), others=others)
+    model = _converted(model, inputs, "The centers of the fit")
     check_coordinates(model, inputs.columns.features)
-    if plane := inputs.table.plane(inputs.columns):
-        plane.check_like(model.crs, inputs.metric, "the centers of the fit")
     if others is None or id_name is None:
         return Listed(model.centers, others=others)
     ids = pa.array(others.texts[id_name], pa.string(), from_pandas=True)
@@ -95,15 +99,50 @@ def check_coordinates(model: Model, features: tuple[str, ...], *, may_rename: bo
         )
 
 
-def check_previous(model: Model, inputs: Inputs) -> None:
+def is_stretched(model: Model) -> bool:
+    """Tell whether a model measures on a plane that gets the distances at its centers wrong."""
+    return model.crs is not None and crs.stretch(model.centers, model.crs) > crs.MOST_STRETCH
+
+
+def for_audit(model: Model) -> Model:
+    """Return the model by which to audit its centers: itself, or one in degrees if its plane stretches distances."""
+    if model.geometry.metric != "euclidean" or model.geometry.scale != "none" or not is_stretched(model):
+        return model
+    features = axes_of(model.features[0].rpartition(".")[0], "haversine")
+    centers = np.ascontiguousarray(in_degrees(model.centers, model.crs))
+    return Model(centers, features, Geometry("haversine"), model.alpha)
+
+
+def _converted(model: Model, inputs: Inputs, what: str) -> Model:
+    """Return a model with the same centers in the CRS of the rows, or the model itself if it needs none.
+
+    Centers on a plane without a CRS are taken to lie on that of the rows' own map.
+    """
+    is_on_globe = model.geometry.metric == "haversine"
+    own_plane = inputs.spatial and crs.plane_of(inputs.spatial.stated)
+    stated = crs.DEGREES if is_on_globe else model.crs or (own_plane if model.has_coordinates else None)
+    if stated is None or inputs.crs is None or crs.is_same(stated, inputs.crs):
+        return model
+    centers = in_crs_of(inputs, model.centers[:, ::-1] if is_on_globe else model.centers, stated, what)
+    return Model(centers, inputs.columns.features, Geometry(inputs.metric), model.alpha, crs=crs.plane_of(inputs.crs))
+
+
+def as_previous(model: Model, inputs: Inputs, sites: Listed | None = None) -> Model:
+    """Return the model of an earlier run in the coordinates of this one, or raise if it cannot serve as a start."""
+    given = model
+    model = _converted(model, inputs, "The previous centers")
     remedy = f" Leave out {spelled('previous')} to start afresh."
     if model.geometry.metric != inputs.metric:
         raise InputError(
             f"The previous centers are for {model.geometry.metric} distances, not {inputs.metric}.{remedy}"
         )
     check_coordinates(model, inputs.columns.features, remedy=remedy)
-    if plane := inputs.table.plane(inputs.columns):
-        plane.check_like(model.crs, inputs.metric, "the previous centers")
+    if model is given and not (inputs.spatial and inputs.spatial.target):
+        return model
+    return replace(model, centers=at_same_places(model.centers, inputs, sites))
+
+
+check_previous = as_previous
 
 
 def check_kind(model: Model, metric: str) -> None:
@@ -128,8 +167,11 @@ def for_labelling(inputs: Inputs, model: Model) -> Inputs:
     if len(features) > 1:
         check_width(len(features), model)
     check_coordinates(model, features, may_rename=True)
-    if features != model.features:
-        check_axis_order(features, inputs.metric)
+    if is_stretched(model):
+        assume(
+            f"The model measures on the plane of {crs.name_of(str(model.crs))}, which stretches distances at its "
+            "centers, and the rows are labelled likewise. Fit it again for great-circle km."
+        )
     return inputs
 
 

@@ -1,5 +1,6 @@
 """Reading a list of sites or centers, in the coordinates or under the ids that the rows have."""
 
+from contextlib import suppress
 from dataclasses import replace
 from operator import add
 from typing import Any
@@ -10,7 +11,14 @@ import pyarrow.compute as pc
 
 from spark_fair.api.inputs import Inputs
 from spark_fair.api.places.others import ID_NAMES, Others
-from spark_fair.api.places.site_columns import Coordinates, coordinates_in, id_column, no_coordinates
+from spark_fair.api.places.same_places import in_crs_of
+from spark_fair.api.places.site_columns import (
+    Coordinates,
+    coordinates_in,
+    coordinates_on_own_plane,
+    id_column,
+    no_coordinates,
+)
 from spark_fair.api.places.sites import Listed
 from spark_fair.core.settings import MAX_K, MAX_SITES, Columns
 from spark_fair.core.spelling import spelled
@@ -21,6 +29,8 @@ from spark_fair.tables.frames.table import Table
 from spark_fair.tables.matrix.table import MatrixTable
 from spark_fair.tables.values import ids, names
 from spark_fair.tables.values.tally import Tally
+
+_MOST_DEGREES = 360
 
 
 def read_sites(table: Table, inputs: Inputs, id_name: str | None) -> Listed:
@@ -50,14 +60,14 @@ def _read_places(table: Table, inputs: Inputs, id_name: str | None, sites: Liste
         return replace(_read_ids(table, inputs, inputs.table, id_name), has_named_coordinates=is_named)
 
     features = inputs.columns.features
-    found = coordinates_in(table, inputs, features, inputs.metric)
+    found = _on_own_plane(table, inputs) or coordinates_in(table, inputs, features, inputs.metric)
     text = None if id_name is None else _ids(table, id_name)
     if text is not None and table.is_text and (found is None or is_centers_file(table.columns)):
         text = restored(text)
     if found is not None:
-        if found.are_degrees is not None and found.table.spatial and not all(map(table.has, found.features)):
-            plane = inputs.table.plane(inputs.columns)
-            found.table.spatial.check_like(plane.plane if plane else None, inputs.metric, "the input")
+        if found.stated:
+            points = in_crs_of(inputs, _points(found, "euclidean"), found.stated, "The places of a list")
+            return Listed(points, text, id_name, None, inputs.metric == "haversine", False, is_named)
         points = _points(found, inputs.metric)
         return Listed(points, text, id_name, None, found.are_degrees, table.is_array, is_named)
 
@@ -69,6 +79,15 @@ def _read_places(table: Table, inputs: Inputs, id_name: str | None, sites: Liste
         if inputs.columns.id is not None:
             return Listed(points_named(inputs.table, inputs.columns, inputs.metric, text, as_numbers), text, id_name)
     raise no_coordinates(table, inputs.site_coordinates or features)
+
+
+def _on_own_plane(table: Table, inputs: Inputs) -> Coordinates | None:
+    """Return the coordinates of a list that has no CRS and cannot be degrees, and so shares the plane of the rows."""
+    with suppress(InputError):  # The list is then read as the rows are measured, and refused in those terms.
+        found = coordinates_on_own_plane(table, inputs)
+        if found and np.abs(_points(found, "euclidean")).max() > _MOST_DEGREES:
+            return found
+    return None
 
 
 def _read_ids(table: Table, inputs: Inputs, matrix: MatrixTable, id_name: str | None) -> Listed:
@@ -92,7 +111,7 @@ def _places(table: Table, inputs: Inputs, places: tuple[str, ...]) -> np.ndarray
         return None
     try:
         found = coordinates_in(table, inputs, places, "haversine")
-        return None if found is None or found.are_degrees is False else _points(found, "haversine")
+        return None if found is None else _points(found, "haversine")
     except InputError:
         if all(map(table.has, inputs.site_coordinates or places)):
             raise

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from spark_fair.api.inputs import Inputs, axes_of, with_geometry
+from spark_fair.api.inputs import Inputs, axes_of, read_in, with_geometry
 from spark_fair.core.spelling import spelled
 from spark_fair.errors import InputError
 from spark_fair.storage.centers_file import headings_of, is_centers_file
 from spark_fair.tables.frames.table import Table
-from spark_fair.tables.values import names
+from spark_fair.tables.values import crs, names
 from spark_fair.tables.values.spatial import CENTROID
 
 
@@ -19,6 +19,7 @@ class Coordinates(NamedTuple):
     features: tuple[str, ...]
     are_degrees: bool | None = None
     is_turned: bool = False  # They are read as x and y, and the rows have the latitude first.
+    stated: str | None = None  # They are x and y in this CRS, which is not the one in which the rows are measured.
 
 
 def id_column(table: Table, inputs: Inputs, named: str | None, usual: Sequence[str]) -> str | None:
@@ -39,11 +40,12 @@ def coordinates_in(table: Table, inputs: Inputs, features: tuple[str, ...], metr
     """Find the list's columns for the input's `features`, or return None if it has no coordinates.
 
     They are, in this order: those that the user named for lists; those of the same names; a geometry; and, for
-    great-circle distances, a latitude and a longitude under any usual names.
+    rows on the earth, a latitude and a longitude under any usual names.
     """
     named = inputs.site_coordinates
+    target = crs.DEGREES if metric == "haversine" else inputs.crs
     if named and all(map(table.has, named)):
-        return _as_named(table, named, features, metric)
+        return _as_named(table, named, features, metric, target)
     if table.is_array:
         return Coordinates(table, tuple(table.columns))
     if written := _features_as_written(table, features):
@@ -54,16 +56,28 @@ def coordinates_in(table: Table, inputs: Inputs, features: tuple[str, ...], metr
     if len(features) == 2 and not has_features:
         table = with_geometry(table, point)
         if table.spatial:
-            return _of_geometry(
-                table, CENTROID if point == CENTROID and not table.has(point) else None, features, metric
-            )
+            centroid = CENTROID if point == CENTROID and not table.has(point) else None
+            return _of_geometry(table, centroid, features, metric, target)
     if all(map(table.has, features)) or (point is not None and table.has(point)):
         return Coordinates(table, features)
     if metric == "haversine" and (pair := _latitude_and_longitude(table)):
         return Coordinates(table, pair, are_degrees=True)
+    if target and (pair := _latitude_and_longitude(table)) and all(map(names.axis_of, pair)):
+        return Coordinates(table, pair[::-1], stated=crs.DEGREES)
     if any(map(table.has, features)):
         raise no_coordinates(table, features)
     return None
+
+
+def coordinates_on_own_plane(table: Table, inputs: Inputs) -> Coordinates | None:
+    """Find an x and a y without a CRS, in a list beside rows that were converted from a plane."""
+    spatial = inputs.spatial
+    if not (spatial and spatial.target and crs.plane_of(spatial.stated)) or (table.spatial and table.spatial.stated):
+        return None
+    found = coordinates_in(table, inputs, axes_of(inputs.columns.features[0].rpartition(".")[0], "plane"), "euclidean")
+    if found is None and (pair := _latitude_and_longitude(table)):
+        found = Coordinates(table, pair[::-1])
+    return None if found is None or found.stated else found._replace(stated=spatial.stated)
 
 
 def no_coordinates(table: Table, features: Sequence[str]) -> InputError:
@@ -76,12 +90,14 @@ def no_coordinates(table: Table, features: Sequence[str]) -> InputError:
     return InputError(f"Name the columns of the coordinates with {spelled('site_coordinates')}.")
 
 
-def _as_named(table: Table, named: tuple[str, ...], features: tuple[str, ...], metric: str) -> Coordinates:
+def _as_named(
+    table: Table, named: tuple[str, ...], features: tuple[str, ...], metric: str, target: str | None
+) -> Coordinates:
     """Take the columns that the user named. One column for two coordinates holds points."""
     if len(named) == 1 and len(features) == 2 and not table.is_vector(table.find(named[0])):
         table = with_geometry(table, point := table.find(named[0]))
         if table.spatial and table.spatial.column == point:
-            return _of_geometry(table, None, features, metric)
+            return _of_geometry(table, None, features, metric, target)
         return Coordinates(table, axes_of(point, metric))
     if len(named) != len(features) and 1 not in (len(named), len(features)):
         raise InputError(
@@ -91,10 +107,16 @@ def _as_named(table: Table, named: tuple[str, ...], features: tuple[str, ...], m
     wanted = ["lat", "lon"] if metric == "haversine" else [names.axis_of(name, loosely=True) for name in features]
     if set(axes) != {"lat", "lon"}:
         return Coordinates(table, named)
+    if target and metric != "haversine":
+        return Coordinates(table, named[::-1] if axes[0] == "lat" else named, stated=crs.DEGREES)
     return Coordinates(table, named[::-1] if axes == wanted[::-1] else named, are_degrees=True)
 
 
-def _of_geometry(table: Table, point: str | None, features: tuple[str, ...], metric: str) -> Coordinates:
+def _of_geometry(
+    table: Table, point: str | None, features: tuple[str, ...], metric: str, target: str | None
+) -> Coordinates:
+    if target and table.spatial and table.spatial.stated:
+        table = read_in(table, target, "The places of a list")
     spatial = table.spatial
     assert spatial is not None
     are_degrees = None if spatial.stated is None else spatial.plane is None

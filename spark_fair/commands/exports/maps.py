@@ -4,32 +4,33 @@ import json
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
-from importlib.util import find_spec
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from spark_fair.api.job import Job
-from spark_fair.commands.exports.plan import Plan, opened
+from spark_fair.commands.exports.plan import Plan
 from spark_fair.core.model import Model
 from spark_fair.core.settings import Columns
 from spark_fair.core.spelling import spelled
 from spark_fair.errors import InputError
 from spark_fair.storage.centers_file import free_name
 from spark_fair.storage.location import Location
+from spark_fair.storage.parquet_files import schema_in, write_empty
 from spark_fair.storage.summary_format import as_json
 from spark_fair.tables.frames.local import ArrowTable
 from spark_fair.tables.frames.table import Table
-from spark_fair.tables.values.decoding import numeric_names
-from spark_fair.tables.values.extras import optional_library
+from spark_fair.tables.values import crs
+from spark_fair.tables.values.decoding import numeric_names, plain
 from spark_fair.tables.values.shapes import as_wkb, point_shapes, shapes_in
 from spark_fair.tables.values.spatial import GEO_HEADER, Spatial, geoparquet_metadata, in_degrees
 
 _DEGREES = "EPSG:4326"
+_WHOLE_DIGITS = 18  # SQLite holds any whole number of this many digits exactly,
+_FLOAT_DIGITS = 15  # and any other of this many.
 
 
 def has_places(job: Job) -> bool:
@@ -50,12 +51,7 @@ def write_geojson(centers: pd.DataFrame, places: np.ndarray, model: Model, folde
 
 
 def with_wkb(table: Table) -> Table:
-    """Return the table with each geometry column as WKB, the form that map programs expect in Parquet.
-
-    Points of a GeoJSON file are read without Shapely. If that is not installed, they stay as they are.
-    """
-    if find_spec("shapely") is None:
-        return table
+    """Return the table with each geometry column as WKB, the form that map programs expect in Parquet."""
     ready = {each.column for each in table.wkb_columns()}
     for name in (each.column for each in table.shape_columns() if each.column not in ready):
         table = table.with_columns(Columns((name,)), partial(_wkb_of, name), pa.schema([(name, pa.binary())]))
@@ -68,14 +64,10 @@ def _wkb_of(name: str, batch: pa.RecordBatch) -> list[pa.Array]:
 
 def add_geo_header(folder: Location, parts: Sequence[Location], shapes: Sequence[Spatial]) -> None:
     """Give Parquet files without GeoParquet's metadata, which Spark cannot write, an empty file that holds it."""
-    with opened(parts[0]) as file:
-        schema = pq.read_schema(file)
+    schema = schema_in(parts[0])
     if b"geo" not in (schema.metadata or {}):
-        content = pa.BufferOutputStream()
-        pq.write_table(
-            schema.with_metadata({**(schema.metadata or {}), **geoparquet_metadata(shapes)}).empty_table(), content
-        )
-        (folder / f"{GEO_HEADER}{uuid.uuid4().hex}.parquet").write_chunks([content.getvalue().to_pybytes()])
+        described = schema.with_metadata({**(schema.metadata or {}), **geoparquet_metadata(shapes)})
+        write_empty(folder / f"{GEO_HEADER}{uuid.uuid4().hex}.parquet", described)
 
 
 def check_places(job: Job, kept: Table) -> None:
@@ -90,20 +82,15 @@ def check_places(job: Job, kept: Table) -> None:
 
 def write_geopackage(plan: Plan, path: Path) -> None:
     """Write the layers `centers` and `rows`. Rows keep their own shapes, if they have any, and are else points."""
-    crs = plan.model.crs or _DEGREES
+    measured_in = plan.model.crs or _DEGREES
     places = plan.center_places if plan.model.crs else _east_and_north(plan.center_places)
-    centers = {
-        name: pa.array(values, pa.string() if values.dtype.kind == "O" else None, from_pandas=True)
-        for name, values in plan.centers.items()
-    }
-    _write_layer(path, "centers", [(centers, point_shapes(places))], crs, "Point")
-    if plan.shapes:
-        stated = plan.shapes[0].crs_entry().get("crs", _DEGREES)
-        _write_layer(
-            path, "rows", _own_shapes(plan), json.dumps(stated) if isinstance(stated, dict) else stated, "Unknown"
-        )
-    else:
-        _write_layer(path, "rows", _as_points(plan), crs, "Point")
+    stated = plan.shapes[0].stated if plan.shapes else measured_in
+    stated = _DEGREES if stated == crs.DEGREES else stated
+    centers = {name: _from_pandas(values) for name, values in plan.centers.items()}
+    points = point_shapes(crs.converted(places, measured_in, stated or measured_in))
+    _write_layer(path, "centers", [(centers, points)], stated or measured_in, "Point")
+    rows = _own_shapes(plan) if plan.shapes else _as_points(plan)
+    _write_layer(path, "rows", rows, stated, "Unknown" if plan.shapes else "Point")
 
 
 # Some features of a layer: their columns by name, and their Shapely geometries.
@@ -129,25 +116,48 @@ def _as_points(plan: Plan) -> Iterator[_Features]:
         yield plan.with_wkt(batch), point_shapes(points if plan.model.crs else _east_and_north(points))
 
 
-def _write_layer(path: Path, layer: str, parts: Iterable[_Features], crs: str | None, kind: str) -> None:
+def _write_layer(path: Path, layer: str, parts: Iterable[_Features], stated: str | None, kind: str) -> None:
     """Write one layer as a stream. Its own two columns take names that the user's columns leave free."""
+    from pyogrio.raw import write_arrow
+
     parts = iter(parts)
     first = next(parts)
     shape_name = free_name("geom", first[0])
     batches = (
-        pa.RecordBatch.from_pydict(columns | {shape_name: as_wkb(shapes)}) for columns, shapes in chain([first], parts)
+        pa.RecordBatch.from_pydict(
+            {name: _storable(each) for name, each in columns.items()} | {shape_name: as_wkb(shapes)}
+        )
+        for columns, shapes in chain([first], parts)
     )
     head = next(batches)
-    optional_library("pyogrio").raw.write_arrow(
+    write_arrow(
         pa.RecordBatchReader.from_batches(head.schema, chain([head], batches)),
         str(path),
         layer=layer,
         driver="GPKG",
         geometry_name=shape_name,
         geometry_type=kind,
-        crs=crs,
+        crs=stated,
         layer_options={"FID": free_name("fid", first[0]), "GEOMETRY_NAME": shape_name},
     )
+
+
+def _from_pandas(values: pd.Series) -> pa.Array:
+    if values.dtype.kind == "O":
+        return pa.array(values.astype(object).map(str, na_action="ignore"), pa.string(), from_pandas=True)
+    return pa.array(values, from_pandas=True)
+
+
+def _storable(column: pa.Array) -> pa.Array:
+    """Return a column in a type that a GeoPackage holds exactly. GDAL would round a long number, or refuse it."""
+    kind = column.type
+    if pa.types.is_decimal(kind) and kind.scale == 0 and kind.precision <= _WHOLE_DIGITS:
+        return column.cast(pa.int64())
+    if pa.types.is_decimal(kind) and kind.precision <= _FLOAT_DIGITS:
+        return plain(column).cast(pa.float64())
+    if pa.types.is_duration(kind):
+        return column.cast(pa.int64())
+    return column.cast(pa.string()) if kind in (pa.uint64(), pa.null()) else plain(column)
 
 
 def _place_columns(job: Job) -> Columns:

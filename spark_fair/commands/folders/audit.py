@@ -2,6 +2,7 @@
 
 from spark_fair.api.auditing import ratio_shares, run_audit, with_ratios
 from spark_fair.api.figures import Figures, audit_figures
+from spark_fair.api.places.centers import for_audit
 from spark_fair.api.request import Request
 from spark_fair.commands.folders.assignments import check_shared
 from spark_fair.commands.folders.course import Work, log_warnings, to_folder
@@ -21,7 +22,7 @@ def audit_to_folder(run: Run, values: Values, request: Request, engine: str) -> 
     if place := find_fit(run, path, values["run_date"]):
         model = read_model(place)
         recorded = {"centers": str(place), "centers_digest": digest_of_model(model)} | kept
-        return to_folder(run, values, request, engine, _fill, recorded, model)
+        return to_folder(run, values, request, engine, _fill, recorded, for_audit(model))
     return to_folder(
         run, values, request, engine, _fill, {"centers": path, "centers_digest": digest_of_files(run, path)} | kept
     )

@@ -13,9 +13,9 @@ import pyarrow.compute as pc
 from spark_fair.core.settings import MAX_DIMENSIONS, Columns
 from spark_fair.engines.matrix_rows import MatrixRows
 from spark_fair.errors import InputError
-from spark_fair.tables.values import numerals, vectors
-from spark_fair.tables.values.points import read_points
-from spark_fair.tables.values.spatial import CENTROID
+from spark_fair.tables.values import crs, numerals, vectors
+from spark_fair.tables.values.points import is_empty, read_angles, read_points
+from spark_fair.tables.values.spatial import CENTROID, Spatial
 from spark_fair.tables.values.tally import AMBIGUOUS, Faults, Tally
 
 LARGEST = 1e150  # sums of squares stay finite
@@ -46,13 +46,15 @@ class Numbers(NamedTuple):
 class Decoder:
     """Reads a projected batch by position: the features, or one vector of them, and then the weight.
 
-    `notations` says how the numbers of a text column are written, by the column's name: see `numerals`. A decoder that
-    `refuses_zero` takes the point (0, 0) for a failed geocode.
+    `notations` says how the numbers of a text column are written, by the column's name: see `numerals`. `spatial`
+    describes the column of points, if that is a geometry. A decoder that `refuses_zero` takes the point (0, 0) for a
+    failed geocode.
     """
 
     columns: Columns
     metric: str = "euclidean"
     notations: Mapping[str, str] = field(default_factory=dict)
+    spatial: Spatial | None = None
     refuses_zero: bool = False
 
     def __call__(self, batch: pa.RecordBatch) -> Numbers:
@@ -80,6 +82,11 @@ class Decoder:
         names = numeric_names(self.columns)
         return names if self.columns.point is None else names[1:]
 
+    @property
+    def angles(self) -> tuple[str, ...]:
+        """These are the columns of the latitude and the longitude, whose text may have minutes and seconds."""
+        return self.columns.features if self.metric == "haversine" and len(self.columns.features) == 2 else ()
+
     def read_scalars(self, batch: pa.RecordBatch, numbers: Numbers) -> dict[str, np.ndarray]:
         """Return the values of `scalars` for all rows, valid or not, with NaN where there is no number."""
         if numbers.valid.all() and self.columns.point is None:
@@ -96,7 +103,10 @@ class Decoder:
 
     def numbers(self, column: pa.Array, name: str) -> np.ndarray:
         """Return the values of a column, unchecked, with NaN where there is no number."""
-        return numbers_in(column, self.notations.get(name, numerals.PLAIN))
+        values = numbers_in(column, self.notations.get(name, numerals.PLAIN))
+        if name in self.angles and is_text(column := plain(column)) and np.isnan(values).any():
+            return np.where(np.isnan(values), read_angles(column, ("NS", "EW")[self.angles.index(name)]), values)
+        return values
 
     def _stack(self, batch: pa.RecordBatch, faults: Faults) -> tuple[np.ndarray, frozenset[int]]:
         names = self.columns.features
@@ -109,12 +119,23 @@ class Decoder:
         name = str(self.columns.point)
         column = plain(column)
         takes_centroids = name != CENTROID and self.columns.features[0].rpartition(".")[0] == CENTROID
-        points = np.ascontiguousarray(read_points(column, name, self.metric == "haversine", takes_centroids))
-        faults.add(f"{name!r} is null or empty", _is_blank(column))
-        faults.add(f"{name!r} is not a point", np.isnan(points).any(axis=1), column)
+        points = np.ascontiguousarray(self._points(column, name, takes_centroids))
+        if (is_missing := np.isnan(points).any(axis=1)).any():
+            faults.add(f"{name!r} is null or empty", _is_blank(column) | is_empty(column))
+            faults.add(f"{name!r} is not a point", is_missing, None if "binary" in str(column.type) else column)
         for axis, allowed, values in zip(self.columns.features, self._ranges(2), points.T, strict=True):
             self._read(pa.array(values), axis, allowed, faults)
         return points, frozenset([2])
+
+    def _points(self, column: pa.Array, name: str, takes_centroids: bool) -> np.ndarray:
+        """Read a column of points, and convert them if the rows are measured in another CRS than their own."""
+        wants_degrees = self.metric == "haversine"
+        if self.spatial is None or self.spatial.target is None:
+            return read_points(column, name, wants_degrees, takes_centroids)
+        has_degrees = crs.plane_of(self.spatial.stated) is None
+        points = read_points(column, name, has_degrees, takes_centroids)
+        points = crs.converted(points[:, ::-1] if has_degrees else points, self.spatial.stated, self.spatial.target)
+        return points[:, ::-1] if wants_degrees else points
 
     def _unpack(self, column: pa.Array, faults: Faults) -> tuple[np.ndarray, frozenset[int]]:
         names = self.columns.features

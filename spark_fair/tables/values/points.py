@@ -9,9 +9,8 @@ import pyarrow.compute as pc
 
 from spark_fair.core.spelling import spelled
 from spark_fair.errors import InputError
-from spark_fair.tables.values import names, numerals, vectors
-from spark_fair.tables.values.extras import optional_library
-from spark_fair.tables.values.spatial import CENTROID, Spatial
+from spark_fair.tables.values import crs, names, numerals, vectors
+from spark_fair.tables.values.spatial import CENTROID
 
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _PLAIN = r"\d+(?:[.,]\d+)?"
@@ -21,6 +20,7 @@ _PAIRS = (
     rf"^\(?\s*(?P<y>{_NUMBER})°?(?:\s*[,;]\s*|\s+)(?P<x>{_NUMBER})°?\s*\)?$",
     rf"^\(?\s*(?P<y>[+-]?{_PLAIN})°?(?:\s*;\s*|,?\s+)(?P<x>[+-]?{_PLAIN})°?\s*\)?$",
 )
+_LAYOUTS = ("{angle}{side}", "{side}{angle}", "{sign}{angle}")
 _DECIMAL_COMMA = r"^[+-]?\d+,(\d{4,}|0\d+)$"  # one number, and no pair
 
 
@@ -33,10 +33,33 @@ def read_points(column: pa.Array, name: str, is_degrees: bool, takes_centroids: 
     if pa.types.is_struct(column.type):
         found = _from_records(column, shapes)
     elif "binary" in str(column.type):
-        found = shapes.points(optional_library("shapely").from_wkb(column.to_numpy(zero_copy_only=False), "ignore"))
+        import shapely
+
+        found = shapes.points(shapely.from_wkb(column.to_numpy(zero_copy_only=False), "ignore"))
     else:
         found = _from_text(numerals.tidy(column.cast(pa.string())), shapes)
     return found[:, ::-1] if is_degrees else found
+
+
+def is_empty(column: pa.Array) -> np.ndarray:
+    """Mark the shapes that have no coordinates, such as POINT EMPTY."""
+    if "binary" in str(column.type):
+        import shapely
+
+        return shapely.is_empty(shapely.from_wkb(column.to_numpy(zero_copy_only=False), "ignore"))
+    if "string" in str(column.type):
+        return _matches(column.fill_null(""), r"(?i)^[a-z ]+ empty\s*$")
+    return np.zeros(len(column), bool)
+
+
+def read_angles(text: pa.Array, sides: str) -> np.ndarray:
+    """Read one angle a row, in degrees, minutes and seconds. `sides` are its two hemispheres, "NS" or "EW"."""
+    found = np.full(len(text), np.nan)
+    text = pc.utf8_upper(numerals.tidy(text))
+    for layout in _LAYOUTS:
+        values, side = _angle_in(pc.extract_regex(text, f"^{_laid_out(layout, '1')}$"), "1")
+        found = np.where(_matches(side, f"^[{sides}+-]?$"), values, found)
+    return found
 
 
 @dataclass(frozen=True)
@@ -49,9 +72,10 @@ class _Shapes:
 
     def points(self, shapes: np.ndarray) -> np.ndarray:
         """Return the x and y of each shape, (n, 2), with NaN for one that is missing or empty."""
-        shapely = optional_library("shapely")
+        import shapely
+
         for code in np.unique(shapely.get_srid(shapes)):
-            if self.is_degrees and code > 0 and Spatial(self.name, f"EPSG:{code}").plane:
+            if self.is_degrees and code > 0 and crs.plane_of(f"EPSG:{code}"):
                 raise InputError(
                     f"Column {self.name!r} is projected, in EPSG:{code}. Use {spelled('metric', 'euclidean')}."
                 )
@@ -60,7 +84,8 @@ class _Shapes:
             if not self.takes_centroids:
                 raise self.not_points(shapes[is_extended][0].geom_type)
             shapes = shapes.copy()
-            shapes[is_extended] = _inner_points(shapes[is_extended])
+            inner = _inner_points_in_degrees if self.is_degrees else _inner_points
+            shapes[is_extended] = inner(shapes[is_extended])
         found = np.full((len(shapes), 2), np.nan)
         coordinates, rows = shapely.get_coordinates(shapes, return_index=True)
         found[rows] = coordinates
@@ -76,10 +101,29 @@ class _Shapes:
 
 def _inner_points(shapes: np.ndarray) -> np.ndarray:
     """Return the centroid of each shape or, where that lies outside it, a point on its surface."""
-    shapely = optional_library("shapely")
+    import shapely
+
     points = shapely.centroid(shapes)
     is_outside = ~shapely.intersects_xy(shapes, shapely.get_x(points), shapely.get_y(points))
     points[is_outside] = shapely.point_on_surface(shapes[is_outside])
+    return points
+
+
+def _inner_points_in_degrees(shapes: np.ndarray) -> np.ndarray:
+    """Return `_inner_points`, where a shape that is narrower across the date line than around the earth crosses it."""
+    import shapely
+
+    def width(some: np.ndarray) -> np.ndarray:
+        west, _, east, _ = shapely.bounds(some).T
+        return east - west
+
+    wide = np.flatnonzero(width(shapes) > 180)
+    turned = shapely.transform(shapes[wide], lambda xy: xy + [360, 0] * (xy[:, :1] < 0))
+    crosses = (width(turned) > 0) & (width(turned) < 180)
+    wide = wide[crosses]
+    shapes[wide] = turned[crosses]
+    points = _inner_points(shapes)
+    points[wide] = shapely.transform(points[wide], lambda xy: xy - [360, 0] * (xy[:, :1] > 180))
     return points
 
 
@@ -124,7 +168,8 @@ def _from_text(text: pa.Array, shapes: _Shapes) -> np.ndarray:
 
 def _parsed_shapes(text: pa.Array) -> np.ndarray:
     """Parse WKT with or without an SRID, hexadecimal WKB and GeoJSON. Text that is none of these gives None."""
-    shapely = optional_library("shapely")
+    import shapely
+
     parts = pc.extract_regex(text, r"(?is)^(?:srid=(?P<code>\d{1,9});)?(?P<shape>.*)")
     written = parts.field("shape").to_numpy(zero_copy_only=False)
     is_hex = _matches(text, "^0")
@@ -143,26 +188,28 @@ def _from_angles(text: pa.Array) -> np.ndarray:
     """Read degrees, minutes and seconds. The letters of the hemispheres say which angle is the latitude."""
     found = np.full((len(text), 2), np.nan)
     text = pc.utf8_upper(text)
-    for layout in ("{angle}{side}", "{side}{angle}", "{sign}{angle}"):
-        angles = [
-            layout.format(angle=_angle(n, "sign" in layout), side=rf"\s*(?P<h{n}>[NSEW])\s*", sign=f"(?P<h{n}>[+-]?)")
-            for n in "12"
-        ]
-        parts = pc.extract_regex(text, rf"^\(?\s*{angles[0]}[\s,;/]*{angles[1]}\s*\)?$")
-        sides = [pc.struct_field(parts, f"h{n}").fill_null("?") for n in "12"]
-        values = []
-        for n, side in zip("12", sides, strict=True):
-            degrees, minutes, seconds = (np.nan_to_num(_numbers(pc.struct_field(parts, unit + n))) for unit in "dms")
-            is_sound = (minutes < 60) & (seconds < 60) & ((degrees % 1 == 0) | (minutes + seconds == 0))
-            values.append(
-                np.where(is_sound, degrees + minutes / 60 + seconds / 3600, np.nan)
-                * np.where(_matches(side, "[SW-]"), -1, 1)
-            )
+    for layout in _LAYOUTS:
+        parts = pc.extract_regex(text, rf"^\(?\s*{_laid_out(layout, '1')}[\s,;/]*{_laid_out(layout, '2')}\s*\)?$")
+        values, sides = zip(*(_angle_in(parts, n) for n in "12"), strict=True)
         is_usual = _matches(sides[0], "^[NS+-]?$") & _matches(sides[1], "^[EW+-]?$")
         is_turned = _matches(sides[0], "[EW]") & _matches(sides[1], "[NS]")
         found[is_usual] = np.column_stack(values[::-1])[is_usual]
         found[is_turned] = np.column_stack(values)[is_turned]
     return found
+
+
+def _laid_out(layout: str, n: str) -> str:
+    """Return the pattern of angle number `n` with its hemisphere or sign, in one of the `_LAYOUTS`."""
+    return layout.format(angle=_angle(n, "sign" in layout), side=rf"\s*(?P<h{n}>[NSEW])\s*", sign=f"(?P<h{n}>[+-]?)")
+
+
+def _angle_in(parts: pa.Array, n: str) -> tuple[np.ndarray, pa.Array]:
+    """Return the values of angle number `n` among the matched `parts`, and its letters or signs, "?" for no match."""
+    side = pc.struct_field(parts, f"h{n}").fill_null("?")
+    degrees, minutes, seconds = (np.nan_to_num(_numbers(pc.struct_field(parts, unit + n))) for unit in "dms")
+    is_sound = (minutes < 60) & (seconds < 60) & ((degrees % 1 == 0) | (minutes + seconds == 0))
+    sizes = np.where(is_sound, degrees + minutes / 60 + seconds / 3600, np.nan)
+    return np.where(_matches(side, "[SW-]"), -sizes, sizes), side
 
 
 def _angle(n: str, needs_marks: bool) -> str:

@@ -1,21 +1,15 @@
 """Geometry columns in the forms that other programs read: WKB and WKT."""
 
-from typing import Any
-
 import numpy as np
 import pyarrow as pa
 
-from spark_fair.tables.values.extras import optional_library
 from spark_fair.tables.values.points import read_points
-
-
-def shapely_for_writing() -> Any:
-    return optional_library("shapely", "shapes", "Writing")
 
 
 def shapes_in(column: pa.Array, name: str) -> np.ndarray:
     """Return Shapely's geometries, or None, for a geometry column of a map file: WKB, GeoJSON, or point records."""
-    shapely = shapely_for_writing()
+    import shapely
+
     if "binary" in str(column.type):
         return shapely.from_wkb(column.to_numpy(zero_copy_only=False), "ignore")
     if pa.types.is_struct(column.type):
@@ -25,14 +19,20 @@ def shapes_in(column: pa.Array, name: str) -> np.ndarray:
 
 def point_shapes(points: np.ndarray) -> np.ndarray:
     """Return a point for each x and y, (n, 2), or None where either is missing."""
-    shapes = shapely_for_writing().points(points)
+    import shapely
+
+    shapes = shapely.points(points)
     shapes[~np.isfinite(points).all(axis=1)] = None
     return shapes
 
 
 def as_wkb(shapes: np.ndarray) -> pa.Array:
-    return pa.array(shapely_for_writing().to_wkb(shapes), pa.binary())
+    import shapely
+
+    return pa.array(shapely.to_wkb(shapes), pa.binary())
 
 
 def as_wkt(shapes: np.ndarray) -> pa.Array:
-    return pa.array(shapely_for_writing().to_wkt(shapes, rounding_precision=-1), pa.string())
+    import shapely
+
+    return pa.array(shapely.to_wkt(shapes, rounding_precision=-1), pa.string())

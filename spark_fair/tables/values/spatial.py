@@ -2,9 +2,9 @@
 
 import json
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,27 +12,34 @@ import pyarrow as pa
 
 from spark_fair.core.spelling import spelled
 from spark_fair.errors import InputError
-from spark_fair.tables.values.extras import optional_library
+from spark_fair.tables.values import crs
+from spark_fair.tables.values.crs import DEGREES
 
-DEGREES = "OGC:CRS84"  # the default of GeoParquet and GeoJSON
 CENTROID = "centroid"  # As the name of a point, this stands for the centroid of the geometry, unless a column has it.
 GEO_HEADER = "geo-metadata-"  # This sorts before "part-", and readers take the metadata from the first file.
 
 _EXTENSION = b"ARROW:extension:name"
 _EXTENSION_METADATA = b"ARROW:extension:metadata"
 _NOTED_CRS = b"spark_fair.crs"
+_NOT_ON_EARTH = "LOCAL_CS|ENGCRS|EngineeringCRS|Undefined geographic SRS"  # as a GeoPackage says that it has no CRS
 
 
 @dataclass(frozen=True, eq=False)
 class Spatial:
     """A geometry column. `stated` is its CRS in any form that pyproj reads, or None if it is unknown.
 
-    `others` are the table's further geometry columns, each with a CRS of its own.
+    `others` are the table's further geometry columns, each with a CRS of its own. `target` is the CRS to which the
+    points are converted as they are read, if any. The column itself never changes.
     """
 
     column: str
     stated: Any
     others: tuple["Spatial", ...] = ()
+    target: str | None = None
+
+    def __post_init__(self) -> None:
+        text = json.dumps(self.stated) if isinstance(self.stated, dict) else str(self.stated)
+        object.__setattr__(self, "stated", None if self.stated is None or re.search(_NOT_ON_EARTH, text) else text)
 
     @property
     def every(self) -> list["Spatial"]:
@@ -44,59 +51,33 @@ class Spatial:
         found = primary_of(self.every, column)
         return found if found is not None and found.column == column else self
 
+    def read_in(self, target: str) -> "Spatial":
+        """Return the description under which the points are read in the CRS `target`, if their own is known."""
+        return replace(self, target=None if self.stated is None or crs.is_same(self.stated, target) else target)
+
     def metric(self, asked: str | None) -> str:
-        """Return the metric that was `asked` for if the CRS allows it, or else the one that the CRS calls for."""
+        """Return the metric that was `asked` for, or else the one that the CRS calls for."""
         if self.stated is None and asked is None:
             raise InputError(
                 f"Column {self.column!r} has no CRS. Set one, or say what it holds: {spelled('metric', 'haversine')} "
                 f"for degrees, or {spelled('metric', 'euclidean')} for a plane."
             )
-        if asked == "haversine" and self.plane:
-            raise InputError(f"Column {self.column!r} is projected, in {self.plane}. Leave out {spelled('metric')}.")
         return asked or ("euclidean" if self.plane else "haversine")
 
     @property
     def plane(self) -> str | None:
-        """This is the CRS if it is a projected one, and otherwise None."""
-        return None if self._crs is None or self._crs.is_geographic else self._crs.to_string()
+        """This is the CRS in which the points are read if it is a projected one, and otherwise None."""
+        return self.stated and crs.plane_of(self.target or self.stated)
 
     @property
     def unit(self) -> str | None:
-        return self._crs.axis_info[0].unit_name if self.plane else None
-
-    @property
-    def is_mercator(self) -> bool:
-        operation = self._crs.coordinate_operation if self.plane else None
-        method = operation.method_name if operation else ""
-        return "Mercator" in method and not any(word in method for word in ("Transverse", "Oblique"))
+        return self.plane and crs.unit_of(self.plane)
 
     def crs_entry(self) -> dict[str, Any]:
         """Return the CRS as GeoParquet states it: not at all for the usual degrees, and as null if it is unknown."""
         if self.stated is None:
             return {"crs": None}
-        return {} if self._crs is None else {"crs": self._crs.to_json_dict()}
-
-    def check_like(self, plane: str | None, metric: str, whose: str) -> None:
-        """Refuse coordinates that are known to mean something else than the others'."""
-        is_other = self.plane != plane and (None in (self.plane, plane) or not self._crs.equals(plane, True))
-        if self.stated is not None and is_other and (plane is not None or metric == "haversine"):
-            raise InputError(
-                f"Column {self.column!r} is in {self.plane or 'degrees'}, and {whose} in {plane or 'degrees'}. "
-                "Convert both to one CRS, as with GeoPandas' to_crs."
-            )
-
-    @cached_property
-    def _crs(self) -> Any:
-        if self.stated is None or (isinstance(self.stated, str) and self.stated in (DEGREES, "EPSG:4326")):
-            return None
-        pyproj = optional_library("pyproj", "this CRS")
-        try:
-            crs = pyproj.CRS.from_user_input(self.stated)
-        except pyproj.exceptions.CRSError as error:
-            raise InputError(f"The CRS of column {self.column!r} cannot be read: {str(error)[:200]}.") from None
-        if crs.is_geocentric or (crs.is_geographic and not crs.axis_info[0].unit_name.lower().startswith("deg")):
-            raise InputError(f"The CRS {crs.name} is neither a plane nor in degrees. Convert it, as with to_crs(4326).")
-        return crs
+        return {} if self.stated in (DEGREES, "EPSG:4326") else {"crs": crs.parsed(self.stated).to_json_dict()}
 
 
 def primary_of(found: Sequence[Spatial], primary: str | None) -> Spatial | None:
@@ -117,9 +98,9 @@ def spatial_of(schema: pa.Schema) -> Spatial | None:
     return primary_of([each for each in found.values() if each.column in schema.names], primary)
 
 
-def geo_metadata(column: str, crs: Any) -> dict[str, str]:
+def geo_metadata(column: str, stated: Any) -> dict[str, str]:
     """Write the metadata of a schema that `spatial_of` reads."""
-    return {"geo": json.dumps({"primary_column": column, "columns": {column: {"crs": crs}}})}
+    return {"geo": json.dumps({"primary_column": column, "columns": {column: {"crs": stated}}})}
 
 
 def geoparquet_metadata(columns: Sequence[Spatial]) -> dict[bytes, bytes]:
@@ -132,17 +113,12 @@ def geoparquet_metadata(columns: Sequence[Spatial]) -> dict[bytes, bytes]:
 
 def in_degrees(points: np.ndarray, plane: str | None) -> np.ndarray:
     """Return latitudes and longitudes, (n, 2), for points that are those already or are x and y in a `plane`."""
-    if plane is None or not len(points):
-        return points
-    transformer = optional_library("pyproj", "this CRS").Transformer.from_crs(plane, "EPSG:4326", always_xy=True)
-    longitudes, latitudes = transformer.transform(*points.T.tolist())
-    found = np.column_stack([latitudes, longitudes])
-    return np.where(np.isfinite(found), found, np.nan)
+    return points if plane is None else crs.converted(points, plane, DEGREES)[:, ::-1]
 
 
-def geometry_field(field: pa.Field, crs: str | None) -> pa.Field:
-    """Mark a field as a geometry in `crs`, for `spatial_of`."""
-    return field.with_metadata({**(field.metadata or {}), _NOTED_CRS: json.dumps(crs)})
+def geometry_field(field: pa.Field, stated: str | None) -> pa.Field:
+    """Mark a field as a geometry in the CRS `stated`, for `spatial_of`."""
+    return field.with_metadata({**(field.metadata or {}), _NOTED_CRS: json.dumps(stated)})
 
 
 def common_spatial(found: Mapping[str, Spatial | None]) -> Spatial | None:
@@ -165,7 +141,7 @@ def common_spatial(found: Mapping[str, Spatial | None]) -> Spatial | None:
 def _is_alike(one: Spatial, other: Spatial) -> bool:
     if one.column != other.column or (one.stated is None) != (other.stated is None):
         return False
-    return one.stated == other.stated or one.plane == other.plane
+    return one.stated == other.stated or crs.is_same(one.stated, other.stated)
 
 
 def _spatial_of_field(field: pa.Field) -> Spatial | None:

@@ -1,0 +1,69 @@
+"""What keeps GDAL from misreading GeoJSON in silence."""
+
+import json
+import re
+from contextlib import suppress
+from typing import Any
+
+import pyarrow as pa
+
+from spark_fair.errors import InputError
+from spark_fair.readers import json_files
+from spark_fair.readers.files import InputFile
+
+MAX_BYTES = 1 << 30
+OPTIONS = {"DATE_AS_STRING": "YES", "ARRAY_AS_STRING": "YES"}
+
+# GDAL renumbers ids that come twice or are of two types. After a negative one, it takes them all as a column.
+_LEAD = b'"type":"FeatureCollection","features":[{"type":"Feature","id":-1,"properties":{},"geometry":null},'
+_LONG_NUMBER = re.compile(rb'(:(?<=[^\\]":)\s*)(-?\d{19,})(?=\s*[,}])')
+_CRS = re.compile(rb'"(?:c|\\u00[46]3)(?:r|\\u00[57]2)(?:s|\\u00[57]3)"\s*:\s*(\{(?:[^{}]|\{[^{}]*\})*)', re.I)
+
+
+def prepared(file: InputFile, encoding: str | None) -> tuple[bytes, str | None]:
+    """Return the file as one collection in UTF-8 that begins with a spare feature, and any name of its CRS.
+
+    Of a feature a line, GDAL would turn text into dates and skip a line that is cut short. It would round whole numbers
+    beyond 64 bits, take a CRS that it does not know for WGS 84, and fetch one that is a link.
+    """
+    text = json_files.text_of(file, encoding, MAX_BYTES)
+    if text is None:
+        raise InputError(f"{file.path} is over the {MAX_BYTES >> 30} GB limit on GeoJSON. Convert it to GeoParquet.")
+    text = text.replace(b"\x1e", b"\n").strip()  # RFC 8142 leads each line with 0x1E.
+    head = re.search(rb'"features"\s*:\s*\[(?=\s*\{)', text)
+    if head and not re.search(rb'"type"\s*:\s*"Feature"', text[: head.start()]):
+        text = text[: head.start()] + _LEAD + text[head.end() :]
+    else:
+        features = re.sub(rb"\}\s*\n\s*\{", b"},{", text)
+        text = b"{" + _LEAD + (features[1:] if features.startswith(b"[") else features + b"]") + b"}"
+    text = _LONG_NUMBER.sub(lambda at: at[0] if _fits_64_bits(at[2]) else b'%s"%s"' % at.groups(), text)
+
+    members = set(_CRS.findall(text))
+    if any(re.search(rb'(?i)"(link|url|href)"|\\u', member) for member in members):
+        raise InputError(f"The crs of {file.path} has no name. Convert the file to degrees, as with ogr2ogr.")
+    names = {name.decode() for member in members for name in re.findall(rb'"name"\s*:\s*"([^"]+)"', member)}
+    return text, min(names).replace("\\/", "/") if len(names) == 1 else None
+
+
+def restored(table: pa.Table) -> pa.Table:
+    """Drop the spare feature, and give the properties the types that they would have in a JSON file."""
+    table = table.slice(1)
+    if table["id"].null_count == len(table):
+        table = table.drop_columns(["id"])
+    return pa.table([_typed(*each) for each in zip(table.schema, table.columns, strict=True)], table.column_names)
+
+
+def _typed(field: pa.Field, column: pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
+    if "arrow.json" in f"{field.type}{field.metadata}":
+        return json_files.column_of(list(map(_nested, column.to_pylist())))
+    return column.cast(pa.int64()) if pa.types.is_integer(field.type) else column
+
+
+def _nested(text: str | None) -> Any:
+    with suppress(ValueError, RecursionError):
+        return json.loads(text) if text and text[0] in "[{" else text
+    return text
+
+
+def _fits_64_bits(digits: bytes) -> bool:
+    return len(digits.lstrip(b"-")) == 19 and abs(int(digits)) < 2**63
