@@ -14,7 +14,6 @@ from spark_fair.doubts.glance import Extent
 CODES = (-999999, -99999, -9999, -999, -99, 999, 9999, 99999, 999999)
 _FAR = 5  # A row is far beyond a fit if it lies this many times its cost from every center.
 _LEAST_FAR_ROWS = 3  # One or two far rows are a question about those rows, and no sign of other coordinates.
-_LEAST_PROJECTED = 1000  # Projected coordinates are nearly always above this, and degrees never.
 _CODE_GAP = 10  # A code lies this many times the range of the other values away from them.
 
 Axes = Sequence[str | None]
@@ -77,7 +76,7 @@ def swapped_places(what: str, places: np.ndarray, rows: Extent, are_degrees: boo
 def degrees_beside_metres(what: str, places: Extent, rows: Extent) -> str | None:
     """The rows look like metres or feet and the sites or centers like degrees, or the other way round."""
     for degrees, metres, ours, theirs in ((places, rows, what, "rows"), (rows, places, "rows", what)):
-        if may_be_degrees(degrees.sizes) and np.maximum(metres.low, -metres.high).max() > _LEAST_PROJECTED:
+        if may_be_degrees(degrees.sizes) and metres.looks_projected:
             return (
                 f"The coordinates of the {ours} look like degrees, and those of the {theirs} like metres or feet. "
                 "Convert both to one CRS, as with GeoPandas' to_crs, or give map files that state theirs."

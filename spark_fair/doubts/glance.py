@@ -6,6 +6,7 @@ import numpy as np
 
 _AT_SEA = 4.0  # No coast but that of some small islands lies within this many degrees of (0, 0).
 _GRID_SIDES = 4  # A grid has about the root of its points in each line, and is seldom over four times as long as wide.
+_LEAST_PROJECTED = 1000  # Projected coordinates are nearly always above this, and degrees never.
 _NEARBY = 1.0  # A place is near the rows up to this many degrees beyond their margin.
 
 
@@ -34,6 +35,11 @@ class Extent:
         """The greatest absolute value of each coordinate."""
         return np.maximum(np.maximum(-self.low, self.high), 0)
 
+    @property
+    def looks_projected(self) -> bool:
+        """Whether all points lie far from the origin, as metres or feet on a map do."""
+        return bool(np.maximum(self.low, -self.high).max() > _LEAST_PROJECTED)
+
     def is_near(self, points: np.ndarray, are_degrees: bool) -> np.ndarray:
         """Mark the `points`, (n, 2), that lie in this extent or within half of its size around it."""
         offsets = points - (self.low + self.high) / 2
@@ -44,13 +50,14 @@ class Extent:
 
 @dataclass(frozen=True, eq=False)
 class Glance:
-    """The usable `rows`, their `weight`, and the two `heaviest` weights. `zeros` counts the rows that are all zeros.
+    """The usable `rows`, those that have any weight, their `weight`, and the two `heaviest` weights.
 
-    The `extent` is that of the other rows. Of those, `at_sea` counts the ones around (0, 0), and `on_equator` the ones
-    whose first coordinate is 0.
+    `zeros` counts the rows that are all zeros, and the `extent` is that of the others. Of those, `at_sea` counts the
+    ones around (0, 0), and `on_equator` the ones whose first coordinate is 0.
     """
 
     rows: int
+    weighted_rows: int
     weight: float
     heaviest: tuple[float, ...]
     extent: Extent
@@ -62,22 +69,29 @@ class Glance:
     def of(points: np.ndarray, weights: np.ndarray | None) -> "Glance":
         """Look at one batch: `points` is (n, d), and `weights` is (n,) or None for weights of 1."""
         rows = len(points)
-        if weights is None:
-            weight, heaviest = float(rows), [1.0] * min(rows, 2)
-        else:
-            weight, heaviest = float(weights.sum()), np.partition(weights, -2)[-2:] if rows > 2 else weights
+        weights = np.ones(rows) if weights is None else weights
+        heaviest = np.partition(weights, -2)[-2:] if rows > 2 else weights
         suspects = np.flatnonzero(points[:, 0] == 0) if points.shape[1] > 1 else np.empty(0, np.int64)
         zeros = suspects[~points[suspects].any(axis=1)]
         others = np.delete(points, zeros, axis=0) if len(zeros) else points
         at_sea = 0
         if points.shape[1] == 2:
             at_sea = int(((np.abs(others[:, 0]) <= _AT_SEA) & (np.abs(others[:, 1]) <= _AT_SEA)).sum())
-        greatest = tuple(sorted(map(float, heaviest), reverse=True))
-        return Glance(rows, weight, greatest, Extent.of(others), len(zeros), at_sea, len(suspects) - len(zeros))
+        return Glance(
+            rows=rows,
+            weighted_rows=int(np.count_nonzero(weights)),
+            weight=float(weights.sum()),
+            heaviest=tuple(sorted(heaviest.tolist(), reverse=True)),
+            extent=Extent.of(others),
+            zeros=len(zeros),
+            at_sea=at_sea,
+            on_equator=len(suspects) - len(zeros),
+        )
 
     def __add__(self, other: "Glance") -> "Glance":
         return Glance(
             rows=self.rows + other.rows,
+            weighted_rows=self.weighted_rows + other.weighted_rows,
             weight=self.weight + other.weight,
             heaviest=tuple(sorted(self.heaviest + other.heaviest, reverse=True)[:2]),
             extent=self.extent + other.extent,

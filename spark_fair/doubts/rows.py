@@ -21,7 +21,7 @@ _CAMEL_ID = re.compile(r".*[a-z]I[dD]")
 @doubt
 def total_row(column: str, glance: Glance, siteless_weight: float) -> str | None:
     """One row weighs as much as all the others, as a line of totals does."""
-    if _is_total(siteless_weight, glance.weight, glance.rows):
+    if _is_total(siteless_weight, glance.weight, glance.weighted_rows):
         total = siteless_weight
     elif len(glance.heaviest) == 2 and _holds_total(glance):
         total = glance.heaviest[0]
@@ -49,9 +49,11 @@ def _holds_total(glance: Glance) -> bool:
     """Tell whether the heaviest row is the total of the others, which may have one or two levels of subtotals."""
     first, second = glance.heaviest
     rest = glance.weight - first
-    may_be_grand = first > second and first >= _LEAST_GRAND_TOTAL and glance.rows > _MANY_PARTS
+    if math.isclose(rest, second * (glance.weighted_rows - 1)):  # Nobody totals a column of equal weights.
+        return False
+    may_be_grand = first > second and first >= _LEAST_GRAND_TOTAL and glance.weighted_rows > _MANY_PARTS
     is_grand = may_be_grand and any(math.isclose(levels * first, rest) for levels in (2, 3))
-    return is_grand or _is_total(first, rest, glance.rows - 1)
+    return is_grand or _is_total(first, rest, glance.weighted_rows - 1)
 
 
 def _is_total(total: float, parts_weight: float, parts: int) -> bool:

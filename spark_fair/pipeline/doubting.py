@@ -138,6 +138,7 @@ def _ask_on_plane(places: Places, extent: Extent, rows_are_degrees: bool | None)
         )
     if None in stated:
         coordinates.degrees_beside_metres.ask(places.what, own, extent)
+    if None in stated and extent.looks_projected:
         coordinates.swapped_places.ask(places.what, places.points, extent, False, False)
 
 

@@ -82,7 +82,6 @@ def test_precomputed_distances_give_row_numbers(algorithm):
         (POINTS, {"weight": [1, 2]}, "200 numbers"),
         (POINTS, {"weight": np.zeros(200)}, "Every row has weight 0"),
         (POINTS, {"fixed_centers": POINTS[:3]}, "3 fixed centers, and they count toward k=2"),
-        (POINTS, {"fixed_centers": POINTS[[0, 0]]}, "List each site once"),
         (POINTS, {"fixed_centers": [[1.0, 2.0, 3.0]]}, "3 coordinates, and the rows have 2"),
         (POINTS, {"fixed_centers": [[1.0, math.nan]]}, "In the fixed centers: .*NaN"),
         (FRAME, {"lat": "a"}, "lat and lon go together"),
@@ -111,20 +110,16 @@ def test_work_beyond_the_limits_is_refused_with_a_remedy(rows, width, settings, 
         is_exact(Counts(rows, rows, width), settings)
 
 
-@pytest.mark.parametrize(
-    ("strays", "message"),
-    [
-        ([[0, 0]] * 30, r"placeholder .*: \(0, 0\)\."),
-        ([[-999, 50]], r"placeholder .*: \(-999, 50\)\."),
-        ([[900, 40]], r"far outliers .*: \(900, 40\)\."),
-        (
-            [[900, 40], [40, 950], [-800, 7], [7, -850], [600, 600], [-600, 600]],
-            r"far outliers .*\(40, 950\).* and 1 more",
-        ),
-    ],
-)
-def test_stray_rows_are_named(strays, message):
-    with pytest.warns(SparkFairWarning, match=message):
+@pytest.mark.parametrize("strays", [[[900, 40]], [[900, 40], [40, 950], [-800, 7], [7, -850], [600, 600], [-600, 600]]])
+def test_stray_rows_are_counted_and_not_named(strays):
+    with pytest.warns(SparkFairWarning, match=f"far outliers .*: {len(strays)} of the centers") as caught:
+        spark_fair.fit(np.vstack([POINTS / 4 + 50, strays]), 4, 2.0)
+    assert not any("900" in str(warning.message) for warning in caught)
+
+
+@pytest.mark.parametrize("strays", [[[0, 0]] * 30, [[-999, 50]]])
+def test_placeholders_far_from_all_rows_are_a_doubt(strays):
+    with pytest.raises(InputError, match="placeholder for a missing value"):
         spark_fair.fit(np.vstack([POINTS / 4 + 50, strays]), 4, 2.0)
 
 
@@ -132,9 +127,22 @@ def test_features_of_very_unequal_spread_are_named_unless_scaled():
     frame = FRAME.assign(income=FRAME.a * 1e4)[["b", "income"]]
     with pytest.warns(SparkFairWarning, match="for 'income' and .* for 'b'"):
         spark_fair.fit(frame, 4, effort=0)
-    assert spark_fair.fit(frame, 4, effort=0, scale="standard").warnings == ()
+    assert spark_fair.fit(frame, 4, np.inf, effort=0, scale="standard").warnings == ()
 
 
 @pytest.mark.parametrize("k", [1, 5, 40])
 def test_ordinary_data_draws_no_warning(k):
-    assert spark_fair.fit(np.vstack([oracle.blobs(3000), [[0, 0]]]), k, effort=0).warnings == ()
+    assert spark_fair.fit(np.vstack([oracle.blobs(3000), [[0, 0]]]), k, np.inf, effort=0).warnings == ()
+
+
+def test_two_fixed_centers_at_one_place_count_as_one():
+    result = spark_fair.fit(POINTS, 2, np.inf, fixed_centers=POINTS[[0, 0]], effort=0)
+    assert result.fixed_clusters == (0,) and len(np.unique(result.centers, axis=0)) == 2
+
+
+def test_alpha_is_chosen_unless_it_is_given_or_there_is_no_search():
+    chosen = spark_fair.fit(POINTS, 4)
+    assert chosen.alpha_met and chosen.centers.tolist() == spark_fair.fit(POINTS, 4, "auto").centers.tolist()
+    assert spark_fair.fit(POINTS, 4, effort=0).alpha == 1
+    with pytest.warns(SparkFairWarning, match="miss alpha=0.9"):
+        assert not spark_fair.fit(POINTS, 4, 0.9, effort=0).alpha_met

@@ -65,12 +65,12 @@ def test_a_series_of_weights_goes_by_its_labels():
         fit(PLAIN, weight=pd.Series([0.0, 1, 1], [1, 2, 3]))
 
 
-def test_coordinates_that_are_not_what_the_metric_takes_them_for_are_pointed_out():
+def test_coordinates_that_are_not_what_the_metric_takes_them_for_are_refused():
     with pytest.raises(InputError, match="latitude first"):
         fit(NORTH, features=["longitude", "latitude"], metric="haversine")
-    with pytest.warns(SparkFairWarning, match="look like degrees"):
+    with pytest.raises(InputError, match="look like degrees"):
         fit(NORTH, features=["latitude", "longitude"])
-    with pytest.warns(SparkFairWarning, match="radians"):
+    with pytest.raises(InputError, match="radians"):
         fit(np.radians(NORTH[["latitude", "longitude"]]), **DEGREES)
 
 

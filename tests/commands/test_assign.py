@@ -104,7 +104,7 @@ def test_a_stored_run_of_format_1_still_serves(cli, assign, no_report, out):
 
     old_summary, old_columns = summary(out), list(centers(out))
     words = ["--features", "latitude,longitude", "--scale", "standard", "--weight", "population", "--id", "name"]
-    again = ["--output", out, "--overwrite", "--previous", out, "--stability", 1]
+    again = ["--output", out, "--overwrite", "--previous", out, "--stability", 1, "--accept", "degrees-on-plane"]
     cli("fit", "towns.csv", *words, "--k", 3, "--alpha", 1.5, *again)
     assert summary(out)["changes"]["kept"] == [0, 1, 2]
     assert list(centers(out))[: len(old_columns)] == old_columns
