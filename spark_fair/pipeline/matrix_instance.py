@@ -72,7 +72,7 @@ class MatrixInstance(Instance):
         )
 
     def doubts(self) -> list[str]:
-        return [*self._table.warnings, *self.loaded.tally.siteless_warnings()]
+        return self.loaded.tally.siteless_warnings()
 
     def places(self, previous: Model) -> np.ndarray:
         return self._table.centers_of(previous)

@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import pdist, squareform
 
 import spark_fair
 from spark_fair import InputError
+from spark_fair.errors import DoubtError
 from spark_fair.tables.matrix import survey
+from spark_fair.tables.matrix.lengths import as_shown
 
 NAMES = list("abcdef")
 ROAD = np.array([0.0, 10, 20, 100, 110, 120])
@@ -63,8 +65,16 @@ def test_a_missing_diagonal_is_zero(fit_matrix):
     assert result.cost == 10 and "at 0 from itself" in said
 
 
-def test_a_missing_diagonal_in_shuffled_rows_without_ids_is_pointed_out():
-    assert "diagonal" in fitted(np.where(MATRIX == 0, np.nan, MATRIX)[::-1], metric="precomputed")[1]
+def test_a_missing_diagonal_in_shuffled_rows_without_ids_is_a_doubt():
+    with pytest.raises(DoubtError, match="diagonal"):
+        fitted(np.where(MATRIX == 0, np.nan, MATRIX)[::-1], metric="precomputed")
+
+
+@pytest.mark.filterwarnings("ignore::spark_fair.SparkFairWarning")
+def test_sites_that_are_some_of_the_rows_get_their_diagonal():
+    trips = long(np.where(MATRIX == 0, np.nan, MATRIX)[:, [0, 2, 4]], sites=list("ace")).dropna()
+    result, _ = fitted(PEOPLE, id="id", distances=trips, k=3)
+    assert spark_fair.audit(PEOPLE, result, id="id", distances=trips).mean_distance == 5
 
 
 @pytest.mark.parametrize(
@@ -77,14 +87,25 @@ def test_a_triangle_holds_in_both_directions(fit_matrix, matrix):
     assert result.cost == 10 and "triangle" in said
 
 
+@pytest.mark.parametrize("form", FORMS)
+def test_assign_reads_a_triangle_as_the_fit_does(form):
+    given = FORMS[form](np.triu(MATRIX))
+    result, _ = fitted(**given)
+    with pytest.warns(spark_fair.SparkFairWarning, match="triangle"):
+        labels = spark_fair.assign(given["data"], result, distances=given.get("distances"))
+    assert labels["distance"].tolist() == [10, 0, 10, 10, 0, 10]
+
+
 def test_a_triangle_can_be_declared_one_way(fit_matrix):
     result, said = fit_matrix(np.where(IS_BELOW, np.nan, MATRIX), unreachable=np.inf)
     assert (result.cost, said) == (20, "")
 
 
-def test_some_pairs_in_one_direction_are_pointed_out(fit_matrix):
-    result, said = fit_matrix(np.where(IS_BELOW | (MATRIX > 25), np.nan, MATRIX))
-    assert result.cost == 20 and "one direction only" in said
+def test_half_of_the_pairs_with_a_cut_off_is_a_doubt(fit_matrix):
+    half = np.where(IS_BELOW | (MATRIX > 25), np.nan, MATRIX)
+    with pytest.raises(DoubtError, match="one direction only"):
+        fit_matrix(half)
+    assert fit_matrix(half, unreachable=np.inf)[0].cost == fit_matrix(half, accept="half-of-the-pairs")[0].cost == 20
 
 
 @pytest.mark.parametrize("code", [2147483647, 4294967.295, np.float32(4294967.295)])
@@ -95,28 +116,58 @@ def test_a_routers_code_is_no_trip(fit_matrix, code):
         fit_matrix(coded, k=1)
 
 
-@pytest.mark.parametrize("code", [-1, 9999])
-def test_another_code_is_pointed_out_until_it_is_named(fit_matrix, code):
+@pytest.mark.parametrize("code", [-1, 0, 99, 999, 9999, 65535, 1_000_000, 123456])
+def test_another_code_stops_the_run_until_it_is_named(fit_matrix, code):
     coded = np.where(MATRIX > 25, code, MATRIX)
-    try:
-        said = fit_matrix(coded)[1]
-    except InputError as error:
-        said = str(error)
-    assert f"unreachable={code}" in said
+    with pytest.raises(InputError, match=f"unreachable={code}"):
+        fit_matrix(coded, on_invalid="drop")
     result, said = fit_matrix(coded, unreachable=code)
     assert (result.cost, said) == (10, "")
 
 
-def test_zeros_for_no_route_are_pointed_out(fit_matrix):
-    coded = np.where(MATRIX > 25, 0, MATRIX)
-    assert "unreachable=0" in fit_matrix(coded)[1]
-    assert fit_matrix(coded, unreachable=0)[0].cost == 10
+def test_one_zero_between_far_places_is_a_doubt(fit_matrix):
+    coded = MATRIX.copy()
+    coded[0, 5] = 0
+    with pytest.raises(DoubtError, match="unreachable=0"):
+        fit_matrix(coded)
 
 
-def test_similarities_are_pointed_out(fit_matrix):
-    assert "similarities" in fit_matrix(np.exp(-MATRIX / 50))[1]
-    with pytest.raises(InputError, match="similarities"):
-        fit_matrix(np.cos(MATRIX / 50))
+def test_a_place_keeps_its_zero_where_zero_is_no_route(fit_matrix):
+    one_way = np.where(IS_BELOW | (MATRIX > 25), 0, MATRIX)
+    one_way[1, 0] = 70
+    assert fit_matrix(one_way, unreachable=0, k=6)[0].cost == 0
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_whole_minutes_between_places_that_coincide_raise_no_doubt(seed):
+    random = np.random.default_rng(seed)
+    places = random.uniform(0, 30, (3, 2))[random.permutation(9) % 3] + random.uniform(0, 0.8, (9, 2))
+    minutes = np.floor(squareform(pdist(places)))
+    assert fitted(minutes, metric="precomputed", k=3, effort=0)[1] == ""
+
+
+def test_similarities_are_a_doubt(fit_matrix):
+    for matrix in (np.exp(-MATRIX / 50), np.cos(MATRIX / 50)):
+        with pytest.raises(DoubtError, match="similarities"):
+            fit_matrix(matrix)
+
+
+def test_single_precision_means_the_decimal_that_it_shows(fit_matrix):
+    assert fit_matrix((MATRIX * 1.01).astype(np.float32))[0].cost == 10.1
+
+
+@pytest.mark.parametrize(
+    "form",
+    [sparse.csr_matrix, squareform, np.ma.array],
+    ids=["sparse", "condensed", "masked"],
+)
+def test_single_precision_in_other_forms(form):
+    assert fitted(form((MATRIX * 1.01).astype(np.float32)), metric="precomputed")[0].cost == 10.1
+
+
+def test_single_precision_is_widened_as_it_prints():
+    values = (10 ** np.random.default_rng(0).uniform(-9, 12, 20_000)).astype(np.float32)
+    assert (as_shown(values.astype(np.float64)) == values.astype(str).astype(np.float64)).all()
 
 
 def test_durations_are_minutes(fit_matrix):
@@ -142,7 +193,7 @@ def test_durations_as_text_are_minutes_unless_they_mix_with_numbers():
 def test_ids_that_only_coincide_get_no_diagonal(matrix):
     numbers = list(range(1, 4))
     trips = long(matrix, numbers, numbers[: len(matrix[0])]).dropna()
-    result, said = fitted(pd.DataFrame({"id": numbers}), id="id", distances=trips, k=3)
+    result, said = fitted(pd.DataFrame({"id": numbers}), id="id", distances=trips, k=3, accept="missing-diagonal")
     assert result.cost == 9 and "at 0 from itself" not in said
 
 
@@ -158,11 +209,65 @@ def test_a_condensed_matrix_is_unfolded():
     assert (result.rows, result.cost) == (6, 10) and "condensed" in said
 
 
-def test_names_beside_a_wide_table_are_no_site_and_a_row_of_totals_is_pointed_out():
-    result, said = fitted(PEOPLE, id="id", distances=wide(MATRIX).assign(town="Ulm"))
-    assert result.cost == 10 and "'town'" in said
-    with_totals = wide(np.vstack([MATRIX, MATRIX.sum(axis=0)]), [*NAMES, "Total"])
-    assert "If it is a sum" in fitted(with_totals, id="id", metric="precomputed")[1]
+class TestColumnsOfAWideTable:
+    towns = ("İzmir", "Iğdır", "Muş", "Çorum", "Van", "Ağrı")
+    headings = ("IZMIR", "IĞDIR", "MUS", "ÇORUM", "VAN", "AĞRI")
+    provinces = wide(np.where(MATRIX == 0, np.nan, MATRIX), towns, headings)
+    provinces.insert(0, "plate", range(1, 7))
+    depots = wide(np.abs(ROAD[:, None] - [10, 50, 70, 110]), sites=list("wxyz"))
+
+    @pytest.fixture(params=["input", "beside"])
+    def fit_wide(self, request):
+        def fit(table, id="id", **settings):
+            if request.param == "input":
+                return fitted(table, id=id, metric="precomputed", **settings)
+            return fitted(table[[id]], id=id, distances=table, **settings)
+
+        return fit
+
+    @pytest.mark.parametrize("id", ["id", "plate"])
+    def test_codes_and_names_are_no_sites(self, fit_wide, id):
+        result, said = fit_wide(self.provinces, id)
+        assert (result.cost, result.mean_distance) == (10, pytest.approx(40 / 6)) and "is left out" in said
+
+    def test_the_rows_choose_between_code_and_name(self):
+        assert fitted(pd.DataFrame({"town": self.towns}), id="town", distances=self.provinces)[0].cost == 10
+
+    def test_a_center_may_be_spelt_as_its_row_or_its_heading(self, fit_wide):
+        assert fit_wide(self.provinces, fixed_centers=["İzmir", "VAN"])[0].cost == 20
+
+    def test_assign_finds_the_same_places(self):
+        result, _ = fitted(self.provinces, id="id", metric="precomputed")
+        with pytest.warns(spark_fair.SparkFairWarning, match="diagonal"):
+            assert spark_fair.assign(self.provinces, result)["distance"].tolist() == [10, 0, 10, 10, 0, 10]
+
+    def test_a_place_without_a_row_is_a_doubt(self, fit_wide):
+        table = wide(MATRIX).drop(index=1)
+        with pytest.raises(DoubtError, match=r"'b'.*id of no row"):
+            fit_wide(table)
+        assert fit_wide(table, accept="column-is-no-site")[0].cost == 10
+
+    @pytest.mark.parametrize(
+        "column", [{"households": [30, 31, 35, 40, 41, 44]}, {"Einwohner": [9000, 150, 4200, 70, 1800, 3]}, {"k": 1}]
+    )
+    def test_where_ids_cannot_decide_an_odd_column_is_a_doubt(self, fit_wide, column):
+        with pytest.raises(DoubtError, match=f"'{next(iter(column))}'.*sites"):
+            fit_wide(self.depots.assign(**column))
+        assert fit_wide(self.depots.assign(far=ROAD + 900))[0].cost == 10
+
+    @pytest.mark.parametrize("label", ["Total", "Gesamt"])
+    def test_a_row_of_totals_is_a_doubt(self, label):
+        with pytest.raises(DoubtError, match="sum of the others"):
+            fitted(wide(np.vstack([MATRIX, MATRIX.sum(axis=0)]), [*NAMES, label]), id="id", metric="precomputed")
+
+    @pytest.mark.parametrize("matrix", [MATRIX, MATRIX[:, 1:4] + 0.5])
+    def test_a_first_row_as_the_header_is_a_doubt(self, matrix):
+        with pytest.raises(DoubtError, match="no header"):
+            fitted(pd.DataFrame(matrix[1:], columns=[f"{each:g}" for each in matrix[0]]), metric="precomputed")
+
+    @pytest.mark.parametrize("sites", [range(6), [3, 17, 42, 50, 51, 99], [10115, 80331, 20095, 50667, 60311, 70173]])
+    def test_numbers_may_name_the_sites(self, sites):
+        assert fitted(pd.DataFrame(MATRIX, columns=sites), metric="precomputed")[0].cost == 10
 
 
 def test_a_pivot_has_its_ids_in_the_index():
@@ -258,6 +363,7 @@ def test_rows_without_ids_give_the_same_centers_and_outliers_in_any_order(effort
 
 def test_a_survey_of_more_than_its_sample_does_not_depend_on_the_batches(monkeypatch):
     monkeypatch.setattr(survey, "SAMPLE", 16)
+    monkeypatch.setattr(survey, "BLOCK", 8)
     random = np.random.default_rng(0)
     hashes = random.integers(0, 2**64, 30, np.uint64)
     trips = survey.Trips(np.repeat(hashes, 30), np.tile(hashes, 30), random.random(900))
@@ -265,9 +371,19 @@ def test_a_survey_of_more_than_its_sample_does_not_depend_on_the_batches(monkeyp
     def sampled(batches):
         parts = [trips.where(rows) for rows in batches]
         total = reduce(
-            add, (survey.Survey.of(t.lengths, Counter(), t.origins, np.ones(len(t.origins)), t) for t in parts)
+            add,
+            (
+                survey.Survey.of(t.lengths, Counter(), t.origins, np.ones(len(t.origins)), t, t.cornered())
+                for t in parts
+            ),
         )
-        return total.origins.tolist(), total.mentions.tolist(), sorted(total.trips.lengths), total.longest
+        return (
+            total.origins.tolist(),
+            total.mentions.tolist(),
+            sorted(total.trips.lengths),
+            total.longest,
+            total.block.as_matrix().tolist(),
+        )
 
     assert sampled([np.arange(900)]) == sampled(np.array_split(random.permutation(900), 7))
 
@@ -285,6 +401,20 @@ def test_a_matrix_larger_than_the_sample_is_judged_alike():
 def test_spark_repairs_a_triangle_of_durations_alike(spark, form):
     matrix = np.where(IS_BELOW, (MATRIX * 60).astype("timedelta64[s]"), np.timedelta64("NaT", "s"))
     assert fitted(**FORMS[form](matrix), engine="spark")[0].cost == 10
+
+
+@SPARK
+@pytest.mark.parametrize("is_input", [True, False])
+def test_spark_picks_the_same_columns_and_reads_single_precision_alike(spark, is_input):
+    table = TestColumnsOfAWideTable.provinces.copy()
+    table[table.columns[2:]] = (table[table.columns[2:]] * 1.01).astype(np.float32)
+    given = {"data": table, "metric": "precomputed"}
+    if not is_input:
+        given = {"data": table[["plate"]], "distances": spark.createDataFrame(table)}
+        given["distances"] = given["distances"].withColumns(
+            {name: given["distances"][name].cast("float") for name in table.columns[2:]}
+        )
+    assert fitted(**given, id="plate", engine="spark")[0].cost == 10.1
 
 
 @SPARK

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from spark_fair.core.notes import assume
 from spark_fair.tables.frames.table import Table
 from spark_fair.tables.frames.wrapping import as_table, is_sparse, made_dense
 
@@ -12,7 +13,9 @@ from spark_fair.tables.frames.wrapping import as_table, is_sparse, made_dense
 def matrix_table(data: Any) -> Table:
     """Wrap data whose values are distances. An entry that a sparse matrix does not store is unreachable."""
     if is_sparse(data):
-        return as_table(made_dense(data, np.inf))
+        return as_table(made_dense(data, np.inf).astype(_float_type(data), copy=False))
+    if np.ma.isMaskedArray(data):
+        data = data.astype(_float_type(data)).filled(np.nan)
     table = as_table(data)
     return unfolded(table) if table.is_array and len(table.columns) == 1 and np.ndim(data) == 1 else table
 
@@ -27,9 +30,14 @@ def unfolded(table: Table) -> Table:
         return table
     from scipy.spatial.distance import squareform
 
-    square = as_table(squareform(table.collected().native().to_numpy(np.float64)[:, 0], checks=False))
-    square.warnings = (
+    assume(
         f"The {count:,} distances are read as the condensed matrix of {places:,} places, as by SciPy's squareform. "
-        "If they are the distances of as many rows to one site, give them as a frame with one column.",
+        "If they are the distances of as many rows to one site, give them as a frame with one column."
     )
-    return square
+    values = table.collected().native().iloc[:, 0]
+    return as_table(squareform(values.to_numpy(_float_type(values)), checks=False))
+
+
+def _float_type(data: Any) -> type:
+    """Keep single precision, since such a value means the decimal that it shows."""
+    return np.float32 if data.dtype == np.float32 else np.float64

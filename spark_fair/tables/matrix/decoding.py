@@ -26,8 +26,8 @@ _NO_NUMBER = "-1"  # for a row of a shuffled frame, which Spark may fail to numb
 class MatrixDecoder(Decoder):
     """Reads by position: the distances, the weight, the id, the `places` that only draw the row, and a wide label.
 
-    The distances are the features, which `wide` reads, or else one column of lists of packed `PAIR`s from a table whose
-    `origins` are like these examples. `slots` is -1 for each of `sites` where no center may stand. Ids are matched
+    The distances are the features, which `wide` reads, or else one column of lists of packed `PAIR`s from a table with
+    such `origins` as no row has. `slots` is -1 for each of `sites` where no center may stand. Ids are matched
     `as_numbers` if one side stores them so.
 
     A row that reaches no site is invalid, unless its weight is 0 or the decoder `spares_siteless` rows. If it is
@@ -107,7 +107,7 @@ class MatrixDecoder(Decoder):
         if self.wide is None:
             is_absent = is_hit & (vectors.lengths(batch.column(0)) == 0)
             is_site = ids.places_of(text, self.sites, as_numbers=self.as_numbers) >= 0
-            note = f" (its origins are like {self.origins})"
+            note = f" (its origins are like {self.origins})" if self.origins else ""
             lacks = f"{self.id_name!r} is no origin in the distances"
             swapped = f"{lacks}, but a destination, as if from and to were swapped,"
             found.add(swapped, is_absent & is_site, text, _SHOWN, note)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
+from spark_fair.core.notes import assume
 from spark_fair.core.settings import Columns
 from spark_fair.core.spelling import spelled
 from spark_fair.errors import InputError
@@ -33,21 +34,11 @@ _PAIR_WORDS = {
     "time",
     "cost",
 }
-_NO_SITES = {
-    "id",
-    "fid",
-    "objectid",
-    "geoid",
-    "index",
-    "pop",
-    "population",
-    "weight",
-    "lat",
-    "lon",
-    "latitude",
-    "longitude",
-    "total",
-}
+_NO_SITE = re.compile(
+    r"(fid|objectid|geoid|index|id|no|nr|code|zip|zipcode|postcode|fips|pop|population|people|persons|residents"
+    r"|inhabitants|households|weights?|demand|count|lat|lon|lng|latitude|longitude"
+    r"|total|grand|sum|mean|average|min|minimum|max|maximum|nearest)"
+)
 _INDEX = re.compile(r"__index_level_\d+__")  # as pandas stores an index without a name
 _MADE_UP = re.compile(rf"\s*|Unnamed: \d+|\.\.\.\d+|{_INDEX.pattern}")  # for a blank heading, by pandas and readr
 _LONG_WIDTH = 3
@@ -56,12 +47,12 @@ _LONG_WIDTH = 3
 class Layout(NamedTuple):
     """The columns of a table of distances. A long one has one of `values`, and `ends` are its from and to.
 
-    A wide one has a column of `values` for each site, and its only end is the column of the rows' ids.
+    A wide one has a column of `values` for each of `sites`, and its only end is the column of the rows' ids.
     """
 
     ends: tuple[str, ...]
     values: tuple[str, ...]
-    warnings: tuple[str, ...] = ()
+    sites: tuple[str, ...] = ()
 
     @property
     def is_wide(self) -> bool:
@@ -90,19 +81,18 @@ def layout_of(table: Table, named: Sequence[str] | None, id_name: str, others: C
     sites = [name for name in columns if name != label and not is_blank(table, name) and names.bare(name) not in taken]
     is_numbered = len(columns) > 1 and is_blank(table, label)  # Row numbers may stand before the columns of pairs.
     may_be_long = len(sites) < _LONG_WIDTH + is_numbered
-    if not sites or any(_is_pair_word(name) for name in sites):
+    if not sites or any(map(is_pair_word, sites)):
         raise _not_long(table)
     try:
         values = checked_values(table, sites)
     except InputError as error:
         raise not_wide(str(error)) from None
-    warnings = site_warnings(sites)
     if may_be_long:
-        warnings += (
+        assume(
             f"The distances are read as a wide table, with the sites {names.listed(sites)}. "
-            f"If each line is a pair, name its columns with {spelled('pair_columns')}.",
+            f"If each line is a pair, name its columns with {spelled('pair_columns')}."
         )
-    return Layout((table.label_column(label, "id"),), values, warnings)
+    return Layout((table.label_column(label, "id"),), values, values)
 
 
 def not_wide(fault: str) -> InputError:
@@ -136,15 +126,11 @@ def checked_values(table: Table, wanted: Sequence[str]) -> tuple[str, ...]:
     return found
 
 
-def site_warnings(sites: Sequence[str]) -> tuple[str, ...]:
-    """Point out the columns that are taken as sites, although their headings say otherwise."""
-    odd = [name for name in sites if names.bare(name) in _NO_SITES]
-    if not odd:
-        return ()
-    return (
-        f"The column {names.listed(odd)} is taken as the distances to a site. If it is none, remove it or name it with "
-        f"{spelled('id')}, {spelled('weight')}, {spelled('lat')} or {spelled('lon')}.",
-    )
+def says_no_site(heading: str) -> bool:
+    """Tell a heading such as `POP2020` or `zip_code` from a site such as `No 3` or `Long Beach`."""
+    words = names.words_of(heading)
+    is_numbered = re.search(r"(?<![0-9])[0-9]{1,3}$", heading) is not None and not heading.lower().startswith("pop")
+    return bool(words) and heading.isascii() and all(map(_NO_SITE.fullmatch, words)) and not is_numbered
 
 
 def _long_columns(table: Table, named: Sequence[str] | None) -> list[str] | None:
@@ -166,7 +152,7 @@ def _long_columns(table: Table, named: Sequence[str] | None) -> list[str] | None
     return [present[name] for name in (*ends, *values)]
 
 
-def _is_pair_word(heading: str) -> bool:
+def is_pair_word(heading: str) -> bool:
     """Tell a heading such as `to_id` or `DestinationName` from a site such as `site_3` or `time_to_north`."""
     words = [word for word in names.words_of(heading) if word not in ("id", "name", "code", "travel", "total")]
     return len(words) == 1 and words[0] in _PAIR_WORDS and not any(map(str.isdigit, heading))

@@ -22,6 +22,8 @@ PLAIN_NUMBERS = "plain numbers"
 
 _NO_ROUTE = ["", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "-", "–", "—"]
 _ROUNDING = 1e-6  # A length this little below 0 is 0. In float32, one minus a cosine can be a tenth of that.
+_SINGLE_DIGITS = range(6, 10)  # Every decimal of 6 digits survives float32, and 9 tell any two values apart.
+_EXACT_POWER = 22  # the greatest power of ten that float64 holds
 
 Notes = Counter[float | str]
 
@@ -31,7 +33,7 @@ class LengthReader:
     """Reads the first columns of a batch as the distances to `width` sites: a column each, or one vector of them.
 
     `notations` and `ticks` say by name how a column writes numbers, and how many of its counts make a minute.
-    `unreachable` is the user's code for "no route".
+    `unreachable` is the user's code for "no route". A code of 0 is left to the caller, who knows the diagonal.
     """
 
     names: tuple[str, ...]
@@ -65,6 +67,17 @@ class LengthReader:
             self._read(flat[int(at) :: self.width], self.names[at % len(self.names)], faults, Counter())
         return lengths
 
+    def cells(self, batch: pa.RecordBatch) -> np.ndarray:
+        """Return the same as a call does, but with NaN in each cell that holds neither a number nor "no route"."""
+        if vectors.is_vector(batch.schema.field(0).type):
+            return self(batch, Faults(len(batch)))
+        columns = []
+        for at, name in enumerate(self.names):
+            faults = Faults(len(batch))
+            lengths = self._read(batch[at], name, faults, Counter())
+            columns.append(np.where(faults.valid | (lengths < np.inf), lengths, np.nan))
+        return np.column_stack(columns)
+
     def _read(self, column: pa.Array, name: str, faults: Faults, notes: Notes) -> np.ndarray:
         column = plain(column)
         ticks = durations.ticks_per_minute(column.type) or self.ticks.get(name)
@@ -74,13 +87,15 @@ class LengthReader:
         is_missing = np.isnan(values)
         if ticks:
             values /= ticks
-        if self.unreachable is not None:
+        if self.unreachable:
             values[_is_code(values, self.unreachable)] = np.inf
         if not ticks and (values >= min(ROUTER_CODES) - 1).any():
             for code in ROUTER_CODES:
                 is_code = _is_code(values, code)
                 notes[code] += int(is_code.sum())
                 values[is_code] = np.inf
+        if column.type in (pa.float32(), pa.float16()):
+            values = as_shown(values)
         notes[DURATIONS if ticks else PLAIN_NUMBERS] += int(((values > 0) & (values < np.inf)).sum())
 
         if is_text(column) and is_missing.any():
@@ -107,6 +122,24 @@ class LengthReader:
         faults.add(f"{name!r} is {AMBIGUOUS}", is_unread & needs_mark, text)
         faults.add(f"{name!r} is not a number", is_unread, text)
         values[is_unread] = np.inf
+
+
+def as_shown(values: np.ndarray) -> np.ndarray:
+    """Turn values that came from float32 into the shortest decimals that they stand for: 10.100000381 into 10.1."""
+    values = values.copy()
+    left = np.flatnonzero(np.isfinite(values) & (values != 0))
+    exponents = np.floor(np.log10(np.abs(values[left]))).astype(np.int64)
+    powers = 10.0 ** np.arange(_EXACT_POWER + 1)
+    for digits in _SINGLE_DIGITS:
+        decimals = digits - 1 - exponents
+        up, down = (powers[np.clip(sign * decimals, 0, _EXACT_POWER)] for sign in (1, -1))
+        exact = values[left]
+        rounded = np.rint(exact * up / down) * down / up
+        with np.errstate(over="ignore"):
+            is_found = rounded.astype(np.float32) == exact
+        values[left[is_found]] = rounded[is_found]
+        left, exponents = left[~is_found], exponents[~is_found]
+    return values
 
 
 def _is_code(values: np.ndarray, code: float) -> np.ndarray:

@@ -35,15 +35,15 @@ class LineReader:
     ends: tuple[str, ...]
     headings: pa.Array | None
     as_numbers: bool
-    mirrors: bool
+    diagnosis: Diagnosis
 
     @staticmethod
     def of(table: Table, layout: Layout, unreachable: float | None, diagnosis: Diagnosis) -> "LineReader":
         """Make the reader for `table`, which mirrors the pairs if the `diagnosis` says so."""
         lengths = LengthReader.of(table, layout.values, len(layout.values), unreachable)
-        headings = ids.as_text(pa.array(layout.values, pa.string())) if layout.is_wide else None
+        headings = ids.as_text(pa.array(layout.sites, pa.string())) if layout.is_wide else None
         as_numbers = sum(map(table.stores_numbers, layout.ends)) == 1
-        return LineReader(lengths, layout.ends, headings, as_numbers, diagnosis.mirrors)
+        return LineReader(lengths, layout.ends, headings, as_numbers, diagnosis)
 
     def __call__(self, batch: pa.RecordBatch, faults: Faults, notes: Notes | None = None) -> Lines:
         ends = [encoded(column) for column in batch.columns[-len(self.ends) :]]
@@ -56,7 +56,13 @@ class LineReader:
         else:
             width = len(self.headings)
             lines = Lines(origins, np.repeat(rows, width), self.headings, np.tile(np.arange(width), len(rows)), lengths)
-        return self._mirrored(lines) if self.mirrors else lines
+        if self.lengths.unreachable == 0:
+            origins, destinations = (
+                ids.hashes_of(ids.key_of(text, self.as_numbers)) for text in (origins, lines.destinations)
+            )
+            is_own = (origins[lines.rows] == destinations[lines.sites]) & (not self.diagnosis.ids_coincide)
+            lengths[(lengths == 0) & ~is_own] = np.inf
+        return self._mirrored(lines) if self.diagnosis.mirrors else lines
 
     def _mirrored(self, lines: Lines) -> Lines:
         """Give each pair that has a length in both directions."""

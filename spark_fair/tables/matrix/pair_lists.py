@@ -1,8 +1,9 @@
 """A table of distances beside the rows, long or wide: the look at it, and its pairs for each row."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from operator import or_
 
 import numpy as np
 import pyarrow as pa
@@ -13,14 +14,15 @@ from spark_fair.core.spelling import spelled
 from spark_fair.errors import InputError
 from spark_fair.tables.frames.table import Table
 from spark_fair.tables.matrix.diagnosis import Diagnosis, diagnose
-from spark_fair.tables.matrix.headings import Layout, layout_of, not_wide
-from spark_fair.tables.matrix.lengths import LengthReader, Notes
+from spark_fair.tables.matrix.headings import Layout, not_wide
+from spark_fair.tables.matrix.lengths import Notes
 from spark_fair.tables.matrix.lines import LineReader, encoded
 from spark_fair.tables.matrix.packing import Packer
-from spark_fair.tables.matrix.survey import Survey, Trips
-from spark_fair.tables.values import ids, names
+from spark_fair.tables.matrix.site_columns import Mentions, rows_named, site_columns
+from spark_fair.tables.matrix.survey import Survey, Trips, is_least
+from spark_fair.tables.values import ids
 from spark_fair.tables.values.ids import key_of
-from spark_fair.tables.values.tally import NEGATIVE_LENGTH, Faults, Tally, examples
+from spark_fair.tables.values.tally import NEGATIVE_LENGTH, Faults, Tally
 
 _SPARE_IDS = 200_000  # repeats that a list of destinations may hold before they are weeded out
 _SHOWN = 3
@@ -38,37 +40,21 @@ class PairList:
     unreachable: float | None
     diagnosis: Diagnosis
     sites: pa.Array
-    origins: str
+    origins: tuple[str, ...]
     count: int
 
     @staticmethod
-    def of(
-        table: Table, named: Sequence[str] | None, unreachable: float | None, id_name: str, others: Collection[str]
-    ) -> "PairList":
-        """Find the table's sites, check every line and judge the whole, in one pass, or in two for a triangle.
-
-        `named`, `id_name` and `others` are as for `layout_of`.
-        """
-        layout = layout_of(table, named, id_name, others)
+    def of(table: Table, layout: Layout, unreachable: float | None) -> "PairList":
+        """Find the table's sites, check every line and judge the whole, in one pass, or in two for a triangle."""
         reader = LineReader.of(table, layout, unreachable, Diagnosis())
-        try:
-            seen = _look(table, layout, reader)
-        except InputError:
-            narrower = _without_remarks(table, layout) if layout.is_wide else None
-            if narrower is None:
-                raise
-            layout = narrower
-            reader = LineReader.of(table, layout, unreachable, Diagnosis())
-            seen = _look(table, layout, reader)
-        diagnosis = diagnose(seen.survey, ids.hashes_of(key_of(seen.sites[0], reader.as_numbers)), unreachable)
-        seen.tally.check_rows(None, " of the distances")
+        seen = _look(table, layout, reader)
         if layout.is_wide and (seen.survey.mentions > 1).any():
             raise not_wide(f"Column {layout.ends[0]!r} of the distances repeats an id.")
+        diagnosis = diagnose(seen.survey, ids.hashes_of(key_of(seen.sites[0], reader.as_numbers)), unreachable)
+        seen.tally.check_rows(None, " of the distances")
         if diagnosis.mirrors:
-            seen = _look(table, layout, replace(reader, mirrors=True))
-        diagnosis = replace(diagnosis, warnings=layout.warnings + diagnosis.warnings)
-        origins = examples(pa.array(seen.origins))
-        return PairList(table, layout, unreachable, diagnosis, seen.sites[0], origins, seen.pairs)
+            seen = _look(table, layout, replace(reader, diagnosis=diagnosis))
+        return PairList(table, layout, unreachable, diagnosis, seen.sites[0], seen.origins, seen.pairs)
 
     @property
     def columns(self) -> Columns:
@@ -90,6 +76,31 @@ class PairList:
         reader = LineReader.of(self.table, self.layout, self.unreachable, self.diagnosis)
         own_sites = self.sites if self.diagnosis.fills_diagonal else None
         return Packer(reader, ids.hashes_of(key_of(self.sites, False)), own_sites, as_numbers)
+
+
+def with_sites(
+    table: Table, layout: Layout, rows: Table, id_name: str, unreachable: float | None, mentions: Callable[[], Mentions]
+) -> Layout:
+    """Keep the columns of a wide table that are sites, and call one that is a row too by the id of that row.
+
+    The table may have a code and a name for each row. Its ids are then those that the column `id_name` of `rows` has.
+    """
+    (label,) = layout.ends
+    found = site_columns(table, layout.values, label, unreachable, mentions, is_input=False)
+    if found.label == label:
+        return Layout(layout.ends, found.columns, found.columns if table.stores_numbers(label) else found.places)
+    assert found.label is not None
+    naming, named = rows_named(rows, found.columns, id_name)
+    if naming == id_name and named:
+        return Layout((found.label,), found.columns, found.places)
+
+    def codes_of(batch: pa.RecordBatch) -> dict[str, str]:
+        code, name = map(ids.as_text, batch.columns)
+        is_site = pc.is_in(name, pa.array(found.places))
+        return dict(zip(name.filter(is_site).to_pylist(), code.filter(is_site).to_pylist(), strict=True))
+
+    codes: dict[str, str] = table.fold(Columns((label,)), codes_of, or_, {}, [found.label])
+    return Layout(layout.ends, found.columns, tuple(codes.get(place) or place for place in found.places))
 
 
 def lists_for(text: pa.Array, pairs: PairList, as_numbers: bool) -> pa.ChunkedArray:
@@ -154,33 +165,6 @@ def _look(table: Table, layout: Layout, reader: LineReader) -> _Seen:
     return replace(seen, sites=(sites.take(pc.index_in(pc.unique(keys), keys)),))
 
 
-def _without_remarks(table: Table, layout: Layout) -> Layout | None:
-    """Leave out the columns of a wide table that hold text and never a distance, such as names. That takes a pass.
-
-    Returns None if there are no such columns, or too few others for a table that is surely wide.
-    """
-    texts = [name for name in layout.values if not (table.stores_numbers(name) or table.stores_durations(name))]
-    readers = [LengthReader.of(table, [name], 1, None) for name in texts]
-
-    def counts(batch: pa.RecordBatch) -> np.ndarray:
-        found = []
-        for at, reader in enumerate(readers):
-            faults = Faults(len(batch))
-            lengths = reader(batch.select([at]), faults)
-            found.append([np.isfinite(lengths).sum(), (~faults.valid).sum()])
-        return np.array(found)
-
-    if not texts:
-        return None
-    totals = table.fold(Columns(tuple(texts)), counts, np.add, np.zeros((len(texts), 2), np.int64))
-    remarks = [name for name, (lengths, words) in zip(texts, totals, strict=True) if words and not lengths]
-    sites = tuple(name for name in layout.values if name not in remarks)
-    if not remarks or len(sites) < 2:
-        return None
-    warning = f"The column {names.listed(remarks)} of the distances holds no numbers, and is taken to be no site."
-    return Layout(layout.ends, sites, (*layout.warnings, warning))
-
-
 @dataclass(frozen=True, eq=False)
 class _Look:
     reader: LineReader
@@ -195,10 +179,11 @@ class _Look:
         destinations = ids.hashes_of(key_of(lines.destinations, self.reader.as_numbers))
         mentions = np.bincount(lines.rows, minlength=len(origins)) // self.reader.lengths.width
         trips = Trips(origins[lines.rows], destinations[lines.sites], lines.lengths)
+        block = trips.where(is_least(origins)[lines.rows] & is_least(destinations)[lines.sites])
         return _Seen(
             tally=Tally(len(batch), faults.counts, faults.examples),
             pairs=len(lines.lengths),
-            survey=Survey.of(lines.lengths, notes, origins, mentions, trips),
+            survey=Survey.of(lines.lengths, notes, origins, mentions, trips, block),
             sites=(lines.destinations,),
             origins=tuple(lines.origins[:_SHOWN].drop_null().to_pylist()),
         )

@@ -18,9 +18,9 @@ from spark_fair.tables.frames.table import Compute, T, Table
 from spark_fair.tables.frames.wrapping import on_spark
 from spark_fair.tables.matrix.decoding import MatrixDecoder
 from spark_fair.tables.matrix.diagnosis import Diagnosis
-from spark_fair.tables.matrix.headings import is_blank
 from spark_fair.tables.matrix.lengths import LengthReader
 from spark_fair.tables.matrix.pair_lists import PairList, lists_for
+from spark_fair.tables.matrix.site_columns import loose
 from spark_fair.tables.matrix.wide import looked_at
 from spark_fair.tables.values import ids, names
 from spark_fair.tables.values.tally import examples
@@ -31,35 +31,38 @@ _NUMBER = "spark_fair_row"
 
 @dataclass(eq=False)
 class MatrixTable(Table):
-    """Rows with their distances. Every projection is what `matrix` reads. Joined distances have a `pair_count`."""
+    """Rows with their distances. Every projection is what `matrix` reads. Joined distances have a `pair_count`.
+
+    Where the table `has_headings` as its sites, they may differ from their ids elsewhere in case and accents.
+    """
 
     rows: Table
     matrix: MatrixDecoder
     diagnosis: Diagnosis
     sites_are_numbers: bool = False
     pair_count: int | None = None
+    has_headings: bool = False
 
     def __post_init__(self) -> None:
         self.is_spark = self.rows.is_spark
         self.like(self.rows)
-        self.warnings = (*self.rows.warnings, *self.diagnosis.warnings)
 
     @staticmethod
     def wide(
         table: Table,
         columns: Columns,
         places: tuple[str, ...],
-        unreachable: float | None = None,
-        sites: Sequence[str] | None = None,
+        unreachable: float | None,
+        sites: Sequence[str],
+        label: str | None,
+        labels: Sequence[str],
     ) -> MatrixTable:
-        """Take each feature as a site, whose id is its name unless `sites` gives them. `columns` are resolved."""
-        site_ids = pa.array(sites or columns.features, pa.string())
-        lengths = LengthReader.of(table, columns.features, len(site_ids), unreachable)
+        """Take the features, which are resolved, as these `sites`. The column `label` calls them by these `labels`."""
+        lengths = LengthReader.of(table, columns.features, len(sites), unreachable)
         rows = table if columns.id is not None else table.numbered(_NUMBER)
-        labels = [name for name in table.columns[:1] if is_blank(table, name) and name not in columns.features]
-        label = columns.id or next(iter(labels), None)
-        reader, diagnosis = looked_at(rows, lengths, site_ids, label, _NUMBER if columns.id is None else None)
-        return MatrixTable(rows, _decoder(rows, columns, places, sites=site_ids, wide=reader), diagnosis)
+        reader = looked_at(rows, lengths, pa.array(labels, pa.string()), label, _NUMBER if columns.id is None else None)
+        matrix = _decoder(rows, columns, places, sites=pa.array(sites, pa.string()), wide=reader)
+        return MatrixTable(rows, matrix, reader.diagnosis, has_headings=True)
 
     @staticmethod
     def joined(table: Table, columns: Columns, places: tuple[str, ...], pairs: PairList) -> MatrixTable:
@@ -70,6 +73,7 @@ class MatrixTable(Table):
         if pairs.diagnosis.mirrors:
             origins_are_numbers = pairs.sites_are_numbers
         as_numbers = table.stores_numbers(columns.id) != origins_are_numbers
+        strangers = _without_rows(pairs.origins, table, columns.id, as_numbers)
         if isinstance(table, ArrowTable) and not distances.is_spark:
             parts = [ids.as_text(batch[0]) for batch in table.project(Columns((columns.id,)))]
             text = pa.chunked_array(parts, pa.string()).combine_chunks()
@@ -85,11 +89,11 @@ class MatrixTable(Table):
             replace(columns, features=(_PAIRS,)),
             places,
             sites=pairs.sites,
-            origins=pairs.origins,
+            origins=strangers,
             as_numbers=as_numbers,
             is_mirrored=pairs.diagnosis.mirrors,
         )
-        return MatrixTable(rows, matrix, pairs.diagnosis, pairs.sites_are_numbers, pairs.count)
+        return MatrixTable(rows, matrix, pairs.diagnosis, pairs.sites_are_numbers, pairs.count, pairs.layout.is_wide)
 
     @property
     def columns(self) -> list[str]:
@@ -104,6 +108,10 @@ class MatrixTable(Table):
     def site_numbers(self, text: pa.Array, as_numbers: bool, what: str | None = None) -> np.ndarray:
         """Return the site of each id. One that is no site gets -1, or is an error if `what` says what they are."""
         numbers = ids.places_of(text, self.matrix.sites, as_numbers=as_numbers or self.sites_are_numbers)
+        if self.has_headings and (numbers < 0).any():
+            numbers = np.where(
+                numbers < 0, ids.places_of(loose(text), loose(self.matrix.sites), as_numbers=False), numbers
+            )
         if what is not None and (numbers < 0).any():
             raise InputError(
                 f"{(numbers < 0).sum():,} of the {len(text):,} {what} match no destination of the distances, such as "
@@ -130,9 +138,6 @@ class MatrixTable(Table):
     def sparing_siteless(self) -> MatrixTable:
         """Return the table in which a row that reaches no site is valid, and infinitely far from every center."""
         return replace(self, matrix=replace(self.matrix, spares_siteless=True))
-
-    def with_warnings(self, warnings: Sequence[str]) -> MatrixTable:
-        return replace(self, rows=self.rows.with_warnings(warnings))
 
     def unit(self, columns: Columns) -> str | None:
         return self.diagnosis.unit
@@ -191,6 +196,16 @@ class MatrixTable(Table):
 
     def _kind(self, name: str) -> tuple[str, str]:
         return self.rows._kind(name)
+
+
+def _without_rows(origins: Sequence[str], table: Table, id_name: str, as_numbers: bool) -> str:
+    """Show those of a few origins that are the id of no row, since a message must not name a good row."""
+    keys = ids.key_of(text := pa.array(origins, pa.string()), as_numbers)
+
+    def is_row(batch: pa.RecordBatch) -> np.ndarray:
+        return ids.places_of(keys, ids.key_of(ids.as_text(batch[0]), as_numbers), as_numbers=False) >= 0
+
+    return examples(text.filter(~table.fold(Columns((id_name,)), is_row, np.logical_or, np.zeros(len(text), bool))))
 
 
 def _decoder(table: Table, columns: Columns, places: tuple[str, ...], **more: Any) -> MatrixDecoder:

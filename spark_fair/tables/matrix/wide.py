@@ -1,7 +1,7 @@
 """A matrix whose distances stand in the rows' own columns: the look at it, and what is filled in."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from operator import add
 
 import numpy as np
@@ -9,11 +9,13 @@ import pyarrow as pa
 
 from spark_fair.core.settings import Columns
 from spark_fair.core.spelling import spelled
+from spark_fair.doubts.distances import negative_code, total_of_distances
 from spark_fair.errors import InputError
+from spark_fair.kernels.hashing import row_hashes
 from spark_fair.tables.frames.table import Table
 from spark_fair.tables.matrix.diagnosis import Diagnosis, diagnose
 from spark_fair.tables.matrix.lengths import LengthReader, Notes
-from spark_fair.tables.matrix.survey import Survey, Trips
+from spark_fair.tables.matrix.survey import Survey, Trips, is_least
 from spark_fair.tables.values import ids
 from spark_fair.tables.values.tally import Faults
 
@@ -25,26 +27,32 @@ _TOTALS = ["Total", "TOTAL", "total", "Grand Total", "Sum", "All"]  # as spreads
 class WideReader:
     """Reads the rows' distances. The column `label` tells which site a row is itself, by its place among `site_labels`.
 
-    Those are the sites' ids or, if the matrix is square and `label` numbers the rows, their positions. `mirrored` is
-    the whole matrix of a triangle, (sites, sites).
+    Those are the sites as that column spells them or, if the matrix is square and `label` numbers the rows, their
+    positions. `mirrored` is the whole matrix of a triangle, (sites, sites).
     """
 
     lengths: LengthReader
     label: str
     site_labels: pa.Array
     as_numbers: bool
-    fills_diagonal: bool = False
+    diagnosis: Diagnosis = field(default_factory=Diagnosis)
     mirrored: np.ndarray | None = None
 
-    def __call__(self, batch: pa.RecordBatch, labels: pa.Array, faults: Faults) -> np.ndarray:
+    def __call__(
+        self, batch: pa.RecordBatch, labels: pa.Array, faults: Faults, notes: Notes | None = None
+    ) -> np.ndarray:
         """Return shape (rows, sites). `labels` is the batch's column `label`."""
-        lengths = self.lengths(batch, faults)
-        if self.fills_diagonal or self.mirrored is not None:
+        lengths = self.lengths(batch, faults, notes)
+        if self.diagnosis.fills_diagonal or self.mirrored is not None or self.lengths.unreachable == 0:
             own = self.own_sites(labels)
             placed = np.flatnonzero(own >= 0)
+            if self.lengths.unreachable == 0:
+                is_gap = lengths == 0
+                is_gap[placed, own[placed]] &= self.diagnosis.ids_coincide
+                lengths[is_gap] = np.inf
             if self.mirrored is not None:
                 lengths[placed] = self.mirrored[own[placed]]
-            if self.fills_diagonal:
+            if self.diagnosis.fills_diagonal:
                 lengths[placed, own[placed]] = 0.0
         return lengths
 
@@ -59,7 +67,7 @@ class WideReader:
 
 def looked_at(
     table: Table, lengths: LengthReader, sites: pa.Array, label: str | None, number: str | None
-) -> tuple[WideReader, Diagnosis]:
+) -> WideReader:
     """Judge the matrix, and return the reader that fills in what it lacks. That usually takes one pass.
 
     A row is the site whose id stands in its column `label`. If none is, the matrix is square and the column `number`
@@ -74,17 +82,16 @@ def looked_at(
         if is_square or not readers:
             readers.append(WideReader(lengths, number, pa.array(positions, pa.string()), False))
     if table.is_spark and table.native().isStreaming:  # A stream can be labelled, but never seen whole.
-        return readers[0], Diagnosis()
+        return readers[0]
     for reader in readers:
-        survey = table.fold(Columns(lengths.names), _Look(reader), add, Survey(), [reader.label])
+        seen = table.fold(Columns(lengths.names), _Look(reader), add, _Seen.nothing(len(sites)), [reader.label])
+        survey = seen.survey
         if np.isin(survey.origins, reader.site_hashes()).any():
             break
+    total_of_distances.ask(seen.has_total, seen.greatest, seen.sums, seen.rows)
     diagnosis = diagnose(survey, reader.site_hashes(), lengths.unreachable)
-    if np.isin(ids.hashes_of(pa.array(_TOTALS)), survey.origins).any():
-        doubt = "A row is called Total or the like, and is taken as a place to serve. If it is a sum, remove it."
-        diagnosis = replace(diagnosis, warnings=(*diagnosis.warnings, doubt))
-    mirrored = _mirrored(table, reader) if diagnosis.mirrors else None
-    return replace(reader, fills_diagonal=diagnosis.fills_diagonal, mirrored=mirrored), diagnosis
+    negative_code.ask(survey.least)
+    return replace(reader, diagnosis=diagnosis, mirrored=_mirrored(table, reader) if diagnosis.mirrors else None)
 
 
 def _mirrored(table: Table, reader: WideReader) -> np.ndarray:
@@ -97,7 +104,7 @@ def _mirrored(table: Table, reader: WideReader) -> np.ndarray:
         )
 
     def rows_of(batch: pa.RecordBatch) -> list[tuple[np.ndarray, np.ndarray]]:
-        return [(reader.own_sites(batch.columns[-1]), reader.lengths(batch, Faults(len(batch))))]
+        return [(reader.own_sites(batch.columns[-1]), reader(batch, batch.columns[-1], Faults(len(batch))))]
 
     matrix = np.full((count, count), np.nan)
     parts: list[tuple[np.ndarray, np.ndarray]] = table.fold(
@@ -111,17 +118,49 @@ def _mirrored(table: Table, reader: WideReader) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
+class _Seen:
+    """The survey of `rows` rows, with the `sums` of the columns and the row whose own sum is `greatest`."""
+
+    survey: Survey
+    rows: int
+    sums: np.ndarray
+    greatest: np.ndarray
+    has_total: bool
+
+    @staticmethod
+    def nothing(sites: int) -> "_Seen":
+        return _Seen(Survey(), 0, np.zeros(sites), np.zeros(sites), False)
+
+    def __add__(self, other: "_Seen") -> "_Seen":
+        greatest = max(self.greatest, other.greatest, key=np.sum)
+        has_total = self.has_total or other.has_total
+        return _Seen(self.survey + other.survey, self.rows + other.rows, self.sums + other.sums, greatest, has_total)
+
+
+@dataclass(frozen=True, eq=False)
 class _Look:
     """Surveys a batch. A bad cell is passed over, since its row may yet be dropped."""
 
     reader: WideReader
 
-    def __call__(self, batch: pa.RecordBatch) -> Survey:
+    def __call__(self, batch: pa.RecordBatch) -> _Seen:
         reader = self.reader
+        if not len(batch):
+            return _Seen.nothing(reader.lengths.width)
         notes: Notes = Counter()
-        lengths = reader.lengths(batch, Faults(len(batch)), notes)
+        lengths = reader(batch, batch.columns[-1], Faults(len(batch)), notes)
         origins = ids.hashes_of(ids.key_of(ids.as_text(batch.columns[-1]), reader.as_numbers))
         sites = reader.site_hashes()
         placed = np.flatnonzero(np.isin(origins, sites))
-        trips = Trips(np.repeat(origins[placed], len(sites)), np.tile(sites, len(placed)), lengths[placed].ravel())
-        return Survey.of(lengths.ravel(), notes, origins, np.ones(len(origins), np.int64), trips)
+        trips = _trips(origins[placed], sites, lengths[placed])
+        contents = row_hashes(lengths)  # A row's number would depend on the order of the rows.
+        rows, columns = is_least(contents), is_least(sites)
+        block = _trips(contents[rows], sites[columns], lengths[rows][:, columns])
+        survey = Survey.of(lengths.ravel(), notes, origins, np.ones(len(origins), np.int64), trips, block)
+        finite = np.where(lengths < np.inf, lengths, 0)
+        has_total = bool(np.isin(ids.hashes_of(pa.array(_TOTALS)), origins).any())
+        return _Seen(survey, len(batch), finite.sum(axis=0), finite[finite.sum(axis=1).argmax()], has_total)
+
+
+def _trips(origins: np.ndarray, sites: np.ndarray, lengths: np.ndarray) -> Trips:
+    return Trips(np.repeat(origins, len(sites)), np.tile(sites, len(origins)), lengths.ravel())
