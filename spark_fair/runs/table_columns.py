@@ -43,13 +43,16 @@ def comparable(schema: pa.Schema) -> pa.Schema:
 
 def from_spark(schema: StructType) -> pa.Schema:
     """Return the types that Spark's columns have in Parquet."""
-    from pyspark.sql.pandas.types import to_arrow_type
+    from pyspark.sql import types as sql
+
+    from spark_fair.tables.frames.transfer import schema_in_arrow
 
     shapes = ("geometry", "geography")
-    return pa.schema(
-        (field.name, pa.binary() if field.dataType.typeName().startswith(shapes) else to_arrow_type(field.dataType))
+    fields = [
+        sql.StructField(field.name, sql.BinaryType()) if field.dataType.typeName().startswith(shapes) else field
         for field in schema
-    )
+    ]
+    return schema_in_arrow(sql.StructType(fields))
 
 
 def ends_in_labels(schema: pa.Schema, labels: Sequence[str]) -> bool:

@@ -77,7 +77,7 @@ def test_assign_points_out_far_rows_and_gates_on_them_even_as_outliers(night, cl
     customers().assign(x=lambda rows: rows.x + 1e4).to_parquet("far.parquet")
     words = ["--model=runs", "--run-date=2026-03-01", "--overwrite", "--output=labelled"]
     assert cli("assign", "20260301.parquet", *words, "--max-cost=50").err == ""
-    assert "where the fit had" in cli("assign", "far.parquet", *words).err
+    assert "where the fit had" in cli("assign", "far.parquet", *words, status=2).err
     assert "labelled/_rejected" in cli("assign", "far.parquet", *words, "--max-cost=50", status=4).out
 
 

@@ -15,7 +15,7 @@ from spark_fair.errors import InputError
 from spark_fair.tables.frames.portable import SPARK_SCHEMA, for_spark, spark_schema, without_extension
 from spark_fair.tables.frames.table import LABEL, OTHER, SCALAR, SHAPE, VECTOR, Compute, T, Table
 from spark_fair.tables.values import vectors
-from spark_fair.tables.values.extras import optional_library
+from spark_fair.tables.values.shapes import as_wkb
 from spark_fair.tables.values.spatial import geoparquet_metadata
 
 _BATCH_BYTES = 4 << 20
@@ -157,7 +157,7 @@ class PandasTable(ArrowTable):
         run = slice(first, first + len(features))
         if len(features) > 1 and self.columns[run] == list(features):
             block = self._data.iloc[:, run]
-            if all(kind in (np.float32, np.float64) for kind in block.dtypes):
+            if any(all(kind == one for kind in block.dtypes) for one in (np.float32, np.float64)):
                 return [pa.FixedSizeListArray.from_arrays(pa.array(block.to_numpy().ravel()), len(features))]
         return super()._features(features)
 
@@ -191,7 +191,7 @@ def _is_scalar(kind: pa.DataType) -> bool:
 
 def _from_pandas(series: Any) -> pa.Array | pa.ChunkedArray:
     if series.dtype.name == "geometry":
-        return pa.array(optional_library("shapely").to_wkb(np.asarray(series)), pa.binary())
+        return as_wkb(np.asarray(series))
     if hasattr(series, "sparse"):
         series = series.sparse.to_dense()
     try:
@@ -202,7 +202,7 @@ def _from_pandas(series: Any) -> pa.Array | pa.ChunkedArray:
     if hasattr(series.dropna().iloc[0], "toArray"):  # Spark ML vectors, as `toPandas` leaves them
         return pa.array(series.map(lambda vector: vector.toArray(), na_action="ignore"), from_pandas=True)
     if hasattr(series.dropna().iloc[0], "wkb"):  # Shapely's geometries
-        return pa.array(optional_library("shapely").to_wkb(series.where(series.notna(), None).to_numpy()), pa.binary())
+        return as_wkb(series.where(series.notna(), None).to_numpy())
     return pa.array(series.map(str, na_action="ignore"), pa.string(), from_pandas=True)
 
 

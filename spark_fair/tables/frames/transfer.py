@@ -23,8 +23,7 @@ def to_frame(data: pa.Table, session: SparkSession) -> DataFrame:
     data = for_spark(data)
     names = data.column_names
     schema = _schema_in_spark(data.schema)
-    zone = {"timezone": "UTC"} if "timezone" in inspect.signature(to_arrow_schema).parameters else {}
-    arrow_schema = to_arrow_schema(schema, **zone)  # type: ignore[arg-type]
+    arrow_schema = schema_in_arrow(schema)
     data = data.rename_columns(schema.names).cast(arrow_schema)
 
     def unpack(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
@@ -40,6 +39,12 @@ def write_parquet(frame: DataFrame, uri: str) -> None:
     """Add Parquet files to a folder, with times in microseconds as Arrow writes them."""
     with configured(frame.sparkSession, "spark.sql.parquet.outputTimestampType", "TIMESTAMP_MICROS"):
         frame.write.parquet(uri, mode="append")
+
+
+def schema_in_arrow(schema: sql.StructType) -> pa.Schema:
+    """Return Arrow's types for Spark's columns, with instants in UTC."""
+    zone = {"timezone": "UTC"} if "timezone" in inspect.signature(to_arrow_schema).parameters else {}
+    return to_arrow_schema(schema, **zone)  # type: ignore[arg-type]
 
 
 def _schema_in_spark(schema: pa.Schema) -> sql.StructType:
