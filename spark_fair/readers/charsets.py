@@ -3,35 +3,30 @@
 import codecs
 import re
 
-import pyarrow as pa
+import chardet
+import numpy as np
 
+from spark_fair.core.notes import assume, notes
 from spark_fair.errors import InputError
 
-GUESS = "cp1252"
-GUESS_NOTE = f"is not UTF-8, and is read as {GUESS}. If its names look wrong, set --encoding."
-
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-    codecs.BOM_UTF8: "utf-8",
-}
-_EXAMINED = 1 << 20
+# These are what programs save tables in. Given all that it knows, chardet misreads short lists of names.
+_ENCODINGS = (
+    *("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32", "utf-32-be", "utf-32-le"),
+    *(f"cp{page}" for page in (874, 932, 949, *range(1250, 1258))),
+    *("gb18030", "big5hkscs"),
+)
+_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
+_START_BYTES = 1024
+_STRETCH = 64  # bytes
+_MOST_STRETCHES = 3000
+_RECORDED_FILES = 20  # Beyond so many files, the summary lists only those that are not UTF-8.
 
 
 def to_utf8(data: bytes, is_whole: bool, given: str | None, path: str) -> tuple[bytes, str]:
     """Return the text as UTF-8 without a byte-order mark, and the encoding it had. A part ends with a whole line."""
-    mark = next((mark for mark in _MARKS if data.startswith(mark)), b"")
-    data = data[len(mark) :]
-    encoding = _MARKS.get(mark) or given or _wide_encoding(data[:200])
-    if encoding in (None, "utf-8"):
-        data = data if is_whole else _whole_lines(data)
-        if _is_utf8(data):
-            return data, "utf-8"
-    encoding = encoding or _legacy_encoding(data, path)
+    encoding = given if given and not data.startswith(_MARKS) else _detected(data, path)
     try:
-        text = codecs.getincrementaldecoder(encoding)().decode(data, is_whole).encode()
+        text = codecs.getincrementaldecoder(encoding)().decode(data, is_whole).encode().removeprefix(codecs.BOM_UTF8)
     except UnicodeDecodeError as error:
         line = data[: error.start].decode(encoding, "replace").count("\n") + 1
         fault = (
@@ -43,7 +38,11 @@ def to_utf8(data: bytes, is_whole: bool, given: str | None, path: str) -> tuple[
         ) from error
     except UnicodeError as error:
         raise InputError(f"{path} is not {encoding} text: {error}. Name its encoding with --encoding.") from error
-    return text if is_whole else _whole_lines(text), encoding
+    if encoding != "utf-8" or len(notes().encodings) < _RECORDED_FILES:
+        notes().encodings[path] = encoding
+    if not given and not encoding.startswith("utf"):
+        assume(f"Text that is not UTF-8 is read as {encoding}. If names look wrong, set --encoding.")
+    return text if is_whole else text[: max(text.rfind(b"\n"), text.rfind(b"\r")) + 1], encoding
 
 
 def code_page(encoding: str) -> str | None:
@@ -61,37 +60,28 @@ def line_at(text: bytes, offset: int) -> int:
     return text.count(b"\n", 0, offset) + text.count(b"\r", 0, offset) - text.count(b"\r\n", 0, offset) + 1
 
 
-def _whole_lines(text: bytes) -> bytes:
-    return text[: max(text.rfind(b"\n"), text.rfind(b"\r")) + 1]
-
-
-def _is_utf8(data: bytes) -> bool:
-    try:
-        pa.array([data], pa.large_binary()).cast(pa.large_string())
-    except pa.ArrowInvalid:
-        return False
-    return True
-
-
-def _wide_encoding(start: bytes) -> str | None:
-    """Recognise UTF-16 without a byte-order mark, by the zero in every other byte."""
-    even, odd = (4 * start[offset::2].count(0) > len(start) for offset in (0, 1))
-    return None if even == odd else "utf-16-be" if even else "utf-16-le"
-
-
-def _legacy_encoding(data: bytes, path: str) -> str:
-    """Choose an encoding for text that is not UTF-8. Only Western text, whose accents come singly, is guessed at."""
-    first = re.search(rb"[\x80-\xff]", data)
-    sample = data[first.start() if first else 0 :][:_EXAMINED]
-    if b"\0\0" in data[:1000] and re.search(rb"[\x01-\x08]", data[:1000]):
-        raise InputError(f"{path} is not a text file, nor Parquet or ORC. Name its format with --format.")
+def _detected(data: bytes, path: str) -> str:
+    sample = _telling_part(data)
+    found = chardet.detect(sample, include_encodings=_ENCODINGS, compat_names=False)["encoding"]
+    if found is None:
+        raise InputError(f"{path} is not a text file, nor Parquet or ORC. Name its --format, or its --encoding.")
     as_utf8 = sample.decode(errors="replace")
-    if len(re.findall("[^\0-\x7f\ufffd]", as_utf8)) >= as_utf8.count("\ufffd"):
-        return "utf-8"  # with a stray byte, which the caller reports
-    runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", sample)]
-    if 2 * sum(length for length in runs if length > 2) > sum(runs):
-        raise InputError(
-            f"{path} is neither UTF-8 nor Western European text. "
-            "Name its encoding with --encoding, such as cp1251, gbk or shift_jis."
-        )
-    return GUESS
+    # One stray byte makes chardet take UTF-8 for a code page, which would garble every other accent in silence.
+    is_damaged_utf8 = len(re.findall("[^\0-\x7f\ufffd]", as_utf8)) > 2 * as_utf8.count("\ufffd")
+    is_utf8 = found in ("ascii", "utf-8-sig") or (is_damaged_utf8 and not found.startswith("utf"))
+    return "utf-8" if is_utf8 else found
+
+
+def _telling_part(data: bytes) -> bytes:
+    """Return the fields that are not ASCII, however late they come. Among all the others, chardet often misses them.
+
+    If there are none, or a mark or zero bytes show that the text is in no code page, its start is what tells.
+    """
+    start = data[:_START_BYTES]
+    if b"\0" in start or start.startswith(_MARKS) or data.isascii():
+        return start
+    peaks = np.maximum.reduceat(np.frombuffer(data, np.uint8), np.arange(0, len(data), _STRETCH))
+    odd = np.flatnonzero(peaks > 127)[:_MOST_STRETCHES]
+    near = np.unique([np.maximum(odd - 1, 0), odd, odd + 1]) * _STRETCH  # a field may reach into the next stretch
+    fields = re.split(rb"[,;\t\r\n]", b"".join(data[at : at + _STRETCH] for at in near))
+    return b" ".join(field for field in fields if not field.isascii())

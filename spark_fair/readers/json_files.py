@@ -1,7 +1,6 @@
 """JSON input: one object to a line, one array of objects, or objects that each span lines."""
 
 import json
-import logging
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -14,8 +13,6 @@ import pyarrow as pa
 from spark_fair.errors import InputError
 from spark_fair.readers import charsets
 from spark_fair.readers.files import InputFile
-
-log = logging.getLogger(__name__)
 
 _BLOCK_BYTES = 16 << 20
 _SAMPLE_BYTES = 1 << 20
@@ -62,10 +59,7 @@ def text_of(file: InputFile, encoding: str | None, most: int | None = None) -> b
     data, is_whole = file.head(None if most is None else most + 1)
     if not is_whole:
         return None
-    text, found = charsets.to_utf8(data, is_whole, encoding, file.path)
-    if found == charsets.GUESS and encoding is None:
-        log.warning("%s %s", file.path, charsets.GUESS_NOTE)
-    return text
+    return charsets.to_utf8(data, is_whole, encoding, file.path)[0]
 
 
 def values_in(content: bytes, path: str, on_object: Callable[[dict], Any] | None = None) -> list[Any]:

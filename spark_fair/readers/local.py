@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import pyarrow as pa
 
 from spark_fair.errors import InputError
-from spark_fair.readers import columnar, geojson, json_files
+from spark_fair.readers import columnar, json_files
 from spark_fair.readers.containers import maps, workbooks
 from spark_fair.readers.files import InputFile, readable
 from spark_fair.readers.spec import Source
@@ -46,7 +46,7 @@ def _parse(file: InputFile, format_: str, source: Source) -> pa.Table:
     if format_ == "json":
         return json_files.parse(file, source.encoding)
     if format_ == "geojson":
-        return geojson.parse(file, source.encoding)
+        return maps.read_geojson(file, source.encoding)
     if format_ == "map":
         return maps.read(file, source.layer, source.encoding)
     if format_ == "workbook":

@@ -12,15 +12,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from spark_fair.core.redaction import redacted, shown_options
 from spark_fair.engines.adapters import adapter_of
 from spark_fair.engines.spark.session import has_java
 from spark_fair.errors import EmptyInputError, InputError, MissingInputError
-from spark_fair.readers import arrays, columnar, formats, json_files, local, partitions
+from spark_fair.readers import arrays, columnar, formats, json_files, local, notation, partitions
 from spark_fair.readers.containers import archives, maps
-from spark_fair.readers.csv import csv_files, local_csv, notation
+from spark_fair.readers.csv import csv_files, local_csv
 from spark_fair.readers.csv.layout import Text
 from spark_fair.readers.files import InputFile, Listing, list_files
-from spark_fair.readers.spec import Source
+from spark_fair.readers.spec import Named, Source
 from spark_fair.storage.locating import literal
 from spark_fair.tables.frames.failures import translate_errors
 from spark_fair.tables.frames.local import ArrowTable
@@ -33,15 +34,16 @@ from spark_fair.tables.values.spatial import common_spatial, spatial_of
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-__all__ = ["Source", "describe_input", "open_table"]
+__all__ = ["Named", "Source", "describe_input", "open_table"]
 
 Session = Callable[[], "SparkSession"]
 
-LOCAL_BYTES = 300 << 20  # "auto" reads up to this much in the driver; packed files count four times
+LOCAL_BYTES = 300 << 20  # "auto" reads up to this much in the driver, once unpacked; Parquet and ORC count four times
 SAMPLE_BYTES = 32 << 20  # the driver looks at this much text before Spark reads it
 MANY_FILES = 256  # of more CSV files than this, the driver opens only some before Spark reads them
 _TABLE_NAME = re.compile(r"(\w+|`[^`/]+`)(\.(\w+|`[^`/]+`)){0,2}")
 _LISTED_FILES = 20
+_NOTATION_FILES = 8  # whose first rows show the decimal marks
 _FOOTERS = 8  # Parquet files, evenly spaced, whose types and CRS the driver looks at
 
 
@@ -52,6 +54,8 @@ def open_table(source: Source, engine: str, session: Session) -> Table:
     Whatever the engine, a filter, a reader option, a remote file or a format of Spark's alone gives a Spark table.
     """
     source, listing = _located(source, engine, session)
+    if listing:
+        listing.check_finished(source.location)
     format_ = formats.detect(listing.files, source.format) if listing else source.format or "table"
     _check_layer(source, format_)
     if format_ == "csv":
@@ -79,6 +83,7 @@ def describe_input(source: Source, session: Session) -> dict[str, Any]:
     """
     described = dataclasses.asdict(dataclasses.replace(source, options={}))
     described |= {"options": sorted(source.options), "digest": None}
+    del described["named"]  # The settings hold those names.
     if source.layer is None:
         del described["layer"]  # as in the summaries of versions that had no layers
     _, listing = _located(source, "auto", session)
@@ -86,8 +91,14 @@ def describe_input(source: Source, session: Session) -> dict[str, Any]:
         return described | _catalog_table(source, session) if source.format in (None, "table") else described
     parts = [part for file in listing.files for part in (file, *maps.sidecars(file))]
     files = [{"path": file.path, "bytes": file.size, "modified": file.modified} for file in parts]
-    digest = hashlib.sha256(json.dumps([files, sorted(source.options.items())]).encode()).hexdigest()
+    digest = _digest(files, source)
     return described | {"digest": digest, "count": len(files), "bytes": listing.size, "files": files[:_LISTED_FILES]}
+
+
+def _digest(files: list[Any], source: Source) -> str:
+    """Digest the files and the reader's options, less any secret, which a plain digest would let someone guess."""
+    shown = [redacted(files), sorted(shown_options(source.options).items())]
+    return hashlib.sha256(json.dumps(shown).encode()).hexdigest()
 
 
 def _located(source: Source, engine: str, session: Session) -> tuple[Source, Listing | None]:
@@ -129,7 +140,7 @@ def _catalog_table(source: Source, session: Session) -> dict[str, Any]:
     """Describe a catalog table by the files that its filter leaves, if it has any."""
     with translate_errors():
         files = partitions.catalog_files(source, session())
-    digest = hashlib.sha256(json.dumps([files, sorted(source.options.items())]).encode()).hexdigest()
+    digest = _digest(files, source)
     return {
         "in_catalog": True,
         "digest": digest if files else None,
@@ -143,8 +154,8 @@ def _needs_spark(source: Source, listing: Listing, format_: str, engine: str) ->
         return True
     if format_ == "orc" and has_java() and columnar.is_orc_for_spark(listing.files[0]):
         return True
-    size = sum(file.size * (4 if file.codec or format_ in ("parquet", "orc") else 1) for file in listing.files)
-    return engine == "auto" and size > LOCAL_BYTES and format_ not in formats.ON_DRIVER
+    limit = LOCAL_BYTES // 4 if format_ in ("parquet", "orc") else LOCAL_BYTES
+    return engine == "auto" and format_ not in formats.ON_DRIVER and not listing.fits(limit)
 
 
 def _open_files(source: Source, listing: Listing, format_: str, spark: Session | None) -> Table:
@@ -154,11 +165,13 @@ def _open_files(source: Source, listing: Listing, format_: str, spark: Session |
         and format_ not in formats.ON_DRIVER
         and (_is_hidden(listing, source) or _is_unseen(listing, source, spark()))
     )
+    if spark is None or is_hidden or format_ in formats.ON_DRIVER:
+        _check_unpacked(source, listing)
     if format_ == "csv":
         return _open_csv(source, listing, spark, is_hidden)
     if format_ == "parquet" and (empty := next((file for file in listing.files if not file.size), None)):
         raise InputError(f"{empty.path} is truncated: it has no bytes.")
-    is_odd = format_ == "json" and listing.size <= SAMPLE_BYTES and not source.options and _is_odd_json(listing, source)
+    is_odd = spark is not None and format_ == "json" and not source.options and _is_odd_json(listing, source)
     if spark is None or is_hidden or is_odd or format_ in formats.ON_DRIVER:
         return _sent(_on_driver(source, listing, format_), spark)
     from spark_fair.readers.spark import read_files, read_parquet
@@ -185,6 +198,15 @@ def _open_files(source: Source, listing: Listing, format_: str, spark: Session |
     return table
 
 
+def _check_unpacked(source: Source, listing: Listing) -> None:
+    """Refuse packed files that hold more than the driver should read."""
+    if not Listing([file for file in listing.files if file.is_packed()]).fits(archives.MAX_BYTES):
+        raise InputError(
+            f"{source.location} unpacks to over {archives.MAX_BYTES >> 30} GB, which is the limit without Spark. "
+            "Unpack it first or, if it is CSV or JSON, leave --engine at auto."
+        )
+
+
 def _on_driver(source: Source, listing: Listing, format_: str) -> Table:
     if format_ == "archive":
         return _open_archives(source, listing)
@@ -198,6 +220,8 @@ def _open_archives(source: Source, listing: Listing) -> Table:
         for file in listing.files:
             member, layer = folders.enter_context(archives.unpacked(file, source.layer))
             members.append(dataclasses.replace(member, partitions=file.partitions))
+            if Listing(members).size > archives.MAX_BYTES:
+                raise InputError(f"{source.location} unpacks to over {archives.MAX_BYTES >> 30} GB. Unpack it first.")
         format_ = formats.detect(members, None if source.format == "archive" else source.format)
         if format_ == "archive":
             raise InputError(f"{members[0].path} is an archive within an archive. Unpack the outer one.")
@@ -210,7 +234,7 @@ def _open_archives(source: Source, listing: Listing) -> Table:
 
 
 def _open_csv(source: Source, listing: Listing, spark: Session | None, is_hidden: bool) -> Table:
-    is_whole = spark is None or is_hidden or listing.size <= SAMPLE_BYTES // 8
+    is_whole = spark is None or is_hidden or listing.fits(SAMPLE_BYTES // 8)
     budget = SAMPLE_BYTES if listing.files[0].is_local else SAMPLE_BYTES // 8
     if spark is not None and not is_hidden and len(listing.files) > MANY_FILES:
         from spark_fair.readers.csv import many_files
@@ -226,7 +250,9 @@ def _open_csv(source: Source, listing: Listing, spark: Session | None, is_hidden
 
         table = as_table(spark_csv.read(spark(), listing, found, source))
     table.is_text = True
-    table.notation = (lambda _name: str(source.decimal)) if source.decimal else notation.detect(texts)
+    samples = [local_csv.parse_sample(text) for text in texts[:_NOTATION_FILES]]
+    has_semicolons = any(text.layout.delimiter == ";" for text in texts)
+    table.notation = notation.detect(samples, source, source.location, has_semicolons=has_semicolons)
     layout = texts[0].layout
     table.blank_headings = frozenset(
         name for name, field in zip(layout.names, layout.header, strict=False) if not field
@@ -238,7 +264,12 @@ def _is_for_arrow(texts: list[Text]) -> bool:
     """Tell whether the driver holds all the text already, and Spark could not split it or would read it otherwise."""
     layouts = {text.layout for text in texts}
     is_odd = any(
-        layout.above or layout.encoding != "utf-8" or layout.quoting.has_newlines or layout.quoting.is_loose
+        layout.above
+        or layout.below
+        or len(layout.header_lines) > 1
+        or layout.encoding != "utf-8"
+        or layout.quoting.has_newlines
+        or layout.quoting.is_loose
         for layout in layouts
     )
     return is_odd and all(text.is_whole for text in texts)
@@ -246,7 +277,7 @@ def _is_for_arrow(texts: list[Text]) -> bool:
 
 def _is_odd_json(listing: Listing, source: Source) -> bool:
     shape = json_files.shape_of(listing.files[0], source.encoding)
-    return shape.encoding != "utf-8" or (shape.keys is None and not shape.is_array)
+    return (shape.encoding != "utf-8" or (shape.keys is None and not shape.is_array)) and listing.fits(SAMPLE_BYTES)
 
 
 def _is_hidden(listing: Listing, source: Source) -> bool:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import codecs
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from spark_fair.errors import InputError
+from spark_fair.tables.values import names
 
 _WORDS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " ", "point": ".", "dot": "."}
 _FORMATS = {
@@ -19,6 +20,35 @@ _FORMATS = {
     "zip": "archive",
 }
 _OPTION_FIELDS = {"sep": "delimiter", "delimiter": "delimiter", "encoding": "encoding", "charset": "encoding"}
+
+
+@dataclass(frozen=True)
+class Named:
+    """What a run will look for in a file. It shows a reader where the header is, and which cells matter.
+
+    `columns` are all the names, and `weight` is one of them. `is_list` marks a list of sites or centers, for which
+    they are only candidates. `distances` are the columns of distances, and None if any other column may hold some.
+    `decimal` is the input's decimal mark, which in another file settles only what that file leaves open.
+    """
+
+    columns: tuple[str, ...] = ()
+    weight: str | None = None
+    distances: tuple[str, ...] | None = ()
+    is_list: bool = False
+    decimal: str | None = None
+
+    def uses(self, name: str) -> bool:
+        """Tell whether the run may read the values of this column."""
+        is_axis = self.is_list and names.axis_of(name, loosely=True) is not None
+        return self.distances is None or is_axis or _is_among(name, self.columns)
+
+    def is_weight(self, name: str) -> bool:
+        return self.weight is not None and _is_among(name, [self.weight])
+
+    def holds_distances(self, name: str) -> bool:
+        if self.distances is None:
+            return not _is_among(name, self.columns) and names.axis_of(name) is None
+        return _is_among(name, self.distances)
 
 
 @dataclass(frozen=True)
@@ -35,6 +65,7 @@ class Source:
     decimal: str | None = None
     skip_rows: int | None = None
     layer: str | None = None
+    named: Named = Named()
 
     def __post_init__(self) -> None:
         delimiter, decimal = (text and _WORDS.get(text.lower(), text) for text in (self.delimiter, self.decimal))
@@ -56,6 +87,11 @@ class Source:
         if "header" in options:
             lifted["header"] = options.pop("header").lower() == "true"
         return dataclasses.replace(self, options=options, **lifted)
+
+
+def _is_among(name: str, wanted: Sequence[str]) -> bool:
+    """Tell whether a column is one of those `wanted`, by its name or, in a file without a header, its position."""
+    return any(names.bare(name) in (names.bare(each), f"c{each}") for each in wanted)
 
 
 def _codec(name: str | None) -> str | None:

@@ -3,7 +3,6 @@
 import datetime
 import gzip
 import json
-import sys
 import zipfile
 
 import geopandas as gpd
@@ -13,7 +12,6 @@ import pytest
 import shapely
 
 from spark_fair.errors import InputError
-from spark_fair.readers import geojson
 from spark_fair.readers.containers import archives
 from spark_fair.readers.source import Source, describe_input
 from tests.readers.reading import column, no_spark, numbers, records
@@ -65,11 +63,6 @@ def test_a_sheet_below_a_title_keeps_its_numbers_and_its_text(read_local):
     ]
     assert table.stores_numbers("zip") and numbers(table, "typed") == [[1.5], [2.25]]
     assert numbers(table, "mixed", on_invalid="drop") == [[1.234]]
-
-
-def test_an_error_in_a_cell_is_pointed_out(read_local, caplog):
-    workbook(data=[["id", "x"], ["a", 1], ["b", "#DIV/0!"]])
-    assert column(read_local("in.xlsx"), "x") == [1, None] and "cells with an error" in caplog.text
 
 
 def test_a_matrix_with_numbers_for_headings_below_a_title(read_local):
@@ -162,15 +155,6 @@ def test_a_file_that_is_cut_short_is_named(read_local, tmp_path, name):
         read_local(name)
 
 
-@pytest.mark.parametrize(("name", "library"), [("in.xlsx", "python_calamine"), ("in.gpkg", "pyogrio")])
-def test_a_missing_library_is_named(read_local, monkeypatch, name, library):
-    workbook(data=[["x"], [1]])
-    TOWNS.to_file("in.gpkg")
-    monkeypatch.setitem(sys.modules, library, None)
-    with pytest.raises(InputError, match=rf"needs {library.replace('_', '-')}.*'spark-fair\[all\]'"):
-        read_local(name)
-
-
 @pytest.mark.parametrize(
     ("name", "content", "what"),
     [
@@ -187,20 +171,10 @@ def test_a_format_that_is_not_read_is_named(read_local, write, name, content, wh
         read_local(write(content, name))
 
 
-def test_geojson_of_megabytes_with_any_properties_needs_no_extras(read_local, write, monkeypatch):
-    for library in ("shapely", "pyproj", "pyogrio"):
-        monkeypatch.setitem(sys.modules, library, None)
-    square = {"type": "Polygon", "coordinates": [[[0, 0], [1, 0], [1, 1], [0, 0]]]}
-    properties = [{"p": "n" * 2_000_000, "at": {"x": 1, "y": 1}}, {"p": ["two"], "at": {"x": 2.5, "y": "?"}}, None]
-    features = [{"type": "Feature", "geometry": square, "properties": each} for each in properties]
-    path = write(json.dumps({"features": features, "type": "FeatureCollection"}), "in.geojson")
-    table = read_local(path)
-    assert column(table, "p")[1:] == ['["two"]', None]
-    assert column(table, "at") == [{"x": 1, "y": "1"}, {"x": 2.5, "y": "?"}, None]
-    assert column(read_local(write(json.dumps(properties[:2]), "in.json")), "p") == column(table, "p")[:2]
-    monkeypatch.setattr(geojson, "MAX_BYTES", 1_000_000)
-    with pytest.raises(InputError, match="limit on GeoJSON"):
-        read_local(write(path.read_bytes(), "in.geojson.gz"))
+def test_json_whose_values_differ_in_type(read_local, write):
+    rows = [{"p": "n" * 2_000_000, "at": {"x": 1, "y": 1}}, {"p": ["two"], "at": {"x": 2.5, "y": "?"}}]
+    table = read_local(write(json.dumps(rows), "in.json"))
+    assert column(table, "p")[1] == '["two"]' and column(table, "at") == [{"x": 1, "y": "1"}, {"x": 2.5, "y": "?"}]
 
 
 def test_a_blank_heading_above_hexadecimal_points_is_a_header(read_local, write):

@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spark_fair.errors import InputError
+from spark_fair.core.notes import taking_notes
+from spark_fair.errors import DoubtError, InputError
 from spark_fair.readers import source
 from spark_fair.readers.csv import csv_files
 from tests.readers.reading import column, numbers, records
@@ -76,10 +77,10 @@ def test_spark_is_sent_a_small_file_that_it_could_not_split(read_spark, write):
 
 
 @pytest.mark.parametrize("row", ["5,6", "5,6,7,8", '5,"six'])
-def test_a_ragged_or_truncated_row_is_an_error_that_shows_it(read, write, row):
+def test_a_ragged_or_truncated_row_is_an_error_that_does_not_show_it(read, write, row):
     with pytest.raises(InputError, match=r"input\.csv.*truncated") as raised:
         column(read(write(f"x,y,z\n1,2,3\n{row}\n4,5,6\n")), "x")
-    assert row[2:] in str(raised.value)
+    assert row not in str(raised.value)
 
 
 def test_a_quote_left_open_in_the_last_column_swallows_no_rows(read, write):
@@ -107,16 +108,37 @@ def test_spark_finds_a_fault_beyond_the_drivers_sample(read_spark, write, monkey
         table.count()
 
 
-def test_a_last_row_without_a_line_end_is_read_with_a_warning(read_local, write, caplog):
-    assert records(read_local(write(CLEAN.rstrip()))) == RECORDS
-    assert "cut short" in caplog.text
+def test_a_last_row_without_a_line_end_is_read_and_noted(read_local, write):
+    with taking_notes() as taken:
+        assert records(read_local(write(CLEAN.rstrip()))) == RECORDS
+    assert "no line end" in taken.assumed[0]
 
 
-def test_an_unknown_code_page_must_be_named(read, write):
-    path = write("x,name\n1,Москва\n".encode("cp1251"))
-    with pytest.raises(InputError, match="--encoding"):
-        read(path)
-    assert column(read(path, encoding="windows-1251"), "name") == ["Москва"]
+def test_a_last_value_that_lacks_its_decimals_is_doubted(read_local, write):
+    with pytest.raises(DoubtError, match="cut short"):
+        read_local(write("x,y\n1,13.410\n2,13.522\n3,13.601\n4,13.7"))
+    assert read_local(write("x,y\n1,13.41\n2,13.52\n3,13.61\n4,13.7")).count() == 4
+
+
+@pytest.mark.parametrize(
+    ("encoding", "towns"),
+    [
+        ("cp1251", ["Москва"]),
+        ("cp1250", ["Łódź", "Wrocław"]),
+        ("cp1254", ["İzmir", "Muğla"]),
+        ("cp1252", ["Besançon", "Sète"]),
+    ],
+)
+@pytest.mark.parametrize("plain_rows", [0, 50_000])
+def test_a_code_page_is_detected_however_late_it_shows(read_local, write, encoding, towns, plain_rows):
+    path = write(("x,name\n" + "1,town\n" * plain_rows + "".join(f"2,{town}\n" for town in towns)).encode(encoding))
+    with taking_notes() as taken:
+        assert column(read_local(path), "name")[plain_rows:] == towns
+    assert taken.encodings == {str(path): encoding}
+
+
+def test_the_encoding_that_is_given_is_used(read, write):
+    assert column(read(write("x,name\n1,Москва\n".encode("koi8-r")), encoding="koi8-r"), "name") == ["Москва"]
 
 
 def test_a_stray_byte_does_not_turn_utf8_into_another_encoding(read_local, write):

@@ -62,7 +62,8 @@ def test_files_of_a_folder_are_matched_by_name(read, write, tmp_path):
     write("x,y\n1,2\n", "in [1]/a.csv")
     write("Y\tX\n4\t3\n", "in [1]/more/b.tsv.gz")
     write("", "in [1]/empty.csv")
-    write("x,y\n9,9\n", "in [1]/_temporary/c.csv")
+    write("", "in [1]/_SUCCESS")
+    write("x,y\n9,9\n", "in [1]/_logs/c.csv")
     assert sorted(numbers(read(tmp_path / "in [1]"), "x", "y")) == [[1, 2], [3, 4]]
 
 

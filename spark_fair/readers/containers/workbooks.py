@@ -1,38 +1,34 @@
-"""Excel and OpenDocument workbooks. A sheet's header is found as that of a CSV file is."""
+"""Excel and OpenDocument workbooks. A sheet is read as it is shown, and its header is found as that of a CSV file."""
 
-import csv
-import dataclasses
+import bisect
 import inspect
-import io
 import json
-import logging
 import re
 import subprocess
 import sys
 import tempfile
-import zipfile
-from collections.abc import Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
+from spark_fair.core.notes import assume
+from spark_fair.doubts.files import cells_without_value, merged_weight
 from spark_fair.errors import EmptyInputError, InputError
+from spark_fair.readers import header, notation
 from spark_fair.readers.containers import archives, layers, workbook_cells
-from spark_fair.readers.csv import layout, notation
+from spark_fair.readers.containers.workbook_cells import Sheet
 from spark_fair.readers.files import InputFile
+from spark_fair.readers.header import JUDGED_LINES, Line
 from spark_fair.readers.spec import Source
 from spark_fair.tables.values import names, numerals
-from spark_fair.tables.values.extras import optional_library
 
-log = logging.getLogger(__name__)
-
-_SAMPLE_ROWS = 200
-_PIECE_BYTES = 16 << 20
-_ERROR_CELL = b' t="e"'
 _EXACT_WHOLE = 2**53
 _NOTATION = b"spark_fair.notation"
 _BLANK = b"spark_fair.blank_heading"
+
+Rows = dict[int, list[Any]]  # The rows that show anything, all equally long, by their position in the sheet.
 
 
 def read(file: InputFile, source: Source) -> pa.Table:
@@ -40,32 +36,34 @@ def read(file: InputFile, source: Source) -> pa.Table:
 
     Each field's metadata holds what `notation_of` and `has_blank_heading` return.
     """
-    rows = _without_empty_columns(_cells(file, source.layer))
-    sample = _as_csv(rows[: (source.skip_rows or 0) + _SAMPLE_ROWS])
-    text = layout.sniff(sample, True, dataclasses.replace(source, delimiter=",", encoding="utf-8"), file.path)
-    if text is None:
+    sheet = _chosen_sheet(file, source)
+    if sheet["hidden"]:
+        assume(f"The {len(sheet['hidden']):,} rows that {file.path} hides or filters out are left out.")
+    rows = _shown(sheet, source)
+    if not rows:
         raise EmptyInputError(f"{file.path} is empty: it has no rows.")
-    found = text.layout
-    if found.above and source.skip_rows is None:
-        log.warning(
-            "%s is read with %s as the start of its header, below a title.", file.path, names.listed(found.names[:3])
-        )
-    header = rows[text.lines_above - 1] if found.is_header_unlike_data else None
-    body = [row for row in rows[text.lines_above :] if row != header and any(cell != "" for cell in row)]
-    detected = notation.detect([text])
-    fields = []
-    columns = []
-    for at, name in enumerate(found.names):
-        cells = [row[at] for row in body]
-        is_blank = bool(found.header) and not found.header[at]
-        if is_blank and all(cell == "" for cell in cells):
-            continue
-        columns.append(_column(cells))
-        # A fraction that the sheet stores as a number is written here with a point, whatever the texts around it use.
-        has_fractions = any(type(cell) is float and not cell.is_integer() for cell in cells)
-        noted = {_NOTATION: numerals.PLAIN if has_fractions else source.decimal or detected(name)}
-        fields.append(pa.field(name, columns[-1].type, metadata=noted | ({_BLANK: ""} if is_blank else {})))
-    return pa.table(columns, pa.schema(fields))
+    places = list(rows)
+    found = header.find(_lines(sheet, rows, places[:JUDGED_LINES]), source)
+    repeats = [rows[at] for at in places[found.top : found.end] if any(type(cell) is str and cell for cell in rows[at])]
+    places = places[found.end :]
+    footnotes = header.footnotes(_lines(sheet, rows, places[-JUDGED_LINES:]), len(found.headings))
+    header.note(found, footnotes, source)
+    places = [at for at in places[: len(places) - footnotes] if rows[at] not in repeats]
+
+    margin = max(map(len, sheet["rows"])) - len(found.headings)
+    columns: dict[str, list[Any]] = {}
+    blank_headings = set()
+    for column, (name, heading) in enumerate(zip(names.from_header(found.headings), found.headings, strict=True)):
+        cells = {at: rows[at][column] for at in places}
+        if source.header and not heading:
+            if all(cell == "" for cell in cells.values()):
+                continue
+            blank_headings.add(name)
+        if source.named.is_weight(name):
+            tall = (corner for corner, (bottom, _) in sheet["merged"] if corner[0] in cells and bottom > corner[0])
+            merged_weight.ask(file.path, name, [top + 1 for top, left in tall if left == margin + column])
+        columns[name] = _values(cells, name, source, file.path)
+    return _table(columns, blank_headings, source, file.path)
 
 
 def notation_of(field: pa.Field) -> str:
@@ -78,17 +76,33 @@ def has_blank_heading(field: pa.Field) -> bool:
     return _BLANK in field.metadata
 
 
-def _cells(file: InputFile, layer: str | None) -> list[list[Any]]:
-    """Return the rows of the chosen sheet, all equally long, with an empty text for an empty cell."""
-    optional_library("python_calamine", file.path)
+def _chosen_sheet(file: InputFile, source: Source) -> Sheet:
+    """Read the sheet that is named, or the only one, or the only one that has the named columns."""
     if not file.size:
         raise EmptyInputError(f"{file.path} is empty: it has no rows.")
     if file.raw(0, 2) == b"PK":
         with archives.opened(file) as archive:
             archives.check_size(archive.infolist(), file.path)
-            # Unpacking each part here also checks its declared size, at which Calamine would not stop.
-            if sum(_error_cells(archive, member) for member in archive.infolist()):
-                log.warning("%s has cells with an error, such as #DIV/0!, which are read as empty.", file.path)
+            if damaged := archive.testzip():  # This also checks each declared size, at which Calamine would not stop.
+                raise InputError(f"{file.path} is truncated or damaged, in its part {damaged}.")
+    sheets = _sheets(file, source.layer)
+    if source.layer is None and len(sheets) > 1:
+        counts = {}
+        for sheet in sheets:
+            rows = _shown(sheet, source)
+            counts[sheet["name"]] = header.find(_lines(sheet, rows, rows), source).found if rows else 0
+        # A list need not have all the names, so that the sheet with the most may be the input's own.
+        least = 1 if source.named.is_list else max(1, *counts.values())
+        fitting = [name for name, count in counts.items() if count >= least]
+        if len(fitting) == 1:
+            assume(f"Of the sheets of {file.path}, {fitting[0]!r} is read, which alone has the named columns.")
+            return _sheets(file, fitting[0])[0]
+    layers.choose(source.layer, [sheet["name"] for sheet in sheets], "sheet", file.path)
+    return sheets[0]
+
+
+def _sheets(file: InputFile, layer: str | None) -> list[Sheet]:
+    """Run `workbook_cells` on the file."""
     with tempfile.TemporaryDirectory(prefix="spark-fair-") as folder:
         copy = Path(folder, "workbook")
         copy.write_bytes(file.raw(0, file.size))
@@ -101,53 +115,87 @@ def _cells(file: InputFile, layer: str | None) -> list[list[Any]]:
     if done.returncode == workbook_cells.TOO_LARGE or re.search("memory allocation|MemoryError|limit exceeded", said):
         raise InputError(
             f"{file.path} is too large: the limit is {workbook_cells.MAX_CELLS:,} cells, from A1 to the last row and "
-            "column in use. Delete any stray cell far from the table, or save the sheet as CSV."
+            f"column in use, and {workbook_cells.MAX_CHARACTERS >> 20} MB of text. "
+            "Delete any stray cell far from the table, or save the sheet as CSV."
         )
     if done.returncode:
         reason = said.rpartition("\n")[2][:200]
         raise InputError(f"{file.path} is damaged, has a password, or is no workbook: {reason}.")
-    sheets, *rows = map(json.loads, done.stdout.splitlines())
-    layers.choose(layer, sheets, "sheet", file.path)
-    return rows
+    return list(map(json.loads, done.stdout.splitlines()))
 
 
-def _error_cells(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> int:
-    """Count about how many cells of one part of a workbook hold an error, which Calamine does not tell from a blank."""
-    with archive.open(member) as part:
-        count = sum(piece.count(_ERROR_CELL) for piece in iter(lambda: part.read(_PIECE_BYTES), b""))
-    return count if "worksheets/" in member.filename else 0
+def _shown(sheet: Sheet, source: Source) -> Rows:
+    """Spread each merged cell over its range, and leave out hidden and skipped rows and an empty margin at the left."""
+    width = max(map(len, sheet["rows"]), default=0)
+    rows = {at: row + [""] * (width - len(row)) for at, row in enumerate(sheet["rows"]) if row}
+    for (top, left), (bottom, right) in sheet["merged"]:
+        if top in rows and left < width:
+            span = min(right + 1, width) - left
+            for at in filter(rows.__contains__, range(top, min(bottom + 1, len(sheet["rows"])))):
+                rows[at][left : left + span] = [rows[top][left]] * span
+    left_out = {*sheet["hidden"], *range(min(source.skip_rows or 0, len(sheet["rows"])))}
+    rows = {at: row for at, row in rows.items() if at not in left_out and any(_as_text(cell).strip() for cell in row)}
+    margin = next((column for column in range(width) if any(row[column] != "" for row in rows.values())), 0)
+    return {at: row[margin:] for at, row in rows.items()} if margin else rows
 
 
-def _without_empty_columns(rows: list[list[Any]]) -> list[list[Any]]:
-    """Drop the margin of empty columns to the left of the table."""
-    width = len(rows[0]) if rows else 0
-    first = next((at for at in range(width) if any(row[at] != "" for row in rows)), 0)
-    return [row[first:] for row in rows] if first else rows
+def _lines(sheet: Sheet, rows: Rows, places: Iterable[int]) -> list[Line]:
+    """Write some rows as text. A hidden row leaves no gap."""
+    starts = {at: at - bisect.bisect(sheet["hidden"], at) for at in places}
+    texts = {at: [" ".join(_as_text(cell).split()) for cell in rows[at]] for at in starts}
+    return [Line(texts[at], start, start + 1) for at, start in starts.items()]
 
 
-def _as_csv(rows: Sequence[Sequence[Any]]) -> bytes:
-    """Write the rows as CSV, each on exactly one line."""
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([" ".join(_as_text(cell).split()) for cell in row] for row in rows)
-    return text.getvalue().encode()
+def _values(cells: dict[int, Any], name: str, source: Source, path: str) -> list[Any]:
+    """Return the values of a column, with None for a cell that has none. A column that is used must have them."""
+    faults = [f"row {at + 1:,} holds {cell[0]}" for at, cell in cells.items() if type(cell) is list]
+    if source.named.uses(name):
+        cells_without_value.ask(path, name, faults)
+    if faults:
+        assume(f"In column {name!r} of {path}, cells with an error or a formula without a value are read as empty.")
+    return [None if cell == "" or type(cell) is list else cell for cell in cells.values()]
 
 
-def _column(cells: list[Any]) -> pa.Array:
-    values = [None if cell == "" else cell for cell in cells]
+def _table(columns: dict[str, list[Any]], blank_headings: set[str], source: Source, path: str) -> pa.Table:
+    """Give each column its type, and each column of text the notation that its text cells show."""
+    texts = {
+        name: pa.array([v if type(v) is str else None for v in values], pa.string()) for name, values in columns.items()
+    }
+    notation_in = notation.detect([pa.table(texts)], source, path, is_typed=True)
+    fields, arrays = [], []
+    for name, values in columns.items():
+        mark = notation_in(name)
+        has_fractions = any(type(value) is float and not value.is_integer() for value in values)
+        has_numerals = numerals.needs_mark(texts[name], numerals.PLAIN).any()
+        if has_fractions and (mark == numerals.UNDECIDED or not has_numerals):
+            mark = numerals.PLAIN
+        arrays.append(_column(values, mark))
+        fields.append(
+            pa.field(
+                name, arrays[-1].type, metadata={_NOTATION: mark} | ({_BLANK: ""} if name in blank_headings else {})
+            )
+        )
+    return pa.table(arrays, pa.schema(fields))
+
+
+def _column(values: list[Any], mark: str) -> pa.Array:
+    """Make a column. Among text, a number is written with the decimal `mark` of that text."""
     kinds = {type(value) for value in values if value is not None}
     if kinds == {bool}:
         return pa.array(values, pa.bool_())
     if kinds and kinds <= {int, float}:
-        is_whole = all(value is None or _is_whole(value) for value in values)
-        numbers = pa.array(values, pa.float64())
-        return numbers.cast(pa.int64()) if is_whole else numbers
-    return pa.array([None if value is None else _as_text(value) for value in values], pa.string())
+        numbers = pa.array([None if value is None else float(value) for value in values], pa.float64())
+        return numbers.cast(pa.int64()) if all(value is None or _is_whole(value) for value in values) else numbers
+    point = "," if mark == "," else "."
+    return pa.array([None if value is None else _as_text(value, point) for value in values], pa.string())
 
 
 def _is_whole(number: float) -> bool:
     return abs(number) < _EXACT_WHOLE and number == int(number)
 
 
-def _as_text(cell: Any) -> str:
+def _as_text(cell: Any, point: str = ".") -> str:
     """Write a cell as text. A sheet stores whole numbers as floats too, and they get no point."""
-    return str(int(cell)) if type(cell) is float and _is_whole(cell) else str(cell)
+    if type(cell) is float:
+        return str(int(cell)) if _is_whole(cell) else str(cell).replace(".", point)
+    return "0" if type(cell) is list else str(cell)  # a cell without a value stands where a number would

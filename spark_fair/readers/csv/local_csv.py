@@ -18,7 +18,7 @@ RAGGED_REMEDY = (
     "The file is truncated, or a text holds a separator without quotes around it. "
     "If the layout was misjudged, set --delimiter or --skip-rows."
 )
-_SAMPLE_BYTES = 100_000
+_SAMPLE_BYTES = 1 << 18
 _BLOCK_BYTES = 16 << 20
 
 
@@ -44,13 +44,12 @@ def parse(text: Text) -> pa.Table:
         line = text.lines_above + (line_at(body, found.start()) if found else row.number)
         fields = "1 field" if row.actual_columns == 1 else f"{row.actual_columns} fields"
         raise InputError(
-            f"{text.path}, line {line:,}: {fields} where the table "
-            f"has {row.expected_columns}: {row.text[:80]!r}. {RAGGED_REMEDY}"
+            f"{text.path}, line {line:,}: {fields} where the table has {row.expected_columns}. {RAGGED_REMEDY}"
         ) from error
 
     table = _without(table, [""] * table.num_columns)
-    if layout.is_header_unlike_data:
-        table = _without(table, layout.header)
+    for fields in layout.repeatable:
+        table = _without(table, [*fields, *[""] * table.num_columns][: table.num_columns])
     if layout.is_padded:
         trimmed = (pc.utf8_trim(column, " ") for column in table.columns)
         table = pa.table([pc.if_else(pc.equal(column, ""), None, column) for column in trimmed], table.column_names)

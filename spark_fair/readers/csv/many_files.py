@@ -10,7 +10,7 @@ from urllib.parse import unquote
 from pyspark.sql import SparkSession
 
 from spark_fair.readers.csv import csv_files
-from spark_fair.readers.csv.layout import Text, sniff
+from spark_fair.readers.csv.layout import Text
 from spark_fair.readers.files import InputFile, Listing
 from spark_fair.readers.spark import load
 from spark_fair.readers.spec import Source
@@ -55,8 +55,8 @@ def _speak_for_all(sample: Sequence[InputFile], source: Source) -> bool:
     """Tell whether the files agree on a layout that their signature shows: with the header first, and tidy quotes."""
     layouts = set()
     for file in sample:
-        text = sniff(*file.head(csv_files.LEAST_SAMPLE), source, file.path)
-        if text is None or text.lines_above > bool(text.layout.header) or text.layout.above:
+        text = csv_files.text_of(file, source, csv_files.LEAST_SAMPLE)
+        if text is None or text.lines_above > bool(text.layout.header) or text.layout.above or text.layout.below:
             return False
         layouts.add(text.layout)
     return len(layouts) == 1 and not any(layout.quoting.is_loose or layout.quoting.is_plain for layout in layouts)

@@ -98,8 +98,8 @@ def standardise(text: bytes, delimiter: str, rules: Quoting, path: str, lines_ab
         inside, loose = field.groups()
         if loose is not None and loose.count(b'"') % 2:
             raise InputError(
-                f"{path}, line {lines_above + line_at(text, field.start()):,}: the quote that opens "
-                f"{loose[:40].decode(errors='replace')!r} is not closed. The file is truncated, or a quote inside a "
+                f"{path}, line {lines_above + line_at(text, field.start()):,}: the quote that opens a "
+                "field is not closed. The file is truncated, or a quote inside a "
                 "text is not doubled."
             )
         if loose is not None:

@@ -9,9 +9,10 @@ from pyspark.sql import functions as F
 from spark_fair.errors import InputError
 from spark_fair.readers import charsets
 from spark_fair.readers.csv import quoting
-from spark_fair.readers.csv.layout import Layout, Text, is_number
+from spark_fair.readers.csv.layout import Layout, Text
 from spark_fair.readers.csv.local_csv import RAGGED_REMEDY
 from spark_fair.readers.files import InputFile, Listing
+from spark_fair.readers.header import is_number
 from spark_fair.readers.spark import load
 from spark_fair.readers.spec import Source
 from spark_fair.tables.frames.failures import CLOSE, OPEN
@@ -48,12 +49,13 @@ def read(session: SparkSession, listing: Listing, texts: Sequence[tuple[InputFil
 
 def _options(layout: Layout) -> dict[str, str | int]:
     is_wide = layout.encoding.startswith(("utf-16", "utf-32"))
+    around = *layout.above, *layout.header_lines, *layout.below
     return {
         "sep": layout.delimiter.replace("\\", "\\\\"),
         "header": bool(layout.header) and not layout.above,
         # Spark 4 accepts no code page but this one, which keeps each byte for `_values` to translate.
         "encoding": "ISO-8859-1" if charsets.code_page(layout.encoding) else _java_name(layout.encoding),
-        "multiLine": is_wide or layout.quoting.has_newlines or any("\n" in field for field in layout.header),
+        "multiLine": is_wide or layout.quoting.has_newlines or any("\n" in "".join(fields) for fields in around),
         "quote": "" if layout.quoting.is_plain else '"',
         "escape": "\\" if layout.quoting.has_backslashes else '"',
         "ignoreLeadingWhiteSpace": layout.is_padded,
@@ -86,7 +88,7 @@ def _literal(text: str) -> str:
 
 
 def _is_row(values: list[str], layout: Layout, is_vouched: bool) -> Column:
-    """Build a filter against blank lines, titles and headers, which fails the job on a ragged or undecodable row.
+    """Build a filter against all that is no row, which fails the job on a ragged or undecodable row.
 
     Spark has no way to skip the first lines of a file, so those are known by their content. Naming every field here
     also stops Spark from parsing only some of them, in which case it would not notice a ragged row.
@@ -94,10 +96,11 @@ def _is_row(values: list[str], layout: Layout, is_vouched: bool) -> Column:
     for fields in layout.above:
         if len(fields) == len(values) and all(map(str.strip, fields)) and any(map(is_number, fields)):
             raise InputError(
-                f"The skipped line {layout.delimiter.join(fields)[:80]!r} looks like a row, which Spark cannot skip in "
+                "A skipped line above the header looks like a row, which Spark cannot skip in "
                 "a large file. Remove it from the file, or leave it out with --where."
             )
-    others = [*layout.above, *([layout.header] if layout.above or layout.is_header_unlike_data else [])]
+    is_only_first = not layout.above and len(layout.header_lines) == 1  # which Spark skips itself
+    others = [*layout.above, *(layout.repeatable if is_only_first else layout.header_lines), *layout.below]
     trimmed = [[field.strip(" ") for field in fields[: len(values)]] for fields in others]
     contents = sorted({_JOINT.join(filter(None, fields)) for fields in trimmed})
     line = F.col(_RAGGED)
@@ -108,16 +111,15 @@ def _is_row(values: list[str], layout: Layout, is_vouched: bool) -> Column:
     remedy = RAGGED_REMEDY + " If texts in quotes span lines, add --option multiLine=true;"
     remedy += " if quotes are stray, --option quote=."
     is_blank = F.translate(line, f' \t\r\n"{layout.delimiter}\x1a', "") == ""
-    ragged = _failure(f"a row does not have the table's {len(values)} fields", line, remedy)
+    ragged = _failure(f"a row does not have the table's {len(values)} fields", remedy)
     is_row = F.when(line.isNotNull(), F.when(is_blank | content.isin(contents), False).otherwise(ragged))
     if not is_vouched:
-        text = F.translate(joined, _JOINT, layout.delimiter)
-        undecoded = _failure(f"a row is not {layout.encoding} text", text, "Name the file's encoding with --encoding.")
+        undecoded = _failure(f"a row is not {layout.encoding} text", "Name the file's encoding with --encoding.")
         is_row = is_row.when(joined.contains(_REPLACEMENT), undecoded)
     return is_row.when(starts_alike, ~content.isin("", *contents)).otherwise(True)
 
 
-def _failure(fault: str, row: Column, remedy: str) -> Column:
-    shown = F.regexp_replace(F.substring(row, 1, 80), r"[\r\n]+", " ")
-    parts = [F.lit(OPEN), F.col("_metadata.file_name"), F.lit(f": {fault}: '"), shown, F.lit(f"'. {remedy}{CLOSE}")]
-    return F.raise_error(F.concat(*parts))
+def _failure(fault: str, remedy: str) -> Column:
+    """Fail the job. Spark knows no line numbers, and the row itself may be private."""
+    said = F.lit(f": {fault}. {remedy} With --engine local, this message names the line.{CLOSE}")
+    return F.raise_error(F.concat(F.lit(OPEN), F.col("_metadata.file_name"), said))

@@ -196,7 +196,8 @@ class Table(ABC):
 
     def decoder(self, columns: Columns, metric: str = "euclidean") -> Decoder:
         notations = {name: self.notation(name) for name in numeric_names(columns)}
-        return Decoder(columns, metric, {name: value for name, value in notations.items() if value != PLAIN})
+        spatial = self.spatial if self.spatial and self.spatial.column == columns.point else None
+        return Decoder(columns, metric, {name: value for name, value in notations.items() if value != PLAIN}, spatial)
 
     def stores_numbers(self, name: str) -> bool:
         kind, type_name = self._kind(name)

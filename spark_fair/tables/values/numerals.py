@@ -66,6 +66,20 @@ def marks_shown(text: pa.Array) -> set[str]:
     return {mark for mark, proof in proofs.items() if pc.any(proof).as_py()}
 
 
+def prevailing_mark(text: pa.Array, given: str) -> str:
+    """Return the decimal mark that is `given`, unless most of the texts are numbers only with the other one."""
+    text = tidy(text.drop_null())
+    proofs = pc.and_not(_matches(text, pattern(_OTHER_MARK[given])), _matches(text, pattern(given)))
+    return _OTHER_MARK[given] if 2 * pc.sum(proofs, min_count=0).as_py() > len(text) else given
+
+
+def may_be_thousands(text: pa.Array) -> bool:
+    """Tell whether some numbers have a point, and each of them could as well group thousands with it."""
+    text = tidy(text.filter(pc.match_substring(text, ".")))
+    numbers = text.filter(_matches(text, pattern(".")))
+    return bool(pc.all(_matches(numbers, LOOKS_GROUPED)).as_py())
+
+
 def has_point(text: pa.Array) -> bool:
     return bool(pc.any(pc.match_substring(text, ".")).as_py())
 
