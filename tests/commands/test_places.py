@@ -1,6 +1,8 @@
 """Shapes, CRSs, and lists of sites and centers whose coordinates are written otherwise than those of the rows."""
 
+import decimal
 import json
+import sqlite3
 from pathlib import Path
 
 import geopandas as gpd
@@ -90,17 +92,17 @@ def test_degrees_are_not_mixed_with_metres(run, flag):
     NORTH[:1].get_coordinates().to_csv("degrees.csv", index=False)
     for rows, listed in [
         ("metres.csv --features x,y", "degrees.geojson"),
+        ("metres.csv --features x,y", "degrees.csv"),
         ("degrees.csv --features x,y", "metres.gpkg"),
         ("degrees.geojson --metric euclidean", "metres.gpkg"),
     ]:
-        assert "are degrees" in run(f"{rows} {flag} {listed}", status=2)
-    assert "look like degrees" in " ".join(run(f"metres.csv --features x,y {flag} degrees.csv")["warnings"])
+        assert "degrees" in run(f"{rows} {flag} {listed}", status=2)
 
 
 def test_a_map_beside_degrees_on_a_plane_takes_their_order(run):
     DEGREES.to_csv("in.csv", index=False)
     NORTH.to_file("sites.geojson")
-    assert run("in.csv --features lat,lon --sites sites.geojson")["cost"] == 4
+    assert run("in.csv --features lat,lon --sites sites.geojson --accept degrees-on-plane")["cost"] == 4
 
 
 def test_each_geometry_column_has_its_own_crs(run):
@@ -108,7 +110,7 @@ def test_each_geometry_column_has_its_own_crs(run):
     NORTH.to_crs(25833).to_parquet("sites.parquet")
     assert run("in.parquet --point plane")["unit"] == "metre"
     assert run("in.parquet --model fit", "assign")["cost"] == summary(Path("fit"))["cost"]
-    assert "EPSG:25833" in run("in.parquet --point plane --sites sites.parquet", status=2)
+    assert run("in.parquet --point plane --sites sites.parquet --k 3")["cost"] < 1e-3
     frame = gpd.read_parquet("in.parquet")
     for data in (frame, pa.table(frame.to_arrow())):
         assert spark_fair.fit(data, 1, point="plane").model.crs == "EPSG:25832"
@@ -146,13 +148,127 @@ def test_sparks_own_geometry_type(spark):
     points = spark.createDataFrame([(bytes(each),) for each in shapely.to_wkb(shapely.points(METRES))], "wkb binary")
     with pytest.warns(spark_fair.SparkFairWarning, match="stretches"):
         result = spark_fair.fit(points.selectExpr("st_geomfromwkb(wkb, 3857) at"), 1, np.inf)
-    assert (result.cost, result.model.crs) == (8000, "EPSG:3857")
+    assert (result.cost, result.model.crs) == (pytest.approx(8 * np.cos(np.radians(47.93)), rel=0.01), None)
 
 
-def test_an_array_that_may_hold_x_and_y_is_pointed_out():
-    with pytest.warns(spark_fair.SparkFairWarning, match="latitude first"):
+def test_an_array_beside_a_geometry_has_the_latitude_first():
+    with pytest.raises(spark_fair.InputError, match="latitude"):
         spark_fair.fit(NORTH, 2, np.inf, fixed_centers=NORTH.get_coordinates().to_numpy()[[1]])
     assert not spark_fair.fit(NORTH, 1, np.inf, fixed_centers=np.array([[60.0, 4]])).warnings
+
+
+def geojson_points(folder):
+    features = json.loads(Path(folder, "centers.geojson").read_text())["features"]
+    return np.array([each["geometry"]["coordinates"] for each in features])
+
+
+@pytest.mark.parametrize(
+    ("code", "engine"),
+    [
+        (3857, "local"),
+        (4087, "local"),
+        (32638, "local"),
+        (4230, "local"),
+        (4807, "local"),
+        pytest.param(3857, "spark", marks=pytest.mark.spark),
+    ],
+)
+def test_a_stretched_plane_or_another_datum_is_measured_on_wgs_84(run, request, code, engine):
+    if engine == "spark":
+        request.getfixturevalue("spark")
+    (own := NORTH.to_crs(code)).to_parquet("in.parquet")
+    found = run(f"in.parquet --export gpkg --engine {engine}")
+    assert (found["cost"], found["unit"]) == (NORTH_KM, "km") and "converted" in " ".join(found["warnings"])
+    assert geojson_points("fit") == pytest.approx(np.array([[4, 60]]), abs=1e-6)
+    for written in (gpd.read_parquet("fit/assignments"), gpd.read_file("fit/plan.gpkg", layer="rows")):
+        assert written.crs.equals(own.crs, ignore_axis_order=True) and set(written.geometry) == set(own.geometry)
+    assert gpd.read_file("fit/plan.gpkg", layer="centers").distance(own.geometry[1])[0] < 0.01
+    assert run(f"in.parquet --model fit --engine {engine}", "assign")["cost"] == NORTH_KM
+    assert spark_fair.verify("in.parquet", "fit", engine=engine).holds
+
+
+def test_a_true_plane_and_a_datum_like_wgs_84_are_left_as_they_are():
+    for code, cost in [(25831, pytest.approx(223_000, rel=0.01)), (4258, NORTH_KM)]:
+        result = spark_fair.fit(NORTH.to_crs(code), 1, np.inf)
+        assert (result.cost, result.warnings) == (cost, ())
+
+
+@pytest.mark.parametrize("rows", [4326, 3857, 25831])
+def test_lists_are_converted_to_the_crs_of_the_rows(run, rows):
+    NORTH.to_crs(rows).to_parquet("in.parquet")
+    cost = pytest.approx(run("in.parquet")["cost"])
+    DEGREES[1:2].to_csv("degrees.csv", index=False)
+    NORTH[1:2].to_crs(rows).get_coordinates().to_csv("own.csv", index=False)
+    NORTH[1:2].to_crs(23032).to_file("other.gpkg")
+    NORTH[1:2].to_crs(25831).set_crs("EPSG:25831+5782", allow_override=True).to_file("high.gpkg")
+    assert run("in.parquet --sites other.gpkg")["cost"] == cost
+    assert run("in.parquet --centers high.gpkg", "audit")["cost"] == cost
+    assert (
+        run(
+            "in.parquet --fixed-centers own.csv --site-coordinates x,y".replace("x,y", "y,x" if rows == 4326 else "x,y")
+        )["cost"]
+        == cost
+    )
+    for name in ("degrees.csv", "other.gpkg"):
+        assert run(f"in.parquet --compare {name}")["comparison"]["kept"] == 1
+
+
+@pytest.mark.parametrize(("fitted", "later"), [(3857, 3857), (25831, 4326), (4326, 25831), (25831, 25832)])
+def test_a_model_serves_rows_in_another_crs(run, fitted, later):
+    NORTH.to_crs(fitted).to_parquet("first.parquet")
+    NORTH.to_crs(later).to_parquet("in.parquet")
+    first = run("first.parquet" + " --metric euclidean" * (fitted != 4326))
+    Path("fit").rename("first")
+    assert spark_fair.verify("first.parquet", "first").holds
+    assert run("in.parquet --model first", "assign")["cost"] == pytest.approx(first["cost"])
+    audited = run("in.parquet --centers first", "audit")["cost"]
+    assert audited == (NORTH_KM if fitted == 3857 else pytest.approx(first["cost"]))
+    again = run("in.parquet --previous first --compare first --previous-as-sites")
+    assert (again["comparison"]["kept"], again["changes"]["moved"]) == (1, [])
+
+
+def test_a_place_that_lost_its_last_digits_is_the_same_place():
+    points = np.random.default_rng(0).uniform(1000, 2000, (30, 3))
+    centers = spark_fair.fit(points, 4, np.inf).centers
+    rounded = np.char.mod("%.15g", centers).astype(float)
+    assert (spark_fair.fit(points, 4, np.inf, compare=rounded).comparison.clusters >= 0).all()
+    assert not (spark_fair.fit(points, 4, np.inf, compare=centers + 1e-6).comparison.clusters >= 0).any()
+
+
+def test_angles_in_two_columns_and_an_empty_point(run):
+    DEGREES.assign(lat="60°00'00\" N", lon=["0°30' W", "W 4 30", "-8.5"]).to_csv("in.csv", index=False)
+    assert run("in.csv --lat lat --lon lon --sites in.csv")["cost"] == NORTH_KM
+    NORTH.set_geometry([shapely.Point(), *NORTH.geometry[1:]], crs=4326).to_file("in.gpkg")
+    assert "is null or empty in 1 row" in run("in.gpkg", status=2)
+
+
+def test_a_geopackage_holds_every_kind_of_column(run):
+    keys = [10**17 + 1, 10**17 + 2, 10**17 + 3]
+    columns = {
+        "short": pa.array(map(decimal.Decimal, keys), pa.decimal128(18, 0)),
+        "long": pa.array([decimal.Decimal(key**2) for key in keys], pa.decimal128(38, 0)),
+        "unsigned": pa.array([key + 2**63 for key in keys], pa.uint64()),
+        "fine": pa.array([decimal.Decimal(f"{key}.25") for key in keys], pa.decimal128(22, 2)),
+        "price": pa.array([decimal.Decimal("0.10")] * 3, pa.decimal128(5, 2)),
+        "moment": pa.array([1, 2, 3], pa.timestamp("us")),
+        "far": pa.array([0, 2**62, -(2**62)], pa.timestamp("us", "UTC")),
+        "day": pa.array([0, 2**31 - 1, None], pa.date32()),
+        "clock": pa.array([1, 2, 3], pa.time32("s")),
+        "span": pa.array([1, 2, 3], pa.duration("s")),
+        "none": pa.nulls(3),
+        "half": pa.array(np.array([1, np.inf, np.nan], np.float16)),
+        "flag": [True, None, False],
+        **dict.fromkeys(["fid", "GEOM", "OGC_FID", "wkb_geometry", "rowid", 'a "b"', " "], pa.array(["a", "a", None])),
+    }
+    pq.write_table(pa.table({**DEGREES, **columns}), "in.parquet")
+    run("in.parquet --lat lat --lon lon --id unsigned --export gpkg")
+    file = sqlite3.connect("fit/plan.gpkg")
+    found = file.execute("select short, long, unsigned, fine, price, OGC_FID, wkb_geometry from rows").fetchall()[1]
+    key = keys[1]
+    assert found == (key, str(key**2), str(key + 2**63), f"{key}.25", 0.1, "a", "a")
+    assert file.execute("select unsigned from centers").fetchall() == [(str(key + 2**63),)]
+    assert file.execute("select count(distinct moment), count(day) from rows").fetchall() == [(3, 2)]
+    file.close()
 
 
 def test_masks_choose_centers_and_hide_weights():

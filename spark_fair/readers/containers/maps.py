@@ -81,7 +81,7 @@ def _with_geometry(table: pa.Table, described: dict[str, Any], stated: str | Non
 def _code_page(file: InputFile) -> str | None:
     """Return the encoding of a Shapefile whose .cpg names it as ArcGIS does, such as "ANSI 1252", which GDAL misses."""
     said = b"".join(other.raw(0, other.size) for other in sidecars(file) if other.name.lower().endswith(".cpg"))
-    found = re.fullmatch(rb"(?i)\s*(?:ANSI|OEM)\s*(\d+)\s*", said)
+    found = re.fullmatch(rb"(?i)\s*(?:ANSI|OEM)\s*(\d{3,4})\s*", said)
     return found and f"cp{int(found[1])}"
 
 
