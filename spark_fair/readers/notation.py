@@ -11,21 +11,18 @@ from spark_fair.doubts.files import thousands_points
 from spark_fair.readers.spec import Source
 from spark_fair.tables.values import numerals
 
-_JUDGED_CELLS = 500_000  # of each sample
-
 
 def detect(
     samples: Sequence[pa.Table], source: Source, path: str, *, has_semicolons: bool = False, is_typed: bool = False
 ) -> Callable[[str], str]:
     """Return a function from a column's name to its notation, as `numerals` defines it.
 
-    `samples` hold the first rows of some files as text. `is_typed` says that the file could have stored numbers.
+    `samples` hold some rows of some files as text. `is_typed` says that the file could have stored numbers.
 
     A column has the mark that the user gives, unless most of its values prove the other. Failing that, it has the one
     that it proves, or else that of the other columns, if they agree. One column may mislead, as a list such as 1,2
     does, so 1.234 is read as 1,234 only if two other columns use a decimal comma.
     """
-    samples = [sample.slice(0, _JUDGED_CELLS // max(sample.num_columns, 1) + 1) for sample in samples]
     present = [set(sample.column_names) for sample in samples]
     columns = samples[0].column_names
 

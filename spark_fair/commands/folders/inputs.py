@@ -7,6 +7,7 @@ from functools import partial
 
 from spark_fair.api.inputs import Inputs, inputs_of
 from spark_fair.api.job import Job, job_of
+from spark_fair.api.matrix_inputs import LIST_NAMES
 from spark_fair.api.places.centers import centers_of
 from spark_fair.api.places.others import ID_NAMES, Others
 from spark_fair.api.places.reading import read_centers, read_sites
@@ -20,6 +21,7 @@ from spark_fair.runs.earlier import OtherRun, find_fit
 from spark_fair.runs.values import Values, dated
 from spark_fair.storage.location import Location
 from spark_fair.tables.frames.failures import translate_errors
+from spark_fair.tables.frames.table import Table
 from spark_fair.tables.frames.wrapping import as_table, on_spark
 from spark_fair.tables.matrix.arrays import unfolded
 from spark_fair.tables.values import names
@@ -34,6 +36,7 @@ def open_job(run: Context, values: Values, request: Request, engine: str, model:
     is_matrix = request.reading.metric == "precomputed" or (model is not None and not model.has_coordinates)
     is_wide = is_matrix and not values.get("distances")
     source = replace(source_from(values), named=_named_in_input(request, model, is_wide))
+    of_lists = _named_in_lists(request, model, source.decimal)
     writes_rows = bool(request.new_columns)
     with translate_errors(), ExitStack() as held:
         with run.stage("open"):
@@ -45,12 +48,14 @@ def open_job(run: Context, values: Values, request: Request, engine: str, model:
                 with _naming("distances", path):
                     of_distances = Source(path, named=_named_in_distances(request, source.decimal))
                     distances = open_table(of_distances, "spark" if table.is_spark else engine, run.session)
-            inputs = inputs_of(table, request.reading, distances, model=model, others=[request.group], may_guess=False)
+            lists = partial(_open_lists, run, values, of_lists)
+            inputs = inputs_of(
+                table, request.reading, distances, model=model, others=[request.group], may_guess=False, lists=lists
+            )
             # Plain files are cheaper to read twice than to keep. A filter or another source may answer differently.
             if writes_rows and (source.where or source.format):
                 held.enter_context(inputs.table.cached())
             held.enter_context(inputs.held())
-            of_lists = _named_in_lists(request, inputs, source.decimal)
             job = job_of(
                 request,
                 inputs,
@@ -91,9 +96,7 @@ def unwanted_columns(job: Job, kept: Sequence[str] | None) -> list[str]:
 def _named_in_input(request: Request, model: Model | None, is_wide: bool) -> Named:
     """Gather the columns that the flags name. In a wide table, distances are in the features or else in any column."""
     reading = request.reading
-    features = reading.features or (model.features if model is not None and model.has_coordinates else ())
-    coordinates = [reading.point] if reading.point else features
-    columns = (*coordinates, *reading.places, reading.weight, reading.id, request.group)
+    columns = (*_coordinates(request, model), reading.weight, reading.id, request.group)
     return Named(tuple(filter(None, columns)), reading.weight, (reading.features or None) if is_wide else ())
 
 
@@ -103,12 +106,30 @@ def _named_in_distances(request: Request, decimal: str | None) -> Named:
     return Named((*_USUAL_ENDS, *filter(None, [request.reading.id])), distances=None, decimal=decimal)
 
 
-def _named_in_lists(request: Request, inputs: Inputs, decimal: str | None) -> Named:
+def _named_in_lists(request: Request, model: Model | None, decimal: str | None) -> Named:
     """Gather the names that the columns of a list of sites or centers may have."""
     reading = request.reading
-    of_input = (*(inputs.columns.features if inputs.metric != "precomputed" else ()), reading.point, *reading.places)
+    of_input = _coordinates(request, model) if reading.metric != "precomputed" else reading.places
     columns = (*(reading.site_coordinates or ()), *of_input, request.site_id, reading.id, *ID_NAMES)
     return Named(tuple(filter(None, columns)), is_list=True, decimal=decimal)
+
+
+def _coordinates(request: Request, model: Model | None) -> tuple[str, ...]:
+    reading = request.reading
+    features = reading.features or (model.features if model is not None and model.has_coordinates else ())
+    return *([reading.point] if reading.point else features), *reading.places
+
+
+def _open_lists(run: Context, values: Values, named: Named) -> dict[str, Table | Model]:
+    """Open the lists of sites and centers, whose ids tell which columns of a wide table are sites."""
+    lists: dict[str, Table | Model] = {}
+    for name in LIST_NAMES:
+        if path := dated(values, name):
+            with _naming("sites", path):
+                place = find_fit(run, path, values["run_date"]) if name in ("centers", "compare") else None
+                listed = Source(path, named=named)
+                lists[name] = OtherRun.at(place).model if place else open_table(listed, "auto", run.session)
+    return lists
 
 
 def _open_siting(run: Context, inputs: Inputs, values: Values, site_id: str | None, named: Named) -> Siting:

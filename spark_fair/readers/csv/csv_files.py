@@ -20,7 +20,7 @@ def lay_out(files: Sequence[InputFile], source: Source, budget: int | None) -> l
         text = text_of(file, source, limit)
         if text is not None:
             if limit is not None and len(found) >= 256:  # of so many files, only the layouts fit in memory
-                text = text._replace(body=b"", is_whole=False)
+                text = text._replace(body=b"", is_whole=False, last_rows=b"")
             found.append((file, _named_like(found[0][1], text) if found else text))
     if not found:
         skipped = f" below the {source.skip_rows:,} lines that --skip-rows skips" if source.skip_rows else ""

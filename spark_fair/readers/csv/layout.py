@@ -49,13 +49,17 @@ class Layout:
 
 
 class Text(NamedTuple):
-    """A CSV file or its beginning. `body` is the UTF-8 text of the rows, which has `lines_above` lines over it."""
+    """A CSV file or its beginning. `body` is the UTF-8 text of the rows, which has `lines_above` lines over it.
+
+    `last_rows` are those at the end of the file, if that was seen.
+    """
 
     path: str
     layout: Layout
     body: bytes
     lines_above: int
     is_whole: bool
+    last_rows: bytes = b""
 
 
 def sniff(data: bytes, is_whole: bool, source: Source, path: str, tail: bytes = b"") -> Text | None:
@@ -88,7 +92,10 @@ def sniff(data: bytes, is_whole: bool, source: Source, path: str, tail: bytes = 
         tail = body[-TAIL_BYTES:] if is_whole else b""
     else:
         tail = tail.decode(encoding, "replace").encode()
-    below, footnote_bytes = _footnotes(tail, is_whole and len(tail) == len(body), delimiter, width, source, path)
+    last_lines = _last_lines(tail, is_whole and len(tail) == len(body))
+    below = _footnotes(last_lines, delimiter, width, source, path)
+    last_rows = b"".join(last_lines[: below[0].start if below else None])
+    footnote_bytes = sum(map(len, last_lines)) - len(last_rows)
     body = body[: len(body) - footnote_bytes] if is_whole else body
     header.note(found, len(below), source)
 
@@ -113,26 +120,25 @@ def sniff(data: bytes, is_whole: bool, source: Source, path: str, tail: bytes = 
         header=tuple(found.headings if source.header else ()),
         names=tuple(names.from_header(found.headings)),
     )
-    return Text(path, layout, body, lines_above, is_whole)
+    return Text(path, layout, body, lines_above, is_whole, last_rows)
 
 
-def _footnotes(
-    tail: bytes, is_all: bool, delimiter: str, width: int, source: Source, path: str
-) -> tuple[list[Line], int]:
-    """Return the footnotes at the end of a file and how many bytes they take, and doubt a last row that is cut short.
-
-    The `tail` may begin anywhere in a row, unless it `is_all` of them.
-    """
+def _last_lines(tail: bytes, is_all: bool) -> list[bytes]:
+    """Split the end of a file into lines. Unless it `is_all` of the rows, it may begin within a row, or in quotes."""
     lines = _LINE.findall(tail)[0 if is_all else 1 :]
-    if sum(line.count(b'"') for line in lines) % 2 and not is_all:  # it begins within quotes
-        lines = lines[next(at for at, line in enumerate(lines) if line.count(b'"') % 2) + 1 :]
+    odd = [at for at, line in enumerate(lines) if line.count(b'"') % 2]
+    return lines[odd[0] + 1 :] if len(odd) % 2 and not is_all else lines
+
+
+def _footnotes(lines: list[bytes], delimiter: str, width: int, source: Source, path: str) -> list[Line]:
+    """Return the footnotes among the last lines of a file, and doubt a last row that is cut short."""
     records = _records([line.decode().replace("\0", "") for line in lines], 0, delimiter, source)[-JUDGED_LINES:]
     if count := header.footnotes(records, width):
-        return records[-count:], sum(map(len, lines[records[-count].start :]))
-    if tail[-1:] not in b'\r\n"\0\x1a':
+        return records[-count:]
+    if lines and lines[-1][-1:] not in b'\r\n"\0\x1a':
         cut_short.ask(path, [record.fields[-1] for record in records if len(record.fields) == width])
         assume(f"{source.location} has no line end after its last row, which is taken to be whole and not cut short.")
-    return [], 0
+    return []
 
 
 def _line_spans(text: bytes, skipped: int) -> list[tuple[int, int]]:

@@ -57,10 +57,11 @@ def parse(text: Text) -> pa.Table:
 
 
 def parse_sample(text: Text) -> pa.Table:
-    """Parse the rows at the start of the file. They are the same ones, however much of it was read."""
+    """Parse the first rows and the last, which differ in a sorted file. They are the same on every engine."""
     start = text.body[:_SAMPLE_BYTES]
     if len(text.body) > _SAMPLE_BYTES:
         start = start[: max(start.rfind(b"\n"), start.rfind(b"\r")) + 1]
+        start += text.last_rows if start.count(b'"') % 2 == 0 else b""
     if text.layout.is_padded:
         start = re.sub(rb' +"', b'"', start)
     return _read(start, text.layout, lambda _row: "skip")
