@@ -89,6 +89,10 @@ class MatrixDecoder(Decoder):
     def scalars(self) -> list[str]:
         return [name for name in (self.columns.weight, *self.places) if name is not None]
 
+    @property
+    def angles(self) -> tuple[str, ...]:
+        return self.places
+
     def read_scalars(self, batch: pa.RecordBatch, numbers: Numbers) -> dict[str, np.ndarray]:
         names = [name for name in (self.columns.weight, "", *self.places) if name is not None]
         return {name: self.numbers(batch[at], name) for at, name in enumerate(names, self._sources(batch)) if name}

@@ -23,7 +23,7 @@ _NAMING_COLUMNS = 3  # the first ones, in which the places' names are sought
 _SAMPLED_ROWS = 32
 _WITNESSES = 64  # sites against which another column is held
 _LEAST_TO_JUDGE = 3  # rows, and columns
-_HANDFUL = 5
+_HANDFUL = 5  # rows or columns, below which only a gross fault tells
 _LEAST_NUMBERED = 10  # rows, for a column of consecutive numbers to be no accident
 _LETTER = r"\pL"
 
@@ -38,7 +38,7 @@ class _Test(NamedTuple):
 
 _STRICT = _Test(trim=0, slack=1.25, share=0.1)  # which the distances to a real place pass
 _LENIENT = _Test(trim=0.5, slack=2, share=0.5)  # which even random lengths pass
-_GROSS = _Test(trim=0.5, slack=10, share=0.25)  # and even a handful of them
+_GROSS = _Test(trim=0.5, slack=10, share=0.25)  # and even very few of them
 
 
 class Mentions(NamedTuple):
@@ -221,7 +221,7 @@ def _without_strays(
         evidence = "it is the id of no row, as most other headings are"
     else:
         if (size := min(len(seen.sample), is_kept.sum())) >= _LEAST_TO_JUDGE:
-            is_odd |= seen.fails(_LENIENT if size > _HANDFUL else _GROSS, is_kept)
+            is_odd |= seen.fails(_LENIENT if size >= _HANDFUL else _GROSS, is_kept)
         suspects = is_stray & is_odd
         evidence = "its heading or its values are those of weights, codes or totals"
     if mentions.sites is None:
