@@ -14,7 +14,8 @@ from spark_fair.doubts.glance import Extent
 CODES = (-999999, -99999, -9999, -999, -99, 999, 9999, 99999, 999999)
 _FAR = 5  # A row is far beyond a fit if it lies this many times its cost from every center.
 _LEAST_FAR_ROWS = 3  # One or two far rows are a question about those rows, and no sign of other coordinates.
-_CODE_GAP = 10  # A code lies this many times the range of the other values away from them.
+_CODE_GAP = 3  # A code lies this many times the range of the other values away from them.
+_TOP_CODE_GAP = 10  # A positive one must lie farther off, since 9999 may also be a real value that was capped.
 
 Axes = Sequence[str | None]
 
@@ -97,7 +98,7 @@ def missing_value_code(what: str, code: np.ndarray, others: Extent) -> str | Non
     """A value such as -999, or a row of zeros, lies far from all other values."""
     ranges = others.high - others.low
     gaps = np.maximum(others.low - code, code - others.high)
-    if not ((gaps > _CODE_GAP * ranges) & (ranges > 0)).any():
+    if not ((gaps > np.where(code > 0, _TOP_CODE_GAP, _CODE_GAP) * ranges) & (ranges > 0)).any():
         return None
     return (
         f"Some rows have {what}, which looks like a placeholder for a missing value: all other rows lie far from it. "
