@@ -250,7 +250,7 @@ def test_a_geopackage_holds_every_kind_of_column(run):
         "unsigned": pa.array([key + 2**63 for key in keys], pa.uint64()),
         "fine": pa.array([decimal.Decimal(f"{key}.25") for key in keys], pa.decimal128(22, 2)),
         "price": pa.array([decimal.Decimal("0.10")] * 3, pa.decimal128(5, 2)),
-        "moment": pa.array([1, 2, 3], pa.timestamp("us")),
+        "moment": pa.array([1000, 2000, 3000], pa.timestamp("us")),
         "far": pa.array([0, 2**62, -(2**62)], pa.timestamp("us", "UTC")),
         "day": pa.array([0, 2**31 - 1, None], pa.date32()),
         "clock": pa.array([1, 2, 3], pa.time32("s")),

@@ -70,6 +70,14 @@ def test_a_property_called_id_wins_over_the_id_of_its_feature(read_local, write)
     assert column(read_local(write(LAYOUTS["lines"](features), "in.geojson")), "id") == ["007", "b"]
 
 
+def test_geojson_as_scripts_write_it(read_local, write):
+    odd = feature({"wkb_geometry": 1, "geometry": 2}, geometry={"type": "Point", "coordinates": ["2.5", "48"]})
+    content = {"about": {"features": [{"count": 1}]}, "crs": "EPSG:25831", "features": [odd]}
+    table = read_local(write(json.dumps(content), "in.geojson"))
+    assert (table.columns, table.spatial.plane) == (["wkb_geometry", "geometry", "geometry_"], "EPSG:25831")
+    assert shapely.from_wkb(column(table, "geometry_")[0]) == shapely.Point(2.5, 48)
+
+
 def test_geojson_of_megabytes_is_read_up_to_its_limit(read_local, write, monkeypatch):
     path = write(LAYOUTS["lines"]([feature({"note": "n" * 2_000_000})]), "in.geojson")
     assert len(column(read_local(path), "note")[0]) == 2_000_000

@@ -68,9 +68,8 @@ def _read_layer(path: str, **options: Any) -> tuple[dict[str, Any], pa.Table]:
 def _with_geometry(table: pa.Table, described: dict[str, Any], stated: str | None) -> pa.Table:
     if described["geometry_type"] is None:
         return table
-    stored = described["geometry_name"] or "wkb_geometry"
-    shapes = table[stored]
-    table = table.drop_columns([stored])
+    shapes = table.columns[-1]
+    table = table.remove_column(table.num_columns - 1)
     name = described["geometry_name"] or _GEOMETRY
     while name.lower() in map(str.lower, table.column_names):
         name += "_"
@@ -100,7 +99,7 @@ def _on_disk(file: InputFile, ending: str, content: bytes | None) -> Iterator[st
     import pyogrio
 
     with _plain_path(file, ending, content) as path, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Measured .* geometry types|Several features with id")
+        warnings.filterwarnings("ignore", "Measured .* geometry types|Several features with id|OGRGeoJSON")
         largest = pyogrio.get_gdal_config_option(_LARGEST_FEATURE)
         pyogrio.set_gdal_config_options({_LARGEST_FEATURE: 0})
         try:
