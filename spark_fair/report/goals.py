@@ -72,7 +72,7 @@ def goal(summary: Summary, served: str) -> str:
     else:
         aim = "make the longest distance short, then the mean"
 
-    if settings.get("distance_limit") is None:
+    if settings["distance_limit"] is None:
         return f"Goal: {aim}."
     limit = f"every {served} within {given_length(settings['distance_limit'], summary)}"
     if settings["k"] == "auto":
@@ -82,7 +82,7 @@ def goal(summary: Summary, served: str) -> str:
 
 def count_lines(summary: Summary) -> list[str]:
     """Under k auto, say how near the number of centers is to the fewest, and how many fairness took."""
-    if summary["settings"].get("k") != "auto":
+    if summary["settings"]["k"] != "auto":
         return []
     k = summary["k"]
     bound = summary["k_lower_bound"]
@@ -106,7 +106,7 @@ def mean_lines(summary: Summary) -> list[str]:
         line = "Mean distance: none, since some rows reach no center."
     else:
         line = f"Mean distance: {length(mean, summary, ROUND_CEILING)}"
-        line += ", with the outliers." if summary.get("outliers") else "."
+        line += ", with the outliers." if summary["outliers"] else "."
     if mean is not None and (left_out := summary["unreachable_weight"]):
         weight = summary["settings"]["weight"]
         amount = f"{left_out:,.10g} of {weight}" if weight else counted(round(left_out), "row")
@@ -138,7 +138,7 @@ def objective_bound_lines(summary: Summary) -> list[str]:
 
 def fresh_fit_lines(summary: Summary) -> list[str]:
     """With previous centers, say what mean a fit that ignored them would have."""
-    if (mean := summary.get("fresh_mean_distance")) is None:
+    if (mean := summary["fresh_mean_distance"]) is None:
         return []
     return [f"A fresh fit has a mean distance of {length(mean, summary, ROUND_CEILING)}."]
 

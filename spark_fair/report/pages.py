@@ -45,7 +45,7 @@ def render(summary: Summary, scene: Scene | None = None) -> str:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters.update(_filters(summary))
     settings = summary["settings"]
-    item = "place" if content["live"] or settings.get("metric") == "haversine" else "row"
+    item = "place" if content["live"] or summary["metric"] == "haversine" else "row"
     environment.globals.update(
         content,
         summary=summary,

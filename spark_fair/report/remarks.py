@@ -16,30 +16,25 @@ _MEASURES = {
 
 def has_listed_sites(summary: Summary) -> bool:
     """Tell whether centers could stand only at listed sites. A table of distances lists its sites too."""
-    settings = summary["settings"]
-    return bool(summary.get("sites") or settings.get("sites")) or settings.get("metric") == "precomputed"
+    return bool(summary["sites"] or summary["table_sites"])
 
 
 def reading_line(summary: Summary) -> str:
     """Say what was read, so that a reader sees at once if the input was taken for something else."""
     settings = summary["settings"]
-    parts = [counted(summary["rows"], "row")]
-    if (total := summary.get("total_weight")) is not None:
-        parts.append(f"total weight {amount(total)} ({settings.get('weight') or 'each row counts 1'})")
-    if sites := summary.get("sites") or summary.get("table_sites"):
-        parts.append(counted(sites, "site"))
+    weight = f"total weight {amount(summary['total_weight'])} ({settings['weight'] or 'each row counts 1'})"
+    if sites := summary.get("sites") or summary["table_sites"]:
+        places = counted(sites, "site")
     elif summary["command"] in ("fit", "sweep"):
-        parts.append("the rows are the sites")
+        places = "the rows are the sites"
     else:
-        parts.append(f"{counted(summary['centers'], 'site')} given as centers")
-    if metric := summary.get("metric"):
-        parts.append(f"distances {_MEASURES[metric]}")
-    return f"Read: {'; '.join(parts)}."
+        places = f"{counted(summary['centers'], 'site')} given as centers"
+    return f"Read: {counted(summary['rows'], 'row')}; {weight}; {places}; distances {_MEASURES[summary['metric']]}."
 
 
 def accepted_lines(summary: Summary) -> list[str]:
     """List the doubts about the input that the user let pass."""
-    return [f"Accepted doubt {name}: {evidence}" for name, evidence in summary.get("accepted", {}).items()]
+    return [f"Accepted doubt {name}: {evidence}" for name, evidence in summary["accepted"].items()]
 
 
 def has_far_better_alternative(summary: Summary) -> bool:
@@ -71,10 +66,10 @@ def time_limit_lines(summary: Summary) -> list[str]:
 
 def effort_lines(summary: Summary) -> list[str]:
     """Say so if a gap remains to the bound that more effort is unlikely to close."""
-    trace = [point for point in summary.get("trace", ()) if point["alpha_met"]]
+    trace = [point for point in summary["trace"] if point["alpha_met"]]
     cost = summary["cost"]
     bound = summary["cost_lower_bound"]
-    if summary.get("objective") != "worst" or summary.get("time_limit_reached") or not (trace and cost and bound):
+    if summary["objective"] != "worst" or summary.get("time_limit_reached") or not (trace and cost and bound):
         return []
     least = summary["cost_before_slack"] or cost
     earlier = [point["cost"] for point in trace if 0 < point["effort"] <= trace[-1]["effort"] / 2]

@@ -110,7 +110,7 @@ def dropped_lines(summary: Summary) -> list[str]:
 
 
 def outlier_lines(summary: Summary) -> list[str]:
-    if not (found := summary.get("outliers")):
+    if not (found := summary["outliers"]):
         return []
     line = f"Outliers: {counted(found['rows'], 'row')}"
     if weight := summary["settings"].get("weight"):
@@ -123,7 +123,7 @@ def outlier_lines(summary: Summary) -> list[str]:
 
 
 def within_lines(summary: Summary) -> list[str]:
-    if not (within := summary.get("within_distance")):
+    if not (within := summary["within_distance"]):
         return []
     shares = [f"{percent(share)} within {distance}{unit_suffix(summary)}" for distance, share in within.items()]
     return [f"Share of {summary['settings'].get('weight') or 'rows'} near a center: {', '.join(shares)}."]
@@ -173,9 +173,9 @@ def against_radius(row: Summary, summary: Summary) -> str:
 
 def _why_this_alpha(summary: Summary) -> str:
     settings = summary["settings"]
-    if settings.get("alpha") != "auto":
+    if settings["alpha"] != "auto":
         return ""
-    if settings.get("k") == "auto":
+    if settings["k"] == "auto":
         return " It was chosen as the least that is met with this number of centers."
     measure = "longest distance" if summary["objective"] == "worst" else "mean distance"
     return f" It was chosen as the one at which alpha times the {measure} is least."
@@ -205,7 +205,7 @@ def _cost_bound(summary: Summary) -> str:
 
 
 def _alternative(summary: Summary) -> list[str]:
-    if not (other := summary.get("alternative")):
+    if not (other := summary["alternative"]):
         return []
     cost = length(other["cost"], summary, ROUND_CEILING)
     alpha = f"alpha = {other['alpha']:.15g}"

@@ -35,7 +35,7 @@ def report(tmp_path_factory):
     for name, frame in files.items():
         frame.to_csv(folder / f"{name}.csv", index=False)
     lists = [f"--{name}={folder / name}.csv" for name in list(files)[1:]]
-    words = [*PLACES, *lists, "--k=4", "--alpha=2", "--group=name", f"--previous={folder / 'runs'}"]
+    words = [*PLACES, *lists, "--k=4", "--alpha=2", "--group=name", "--name-rows", f"--previous={folder / 'runs'}"]
     assert main(["fit", str(folder / "towns.csv"), *words, f"--output={folder / 'out'}"]) == 0
     return folder / "out" / "report.html"
 

@@ -32,7 +32,17 @@ def hostile(cli):
     rows = {MARKUP: np.arange(40) % 7, MATHS: np.arange(40) ** 1.5, "東京\x07{{ 6*7 }}": 1, "id": MARKUP, "<i>": MATHS}
     pd.DataFrame(rows).to_csv("<u>.csv", index=False)
     pd.DataFrame(rows)[:3].to_csv("sites.csv", index=False)
-    names = ["--features", f"{MARKUP},{MATHS}", "--weight", "東京\x07{{ 6*7 }}", "--id", "id", "--group", "<i>"]
+    names = [
+        "--features",
+        f"{MARKUP},{MATHS}",
+        "--weight",
+        "東京\x07{{ 6*7 }}",
+        "--id",
+        "id",
+        "--group",
+        "<i>",
+        "--name-rows",
+    ]
     with matplotlib.rc_context({"text.usetex": True}):
         assert not cli("audit", "<u>.csv", *names, "--centers", "sites.csv", "--output", OUT).err
 
@@ -45,7 +55,7 @@ def assert_names_are_text(page):
 
 
 def test_a_fit_leads_with_its_verdict_and_has_every_part(fit, towns):
-    page, found = fit("towns.csv", *PLACES, "--k", 5, "--alpha", 3), summary(OUT)
+    page, found = fit("towns.csv", *PLACES, "--k", 5, "--alpha", 3, "--name-rows"), summary(OUT)
     parts = [
         f"5 centers serve every place within {length(found['cost'], found, ROUND_CEILING)}",
         "The fairness target is met",

@@ -20,6 +20,11 @@ def test_scaled_features_are_drawn_in_proportion_to_their_distances():
     np.testing.assert_allclose(pdist(places), 3 * pdist(RANDOM))
 
 
+@pytest.mark.parametrize("points", [np.ones((1, 3)), np.ones((4, 3)), np.eye(3)[:2], np.outer(range(5), [1.0, 2, 2])])
+def test_rows_that_span_no_plane_are_drawn_too(points):
+    np.testing.assert_allclose(pdist(on_paper(points, Geometry("euclidean"))), pdist(points), atol=1e-9)
+
+
 @pytest.mark.parametrize("width", [3, 200])
 def test_a_plane_in_more_dimensions_is_found(width):
     plane = np.linalg.qr(np.random.default_rng(1).normal(size=(width, 2)))[0]
