@@ -15,6 +15,8 @@ from spark_fair.algorithms.search.alpha_choice import Probe, alternative_to, sli
 from spark_fair.algorithms.search.least_cost import CostSearch
 from spark_fair.core.settings import Settings
 
+_ABOUT_HALF = 0.6  # A probe is short, so this tolerates that it ends above what a full search would reach.
+
 
 def with_alpha_advice(demand: Demand, settings: Settings, cost_search: CostSearch, outcome: Outcome) -> Outcome:
     """Add what a slightly larger α would cost, if that is worth knowing.
@@ -29,7 +31,7 @@ def with_alpha_advice(demand: Demand, settings: Settings, cost_search: CostSearc
 
 def is_cliff(settings: Settings, outcome: Outcome, found: Probe) -> bool:
     """Say whether the centers that were `found` at a slightly larger α about halve the cost, even with the slack."""
-    return found.cost * (1 + settings.slack) < parameters.PROBE.cliff * outcome.solution.cost
+    return found.cost * (1 + settings.slack) < _ABOUT_HALF * outcome.solution.cost
 
 
 def at_larger_alpha(demand: Demand, settings: Settings, cost_search: CostSearch, outcome: Outcome) -> Probe | None:

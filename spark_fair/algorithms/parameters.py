@@ -189,8 +189,6 @@ class ProbeParameters:
     """An α far from every probe is hoped to do this share better than it seems; more explores, and refines less."""
     rise: float = 0.1
     """Advice is about an α that is this share larger; a larger rise saves more cost, but is less often acceptable."""
-    cliff: float = 0.6
-    """A cost that such an α brings under this share is about halved; it is above a half since a probe is short."""
 
 
 EFFORT = EffortParameters()

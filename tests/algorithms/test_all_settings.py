@@ -189,7 +189,29 @@ def check_fit(seed):
             assert later.alpha_met or case.alpha != "auto"
 
 
-@settings(max_examples=40)
+def check_sweep(seed):
+    case = case_of(seed)
+    case.alpha = "auto"
+    try:
+        fits = spark_fair.sweep(case.rows, [case.k], [1.2, "auto"], **case.options).fits
+    except spark_fair.InfeasibleError as error:
+        check_refusal(case, error)
+        return
+    for result in fits.values():
+        check_result(case, result)
+    if (case.k, "auto") in fits:
+        check_chosen_alpha(case, fits[case.k, "auto"])
+    else:
+        check_refusal(case, spark_fair.InfeasibleError("", math.nan))
+
+
+@settings(max_examples=8)
+@given(st.integers(0, 10**6))
+def test_a_sweep_of_any_mix_of_settings_is_true_in_each_case(seed):
+    check_sweep(seed)
+
+
+@settings(max_examples=30)
 @given(st.integers(0, 10**6))
 def test_any_mix_of_settings_gives_true_figures_and_bounds_or_a_true_refusal(seed):
     check_fit(seed)

@@ -29,8 +29,8 @@ from spark_fair.errors import NotReachedError
 class ChosenK:
     """`k` centers meet the distance limit, with the fixed ones and those at `places`.
 
-    `without_alpha` would do at an infinite α. No fewer than `lower_bound` do at any α, as `proof` shows unless the
-    fixed centers alone suffice.
+    `without_alpha` would do at an infinite α. No fewer than `lower_bound` do at any α, as `proof` shows unless that is
+    one center, or the fixed ones alone.
     """
 
     k: int
@@ -98,7 +98,7 @@ class KChoice:
         if fewest is None:
             raise too_many_centers(self._limit)
         k = self._fixed_count + len(fewest.centers)
-        return ChosenK(k, problem.places(fewest.centers), k, self._fixed_count + fewest.bound, fewest.proof)
+        return ChosenK(k, problem.places(fewest.centers), k, max(self._fixed_count + fewest.bound, 1), fewest.proof)
 
     def _fairest(self, k: int, alpha: float, places: np.ndarray) -> tuple[float, np.ndarray]:
         """Search for k centers within the limit, from `places`, until they meet `alpha`.

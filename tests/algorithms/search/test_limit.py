@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import spark_fair
 from spark_fair.algorithms.proof.checker import Claim
+from spark_fair.algorithms.search.portfolio import Portfolio
 from spark_fair.errors import LimitError
 from tests import oracle, table_oracle
 from tests.algorithms.stages import matrix_problem
@@ -154,6 +155,42 @@ def test_that_no_k_sites_reach_every_row_is_called_proven_only_if_prices_prove_i
     # Two triangles need four of their corners, but half of each corner would do.
     triangles = error_for([(0, 1), (1, 2), (0, 2), (3, 4), (4, 5), (3, 5)], 3)
     assert not triangles.is_proven and "not proven" in str(triangles) and "k=4 would" in str(triangles)
+
+
+@pytest.mark.parametrize("as_table", [False, True])
+def test_the_outliers_go_to_the_limit_before_they_go_to_alpha(as_table):
+    # The one outlier could be the row at 4, which misses α, but must be the row at 100, which misses the limit.
+    points = np.array([0, 0.1, 0.2, 0.3, 0.4, 0.5, 4, 30, 34, 38, 100])[:, None]
+    rows, options = (oracle.distances(points, points), {"metric": "precomputed"}) if as_table else (points, {})
+    result = spark_fair.fit(rows, 2, 0.5, outliers=0.1, distance_limit=5, effort=2, **options)
+    assert result.cost == pytest.approx(4) and not result.alpha_met
+    assert result.outliers.rows == 1 and result.outliers.max_distance > 60
+
+
+@pytest.mark.parametrize(("offset", "dtype"), [(0, float), (500_000, float), (9_000_000, float), (1, np.float32)])
+def test_a_limit_includes_its_edge(offset, dtype):
+    points = (offset + np.array([[0.1], [0.4], [0.7]])).astype(dtype)
+    options = {"alpha": math.inf, "within": 0.3, "compare": points[1:2]}
+    result = spark_fair.fit(points, "auto", distance_limit=0.3, objective="within", **options)
+    assert result.k == result.k_lower_bound == 1
+    assert result.objective_value == result.within_distance[0.3] == result.comparison.within_distance[0.3] == 1
+    assert result.objective_bound >= 1
+    assert spark_fair.fit(points, "auto", math.inf, distance_limit=0.29999).k == 3
+
+
+def test_a_whole_number_just_above_a_large_limit_is_beyond_it():
+    result = spark_fair.fit(np.array([[0.0], [1_000_001]]), 1, math.inf, within=1_000_000)
+    assert result.within_distance[1_000_000] == 0.5
+
+
+@pytest.mark.parametrize("options", [{}, {"outliers": 0.05}, {"metric": "precomputed"}])
+def test_a_limit_that_is_far_too_short_is_refused_without_a_search(options, monkeypatch):
+    points = np.random.default_rng(0).uniform(0, 1000, (400, 2))
+    rows = oracle.distances(points, points) if "metric" in options else points
+    monkeypatch.setattr(Portfolio, "run_epoch", None)
+    with pytest.raises(LimitError) as caught:
+        spark_fair.fit(rows, 5, distance_limit=0.01, **options)
+    assert caught.value.is_proven and caught.value.workable_k == (380 if "outliers" in options else 400)
 
 
 def test_an_unmet_limit_can_be_sent_between_processes():
