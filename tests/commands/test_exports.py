@@ -163,6 +163,14 @@ def test_no_type_of_column_fails_an_export(cli):
     assert (line.far_day, line.key, line.kind) == ("10183-09-21", str(2**64 - 1), "'=a")
 
 
+def test_bytes_that_are_no_text_are_exported_as_escapes(cli):
+    note = pa.array([b"\xffa", None]).view(pa.string())
+    pq.write_table(pa.table({"x": [1.0, 2.0], "note": note}), "rows.parquet")
+    cli("fit", "rows.parquet", "--features=x", "--k=1", "--effort=0", "--export=csv,xlsx", "--output", OUT)
+    assert pd.read_csv(OUT / "assignments.csv").note[0] == "\\xffa"
+    assert openpyxl.load_workbook(OUT / "plan.xlsx")["rows"]["B2"].value == "\\xffa"
+
+
 def test_the_workbook_holds_the_very_places_of_the_centers_and_their_weights_as_numbers(cli):
     places = np.random.default_rng(0).uniform(52, 53, (6, 2))
     rows = pd.DataFrame(places, columns=["latitude", "longitude"]).assign(population=1200.5, name=list("abcdef"))

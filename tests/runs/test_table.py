@@ -177,7 +177,7 @@ def test_a_catalog_table_gets_each_date_once_with_its_own_columns(catalog, monke
     assert table.columns == ["id", "w", "day", "tags", "cluster", "distance", "run_date"]
     assert [tuple(row)[1:] for row in table.groupBy("run_date").sum("w").sort("run_date").collect()] == [(12,), (10,)]
     refused(monkeypatch, "Column 'w' is of type int64", 3, rows.assign(w=0.5), "labels")
-    refused(monkeypatch, "which this run reads", 1, table.limit(3).select("id", "w"), features=["w"], **kept)
+    refused(monkeypatch, "which this run reads", 1, table.limit(3).select(kept["keep_columns"]), features=["w"], **kept)
 
 
 def test_a_catalog_table_with_another_programs_rows_is_refused_and_an_empty_one_is_taken(catalog, monkeypatch):

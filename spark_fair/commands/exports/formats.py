@@ -20,7 +20,7 @@ from spark_fair.tables.frames.table import Table
 from spark_fair.tables.values import names
 from spark_fair.tables.values.decoding import is_text, plain
 
-_FILES = {"csv": "assignments.csv", "xlsx": "plan.xlsx", "gpkg": "plan.gpkg"}
+FILES = {"csv": "assignments.csv", "xlsx": "plan.xlsx", "gpkg": "plan.gpkg"}
 _MOST_COLUMNS = {"xlsx": 16_384, "gpkg": 1_998}  # SQLite has room for 2,000, with the number and the shape of a row.
 _CHUNK_BYTES = 8 << 20
 
@@ -43,7 +43,7 @@ def write_exports(formats: Sequence[str], plan: Plan, summary: dict[str, Any], f
     writers = {"csv": sheets.write_csv, "xlsx": partial(sheets.write_workbook, summary), "gpkg": maps.write_geopackage}
     for name in formats:
         with tempfile.TemporaryDirectory(prefix="spark-fair-") as scratch:
-            path = Path(scratch, _FILES[name])
+            path = Path(scratch, FILES[name])
             writers[name](plan, path)  # type: ignore[operator]
             with path.open("rb") as file:
                 (folder / path.name).write_chunks(iter(partial(file.read, _CHUNK_BYTES), b""))

@@ -11,7 +11,7 @@ from spark_fair.api.job import Job
 from spark_fair.core.model import Model
 from spark_fair.storage.location import Location
 from spark_fair.storage.parquet_files import batches_in
-from spark_fair.storage.parquet_files import opened as opened
+from spark_fair.tables.values.decoding import is_text
 from spark_fair.tables.values.shapes import as_wkt, shapes_in
 from spark_fair.tables.values.spatial import Spatial
 
@@ -35,9 +35,23 @@ class Plan:
     def batches(self) -> Iterator[pa.RecordBatch]:
         """Read the labelled rows back."""
         for part in self.parts:
-            yield from batches_in(part)
+            for batch in batches_in(part):
+                yield pa.RecordBatch.from_arrays([_as_utf8(column) for column in batch.columns], schema=batch.schema)
 
     def with_wkt(self, batch: pa.RecordBatch) -> dict[str, pa.Array]:
         """Return the columns of a batch by name, with each geometry as WKT."""
         columns = dict(zip(batch.schema.names, batch.columns, strict=True))
         return columns | {each.column: as_wkt(shapes_in(columns[each.column], each.column)) for each in self.shapes}
+
+
+def _as_utf8(column: pa.Array) -> pa.Array:
+    """Return the column with an escape for each byte of its text that is no UTF-8, which Spark lets through."""
+    try:
+        if is_text(column):
+            column.validate(full=True)
+    except pa.ArrowInvalid:
+        texts = column.cast(pa.large_binary()).to_pylist()
+        return pa.array(
+            [None if text is None else text.decode(errors="backslashreplace") for text in texts], column.type
+        )
+    return column

@@ -80,10 +80,7 @@ def _row_lines(plan: Plan, headings: list[str]) -> Iterator[tuple]:
 
 
 def _values(column: pa.Array) -> list[Any]:
-    """Return the values of a column. A date that Python cannot hold is text, and a byte that is no UTF-8 a \\xNN."""
-    if is_text(column):
-        texts = column.cast(pa.large_binary()).to_pylist()
-        return [None if text is None else text.decode(errors="backslashreplace") for text in texts]
+    """Return the values of a column, with a date that Python cannot hold as text."""
     if not (pa.types.is_date(column.type) or pa.types.is_timestamp(column.type)):
         return column.to_pylist()
     years = pc.year(column)

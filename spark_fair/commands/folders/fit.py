@@ -9,7 +9,7 @@ import numpy as np
 from spark_fair.api.figures import Figures, change_figures, fit_figures
 from spark_fair.api.fitting import run_fit
 from spark_fair.api.job import Job
-from spark_fair.api.places.centers import check_previous
+from spark_fair.api.places.centers import as_previous
 from spark_fair.api.places.previous_sites import with_previous_sites
 from spark_fair.api.request import Request
 from spark_fair.commands.folders.assignments import check_shared
@@ -87,7 +87,7 @@ def _other_runs(work: Work) -> tuple[OtherRun | None, Model | None]:
         return None, None
     day = work.values["run_date"]
     if previous := find_previous(work.run, path, day, work.destination):
-        return previous, None
+        return replace(previous, model=as_previous(previous.model, work.job.inputs, work.job.siting.sites)), None
     if earlier := night_before(work.run, work.values):
         raise InputError(
             f"{spelled('previous', path)} holds no finished run from before this one, and yet this is not the first "
@@ -97,9 +97,9 @@ def _other_runs(work: Work) -> tuple[OtherRun | None, Model | None]:
     later = find_later(work.run, path, day, work.destination)
     if later is not None:
         with suppress(InputError):  # a series may have changed its coordinates since
-            check_previous(later.model, work.job.inputs)
+            model = as_previous(later.model, work.job.inputs, work.job.siting.sites)
             assume(f"{afresh} It takes its cluster numbers from {later.place}.")
-            return None, later.model
+            return None, model
     assume(afresh)
     return None, None
 
