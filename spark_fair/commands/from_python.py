@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import inspect
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import Any
-from urllib.parse import unquote
 
 import pyarrow as pa
 
@@ -24,6 +23,7 @@ from spark_fair.commands.folders.inputs import unwanted_columns
 from spark_fair.commands.folders.summary import digest_of_points
 from spark_fair.core.model import Model
 from spark_fair.core.notes import taking_notes
+from spark_fair.engines.lineage import files_behind
 from spark_fair.errors import InputError
 from spark_fair.kernels.hashing import row_hashes
 from spark_fair.runs.context import CallersContext
@@ -90,7 +90,8 @@ def run(
     with taking_notes(request.accept):
         job, _ = job_from(request, given)
         job.inputs.table.without(unwanted_columns(job, values["keep_columns"])).check_writable()
-        read_paths = _files_behind(given.values())  # which a frame no longer tells once it is persisted
+        frames = [each for each in given.values() if hasattr(type(each), "inputFiles")]
+        read_paths = [file for frame in frames for file in files_behind(frame)]
         context = CallersContext(
             job.stages, job.inputs.table.native().sparkSession if job.inputs.table.is_spark else None
         )
@@ -117,12 +118,6 @@ def run(
     warn_caller(outcome.summary["warnings"])
     raise_if_rejected(outcome.summary)
     return RunResult(str(outcome.place), outcome.was_done, outcome.summary, read_model(outcome.place))
-
-
-def _files_behind(arguments: Iterable[Any]) -> list[str]:
-    """List one file from each folder that the Spark DataFrames among the arguments read."""
-    files = (unquote(file) for each in arguments if hasattr(type(each), "inputFiles") for file in each.inputFiles())
-    return list({file.rpartition("/")[0]: file for file in files}.values())
 
 
 def _digest(job: Job) -> str:

@@ -58,6 +58,7 @@ def layer(name):
 def test_every_format_holds_the_plan_and_text_stays_text(cli, frame, engine):
     frame[:2].to_parquet("today.parquet")
     more = ["--export", "csv,xlsx,gpkg", "--compare", "today.parquet", "--group", "name", *engine]
+    more += ["--keep-columns", ",".join(frame)]
     cli("fit", "rows.parquet", *PLACES, "--k", 8, "--effort", 0, "--output", OUT, *more)
     clusters = pd.read_parquet(OUT / "assignments").set_index("name").cluster.to_dict()
 
@@ -188,7 +189,7 @@ def test_columns_without_a_heading_are_not_handed_on_with_the_centers(cli):
     Path("sites.csv").write_text("x,beds,\n1,10,\n9,20,\n")
     cli("fit", "rows.csv", "--features", "x", "--sites", "sites.csv", "--k", 2, "--output", OUT)
     assert list(centers(OUT))[-2:] == ["cluster_mean_distance", "beds"]
-    cli("fit", "rows.csv", "--features", "x", "--k", 2, "--output", OUT, "--overwrite")
+    cli("fit", "rows.csv", "--features", "x", "--k", 2, "--output", OUT, "--overwrite", "--keep-columns", "note")
     assert list(centers(OUT))[-2:] == ["cluster_mean_distance", "note"]
 
 

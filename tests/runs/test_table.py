@@ -159,6 +159,10 @@ def test_the_files_of_a_spark_frame_are_not_replaced(spark, monkeypatch, source,
     night(1)
     frame = spark.read.parquet(str(Path(source).resolve())).drop("cluster", "distance", "run_date").limit(4)
     refused(monkeypatch, "which this run reads", 1, frame, overwrite=True, **more)
+    try:
+        refused(monkeypatch, "which this run reads", 1, frame.persist(), overwrite=True, **more)
+    finally:
+        frame.unpersist()
 
 
 @pytest.fixture
