@@ -18,10 +18,11 @@ JUDGED_LINES = 200  # The header is sought among so many lines, and the footnote
 
 _MOST_HEADER_LINES = 6
 _TYPICAL_ROWS = 20
+_LEAST_ROW_SHARE = 0.1  # Where more lines than this hold numbers, those are the rows.
 _NUMBER = re.compile(r"\s*[-+\u2212]?[.,]?[0-9][0-9.,' \u00a0\u202f]*([eE][-+]?[0-9]+)?\s*")
 _HEX_WKB = re.compile(r"0[01][0-9eE]{40,}")
 _NO_VALUE = re.compile(r"\W*|[xX]|#.*|(?i:n\W?a\W?|nan|null|none|[-+]?inf(inity)?)")
-_REMARK = re.compile(r"[*#©†¹²³]|[-_=]{3}|[(\[]?\w[)\]] |[^\W\d][\w ]*:( |$)|(\S+\s+){4,}\S+\.$")
+_REMARK = re.compile(r"[*©†¹²³]|#(?!\w)|[-_=`]{3}|[(\[]?\w[)\]] |[^\W\d][\w ]*:( |$)|(\S+\s+){4,}\S+\.$")
 
 
 class Line(NamedTuple):
@@ -55,7 +56,9 @@ class _Rows:
     """What the rows among some lines look like: how many fields they have, and in which columns numbers stand."""
 
     def __init__(self, lines: Sequence[Line]) -> None:
-        lines = [line for line in lines if len(line.filled) > 1 and any(map(is_number, line.fields))] or lines
+        with_numbers = [line for line in lines if len(line.filled) > 1 and any(map(is_number, line.fields))]
+        if len(with_numbers) > max(1, len(lines) * _LEAST_ROW_SHARE):
+            lines = with_numbers
         self.width = usual_width(lines)
         alike = [line for line in lines if len(line.fields) == self.width]
         self.typical = alike[len(alike) // 2 :][-_TYPICAL_ROWS:]
@@ -94,7 +97,7 @@ def find(lines: Sequence[Line], source: Source) -> Header:
         top = 0 if is_first else _guessed(lines, rows)
         named_end = top + 1
     end = named_end
-    while end < min(len(lines) - 1, top + _MOST_HEADER_LINES) and _goes_on(lines[end - 1], lines[end], rows):
+    while end < min(len(lines) - 1, top + _MOST_HEADER_LINES) and _goes_on(*lines[end - 1 : end + 2], rows=rows):
         end += 1
     return Header(top, end, _fitted(_headings(lines[top:end], named_end - top, wanted), lines[end:]), found)
 
@@ -116,7 +119,7 @@ def footnotes(lines: Sequence[Line], width: int) -> int:
         if len(line.fields) == width and has_values and not (is_lone and is_remark):
             break
         is_apart = _follows_gap(lines, at) and not _follows_gap(lines, at - 1) and not is_number(line.at(0))
-        if is_remark or is_apart:
+        if is_remark or (is_apart and (is_lone or len(line.fields) != width)):
             first = at
     return len(lines) - first
 
@@ -171,23 +174,26 @@ def _may_join(block: Sequence[Line], wanted: set[str]) -> bool:
     return upper.end == lower.start and is_continued and not is_title and not has_values
 
 
-def _goes_on(upper: Line, line: Line, rows: _Rows) -> bool:
+def _goes_on(upper: Line, line: Line, lower: Line, *, rows: _Rows) -> bool:
     """Tell whether the line below a header still belongs to it: it has lower headings, units or columns' numbers."""
     cells = [line.at(column) for column in range(rows.width)]
-    numbered = [column for column, cell in enumerate(cells) if cell.isdecimal()]
-    if len(numbered) > 2 and [cells[at] for at in numbered] == [str(n + 1) for n in range(len(numbered))]:
-        never_whole = [at for at in numbered if not any(row.at(at).isdecimal() for row in rows.typical)]
-        is_over_text = any(at not in rows.numeric for at in never_whole)
-        is_unnamed = not cells[0] and all(row.at(0) for row in rows.typical) and bool(upper.at(0))
-        return is_over_text or is_unnamed or len(never_whole) > 1 < len(numbered) - len(never_whole)
     if line.fields == upper.fields or len(line.fields) != rows.width:
         return False
+    lacks_name = not cells[0] and bool(upper.at(0)) and all(row.at(0) for row in rows.typical)
+    numbered = [at for at, cell in enumerate(cells) if cell.isdecimal()]
+    if len(numbered) > 2 and [cells[at] for at in numbered] == [str(n + 1) for n in range(len(numbered))]:
+        never_whole = [at for at in numbered if not any(row.at(at).isdecimal() for row in rows.typical)]
+        is_over_fractions = 1 < len(never_whole) < len(numbered) and cells[0] == "1" and lower.at(0) != "2"
+        return lacks_name or is_over_fractions or any(at not in rows.numeric for at in never_whole)
+    is_rule = rows.width > 1 and all(re.fullmatch("[-=:]+", field) for field in line.filled)
+    if is_rule or (lacks_name and any(cell and not upper.at(at) for at, cell in enumerate(cells))):
+        return True
     words = [at for at in rows.numeric if not _NO_VALUE.fullmatch(cells[at]) and not is_number(cells[at])]
     if any(cells[at] == upper.at(at) for at in words):  # a heading that is merged over both lines
         return True
-    words = [at for at in words if not any(row.at(at) == cells[at] for row in rows.typical)]
-    is_unlike_row = cells[0] in ("", upper.at(0)) or len({cells[at] for at in words if not cells[at][0].isdigit()}) > 1
-    return bool(words) and is_unlike_row and not rows.numbers_in(line)
+    labels = {cells[at] for at in words if not any(row.at(at) == cells[at] for row in rows.typical)}
+    is_unlike_row = cells[0] in ("", upper.at(0)) or sum(not re.search(r"\d", label) for label in labels) > 1
+    return bool(labels) and is_unlike_row and not rows.numbers_in(line)
 
 
 def _columns(block: Sequence[Line]) -> list[list[str]]:
@@ -207,21 +213,20 @@ def _spellings(parts: list[str]) -> list[str]:
 
 
 def _headings(block: Sequence[Line], naming: int, wanted: set[str]) -> list[str]:
-    """Give each column the name that the user knows it by, or else its headings in the first `naming` lines.
+    """Give each column the name that the user knows it by, or else its lowest heading that no other column has.
 
-    Where those do not tell columns apart, the lower lines are added.
+    The first `naming` lines are tried before those below, which may hold units.
     """
+    if len(block) == 1:
+        return [field.strip() for field in block[0].fields]
     columns = _columns(block)
-    spelled = [[name for name in _spellings(parts) if names.bare(name) in wanted] for parts in columns]
-    uses = Counter(key for found in spelled for key in set(map(names.bare, found)))
-    upper = [" ".join(parts) for parts in _columns(block[:naming])]
-    upper += [""] * (len(columns) - len(upper))
-    counts = Counter(upper)
+    uses = Counter(key for parts in columns for key in set(map(names.bare, _spellings(parts))))
     headings = []
-    for parts, found, heading in zip(columns, spelled, upper, strict=True):
-        is_enough = heading and counts[heading] == 1 and not found
-        own = (name for name in found if uses[names.bare(name)] == 1)
-        headings.append(next(own, heading if is_enough else " ".join(parts)))
+    for parts, upper in itertools.zip_longest(columns, _columns(block[:naming]), fillvalue=[]):
+        # Where the user's name stands over several columns, they keep their whole names for the error to suggest.
+        choices = [name for name in _spellings(parts) if names.bare(name) in wanted]
+        choices = choices or _spellings(upper) + _spellings(parts)
+        headings.append(next((name for name in choices if uses[names.bare(name)] == 1), " ".join(parts)))
     return headings
 
 

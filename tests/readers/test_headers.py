@@ -67,6 +67,11 @@ def test_spark_leaves_out_the_same_lines_of_a_large_file(read_spark, write, monk
     check(read_spark(write(as_csv(above + ROWS * 50 + NOTES)), named=Named(tuple(HEAD))), "pop", ROWS * 50)
 
 
+def test_the_columns_below_a_banner_keep_their_own_headings(read_local, write):
+    table = read_local(write("From,To,\n,101,102\n101,0,5\n102,5,0\n"), named=Named(("From",), distances=None))
+    assert (table.columns, table.count()) == (["From", "101", "102"], 2)
+
+
 def test_a_heading_over_two_columns_names_neither(read_local, write):
     path = write("id,People,\n,men,women\na,1,2\nb,3,4\n")
     with pytest.raises(InputError, match="People men"):
@@ -84,6 +89,9 @@ def test_a_heading_over_two_columns_names_neither(read_local, write):
         "x,y,z\n1,2,3\n4.5,5,6\n7,8,9.5\n",
         "name,x,y,z\na,1,2,3\nb,4.5,5.5,6.5\nc,7.5,8.5,9.5\n",
         "name\na\nb\n\nc\n",
+        "id,x,y,w\n1,2,3,4\n2,2.5,4.5,1\n3,4.5,1.5,2\n",
+        "name,x,y\na,N52.1,E13.1\nb,52.2,13.2\nc,52.3,13.3\n",
+        "id,name\n1,a\n2,b\n\nx9,c\n",
     ],
 )
 def test_no_row_is_taken_for_a_header_or_a_footnote(read_local, write, text):
