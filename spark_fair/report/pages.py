@@ -13,7 +13,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from spark_fair.report import comparison, goals, remarks, sweep_verdict, veil, verdict, wording
+from spark_fair.report import comparison, goals, grid, remarks, sweep_verdict, veil, verdict, wording
 from spark_fair.report.charts import service_charts, still_map, sweep_charts
 from spark_fair.report.charts.drawing import house_style, shortened
 from spark_fair.report.charts.projection import choose_view
@@ -32,7 +32,7 @@ _FOLDERS = re.compile(r"(?<![^\s(])(?:\w+:)?[/\\]\S*[/\\](?=[^\s/\\])")  # of an
 def render(summary: Summary, scene: Scene | None = None) -> str:
     """Make the page of a run. Only a sweep has no `scene`."""
     summary = veil.veiled_summary(summary)
-    scene = scene and veil.veiled_scene(scene, summary)
+    scene = scene and grid.veiled_scene(scene, summary)
     with house_style():
         content = _sweep_content(summary) if scene is None else _service_content(summary, scene)
     environment = jinja2.Environment(
@@ -109,7 +109,7 @@ def _maps(summary: Summary, scene: Scene, target: float) -> dict[str, Any]:
 def _worst(summary: Summary, scene: Scene) -> list[dict[str, Any]]:
     """List what may be told of the rows served worst without naming them."""
     rows = scene.worst
-    distances = veil.rough_distances(rows.distance, summary)
+    distances = grid.rough_distances(rows.distance, summary)
     lines = zip(rows.cluster.tolist(), distances.tolist(), rows.ratio.tolist(), strict=True)
     return [dict(zip(("cluster", "distance", "ratio"), line, strict=True)) for line in lines][:WORST_ROWS]
 

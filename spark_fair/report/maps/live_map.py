@@ -16,11 +16,12 @@ import numpy as np
 from markupsafe import Markup
 
 from spark_fair.report.charts.drawing import shortened
+from spark_fair.report.grid import rough_distances
 from spark_fair.report.maps.colours import colourings
 from spark_fair.report.maps.ground import Ground
 from spark_fair.report.maps.outlines import WORLD, Outlines, outlines_in
 from spark_fair.report.scene import CLOSED, Scene
-from spark_fair.report.veil import names_rows, rough_distances
+from spark_fair.report.veil import names_rows
 from spark_fair.report.verdict import against_radius
 from spark_fair.report.wording import Summary, amount, figure, length, row_name, small_percent, unit_suffix
 
