@@ -19,7 +19,7 @@ COPY conf/constraints.txt conf/
 COPY scripts scripts
 RUN python -m venv /opt/venv \
     && mkdir spark_fair && touch README.md spark_fair/__init__.py \
-    && pip install --no-cache-dir '.[all]'
+    && pip install --no-cache-dir .
 
 # The build compiles the kernels into the package, so that no container has to.
 COPY . ./

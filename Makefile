@@ -27,14 +27,14 @@ PYTEST := $(BIN)/python -m pytest $(ARGS)
 # These would mix another Spark or Python into the environment.
 unexport SPARK_HOME PYSPARK_PYTHON PYSPARK_DRIVER_PYTHON
 
-.PHONY: help demo test lint dist test-cluster test-install test-compose test-airflow test-s3 env java clean
+.PHONY: help demo test lint dist test-cluster test-dist test-install test-compose test-airflow test-s3 env java clean
 
 help:
 	@sed -n 's/^\([a-z-]*\):.*## /\1:/p' Makefile | awk -F: '{ printf "make %-13s %s\n", $$1, $$2 }'
 
 demo: java $(PACKAGE_READY) ## place 20 centers among the towns of Germany, on Spark in local mode
 	$(BIN)/spark-fair fit examples/towns.csv --lat latitude --lon longitude --weight population --id name \
-		--k 20 --alpha auto --engine spark --output out --overwrite
+		--name-rows --k 20 --engine spark --output out --overwrite
 	@echo 'To see the plan on a map, open out/report.html in a browser.'
 
 test: java env ## run the test suite, with a process for each core, up to four
@@ -52,6 +52,9 @@ dist: env ## build the wheel, the zip for --py-files and the archive for --archi
 test-cluster: java env ## test a standalone cluster whose nodes are read-only or lack a package, and a lost executor
 	$(PYTEST) tests/deployment/test_standalone.py tests/deployment/test_bare_nodes.py
 	$(PYTEST) -m cluster
+
+test-dist: env ## test that the archive for --archives holds all that the package imports
+	$(PYTEST) tests/deployment/test_archive.py
 
 test-install: java env ## test the wheel and an install from git, each in a new environment
 	$(PYTEST) tests/deployment/test_install.py

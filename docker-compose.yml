@@ -1,7 +1,7 @@
 # A standalone Spark cluster on one machine, for Compose 1.29 and later. See docs/deployment.md.
 #
 #   docker compose up       run the example; it writes results/towns
-#   docker compose run --rm fit data/mine.csv --lat LAT --lon LON --k 20 --alpha auto --output results/mine
+#   docker compose run --rm fit data/mine.csv --lat LAT --lon LON --k 20 --output results/mine
 
 x-node: &node
   image: ${IMAGE:-spark-fair}

@@ -46,16 +46,16 @@ def build_code(folder: Path) -> list[Path]:
 
 
 def dependencies() -> list[metadata.Distribution]:
-    """List the installed packages that spark-fair needs, directly or not, other than Spark."""
+    """List the installed packages that pyproject.toml asks for, directly or not, other than Spark."""
     found: dict[str, metadata.Distribution] = {}
-    waiting = [metadata.distribution("spark-fair")]
+    waiting = [WheelBuilder(str(PROJECT)).metadata.core.dependencies]
     while waiting:
-        for requirement in map(Requirement, waiting.pop().requires or []):
+        for requirement in map(Requirement, waiting.pop()):
             if requirement.marker is None or requirement.marker.evaluate({"extra": ""}):
                 package = metadata.distribution(requirement.name)
                 if package.name not in (*found, "pyspark"):
                     found[package.name] = package
-                    waiting.append(package)
+                    waiting.append(package.requires or [])
     return list(found.values())
 
 
@@ -67,7 +67,8 @@ def build_environment(folder: Path, level: int) -> Path:
         _add_text(archive, "packages/sitecustomize.py", _SITE_HOOK, 0o644)
         for package in dependencies():
             for file in package.files or []:
-                if not {"..", "tests"} & set(file.parts) and Path(file.locate()).is_file():
+                # Programs lie outside the folder of packages. Tests stay, since NumPy 2.2 imports from its own.
+                if ".." not in file.parts and Path(file.locate()).is_file():
                     archive.add(file.locate(), f"packages/{file}", filter=_readable_by_all)
     return target
 

@@ -80,7 +80,7 @@ class Adapter(ABC):
 
         Right above a columnar scan, Spark 4.3 fails such a function if a column is a vector or another UDT, and never
         ends it if batches have no limit. A filter that keeps every row, and that the optimiser cannot see through,
-        makes it read rows. It looks at `column`, which is SQL, or else at the first one.
+        makes it read rows. It looks at `column`, a quoted name, or else at the first one.
         """
         from pyspark.sql import functions as F
 

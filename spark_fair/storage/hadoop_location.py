@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+from spark_fair.engines import private
 from spark_fair.storage.location import Entry, Location
 
 if TYPE_CHECKING:
@@ -39,10 +40,10 @@ class HadoopLocation(Location):
     @classmethod
     def of(cls, text: str, session: SparkSession) -> HadoopLocation:
         """Locate a path or URI with the Hadoop settings of `session`."""
-        jvm: Any = session.sparkContext._jvm
+        jvm = private.jvm_of(session)
         with _as_os_error():
             path = jvm.org.apache.hadoop.fs.Path(text)
-            system = path.getFileSystem(session._jsparkSession.sessionState().newHadoopConf())
+            system = path.getFileSystem(private.hadoop_settings(session))
             return cls(jvm, system, system.makeQualified(path))
 
     def __str__(self) -> str:

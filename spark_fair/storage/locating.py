@@ -53,10 +53,10 @@ def path_in(file_uri: str, *, is_windows: bool) -> str:
 
 def _on_client(text: str) -> Location:
     """Locate a path without a JVM, as a Spark Connect client must."""
-    from spark_fair.storage.arrow_location import ArrowLocation
+    from spark_fair.storage.bucket_location import BucketLocation
 
     try:
-        return ArrowLocation.of(text) if _SCHEME.match(text) else LocalLocation(os.path.expanduser(text))
+        return BucketLocation.of(text) if _SCHEME.match(text) else LocalLocation(os.path.expanduser(text))
     except OSError as error:
         raise InputError(f"Under Spark Connect the client must reach {text} too, and cannot: {error}.") from error
 

@@ -1,4 +1,4 @@
-"""The few things that we do with files and folders, and their local form, which needs no JVM."""
+"""The few things that we do with files and folders, and their form on Arrow's file systems, which need no JVM."""
 
 from __future__ import annotations
 
@@ -148,8 +148,45 @@ class Location(ABC):
             draft.delete()
 
 
-class LocalLocation(Location):
-    """A path on this machine."""
+class ArrowLocation(Location):
+    """A `path` on one of Arrow's file systems, `system`. Arrow is imported on first use, to keep start-up short."""
+
+    @property
+    @abstractmethod
+    def system(self) -> Any: ...
+
+    @property
+    @abstractmethod
+    def path(self) -> str: ...
+
+    def _info(self) -> Any:
+        return self.system.get_file_info(self.path)
+
+    def modified(self) -> float:
+        if (time := self._info().mtime) is None:
+            raise FileNotFoundError(self.uri)
+        return time.timestamp()
+
+    def write_chunks(self, chunks: Iterable[bytes]) -> None:
+        self.parent.make_folder()
+        with self.system.open_output_stream(self.path, compression=None) as file:
+            for chunk in chunks:
+                file.write(chunk)
+
+    def make_folder(self) -> None:
+        self.system.create_dir(self.path)
+
+    def rename(self, target: Location) -> None:
+        assert isinstance(target, ArrowLocation)
+        self.system.move(self.path, target.path)
+
+
+class LocalLocation(ArrowLocation):
+    """A path on this machine.
+
+    The methods here do what Arrow cannot. It follows links and overlooks broken ones, while a run must know exactly
+    what it is about to delete. Nor does it match a glob, or read a pipe or an input whose name is not UTF-8.
+    """
 
     is_local = True
 
@@ -158,6 +195,18 @@ class LocalLocation(Location):
 
     def __str__(self) -> str:
         return str(self._path)
+
+    @property
+    def system(self) -> Any:
+        from pyarrow.fs import LocalFileSystem
+
+        return LocalFileSystem()
+
+    @property
+    def path(self) -> str:
+        if re.search("[\udc80-\udcff]", str(self._path.absolute())):
+            raise OSError(errno.EILSEQ, "its path is not UTF-8")
+        return str(self._path.absolute())  # Arrow would take the relative path a:b for a URI.
 
     @property
     def name(self) -> str:
@@ -206,9 +255,6 @@ class LocalLocation(Location):
         paths = (path for choice in expand_choices(str(self)) for path in glob.glob(choice, recursive=True))
         return [LocalLocation(path).entry() for path in paths]
 
-    def modified(self) -> float:
-        return self._path.stat().st_mtime
-
     def read_bytes(self) -> bytes:
         return self._path.read_bytes()
 
@@ -216,17 +262,6 @@ class LocalLocation(Location):
         with self._path.open("rb") as file:
             file.seek(offset)
             return file.read(count)
-
-    def write_chunks(self, chunks: Iterable[bytes]) -> None:
-        self.parent.make_folder()
-        with self._path.open("wb") as file:
-            file.writelines(chunks)
-
-    def make_folder(self) -> None:
-        self._path.mkdir(parents=True, exist_ok=True)
-
-    def rename(self, target: Location) -> None:
-        os.replace(self._path, str(target))
 
     def delete(self) -> None:
         if self._path.is_dir() and not self._path.is_symlink():

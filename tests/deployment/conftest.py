@@ -12,7 +12,7 @@ from tests.deployment.support import PROJECT, centers, run
 
 # These take minutes or download packages, so they run only when named. The Makefile has a target for each.
 collect_ignore = ["test_airflow.py", "test_bare_nodes.py", "test_compose.py", "test_install.py"]
-collect_ignore += ["test_s3.py", "test_standalone.py"]
+collect_ignore += ["test_archive.py", "test_s3.py", "test_standalone.py"]
 
 
 class Job(NamedTuple):

@@ -44,14 +44,18 @@ def fill_in_bulk(publication, text):
 
 
 def die_at(step):
-    def count(event, arguments):
+    def count():
         nonlocal step
-        if event in ("os.rename", "os.remove", "os.rmdir") or (event == "open" and "w" in str(arguments[1])):
-            step -= 1
-            if step < 0:
-                os.kill(os.getpid(), signal.SIGKILL)
+        step -= 1
+        if step < 0:
+            os.kill(os.getpid(), signal.SIGKILL)
 
-    sys.addaudithook(count)
+    def counted(change):
+        return lambda *arguments: count() or change(*arguments)
+
+    sys.addaudithook(lambda event, _: event in ("os.remove", "os.rmdir") and count())
+    for name in ("rename", "write_chunks"):  # Arrow does these, unseen by the hook
+        setattr(LocalLocation, name, counted(getattr(LocalLocation, name)))
 
 
 if __name__ == "__main__":

@@ -71,6 +71,35 @@ def test_a_result_is_published_and_replaced(root, tmp_path):
     assert not (tmp_path / "out" / ".spark-fair").exists()
 
 
+@pytest.mark.parametrize("name", ["http:at noon", "~", "rows.gz"])
+def test_a_local_name_is_taken_as_it_stands(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (LocalLocation(name) / name).replace_text("some text")
+    assert (tmp_path / name / name).read_text() == "some text"
+    assert LocalLocation(name).is_folder() and LocalLocation(name).names() == [name]
+    assert (LocalLocation(name) / name).read_range(5, 100) == b"text"
+
+
+def test_an_input_may_have_a_name_that_is_not_utf_8(tmp_path):
+    path = tmp_path / os.fsdecode(b"caf\xe9.csv")
+    path.write_text("some text")
+    (entry,) = LocalLocation(tmp_path).children(bool)
+    assert entry.place.read_range(5, 100) == b"text"
+    with pytest.raises(OSError, match="not UTF-8"):
+        entry.place.write_text("")
+
+
+def test_a_link_is_listed_and_deleted_as_a_file_and_what_it_points_to_stays(tmp_path):
+    LocalLocation(tmp_path / "kept" / "file").write_text("mine")
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out" / "link").symlink_to(tmp_path / "kept")
+    (tmp_path / "out" / "broken").symlink_to(tmp_path / "absent")
+    out = LocalLocation(tmp_path / "out")
+    assert out.files() == ["broken", "link"]
+    (out / "link").delete()
+    assert out.names() == ["broken"] and (tmp_path / "kept" / "file").read_text() == "mine"
+
+
 def test_a_scheme_with_no_connector_is_a_clear_error(spark):
     with pytest.raises(InputError, match=r"Cannot open nowhere://bucket/out.*connector"):
         locate("nowhere://bucket/out", lambda: spark)

@@ -6,7 +6,7 @@ import pytest
 from pyarrow import fs
 
 from spark_fair.errors import InputError, OutputError, StoreError
-from spark_fair.storage.arrow_location import ArrowLocation
+from spark_fair.storage.bucket_location import BucketLocation
 from spark_fair.storage.dated import Series
 from spark_fair.storage.locating import path_in
 from spark_fair.storage.location import LocalLocation, may_pass
@@ -26,7 +26,7 @@ def store(request, monkeypatch):
             system = fs.GcsFileSystem(**access, retry_time_limit=timedelta(seconds=1))
         else:
             system = fs.S3FileSystem(**access, region="us-east-1")
-        yield ArrowLocation(system, f"{request.param}://bucket", "bucket", "team"), objects
+        yield BucketLocation(system, f"{request.param}://bucket", "bucket", "team"), objects
 
 
 def publish(folder, text):
@@ -74,12 +74,12 @@ class WithoutMove:
 
 @pytest.mark.parametrize("lacking", [(), ("move",)])
 def test_a_store_whose_move_needs_a_folder_or_is_missing_gets_a_whole_result(tmp_path, lacking):
-    publish(ArrowLocation(WithoutMove(tmp_path, *lacking), "abfss://bucket", "bucket", "out"), "new")
+    publish(BucketLocation(WithoutMove(tmp_path, *lacking), "abfss://bucket", "bucket", "out"), "new")
     assert (tmp_path / "bucket/out/model/model.json").exists() and (tmp_path / "bucket/out/_SUCCESS").exists()
 
 
 def test_a_store_that_cannot_move_at_all_is_refused_before_the_work(tmp_path):
-    folder = ArrowLocation(WithoutMove(tmp_path, "move", "copy_file"), "abfss://bucket", "bucket", "out")
+    folder = BucketLocation(WithoutMove(tmp_path, "move", "copy_file"), "abfss://bucket", "bucket", "out")
     with pytest.raises(OutputError, match="copy_file is not implemented"), Publication(folder, overwrite=False):
         pytest.fail("the work began")
 
@@ -87,7 +87,7 @@ def test_a_store_that_cannot_move_at_all_is_refused_before_the_work(tmp_path):
 @pytest.mark.parametrize("uri", ["dbfs:/data/out", "wasbs://container@account/out"])
 def test_a_scheme_that_the_client_lacks_is_refused_with_those_that_it_has(uri):
     with pytest.raises(InputError, match=rf"opens {uri} too, and it knows only abfs://.*s3a://"):
-        ArrowLocation.of(uri)
+        BucketLocation.of(uri)
 
 
 @pytest.mark.parametrize("kind", [LocalLocation, StoreLocation])

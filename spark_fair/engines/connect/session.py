@@ -17,7 +17,14 @@ _PATIENCE = 10  # Seconds to wait for a server. The client itself would retry fo
 
 def running_session() -> SparkSession | None:
     module: Any = sys.modules.get("pyspark.sql.connect.session")
-    return module and (module.SparkSession.getActiveSession() or module.SparkSession._default_session)
+    if module is None:
+        return None
+    from pyspark.errors import PySparkRuntimeError
+
+    try:
+        return module.SparkSession.active()
+    except PySparkRuntimeError:
+        return None
 
 
 def named_server() -> str | None:

@@ -77,7 +77,7 @@ def gather(frame: DataFrame, function: Callable[[Batches], Iterable[Any]]) -> It
 def _opened(content: bytes | str) -> Any:
     if isinstance(content, bytes):
         return pickle.loads(content)
-    from pyspark.core.files import SparkFiles
+    from pyspark import SparkFiles
 
     with open(SparkFiles.get(content), "rb") as file:
         return pickle.load(file)

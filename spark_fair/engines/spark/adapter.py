@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from functools import reduce
 from typing import TYPE_CHECKING, Any
 
+from spark_fair.engines import private
 from spark_fair.engines.adapter import COLLECTED_PARTITIONS, Adapter, BlockSource
 from spark_fair.engines.cells import cells_of
 from spark_fair.engines.spark.assembler import assembled_columns
@@ -60,7 +61,7 @@ class ClassicAdapter(Adapter):
     def counts_for_free(self, frame: DataFrame) -> bool:
         """Say so if the frame only adds columns, as VectorAssembler does, to columnar files or a cached frame."""
         with suppress(Exception):  # the plan is no public interface
-            plan = frame.select()._jdf.queryExecution().optimizedPlan()
+            plan = private.query_of(frame.select()).optimizedPlan()
             while plan.nodeName() == "Project":
                 plan = plan.child()
             is_columnar = plan.nodeName() == "LogicalRelation" and plan.relation().toString() in ("parquet", "orc")
@@ -78,7 +79,7 @@ class ClassicAdapter(Adapter):
         self.session.sparkContext.cancelAllJobs()
 
     def has_died(self) -> bool:
-        jvm: Any = self.session._jvm
+        jvm = private.jvm_of(self.session)
         try:
             jvm.java.lang.Runtime.getRuntime()
         except Exception:

@@ -11,6 +11,8 @@ from collections import Counter
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
+from spark_fair.engines import private
+
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
@@ -37,7 +39,7 @@ def assembled_columns(frame: DataFrame, name: str) -> list[str] | None:
     Returns None unless the frame's plan shows that, and shows that it still has each of them unchanged.
     """
     with suppress(Exception):  # the plan is no public interface
-        plan = frame._jdf.queryExecution().analyzed()
+        plan = private.query_of(frame).analyzed()
         call = _origin(plan, name)
         if call.function().getClass().getName().startswith(_ASSEMBLER) and call.references().subsetOf(plan.outputSet()):
             names = _plain_arguments(json.loads(call.children().head().toJSON()))

@@ -9,9 +9,9 @@ from functools import partial, reduce
 from typing import TYPE_CHECKING, Any
 
 from pyspark import RDD, StorageLevel
-from pyspark.serializers import CPickleSerializer
 
 from spark_fair.core.stages import Stages
+from spark_fair.engines import private
 from spark_fair.engines.adapter import Adapter, BlockSource
 from spark_fair.engines.blocks import Decoded, T
 from spark_fair.engines.cluster import MOST_RESULTS, ClusterBlocks, Fetch, FirstLook, first_look, join, replaced, run
@@ -20,7 +20,7 @@ from spark_fair.engines.rows import Block
 from spark_fair.engines.workers import SWITCH
 
 if TYPE_CHECKING:
-    from pyspark import Broadcast, SparkContext
+    from pyspark import Broadcast
     from pyspark.sql import DataFrame
 
 # The JVM holds each block as one byte array, so "deserialized" saves a copy on each pass. Blocks spill to disk.
@@ -43,7 +43,7 @@ class SparkBlocks(ClusterBlocks):
             return super().load(decode, task)
 
     def _load(self, parcels: DataFrame, task: Callable[[Block], T]) -> list[FirstLook]:
-        contents = _unpickled(parcels, _with_own_workers(self._context))
+        contents = private.unpickled(parcels, private.with_variables(self._context, {SWITCH: "1"}))
         self._rdd = self._persist(contents.mapPartitions(receive), "spark-fair blocks")
         return self._rdd.mapPartitions(partial(first_look, task)).collect()
 
@@ -95,24 +95,3 @@ class SparkBlocks(ClusterBlocks):
         finally:
             with suppress(Exception):
                 self._context.setLocalProperty(_DESCRIPTION, before)  # type: ignore[arg-type]
-
-
-def _unpickled(cells: DataFrame, context: SparkContext) -> RDD:
-    """Return the objects that are pickled in the one binary column of `cells`, as an RDD of `context`.
-
-    The JVM hands each cell on as it is. `DataFrame.rdd` would recode its bytes as text, at 100 MB a second.
-    """
-    jvm: Any = context._jvm
-    contents = getattr(cells._jdf, "as")(jvm.org.apache.spark.sql.Encoders.BINARY())
-    return RDD(contents.javaRDD(), context, CPickleSerializer())
-
-
-def _with_own_workers(context: SparkContext) -> SparkContext:
-    """Return a twin of `context` whose tasks may tune their workers, unless the session has set that switch itself.
-
-    Spark keeps a pool of Python workers for each set of environment variables. So the twin's tasks get workers that
-    run nobody else's, and that Spark ends once they are idle.
-    """
-    twin = object.__new__(type(context))  # A context refuses to be copied, lest it be sent to an executor.
-    vars(twin).update(vars(context), environment={SWITCH: "1", **context.environment})
-    return twin

@@ -13,6 +13,7 @@ from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from typing import IO, Any
 
+from spark_fair.engines import private
 from spark_fair.engines.resources import usable_memory
 from spark_fair.errors import InputError
 
@@ -46,14 +47,12 @@ class Jvm:
 
     def end(self) -> None:
         """Let the JVM exit, and kill it if it does not."""
-        from pyspark import SparkContext
-
         if self._gateway.exception() is not None:
             return
         gateway = self.gateway()
         with suppress(Exception):
             gateway.shutdown()
-        SparkContext._gateway = SparkContext._jvm = None
+        private.detach_gateway()
         with suppress(OSError):
             gateway.proc.stdin.close()  # the JVM exits when its input ends
         try:
@@ -64,8 +63,6 @@ class Jvm:
 
     def _launch(self, master: str | None, is_brief: bool) -> None:
         from pyspark import SparkConf
-        from pyspark.find_spark_home import _find_spark_home
-        from pyspark.java_gateway import launch_gateway
 
         conf = SparkConf(loadDefaults=False)
         if master:
@@ -76,9 +73,9 @@ class Jvm:
         try:
             with (
                 os.fdopen(writing, "w") as sink,
-                classic_environment(SPARK_HOME=_find_spark_home(), **_options(is_brief)),
+                classic_environment(SPARK_HOME=private.spark_home(), **_options(is_brief)),
             ):
-                gateway = launch_gateway(conf, {"stdout": sink, "stderr": sink})
+                gateway = private.launch_gateway(conf, sink)
         except BaseException as error:
             reader.join(timeout=2)
             said = " ".join(self._last_lines) or str(error)

@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 from spark_fair.core.redaction import without_secrets
+from spark_fair.engines import private
 from spark_fair.engines.adapters import adapter_of
 from spark_fair.engines.connect.session import connect, named_server, running_session
 from spark_fair.engines.spark.jvm import Jvm, check_java, classic_environment
@@ -54,12 +55,11 @@ def get_session() -> SparkSession:
     The caller's later work shares that session, so it gets none of the command's settings. Only its workers are told to
     use this interpreter, which is the one that has spark-fair.
     """
-    from pyspark import SparkContext
     from pyspark.sql import SparkSession
 
     if session := running_session():
         return session
-    if SparkContext._active_spark_context is None:
+    if not private.has_context():
         if server := named_server():
             return connect(server)
         check_java()
@@ -92,10 +92,9 @@ class LazySession:
             self._session = connect(self.server)
             self._is_ours = True
         if self._session is None:
-            from pyspark import SparkContext
             from pyspark.sql import SparkSession
 
-            self._is_ours = SparkContext._active_spark_context is None
+            self._is_ours = not private.has_context()
             if self.master and (is_submitted() or not self._is_ours):
                 log.warning("The master %s is ignored: spark-submit or a running session has chosen one.", self.master)
             self._session = self._start() if self._is_ours else SparkSession.builder.getOrCreate()
@@ -122,9 +121,7 @@ class LazySession:
 
     def warm_up(self, *, is_brief: bool = False) -> None:
         """Launch the JVM in the background, if one is needed, so that it boots while Python imports its libraries."""
-        from pyspark import SparkContext
-
-        if not (self._jvm or self.server or running_session() or is_submitted() or SparkContext._gateway is not None):
+        if not (self._jvm or self.server or running_session() or is_submitted() or private.has_gateway()):
             self._jvm = Jvm(self.master, is_brief)
 
     @property
@@ -158,13 +155,13 @@ class LazySession:
 
     def _start(self) -> SparkSession:
         from py4j.protocol import Py4JJavaError
-        from pyspark import SparkConf, SparkContext
+        from pyspark import SparkConf
         from pyspark.sql import SparkSession
 
         self.warm_up()
-        SparkContext._ensure_initialized(gateway=self._jvm.gateway() if self._jvm else None)
+        jvm = private.attach_gateway(self._jvm.gateway() if self._jvm else None)
         conf = SparkConf()
-        if _has_hive(SparkContext._jvm) and (self._keeps_catalog or _may_have_metastore(conf, SparkContext._jvm)):
+        if _has_hive(jvm) and (self._keeps_catalog or _may_have_metastore(conf, jvm)):
             conf.setIfMissing("spark.sql.catalogImplementation", "hive")
         if is_submitted():
             if (conf.get("spark.app.name") or "").endswith(".py"):  # the default, which says nothing of this run
@@ -191,8 +188,7 @@ def _start_worker(session: SparkSession) -> None:
     """Run an empty job, so that Python's first worker imports its libraries while Spark plans the first query."""
     with suppress(Exception):  # the first real job will report the same fault
         session.sparkContext.setJobDescription("start")
-        with suppress(AttributeError):  # we use no accumulator, and its server would print a trace if the JVM died
-            session.sparkContext._accumulatorServer.handle_error = lambda *_: None  # type: ignore
+        private.silence_accumulators(session.sparkContext)  # we use none
         session.sparkContext.parallelize([], 1).count()
 
 

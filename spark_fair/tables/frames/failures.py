@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from spark_fair.engines import private
 from spark_fair.errors import DEAD_JVM, InputError, SparkFairError, StoreError
 from spark_fair.storage.location import may_pass
 
@@ -110,7 +111,7 @@ def _check_store(error: Exception) -> None:
 
 
 def _trace(error: Exception) -> str:
-    return f"{error}\n{getattr(error, '_stackTrace', None) or getattr(error, 'stackTrace', '')}"
+    return f"{error}\n{private.java_trace(error)}"
 
 
 def _explain(error: Exception) -> str | None:

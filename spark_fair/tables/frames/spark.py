@@ -27,6 +27,7 @@ from spark_fair.tables.frames.table import LABEL, OTHER, SCALAR, SHAPE, VECTOR, 
 from spark_fair.tables.values import vectors
 from spark_fair.tables.values.decoding import numeric_names
 from spark_fair.tables.values.names import quoted
+from spark_fair.tables.values.sql import name_sql
 
 _SCALARS = (sql.NumericType, sql.BooleanType, sql.StringType, sql.NullType, sql.CharType, sql.VarcharType)
 _DATES = (sql.DateType, sql.TimestampType, sql.TimestampNTZType)
@@ -71,7 +72,7 @@ class SparkTable(Table):
     def _fields(self, path: tuple[str, ...]) -> list[str]:
         return kind.names if isinstance(kind := self._type(path), sql.StructType) else []
 
-    def _sql(self, name: str) -> str:
+    def _quoted(self, name: str) -> str:
         return ".".join(map(quoted, self._path(name)))
 
     @property
@@ -90,7 +91,7 @@ class SparkTable(Table):
         count = len(columns.features)
         inputs = [self._input(name, index) for index, name in enumerate(names)]
         if count >= _PACKED_COLUMNS and {self._types.get(name) for name in columns.features} in _PACKED_TYPES:
-            inputs[:count] = [f"array({', '.join(map(quoted, columns.features))}) as c0"]
+            inputs[:count] = [f"array({', '.join(map(name_sql, columns.features))}) as c0"]
         return self._frame.selectExpr(inputs)
 
     @translate_errors()
@@ -112,7 +113,7 @@ class SparkTable(Table):
         added = {name: computed[f"c{index}"] for index, name in enumerate(schema.names)}
         first = numeric_names(columns)[0]
         sources = self._spark.assembled_columns(self._frame, first) if self._is_wrapped(first) else None
-        rows = self._spark.arrow_ready(self._frame, quoted(sources[0]) if sources else self._sql(first))
+        rows = self._spark.arrow_ready(self._frame, quoted(sources[0]) if sources else self._quoted(first))
         return SparkTable(rows.withColumns(added)).like(self)
 
     @translate_errors()
@@ -177,8 +178,8 @@ class SparkTable(Table):
         """Return a column of ML vectors as arrays of the plain columns that they were made of, or else packed."""
         sources = self._spark.assembled_columns(self._frame, name)
         if sources is None:
-            return _packed(F.col(self._sql(name))).alias(f"c{index}")
-        values = ", ".join(f"cast({quoted(source)} as double)" for source in sources)
+            return _packed(F.col(self._quoted(name))).alias(f"c{index}")
+        values = ", ".join(f"cast({name_sql(source)} as double)" for source in sources)
         return F.expr(f"array({values})").alias(f"c{index}", metadata={WIDTH_KEY: len(sources)})
 
     def _is_wrapped(self, name: str) -> bool:
@@ -186,7 +187,7 @@ class SparkTable(Table):
 
     def _input(self, name: str, index: int) -> str:
         kind = self._type(self._path(name))
-        source = self._sql(name)
+        source = name_sql(*self._path(name))
         if isinstance(kind, sql.TimestampType):  # Arrow would have to know the session's time zone, such as PST
             return f"{_UTC_TEXT.format(source)} as c{index}"
         if kind.typeName().startswith(("geometry", "geography")):

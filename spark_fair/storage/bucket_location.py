@@ -7,7 +7,7 @@ import fnmatch
 import glob
 import os
 import posixpath
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -15,7 +15,7 @@ from pyarrow import ArrowException, fs
 
 from spark_fair.errors import InputError
 from spark_fair.storage.globs import expand_choices
-from spark_fair.storage.location import Entry, Location
+from spark_fair.storage.location import ArrowLocation, Entry, Location
 
 # The schemes that Arrow can open, as Hadoop writes them and as Arrow does.
 _SCHEMES = {"s3a": "s3", "s3n": "s3"} | {name: name for name in ("s3", "gs", "abfs", "abfss", "hdfs", "viewfs")}
@@ -23,17 +23,17 @@ _FLAT = ("s3", "gcs")  # In these stores a folder is only the common start of so
 _DENIED = "ACCESS_DENIED"
 
 
-class ArrowLocation(Location):
+class BucketLocation(ArrowLocation):
     """A key in a bucket. `root` is the scheme and the bucket as Spark writes them, and `base` as `system` does."""
 
     def __init__(self, system: Any, root: str, base: str, key: str) -> None:
-        self.system = system
+        self._system = system
         self._root = root
         self._base = base
         self._key = key.strip("/")
 
     @classmethod
-    def of(cls, text: str) -> ArrowLocation:
+    def of(cls, text: str) -> BucketLocation:
         """Locate a URI. Credentials and the endpoint come from the environment, as the store's own tools read them."""
         scheme, _, rest = text.partition("://")
         if scheme not in _SCHEMES:
@@ -58,6 +58,10 @@ class ArrowLocation(Location):
         return self.uri
 
     @property
+    def system(self) -> Any:
+        return self._system
+
+    @property
     def path(self) -> str:
         return f"{self._base}/{self._key}".rstrip("/")
 
@@ -66,19 +70,19 @@ class ArrowLocation(Location):
         return posixpath.basename(self._key)
 
     @property
-    def parent(self) -> ArrowLocation:
-        return ArrowLocation(self.system, self._root, self._base, posixpath.dirname(self._key))
+    def parent(self) -> BucketLocation:
+        return BucketLocation(self.system, self._root, self._base, posixpath.dirname(self._key))
 
     @property
     def uri(self) -> str:
         return f"{self._root}/{self._key}"
 
-    def __truediv__(self, name: str) -> ArrowLocation:
-        return ArrowLocation(self.system, self._root, self._base, f"{self._key}/{name}")
+    def __truediv__(self, name: str) -> BucketLocation:
+        return BucketLocation(self.system, self._root, self._base, f"{self._key}/{name}")
 
     def _info(self) -> Any:
         try:
-            return self.system.get_file_info(self.path)
+            return super()._info()
         except OSError as error:
             if _DENIED not in str(error):
                 raise
@@ -122,7 +126,7 @@ class ArrowLocation(Location):
     def matches(self) -> list[Entry]:
         found = []
         for choice in expand_choices(self._key):
-            places = [ArrowLocation(self.system, self._root, self._base, "")]
+            places = [BucketLocation(self.system, self._root, self._base, "")]
             for part in choice.split("/"):
                 if glob.has_magic(part):
                     places = [place / name for place in places for name in fnmatch.filter(place.names(), part)]
@@ -135,11 +139,6 @@ class ArrowLocation(Location):
         modified = info.mtime.timestamp() if info.mtime else 0.0
         return Entry(self, self.uri, info.size or 0, modified, not info.is_file)
 
-    def modified(self) -> float:
-        if (time := self._info().mtime) is None:
-            raise FileNotFoundError(self.uri)
-        return time.timestamp()
-
     def read_bytes(self) -> bytes:
         with self.system.open_input_stream(self.path, compression=None) as file:
             return file.read()
@@ -148,18 +147,13 @@ class ArrowLocation(Location):
         with self.system.open_input_file(self.path) as file:
             return file.read_at(count, offset)
 
-    def write_chunks(self, chunks: Iterable[bytes]) -> None:
-        with self.system.open_output_stream(self.path, compression=None) as file:
-            for chunk in chunks:
-                file.write(chunk)
-
     def make_folder(self) -> None:
         """Make the folder where folders exist. On S3 Arrow would ask for the bucket, which a role may not see."""
         if self.system.type_name not in _FLAT:
-            self.system.create_dir(self.path)
+            super().make_folder()
 
     def rename(self, target: Location) -> None:
-        assert isinstance(target, ArrowLocation)
+        assert isinstance(target, BucketLocation)
         if self.is_folder():
             target.make_folder()
             for name in self.files():
@@ -168,10 +162,10 @@ class ArrowLocation(Location):
         else:
             self._move_file(target)
 
-    def _move_file(self, target: ArrowLocation) -> None:
+    def _move_file(self, target: BucketLocation) -> None:
         target.parent.make_folder()
         try:
-            self.system.move(self.path, target.path)
+            super().rename(target)
         except NotImplementedError:  # as on Azure without a hierarchical namespace
             self.system.copy_file(self.path, target.path)
             self.system.delete_file(self.path)
