@@ -51,9 +51,10 @@ def dependencies() -> list[metadata.Distribution]:
     waiting = [WheelBuilder(str(PROJECT)).metadata.core.dependencies]
     while waiting:
         for requirement in map(Requirement, waiting.pop()):
-            if requirement.marker is None or requirement.marker.evaluate({"extra": ""}):
+            applies = requirement.marker is None or requirement.marker.evaluate({"extra": ""})
+            if applies and requirement.name != "pyspark":
                 package = metadata.distribution(requirement.name)
-                if package.name not in (*found, "pyspark"):
+                if package.name not in found:
                     found[package.name] = package
                     waiting.append(package.requires or [])
     return list(found.values())
