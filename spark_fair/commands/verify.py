@@ -12,7 +12,7 @@ from spark_fair.runs.run import Run
 _FROM_SUMMARY = "  [default: the path in the summary]"
 
 
-@click.command(short_help="Check the figures and proofs of a result against its input.")
+@click.command(short_help="Check the figures, tables and proofs of a result against its input.")
 @click.option("--result", required=True, metavar="DIR", help="Output folder of a fit or a sweep.")
 @click.option("--sites", metavar="FILE", help="Where a center may stand." + _FROM_SUMMARY)
 @click.option("--distances", metavar="TABLE", help="Travel costs." + _FROM_SUMMARY)
@@ -23,8 +23,8 @@ _FROM_SUMMARY = "  [default: the path in the summary]"
 @options.run_options
 @click.pass_obj
 def command(run: Run, /, **values: Any) -> None:
-    """Compute the longest distance, the mean and the fairness of a result again from INPUT, with the settings in its
-    summary, and check every proof. Each claim is named as holding or false. Exits with 4 if any is false.
+    """Compute the figures and the tables of a result again from INPUT, with the settings in its summary, and check
+    every proof. Each claim is named as holding or false. Exits with 4 if any is false.
 
     \b
     Example:
@@ -38,7 +38,7 @@ def command(run: Run, /, **values: Any) -> None:
 
     found = verify_result(run, values["input"], values["result"], values, engine)
     false = [claim.name for claim in found.claims if not claim.holds]
-    verdict = f"All {len(found.claims)} claims hold. The report, changes.csv, groups.csv and exports were not read."
-    run.finish([*map(str, found.claims), *([] if false else [verdict])], **found.to_dict())
+    verdict = [] if false else [f"All {len(found.claims)} claims hold."]
+    run.finish([*map(str, (*found.claims, *found.unchecked)), *verdict], **found.to_dict())
     if false:
         raise GateError(f"Of the {len(found.claims)} claims, these are false: {', '.join(false)}.")

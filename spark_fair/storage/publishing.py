@@ -10,6 +10,7 @@ with `_SUCCESS` set aside. Once the new manifest is in, the old files are delete
 
 from __future__ import annotations
 
+import hashlib
 import logging
 import uuid
 from contextlib import ExitStack, suppress
@@ -26,11 +27,24 @@ PROOFS = ("proof", "min_alpha_proof", "objective_proof", "k_proof")
 MANIFEST = "_manifest.json"
 REJECTED = "_rejected"
 WORK = ".spark-fair"
+# These hold prose or pictures, which `verify` cannot compute again. So the manifest has a digest of each.
+DIGESTED = ("report.html", "plan.xlsx")
+
+_DIGEST_CHUNK = 8 << 20
 
 
 def is_finished(folder: Location) -> bool:
     """Tell whether `folder` holds a whole result that passed its gates."""
     return (folder / SUCCESS).exists() and (folder / SUMMARY).exists()
+
+
+def digest_of(file: Location) -> str:
+    """Return the SHA-256 of a file, which is read in pieces."""
+    digest = hashlib.sha256()
+    size = file.entry().size
+    for offset in range(0, size, _DIGEST_CHUNK):
+        digest.update(file.read_range(offset, min(_DIGEST_CHUNK, size - offset)))
+    return digest.hexdigest()
 
 
 class Publication:
@@ -121,7 +135,9 @@ class Publication:
 
     def _write_manifest(self) -> None:
         self.expect_files()
-        (self.draft / MANIFEST).write_text(to_json({"written_by": "spark-fair", "files": sorted(self._expected)}))
+        digests = {name: digest_of(self.draft / name) for name in DIGESTED if (self.draft / name).exists()}
+        content = {"written_by": "spark-fair", "files": sorted(self._expected), "sha256": digests}
+        (self.draft / MANIFEST).write_text(to_json(content))
 
     def _check_whole(self) -> None:
         """Raise unless every file of the manifest has reached the folder."""

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import replace
 from functools import partial
 from operator import add
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,9 @@ from spark_fair.algorithms.matrix import evaluation as matrix_evaluation
 from spark_fair.algorithms.matrix.data import MatrixData, site_masses
 from spark_fair.algorithms.matrix.distances import MatrixDistances
 from spark_fair.algorithms.paper.choice import prepare
-from spark_fair.algorithms.passes.solution import Solution
+from spark_fair.algorithms.passes.reach import ratios
+from spark_fair.algorithms.passes.slots import slots_of
+from spark_fair.algorithms.passes.solution import Solution, without_outliers
 from spark_fair.algorithms.points import evaluation as point_evaluation
 from spark_fair.algorithms.points.distances import PointDistances
 from spark_fair.algorithms.points.outliers import measure_with_outliers
@@ -30,7 +33,10 @@ from spark_fair.core.model import Model
 from spark_fair.core.settings import Settings
 from spark_fair.engines.rows import Block, Rows
 from spark_fair.engines.threads import on_all_cores
+from spark_fair.kernels.pairs import nearest_open
+from spark_fair.kernels.space import distances_to
 from spark_fair.pipeline.applying.nearest_center import keys_of
+from spark_fair.pipeline.applying.row_ids import name_rows
 from spark_fair.pipeline.loading import Loaded
 from spark_fair.storage.centers_file import restored
 from spark_fair.tables.matrix.table import MatrixTable
@@ -40,9 +46,13 @@ _NO_MORE = np.empty(0, np.int64)
 
 
 class Evidence(ABC):
-    """The loaded rows with their radii for one k. Centers are given as a `Model` holds them."""
+    """The loaded rows with their radii for one k. Centers are given as a `Model` holds them.
+
+    `algorithm` is "exact" if every radius is known, and otherwise "fast". Rows are named by their index on the driver.
+    """
 
     loaded: Loaded
+    algorithm = "exact"
 
     @staticmethod
     def of(loaded: Loaded, settings: Settings, siting: Siting) -> "Evidence":
@@ -51,6 +61,37 @@ class Evidence(ABC):
     @abstractmethod
     def centers_of(self, model: Model) -> np.ndarray:
         """Return the model's centers as the lists of sites hold theirs."""
+
+    def served(self, rows: np.ndarray, model: Model, has_ratios: bool, has_ids: bool = True) -> list[dict[str, Any]]:
+        """Describe how the model serves a few rows, as a summary lists them."""
+        if not len(rows):
+            return []
+        held = self.rows()[rows]
+        cluster, distance = self._nearest(held, model)
+        columns = {"point": self._places(held), "weight": held.weight, "cluster": cluster, "distance": distance}
+        if has_ids:
+            columns["id"] = self._ids(held, model)
+        if has_ratios:
+            radii = self._radii(rows)
+            columns |= {"fair_radius": radii, "ratio": ratios(distance, radii)}
+        return [{key: values[row] for key, values in columns.items()} for row in range(len(rows))]
+
+    def counted(self, rows: np.ndarray, model: Model) -> np.ndarray:
+        """Return those of `rows` that are no outliers, and that have some way to go."""
+        held = self.rows()[rows]
+        return rows[without_outliers(model.sparing, held, self._nearest(held, model)[1]) > 0]
+
+    @abstractmethod
+    def with_centers(self, model: Model, centers: np.ndarray) -> Model:
+        """Return a model like this one, with other centers and no outliers."""
+
+    @abstractmethod
+    def gaps(self, model: Model, previous: Model) -> np.ndarray:
+        """Return how far the center of each cluster that both have has moved, or NaN where that has no measure."""
+
+    @abstractmethod
+    def find_listed(self, listed: list[dict[str, Any]]) -> np.ndarray:
+        """Do what `find` does, for rows as a summary lists them."""
 
     @abstractmethod
     def are_sites(self, centers: np.ndarray) -> np.ndarray:
@@ -76,15 +117,46 @@ class Evidence(ABC):
     def distances(self, needs_radii: bool) -> Distances:
         """Bring all rows to the driver, as the checker of an objective needs them."""
 
+    @abstractmethod
+    def _nearest(self, rows: Rows, model: Model) -> tuple[np.ndarray, np.ndarray]:
+        """Return the cluster and the distance of each row."""
+
+    @abstractmethod
+    def _places(self, rows: Rows) -> np.ndarray:
+        """Return what a summary gives as the point of each row."""
+
+    @abstractmethod
+    def _ids(self, rows: Rows, model: Model) -> Any:
+        """Return the id of each row, or None."""
+
+    @abstractmethod
+    def _radii(self, rows: np.ndarray) -> np.ndarray:
+        """Return the exact fair radius of each row."""
+
 
 class _PointEvidence(Evidence):
     def __init__(self, loaded: Loaded, settings: Settings, siting: Siting) -> None:
         self.loaded = loaded
         self._siting = siting
         self._geometry = loaded.geometry
-        fixed = self._geometry.embed(siting.fixed.points if siting.fixed else np.empty((0, loaded.counts.width)))
+        fixed = self._geometry.embed(siting.fixed.distinct() if siting.fixed else np.empty((0, loaded.counts.width)))
         sites = Sites.of(self._geometry, siting.sites.points + 0.0, fixed) if siting.sites else None
-        self._data = prepare(Source(loaded.blocks, loaded.counts, self._geometry, settings, fixed, sites)).data
+        prepared = prepare(Source(loaded.blocks, loaded.counts, self._geometry, settings, fixed, sites))
+        self._data = prepared.data
+        self.algorithm = "exact" if prepared.radii is None else "fast"
+
+    def with_centers(self, model: Model, centers: np.ndarray) -> Model:
+        return replace(model, centers=centers + 0.0, sparing=None)
+
+    def gaps(self, model: Model, previous: Model) -> np.ndarray:
+        now, before = (self._geometry.embed(each.centers) for each in (model, previous))
+        gaps = np.empty(min(len(now), len(before)))
+        for cluster in range(len(gaps)):
+            distances_to(self._geometry.space, now, cluster, before[cluster : cluster + 1], gaps[cluster : cluster + 1])
+        return gaps
+
+    def find_listed(self, listed: list[dict[str, Any]]) -> np.ndarray:
+        return self._rows_at(np.array([row["point"] for row in listed], np.float64)) if listed else _NO_MORE
 
     def centers_of(self, model: Model) -> np.ndarray:
         return model.centers
@@ -127,6 +199,22 @@ class _PointEvidence(Evidence):
             working.record(np.arange(len(working)), radii, radii)
         return PointDistances(data, self.loaded.counts)
 
+    def _nearest(self, rows: Rows, model: Model) -> tuple[np.ndarray, np.ndarray]:
+        return self._geometry.nearest(rows.raw, model.centers)
+
+    def _places(self, rows: Rows) -> np.ndarray:
+        return rows.raw.astype(np.float64)
+
+    def _ids(self, rows: Rows, model: Model) -> Any:
+        loaded = self.loaded
+        if loaded.columns.id is None:
+            return [None] * len(rows)
+        seen = loaded.tally.rows, loaded.tally.fingerprint
+        return name_rows(loaded.table, loaded.columns, model, rows.raw, seen).ids(keys_of(rows.raw))
+
+    def _radii(self, rows: np.ndarray) -> np.ndarray:
+        return exact_radii(self._data, rows)
+
     def _rows_at(self, points: np.ndarray) -> np.ndarray:
         wanted = keys_of(points)
         found = Rows.join(self._data.blocks.fold(partial(_rows_with_keys, wanted), add))
@@ -140,12 +228,23 @@ class _MatrixEvidence(Evidence):
         self._table = loaded.table
         count = len(loaded.table.matrix.sites)
         allowed = _numbers(siting.sites.points) if siting.sites else np.arange(count)
-        fixed = _numbers(siting.fixed.points) if siting.fixed else _NO_MORE
+        fixed = _numbers(siting.fixed.distinct()) if siting.fixed else _NO_MORE
         masses = site_masses(loaded.blocks, loaded.counts, count)
         self._data = MatrixData(loaded.blocks, loaded.counts, settings, masses, allowed, fixed, 0)
 
     def centers_of(self, model: Model) -> np.ndarray:
         return self._table.centers_of(model, "centers")[:, None].astype(np.float64)
+
+    def with_centers(self, model: Model, centers: np.ndarray) -> Model:
+        site_ids = tuple(self._table.matrix.sites.take(_numbers(centers)).to_pylist())
+        return replace(model, centers=centers, site_ids=site_ids, sparing=None)
+
+    def gaps(self, model: Model, previous: Model) -> np.ndarray:
+        now, before = (self._table.centers_of(each) for each in (model, previous))
+        return np.where(now[: len(before)] == before[: len(now)], 0.0, np.nan)
+
+    def find_listed(self, listed: list[dict[str, Any]]) -> np.ndarray:
+        return self._rows_named(pa.array([row["id"] for row in listed], pa.string())) if listed else _NO_MORE
 
     def are_sites(self, centers: np.ndarray) -> np.ndarray:
         return np.isin(_numbers(centers), np.append(self._data.sites, self._data.fixed))
@@ -155,7 +254,24 @@ class _MatrixEvidence(Evidence):
         return matrix_evaluation.measure(data, _NO_MORE, alpha, model.sparing)
 
     def find(self, places: pd.DataFrame) -> np.ndarray:
-        wanted = ids.as_bytes(restored(pa.array(places.iloc[:, 0].astype(str), pa.string())))
+        return self._rows_named(restored(pa.array(places.iloc[:, 0].astype(str), pa.string())))
+
+    def _nearest(self, rows: Rows, model: Model) -> tuple[np.ndarray, np.ndarray]:
+        slots = slots_of(_numbers(self.centers_of(model)), len(self._table.matrix.sites))
+        return nearest_open(rows.matrix.pairs, slots)
+
+    def _places(self, rows: Rows) -> np.ndarray:
+        is_numbered = self.loaded.columns.id is None and not rows.matrix.places.shape[1]
+        return rows.matrix.ids.astype(np.float64)[:, None] if is_numbered else rows.matrix.places
+
+    def _ids(self, rows: Rows, model: Model) -> Any:
+        return rows.matrix.texts()
+
+    def _radii(self, rows: np.ndarray) -> np.ndarray:
+        return self.rows().radius[rows]
+
+    def _rows_named(self, names: pa.Array) -> np.ndarray:
+        wanted = ids.as_bytes(names)
         found = Rows.join(self._data.blocks.fold(partial(_rows_with_ids, wanted), add))
         return _positions(wanted, found.matrix.ids, self._data.add(found) if len(found) else _NO_MORE)
 

@@ -8,63 +8,60 @@ import pandas as pd
 
 from spark_fair.algorithms.passes.charge import Charge
 from spark_fair.algorithms.proof.objective import check_objective
+from spark_fair.core.limits import edge
 from spark_fair.core.settings import Settings
-from spark_fair.verification.claims import Finding, Stated
+from spark_fair.verification.claims import SAME, Finding, Stated, Unchecked, Verdict
 from spark_fair.verification.evidence import Evidence
 
-SAME = 1e-9  # Sums of the same terms in another order, and the checker's allowance for rounding, differ by less.
-
-_SAME_TOTAL = 1e-6  # An objective is called optimal within this share of its bound.
+_BOUNDS = {"min_alpha_proof": "min_alpha_lower_bound", "objective_proof": "objective_bound", "k_proof": "k_lower_bound"}
 
 
 class _Refuted(Exception):
     """The prices do not prove the claim, for the reason in the message."""
 
 
-def proof_findings(stated: Stated, evidence: Evidence, settings: Settings, fixed_count: int) -> Iterator[Finding]:
-    """Check each bound that the plan states, and each claim that it is optimal."""
+def proof_findings(stated: Stated, evidence: Evidence, settings: Settings, fixed_count: int) -> Iterator[Verdict]:
+    """Check each bound that the plan states. A file of prices without its bound is false too."""
     figures = stated.figures
+    if stated.is_early and "optimal" not in figures and not stated.proofs:
+        yield Unchecked("cost_lower_bound", "the bounds, since the release that made this result stored no proofs.")
+        return
     alpha = stated.number("alpha")
     free = settings.k - fixed_count
-    rivals = f"no {settings.k:,} centers"
+    rivals = f"no {settings.k:,} centers" + (f", {fixed_count:,} of them fixed," if fixed_count else "")
 
     def ruled_out(name: str, claim: str, table: str, alpha: float, cost: float, free: int) -> Finding:
         try:
-            if cost > 0 and not evidence.proves(*_priced_rows(stated, table, evidence), alpha, cost, free):
+            rows, prices = _priced_rows(stated, table, evidence)
+            if cost < 0 or alpha < 0:
+                raise _Refuted("no bound is negative")
+            if cost > 0 and not evidence.proves(rows, prices, alpha, cost, free):
                 raise _Refuted("some site collects too much of the prices, or a fixed center serves a priced row")
         except _Refuted as reason:
             return Finding(name, False, f"{table}.csv does not prove that {claim}: {reason}.")
         return Finding(name, True, f"{table}.csv proves that {claim}.")
 
-    if figures.get("cost_lower_bound") is not None:
+    if figures["cost_lower_bound"] is not None:
         bound = stated.number("cost_lower_bound")
         claim = f"{rivals} that meet alpha have a longest distance below {bound:.10g}"
         yield ruled_out("cost_lower_bound", claim, "proof", alpha, bound, free)
-    if figures.get("alpha_feasible") is False:
-        yield ruled_out("alpha_feasible", f"{rivals} meet alpha = {alpha:g}", "proof", alpha, math.inf, free)
-    if figures.get("min_alpha_lower_bound") is not None:
+    else:
+        yield ruled_out("cost_lower_bound", f"{rivals} meet alpha = {alpha:g}", "proof", alpha, math.inf, free)
+    if figures["min_alpha_lower_bound"] is not None:
         least = stated.number("min_alpha_lower_bound")
         claim = f"{rivals} are fairer than {least:.10g}"
         yield ruled_out("min_alpha_lower_bound", claim, "min_alpha_proof", least, math.inf, free)
-    if figures.get("k_lower_bound") is not None and (fewest := int(stated.number("k_lower_bound"))) > max(
-        fixed_count, 1
-    ):
+    if max(fixed_count, 1) < (fewest := stated.number("k_lower_bound")) < math.inf:
         limit = settings.distance_limit or 0.0
         claim = f"fewer than {fewest:,} centers cannot serve the rows within {limit:g}"
-        yield ruled_out(
-            "k_lower_bound", claim, "k_proof", math.inf, np.nextafter(limit, np.inf), fewest - 1 - fixed_count
-        )
-    if figures.get("optimal"):
-        has_met = figures.get("alpha_met") is True and figures.get("cost_lower_bound") is not None
-        holds = has_met and stated.number("cost") <= stated.number("cost_lower_bound") * (1 + SAME)
-        yield Finding("optimal", holds, "the longest distance equals its bound, and alpha is met.")
-
-    charge = Charge("mean") if settings.objective == "worst" else Charge(settings.objective, settings.within_limit)
+        beyond = np.nextafter(limit if stated.is_before_doubts else edge(limit), np.inf)
+        yield ruled_out("k_lower_bound", claim, "k_proof", math.inf, beyond, math.ceil(fewest) - 1 - fixed_count)
     if figures.get("objective_bound") is not None:
+        charge = Charge("mean") if settings.objective == "worst" else Charge(settings.objective, settings.within_limit)
         yield _objective_bound(stated, evidence, charge)
-    if figures.get("objective_optimal"):
-        low, high = sorted([stated.number("objective_value"), stated.number("objective_bound")])
-        yield Finding("objective_optimal", high <= low * (1 + _SAME_TOTAL), "the objective's value equals its bound.")
+    for table, name in _BOUNDS.items():
+        if table in stated.proofs and figures.get(name) is None:
+            yield Finding(name, False, f"the summary has none, though {table}.csv is there.")
 
 
 def _objective_bound(stated: Stated, evidence: Evidence, charge: Charge) -> Finding:
@@ -86,7 +83,7 @@ def _objective_bound(stated: Stated, evidence: Evidence, charge: Charge) -> Find
 
 def _priced_rows(stated: Stated, name: str, evidence: Evidence) -> tuple[np.ndarray, np.ndarray]:
     """Return the index on the driver and the price of each row of a proof. Raises if they are not the input's rows."""
-    table: pd.DataFrame | None = stated.tables.get(name)
+    table: pd.DataFrame | None = stated.proofs.get(name)
     if table is None or list(table.columns[-2:]) != ["weight", "price"] or len(table.columns) < 3:
         raise _Refuted("the file is missing, or lacks its columns")
     if table.empty:

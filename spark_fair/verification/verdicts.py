@@ -1,46 +1,84 @@
 """All the verdicts on the plans of one result, from one read of its input."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from spark_fair.api.job import Job
+from spark_fair.pipeline.applying.nearest_center import keys_of
 from spark_fair.pipeline.loading import load
-from spark_fair.tables.frames.table import Table
-from spark_fair.verification.claims import Finding, Stated, VerifyResult
+from spark_fair.verification.claims import SAME, Finding, Stated, Verdict, reading_summary, unless
+from spark_fair.verification.differences import is_same
 from spark_fair.verification.evidence import Evidence
-from spark_fair.verification.figures import Recount
+from spark_fair.verification.figures import figure_findings
+from spark_fair.verification.goals import goal_findings
 from spark_fair.verification.proofs import proof_findings
+from spark_fair.verification.recount import Recount
 
 
-def verdicts(job: Job, plans: Sequence[Stated], assignments: Table | None) -> VerifyResult:
-    """Check the plans against the input of `job`, which has the settings and the lists of places of their run."""
-    findings: list[Finding] = []
-    fixed_count = 0 if job.siting.fixed is None else len(job.siting.fixed.points)
+def verdicts(job: Job, plans: Sequence[Stated], on_files: Callable[[Recount], Iterable[Verdict]]) -> Iterator[Verdict]:
+    """Check the plans against the input of `job`, which has the settings and the lists of places of their run.
+
+    `on_files` checks the files of a plan that has a folder.
+    """
     with load(job.inputs.table, job.inputs.columns, job.settings, job.stages) as loaded:
         evidence = None
         settings = job.settings
         for stated in plans:
-            k = int(stated.number("k"))
+            k = stated.figures["k"]
             if evidence is None or k != settings.k:  # the blocks hold the radii for one k at a time
                 settings = replace(settings, k=k)
                 evidence = Evidence.of(loaded, settings, job.siting)
+            recount = Recount(stated, job, settings, evidence)
             with job.stages.stage("verify"):
-                found = [
-                    *_scaling(stated, evidence),
-                    *Recount(stated, job, settings, evidence, assignments).findings(),
-                    *proof_findings(stated, evidence, settings, fixed_count),
-                ]
-            findings += [Finding(stated.label + name, bool(holds), detail) for name, holds, detail in found]
-    return VerifyResult(tuple(findings))
+                found = list(_on_plan(recount, on_files))
+            yield from (each._replace(name=stated.label + each.name) for each in found)
 
 
-def _scaling(stated: Stated, evidence: Evidence) -> list[Finding]:
-    """Check that the model measures distances as the settings say."""
-    ours = evidence.loaded.geometry
-    theirs = stated.model.geometry
-    holds = (ours.metric, ours.scale) == (theirs.metric, theirs.scale)
-    if holds and ours.spread is not None and theirs.spread is not None:
-        holds = np.allclose(ours.spread, theirs.spread, rtol=1e-9, atol=0)
-    return [Finding("metric", holds, f"the model measures {ours.metric} distances, with the scaling {ours.scale}.")]
+def _on_plan(recount: Recount, on_files: Callable[[Recount], Iterable[Verdict]]) -> Iterator[Verdict]:
+    stated = recount.stated
+    if stated.model.has_coordinates != (recount.settings.metric != "precomputed") or (
+        stated.model.has_coordinates and stated.model.centers.shape[1] != recount.evidence.loaded.counts.width
+    ):
+        yield Finding("model", False, "its centers are of another kind than the rows.")
+        return
+    with reading_summary():
+        yield _model(recount)
+        yield from figure_findings(recount)
+        yield from goal_findings(stated, recount.settings)
+        yield from proof_findings(stated, recount.evidence, recount.settings, len(recount.fixed_clusters))
+        if stated.folder is not None:
+            yield from on_files(recount)
+
+
+def _model(recount: Recount) -> Finding:
+    """Check that the model reads and measures as the settings say, and that its centers stand where they may."""
+    stated = recount.stated
+    model = stated.model
+    loaded = recount.evidence.loaded
+    ours = loaded.geometry
+    theirs = model.geometry
+    is_scaled_alike = ours.scale == theirs.scale
+    if ours.spread is not None and theirs.spread is not None:
+        is_scaled_alike = np.allclose(ours.spread, theirs.spread, rtol=SAME, atol=0) and np.allclose(
+            (ours.mean - theirs.mean) / ours.spread, 0, atol=np.sqrt(SAME)
+        )
+    plane = loaded.table.plane(loaded.columns) if model.has_coordinates else None
+    centers = recount.evidence.centers_of(model)
+    fixed = recount.job.siting.fixed
+    strays = int((~recount.evidence.are_sites(centers)).sum())
+    faults = {
+        f"it does not measure {ours.metric} distances with the scaling {ours.scale}": ours.metric != theirs.metric
+        or not is_scaled_alike,
+        "it reads other columns": model.features != loaded.columns.features
+        or (not model.has_coordinates and model.id_column != loaded.columns.id),
+        "it has another CRS": not stated.is_early and model.crs != (plane and plane.plane),
+        "it has another alpha": not stated.is_early and (model.alpha or np.inf) != stated.number("alpha"),
+        f"it has {len(centers):,} centers, and k is {recount.settings.k:,}": len(centers) > recount.settings.k,
+        "it lists a center twice": len(np.unique(keys_of(centers))) < len(centers),
+        f"{strays:,} of its centers stand where none may": strays,
+        "a fixed center is missing": fixed is not None and len(recount.fixed_clusters) < len(fixed.distinct()),
+        "it has another cost": model.cost is not None and not is_same(model.cost, recount.solution.cost),
+    }
+    return unless("model", faults, f"it measures {ours.metric} distances, and its {len(centers):,} centers are sites")

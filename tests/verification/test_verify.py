@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from tests import oracle
 from tests.commands.conftest import EXAMPLE, PLACES, summary
 
 OUT = Path("out")
+NAMES = {"lat": "latitude", "lon": "longitude", "weight": "population", "id": "name"}
 TRAVEL = EXAMPLE.parent / "travel"
 pytestmark = pytest.mark.usefixtures("no_report")
 
@@ -33,13 +35,18 @@ def change_table(path, change):
 @pytest.mark.parametrize(
     ("words", "claims"),
     [
-        ([], {"cost", "mean_distance", "fairness", "cost_lower_bound", "optimal", "objective_bound", "assignments"}),
+        (
+            [],
+            {"cost", "mean_distance", "fairness", "cost_lower_bound", "objective_bound", "assignments", "centers.csv"},
+        ),
         (["--alpha", 0.8], {"alpha_feasible", "min_alpha_lower_bound"}),
         (["--algorithm", "fast", "--working-set", 40, "--outliers", 0.05], {"outliers", "cost_lower_bound"}),
         (["--objective", "squares", "--fixed-centers", "few.csv"], {"objective_bound", "comparison"}),
-        (["--objective", "within", "--within", 80, "--sites", "sites.csv"], {"within_distance_80", "objective_bound"}),
+        (["--objective", "within", "--within", 80, "--sites", "sites.csv"], {"within_distance", "objective_bound"}),
         (["--k", "auto", "--distance-limit", 150, "--alpha", "inf"], {"k_lower_bound", "distance_limit"}),
         (["--effort", 0, "--keep-columns", "name"], {"cost_lower_bound", "assignments"}),
+        (["--slack", 0.2, "--alpha", "auto", "--compare", "sites.csv", "--outliers", 0.05], {"limit", "changes.csv"}),
+        (["--effort", 0, "--fixed-centers", "few.csv", "--export", "csv,xlsx,gpkg"], {"plan.xlsx", "plan.gpkg"}),
     ],
 )
 def test_every_claim_of_an_untouched_result_holds(cli, fit, towns, words, claims):
@@ -48,8 +55,8 @@ def test_every_claim_of_an_untouched_result_holds(cli, fit, towns, words, claims
     fit(*words)
     lines = cli("verify", "towns.csv", "--result", OUT).out.splitlines()
     assert claims <= {line.split()[1].rstrip(":") for line in lines if line.startswith("holds")}
-    unread = "The report, changes.csv, groups.csv and exports were not read."
-    assert lines[-1] == f"All {len(lines) - 1} claims hold. {unread}" and not false_claims(towns)
+    assert lines[-1] == f"All {sum(line.startswith('holds') for line in lines)} claims hold."
+    assert not false_claims(towns) and not any("no such figure" in line for line in lines)
 
 
 @pytest.mark.parametrize("engine", ["local", pytest.param("spark", marks=pytest.mark.spark)])
@@ -79,24 +86,24 @@ def test_a_changed_price_is_found_on_each_engine_and_under_a_table(cli, fit, eng
 def test_a_changed_figure_is_false(fit, key, factor):
     fit()
     change_summary(**{key: lambda value: value * factor})
-    assert false_claims() - {"objective_optimal"} == {key}
+    assert key in false_claims()
 
 
 def test_a_claim_of_the_impossible_needs_its_proof(fit):
     fit()
-    change_summary(alpha_feasible=lambda _: False)
+    change_summary(alpha_feasible=lambda _: False, cost_lower_bound=lambda _: None)
     (OUT / "objective_proof.csv").unlink()
-    assert false_claims() == {"alpha_feasible", "objective_bound"}
+    assert false_claims() >= {"alpha_feasible", "cost_lower_bound", "objective_bound"}
 
 
 def test_a_changed_center_is_found_in_the_model_and_in_the_table(fit):
     fit()
     change_table(OUT / "centers.csv", lambda table: table.assign(latitude=table.latitude + (table.index == 2)))
-    assert false_claims() == {"centers"}
+    assert false_claims() == {"centers.csv"}
     model = spark_fair.load_model(OUT)
     model.centers[2, 0] += 1
     spark_fair.save_model(model, OUT / "model")
-    assert false_claims() >= {"centers", "mean_distance", "assignments"}
+    assert false_claims() >= {"model", "mean_distance", "assignments"}
 
 
 def test_a_changed_input_is_found(fit, towns):
@@ -127,11 +134,87 @@ def test_a_sweep_and_a_result_in_memory_are_checked_and_an_audit_is_refused(cli,
     assert spark_fair.verify(points, result) and not spark_fair.verify(points * [1, 2], result)
 
 
-def test_a_released_result_is_checked(monkeypatch):
-    stored = Path(__file__).parents[1] / "released" / "format_2" / "stored"
-    monkeypatch.chdir(stored)
-    found = spark_fair.verify("towns.csv", "runs/2026-02-01")
-    assert found.holds and "cost_lower_bound" in {claim.name for claim in found.claims}
+@pytest.mark.parametrize(
+    ("place", "folder", "unchecked"),
+    [
+        ("format_1", "runs/2026-01-02", "cost_lower_bound"),
+        ("format_2/stored", "runs/2026-02-01", "report.html"),
+    ],
+)
+def test_a_released_result_holds_and_what_it_lacks_is_named(monkeypatch, place, folder, unchecked):
+    monkeypatch.chdir(Path(__file__).parents[1] / "released" / place)
+    found = spark_fair.verify("towns.csv", folder)
+    assert found.holds, str(found)
+    assert unchecked in {each.name for each in found.unchecked}
+
+
+def test_weights_that_were_an_array_are_given_again():
+    points, weight = oracle.blobs(60), np.arange(1, 61)
+    spark_fair.run(points, 3, np.inf, weight=weight, effort=0, output=OUT)
+    for result in (spark_fair.fit(points, 3, np.inf, weight=weight, effort=0), OUT):
+        assert spark_fair.verify(points, result, weight=weight)
+        assert not spark_fair.verify(points, result, weight=weight[::-1])
+
+
+@pytest.mark.parametrize("more", [{}, {"previous_as_sites": True}, {"effort": 0}])
+def test_changes_are_checked_against_the_previous_model(towns, more):
+    spark_fair.run(towns[::2], 4, np.inf, **NAMES, effort=0, output="before")
+    spark_fair.run(towns[1::2], 5, np.inf, **NAMES, previous="before", max_weight_change=np.inf, output=OUT, **more)
+    assert not false_claims(towns[1::2])
+    change_summary(changes=lambda changes: changes | {"moved": [each | {"distance": 1} for each in changes["moved"]]})
+    assert false_claims(towns[1::2]) == {"changes"}
+
+
+def test_lists_from_python_come_from_the_result_or_are_asked_for(towns):
+    fixed = towns[:2].assign(name=["North", "South"], beds=[10, 20])
+    spark_fair.run(towns, 4, np.inf, **NAMES, effort=0, fixed_centers=fixed, export="xlsx,gpkg", output=OUT)
+    found = spark_fair.verify(towns, OUT)
+    assert found.holds and "fixed_centers" in {each.name for each in found.unchecked}
+    assert not false_claims(towns, fixed_centers=fixed) and "model" in false_claims(towns, fixed_centers=towns[:3])
+
+    spark_fair.run(towns, 4, np.inf, **NAMES, effort=0, compare=fixed, output=OUT, overwrite=True)
+    with pytest.raises(spark_fair.InputError, match="Give them as compare"):
+        spark_fair.verify(towns, OUT)
+    assert spark_fair.verify(towns, spark_fair.fit(towns, 4, np.inf, **NAMES, effort=0, compare=fixed))
+
+
+def test_the_doubts_that_the_run_accepted_pass_again(towns):
+    rows = pd.concat([towns, towns[:1].assign(name="Buoy", latitude=0.0, longitude=0.0)])
+    spark_fair.run(rows, 3, np.inf, **NAMES, effort=0, accept="zero-place", output=OUT)
+    assert not false_claims(rows)
+    spark_fair.run(rows, 3, np.inf, **NAMES, effort=0, on_invalid="drop", output=OUT, overwrite=True)
+    assert not false_claims(rows) and sum(summary(OUT)["dropped"].values()) == 1
+
+
+@pytest.mark.parametrize("engine", ["local", pytest.param("spark", marks=pytest.mark.spark)])
+def test_columns_of_every_type_are_checked_whichever_engine_wrote_them(towns, engine, request):
+    if engine == "spark":
+        request.getfixturevalue("spark")
+    count = len(towns)
+    further = {
+        "tags": [[number, 1][: number % 3] for number in range(count)],
+        "record": [{"a": number, "b": "x"} for number in range(count)],
+        "seen": pd.date_range("2025-01-01", periods=count, freq="7h", tz="Europe/Berlin"),
+        "raw": [bytes([255, number % 256]) for number in range(count)],
+        "price": [Decimal(number) / 4 for number in range(count)],
+    }
+    rows = towns.assign(**further)
+    rows.to_parquet("rows.parquet")
+    spark_fair.run(rows, 3, np.inf, **NAMES, effort=0, engine=engine, output=OUT)
+    assert not false_claims(rows) | false_claims("rows.parquet", engine=engine)
+    for name in further if engine == "local" else ["tags"]:
+        rows.assign(**{name: np.roll(rows[name], 1)}).to_parquet("rows.parquet")
+        assert false_claims("rows.parquet", engine=engine) == {"assignments"}, name
+
+
+def test_a_wide_table_without_ids_and_with_rows_that_reach_no_site():
+    table = np.random.default_rng(0).integers(1, 9, (40, 6)).astype(float)
+    table[0] = np.inf
+    asked = {"metric": "precomputed", "outliers": 0.1, "within": 3, "effort": 0, "compare": [0, 1]}
+    spark_fair.run(table, 2, np.inf, **asked, output=OUT)
+    assert not false_claims(table, compare=[0, 1]) and spark_fair.verify(
+        table, spark_fair.fit(table, 2, np.inf, **asked)
+    )
 
 
 def test_none_of_the_search_is_imported(fit):

@@ -1,0 +1,120 @@
+"""The verdict on the figures that follow from the settings and from each other.
+
+A proof speaks of the problem that k, α and the limit describe. These checks make sure that it is the problem that was
+asked, and that no flag says more than the figures do.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from spark_fair.core.limits import edge
+from spark_fair.core.settings import AUTO, Settings
+from spark_fair.verification.claims import SAME, Finding, Stated, Unchecked, Verdict, unless
+from spark_fair.verification.differences import compared, is_same
+
+_SAME_TOTAL = 1e-6  # An objective is called optimal within this share of its bound.
+
+
+def goal_findings(stated: Stated, settings: Settings) -> Iterator[Verdict]:
+    """Check the question that the plan states, its flags, and what it says of other plans."""
+    figures = stated.figures
+    for name, found in (_asked(stated, settings) | _flags(stated, settings)).items():
+        if name in figures and not (found is None and figures[name] is None):  # two nulls would claim nothing
+            yield compared(name, figures[name], found)
+    if "limit" in figures:
+        yield _limit(stated, settings)
+    if figures.get("trace"):
+        last = figures["trace"][-1]
+        end = {"cost": figures["cost"], "alpha_met": figures["alpha_met"], "bound": figures["cost_lower_bound"]}
+        yield compared("trace", {key: last[key] for key in end}, end)
+    yield from _other_plans(stated, settings)
+
+
+def _asked(stated: Stated, settings: Settings) -> dict[str, Any]:
+    """Return the figures that repeat a setting, and those that must be null since no setting asks for them."""
+    given = stated.settings
+    asked: dict[str, Any] = {"epsilon": settings.epsilon, "objective": settings.objective}
+    if stated.figures["command"] == "fit":
+        asked |= {name: given[name] for name in ("k", "alpha", "slack") if given.get(name, AUTO) != AUTO}
+    if given["k"] != AUTO and not stated.figures.get("auto_k"):
+        asked |= {"k_lower_bound": None, "k_without_alpha": None}
+    if settings.objective != "worst":
+        asked["cost_before_slack"] = None
+    if settings.time_limit is None:
+        asked["time_limit_reached"] = False
+    if stated.folder is not None and not given.get("previous"):
+        asked["changes"] = None
+    if stated.figures.get("changes") is None:
+        asked["fresh_mean_distance"] = None
+    return asked
+
+
+def _flags(stated: Stated, settings: Settings) -> dict[str, Any]:
+    """Return what the flags must say, given the figures."""
+    figures = stated.figures
+    is_met = stated.number("fairness") <= stated.number("alpha")
+    has_bound = figures["cost_lower_bound"] is not None
+    has_total = figures.get("objective_value") is not None and figures.get("objective_bound") is not None
+    low, high = map(stated.number, ("objective_bound", "objective_value"))
+    if settings.objective == "within":
+        low, high = high, low
+    return {
+        "alpha_met": is_met,
+        "alpha_feasible": True if is_met else None if has_bound else False,
+        "optimal": is_met and has_bound and stated.number("cost") <= stated.number("cost_lower_bound") * (1 + SAME),
+        "objective_optimal": has_total and high <= low * (1 + _SAME_TOTAL),
+        "limit_met": True,
+        "workable_alpha": None,
+        "workable_k": None,
+    }
+
+
+def _limit(stated: Stated, settings: Settings) -> Finding:
+    """Check the limit on distance of which the objective's bound speaks. A lower one would make any plan optimal."""
+    figures = stated.figures
+    limit, cost = map(stated.number, ("limit", "cost"))
+    hard = math.inf if settings.distance_limit is None else settings.distance_limit
+    has_previous = figures.get("changes") is not None
+    lowest = highest = hard
+    faults = {"it is below the plan's own longest distance": cost > edge(limit)}
+    if settings.objective == "worst":
+        slack = stated.number("slack")
+        bound = stated.number("cost_lower_bound") if figures["alpha_met"] else 0.0
+        if "cost_before_slack" in figures:
+            least = most = stated.number("cost_before_slack")
+            faults["cost_before_slack is below the bound on the cost"] = least * (1 + SAME) < bound
+        else:  # a sweep does not state it
+            least, most = (bound, math.inf) if slack else (cost, cost)
+        if has_previous:  # the plan may cost more than a fresh one by the stability, and without a search less
+            least, most = least if settings.effort else min(least, cost), max(most * (1 + settings.stability), cost)
+        lowest, highest = (min(hard, each * (1 + slack)) for each in (least, most))
+    faults["it does not follow from the distance limit, the slack and cost_before_slack"] = not (
+        lowest <= edge(limit) and limit <= edge(highest)
+    )
+    return unless("limit", faults, "the plan keeps it, and it follows from the settings")
+
+
+def _other_plans(stated: Stated, settings: Settings) -> Iterator[Verdict]:
+    """Check what is said of plans that were not stored, as far as it can contradict the rest."""
+    figures = stated.figures
+    if stated.settings["k"] == AUTO or figures.get("auto_k"):
+        fewest = stated.number("k_lower_bound")
+        faults = {
+            "k_lower_bound is missing, or above it": not 0 <= fewest <= settings.k,
+            "k_without_alpha is missing, or below k_lower_bound": "k_without_alpha" in figures
+            and not fewest <= stated.number("k_without_alpha") < math.inf,
+        }
+        yield unless("k", faults, f"{settings.k:,} was chosen, and is no less than its bound")
+    if (alternative := figures.get("alternative")) is not None:
+        faults = {
+            "its alpha is no larger than the plan's": not alternative["alpha"] > stated.number("alpha"),
+            "its cost is no distance within the limit": not (
+                0 <= alternative["cost"] <= edge(settings.distance_limit or math.inf)
+            ),
+        }
+        yield unless("alternative", faults, "it has a larger alpha, and keeps any distance limit")
+    unstored = [name for name in ("alternative", "fresh_mean_distance", "k_without_alpha") if figures.get(name)]
+    if figures.get("cost_before_slack") and not is_same(figures["cost_before_slack"], figures["cost"]):
+        unstored.append("cost_before_slack")
+    yield from (Unchecked(name, "its value, which belongs to centers that were not stored.") for name in unstored)
