@@ -11,7 +11,7 @@ from spark_fair.api.arguments import job_from
 from spark_fair.api.figures import audit_figures, service_figures, share_figures, summary_for_caller
 from spark_fair.api.fitting import warn_caller
 from spark_fair.api.job import Job
-from spark_fair.api.places.centers import is_earlier, model_of
+from spark_fair.api.places.centers import for_audit, is_earlier, model_of
 from spark_fair.api.places.naming import Naming, points_to_name
 from spark_fair.api.request import request_of
 from spark_fair.core.notes import taking_notes
@@ -107,7 +107,7 @@ def audit(
     given = dict(locals())
     request = request_of("audit", given)
     with taking_notes(request.accept):
-        job, _ = job_from(request, given, model_of(centers) if is_earlier(centers) else None)
+        job, _ = job_from(request, given, for_audit(model_of(centers)) if is_earlier(centers) else None)
         with job.inputs.held():
             survey = run_audit(job)
             with with_ratios(job.on(job.labelled(survey.model, comparison=survey.comparison)), survey) as rated_job:

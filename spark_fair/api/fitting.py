@@ -9,7 +9,7 @@ from spark_fair.api.arguments import job_from
 from spark_fair.api.catchments import catchment_warning
 from spark_fair.api.completing import completed
 from spark_fair.api.job import Job, check_names
-from spark_fair.api.places.centers import Earlier, check_previous, model_of
+from spark_fair.api.places.centers import Earlier, as_previous, model_of
 from spark_fair.api.places.previous_sites import with_previous_sites
 from spark_fair.api.request import request_of
 from spark_fair.core.model import Model
@@ -103,7 +103,7 @@ def fit(
     with taking_notes(request.accept):
         job, ordered = job_from(request, given)
         with job.inputs.held():
-            earlier = None if previous is None else model_of(previous)
+            earlier = None if previous is None else as_previous(model_of(previous), job.inputs, job.siting.sites)
             about_sites: list[str] = []
             if earlier is not None and previous_as_sites:
                 job, about_sites = with_previous_sites(job, earlier)
@@ -115,11 +115,13 @@ def fit(
 
 
 def run_fit(job: Job, previous: Model | None, numbered_like: Model | None = None) -> FitResult:
-    """The work that the function `fit` and the command share: solve, and total the shares that were asked for."""
+    """The work that the function `fit` and the command share: solve, and total the shares that were asked for.
+
+    The earlier models have been through `as_previous`.
+    """
     inputs = job.inputs
     lists = job.siting.beside_rows
     if previous is not None:
-        check_previous(previous, inputs)
         check_names(inputs.table, inputs.columns, inputs.metric, previous)
         lists.append(Places("previous centers", previous.centers))
     result = fit_table(

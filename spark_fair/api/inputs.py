@@ -119,7 +119,7 @@ def read_in(table: Table, target: str, what: str) -> Table:
 
 def note_conversion(what: str, source: str, target: str) -> None:
     if crs.moves_places(source, target):
-        assume(f"{what} were converted from {crs.name_of(source)} to {crs.name_of(target)}.")
+        assume(f"{what} were converted from the CRS {crs.name_of(source)} to {crs.name_of(target)}.")
 
 
 def _metric_of_map(table: Table, spatial: Spatial, point: str, model: Model | None) -> str:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from spark_fair.api.inputs import Inputs
 from spark_fair.api.places.centers import check_coordinates, for_labelling
+from spark_fair.api.places.same_places import with_same_places
 from spark_fair.api.places.sites import Siting
 from spark_fair.api.request import Request
 from spark_fair.core.model import Model
@@ -103,7 +104,7 @@ def job_of(
 
     if request.reading.features is None and model is None and inputs.metric != "precomputed":
         id_as_feature.ask(inputs.columns.features)
-    siting = read_siting()
+    siting = with_same_places(read_siting(), inputs)
     siting.check_named(inputs.site_coordinates)
     if request.command == "audit":
         siting = replace(siting, fixed=siting.fixed and siting.fixed.with_usual_ids(), is_audit=True)

@@ -127,8 +127,8 @@ def test_a_geodataframe_is_measured_as_its_crs_says():
     plane = on_map().to_crs(25831)
     result = fit(plane)
     assert result.cost == pytest.approx(plane.distance(plane.geometry[1]).max())
-    with pytest.raises(InputError, match="to_crs"):
-        spark_fair.assign(on_map(), result)
+    with pytest.warns(spark_fair.SparkFairWarning, match="converted"):
+        assert spark_fair.assign(on_map(), result)["distance"].max() == pytest.approx(result.cost)
     with pytest.raises(InputError, match="no CRS"):
         fit(on_map().set_crs(None, allow_override=True))
     with pytest.raises(InputError, match="Polygon"):

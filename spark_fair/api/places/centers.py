@@ -142,9 +142,6 @@ def as_previous(model: Model, inputs: Inputs, sites: Listed | None = None) -> Mo
     return replace(model, centers=at_same_places(model.centers, inputs, sites))
 
 
-check_previous = as_previous
-
-
 def check_kind(model: Model, metric: str) -> None:
     """Refuse a model of coordinates for a matrix of distances, and the reverse."""
     if model.has_coordinates and metric == "precomputed":

@@ -8,7 +8,6 @@ import pyarrow as pa
 
 from spark_fair.algorithms.radii.source import most_driver_rows
 from spark_fair.api.job import Job
-from spark_fair.api.places.centers import check_previous
 from spark_fair.api.places.sites import Listed
 from spark_fair.core.model import Model
 from spark_fair.core.spelling import spelled
@@ -19,7 +18,6 @@ from spark_fair.tables.values.decoding import Decoder
 
 def with_previous_sites(job: Job, previous: Model) -> tuple[Job, list[str]]:
     """Return the job with the previous centers among its allowed sites, and any warning about those sites."""
-    check_previous(previous, job.inputs)
     table = job.inputs.table
     sites = job.siting.sites
     warnings = []
