@@ -13,7 +13,8 @@ import pyarrow as pa
 from spark_fair.api.coordinates import Reading
 from spark_fair.api.inputs import Inputs, inputs_of
 from spark_fair.api.job import Job, job_of
-from spark_fair.api.places.centers import centers_of_fit, is_earlier
+from spark_fair.api.matrix_inputs import LIST_NAMES, Lists
+from spark_fair.api.places.centers import centers_of_fit, is_earlier, model_of
 from spark_fair.api.places.reading import read_centers, read_sites
 from spark_fair.api.places.sites import Listed, Siting
 from spark_fair.api.progress import stages_with_progress
@@ -42,7 +43,7 @@ class Arguments(Inputs):
         listed = None
         if sites is not None:
             with _within("sites"):
-                table = as_table(list(sites) if isinstance(sites, set | frozenset) else sites)
+                table = _list_table(sites)
                 listed = (
                     self._by_mask(table, None)
                     or self._by_number(table)
@@ -141,6 +142,7 @@ def job_from(request: Request, given: Mapping[str, Any], model: Model | None = N
         request.settings.engine,
         model=model,
         others=[request.group],
+        lists=partial(_lists_in, given),
     )
     if request.command == "audit":
         centers = given["centers"]
@@ -161,6 +163,7 @@ def arguments_of(
     *,
     model: Model | None = None,
     others: Sequence[str | None] = (),
+    lists: Lists = dict,
 ) -> Arguments:
     """Wrap a frame or an array as the inputs of a run. `weight` is a column's name, or a number for each row."""
     metric = reading.metric or (model.geometry.metric if model else None)
@@ -175,8 +178,18 @@ def arguments_of(
     reading = replace(reading, weight=weight)
     table = on_spark(table, get_session) if engine == "spark" else table
     pairs = None if distances is None else as_table(_with_index(distances))
-    inputs = inputs_of(table, reading, pairs, model=model, others=others)
+    inputs = inputs_of(table, reading, pairs, model=model, others=others, lists=lists)
     return Arguments(inputs.table, inputs.columns, inputs.metric, inputs.site_coordinates, ordered)
+
+
+def _lists_in(given: Mapping[str, Any]) -> dict[str, Table | Model]:
+    """Wrap the lists of sites and centers among the arguments of a public function."""
+    lists = {name: given[name] for name in LIST_NAMES if given.get(name) is not None}
+    return {name: model_of(each) if is_earlier(each) else _list_table(each) for name, each in lists.items()}
+
+
+def _list_table(places: Any) -> Table:
+    return as_table(list(places) if isinstance(places, set | frozenset) else places)
 
 
 def _with_index(distances: Any) -> Any:

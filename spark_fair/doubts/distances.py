@@ -77,9 +77,11 @@ def zeros_for_no_route(block: np.ndarray, zeros: int, routes: int) -> str | None
 
 
 @doubt
-def similarities(least_on_diagonal: float, lengths: np.ndarray) -> str | None:
+def similarities(least_on_diagonal: float, greatest: float, places: int, lengths: np.ndarray) -> str | None:
     """The greatest values are those of each place with itself, as in a table of similarities."""
-    if not len(lengths) or not lengths.min() < least_on_diagonal >= lengths.max() * (1 - 1e-6) > 0:
+    # `lengths` are some off the diagonal. Among very few places, only a diagonal of one value is no accident.
+    top = lengths.max(initial=0) if places >= _LEAST_TO_JUDGE else greatest
+    if not lengths.min(initial=np.inf) < least_on_diagonal >= top * (1 - 1e-6) > 0:
         return None
     return (
         "The matrix looks like one of similarities: no value is greater than that of a place with itself. "
@@ -132,16 +134,15 @@ def column_is_no_site(columns: Sequence[str], evidence: str, is_input: bool) -> 
 
 
 @doubt
-def distances_as_header(headings: Sequence[str], rows: int, longest: float, is_text: bool) -> str | None:
+def distances_as_header(headings: Sequence[str], rows: int, longest: float, is_file: bool) -> str | None:
     """The headings of a wide table are numbers that look like its first row of distances."""
     found = [match for match in map(_NUMBER.fullmatch, headings) if match]
     if len(found) < max(2, len(headings) / 2):
         return None
     values = np.array([float(match[1].replace(",", ".")) for match in found])
-    steps = np.diff(values)
     are_whole = not (values % 1).any() and not any(match[2] for match in found)
     lacks_one_row = len(headings) == rows + 1 and values[0] == 0
-    are_ids = are_whole and ((steps == 1).all() or (not lacks_one_row and (not is_text or (steps > 0).all())))
+    are_ids = are_whole and ((np.diff(values) == 1).all() or not (is_file or lacks_one_row))
     if are_ids or np.median(values) > 2 * longest:
         return None
     return (

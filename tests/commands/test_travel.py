@@ -69,6 +69,14 @@ def test_the_wide_form_with_an_outlier(run):
     assert labels("fit").query("outlier").index.tolist() == labels("assign").query("outlier").index.tolist() == ["d"]
 
 
+def test_a_bare_matrix_does_not_lose_its_first_row(run, no_report):
+    np.savetxt("bare.csv", [[5, 25, 95], [15, 15, 85], [95, 75, 5]], fmt="%d", delimiter=",")
+    words = ["--metric", "precomputed", "--k", 2, "--alpha", "inf"]
+    assert "--no-header" in run("fit", *words, source="bare.csv", status=2).err
+    run("fit", *words, "--no-header", source="bare.csv")
+    assert (summary(Path("fit"))["rows"], summary(Path("fit"))["cost"]) == (3, 15)
+
+
 def test_ids_in_a_csv_file_match_numbers_in_parquet_and_keep_their_zeros(run):
     PEOPLE.assign(id=["060750479.01", "007", "12.50", "3"]).to_csv("people.csv", index=False)
     numbers = dict(zip(PEOPLE["id"], [60750479.01, 7, 12.5, 3], strict=True))

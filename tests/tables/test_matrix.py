@@ -158,8 +158,8 @@ def test_single_precision_means_the_decimal_that_it_shows(fit_matrix):
 
 @pytest.mark.parametrize(
     "form",
-    [sparse.csr_matrix, squareform, np.ma.array],
-    ids=["sparse", "condensed", "masked"],
+    [sparse.csr_matrix, squareform, np.ma.array, lambda matrix: pd.DataFrame(matrix).assign(far=500.0)],
+    ids=["sparse", "condensed", "masked", "mixed"],
 )
 def test_single_precision_in_other_forms(form):
     assert fitted(form((MATRIX * 1.01).astype(np.float32)), metric="precomputed")[0].cost == 10.1
@@ -240,12 +240,18 @@ class TestColumnsOfAWideTable:
         result, _ = fitted(self.provinces, id="id", metric="precomputed")
         with pytest.warns(spark_fair.SparkFairWarning, match="diagonal"):
             assert spark_fair.assign(self.provinces, result)["distance"].tolist() == [10, 0, 10, 10, 0, 10]
+            assert spark_fair.assign(self.provinces[:2], result)["distance"].tolist() == [10, 0]
 
     def test_a_place_without_a_row_is_a_doubt(self, fit_wide):
         table = wide(MATRIX).drop(index=1)
         with pytest.raises(DoubtError, match=r"'b'.*id of no row"):
             fit_wide(table)
         assert fit_wide(table, accept="column-is-no-site")[0].cost == 10
+        assert fit_wide(table, sites=["b", "e"])[0].cost == fit_wide(table, fixed_centers=["b"])[0].cost == 10
+
+    def test_a_list_of_sites_decides_too(self, fit_wide):
+        result, said = fit_wide(self.depots.assign(west=-ROAD - 0.5), sites=list("wxz"), fixed_centers=[])
+        assert result.cost == 10 and "'west'" in said
 
     @pytest.mark.parametrize(
         "column", [{"households": [30, 31, 35, 40, 41, 44]}, {"Einwohner": [9000, 150, 4200, 70, 1800, 3]}, {"k": 1}]

@@ -44,7 +44,7 @@ def diagnose(survey: Survey, sites: np.ndarray, unreachable: float | None) -> Di
     lacks_diagonal = not survey.diagonal_routes
     fills_diagonal = lacks_diagonal and (mirrors or shape.is_symmetric or shape.skips_diagonal)
     if shape.has_same_places and survey.diagonal_routes >= len(shape.sites) >= _LEAST_PLACES:
-        doubts.similarities.ask(survey.least_on_diagonal, survey.trips.lengths)
+        doubts.similarities.ask(survey.least_on_diagonal, survey.longest[0], len(shape.sites), survey.trips.lengths)
     if survey.least >= 0:  # Negative lengths are reported first.
         block = survey.block.as_matrix()
         if not is_literal:
@@ -87,7 +87,7 @@ class _Shape:
         origins = self.survey.origins
         shared = self.overlap[0]
         rows = len(origins) if len(origins) < SAMPLE else SAMPLE * 2.0**64 / float(origins[-1])
-        if shared < _LEAST_PLACES:
+        if not shared or len(self.sites) < _LEAST_PLACES or shared < min(_LEAST_PLACES, len(origins)):
             return False
         missing = max(0.0, 1 - self._routes_apart / (rows * len(self.sites) - shared))
         return missing**shared < _NO_ACCIDENT

@@ -15,7 +15,7 @@ from spark_fair.core.settings import Columns
 from spark_fair.doubts.distances import USUAL_CODES, column_is_no_site, distances_as_header, spans
 from spark_fair.kernels.hashing import row_hashes
 from spark_fair.tables.frames.table import Table
-from spark_fair.tables.matrix.headings import is_pair_word, says_no_site
+from spark_fair.tables.matrix.headings import is_blank, is_pair_word, says_no_site
 from spark_fair.tables.matrix.lengths import LengthReader
 from spark_fair.tables.values import ids, names
 
@@ -25,7 +25,7 @@ _WITNESSES = 64  # sites against which another column is held
 _LEAST_TO_JUDGE = 3  # rows, and columns
 _HANDFUL = 5  # rows or columns, below which only a gross fault tells
 _LEAST_NUMBERED = 10  # rows, for a column of consecutive numbers to be no accident
-_LETTER = r"\pL"
+_NUMERAL = r"^[-+]?[0-9.,]+([eE][-+]?[0-9]+)?$"
 
 
 class _Test(NamedTuple):
@@ -80,16 +80,19 @@ def site_columns(
     # Numbers, and names in another spelling, may only coincide. Then a row is not at 0 from its column.
     is_row = np.array([name in rows for name in columns])
     if 2 * np.count_nonzero(at_home) <= is_row.sum():
-        is_row = is_exact & np.array([any(map(str.isalpha, name)) for name in columns])
+        is_row = is_exact & _is_name(pa.array(columns)).to_numpy(zero_copy_only=False)
     is_kept = np.ones(len(columns), bool)
     if mentions is not None:
         is_remark = (words > 0) & (lengths == 0)
         if (~is_remark).sum() >= 2 and not any(map(is_pair_word, columns)):
             is_kept = ~is_remark
-        is_kept = _without_strays(np.array(columns, object), is_kept, is_row, seen, mentions(), is_input)
-        if not is_row.any() and (label is None or (not is_input and not any(map(str.isalpha, label)))):
+        # A column that is told from the sites by a name, such as the id or the weight, shows that there is a header.
+        others = [name for name in set(table.columns).difference(columns) if not is_blank(table, name)]
+        is_indexed = label is not None and is_blank(table, label)
+        if not (is_row.any() or any(_is_name(pa.array(others, pa.string())).to_pylist()) or is_indexed):
             headings = [name for name, stays in zip(columns, is_kept, strict=True) if stays]
-            distances_as_header.ask(headings, seen.rows, seen.extremes[0].max(), table.is_text)
+            distances_as_header.ask(headings, seen.rows, seen.extremes[0].max(), table.is_text or table.is_stored)
+        is_kept = _without_strays(np.array(columns, object), is_kept, is_row, seen, mentions(), is_input)
     if left_out := [name for name, stays in zip(columns, is_kept, strict=True) if not stays]:
         assume(f"The column {names.listed(left_out)} holds no distances to a site, and is left out.")
     kept = np.flatnonzero(is_kept)
@@ -112,7 +115,7 @@ def rows_named(table: Table, headings: Sequence[str], label: str | None) -> tupl
         hits = set()
         for name, column in zip(labels, batch.columns[1:], strict=True):
             text = pc.unique(ids.as_text(column))
-            text = text if name == label else text.filter(pc.match_substring_regex(text, _LETTER))
+            text = text if name == label else text.filter(_is_name(text))
             key = ids.key_of(loose(text), as_numbers)
             is_hit = pc.is_in(key, keys)
             pairs = zip(key.filter(is_hit).to_pylist(), text.filter(is_hit).to_pylist(), strict=True)
@@ -137,9 +140,11 @@ def rows_named(table: Table, headings: Sequence[str], label: str | None) -> tupl
 def loose(text: pa.Array) -> pa.Array:
     """Return names without case, accents and punctuation, so that İzmir equals IZMIR. Numbers stay as they are."""
     plain = pc.utf8_lower(pc.utf8_upper(pc.utf8_normalize(text, "NFKD")))
-    return pc.if_else(
-        pc.match_substring_regex(text, _LETTER), pc.replace_substring_regex(plain, r"[\p{Mn}\pP\pZ]", ""), text
-    )
+    return pc.if_else(_is_name(text), pc.replace_substring_regex(plain, r"[\p{Mn}\pP\pZ]", ""), text)
+
+
+def _is_name(text: pa.Array) -> pa.Array:
+    return pc.and_not(pc.match_substring_regex(text, r"\pL"), pc.match_substring_regex(text, _NUMERAL))
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,7 +184,7 @@ class _Profile:
         sample[sample == np.inf] = np.nan
         one, other = (sample[rows] for rows in np.triu_indices(len(sample), 1))
         breaks = (np.abs(one - other) > test.slack * most[:, None]) | (test.slack * (one + other) < least[:, None])
-        return breaks.sum(axis=0) > test.share * len(one)
+        return breaks.sum(axis=0) > test.share * np.isfinite(one + other).sum(axis=0)
 
 
 def _profile(reader: LengthReader, places: pa.Array | None, batch: pa.RecordBatch) -> _Profile:
