@@ -199,7 +199,7 @@ def test_lists_are_converted_to_the_crs_of_the_rows(run, rows):
     cost = pytest.approx(run("in.parquet")["cost"])
     DEGREES[1:2].to_csv("degrees.csv", index=False)
     NORTH[1:2].to_crs(rows).get_coordinates().to_csv("own.csv", index=False)
-    NORTH[1:2].to_crs(23032).to_file("other.gpkg")
+    NORTH[1:2].to_crs(3035 if rows == 25831 else 23032).to_file("other.gpkg")
     NORTH[1:2].to_crs(25831).set_crs("EPSG:25831+5782", allow_override=True).to_file("high.gpkg")
     assert run("in.parquet --sites other.gpkg")["cost"] == cost
     assert run("in.parquet --centers high.gpkg", "audit")["cost"] == cost
