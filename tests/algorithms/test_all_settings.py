@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import spark_fair
+from spark_fair.doubts.catalog import DOUBTS
 from tests import oracle, table_oracle
 
 pytestmark = pytest.mark.filterwarnings("ignore::spark_fair.SparkFairWarning")
@@ -83,7 +84,7 @@ def case_of(seed):
 
     count = int(random.integers(3, 12))
     fixed = pick(0, 0, 1, 2)
-    options = {}
+    options = {"accept": list(DOUBTS)}
     if pick(True, False, False):
         shape = count, int(random.integers(3, 7))
         table = np.where(random.random(shape) < pick(0, 0, 0.3), np.inf, random.integers(1, 60, shape))
