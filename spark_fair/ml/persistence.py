@@ -8,6 +8,7 @@ from pyspark.ml.util import DefaultParamsReader, DefaultParamsWriter, MLReader
 from pyspark.sql import SparkSession
 
 from spark_fair.core.model import Model
+from spark_fair.engines import private
 from spark_fair.engines.adapters import adapter_of
 from spark_fair.errors import InputError
 from spark_fair.storage.hadoop_location import HadoopLocation
@@ -89,7 +90,7 @@ class _DriverFolder:
         return self._place.exists()
 
     def clear(self, writer: Any) -> None:
-        writer._handleOverwrite(self._path)
+        private.clear_saved_stage(writer, self._path)
 
     def write_model(self, model: Model) -> None:
         write_model(model, self._place)
@@ -113,9 +114,7 @@ class _ServerFolder:
             return False
 
     def clear(self, writer: Any) -> None:
-        from pyspark.ml.connect.readwrite import RemoteMLWriter
-
-        RemoteMLWriter.handleOverwrite(self._path, True)
+        private.clear_saved_stage_on_server(self._path)
 
     def write_model(self, model: Model) -> None:
         self._session.createDataFrame([(model_to_json(model),)]).coalesce(1).write.text(self._file)
