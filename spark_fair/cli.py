@@ -1,5 +1,6 @@
 """The `spark-fair` command: from words to a command, and from its outcome to an exit status."""
 
+import io
 import logging
 import os
 import signal
@@ -75,8 +76,8 @@ def _run(words: list[str]) -> int:
         except click.ClickException as error:
             if run.console.is_json:
                 return _failed(error.exit_code, "usage", error.format_message())
-            error.message = run.console.public(error.message)
-            error.show()
+            error.show(usage := io.StringIO())
+            click.echo(run.console.public(usage.getvalue()), err=True, nl=False)
             return error.exit_code
         except KeyboardInterrupt:
             number = run.stop_signal or signal.SIGINT

@@ -6,7 +6,7 @@ Under the setting `name_rows` everything is left as it is. Centers are always sh
 import math
 from dataclasses import replace
 from decimal import Decimal
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -14,8 +14,6 @@ from spark_fair.core.served_rows import ServedRows
 from spark_fair.report.scene import Pins, Scene
 from spark_fair.report.veil import names_rows
 from spark_fair.report.wording import Summary
-
-Rows = TypeVar("Rows", ServedRows, None)
 
 _CELLS_ACROSS = 500  # A map has at most this many cells from side to side.
 _LEAST_CELL_DEGREES = 1e-4  # about ten metres
@@ -38,9 +36,7 @@ def veiled_scene(scene: Scene, summary: Summary) -> Scene:
             middles[:, 0] = middles[:, 0].clip(-90, 90)
         return middles
 
-    def veiled(rows: Rows, order: Any = slice(None)) -> Rows:
-        if rows is None:
-            return None
+    def veiled(rows: ServedRows, order: Any = slice(None)) -> ServedRows:
         held = (moved(rows.points), rows.weight, rows.cluster, rows.distance, rows.radius, rows.ratio)
         return ServedRows(*(values[order] for values in held))
 
@@ -51,12 +47,12 @@ def veiled_scene(scene: Scene, summary: Summary) -> Scene:
         sample=veiled(scene.sample),
         worst=veiled(scene.worst),
         farthest=veiled(scene.farthest),
-        mapped=veiled(scene.mapped, order),
+        mapped=scene.mapped and veiled(scene.mapped, order),
         row_names=[None] * (0 if order is None else len(order)),
         sites=Pins(scene.sites.places[:0], []) if _has_rows_as_sites(summary) else scene.sites,
         outlier_places=moved(scene.outlier_places),
         groups=None if _is_grouped_by_id(summary) else scene.groups,
-        today=scene.today and scene.today._replace(mapped=veiled(scene.today.mapped, order)),
+        today=scene.today and scene.today._replace(mapped=scene.today.mapped and veiled(scene.today.mapped, order)),
     )
 
 

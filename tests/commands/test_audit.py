@@ -36,7 +36,7 @@ def audit(cli, sites, monkeypatch):
 def test_every_file_matches_brute_force(audit, towns, sites, engine, request):
     if engine == "spark":
         request.getfixturevalue("spark")
-    done = audit("--group", "size", "--k", 6, "--engine", engine)
+    done = audit("--group", "size", "--k", 6, "--engine", engine, "--name-rows")
     served = service(towns[COORDINATES], sites[COORDINATES], 6, towns.population, great_circle)
     true, found = figures(served), summary(OUT)
     assert (found["cost"], found["fairness"]) == approx((true["max_distance"], true["max_ratio"]))

@@ -84,7 +84,7 @@ def test_fixed_centers_are_the_default_and_bring_their_columns(cli, rows, today)
     assert summary(OUT)["comparison"]["worse_weight"] == summary(OUT)["comparison"]["largest_increase"] == 0
     written = pd.read_csv(OUT / "centers.csv")
     released = ["cluster", "name", "x", "y", "cluster_rows", "cluster_weight", "cluster_radius"]
-    assert list(written) == [*released, "fixed", "cluster_mean_distance", "people", "side", "beds"]
+    assert list(written) == [*released, "fixed", "cluster_mean_distance", "people", "beds"]
     assert written.fixed.tolist() == [True] * 3 + [False] * 2 and written.beds[:3].tolist() == [7] * 3
     assert written.people[3:].tolist() == rows.set_index("name").people[written.name[3:]].tolist()
     mean = np.average(written.cluster_mean_distance.fillna(0), weights=written.cluster_weight)
@@ -108,7 +108,18 @@ def test_fixed_centers_are_the_default_and_bring_their_columns(cli, rows, today)
 
 def test_a_new_column_yields_to_an_input_column_of_its_name(cli, rows, today):
     rows.assign(distance_before="mine", fixed="mine", cluster_rows="mine").to_csv("rows.csv", index=False)
-    cli("fit", *WORDS, "--k", 4, "--effort", 0, "--compare", "today.csv")
+    cli(
+        "fit",
+        *WORDS,
+        "--k",
+        4,
+        "--effort",
+        0,
+        "--compare",
+        "today.csv",
+        "--keep-columns",
+        "distance_before,fixed,cluster_rows",
+    )
     labelled = pd.read_parquet(OUT / "assignments")
     assert set(labelled.distance_before) == {"mine"} and labelled.plan_distance_before.min() == 0
     written = centers(OUT)

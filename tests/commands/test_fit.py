@@ -63,7 +63,7 @@ def test_an_infinite_alpha_is_null(fit, out):
 
 
 def test_an_alpha_that_is_not_met_succeeds_and_says_so(fit, out):
-    done = fit("--alpha", 0.75)
+    done = fit("--alpha", 0.75, "--name-rows")
     claim = summary(out)
     assert (claim["alpha_met"], claim["alpha_feasible"]) == (False, False)
     assert 0.75 <= claim["min_alpha_lower_bound"] <= claim["fairness"]
@@ -216,7 +216,7 @@ def test_a_bad_config_file_is_refused(fit, tmp_path, text, message):
 
 
 def test_a_json_log_has_the_stages_and_ends_with_the_summary(fit, out):
-    records = [json.loads(line) for line in fit("--log-format", "json").err.splitlines()]
+    records = [json.loads(line) for line in fit("--log-format", "json", "--name-rows").err.splitlines()]
     assert {record["stage"] for record in records if "stage" in record} == set(summary(out)["stages"])
     assert records[-1]["summary"] == summary(out)
 
@@ -229,7 +229,7 @@ def test_a_json_log_holds_errors_too(fit, words):
 
 def test_a_name_cannot_drive_the_terminal(fit, towns):
     towns.assign(name="\x1b[2J").to_csv("towns.csv", index=False)
-    printed = fit().out
+    printed = fit("--name-rows").out
     assert "\\x1b[2J" in printed and "\x1b" not in printed
 
 

@@ -30,7 +30,7 @@ def test_each_case_has_a_row_and_a_folder_that_bears_it_out(sweep, towns):
     lines = sweep().out.splitlines()
     table, cases = pd.read_csv(OUT / "sweep.csv"), summary(OUT)["cases"]
     assert [(case["k"], case["alpha"]) for case in cases] == [(k, a) for k in (3, 6) for a in (0.05, 1.5, None)]
-    assert [line.split()[:2] for line in lines[1:-1]] == [[k, a] for k in "36" for a in ("0.05", "1.5", "inf")]
+    assert [line.split()[:2] for line in lines[2:-1]] == [[k, a] for k in "36" for a in ("0.05", "1.5", "inf")]
     for case, row in zip(cases, table.itertuples(), strict=True):
         if case["alpha"] == 0.05:
             assert (case["folder"], case["cost"], case["alpha_feasible"]) == (None, None, False)
@@ -98,7 +98,7 @@ def test_several_slacks_have_folders_of_their_own_and_a_chart(cli, towns, out):
     assert (tight["folder"], loose["folder"]) == ("fits/k4-alphainf-slack0", "fits/k4-alphainf-slack0.25")
     assert loose["mean_distance"] < tight["mean_distance"] and loose["cost"] <= 1.25 * tight["cost"] * (1 + 1e-9)
     assert (out / loose["folder"] / "objective_proof.csv").exists()
-    assert done.out.split()[:3] == ["k", "alpha", "slack"]
+    assert done.out.splitlines()[1].split()[:3] == ["k", "alpha", "slack"]
     assert {"mean distance (km)", "longest distance (km)", "slack 0", "slack 0.25"} <= set(Page.of(out).drawn)
 
 
