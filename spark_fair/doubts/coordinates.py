@@ -14,6 +14,7 @@ from spark_fair.doubts.glance import Extent
 CODES = (-999999, -99999, -9999, -999, -99, 999, 9999, 99999, 999999)
 _FAR = 5  # A row is far beyond a fit if it lies this many times its cost from every center.
 _LEAST_FAR_ROWS = 3  # One or two far rows are a question about those rows, and no sign of other coordinates.
+_ROUND_DIGITS = 2  # Nobody writes radians with so few digits, which would place a row only to 60 km.
 _CODE_GAP = 3  # A code lies this many times the range of the other values away from them.
 _TOP_CODE_GAP = 10  # A positive one must lie farther off, since 9999 may also be a real value that was capped.
 
@@ -39,7 +40,9 @@ def degrees_on_plane(names: Sequence[str], axes: Axes, extent: Extent, is_scaled
 def radians(what: str, extent: Extent) -> str | None:
     """All latitudes and longitudes are as small as radians."""
     latitude, longitude = extent.sizes
-    if not (0 < latitude <= np.pi / 2 and longitude <= 2 * np.pi):
+    ends = np.append(extent.low, extent.high)
+    is_round = np.allclose(ends, ends.round(_ROUND_DIGITS), rtol=1e-7, atol=0)
+    if is_round or not (0 < latitude <= np.pi / 2 and longitude <= 2 * np.pi):
         return None
     return f"Read as degrees, all {what} lie in the sea off West Africa. If they are radians, convert them to degrees."
 
