@@ -16,6 +16,7 @@ _USUAL_GAP = 2  # A usual code is suspect if it is so many times the next length
 _ANY_GAP = 50  # and any other length if it is so many times.
 _COMMON = 0.01  # of all pairs: no real length is that common among hundreds of others
 _MANY_ZEROS = 0.1  # of all pairs
+_SHORT_TRIPS = (1, 2, 3)  # Where these are as common as zeros, the zeros may come from rounding.
 _ROUNDING_APART = 2  # In whole units, two rows at 0 from one site may differ by this much.
 _LEAST_TO_JUDGE = 6  # rows and sites that show whether a table keeps the triangle inequality
 _FEW_DETOURS = 0.1  # the share of pairs of rows that may break it in a table that keeps it
@@ -65,7 +66,8 @@ def zeros_for_no_route(block: np.ndarray, zeros: int, routes: int) -> str | None
     # `block` holds some rows by some sites, and `zeros` counts those off the diagonal in the whole table.
     if not zeros or not block.size or not (_zeros_disagree(block) or _zeros_disagree(block.T)):
         return None
-    if zeros < _MANY_ZEROS * routes or (block == 0).sum() < 2 * len(block):
+    are_like_others = (block == 0).sum() <= max(len(block), np.isin(block, _SHORT_TRIPS).sum())
+    if zeros < _MANY_ZEROS * routes or are_like_others:
         # A few zeros tell only in a table whose other trips are consistent.
         most, least = spans(np.where(block > 0, block, np.inf), 0)
         if min(block.shape) < _LEAST_TO_JUDGE or (least > most).mean() > _FEW_DETOURS:

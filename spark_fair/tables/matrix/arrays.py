@@ -15,7 +15,7 @@ def matrix_table(data: Any) -> Table:
     if is_sparse(data):
         return as_table(made_dense(data, np.inf).astype(_float_type(data), copy=False))
     if np.ma.isMaskedArray(data):
-        data = data.astype(_float_type(data)).filled(np.nan)
+        data = np.ma.filled(data.astype(_float_type(data)), np.nan)
     table = as_table(data)
     return unfolded(table) if table.is_array and len(table.columns) == 1 and np.ndim(data) == 1 else table
 

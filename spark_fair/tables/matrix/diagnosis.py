@@ -51,6 +51,7 @@ def diagnose(survey: Survey, sites: np.ndarray, unreachable: float | None) -> Di
             doubts.no_route_code.ask(survey.longest, survey.codes, survey.routes)
         if not (is_literal or mirrors):
             doubts.zeros_for_no_route.ask(block, survey.zeros - survey.diagonal_zeros, survey.routes)
+        if not (is_literal or mirrors or shape.has_chance_diagonal):
             doubts.half_of_the_pairs.ask(*shape.overlap, len(survey.trips.lengths), len(_both_ways(survey.trips)[0]))
         if not fills_diagonal:
             gaps = block if shape.lacks_one_pair_each else np.empty((0, 0))
@@ -124,6 +125,11 @@ class _Shape:
         origins = self.survey.origins
         sites = len(self.sites) if len(origins) < SAMPLE else int((self.sites <= origins[-1]).sum())
         return int(np.isin(origins, self.sites).sum()), max(len(origins), sites)
+
+    @property
+    def has_chance_diagonal(self) -> bool:
+        """The diagonal has gaps, and mostly lengths above 0, as where rows and sites are both numbered from 1."""
+        return 2 * self.survey.diagonal_zeros < self.survey.diagonal_routes < self.overlap[0]
 
     @property
     def lacks_one_pair_each(self) -> bool:

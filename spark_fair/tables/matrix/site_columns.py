@@ -95,7 +95,7 @@ def site_columns(
         is_kept = _without_strays(np.array(columns, object), is_kept, is_row, seen, mentions(), is_input)
     if left_out := [name for name, stays in zip(columns, is_kept, strict=True) if not stays]:
         assume(f"The column {names.listed(left_out)} holds no distances to a site, and is left out.")
-    kept = np.flatnonzero(is_kept)
+    kept = np.flatnonzero(is_kept).tolist()
     return SiteColumns(
         tuple(columns[at] for at in kept), label, tuple(places[at] if is_row[at] else columns[at] for at in kept)
     )
