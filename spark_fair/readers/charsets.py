@@ -75,13 +75,13 @@ def _detected(data: bytes, path: str) -> str:
 def _telling_part(data: bytes) -> bytes:
     """Return the fields that are not ASCII, however late they come. Among all the others, chardet often misses them.
 
-    If there are none, or a mark or zero bytes show that the text is in no code page, its start is what tells.
+    Where a mark or many zero bytes show that the text is in no code page, its start is what tells.
     """
     start = data[:_START_BYTES]
-    if b"\0" in start or start.startswith(_MARKS) or data.isascii():
+    if start.startswith(_MARKS) or re.search(rb"\0.?\0", start.rstrip(b"\0"), re.DOTALL):
         return start
     peaks = np.maximum.reduceat(np.frombuffer(data, np.uint8), np.arange(0, len(data), _STRETCH))
     odd = np.flatnonzero(peaks > 127)[:_MOST_STRETCHES]
     near = np.unique([np.maximum(odd - 1, 0), odd, odd + 1]) * _STRETCH  # a field may reach into the next stretch
-    fields = re.split(rb"[,;\t\r\n]", b"".join(data[at : at + _STRETCH] for at in near))
+    fields = re.split(rb"[,;\0-\x1f]", b"".join(data[at : at + _STRETCH] for at in near))
     return b" ".join(field for field in fields if not field.isascii())

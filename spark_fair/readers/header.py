@@ -200,9 +200,10 @@ def _columns(block: Sequence[Line]) -> list[list[str]]:
     """List the distinct headings over each column, from the top down."""
     width = max(len(line.fields) for line in block)
     grid = [[line.at(column) for column in range(width)] for line in block]
-    for upper, lower in itertools.pairwise(grid):
+    for at, (upper, lower) in enumerate(itertools.pairwise(grid)):
         for column in range(1, width):  # CSV keeps the text of a merged cell only in its first column
-            if not upper[column] and lower[column] and lower[column - 1]:
+            is_below_one_heading = all(cells[column] == cells[column - 1] for cells in grid[:at])
+            if not upper[column] and lower[column] and lower[column - 1] and is_below_one_heading:
                 upper[column] = upper[column - 1]
     return [list(dict.fromkeys(filter(None, cells))) for cells in zip(*grid, strict=True)]
 

@@ -14,7 +14,6 @@ from spark_fair.readers import formats
 from spark_fair.readers.files import Listing
 from spark_fair.readers.spec import Source
 from spark_fair.storage.locating import locate
-from spark_fair.tables.values.names import quoted
 from spark_fair.tables.values.numerals import PLAIN
 
 if TYPE_CHECKING:
@@ -34,7 +33,9 @@ def pruned(listing: Listing | None, source: Source, session: Callable[[], SparkS
 
     partitions = list(dict.fromkeys(file.partitions for file in listing.files))
     keys = [key for key, _ in partitions[0]]
-    schema = ", ".join([f"{_NUMBER} long", *(f"{quoted(key)} string" for key in keys)])
+    from pyspark.sql.types import LongType, StringType, StructField, StructType
+
+    schema = StructType([StructField(_NUMBER, LongType()), *(StructField(key, StringType()) for key in keys)])
     rows = [(number, *(value for _, value in partition)) for number, partition in enumerate(partitions)]
     frame = session().createDataFrame(rows, schema)
     conditions = [part for part in conjuncts(source.where) if _is_about_partitions(frame, keys, part)]

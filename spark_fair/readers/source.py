@@ -234,13 +234,13 @@ def _open_archives(source: Source, listing: Listing) -> Table:
 
 
 def _open_csv(source: Source, listing: Listing, spark: Session | None, is_hidden: bool) -> Table:
-    is_whole = spark is None or is_hidden or listing.fits(SAMPLE_BYTES // 8)
     budget = SAMPLE_BYTES if listing.files[0].is_local else SAMPLE_BYTES // 8
     if spark is not None and not is_hidden and len(listing.files) > MANY_FILES:
         from spark_fair.readers.csv import many_files
 
         found = many_files.lay_out(spark(), listing, source, budget)
     else:
+        is_whole = spark is None or is_hidden or listing.fits(SAMPLE_BYTES // 8)
         found = csv_files.lay_out(listing.files, source, None if is_whole else budget)
     texts = [text for _, text in found]
     if spark is None or is_hidden or (not source.options and _is_for_arrow(texts)):

@@ -16,6 +16,7 @@ from spark_fair.storage.locating import literal
 from spark_fair.tables.frames.failures import first_line, translate_errors
 from spark_fair.tables.frames.portable import for_spark, is_nanoseconds
 from spark_fair.tables.values.names import quoted
+from spark_fair.tables.values.sql import name_sql
 
 _NANOS_AS_NUMBERS = "spark.sql.legacy.parquet.nanosAsLong"
 _TYPED_PARTITIONS = "spark.sql.sources.partitionColumnTypeInference.enabled"
@@ -53,10 +54,10 @@ def read_parquet(session: SparkSession, listing: Listing, source: Source, stored
     names = [name for name, kind in frame.dtypes if name in zones and kind == "bigint"]
     if not names:
         return frame
-    rests = frame.selectExpr(*(f"max({quoted(name)} % 1000 != 0)" for name in names)).collect()[0]
+    rests = frame.selectExpr(*(f"max({name_sql(name)} % 1000 != 0)" for name in names)).collect()[0]
     forms = "timestamp_ntz'1970-01-01' + ({} div 1000) * interval '0.000001' second", "timestamp_micros({} div 1000)"
     times = {name: forms[bool(zones[name])] for name, rest in zip(names, rests, strict=True) if not rest}
-    return frame.withColumns({name: F.expr(form.format(quoted(name))) for name, form in times.items()})
+    return frame.withColumns({name: F.expr(form.format(name_sql(name))) for name, form in times.items()})
 
 
 def _type_clash(files: Sequence[InputFile]) -> str | None:

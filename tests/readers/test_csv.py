@@ -51,6 +51,7 @@ def test_a_file_as_people_save_it_reads_as_the_clean_one(read, write, form):
         ('5" pipe', '5" pipe'),
         ('"Big" Joe', '"Big" Joe'),
         (" #1 ", " #1 "),
+        ("\x1b[2J\x07", "\x1b[2J\x07"),
     ],
 )
 def test_quotes_and_spaces_in_a_text_are_kept(read, write, field, text):

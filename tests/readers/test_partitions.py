@@ -3,6 +3,7 @@
 import pandas as pd
 import pytest
 
+from spark_fair.core.notes import taking_notes
 from spark_fair.errors import InputError, MissingInputError
 from spark_fair.readers import source
 from spark_fair.readers.csv import many_files
@@ -74,7 +75,7 @@ def test_a_catalog_table_is_known_by_the_files_of_its_own_partition(spark):
     assert digests[0] == digests[1] != digests[2]
 
 
-def test_the_driver_opens_few_of_many_files_and_still_finds_the_odd_ones(write, read_spark, monkeypatch, caplog):
+def test_the_driver_opens_few_of_many_files_and_still_finds_the_odd_ones(write, read_spark, monkeypatch):
     monkeypatch.setattr(source, "MANY_FILES", 10)
     monkeypatch.setattr(many_files, "_OPENED", 2)
     for number in range(30):
@@ -86,9 +87,10 @@ def test_the_driver_opens_few_of_many_files_and_still_finds_the_odd_ones(write, 
     read_range = LocalLocation.read_range
     monkeypatch.setattr(LocalLocation, "read_range", lambda file, *at: opened.add(file.name) or read_range(file, *at))
 
-    rows = {int(row["x"]): row["y"] for row in records(read_spark(folder))}
+    with taking_notes() as taken:
+        rows = {int(row["x"]): row["y"] for row in records(read_spark(folder))}
     assert rows == dict.fromkeys(range(30), "a") | {7: "turned", 11: "café", 13: "cut"}
-    assert len(opened) == 6 and "13.csv has no line end" in caplog.text
+    assert len(opened) == 6 and "has no line end" in " ".join(taken.assumed)
     write("x,z\n21,a\n", "in put/21.csv")
     with pytest.raises(InputError, match=r"21\.csv have different columns"):
         read_spark(folder)

@@ -137,7 +137,7 @@ def _footnotes(lines: list[bytes], delimiter: str, width: int, source: Source, p
         return records[-count:]
     if lines and lines[-1][-1:] not in b'\r\n"\0\x1a':
         cut_short.ask(path, [record.fields[-1] for record in records if len(record.fields) == width])
-        assume(f"{source.location} has no line end after its last row, which is taken to be whole and not cut short.")
+        assume(f"{source.location} has no line end after a last row, which is taken to be whole and not cut short.")
     return []
 
 

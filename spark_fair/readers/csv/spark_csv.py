@@ -16,7 +16,7 @@ from spark_fair.readers.header import is_number
 from spark_fair.readers.spark import load
 from spark_fair.readers.spec import Source
 from spark_fair.tables.frames.failures import CLOSE, OPEN
-from spark_fair.tables.values.names import quoted
+from spark_fair.tables.values.sql import name_sql, text_sql
 
 _RAGGED = "spark_fair_ragged"
 _JOINT = "\x1f"
@@ -41,9 +41,9 @@ def read(session: SparkSession, listing: Listing, texts: Sequence[tuple[InputFil
         keys = [key for key, _ in files[0].partitions]
         values = dict(zip(layout.names, _values(fields, layout), strict=True))
         rows = frame.where(_is_row(list(values.values()), layout, is_vouched))
-        values |= {key: quoted(key) for key in keys}
+        values |= {key: name_sql(key) for key in keys}
         order = order or list(values)
-        frames.append(rows.selectExpr([f"{values[name]} as {quoted(name)}" for name in order]))
+        frames.append(rows.selectExpr([values[name] for name in order]).toDF(*order))
     return functools.reduce(DataFrame.union, frames)
 
 
@@ -75,16 +75,12 @@ def _values(fields: list[str], layout: Layout) -> list[str]:
     values = list(fields)
     page = charsets.code_page(layout.encoding)
     if page and (moved := [byte for byte in range(128, 256) if page[byte] != chr(byte)]):
-        stored = _literal("".join(map(chr, moved)))
-        meant = _literal("".join(page[byte] for byte in moved))
+        stored = text_sql("".join(map(chr, moved)))
+        meant = text_sql("".join(page[byte] for byte in moved))
         values = [f"translate({value}, {stored}, {meant})" for value in values]
     if layout.above or not layout.header:  # the first line of the file is among the rows
-        values[0] = f"replace({values[0]}, {_literal(_BYTE_ORDER_MARK)})"
+        values[0] = f"replace({values[0]}, {text_sql(_BYTE_ORDER_MARK)})"
     return [f"nullif(trim({value}), '')" for value in values] if layout.is_padded else values
-
-
-def _literal(text: str) -> str:
-    return f"cast(X'{text.encode().hex()}' as string)"
 
 
 def _is_row(values: list[str], layout: Layout, is_vouched: bool) -> Column:
@@ -104,7 +100,7 @@ def _is_row(values: list[str], layout: Layout, is_vouched: bool) -> Column:
     trimmed = [[field.strip(" ") for field in fields[: len(values)]] for fields in others]
     contents = sorted({_JOINT.join(filter(None, fields)) for fields in trimmed})
     line = F.col(_RAGGED)
-    joined = F.expr(f"concat_ws({_literal(_JOINT)}, {', '.join(values)})")
+    joined = F.expr(f"concat_ws({text_sql(_JOINT)}, {', '.join(values)})")
     content = F.btrim(F.regexp_replace(joined, f" *{_JOINT}[ {_JOINT}]*", _JOINT), F.lit(f" {_JOINT}"))
     starts_alike = F.expr(f"trim(coalesce({values[0]}, ''))").isin("", *(fields[0] for fields in trimmed))
 

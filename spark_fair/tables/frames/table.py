@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import re
 from abc import ABC, abstractmethod
 from collections import Counter
@@ -223,12 +222,6 @@ class Table(ABC):
     def plane(self, columns: Columns) -> Spatial | None:
         """Return the projection of these coordinates, if one is stated."""
         return self.spatial if self.spatial and self.spatial.column == columns.point and self.spatial.plane else None
-
-    def with_warnings(self, warnings: Sequence[str]) -> Table:
-        """Return this table with more `warnings`."""
-        warned = copy.copy(self)
-        warned.warnings = (*self.warnings, *warnings)
-        return warned
 
     def unit(self, columns: Columns) -> str | None:
         """Return the unit of the distances, if the table states one."""
