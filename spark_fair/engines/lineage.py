@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 from urllib.parse import unquote
 
+from spark_fair.engines import private
 from spark_fair.engines.adapters import adapter_of
 
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ def files_behind(frame: DataFrame) -> list[str]:
     """
     files = frame.inputFiles()
     if not files and adapter_of(frame.sparkSession).has_jvm:
-        leaves = frame._jdf.queryExecution().analyzed().collectLeaves()
+        leaves = private.query_of(frame).analyzed().collectLeaves()
         scans = (leaf for leaf in map(leaves.apply, range(leaves.size())) if leaf.nodeName() == "LogicalRelation")
         for relation in (scan.relation() for scan in scans):
             if relation.getClass().getSimpleName() == "HadoopFsRelation":
