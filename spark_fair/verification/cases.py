@@ -9,7 +9,7 @@ import pandas as pd
 
 from spark_fair.core.settings import AUTO
 from spark_fair.storage.location import Location
-from spark_fair.verification.claims import Unchecked, Verdict, is_number, unless
+from spark_fair.verification.claims import Unchecked, Verdict, unless
 from spark_fair.verification.differences import table_fault
 
 _NOT_IN_THE_TABLE = ("limit", "comparison", "folder")
@@ -52,9 +52,7 @@ def _table_of(cases: list[dict[str, Any]]) -> pd.DataFrame:
     table = {}
     for name in (name for name in cases[0] if name not in _NOT_IN_THE_TABLE):
         values = [math.inf if case[name] is None and _is_infinite(case, name) else case[name] for case in cases]
-        has_floats = any(isinstance(value, float) for value in values)
-        is_float = has_floats and all(value is None or is_number(value) for value in values)
-        table[name] = pd.Series(values, dtype=float if is_float else object)
+        table[name] = pd.array(values)
     return pd.DataFrame(table)
 
 

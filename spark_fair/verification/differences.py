@@ -4,7 +4,7 @@ The words name keys, columns and lines, and never a row's id or place.
 """
 
 import math
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import pandas as pd
@@ -56,24 +56,24 @@ def compared(name: str, stated: Any, found: Any) -> Finding:
     return Finding(name, True, f"{_shown(found, 10)}.")
 
 
-def table_fault(content: bytes, found: pd.DataFrame, optional: Collection[str] = ()) -> str | None:
-    """Say how a CSV file differs from the table that it should hold, if it does. It may lack `optional` columns."""
+def table_fault(content: bytes, found: pd.DataFrame) -> str | None:
+    """Say how a CSV file differs from the table that it should hold, if it does."""
     stored = read_csv(content)
     written = read_csv(to_csv(found).encode(errors="backslashreplace"))
-    if missing := [name for name in written if name not in stored and name not in optional]:
+    if missing := [name for name in written if name not in stored]:
         return f"it lacks the column {missing[0]!r}"
     if strange := [name for name in stored if name not in written]:
         return f"the input gives no column {strange[0]!r}"
     if len(stored) != len(written) or not isinstance(stored.index, pd.RangeIndex):
         return f"it should have {len(written):,} lines of {len(written.columns):,} cells"
     for name, kind in zip(written, found.dtypes, strict=True):
-        if name in stored:
-            is_equal = stored[name].fillna("") == written[name].fillna("")
-            if kind.kind == "f":
-                theirs, ours = (pd.to_numeric(table[name], errors="coerce") for table in (stored, written))
-                is_equal |= (theirs / ours - 1).abs().le(_SAME_CELL) | (theirs == ours)
-            if not is_equal.all():
-                return f"the input gives another {name!r} in line {is_equal.argmin() + 2:,}"
+        is_equal = stored[name].fillna("") == written[name].fillna("")
+        if kind.kind in "fi":
+            theirs, ours = (pd.to_numeric(table[name], errors="coerce") for table in (stored, written))
+            is_equal |= theirs == ours
+            is_equal |= (kind.kind == "f") & (theirs / ours - 1).abs().le(_SAME_CELL)
+        if not is_equal.all():
+            return f"the input gives another {name!r} in line {is_equal.argmin() + 2:,}"
     return None
 
 

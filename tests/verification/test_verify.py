@@ -126,6 +126,8 @@ def test_lists_come_from_the_summarys_paths_unless_others_are_named(cli, fit, to
 def test_a_sweep_and_a_result_in_memory_are_checked_and_an_audit_is_refused(cli, towns):
     cli("sweep", "towns.csv", *PLACES, "--k", "3,5", "--alpha", "1.5,inf", "--output", OUT)
     assert "holds  k5-alphainf cost_lower_bound" in cli("verify", "towns.csv", "--result", OUT).out
+    cli("sweep", "towns.csv", *PLACES, "--k", "1,auto", "--alpha", "inf", "--distance-limit", 200, "--output", "two")
+    assert "not checked  cases: the 1 without a plan" in cli("verify", "towns.csv", "--result", "two").out
     cli("audit", "towns.csv", *PLACES, "--centers", OUT / "fits/k3-alpha1.5/centers.csv", "--output", "audited")
     assert "which has no proofs" in cli("verify", "towns.csv", "--result", "audited", status=2).err
 

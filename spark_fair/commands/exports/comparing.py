@@ -13,7 +13,8 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.csv
 
-from spark_fair.commands.exports.formats import write_exports
+from spark_fair.api.figures import reading_figures
+from spark_fair.commands.exports.formats import FILES, write_exports
 from spark_fair.commands.exports.plan import Plan
 from spark_fair.storage.locating import locate
 from spark_fair.storage.location import Location
@@ -21,8 +22,8 @@ from spark_fair.storage.parquet_files import opened
 from spark_fair.verification.differences import differences, is_same, is_same_cell
 from spark_fair.verification.row_digests import fault_in_batches
 
-FILES = {"csv": "assignments.csv", "xlsx": "plan.xlsx", "gpkg": "plan.gpkg"}
 _SQLITE = b"SQLite format 3\0"  # GDAL would open any other content too, and some formats name further files.
+_WORDS = "in words"  # Such lines change between releases, and are left to the digest of the file.
 _ROW_DIGITS = 1e-15  # Earlier releases wrote 16 digits of a number, where a float may need 17.
 _CSV_BLOCK_BYTES = 16 << 20  # No line may be longer, and the text of a shape can be long.
 
@@ -33,9 +34,12 @@ def export_fault(kind: str, plan: Plan, summary: dict[str, Any], file: Location)
         stored = Path(scratch, f"stored-{FILES[kind]}")
         with opened(file) as source, stored.open("wb") as copy:
             shutil.copyfileobj(source, copy)
-        write_exports([kind], plan, summary, locate(scratch))
-        fault_in = {"csv": _csv_fault, "xlsx": _workbook_fault, "gpkg": _geopackage_fault}[kind]
-        return fault_in(stored, Path(scratch, FILES[kind]))
+        whole = {"accepted": {}, **reading_figures(plan.job), **summary}  # the workbook's sentences need these
+        write_exports([kind], plan, whole, locate(scratch))
+        found = Path(scratch, FILES[kind])
+        if kind == "xlsx":
+            return _workbook_fault(stored, found, {_WORDS, *whole.keys() - summary.keys()})
+        return (_csv_fault if kind == "csv" else _geopackage_fault)(stored, found)
 
 
 def _csv_fault(stored: Path, found: Path) -> str | None:
@@ -58,23 +62,26 @@ def _csv_batches(path: Path) -> Any:
         yield from reader
 
 
-def _workbook_fault(stored: Path, found: Path) -> str | None:
+def _workbook_fault(stored: Path, found: Path, skipped: set[str]) -> str | None:
+    """Compare two workbooks, but for the lines of the summary sheet whose labels are to be `skipped`."""
     from openpyxl import load_workbook
 
     try:
         with closing(load_workbook(stored, read_only=True)) as theirs, closing(load_workbook(found, True)) as ours:
             if theirs.sheetnames != ours.sheetnames:
                 return f"it should have the sheets {', '.join(ours.sheetnames)}"
-            return next(filter(None, (_sheet_fault(theirs[name], ours[name]) for name in ours.sheetnames)), None)
+            return next(
+                filter(None, (_sheet_fault(theirs[name], ours[name], skipped) for name in ours.sheetnames)), None
+            )
     except (zipfile.BadZipFile, KeyError, SyntaxError, ValueError):
         return "it cannot be read as a workbook"
 
 
-def _sheet_fault(stored: Any, found: Any) -> str | None:
+def _sheet_fault(stored: Any, found: Any, skipped: set[str]) -> str | None:
     """Compare two sheets line by line, which is the only way that the library gives them."""
-    if found.title == "summary":  # whose sentences change between releases, and are left to the file's digest
+    if found.title == "summary":
         figures = (
-            {line[0]: line[1:] for line in _lines(each) if line and line[0] != "in words"} for each in (stored, found)
+            {line[0]: line[1:] for line in _lines(each) if line and line[0] not in skipped} for each in (stored, found)
         )
         wrong = next(differences(*figures, "summary"), None)
         return wrong and f"the input gives another {wrong.removesuffix('[0]')}"

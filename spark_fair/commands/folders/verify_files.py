@@ -12,13 +12,15 @@ import pyarrow as pa
 
 from spark_fair.api.places.naming import Naming
 from spark_fair.api.places.others import further_columns
-from spark_fair.commands.exports.comparing import FILES, export_fault
+from spark_fair.commands.exports.comparing import export_fault
+from spark_fair.commands.exports.formats import FILES
 from spark_fair.commands.exports.maps import has_places, with_wkb, write_geojson
 from spark_fair.commands.exports.plan import Plan
 from spark_fair.commands.folders.course import ASSIGNMENTS
 from spark_fair.commands.folders.inputs import unwanted_columns
 from spark_fair.commands.folders.outputs import described_columns
 from spark_fair.pipeline.applying.labelling import summarise
+from spark_fair.storage.centers_file import headings_of, read_csv
 from spark_fair.storage.locating import literal, locate
 from spark_fair.storage.location import Location
 from spark_fair.storage.parquet_files import batches_in, schema_in
@@ -76,8 +78,9 @@ def file_findings(recount: Recount) -> Iterator[Verdict]:
     centers = naming.centers(model, recount.fixed_clusters, totals.by_cluster if is_fit else {}, kept)
     places = job.siting.places(model, totals.names)
     changes = recount.comparison and naming.changes(model, recount.comparison)
-    optional = [*_LATER_COLUMNS, *job.siting.columns, *described] if stated.is_early else []
-    yield from _table(stated, "centers.csv", centers, optional)
+    if stated.is_before_doubts:
+        centers = _as_released(stated, centers, [*job.siting.columns, *described])
+    yield from _table(stated, "centers.csv", centers)
     yield from _table(stated, "changes.csv", changes)
     yield from _table(stated, "groups.csv", recount.groups)
     is_due = has_places(job) and not stated.is_early
@@ -88,7 +91,9 @@ def file_findings(recount: Recount) -> Iterator[Verdict]:
     assert stated.folder is not None
     rows = with_wkb(labelled.without(unwanted_columns(job, kept)))
     parts = _parts(stated.folder / ASSIGNMENTS)
-    (assignments,) = _file(stated, ASSIGNMENTS, True, lambda _: _rows_fault(parts, rows))
+    may_lack_key = stated.is_before_doubts and job.inputs.table.spatial is not None  # of a GeoPackage, then not read
+    optional = rows.columns[:1] if may_lack_key else []
+    (assignments,) = _file(stated, ASSIGNMENTS, True, lambda _: _rows_fault(parts, rows, optional))
     yield assignments
     plan = Plan(job, model, centers, places, changes, recount.groups, parts, rows.shape_columns())
     for kind, name in FILES.items():
@@ -108,15 +113,22 @@ def _file(stated: Stated, name: str, is_due: bool, fault_in: Callable[[Location]
         yield unless(name, {str(fault): fault}, "it holds what the input gives")
 
 
-def _table(
-    stated: Stated, name: str, found: pd.DataFrame | None, optional: list[str] | None = None
-) -> Iterator[Finding]:
+def _table(stated: Stated, name: str, found: pd.DataFrame | None) -> Iterator[Finding]:
     def fault_in(file: Location) -> str | None:
         if found is None:
             return "the settings ask for no such table"
-        return table_fault(file.read_bytes(), found, optional or ())
+        return table_fault(file.read_bytes(), found)
 
     return _file(stated, name, found is not None, fault_in)
+
+
+def _as_released(stated: Stated, centers: pd.DataFrame, further: list[str]) -> pd.DataFrame:
+    """Leave out those `further` columns, and any later ones of ours, that an earlier release did not write."""
+    assert stated.folder is not None
+    file = stated.folder / "centers.csv"
+    stored = set(read_csv(file.read_bytes())) if file.exists() else set()
+    optional = {*further, *(_LATER_COLUMNS if stated.is_early else ())}
+    return centers.drop(columns=[name for name in centers if name in optional and stored.isdisjoint(headings_of(name))])
 
 
 def _geojson_fault(recount: Recount, centers: pd.DataFrame, places: np.ndarray, file: Location) -> str | None:
@@ -135,12 +147,13 @@ def _parts(folder: Location) -> list[Location]:
     return [folder / path for path in paths]
 
 
-def _rows_fault(parts: list[Location], rows: Table) -> str | None:
-    """Say how the rows in the files differ from the labelled `rows`, if they do."""
+def _rows_fault(parts: list[Location], rows: Table, optional: list[str]) -> str | None:
+    """Say how the rows in the files differ from the labelled `rows`, if they do. They may lack `optional` columns."""
     try:
         schemas = [schema_in(part) for part in parts]
         if not schemas or any(schema.names != schemas[0].names for schema in schemas):
             return "it has no files, or they differ in their columns"
+        rows = rows.without([name for name in optional if name not in schemas[0].names])
         if isinstance(rows, ArrowTable):
             found = for_spark(rows.to_arrow()).to_batches(BATCH_ROWS)
             return fault_in_batches(chain.from_iterable(map(batches_in, parts)), found)
