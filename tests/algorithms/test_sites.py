@@ -47,7 +47,8 @@ def test_one_way_tables_with_gaps(case, k, alpha, share, method, barred, fixed_c
     radii = table_oracle.table_radii(table, k, weights, allowed)
     best = table_oracle.optimum(table, radii, weights, k, alpha, share, allowed, fixed)
     people, pairs = long_form(table, weights)
-    named = {"id": "id", "distances": pairs}
+    # Rows and sites are both numbered from 0, so a random table can look like a triangle or lack its diagonal.
+    named = {"id": "id", "distances": pairs, "unreachable": np.inf, "accept": "missing-diagonal,similarities"}
     lists = {"sites": list(map(str, allowed)), "fixed_centers": list(map(str, fixed))}
     try:
         result = spark_fair.fit(people, k, alpha, weight="w", outliers=share, **named, **lists, **method)
