@@ -37,7 +37,8 @@ def cases(draw):
     if draw(st.booleans()):
         table, weights = draw(table_oracle.tables())
         assume(len(np.unique(table, axis=0)) == len(table))
-        return table, {"metric": "precomputed", "fixed_centers": [0] if has_fixed else None}, table, weights
+        as_it_stands = {"metric": "precomputed", "unreachable": math.inf, "accept": "missing-diagonal,similarities"}
+        return table, {**as_it_stands, "fixed_centers": [0] if has_fixed else None}, table, weights
     random = np.random.default_rng(draw(st.integers(0, 9999)))
     points = random.uniform(0, 40, (draw(st.integers(3, 10)), 2))
     fixed = random.uniform(0, 40, (int(has_fixed), 2))
@@ -147,7 +148,7 @@ def test_that_no_k_sites_reach_every_row_is_called_proven_only_if_prices_prove_i
         for row, ends in enumerate(edges):
             table[row, list(ends)] = 1 + row
         with pytest.raises(spark_fair.InfeasibleError) as caught:
-            spark_fair.fit(table, k, math.inf, metric="precomputed")
+            spark_fair.fit(table, k, math.inf, metric="precomputed", unreachable=math.inf)
         return caught.value
 
     apart = error_for([(0, 1), (2, 3), (4, 5)], 2)
