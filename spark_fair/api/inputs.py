@@ -40,7 +40,9 @@ class Inputs:
     @property
     def crs(self) -> str | None:
         """This is the CRS in which the rows are measured, if they are places on the earth."""
-        return crs.DEGREES if self.metric == "haversine" else self.spatial and self.spatial.plane
+        if self.metric == "haversine":
+            return crs.DEGREES
+        return self.spatial.plane if self.spatial else None
 
     def held(self) -> AbstractContextManager[object]:
         """Within this, a long table of distances is joined to the rows only once."""

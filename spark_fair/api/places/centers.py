@@ -119,7 +119,7 @@ def _converted(model: Model, inputs: Inputs, what: str) -> Model:
     Centers on a plane without a CRS are taken to lie on that of the rows' own map.
     """
     is_on_globe = model.geometry.metric == "haversine"
-    own_plane = inputs.spatial and crs.plane_of(inputs.spatial.stated)
+    own_plane = crs.plane_of(inputs.spatial.stated) if inputs.spatial else None
     stated = crs.DEGREES if is_on_globe else model.crs or (own_plane if model.has_coordinates else None)
     if stated is None or inputs.crs is None or crs.is_same(stated, inputs.crs):
         return model
