@@ -181,5 +181,5 @@ def assign(
         if not table.is_spark:
             tally, far = screen(table, job.inputs.columns, model)
             far_rows.ask(far, tally.usable, model.cost)
-        warn_caller([*notes().assumed, *table.warnings])
+        warn_caller(notes().assumed)
         return job.labelled(model, on_invalid, is_unscreened=table.is_spark).native()

@@ -261,7 +261,7 @@ def test_a_geopackage_holds_every_kind_of_column(run):
         **dict.fromkeys(["fid", "GEOM", "OGC_FID", "wkb_geometry", "rowid", 'a "b"', " "], pa.array(["a", "a", None])),
     }
     pq.write_table(pa.table({**DEGREES, **columns}), "in.parquet")
-    run("in.parquet --lat lat --lon lon --id unsigned --export gpkg")
+    run("in.parquet --lat lat --lon lon --id unsigned --compare in.parquet --export gpkg")
     file = sqlite3.connect("fit/plan.gpkg")
     found = file.execute("select short, long, unsigned, fine, price, OGC_FID, wkb_geometry from rows").fetchall()[1]
     key = keys[1]

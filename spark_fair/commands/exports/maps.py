@@ -144,7 +144,9 @@ def _write_layer(path: Path, layer: str, parts: Iterable[_Features], stated: str
 
 def _from_pandas(values: pd.Series) -> pa.Array:
     if values.dtype.kind == "O":
-        return pa.array(values.astype(object).map(str, na_action="ignore"), pa.string(), from_pandas=True)
+        return pa.array(
+            values.astype(object).map(str, na_action="ignore").to_numpy(object), pa.string(), from_pandas=True
+        )
     return pa.array(values, from_pandas=True)
 
 
