@@ -20,6 +20,8 @@ CHANGED = {
     "flags": {"sweep": {"--alpha": None, "--slack": None}},  # a slack that is not given is still 0
     "params": {"alpha": "auto"},
 }
+# Rows may be people, so these flags now ask for what the released commands told of a row unasked.
+NOW_ASKED_FOR = ["--name-rows", "--keep-columns=name,latitude,longitude,population,size"]
 CORNERS = np.array([[0.0, 0.0], [1.0, 0.0], [10.0, 0.0], [11.0, 0.0]])
 
 
@@ -57,10 +59,10 @@ def test_released_params_keep_their_defaults():
 
 @pytest.mark.parametrize("name", RELEASED["outputs"])
 def test_a_released_command_still_writes_its_files_keys_and_columns(name, tmp_path, monkeypatch):
-    """The released commands named rows without being asked, which now takes --name-rows."""
     monkeypatch.chdir(shutil.copytree(INPUTS, tmp_path / "inputs"))
     words = COMMANDS[name].split()
-    assert main([*words, *({"--name-rows"} & NOW["flags"][words[0]].keys()), "--output", "new"]) == 0
+    asked = [flag for flag in NOW_ASKED_FOR if flag.partition("=")[0] in NOW["flags"][words[0]]]
+    assert main([*words, *asked, "--output", "new"]) == 0
     old, new = RELEASED["outputs"][name], shape_of(Path("new"))
     assert set(old["files"]) - set(new["files"]) == set()
     assert set(old["summary"]) - set(new["summary"]) == set()
