@@ -14,6 +14,7 @@ from spark_fair.storage.centers_file import read_csv
 from spark_fair.storage.location import Location
 from spark_fair.storage.model_format import read_model
 from spark_fair.storage.publishing import PROOFS, SUMMARY
+from spark_fair.storage.summary_format import FORMAT_VERSION
 
 SAME = 1e-9  # Sums of the same terms in another order, and the checker's allowance for rounding, differ by less.
 
@@ -141,6 +142,8 @@ def read_summary(folder: Location) -> dict[str, Any]:
         raise InputError(
             f"{folder} is a result of {summary.get('command')}, which has no proofs. Run that again instead."
         )
+    if summary.get("format_version") != FORMAT_VERSION:
+        raise InputError(f"The summary in {folder} is damaged, or has a newer format than this spark-fair reads.")
     return summary
 
 

@@ -27,7 +27,8 @@ def goal_findings(stated: Stated, settings: Settings) -> Iterator[Verdict]:
     if figures.get("trace"):
         last = figures["trace"][-1]
         end = {"cost": figures["cost"], "alpha_met": figures["alpha_met"], "bound": figures["cost_lower_bound"]}
-        yield compared("trace", {key: last[key] for key in end}, end)
+        has_other_end = any(not is_same(last[key], value) for key, value in end.items())
+        yield unless("trace", {"it does not end at this plan": has_other_end}, "it ends at this plan")
     yield from _other_plans(stated, settings)
 
 

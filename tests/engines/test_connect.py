@@ -26,6 +26,7 @@ from tests.engines.test_spark import (  # noqa: F401
     test_unusable_frames_are_refused,
 )
 from tests.runs.test_bad_nights import test_python_writes_one_date_of_a_catalog_table  # noqa: F401
+from tests.verification.test_verify import test_on_spark_vectors_are_checked_in_files_of_several_parts  # noqa: F401
 
 # ruff: noqa: F811
 pytest.importorskip("pyspark", minversion="4", reason="Spark 3.5 does not ship the Connect server")

@@ -209,6 +209,20 @@ def test_columns_of_every_type_are_checked_whichever_engine_wrote_them(towns, en
         assert false_claims("rows.parquet", engine=engine) == {"assignments"}, name
 
 
+def test_on_spark_vectors_are_checked_in_files_of_several_parts(spark, tmp_path):
+    from pyspark.ml.feature import VectorAssembler
+
+    def assembled(names):
+        rows = pd.DataFrame(oracle.blobs(60), columns=["x", "y"]).assign(name=names)
+        plain = spark.createDataFrame(rows).repartition(2).selectExpr("*", "map(name, x) as pairs")
+        return VectorAssembler(inputCols=["x", "y"], outputCol="features").transform(plain)
+
+    spark_fair.run(assembled(range(60)), 3, np.inf, effort=0, output=tmp_path / "out")
+    assert spark_fair.verify(assembled(range(60)), tmp_path / "out")
+    found = spark_fair.verify(assembled(range(59, -1, -1)), tmp_path / "out")
+    assert [claim.name for claim in found.claims if not claim.holds] == ["assignments"]
+
+
 def test_a_wide_table_without_ids_and_with_rows_that_reach_no_site():
     table = np.random.default_rng(0).integers(1, 9, (40, 6)).astype(float)
     table[0] = np.inf
