@@ -223,7 +223,8 @@ def _headings(block: Sequence[Line], naming: int, wanted: set[str]) -> list[str]
     columns = _columns(block)
     uses = Counter(key for parts in columns for key in set(map(names.bare, _spellings(parts))))
     headings = []
-    for parts, upper in itertools.zip_longest(columns, _columns(block[:naming]), fillvalue=[]):
+    uppers = _columns(block[:naming]) + [[]] * len(columns)
+    for parts, upper in zip(columns, uppers, strict=False):
         # Where the user's name stands over several columns, they keep their whole names for the error to suggest.
         choices = [name for name in _spellings(parts) if names.bare(name) in wanted]
         choices = choices or _spellings(upper) + _spellings(parts)

@@ -1,5 +1,8 @@
 """A sheet is what it shows."""
 
+import re
+import zipfile
+
 import openpyxl
 import pytest
 
@@ -51,6 +54,32 @@ def test_a_cell_without_a_value_matters_where_it_is_used(book, read_book, cell, 
         with pytest.raises(DoubtError, match=f"'pop'.*row 3 holds {cause}"):
             read_book(named)
     assert column(read_book(Named(("id",))), "pop") == [5, None, 7]
+
+
+def test_the_zero_that_a_program_saves_for_a_formula_is_no_value(book, read_local, tmp_path):
+    book.active["B3"] = "=1+1"
+    book.save(tmp_path / "plain.xlsx")
+    with zipfile.ZipFile(tmp_path / "plain.xlsx") as plain, zipfile.ZipFile(tmp_path / "in.xlsx", "w") as saved:
+        for name in plain.namelist():
+            saved.writestr(name, re.sub(rb"</f><v ?/>|</f><v></v>", b"</f><v>0</v>", plain.read(name)))
+    with pytest.raises(DoubtError, match="formula"):
+        read_local(tmp_path / "in.xlsx", named=WEIGHED)
+
+
+def test_an_opendocument_sheet(read_local, tmp_path):
+    def cell(value):
+        if isinstance(value, str):
+            return f'<table:table-cell office:value-type="string"><text:p>{value}</text:p></table:table-cell>'
+        return f'<table:table-cell office:value-type="float" office:value="{value}"/>'
+
+    lines = [["Towns"], ["id", "pop"], ["a", 5], ["b", 6]]
+    rows = "".join(f"<table:table-row>{''.join(map(cell, line))}</table:table-row>" for line in lines)
+    table = f'<table:table table:name="towns">{rows}</table:table>'
+    with zipfile.ZipFile(tmp_path / "in.ods", "w") as saved:
+        saved.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        saved.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        saved.writestr("content.xml", f"<office:document-content>{table}</office:document-content>")
+    assert records(read_local(tmp_path / "in.ods", named=WEIGHED)) == [{"id": "a", "pop": 5}, {"id": "b", "pop": 6}]
 
 
 def test_the_only_sheet_with_the_named_columns_is_read(book, read_book):

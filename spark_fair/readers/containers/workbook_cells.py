@@ -123,7 +123,8 @@ class _Other:
         page = self._book.get_sheet_by_name(sheet["name"])
         with suppress(Exception):  # Calamine knows the merged cells of only some formats.
             sheet["merged"] = page.merged_cell_ranges or []
-        rows = page.to_python(skip_empty_area=False, **({"preserve_errors": True} if self._error else {}))
+        options: dict[str, Any] = {"preserve_errors": True} if self._error else {}
+        rows: list[list[Any]] = page.to_python(skip_empty_area=False, **options)
         for at, cells in enumerate(rows):
             if any(cell != "" for cell in cells):
                 yield at, [["an error"] if type(cell) is self._error else cell for cell in cells]

@@ -48,8 +48,8 @@ def parse(text: Text) -> pa.Table:
         ) from error
 
     table = _without(table, [""] * table.num_columns)
-    for fields in layout.repeatable:
-        table = _without(table, [*fields, *[""] * table.num_columns][: table.num_columns])
+    for repeat in layout.repeatable:
+        table = _without(table, [*repeat, *[""] * table.num_columns][: table.num_columns])
     if layout.is_padded:
         trimmed = (pc.utf8_trim(column, " ") for column in table.columns)
         table = pa.table([pc.if_else(pc.equal(column, ""), None, column) for column in trimmed], table.column_names)
