@@ -23,6 +23,7 @@ LAYOUTS = {
     "lines": lambda features: "\r\n".join(map(json.dumps, features)) + "\n",
     "sequence": lambda features: "".join(f"\x1e{json.dumps(each)}\n" for each in features),
     "array": json.dumps,
+    "partly typed": lambda features: json.dumps(features).replace('"Feature"', '"feature"', 1),
     "untyped": lambda features: json.dumps(
         {"features": [{key: value for key, value in each.items() if key != "type"} for each in features]}
     ),
@@ -52,7 +53,7 @@ def test_the_properties_of_geojson_keep_their_form(read_local, write, layout):
     features = [feature(dict(zip(written, values, strict=True))) for values in zip(*written.values(), strict=True)]
     table = read_local(write(LAYOUTS[layout](features), "in.geojson"))
     assert table.columns == [*written, "geometry"]
-    wanted = kept | {"long": [str(10**20 + 1), "7"], "mixed": ["one", '["two",2]']}
+    wanted = kept | {"long": [str(10**20 + 1), "7"], "mixed": ["one", '[ "two", 2 ]']}
     assert {name: column(table, name) for name in written} == wanted
 
 

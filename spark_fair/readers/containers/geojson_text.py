@@ -17,6 +17,8 @@ OPTIONS = {"DATE_AS_STRING": "YES", "ARRAY_AS_STRING": "YES"}
 
 # GDAL renumbers ids that come twice or are of two types. After a negative one, it takes them all as a column.
 _LEAD = b'"type":"FeatureCollection","features":[{"type":"Feature","id":-1,"properties":{},"geometry":null},'
+_TYPE = rb'"type"\s*:\s*"Feature"'
+_GEOMETRY = rb'"geometry"\s*:'
 _LONG_NUMBER = re.compile(rb'(:(?<=[^\\]":)\s*)(-?\d{19,})(?=\s*[,}])')
 _QUOTED_POINT = re.compile(rb'("coordinates"\s*:\s*\[)\s*"(-?\d+\.?\d*)"\s*,\s*"(-?\d+\.?\d*)"')
 _MOST_NAMESAKES = 10  # lists called "features" within other members that may come before the collection's own
@@ -34,6 +36,7 @@ def prepared(file: InputFile, encoding: str | None) -> tuple[bytes, str | None]:
     if text is None:
         raise InputError(f"{file.path} is over the {MAX_BYTES >> 30} GB limit on GeoJSON. Convert it to GeoParquet.")
     text = text.replace(b"\x1e", b"\n").strip()  # RFC 8142 leads each line with 0x1E.
+    text = _with_types(text)
     lists = islice(re.finditer(rb'"features"\s*:\s*\[(?=\s*\{)', text), _MOST_NAMESAKES)
     if head := next((each for each in lists if _depth(text[: each.start()]) == 1), None):
         text = text[: head.start()] + _LEAD + text[head.end() :]
@@ -69,6 +72,15 @@ def _nested(text: str | None) -> Any:
     with suppress(ValueError, RecursionError):
         return json.loads(text) if text and text[0] in "[{" else text
     return text
+
+
+def _with_types(text: bytes) -> bytes:
+    """Call each feature a Feature if some are not, since GDAL would pass over those."""
+    typed, shapes, described = (len(re.findall(key, text)) for key in (_TYPE, _GEOMETRY, rb'"properties"\s*:'))
+    if typed and typed >= min(shapes, described - len(_CRS.findall(text))):
+        return text
+    text = re.sub(_TYPE, b'"type":"Feature"', text, flags=re.IGNORECASE)
+    return re.sub(_GEOMETRY, b'"type":"Feature","geometry":', text)
 
 
 def _depth(text: bytes) -> int:
