@@ -68,7 +68,6 @@ def _fill(fitted: OtherRun, work: Work) -> Figures:
     totals = write_assignments(work, model, seen, is_rejected=bool(failed)).totals
     warnings = [
         *notes().assumed,
-        *inputs.table.warnings,
         *tally.siteless_warnings(),
         *_distance_warnings(totals, fitted),
     ]
