@@ -37,8 +37,7 @@ class Table(ABC):
     `is_text` says that the columns have no types of their own, as in a CSV file. `notation` tells, from a column's
     name, how numbers are written in it. `is_array` says that the columns have no names of their own. `spatial`
     describes the geometry columns of a map file. `durations` holds, for each column that is the bare count of a
-    duration, how many make a minute. `blank_headings` are the made-up names of columns that had none. `warnings` say
-    what was assumed about the values.
+    duration, how many make a minute. `blank_headings` are the made-up names of columns that had none.
 
     `is_stored` says that the rows come straight from files.
 
@@ -52,7 +51,6 @@ class Table(ABC):
     spatial: Spatial | None = None
     durations: Mapping[str, int] = MappingProxyType({})
     blank_headings: frozenset[str] = frozenset()
-    warnings: tuple[str, ...] = ()
     notation: Callable[[str], str] = staticmethod(lambda _name: PLAIN)
 
     @property
@@ -216,7 +214,6 @@ class Table(ABC):
         self.spatial = other.spatial
         self.durations = dict(other.durations)
         self.blank_headings = other.blank_headings
-        self.warnings = other.warnings
         return self
 
     def plane(self, columns: Columns) -> Spatial | None:
