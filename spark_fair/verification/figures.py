@@ -52,7 +52,9 @@ def _exact_figures(recount: Recount) -> dict[str, Any]:
         "cost": recount.solution.cost,
         "mean_distance": shares.mean_distance,
         "objective_value": recount.objective_value,
-        **share_figures(model, model.sparing and recount.totals.outliers, shares.within_distance, shares.groups),
+        **share_figures(
+            model, recount.totals.outliers if model.sparing else None, shares.within_distance, shares.groups
+        ),
         **{column_for(limit): share for limit, share in shares.within_distance.items()},
         **{name: recount.comparison and getattr(recount.comparison, name) for name in _GAINS},
     }

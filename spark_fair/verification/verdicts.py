@@ -62,7 +62,7 @@ def _model(recount: Recount) -> Finding:
     is_scaled_alike = ours.scale == theirs.scale
     if ours.spread is not None and theirs.spread is not None:
         is_scaled_alike = np.allclose(ours.spread, theirs.spread, rtol=SAME, atol=0) and np.allclose(
-            (ours.mean - theirs.mean) / ours.spread, 0, atol=np.sqrt(SAME)
+            (np.asarray(ours.mean) - np.asarray(theirs.mean)) / ours.spread, 0, atol=np.sqrt(SAME)
         )
     plane = loaded.table.plane(loaded.columns) if model.has_coordinates else None
     centers = recount.evidence.centers_of(model)

@@ -25,7 +25,7 @@ from tests.engines.test_spark import (  # noqa: F401
     test_one_partition_of_mostly_duplicates_fills_every_core,
     test_unusable_frames_are_refused,
 )
-from tests.runs.test_bad_nights import test_python_writes_one_date_of_a_catalog_table  # noqa: F401
+from tests.runs.test_table import catalog, test_a_catalog_table_gets_each_date_once_with_its_own_columns  # noqa: F401
 from tests.verification.test_verify import test_on_spark_vectors_are_checked_in_files_of_several_parts  # noqa: F401
 
 # ruff: noqa: F811

@@ -80,13 +80,14 @@ def _workbook_fault(stored: Path, found: Path, skipped: set[str]) -> str | None:
 def _sheet_fault(stored: Any, found: Any, skipped: set[str]) -> str | None:
     """Compare two sheets line by line, which is the only way that the library gives them."""
     if found.title == "summary":
-        figures = (
+        stated, written = (
             {line[0]: line[1:] for line in _lines(each) if line and line[0] not in skipped} for each in (stored, found)
         )
-        wrong = next(differences(*figures, "summary"), None)
+        wrong = next(differences(stated, written, "summary"), None)
         return wrong and f"the input gives another {wrong.removesuffix('[0]')}"
     is_alike = _is_same_in_rows if found.title == "rows" else is_same_cell
-    for number, (theirs, ours) in enumerate(zip_longest(_lines(stored), _lines(found), fillvalue=[]), 1):
+    no_line: list[Any] = []
+    for number, (theirs, ours) in enumerate(zip_longest(_lines(stored), _lines(found), fillvalue=no_line), 1):
         if theirs != ours and not (len(theirs) == len(ours) and all(map(is_alike, theirs, ours))):
             return f"the input gives another line {number:,} of the sheet {found.title}"
     return None
@@ -119,10 +120,10 @@ def _geopackage_fault(stored: Path, found: Path) -> str | None:
         for layer in ("centers", "rows"):
             if len({pyogrio.read_info(path, layer=layer)["crs"] for path in (stored, found)}) > 1:
                 return f"its layer {layer} has another CRS"
-        centers = (
+        stated, written = (
             [row for batch in _features(path, "centers") for row in batch.to_pylist()] for path in (stored, found)
         )
-        if wrong := next(differences(*centers, "centers", is_same_cell), None):
+        if wrong := next(differences(stated, written, "centers", is_same_cell), None):
             return f"the input gives another {wrong}"
         with closing(_features(stored, "rows")) as theirs, closing(_features(found, "rows")) as ours:
             return fault_in_batches(theirs, ours)

@@ -108,7 +108,7 @@ def _verdicts(
             plans = stated_in(folder, summary)
             on_keys = list(key_findings(summary, plans[0]))
             yield from on_keys
-            if not on_keys[0].holds:
+            if any(isinstance(each, Finding) and not each.holds for each in on_keys):
                 return
             yield from folder_findings(folder, plans[0])
             if summary["command"] == "sweep":

@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import chain
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -41,7 +42,7 @@ _LATER_COLUMNS = ("fixed", "cluster_mean_distance")  # of `centers.csv`, which e
 def folder_findings(folder: Location, stated: Stated) -> Iterator[Verdict]:
     """Check that the folder is whole, and that the files of prose are those that the run wrote."""
     manifest = (folder / MANIFEST).read_json()
-    listed = manifest.get("files")
+    listed: Any = manifest.get("files")
     is_listed = isinstance(listed, list) and all(isinstance(name, str) for name in listed)
     lost = {name for name in listed if not name.endswith(".crc")}.difference(folder.files()) if is_listed else set()
     faults = {
@@ -72,7 +73,7 @@ def file_findings(recount: Recount) -> Iterator[Verdict]:
     # Unless it was told otherwise, a release before the doubts described a center by all the columns of its row.
     wanted = further_columns(job.inputs.table) if kept is None and stated.is_before_doubts else kept
     described = described_columns(job, wanted, []) if is_fit else []
-    today = recount.comparison and recount.comparison.today.model.centers
+    today = recount.comparison.today.model.centers if recount.comparison else None
     totals = summarise(labelled, model, job.inputs.columns, recount.seen, today, described=described)
     naming = Naming(job, totals.names, described)
     centers = naming.centers(model, recount.fixed_clusters, totals.by_cluster if is_fit else {}, kept)
