@@ -24,15 +24,15 @@ import pandas as pd
 import spark_fair
 from benchmarks.mixture import mixture, write_addresses
 from benchmarks.quality import BLOCK_GROUPS, columns_of
-from spark_fair.algorithms import parameters
-from spark_fair.algorithms.objective_search import ObjectiveSearch, plan_as_it_is
-from spark_fair.algorithms.outcome import Outcome
-from spark_fair.algorithms.plan import Plan
-from spark_fair.algorithms.points import dual_repair
-from spark_fair.algorithms.search import repair
-from spark_fair.algorithms.search.portfolio import Portfolio
-from spark_fair.algorithms.search.prover import Prover
-from spark_fair.algorithms.search.upper_bound import UpperBound
+from spark_fair.data.points import dual_repair
+from spark_fair.solver import parameters
+from spark_fair.solver.objective_search import ObjectiveSearch, plan_as_it_is
+from spark_fair.solver.outcome import Outcome
+from spark_fair.solver.plan import Plan
+from spark_fair.solver.worst import repair
+from spark_fair.solver.worst.portfolio import Portfolio
+from spark_fair.solver.worst.prover import Prover
+from spark_fair.solver.worst.upper_bound import UpperBound
 
 TRACTS = "census/tract2020.csv"
 

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 import spark_fair
-from spark_fair.algorithms.passes.reach import needed_weight, ratios
-from spark_fair.algorithms.radii.estimator import RadiusEstimator
 from spark_fair.engines.rows import Rows
 from spark_fair.engines.threads import on_all_cores
 from spark_fair.kernels.leaves import leaves_of
 from spark_fair.kernels.nearest import nearest
 from spark_fair.kernels.scans import farthest_first, greedy_scan
 from spark_fair.kernels.space import Space
+from spark_fair.passes.reach import needed_weight, ratios
+from spark_fair.radii.estimator import RadiusEstimator
 
 
 def gonzalez(space: Space, points: np.ndarray, k: int) -> np.ndarray:

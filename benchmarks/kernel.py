@@ -12,9 +12,9 @@ from scipy.spatial import cKDTree
 from threadpoolctl import threadpool_limits
 
 from benchmarks.mixture import mixture
-from spark_fair.algorithms.paper.fair_sampling import fair_sampling, sample_sizes
 from spark_fair.core.geometry import Geometry
 from spark_fair.engines.rows import Block, Rows
+from spark_fair.paper.fair_sampling import fair_sampling, sample_sizes
 
 
 def seconds(work: Callable[[], object]) -> float:

@@ -13,11 +13,11 @@ from matplotlib.figure import Figure
 
 import spark_fair
 from benchmarks.quality import BLOCK_GROUPS, COLUMNS
-from spark_fair.api.arguments import arguments_of
-from spark_fair.api.coordinates import reading_of
-from spark_fair.core.settings import Settings
 from spark_fair.core.stages import Progress, Stages
-from spark_fair.pipeline.fitting import fit_table
+from spark_fair.inputs.objects import arguments_of
+from spark_fair.job.instances import fit_table
+from spark_fair.reading import reading_of
+from spark_fair.settings import Settings
 
 DOCS, TRACTS = Path(__file__).parents[1] / "docs", "census/tract2020.csv"
 ALPHAS = [1.05, 1.1, 1.15, 1.2, 1.25, 1.3, 1.4, 1.5, 1.75, 2, 2.5]

@@ -10,33 +10,21 @@ from typing import TYPE_CHECKING, Any
 from spark_fair.errors import GateError, InfeasibleError, InputError, LimitError, SparkFairError, SparkFairWarning
 
 if TYPE_CHECKING:
-    from spark_fair.api.auditing import AuditResult, audit
-    from spark_fair.api.fitting import assign, fit
-    from spark_fair.api.sweeping import SweepResult, sweep
-    from spark_fair.commands.folders.verify import verify
-    from spark_fair.commands.from_python import RunResult, run
-    from spark_fair.core.model import Model
-    from spark_fair.pipeline.results import FitResult
+    from spark_fair.api import assign, audit, fit, run, sweep, verify
+    from spark_fair.model import Model
+    from spark_fair.results.cases import SweepResult
+    from spark_fair.results.result import AuditResult, FitResult, RunResult
     from spark_fair.storage.model_format import load_model, save_model
     from spark_fair.verification.claims import VerifyResult
 
 _MODULES = {
-    "AuditResult": "api.auditing",
-    "FitResult": "pipeline.results",
-    "Model": "core.model",
-    "RunResult": "commands.from_python",
-    "SweepResult": "api.sweeping",
+    **dict.fromkeys(["assign", "audit", "fit", "run", "sweep", "verify"], "api"),
+    **dict.fromkeys(["AuditResult", "FitResult", "RunResult"], "results.result"),
+    **dict.fromkeys(["load_model", "save_model"], "storage.model_format"),
+    "Model": "model",
+    "SweepResult": "results.cases",
     "VerifyResult": "verification.claims",
-    "assign": "api.fitting",
-    "audit": "api.auditing",
-    "fit": "api.fitting",
-    "load_model": "storage.model_format",
-    "run": "commands.from_python",
-    "save_model": "storage.model_format",
-    "sweep": "api.sweeping",
-    "verify": "commands.folders.verify",
 }
-
 __all__ = [
     "AuditResult",
     "FitResult",

@@ -9,11 +9,11 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Cluster
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from spark_fair.api.fitting import fit
-from spark_fair.api.request import accepted_names
+from spark_fair.api import fit
 from spark_fair.core.notes import taking_notes
-from spark_fair.core.settings import Settings
 from spark_fair.doubts.coordinates import count_far, far_rows
+from spark_fair.request import accepted_names
+from spark_fair.settings import Settings
 
 __all__ = ["FairKCenter"]
 

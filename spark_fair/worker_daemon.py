@@ -16,8 +16,8 @@ if __name__ == "__main__":
         sys.path_importer_cache.clear()
     for name in (
         "pandas",
-        "spark_fair.pipeline.applying.labelling",
-        "spark_fair.core.model",
+        "spark_fair.results.labels",
+        "spark_fair.model",
     ):  # once here, not once in each worker
         import_module(name)
     runpy.run_module("pyspark.daemon", run_name="__main__", alter_sys=True)

@@ -1,1 +1,1 @@
-"""Metrics, settings, the model and stage timing."""
+"""Metrics, stage timing, notes and the wording of messages."""

@@ -85,3 +85,18 @@ def no_heading(path: str, are_numbers: Sequence[bool]) -> str | None:
     if not all(are_numbers):
         return None
     return f"The first line of {path} holds only numbers. If it is a row, put a header above it, or it will be lost."
+
+
+_VARIABLE = re.compile(r"\{+\s*[A-Za-z_][\w.]*\s*([:|(][^{}]*)?\}+")
+
+
+@doubt
+def unfilled_placeholder(flag: str, path: str) -> str | None:
+    """The output or the table holds a placeholder such as `{ds}`, which nothing has filled in."""
+    found = _VARIABLE.search(path)
+    if found is None:
+        return None
+    return (
+        f"{flag} holds {found[0]}, so every night would write to the same place. "
+        "Only {date} and the like of {date:%Y%m%d} are filled in."
+    )

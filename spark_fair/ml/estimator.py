@@ -10,21 +10,22 @@ from pyspark import ml
 from pyspark.ml.util import DefaultParamsReadable, DefaultParamsWritable, MLReadable, MLReader, MLWritable, MLWriter
 from pyspark.sql import DataFrame
 
-from spark_fair.api.fitting import fit
-from spark_fair.api.job import check_names
-from spark_fair.api.places.centers import check_kind
-from spark_fair.api.request import accepted_names
-from spark_fair.core.model import Model
+from spark_fair.api import fit
 from spark_fair.core.notes import taking_notes
-from spark_fair.core.settings import AUTO, DECLARED, Columns
 from spark_fair.core.spelling import PARAMS, spelled_as
 from spark_fair.errors import InputError, MissingInputError, SparkFairWarning
+from spark_fair.inputs.doubting import check_names
+from spark_fair.inputs.places.centers import check_kind
+from spark_fair.inputs.tables.frames.wrapping import as_table
+from spark_fair.inputs.tables.values.names import check_free
 from spark_fair.ml.params import KMEANS_ONLY, SETTINGS, FairKCenterParams, add_setters, own_params
 from spark_fair.ml.persistence import ModelReader, ModelWriter, ParamsReader, ParamsWriter, read_saved
 from spark_fair.ml.summary import FairKCenterSummary
-from spark_fair.pipeline.applying.labelling import check_free, label
+from spark_fair.model import Model
+from spark_fair.request import accepted_names
+from spark_fair.results.labels import label
+from spark_fair.settings import AUTO, DECLARED, Columns
 from spark_fair.storage.model_format import model_from_json
-from spark_fair.tables.frames.wrapping import as_table
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack

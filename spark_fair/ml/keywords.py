@@ -7,8 +7,8 @@ from typing import Any, Literal, TypedDict
 from pyspark.ml import Transformer
 from pyspark.sql import DataFrame
 
-from spark_fair.core.model import Model
-from spark_fair.pipeline.results import FitResult
+from spark_fair.model import Model
+from spark_fair.results.result import FitResult
 
 _Places = DataFrame | Iterable[Any]
 

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 from pyspark.ml.param import Param, Params, TypeConverters
 from pyspark.ml.param.shared import HasFeaturesCol, HasPredictionCol, HasWeightCol
 
-from spark_fair.api.coordinates import ALIASES
-from spark_fair.api.places.centers import model_of
-from spark_fair.core.settings import AUTO, CHOICES, DECLARED, MAX_SITES, Domain, Settings, taken_by
 from spark_fair.core.spelling import param_name
 from spark_fair.errors import InputError
+from spark_fair.inputs.earlier import model_of
+from spark_fair.reading import ALIASES
+from spark_fair.settings import AUTO, CHOICES, DECLARED, MAX_SITES, Domain, Settings, taken_by
 from spark_fair.storage.model_format import model_to_json
 
 # The params that are arguments of `spark_fair.fit` as they stand, with their names there.

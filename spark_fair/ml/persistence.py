@@ -7,10 +7,10 @@ from pyspark.errors import AnalysisException
 from pyspark.ml.util import DefaultParamsReader, DefaultParamsWriter, MLReader
 from pyspark.sql import SparkSession
 
-from spark_fair.core.model import Model
 from spark_fair.engines import private
 from spark_fair.engines.adapters import adapter_of
 from spark_fair.errors import InputError
+from spark_fair.model import Model
 from spark_fair.storage.hadoop_location import HadoopLocation
 from spark_fair.storage.locating import literal, locate
 from spark_fair.storage.model_format import (

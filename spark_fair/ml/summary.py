@@ -4,8 +4,8 @@ from functools import cached_property
 
 from pyspark.sql import DataFrame
 
-from spark_fair.pipeline.results import FitResult
-from spark_fair.tables.values.names import quoted
+from spark_fair.inputs.tables.values.names import quoted
+from spark_fair.results.result import FitResult
 
 
 class FairKCenterSummary:

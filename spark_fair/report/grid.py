@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from spark_fair.core.served_rows import ServedRows
+from spark_fair.assignment import ServedRows
 from spark_fair.report.scene import Pins, Scene
 from spark_fair.report.veil import names_rows
 from spark_fair.report.wording import Summary

@@ -17,23 +17,23 @@ class Presentation(NamedTuple):
 
 
 class Presented:
-    """A result of one of the public functions, which fill in its `_presentation`."""
+    """A result of one of the public functions, which fill in its `presentation`."""
 
-    _presentation: Presentation | None
+    presentation: Presentation | None
 
     def to_dict(self) -> dict[str, Any]:
         """Return the figures of `summary.json` in plain JSON types. As there, an infinite figure is None."""
-        if self._presentation is None:
+        if self.presentation is None:
             raise ValueError("Only a result that fit, sweep or audit has returned holds its summary.")
-        return copy.deepcopy(self._presentation.summary)
+        return copy.deepcopy(self.presentation.summary)
 
     def _repr_html_(self) -> str | None:
         """Return the report, in a frame of its own that keeps its styles and scripts from the notebook."""
-        if self._presentation is None:
+        if self.presentation is None:
             return None
         from spark_fair.report.pages import render  # which loads Matplotlib
 
-        page = html.escape(render(*self._presentation))
+        page = html.escape(render(*self.presentation))
         size = f"width: 100%; height: {_FRAME_HEIGHT}px; border: 0"
         return f'<iframe title="spark-fair report" sandbox="allow-scripts" style="{size}" srcdoc="{page}"></iframe>'
 

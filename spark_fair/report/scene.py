@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spark_fair.core.model import Model
-from spark_fair.core.served_rows import ServedRows
+from spark_fair.assignment import ServedRows
+from spark_fair.model import Model
 
 KEPT = "kept"
 OPENED = "opened"

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spark_fair.core.settings import Columns
+from spark_fair.settings import Columns
 
 # Text that a spreadsheet would run. It still counts behind apostrophes, so that taking one away restores any text.
 _FORMULA = r"'*([\t\r\n]|\s*[=+\-@＝＋－＠])"

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from spark_fair.assignment import Assignment, OutlierRule
 from spark_fair.core.geometry import Geometry
-from spark_fair.core.model import Model
-from spark_fair.core.outlier_rule import OutlierRule
-from spark_fair.core.settings import CHOICES
 from spark_fair.doubts.glance import Glance
 from spark_fair.errors import InputError, MissingInputError, StoreError
+from spark_fair.model import Model
+from spark_fair.settings import CHOICES
 from spark_fair.storage.dated import LATEST, Series
 from spark_fair.storage.locating import locate
 from spark_fair.storage.location import Location, may_pass
@@ -50,7 +50,7 @@ def model_to_json(model: Model) -> str:
         content |= {"site_ids": list(model.site_ids), "id_column": model.id_column}
     if model.site_ids_are_text:
         content["site_ids_are_text"] = True
-    if (rule := model.sparing) is not None:
+    if (rule := model.assignment.outliers) is not None:
         keys = [f"{key:016x}" for key in rule.keys.tolist()]
         content["outliers"] = {"beyond": rule.beyond if rule.beyond < np.inf else None, "keys": keys}
     return json.dumps(content, allow_nan=False)
@@ -186,8 +186,8 @@ def _decode(content: dict[str, Any]) -> Model:
     vector_names = _names(content.get("vector_names", []), "vector_names")
     rule = _outlier_rule(content)
     are_text = content.get("site_ids_are_text") is True
-    more = {"site_ids_are_text": are_text, "cost": cost, "vector_names": vector_names, **texts}
-    return Model(centers, features, geometry, alpha, site_ids, rule, **more)
+    more: dict[str, Any] = {"site_ids_are_text": are_text, "cost": cost, "vector_names": vector_names, **texts}
+    return Model(Assignment(geometry, centers, rule), features, alpha, site_ids, **more)
 
 
 def _names(listed: Any, key: str) -> tuple[str, ...]:

@@ -22,6 +22,7 @@ from spark_fair.storage.lock import Lock
 log = logging.getLogger(__name__)
 
 SUCCESS = "_SUCCESS"
+ASSIGNMENTS = "assignments"
 SUMMARY = "summary.json"
 PROOFS = ("proof", "min_alpha_proof", "objective_proof", "k_proof")
 MANIFEST = "_manifest.json"

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from spark_fair.core.settings import AUTO
+from spark_fair.settings import AUTO
 from spark_fair.storage.location import Location
 from spark_fair.verification.claims import Unchecked, Verdict, unless
 from spark_fair.verification.differences import table_fault

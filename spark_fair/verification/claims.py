@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from spark_fair.core.model import Model
 from spark_fair.errors import InputError, SparkFairError
+from spark_fair.model import Model
 from spark_fair.storage.centers_file import read_csv
 from spark_fair.storage.location import Location
 from spark_fair.storage.model_format import read_model
@@ -163,5 +163,6 @@ def _stated(folder: Location, figures: dict[str, Any], label: str) -> Stated:
     stated = Stated(figures, read_model(folder / "model"), proofs, folder, label)
     if stated.is_before_doubts and stated.model.geometry.metric == "haversine":  # a row at (0, 0) was like any other
         geometry = replace(stated.model.geometry, zero_is_a_place=True)
-        return replace(stated, model=replace(stated.model, geometry=geometry))
+        assignment = replace(stated.model.assignment, geometry=geometry)
+        return replace(stated, model=replace(stated.model, assignment=assignment))
     return stated

@@ -10,37 +10,37 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from spark_fair.algorithms.matrix import evaluation as matrix_evaluation
-from spark_fair.algorithms.matrix.data import MatrixData, site_masses
-from spark_fair.algorithms.matrix.distances import MatrixDistances
-from spark_fair.algorithms.paper.choice import prepare
-from spark_fair.algorithms.passes.reach import ratios
-from spark_fair.algorithms.passes.slots import slots_of
-from spark_fair.algorithms.passes.solution import Solution, without_outliers
-from spark_fair.algorithms.points import evaluation as point_evaluation
-from spark_fair.algorithms.points.distances import PointDistances
-from spark_fair.algorithms.points.outliers import measure_with_outliers
-from spark_fair.algorithms.proof.checker import Claim
-from spark_fair.algorithms.proof.matrix import check_matrix
-from spark_fair.algorithms.proof.objective import Distances
-from spark_fair.algorithms.proof.points import check_points
-from spark_fair.algorithms.radii.estimator import RadiusEstimator
-from spark_fair.algorithms.radii.exact import exact_radii
-from spark_fair.algorithms.radii.sites import Sites
-from spark_fair.algorithms.radii.source import Source
-from spark_fair.api.places.sites import Siting
-from spark_fair.core.model import Model
-from spark_fair.core.settings import Settings
+from spark_fair.assignment import Assignment, keys_of
+from spark_fair.data.matrix import evaluation as matrix_evaluation
+from spark_fair.data.matrix.data import MatrixData, site_masses
+from spark_fair.data.matrix.distances import MatrixDistances
+from spark_fair.data.points import evaluation as point_evaluation
+from spark_fair.data.points.distances import PointDistances
+from spark_fair.data.points.outliers import measure_with_outliers
 from spark_fair.engines.rows import Block, Rows
 from spark_fair.engines.threads import on_all_cores
+from spark_fair.inputs.job import Job
+from spark_fair.inputs.loading import Loaded
+from spark_fair.inputs.tables.matrix.table import MatrixTable
+from spark_fair.inputs.tables.values import ids
 from spark_fair.kernels.pairs import nearest_open
 from spark_fair.kernels.space import distances_to
-from spark_fair.pipeline.applying.nearest_center import keys_of
-from spark_fair.pipeline.applying.row_ids import name_rows
-from spark_fair.pipeline.loading import Loaded
+from spark_fair.model import Model
+from spark_fair.paper.choice import prepare
+from spark_fair.passes.reach import ratios
+from spark_fair.passes.slots import slots_of
+from spark_fair.passes.solution import Solution, without_outliers
+from spark_fair.proof.checker import Claim
+from spark_fair.proof.matrix import check_matrix
+from spark_fair.proof.objective import Distances
+from spark_fair.proof.points import check_points
+from spark_fair.radii.estimator import RadiusEstimator
+from spark_fair.radii.exact import exact_radii
+from spark_fair.radii.sites import Sites
+from spark_fair.radii.source import Source
+from spark_fair.results.figures import Measured, measure
+from spark_fair.settings import Settings
 from spark_fair.storage.centers_file import restored
-from spark_fair.tables.matrix.table import MatrixTable
-from spark_fair.tables.values import ids
 
 _NO_MORE = np.empty(0, np.int64)
 
@@ -55,8 +55,8 @@ class Evidence(ABC):
     algorithm = "exact"
 
     @staticmethod
-    def of(loaded: Loaded, settings: Settings, siting: Siting) -> "Evidence":
-        return (_MatrixEvidence if settings.metric == "precomputed" else _PointEvidence)(loaded, settings, siting)
+    def of(loaded: Loaded, settings: Settings, job: Job) -> "Evidence":
+        return (_MatrixEvidence if settings.metric == "precomputed" else _PointEvidence)(loaded, settings, job)
 
     @abstractmethod
     def centers_of(self, model: Model) -> np.ndarray:
@@ -79,7 +79,7 @@ class Evidence(ABC):
     def counted(self, rows: np.ndarray, model: Model) -> np.ndarray:
         """Return those of `rows` that are no outliers, and that have some way to go."""
         held = self.rows()[rows]
-        return rows[without_outliers(model.sparing, held, self._nearest(held, model)[1]) > 0]
+        return rows[without_outliers(model.assignment.outliers, held, self._nearest(held, model)[1]) > 0]
 
     @abstractmethod
     def with_centers(self, model: Model, centers: np.ndarray) -> Model:
@@ -135,9 +135,10 @@ class Evidence(ABC):
 
 
 class _PointEvidence(Evidence):
-    def __init__(self, loaded: Loaded, settings: Settings, siting: Siting) -> None:
+    def __init__(self, loaded: Loaded, settings: Settings, job: Job) -> None:
         self.loaded = loaded
-        self._siting = siting
+        self._job = job
+        self._siting = siting = job.siting
         self._geometry = loaded.geometry
         fixed = self._geometry.embed(siting.fixed.distinct() if siting.fixed else np.empty((0, loaded.counts.width)))
         sites = Sites.of(self._geometry, siting.sites.points + 0.0, fixed) if siting.sites else None
@@ -146,7 +147,7 @@ class _PointEvidence(Evidence):
         self.algorithm = "exact" if prepared.radii is None else "fast"
 
     def with_centers(self, model: Model, centers: np.ndarray) -> Model:
-        return replace(model, centers=centers + 0.0, sparing=None)
+        return replace(model, assignment=Assignment(model.geometry, centers + 0.0))
 
     def gaps(self, model: Model, previous: Model) -> np.ndarray:
         now, before = (self._geometry.embed(each.centers) for each in (model, previous))
@@ -168,9 +169,9 @@ class _PointEvidence(Evidence):
 
     def measure(self, model: Model, alpha: float) -> Solution:
         data = self._data.with_centers(self._geometry.embed(model.centers))
-        if data.allowance is not None and model.sparing is None:
+        if data.allowance is not None and model.assignment.outliers is None:
             return measure_with_outliers(data, _NO_MORE, alpha)
-        return point_evaluation.measure(data, _NO_MORE, alpha, outlier_rule=model.sparing)
+        return point_evaluation.measure(data, _NO_MORE, alpha, outlier_rule=model.assignment.outliers)
 
     def find(self, places: pd.DataFrame) -> np.ndarray:
         return self._rows_at(places.to_numpy().astype(np.float64))
@@ -206,11 +207,10 @@ class _PointEvidence(Evidence):
         return rows.raw.astype(np.float64)
 
     def _ids(self, rows: Rows, model: Model) -> Any:
-        loaded = self.loaded
-        if loaded.columns.id is None:
+        if self.loaded.columns.id is None:
             return [None] * len(rows)
-        seen = loaded.tally.rows, loaded.tally.fingerprint
-        return name_rows(loaded.table, loaded.columns, model, rows.raw, seen).ids(keys_of(rows.raw))
+        seen = self.loaded.tally.rows, self.loaded.tally.fingerprint
+        return measure(self._job, [Measured(model)], seen, named=rows.raw, only_names=True)[1].ids(keys_of(rows.raw))
 
     def _radii(self, rows: np.ndarray) -> np.ndarray:
         return exact_radii(self._data, rows)
@@ -222,7 +222,8 @@ class _PointEvidence(Evidence):
 
 
 class _MatrixEvidence(Evidence):
-    def __init__(self, loaded: Loaded, settings: Settings, siting: Siting) -> None:
+    def __init__(self, loaded: Loaded, settings: Settings, job: Job) -> None:
+        siting = job.siting
         assert isinstance(loaded.table, MatrixTable)
         self.loaded = loaded
         self._table = loaded.table
@@ -237,7 +238,7 @@ class _MatrixEvidence(Evidence):
 
     def with_centers(self, model: Model, centers: np.ndarray) -> Model:
         site_ids = tuple(self._table.matrix.sites.take(_numbers(centers)).to_pylist())
-        return replace(model, centers=centers, site_ids=site_ids, sparing=None)
+        return replace(model, assignment=Assignment(model.geometry, centers), site_ids=site_ids)
 
     def gaps(self, model: Model, previous: Model) -> np.ndarray:
         now, before = (self._table.centers_of(each) for each in (model, previous))
@@ -251,7 +252,7 @@ class _MatrixEvidence(Evidence):
 
     def measure(self, model: Model, alpha: float) -> Solution:
         data = self._data.with_centers(_numbers(self.centers_of(model)))
-        return matrix_evaluation.measure(data, _NO_MORE, alpha, model.sparing)
+        return matrix_evaluation.measure(data, _NO_MORE, alpha, model.assignment.outliers)
 
     def find(self, places: pd.DataFrame) -> np.ndarray:
         return self._rows_named(restored(pa.array(places.iloc[:, 0].astype(str), pa.string())))

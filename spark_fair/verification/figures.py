@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from spark_fair.algorithms.passes.solution import NAMED_ROWS, PRECISION
-from spark_fair.api.figures import comparison_figures, model_figures, share_figures
-from spark_fair.core.limits import edge
-from spark_fair.pipeline.applying.shares import column_for
+from spark_fair.passes.solution import NAMED_ROWS, PRECISION
+from spark_fair.results.groups import column_for
+from spark_fair.results.summary import comparison_figures, model_figures, share_figures
+from spark_fair.settings import edge
 from spark_fair.storage.summary_format import as_json
 from spark_fair.verification.claims import SAME, Finding, Unchecked, Verdict, unless
 from spark_fair.verification.differences import compared, differences, is_same
@@ -53,7 +53,7 @@ def _exact_figures(recount: Recount) -> dict[str, Any]:
         "mean_distance": shares.mean_distance,
         "objective_value": recount.objective_value,
         **share_figures(
-            model, recount.totals.outliers if model.sparing else None, shares.within_distance, shares.groups
+            recount.figures.outliers if model.has_outliers else None, shares.within_distance, shares.groups
         ),
         **{column_for(limit): share for limit, share in shares.within_distance.items()},
         **{name: recount.comparison and getattr(recount.comparison, name) for name in _GAINS},
@@ -80,10 +80,10 @@ def _limits(recount: Recount) -> Iterator[Finding]:
     cost = recount.solution.cost
     if (limit := recount.settings.distance_limit) is not None:
         yield Finding("distance_limit", cost <= edge(limit), f"the longest distance is {cost:.10g}, of {limit:g}.")
-    if recount.stated.model.sparing is not None:
+    if recount.stated.model.has_outliers:
         counts = recount.evidence.loaded.counts
         allowed = recount.settings.outliers * (counts.weight + counts.spared_weight)
-        weight = recount.totals.outliers.weight
+        weight = recount.figures.outliers.weight
         detail = f"the outliers weigh {weight:,.10g}, of {allowed:,.10g} allowed."
         yield Finding("outlier_share", weight <= allowed * (1 + SAME), detail)
 

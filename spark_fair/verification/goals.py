@@ -8,8 +8,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from spark_fair.core.limits import edge
-from spark_fair.core.settings import AUTO, Settings
+from spark_fair.settings import AUTO, Settings, edge
 from spark_fair.verification.claims import SAME, Finding, Stated, Unchecked, Verdict, unless
 from spark_fair.verification.differences import compared, is_same
 

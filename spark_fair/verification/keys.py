@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from spark_fair.errors import InputError
-from spark_fair.pipeline.applying.shares import column_for
+from spark_fair.results.groups import column_for
 from spark_fair.verification.claims import Stated, Unchecked, Verdict, unless
 
 _HOW = "says how the run went, which the input cannot confirm"

@@ -6,10 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from spark_fair.algorithms.passes.charge import Charge
-from spark_fair.algorithms.proof.objective import check_objective
-from spark_fair.core.limits import edge
-from spark_fair.core.settings import Settings
+from spark_fair.passes.charge import Charge
+from spark_fair.proof.objective import check_objective
+from spark_fair.settings import Settings, edge
 from spark_fair.verification.claims import SAME, Finding, Stated, Unchecked, Verdict
 from spark_fair.verification.evidence import Evidence
 

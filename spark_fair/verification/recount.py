@@ -1,20 +1,19 @@
 """What a fit with the stated centers would have found, computed again by the functions that a fit uses."""
 
-from dataclasses import dataclass
-from functools import cached_property, partial
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
 
-from spark_fair.algorithms.passes.solution import Solution
-from spark_fair.api.job import Job
-from spark_fair.core.settings import Settings
-from spark_fair.pipeline.applying.comparison import compare, with_comparison
-from spark_fair.pipeline.applying.labelling import Summary, summarise
-from spark_fair.pipeline.applying.nearest_center import Service, keys_of
-from spark_fair.pipeline.applying.shares import Shares, total
-from spark_fair.pipeline.results import Baseline, Comparison
+from spark_fair.assignment import keys_of
+from spark_fair.inputs.job import Job
+from spark_fair.inputs.places.others import further_columns
+from spark_fair.passes.solution import Solution
+from spark_fair.results.figures import Figures, Measured, measure
+from spark_fair.results.groups import Shares
+from spark_fair.results.result import Baseline, Comparison
+from spark_fair.results.row_names import Names
+from spark_fair.settings import Settings
 from spark_fair.verification.claims import SAME, Stated
 from spark_fair.verification.evidence import Evidence
 
@@ -38,28 +37,49 @@ class Recount:
     def solution(self) -> Solution:
         return self.evidence.measure(self.stated.model, self.stated.number("fairness") * (1 + SAME))
 
-    @cached_property
-    def totals(self) -> Summary:
-        return summarise(self.job.inputs.table, self.stated.model, self.job.inputs.columns, self.seen)
+    @property
+    def described(self) -> list[str]:
+        """The columns of the input that describe a center.
+
+        Unless it was told otherwise, a release before the doubts described a center by all the columns of its row.
+        """
+        request = self.job.request
+        if request.keep_columns is None and self.stated.is_before_doubts:
+            request = replace(request, keep_columns=tuple(further_columns(self.job.inputs.table)))
+        return replace(self.job, request=request).described_columns
 
     @cached_property
-    def shares(self) -> Shares:
-        job = self.job
-        return total(job.inputs.table, self.stated.model, job.inputs.columns, self.seen, job.request.within, job.group)
-
-    @cached_property
-    def comparison(self) -> Comparison | None:
-        today = self.job.today
-        if today is None or (self.stated.is_early and "comparison" not in self.stated.figures):
-            return None
-        model = self.evidence.with_centers(self.stated.model, today.centers)
-        solution = self.evidence.measure(model, self.stated.number("alpha") if self.settings.outliers else np.inf)
-        plan = self.stated.model, Baseline(model, solution.cost, solution.fairness)
-        return compare(self.job.inputs.table, self.job.inputs.columns, today, [plan], self.seen)[0]
+    def _measured(self) -> tuple[list[Figures], Names]:
+        today = None
+        listed = self.job.siting.today
+        if listed is not None and not (self.stated.is_early and "comparison" not in self.stated.figures):
+            model = self.evidence.with_centers(self.stated.model, listed.distinct())
+            solution = self.evidence.measure(model, self.stated.number("alpha") if self.settings.outliers else np.inf)
+            today = Baseline(model, solution.cost, solution.fairness)
+        plans = [Measured(self.stated.model, today)]
+        named = today.model.centers if today else None
+        return measure(self.job, plans, self.seen, named=named, described=self.described, with_shares=True)
 
     @property
-    def groups(self) -> pd.DataFrame | None:
-        return with_comparison(self.shares.groups, self.comparison)
+    def figures(self) -> Figures:
+        """The figures of the stated model."""
+        return self._measured[0][0]
+
+    @property
+    def names(self) -> Names:
+        """The rows at the plan's centers and at today's."""
+        return self._measured[1]
+
+    @property
+    def shares(self) -> Shares:
+        """The means, and the shares within the distances that the run asked for."""
+        assert self.figures.shares is not None
+        return self.figures.shares
+
+    @property
+    def comparison(self) -> Comparison | None:
+        """The plan against today's centers, if there are any."""
+        return self.figures.comparison
 
     @property
     def fixed_clusters(self) -> list[int]:
@@ -73,18 +93,4 @@ class Recount:
     def objective_value(self) -> float:
         if self.settings.objective == "within":
             return self.shares.within_distance[min(self.shares.within_distance)]
-        if self.settings.objective != "squares":
-            return self.shares.mean_distance
-        inputs = self.job.inputs
-        task = partial(_squares, Service.of(inputs.table, self.stated.model, inputs.columns))
-        squares, weight = inputs.table.fold(inputs.columns, task, np.add, np.zeros(2))
-        return float(squares / weight)
-
-
-def _squares(service: Service, batch: pa.RecordBatch) -> np.ndarray:
-    """Return the weighted total of the squared distances, and the weight, of the rows that reach a site."""
-    numbers = service.decoder(batch)
-    served = service(numbers)
-    has_trip = served.weight > 0 if numbers.is_siteless is None else (served.weight > 0) & ~numbers.is_siteless
-    weight = served.weight[has_trip]
-    return np.array([weight @ served.distance[has_trip] ** 2, weight.sum()])
+        return self.shares.mean_square if self.settings.objective == "squares" else self.shares.mean_distance

@@ -8,12 +8,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spark_fair.core.settings import Columns
-from spark_fair.pipeline.applying.row_ids import as_written
-from spark_fair.tables.frames.table import Table
-from spark_fair.tables.frames.wrapping import as_table
-from spark_fair.tables.values import ids, names
-from spark_fair.tables.values.decoding import is_text
+from spark_fair.inputs.tables.frames.table import Table
+from spark_fair.inputs.tables.frames.wrapping import as_table
+from spark_fair.inputs.tables.values import ids, names
+from spark_fair.inputs.tables.values.decoding import is_text
+from spark_fair.results.row_names import as_written
+from spark_fair.settings import Columns
 
 BATCH_ROWS = 50_000
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from spark_fair.api.job import Job
-from spark_fair.pipeline.applying.nearest_center import keys_of
-from spark_fair.pipeline.loading import load
+from spark_fair.assignment import keys_of
+from spark_fair.inputs.job import Job
+from spark_fair.inputs.loading import load
 from spark_fair.verification.claims import SAME, Finding, Stated, Verdict, reading_summary, unless
 from spark_fair.verification.differences import is_same
 from spark_fair.verification.evidence import Evidence
@@ -22,16 +22,16 @@ def verdicts(job: Job, plans: Sequence[Stated], on_files: Callable[[Recount], It
 
     `on_files` checks the files of a plan that has a folder.
     """
-    with load(job.inputs.table, job.inputs.columns, job.settings, job.stages) as loaded:
+    with load(job.inputs.table, job.inputs.columns, job.settings, job.context.stages) as loaded:
         evidence = None
         settings = job.settings
         for stated in plans:
             k = stated.figures["k"]
             if evidence is None or k != settings.k:  # the blocks hold the radii for one k at a time
                 settings = replace(settings, k=k)
-                evidence = Evidence.of(loaded, settings, job.siting)
+                evidence = Evidence.of(loaded, settings, job)
             recount = Recount(stated, job, settings, evidence)
-            with job.stages.stage("verify"):
+            with job.context.stages.stage("verify"):
                 found = list(_on_plan(recount, on_files))
             yield from (each._replace(name=stated.label + each.name) for each in found)
 

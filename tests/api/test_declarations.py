@@ -8,9 +8,10 @@ import pytest
 
 import spark_fair
 from spark_fair import InputError, cli
-from spark_fair.core.settings import DECLARED, taken_by
+from spark_fair.cli.commands import commands
 from spark_fair.core.spelling import param_name
 from spark_fair.ml import FairKCenter
+from spark_fair.settings import DECLARED, taken_by
 
 LEFT_TO_THE_DATA = {
     "fit": {"alpha", "metric"},
@@ -42,7 +43,7 @@ def test_a_function_takes_the_declared_settings_with_their_defaults(command):
 
 @pytest.mark.parametrize("command", LEFT_TO_THE_DATA)
 def test_a_command_has_a_flag_for_each_of_its_settings(command):
-    names = [param.name for param in cli._commands.commands[command].params]
+    names = [param.name for param in commands.commands[command].params]
     assert sorted(name for name in names if name in DECLARED) == sorted(taken_by(command))
 
 

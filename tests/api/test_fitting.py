@@ -9,9 +9,9 @@ import pytest
 
 import spark_fair
 from spark_fair import InputError, SparkFairWarning
-from spark_fair.algorithms.paper.choice import is_exact
-from spark_fair.algorithms.passes.counts import Counts
-from spark_fair.core.settings import Settings
+from spark_fair.paper.choice import is_exact
+from spark_fair.passes.counts import Counts
+from spark_fair.settings import Settings
 from tests import oracle
 
 POINTS = oracle.blobs(200)

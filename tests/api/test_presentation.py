@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 import spark_fair
-from spark_fair.api import progress
+from spark_fair import context as progress
 from spark_fair.cli import main
-from tests.commands.conftest import EXAMPLE, PLACES
+from tests.cli.conftest import EXAMPLE, PLACES
 
 TOWNS = pd.read_csv(EXAMPLE, keep_default_na=False)[::30]
 GIVEN = {"lat": "latitude", "lon": "longitude", "weight": "population", "id": "name"}

@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import spark_fair
-from spark_fair.core import clock
+from spark_fair.core import stages as clock
 from spark_fair.engines import threads
 from tests.oracle import blobs, distances, proves, rate
 

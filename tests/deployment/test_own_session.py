@@ -15,14 +15,14 @@ spark = pyspark.sql.SparkSession.builder.config("spark.ui.enabled", "false").ena
 spark.read.csv(sys.argv[1], header=True).limit(50).write.saveAsTable("towns")
 """
 KILLED = """
-import sys, pyspark, spark_fair.cli, spark_fair.runs.console
+import sys, pyspark, spark_fair.cli, spark_fair.cli.console
 
 def kill(_, stage):
     if stage == "radii":
         pyspark.SparkContext._gateway.proc.kill()
         pyspark.SparkContext._gateway.proc.wait()
 
-spark_fair.runs.console.Console.show_stage = kill
+spark_fair.cli.console.Console.show_stage = kill
 sys.exit(spark_fair.cli.main(sys.argv[1:]))
 """
 

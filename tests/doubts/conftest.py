@@ -1,1 +1,1 @@
-from tests.commands.conftest import cli, in_empty_folder, no_report  # noqa: F401
+from tests.cli.conftest import cli, in_empty_folder, no_report  # noqa: F401

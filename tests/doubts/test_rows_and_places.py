@@ -12,7 +12,7 @@ from spark_fair import InputError
 from spark_fair.doubts.catalog import DOUBTS
 from spark_fair.errors import DoubtError
 from spark_fair.sklearn import FairKCenter
-from tests.commands.conftest import summary
+from tests.cli.conftest import summary
 
 pytestmark = pytest.mark.filterwarnings("ignore::spark_fair.SparkFairWarning")
 QUICK = {"k": 2, "alpha": math.inf, "effort": 0}

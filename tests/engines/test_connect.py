@@ -15,8 +15,8 @@ from spark_fair.engines.connect.session import disconnect
 from tests import oracle
 from tests.api.test_auditing import frame  # noqa: F401
 from tests.api.test_frames import test_on_spark_centers_have_ids_and_no_positions  # noqa: F401
-from tests.commands.conftest import PLACES, centers, cli, in_empty_folder, no_report, summary, towns  # noqa: F401
-from tests.commands.test_travel import PAIRS, PEOPLE
+from tests.cli.conftest import PLACES, centers, cli, in_empty_folder, no_report, summary, towns  # noqa: F401
+from tests.cli.test_travel import PAIRS, PEOPLE
 from tests.deployment.support import free_port, run
 from tests.engines.connect_server import connect_server
 from tests.engines.test_invariance import test_spark_agrees_with_the_local_engine  # noqa: F401
@@ -25,7 +25,7 @@ from tests.engines.test_spark import (  # noqa: F401
     test_one_partition_of_mostly_duplicates_fills_every_core,
     test_unusable_frames_are_refused,
 )
-from tests.runs.test_table import catalog, test_a_catalog_table_gets_each_date_once_with_its_own_columns  # noqa: F401
+from tests.publish.test_table import catalog, test_a_catalog_table_gets_each_date_once_with_its_own_columns  # noqa: F401
 from tests.verification.test_verify import test_on_spark_vectors_are_checked_in_files_of_several_parts  # noqa: F401
 
 # ruff: noqa: F811

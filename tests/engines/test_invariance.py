@@ -9,11 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import spark_fair
-from spark_fair.algorithms.passes.shortlist import Shortlist
 from spark_fair.engines import local, threads
 from spark_fair.engines.rows import Rows
+from spark_fair.passes.shortlist import Shortlist
 from tests import oracle
-from tests.algorithms.stages import loaded
+from tests.solver.stages import loaded
 
 pytestmark = pytest.mark.filterwarnings("ignore::spark_fair.SparkFairWarning")
 FRAME = pd.DataFrame(np.round(oracle.blobs(3000), 1), columns=["x", "y"]).assign(w=np.arange(3000) % 7 / 3)

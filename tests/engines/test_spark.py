@@ -9,10 +9,8 @@ import pyarrow as pa
 import pytest
 
 import spark_fair
-from spark_fair.algorithms.paper.approx_fair_center import _all_rows
-from spark_fair.algorithms.points import problem as point_problem
-from spark_fair.core.settings import Columns, Settings
 from spark_fair.core.stages import Stages
+from spark_fair.data.points import problem as point_problem
 from spark_fair.engines import build_note, workers
 from spark_fair.engines.adapters import adapter_of
 from spark_fair.engines.blocks import block_count
@@ -21,10 +19,12 @@ from spark_fair.engines.parcels import partition_labels, receive
 from spark_fair.engines.rows import Rows
 from spark_fair.engines.spark import blocks as engine
 from spark_fair.engines.spark.session import configured
+from spark_fair.inputs.loading import load
+from spark_fair.inputs.tables.frames import transfer
+from spark_fair.inputs.tables.frames.wrapping import as_table
 from spark_fair.kernels.pairs import Pairs
-from spark_fair.pipeline.loading import load
-from spark_fair.tables.frames import transfer
-from spark_fair.tables.frames.wrapping import as_table
+from spark_fair.paper.approx_fair_center import _all_rows
+from spark_fair.settings import Columns, Settings
 from tests import oracle
 
 QUICK = {"k": 3, "algorithm": "fast", "effort": 0, "working_set": 200}

@@ -20,6 +20,7 @@ import pandas as pd
 
 import spark_fair
 from spark_fair import cli, ml, sklearn
+from spark_fair.cli.commands import commands
 
 INPUTS = Path(__file__).parent / "format_2" / "stored"
 _PLACES = "towns.csv --lat latitude --lon longitude --weight population --id name"
@@ -88,7 +89,7 @@ def surface():
     return {
         "calls": {name: call_of(names[name]) for name in called},
         "members": {name: members_of(kind) for name, kind in names.items() if inspect.isclass(kind)},
-        "flags": {name: flags_of(command) for name, command in cli._commands.commands.items()},
+        "flags": {name: flags_of(command) for name, command in commands.commands.items()},
         "params": {param.name: estimator.extractParamMap().get(param) for param in estimator.params},
     }
 

@@ -9,7 +9,7 @@ import pytest
 
 from spark_fair.report.charts.drawing import house_style, panels, to_svg
 from spark_fair.report.wording import length
-from tests.commands.conftest import PLACES, centers, summary
+from tests.cli.conftest import PLACES, centers, summary
 from tests.report.pages import Page
 
 OUT = Path("out")

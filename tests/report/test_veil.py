@@ -10,7 +10,7 @@ import pytest
 
 import spark_fair
 from spark_fair.report.pages import render
-from tests.commands.conftest import centers, summary
+from tests.cli.conftest import centers, summary
 from tests.report.pages import Page
 
 OUT = Path("out")
@@ -119,6 +119,6 @@ def test_centers_that_are_rows_get_only_the_columns_that_were_named(cli, no_repo
 
 @pytest.mark.parametrize(("share", "mood"), [(0.49, "verdict dear"), (0.8, "verdict met")])
 def test_a_verdict_is_not_green_while_a_slightly_larger_alpha_would_halve_the_cost(share, mood):
-    found, scene = spark_fair.fit(PEOPLE, 2, 3, lat="lat", lon="lon", effort=0)._presentation
+    found, scene = spark_fair.fit(PEOPLE, 2, 3, lat="lat", lon="lon", effort=0).presentation
     page = Page(render(found | {"alternative": {"alpha": 3.3, "cost": share * found["cost"]}}, scene))
     assert [attrs["class"] for _, attrs in page.tags if attrs.get("id") == "verdict"] == [mood]

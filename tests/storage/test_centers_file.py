@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spark_fair.core.settings import Columns
+from spark_fair.settings import Columns
 from spark_fair.storage.centers_file import guarded, places_frame, to_csv
 
 

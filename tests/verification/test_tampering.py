@@ -19,7 +19,7 @@ from spark_fair.cli import main
 from spark_fair.storage.locating import locate
 from spark_fair.storage.publishing import DIGESTED, digest_of
 from spark_fair.verification.keys import NO_FIGURES
-from tests.commands.conftest import summary
+from tests.cli.conftest import summary
 
 FLAGS = ["--lat", "lat", "--lon", "lon", "--weight", "people", "--id", "name", "--within", "80"]
 RUNS = {

@@ -10,7 +10,7 @@ import pytest
 
 import spark_fair
 from tests import oracle
-from tests.commands.conftest import EXAMPLE, PLACES, summary
+from tests.cli.conftest import EXAMPLE, PLACES, summary
 
 OUT = Path("out")
 NAMES = {"lat": "latitude", "lon": "longitude", "weight": "population", "id": "name"}

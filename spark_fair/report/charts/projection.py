@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.sparse.linalg import svds
 
-from spark_fair.core.model import Model
+from spark_fair.model import Model
 
 _TINY = 1e-6  # against coordinates of up to 1
 

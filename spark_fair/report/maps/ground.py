@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from spark_fair.inputs.tables.values.spatial import in_degrees
 from spark_fair.report.maps.outlines import WORLD, Box, Outlines, outlines_in
 from spark_fair.report.scene import Scene
-from spark_fair.tables.values.spatial import in_degrees
 
 _LEAST_MARGIN = 0.5  # Outlines reach this many degrees beyond the places, or as far again as those extend.
 

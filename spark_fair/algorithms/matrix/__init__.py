@@ -1,1 +1,0 @@
-"""The problem on a distance matrix, which users know as a table of distances."""

@@ -1,1 +1,0 @@
-"""The paper's algorithms, each under its own name."""

@@ -1,1 +1,0 @@
-"""The problem on coordinates: its net, its evaluation on all rows, and its start from the paper's answer."""

@@ -1,1 +1,0 @@
-"""Rows with coordinates, and what is known of their fair radii."""

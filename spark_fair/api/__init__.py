@@ -1,1 +1,0 @@
-"""The public functions, and the rules for their arguments, which the commands and the estimator share."""

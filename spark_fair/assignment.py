@@ -1,0 +1,86 @@
+"""Who serves each row. The solver returns an `Assignment`, a model stores it, and all figures and labels ask it."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from spark_fair.core.geometry import Geometry
+from spark_fair.kernels.hashing import row_hashes
+from spark_fair.kernels.pairs import Pairs, nearest_open
+
+
+class Served(NamedTuple):
+    """The center of each of some rows. A row that reaches none has the cluster -1, and an infinite distance."""
+
+    cluster: np.ndarray
+    distance: np.ndarray
+    is_outlier: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class OutlierRule:
+    """Rows that are farther than `beyond` from every center, and those whose hash is among `keys`.
+
+    The listed ones are near enough, but too many fair radii away.
+    """
+
+    beyond: float
+    keys: np.ndarray
+
+    def marks(self, hashes: np.ndarray, distances: np.ndarray) -> np.ndarray:
+        """Mark the outliers among rows with these hashes and distances."""
+        return (distances > self.beyond) | np.isin(hashes, self.keys)
+
+
+@dataclass(frozen=True, eq=False)
+class Assignment:
+    """Gives each row its nearest center, where ties go to the lower cluster, and marks the `outliers`.
+
+    `centers` is (k, d) in the input's units, and row i is cluster i. Under a table of distances it is (k, 1), and holds
+    the numbers of that table's sites.
+    """
+
+    geometry: Geometry
+    centers: np.ndarray
+    outliers: OutlierRule | None = None
+
+    def serve(self, points: np.ndarray, pairs: Pairs | None = None) -> Served:
+        """Give rows their centers. `points` is (n, d), and under a table of distances the rows come with `pairs`."""
+        if pairs is not None:
+            sites = self.centers[:, 0].astype(np.int64)
+            clusters = np.full(max(sites.max(initial=0), pairs.sites.max(initial=0)) + 1, -1)
+            clusters[sites[::-1]] = np.arange(len(sites))[::-1]
+            cluster, distance = nearest_open(pairs, clusters)
+        elif len(points):
+            cluster, distance = self.geometry.nearest(points, self.centers)
+        else:
+            cluster, distance = np.empty(0), np.empty(0)
+        is_outlier = self.outliers.marks(keys_of(points), distance) if self.outliers else np.zeros(len(distance), bool)
+        return Served(cluster.astype(np.int32), distance, is_outlier)
+
+    def at(self, centers: np.ndarray) -> "Assignment":
+        """Return the same assignment with its centers named anew, as by another table's numbers for the same sites."""
+        return replace(self, centers=centers)
+
+
+@dataclass(frozen=True, eq=False)
+class ServedRows:
+    """A few distinct rows, and how the centers serve them. `points` is (m, d) in the input's units; the rest (m,).
+
+    Under a table of distances the rows have `ids`, and `points` are their coordinates, or else their numbers if they
+    have no id column, or else empty.
+    """
+
+    points: np.ndarray
+    weight: np.ndarray
+    cluster: np.ndarray
+    distance: np.ndarray
+    radius: np.ndarray
+    ratio: np.ndarray
+    ids: tuple[str, ...] | None = None
+
+
+def keys_of(points: np.ndarray) -> np.ndarray:
+    """Hash each point, (n, d), as the engines hash a row."""
+    return row_hashes(np.add(points, 0.0, dtype=np.float64, order="C"))  # adding zero turns -0.0 into 0.0

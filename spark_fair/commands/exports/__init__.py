@@ -1,1 +1,0 @@
-"""The files for other programs: `centers.geojson`, and those that `--export` adds."""

@@ -1,0 +1,133 @@
+"""A net whose distances come from a matrix. It assumes nothing about them: no symmetry, and no triangle inequality."""
+
+import numpy as np
+
+from spark_fair.kernels.columns import flat_reach
+from spark_fair.kernels.cover import with_rows
+from spark_fair.kernels.meetings import Part
+from spark_fair.kernels.pairs import Pairs, nearest_open, owners, transposed, unshared, within
+from spark_fair.passes.reach import Goal, ratios
+from spark_fair.passes.slots import slots_of
+from spark_fair.solver.cover.dominance import undominated
+from spark_fair.solver.cover.net import CALL_WORK, PAIR_WORK, WHOLE, CoverModel, Net, leaders
+
+# Calibrations of counted work, in about nanoseconds.
+_READ_WORK = 1.5  # Reading one pair.
+_ITEM_WORK = 10  # The array operations on one row, one site or one pair in reach.
+
+_LONGEST = np.finfo(float).max  # This reach takes in every listed pair, and no missing one.
+
+
+class MatrixNet(Net):
+    """Holds the `pairs` of its rows with the sites where a center may still be opened, and the same `by_site`.
+
+    `to_own` is each row's distance to its nearest site. A scan takes in the whole net, whatever part is asked for.
+    """
+
+    def __init__(self, pairs: Pairs, site_count: int, to_fixed: np.ndarray, free: int) -> None:
+        own_site, self.to_own = nearest_open(pairs, np.arange(site_count))
+        super().__init__(np.maximum(own_site, 0), site_count, to_fixed, free)
+        self.pairs = pairs
+        self.by_site = transposed(pairs, np.arange(site_count), site_count)
+        longest = max(pairs.lengths.max(initial=0), to_fixed.max(where=to_fixed < np.inf, initial=0))
+        self.unreachable = 2 * longest + 1  # This is finite, so that the search can take steps down from it.
+        self._everyone = np.arange(self.row_count)
+
+    def reach(self, goal: Goal, rows: np.ndarray) -> np.ndarray:
+        return np.minimum(flat_reach(0.0, self.radii[rows], goal.alpha), min(goal.cost * self._stretch, _LONGEST))
+
+    def unchanged_below(self, goal: Goal, rows: np.ndarray) -> float:
+        reach = self.reach(goal._replace(cost=np.inf), rows)
+        to_fixed = self._to_fixed[rows]
+        lengths = np.append(within(self.pairs, rows, reach).lengths, to_fixed[to_fixed <= reach])
+        return float(lengths.min(where=lengths > goal.cost, initial=np.inf))
+
+    def in_order(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return np.unique(rows, return_index=True)
+
+    def model(self, goal: Goal, rows: np.ndarray, sites: np.ndarray, required: np.ndarray) -> CoverModel:
+        starts, lists, _ = self._by_site(goal, rows, sites)
+        cover, kept, heir = undominated(starts, lists, len(rows), np.isin(sites, required))
+        return CoverModel(cover, sites[kept], heir, None)
+
+    def extended(self, model: CoverModel, goal: Goal, rows: np.ndarray) -> CoverModel:
+        starts, lists, _ = self._by_site(goal, rows, model.sites)
+        self.spend(len(model.cover.rows))
+        return model._replace(cover=with_rows(model.cover, starts, lists, len(rows)))
+
+    def missed(self, goal: Goal, centers: np.ndarray, most: int, part: Part = WHOLE) -> tuple[np.ndarray, float, bool]:
+        served = self._lengths(centers, None)
+        reach = self.reach(goal, self._everyone)
+        strain = np.where(served > reach, ratios(served, reach), 0.0)
+        is_fair = bool((ratios(served, self.radii) <= goal.alpha).all())
+        return leaders(strain, 0.0, most), min(float(served.max()), self.unreachable), is_fair
+
+    def loads(
+        self, goal: Goal, rows: np.ndarray, prices: np.ndarray, light: float, part: Part
+    ) -> tuple[np.ndarray, np.ndarray]:
+        near = self._in_reach(goal, rows)
+        row_of_pair = owners(near)
+        loads = np.bincount(near.sites, prices[row_of_pair], self.site_count)
+        peaks = np.full(len(rows), light)
+        np.maximum.at(peaks, row_of_pair, loads[near.sites])
+        return loads, peaks
+
+    def overloaded(self, loads: np.ndarray, above: float, most: int) -> np.ndarray:
+        return leaders(loads, above, most)
+
+    def thinly_covered(
+        self, goal: Goal, sites: np.ndarray, shares: np.ndarray, below: float, most: int, part: Part
+    ) -> np.ndarray:
+        near = within(self.by_site, sites, goal.cost * self._stretch)  # In `by_site`, the field `sites` holds rows.
+        reach = self.reach(goal, self._everyone)
+        covered = np.bincount(near.sites, shares[owners(near)] * (near.lengths <= reach[near.sites]), self.row_count)
+        self._count(np.diff(self.by_site.starts)[sites].sum(), len(near.sites) + 2 * self.row_count)
+        return leaders(np.where(self._to_fixed > reach, -covered, -np.inf), -below, most)
+
+    def reach_at(self, goal: Goal, sites: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return np.zeros(len(sites))
+
+    def sites_around(self, sites: np.ndarray, steps: np.ndarray, draws: int, seed: int) -> np.ndarray:
+        """Draw the nearest sites of rows that each site reaches, since a matrix does not say which lie together."""
+        counts = np.diff(self.by_site.starts)[sites]
+        firsts = self.by_site.starts[sites][counts > 0]
+        counts = counts[counts > 0]
+        offsets = np.random.default_rng(seed).integers(counts[:, None], size=(len(counts), steps.shape[1] * draws))
+        return self.own_site[self.by_site.sites[(firsts[:, None] + offsets).ravel()]]
+
+    def closest(self, site: int, sites: np.ndarray) -> int:
+        """Return the place of the one that serves the row nearest to `site`, or 0 if none does."""
+        reached = within(self.by_site, np.array([site]))
+        row = reached.sites[reached.lengths.argmin()] if len(reached.sites) else 0
+        places = nearest_open(within(self.pairs, np.array([row])), slots_of(sites, self.site_count))[0]
+        return max(int(places[0]), 0)
+
+    def rows_apart(self, rows: np.ndarray, apart: np.ndarray, most: int) -> np.ndarray:
+        """Skip each row that has the nearest site of a taken row within its `apart`."""
+        self._count(np.diff(self.pairs.starts)[rows].sum(), 0)
+        return unshared(
+            self.pairs, rows, np.maximum(apart, self.to_own[rows]), self.to_own[rows], self.site_count, most
+        )
+
+    def _lengths(self, centers: np.ndarray, rows: np.ndarray | None) -> np.ndarray:
+        near = within(self.by_site, centers)
+        served = self._to_fixed.copy()
+        np.minimum.at(served, near.sites, near.lengths)
+        self._count(0, len(near.sites) + 3 * self.row_count)
+        return served if rows is None else served[rows]
+
+    def _by_site(self, goal: Goal, rows: np.ndarray, sites: np.ndarray) -> Pairs:
+        """Return the places in `rows` that each of `sites` covers."""
+        by_site = transposed(self._in_reach(goal, rows), slots_of(sites, self.site_count), len(sites))
+        self.spend(PAIR_WORK * len(by_site.sites))
+        return by_site
+
+    def _in_reach(self, goal: Goal, rows: np.ndarray) -> Pairs:
+        """Return the sites that each of `rows` has in reach."""
+        near = within(self.pairs, rows, self.reach(goal, rows))
+        self._count(np.diff(self.pairs.starts)[rows].sum(), len(near.sites) + self.site_count)
+        return near
+
+    def _count(self, reads: float, items: float) -> None:
+        """Count the work of one call that has read this many pairs, and handled this many items in arrays."""
+        self.spend(_READ_WORK * reads + _ITEM_WORK * items + CALL_WORK)

@@ -1,1 +1,0 @@
-"""Doubts about map files and their shapes."""

@@ -1,0 +1,226 @@
+"""Opening what a request names: the rows, their distances, and the lists of sites and centers.
+
+Each of them is a path on the command line, and a frame, an array or a fit in Python.
+"""
+
+from collections.abc import Iterator, Sized
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+from spark_fair.context import Context
+from spark_fair.core.notes import taking_notes
+from spark_fair.doubts.rows import id_as_feature
+from spark_fair.errors import InputError
+from spark_fair.inputs import objects
+from spark_fair.inputs.doubting import check_names
+from spark_fair.inputs.earlier import EarlierFit, fit_named, is_path
+from spark_fair.inputs.job import Job
+from spark_fair.inputs.matrix_rows import LIST_NAMES
+from spark_fair.inputs.places.centers import centers_of_fit, for_labelling
+from spark_fair.inputs.places.others import ID_NAMES
+from spark_fair.inputs.places.reading import read_centers, read_sites
+from spark_fair.inputs.places.same_places import with_same_places
+from spark_fair.inputs.places.sites import Listed, Siting
+from spark_fair.inputs.readers.source import Source, open_table
+from spark_fair.inputs.readers.spec import Named
+from spark_fair.inputs.rows import Inputs, inputs_of
+from spark_fair.inputs.tables.frames.failures import translate_errors
+from spark_fair.inputs.tables.frames.table import Table
+from spark_fair.inputs.tables.frames.wrapping import as_table, is_sparse, on_spark
+from spark_fair.inputs.tables.matrix.arrays import unfolded
+from spark_fair.inputs.tables.matrix.table import MatrixTable
+from spark_fair.inputs.tables.values.names import check_free
+from spark_fair.model import Model
+from spark_fair.request import Request
+from spark_fair.settings import MAX_K, Settings
+
+_READING_FLAGS = "format", "option", "no-header", "delimiter", "encoding", "skip-rows", "where"
+_USUAL_ENDS = "from_id", "to_id"
+_CALLED = {"sites": "sites", "fixed_centers": "fixed centers", "centers": "centers", "compare": "centers to compare"}
+
+_Lists = dict[str, Table | EarlierFit]
+
+
+@contextmanager
+def open_job(request: Request, context: Context, model: Model | None = None) -> Iterator[Job]:
+    """Open the data of a request, check its columns, and settle the settings that it left open.
+
+    `model` is the one to assign with, or the one to audit if the centers are those of a fit. Within this, a failure
+    that the input causes is an InputError, and what is assumed or accepted about the input is noted.
+    """
+    with taking_notes(request.accept), translate_errors(), ExitStack() as held:
+        with context.stage("open"):
+            lists = cache(lambda: _open_lists(request, context, model))
+            inputs = _open_rows(request, context, model, lists)
+            # Plain files are cheaper to read twice than to keep. Any other source may answer differently.
+            source = request.data.rows
+            is_plain = isinstance(source, Source) and not (source.where or source.format)
+            if request.writes_rows and not is_plain:
+                held.enter_context(inputs.table.cached())
+            held.enter_context(inputs.held())
+
+            added = request.columns_to_add(model)
+            check_free(inputs.table.columns, **added)
+            check_names(inputs.table, inputs.columns, inputs.metric, model)
+            group = inputs.table.label_column(request.group, "group") if request.group else None
+            settings = replace(request.settings, metric=inputs.metric)
+            if isinstance(inputs.table, MatrixTable) and request.has_outliers(model) and settings.on_invalid != "drop":
+                inputs = replace(inputs, table=inputs.table.sparing_siteless())
+            if request.command == "assign" and model:
+                job = Job(request, context, settings, for_labelling(inputs, model), Siting(), group, added, held)
+            else:
+                if request.reading.features is None and model is None and inputs.metric != "precomputed":
+                    id_as_feature.ask(inputs.columns.features)
+                siting = _siting(request, inputs, lists())
+                if request.command == "audit":
+                    settings = _audit_settings(request, settings, siting, model)
+                job = Job(request, context, settings, siting.limit(inputs), siting, group, added, held)
+                job.unit(settings.scale != "none")  # which refuses a label that contradicts the input
+            if request.writes_rows:
+                job.inputs.table.without(job.unwanted_columns).check_writable()
+        yield job
+
+
+def _open_rows(request: Request, context: Context, model: Model | None, lists: Any) -> Inputs:
+    """Open the rows and their distances, and find the columns to read. `lists` opens the lists of places."""
+    data = request.data
+    reading = request.reading
+    engine = context.engine or request.settings.engine
+    is_matrix = (reading.metric or (model and model.geometry.metric)) == "precomputed"
+    is_wide = is_matrix and data.distances is None
+    is_file = isinstance(data.rows, Source)
+    if is_file:
+        source = replace(data.rows, named=_named_in_input(request, model, is_wide))
+        table = open_table(source, engine if data.weights is None else "local", context.session)
+        if is_wide:
+            table = unfolded(table) if not table.is_spark else on_spark(unfolded(table), context.session)
+    else:
+        table = objects.rows_in(data.rows, is_wide)
+    if data.weights is not None:
+        table, weight = objects.with_weights(table, data.weights, data.rows)
+        reading = replace(reading, weight=weight)
+    ordered = None if table.is_spark or is_file else table
+    if engine == "spark":
+        table = on_spark(table, context.session)
+
+    distances = None
+    if is_path(data.distances):
+        with _naming("distances", data.distances):
+            source = Source(str(data.distances), named=_named_in_distances(request))
+            distances = open_table(source, "spark" if table.is_spark else engine, context.session)
+    elif data.distances is not None:
+        distances = objects.distances_in(data.distances)
+
+    def tables_and_models() -> dict[str, Table | Model]:
+        return {name: each.model if isinstance(each, EarlierFit) else each for name, each in lists().items()}
+
+    inputs = inputs_of(
+        table, reading, distances, model=model, others=[request.group], may_guess=not is_file, lists=tables_and_models
+    )
+    return replace(inputs, ordered=ordered)
+
+
+def _open_lists(request: Request, context: Context, model: Model | None) -> _Lists:
+    """Open each list of sites or centers that was given. An empty list of centers counts as none."""
+    lists: _Lists = {}
+    for name in LIST_NAMES:
+        given = getattr(request.data, name)
+        is_empty = isinstance(given, Sized) and not is_sparse(given) and not len(given)
+        if given is None or (is_empty and name != "sites"):
+            continue
+        with _naming(_CALLED[name], given):
+            if name != "sites" and (earlier := fit_named(given, context, request.run_date)):
+                lists[name] = earlier
+            elif is_path(given):
+                source = Source(str(given), named=_named_in_lists(request, model))
+                lists[name] = open_table(source, "auto", context.session)
+            elif (
+                table := as_table(list(given) if isinstance(given, set | frozenset) else given)
+            ).count() or name == "sites":
+                lists[name] = table
+    return lists
+
+
+def _siting(request: Request, inputs: Inputs, lists: _Lists) -> Siting:
+    """Read the places in the lists. Without centers to compare, a fit is compared with its fixed ones."""
+
+    def places(name: str, sites: Listed | None = None) -> Listed | None:
+        if (opened := lists.get(name)) is None:
+            return None
+        given = getattr(request.data, name)
+        with _naming(_CALLED[name], given):
+            if isinstance(opened, EarlierFit):
+                return centers_of_fit(opened, inputs)
+            if not is_path(given):
+                if chosen := objects.places_chosen_by(opened, inputs, sites, are_sites=name == "sites"):
+                    return chosen
+                opened = objects.as_ids(opened, request.site_id or (sites and sites.id_name) or inputs.columns.id)
+            if name == "sites":
+                return read_sites(opened, inputs, request.site_id)
+            return read_centers(opened, inputs, sites, request.site_id)
+
+    sites = places("sites")
+    is_audit = request.command == "audit"
+    fixed = places("centers" if is_audit else "fixed_centers", sites)
+    siting = with_same_places(Siting(sites, fixed, places("compare", sites)), inputs)
+    siting.check_named(inputs.site_coordinates)
+    if is_audit:
+        return replace(siting, fixed=siting.fixed and siting.fixed.with_usual_ids(), is_audit=True)
+    return replace(siting, today=siting.today or siting.fixed)
+
+
+def _audit_settings(request: Request, settings: Settings, siting: Siting, model: Model | None) -> Settings:
+    """Take k from the number of centers, and the scale and α from their model, unless the caller gave them."""
+    if siting.fixed is None:
+        raise InputError(f"An audit needs 1 to {MAX_K:,} centers; got 0.")
+    if "k" in request.left_open:
+        settings = replace(settings, k=len(siting.fixed.points))
+    if "scale" in request.left_open and model:
+        settings = replace(settings, scale=model.geometry.scale)
+    return replace(settings, alpha=model.alpha if model and model.alpha else float("inf"))
+
+
+def _named_in_input(request: Request, model: Model | None, is_wide: bool) -> Named:
+    """Gather the columns that the flags name. In a wide table, distances are in the features or else in any column."""
+    reading = request.reading
+    columns = (*_coordinates(request, model), reading.weight, reading.id, request.group)
+    return Named(tuple(filter(None, columns)), reading.weight, (reading.features or None) if is_wide else ())
+
+
+def _named_in_distances(request: Request) -> Named:
+    if pair := tuple(request.reading.pair_columns or ()):
+        return Named(pair, distances=pair[2:], decimal=_decimal(request))
+    return Named((*_USUAL_ENDS, *filter(None, [request.reading.id])), distances=None, decimal=_decimal(request))
+
+
+def _named_in_lists(request: Request, model: Model | None) -> Named:
+    """Gather the names that the columns of a list of sites or centers may have."""
+    reading = request.reading
+    of_input = _coordinates(request, model) if reading.metric != "precomputed" else reading.places
+    columns = (*(reading.site_coordinates or ()), *of_input, request.site_id, reading.id, *ID_NAMES)
+    return Named(tuple(filter(None, columns)), is_list=True, decimal=_decimal(request))
+
+
+def _coordinates(request: Request, model: Model | None) -> tuple[str, ...]:
+    reading = request.reading
+    features = reading.features or (model.features if model is not None and model.has_coordinates else ())
+    return *([reading.point] if reading.point else features), *reading.places
+
+
+def _decimal(request: Request) -> str | None:
+    return request.data.rows.decimal if isinstance(request.data.rows, Source) else None
+
+
+@contextmanager
+def _naming(what: str, given: Any) -> Iterator[None]:
+    """Make an error within this name the list or the file that it is about."""
+    try:
+        with translate_errors():
+            yield
+    except InputError as error:
+        message = f"The {what} in {given} cannot be used. {error}" if is_path(given) else f"In the {what}: {error}"
+        if any(f" --{flag}" in str(error) for flag in _READING_FLAGS):
+            message += " (Flags for reading the input do not apply to this file.)"
+        raise type(error)(message) from error

@@ -1,0 +1,120 @@
+"""The rules for lists of places from outside the input: the allowed sites, fixed centers, and centers to audit."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from spark_fair.assignment import keys_of
+from spark_fair.core.spelling import spelled
+from spark_fair.errors import InputError
+from spark_fair.inputs.doubting import Places
+from spark_fair.inputs.places.others import Others
+from spark_fair.inputs.rows import Inputs
+from spark_fair.inputs.tables.matrix.table import MatrixTable
+from spark_fair.inputs.tables.values import names
+
+
+@dataclass(frozen=True, eq=False)
+class Listed:
+    """A list of sites or centers. `points` are as a `Model` holds centers.
+
+    Under a matrix of distances, `places` say where to draw them. `are_degrees` is what a CRS or the names of the
+    coordinates say, if anything. A list that `is_array` had no names, and one that `has_named_coordinates` had those
+    of the setting `site_coordinates`. `others` holds the list's further columns.
+    """
+
+    points: np.ndarray
+    ids: pa.Array | None = None
+    id_name: str | None = None
+    places: np.ndarray | None = None
+    are_degrees: bool | None = None
+    is_array: bool = False
+    has_named_coordinates: bool = False
+    others: Others | None = None
+
+    def with_usual_ids(self) -> "Listed":
+        """Return the list with ids from a column of a usual name, if it has none yet and has such a column."""
+        name = None if self.ids is not None or self.others is None else self.others.id_name
+        if self.others is None or name is None:
+            return self
+        return replace(self, ids=pa.array(self.others.texts[name], pa.string(), from_pandas=True), id_name=name)
+
+    def distinct(self) -> np.ndarray:
+        """Return each point once, in the order of the list."""
+        return self.points[np.sort(np.unique(keys_of(self.points), return_index=True)[1])]
+
+    def rows_at(self, points: np.ndarray) -> np.ndarray:
+        """The row of the list at each point, or -1. Of several, it is the one whose id sorts first."""
+        order = np.arange(len(self.points))
+        if self.ids is not None:
+            order = pc.sort_indices(self.ids).to_numpy().astype(np.int64)
+        keys, firsts = np.unique(keys_of(self.points[order]), return_index=True)
+        wanted = keys_of(points)
+        at = np.searchsorted(keys, wanted) % len(keys)
+        return np.where(keys[at] == wanted, order[firsts[at]], -1)
+
+
+@dataclass(frozen=True, eq=False)
+class Siting:
+    """The `sites` where a center may stand, the centers that are `fixed` or audited, and those of `today`."""
+
+    sites: Listed | None = None
+    fixed: Listed | None = None
+    today: Listed | None = None
+    is_audit: bool = False
+
+    @property
+    def points(self) -> dict[str, Any]:
+        """The keywords `sites` and `fixed`, as the solver takes them. Fixed centers at one place count as one."""
+        fixed = self.fixed and (self.fixed.points if self.is_audit else self.fixed.distinct())
+        return {"sites": self.sites and self.sites.points, "fixed": fixed}
+
+    @property
+    def columns(self) -> list[str]:
+        """The names of the plain columns of all the lists."""
+        return [name for listed in self.lists if listed.others is not None for name in listed.others.texts]
+
+    @property
+    def beside_rows(self) -> list[Places]:
+        """The lists, as the doubts about their coordinates take them."""
+        named = {
+            "sites": self.sites,
+            "centers" if self.is_audit else "fixed centers": self.fixed,
+            "centers to compare": None if self.today is self.fixed else self.today,
+        }
+        return [Places(what, each.points, each.are_degrees, each.is_array) for what, each in named.items() if each]
+
+    def check_named(self, site_coordinates: tuple[str, ...] | None) -> None:
+        """Refuse names of coordinates that no list has."""
+        if site_coordinates and not any(listed.has_named_coordinates for listed in self.lists):
+            raise InputError(
+                f"{spelled('site_coordinates')} names {names.listed(site_coordinates)}, "
+                "and no list of sites or centers has those columns."
+            )
+
+    def limit(self, inputs: Inputs) -> Inputs:
+        """Under a matrix of distances, make the rows that reach none of these sites and centers unusable."""
+        if not isinstance(inputs.table, MatrixTable) or self.sites is None:
+            return inputs
+        return replace(
+            inputs,
+            table=inputs.table.limited_to(np.vstack([points for points in self.points.values() if points is not None])),
+        )
+
+    def id_name(self, inputs: Inputs) -> str | None:
+        """The heading of the centers' ids, if they have any."""
+        if inputs.columns.id:
+            return inputs.columns.id
+        if self.sites and self.sites.id_name:
+            return self.sites.id_name
+        if self.is_audit and self.fixed and self.fixed.id_name:
+            return self.fixed.id_name
+        return "site" if inputs.metric == "precomputed" else None
+
+    @property
+    def lists(self) -> list[Listed]:
+        """The lists, each of which has a say over those before it."""
+        return [listed for listed in (self.today, self.sites, self.fixed) if listed is not None]

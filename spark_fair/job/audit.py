@@ -1,0 +1,71 @@
+"""An audit, from an opened job to its result, and from there to a published folder."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from spark_fair.context import Context
+from spark_fair.inputs.earlier import fit_named
+from spark_fair.inputs.job import Job
+from spark_fair.inputs.places.centers import for_audit
+from spark_fair.inputs.tables.frames.table import Table
+from spark_fair.job.describing import service_of
+from spark_fair.job.instances import Instances, loading
+from spark_fair.model import Model
+from spark_fair.passes.charge import Charge
+from spark_fair.publish.course import Draft, publish
+from spark_fair.publish.destination import Published
+from spark_fair.publish.files import write_result
+from spark_fair.request import Request
+from spark_fair.results.completing import completed
+from spark_fair.results.labels import labelled, rated
+from spark_fair.results.result import AuditResult
+from spark_fair.results.summary import Summary
+from spark_fair.solver.total.totals import totals
+
+
+def audited_model(request: Request, context: Context) -> Model | None:
+    """Return the model that supplies the defaults of an audit, if its centers are those of a fit."""
+    earlier = fit_named(request.data.centers, context, request.run_date)
+    return for_audit(earlier.model) if earlier else None
+
+
+def audit(job: Job) -> tuple[AuditResult, Table]:
+    """Measure how the given centers serve the rows. Also returns the rows with their labels, radii and ratios.
+
+    A fair radius holds 1/k of the weight, and outliers go to α first.
+    """
+    settings = job.settings
+    alpha = float(settings.alpha) if settings.outliers else math.inf
+    no_more = np.empty(0, np.int64)
+    with loading(job, [settings.k], job.siting.beside_rows) as loaded:
+        instances = Instances(job, loaded)
+        instance = instances.at(settings.k)
+        with job.context.stage("fairness"):
+            solution = instance.demand.problem.evaluate(no_more, alpha)
+            total = totals(instance.demand, no_more, Charge())
+        model = instance.model(instance.fixed, None, solution.outlier_rule)
+        result = AuditResult(**service_of(instance, solution, total, model), k=settings.k)
+        today = instances.today(instance, alpha)
+    rows = labelled(job, model, today.model if today else None)
+    rows = job.held.enter_context(rated(job.on(rows), model, result.fairness, instance.fair_radii))
+    if job.request.writes_rows:  # The radii are dear, and are needed twice.
+        rows = job.held.enter_context(rows.cached())
+    return completed(job, [result], [today], rows=rows)[0], rows
+
+
+def audit_for_caller(job: Job) -> AuditResult:
+    """Audit, and hand the rows back with the result."""
+    result, rows = audit(job)
+    return replace(result, assignments=rows.native())
+
+
+def publish_audit(request: Request, context: Context) -> Published:
+    """Audit and publish the folder, unless a finished run of the same date has done so."""
+    return publish(request, context, _write, audited_model(request, context))
+
+
+def _write(job: Job, draft: Draft) -> Summary:
+    result, rows = audit(job)
+    return write_result(job, draft, result, result.to_dict(), rows)

@@ -1,0 +1,156 @@
+"""From what the algorithms found to the records that users get."""
+
+import math
+from dataclasses import replace
+from itertools import compress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spark_fair.assignment import ServedRows
+from spark_fair.core.notes import notes
+from spark_fair.core.spelling import spelled
+from spark_fair.data.instance import Instance
+from spark_fair.data.numbering import renumber
+from spark_fair.model import Model
+from spark_fair.passes.solution import Solution
+from spark_fair.proof.checker import Proof
+from spark_fair.proof.objective import ObjectiveProof
+from spark_fair.results.catchments import catchment_warning
+from spark_fair.results.result import FitResult
+from spark_fair.settings import AUTO, Settings
+from spark_fair.solver.plan import Plan
+from spark_fair.solver.total.totals import Totals
+from spark_fair.solver.worst.k_choice import ChosenK
+
+
+def describe(
+    instance: Instance,
+    plan: Plan,
+    settings: Settings,
+    earlier: np.ndarray | None = None,
+    chosen_k: ChosenK | None = None,
+) -> FitResult:
+    """Put a plan in the user's terms.
+
+    Clusters are numbered with the fixed centers first and the rest by coordinates, or else as the `earlier` were.
+    """
+    outcome = plan.outcome
+    solution = outcome.solution
+    fixed_count = len(instance.fixed)
+    chosen = instance.centers(solution)
+    # `order` lists the plan's centers, the fixed ones first, by cluster number.
+    order = np.append(np.arange(fixed_count), fixed_count + _distinct_in_order(chosen))
+    centers = np.concatenate([instance.fixed, chosen])
+    numbers = np.arange(len(order))
+    changes = None
+    if earlier is not None:
+        numbers, changes = renumber(*instance.matched(centers[order], earlier[: len(order)]), len(earlier))
+        order = order[np.argsort(numbers)]
+    model = instance.model(centers[order], _finite(outcome.alpha), solution.outlier_rule)
+
+    model = replace(model, cost=_finite(solution.cost))
+    shared = service_of(instance, solution, plan.totals, model)
+    shared["center_weights"] = plan.totals.center_weights[order]
+    warnings = [*shared.pop("warnings"), *instance.cautions(solution, settings)]
+    if len(order) < settings.k:
+        too_few = f"The data has too few distinct points for k={settings.k:,}, so there are {len(order):,} centers."
+        warnings.insert(0, too_few)
+
+    if not outcome.is_met:
+        warnings.append(_missed_alpha(plan))
+    alpha_proof = None if outcome.is_met else outcome.alpha_proof
+    result = FitResult(
+        **shared,
+        k=settings.k,
+        settings=replace(settings, alpha=outcome.alpha),
+        alpha_met=outcome.is_met,
+        alpha_feasible=_is_alpha_feasible(plan),
+        cost_lower_bound=outcome.bound,
+        min_alpha_lower_bound=alpha_proof.alpha if alpha_proof else None,
+        optimal=plan.is_cost_optimal,
+        proof=instance.price_list(outcome.proof.rows, outcome.proof.prices),
+        min_alpha_proof=_price_list(instance, alpha_proof),
+        trace=outcome.trace,
+        alternative=outcome.alternative,
+        fixed_clusters=tuple(numbers[:fixed_count].tolist()),
+        changes=changes,
+        warnings=tuple(warnings),
+        objective=settings.objective,
+        objective_value=plan.totals.value,
+        objective_bound=plan.objective_bound,
+        objective_optimal=plan.is_objective_optimal,
+        objective_proof=None if plan.objective_bound is None else _price_list(instance, plan.objective_proof),
+        slack=settings.slack,
+        cost_before_slack=plan.cost_before_slack,
+        limit=_finite(plan.goal.cost),
+        k_lower_bound=chosen_k.lower_bound if chosen_k else None,
+        k_proof=_price_list(instance, chosen_k.proof) if chosen_k else None,
+        k_without_alpha=chosen_k.without_alpha if chosen_k else None,
+        fresh_mean_distance=plan.fresh_mean_distance,
+        unreachable_weight=plan.totals.siteless_weight,
+        time_limit_reached=instance.demand.problem.stages.clock.was_cut_short,
+    )
+    idle = catchment_warning(result)
+    return replace(result, warnings=(*result.warnings, idle)) if idle else result
+
+
+def service_of(instance: Instance, solution: Solution, totals: Totals, model: Model) -> dict[str, Any]:
+    """Put the figures of measured centers in the user's terms, as the fields that every `Result` has."""
+    examples = instance.examples(solution, model)
+    tally = instance.loaded.tally
+    return {
+        "model": model,
+        "rows": tally.rows,
+        "algorithm": instance.algorithm,
+        "cost": solution.cost,
+        "fairness": solution.fairness,
+        "fairness_witnessed": solution.witnessed,
+        "dropped": tally.invalid,
+        "worst": _without_outliers(examples.worst, solution),
+        "farthest": _without_outliers(examples.farthest, solution),
+        "sample": examples.sample,
+        "stages": instance.loaded.blocks.stages.records,
+        "fingerprint": tally.fingerprint,
+        "center_weights": totals.center_weights,
+        "warnings": (*notes().assumed, *instance.doubts()),
+        "total_weight": instance.loaded.counts.weight,
+        "mean_distance": totals.mean_distance,
+        "mapped": instance.mapped(model),
+    }
+
+
+def _missed_alpha(plan: Plan) -> str:
+    outcome = plan.outcome
+    outlook = "which is proven impossible" if outcome.bound is None else "though a higher effort may meet it"
+    return f"The centers miss alpha={outcome.alpha:g}, {outlook}. {spelled('alpha', AUTO)} chooses a value that is met."
+
+
+def _distinct_in_order(centers: np.ndarray) -> np.ndarray:
+    """Return the index of each distinct center, sorted by coordinates."""
+    return np.unique(centers, axis=0, return_index=True)[1]
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if value < math.inf else None
+
+
+def _is_alpha_feasible(plan: Plan) -> bool | None:
+    """Say whether some centers meet α, or None if that is not known."""
+    if plan.outcome.is_met:
+        return True
+    return False if plan.outcome.bound is None else None
+
+
+def _price_list(instance: Instance, proof: Proof | ObjectiveProof | None) -> pd.DataFrame | None:
+    return None if proof is None else instance.price_list(proof.rows, proof.prices)
+
+
+def _without_outliers(rows: ServedRows, solution: Solution) -> ServedRows:
+    """Drop the outliers that, among very few rows, may fill up a list of the worst."""
+    is_kept = (rows.distance <= solution.cost) & (rows.ratio <= solution.fairness)
+    if solution.outlier_rule is None or is_kept.all():
+        return rows
+    held = {name: values[is_kept] for name, values in vars(rows).items() if name != "ids"}
+    return ServedRows(**held, ids=rows.ids and tuple(compress(rows.ids, is_kept)))

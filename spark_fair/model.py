@@ -1,0 +1,88 @@
+"""A fitted model: all that is needed to label new rows."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from spark_fair.assignment import Assignment
+from spark_fair.core.geometry import Geometry
+from spark_fair.errors import InputError
+from spark_fair.kernels.pairs import Pairs, kept
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Fitted centers, with all that is needed to label new rows.
+
+    The `assignment` says who serves a row, and `features` names the columns that it reads. For a table of distances,
+    `site_ids` holds the id of each center's site, and `id_column` names the rows. `site_ids_are_text` says that the ids
+    came from text, so that 7 is not 007. `crs` is the projection of the coordinates, if the input stated one. `alpha`
+    and `cost` are those of the fit, if they are known and finite. If the one feature is a vector, `vector_names` are
+    the names that its coordinates had.
+    """
+
+    assignment: Assignment
+    features: tuple[str, ...]
+    alpha: float | None = None
+    site_ids: tuple[str, ...] | None = None
+    id_column: str | None = None
+    crs: str | None = None
+    site_ids_are_text: bool = False
+    cost: float | None = None
+    vector_names: tuple[str, ...] = ()
+
+    @property
+    def centers(self) -> np.ndarray:
+        """Shape (centers, d), in the input's units. Under a table of distances, (centers, 1): the sites' numbers."""
+        return self.assignment.centers
+
+    @property
+    def geometry(self) -> Geometry:
+        """The metric and any scaling."""
+        return self.assignment.geometry
+
+    @property
+    def has_coordinates(self) -> bool:
+        """Whether distances come from coordinates, and not from a table."""
+        return self.geometry.metric != "precomputed"
+
+    @property
+    def has_outliers(self) -> bool:
+        """Whether the model marks some rows as outliers."""
+        return self.assignment.outliers is not None
+
+    def nearest(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the cluster (int32) and the distance of each row of `points`, (n, d) in the input's units.
+
+        Ties go to the lower cluster. Under the "precomputed" metric, each row of `points` holds its distances to the
+        sites that were fitted. One that reaches no center gets -1 and infinity.
+        """
+        points = np.asarray(self._in_order(points), dtype=np.float64)
+        if not self.has_coordinates:
+            return self.assignment.serve(points, self._pairs_in(points))[:2]
+        if points.ndim != 2 or points.shape[1] != self.centers.shape[1]:
+            raise InputError(f"The model needs points of shape (rows, {self.centers.shape[1]}); got {points.shape}.")
+        if not np.isfinite(points).all():
+            raise InputError("The points hold NaN or infinite values.")
+        return self.assignment.serve(points)[:2]
+
+    def _in_order(self, points: Any) -> Any:
+        """Put the columns of a frame in the model's order, if it has the model's names."""
+        names = {str(name): name for name in getattr(points, "columns", ())}
+        if len(self.features) < 2 or not names.keys() & set(self.features):
+            return points
+        if missing := [name for name in self.features if name not in names]:
+            raise InputError(
+                f"The model reads the columns {', '.join(self.features[:20])}, and {missing[0]!r} is missing."
+            )
+        return points[[names[name] for name in self.features]]
+
+    def _pairs_in(self, distances: np.ndarray) -> Pairs:
+        """List the trips to the centers that a matrix with a column for each fitted site holds."""
+        sites = self.centers[:, 0].astype(np.int32)
+        if distances.ndim != 2 or distances.shape[1] <= sites.max() or (distances[:, sites] < 0).any():
+            raise InputError(f"The model needs a distance to each site that was fitted; got shape {distances.shape}.")
+        count = len(distances)
+        pairs = Pairs(np.arange(count + 1) * len(sites), np.tile(sites, count), distances[:, sites].ravel())
+        return kept(pairs, pairs.lengths < np.inf)

@@ -1,1 +1,0 @@
-"""From files and other sources to tables."""

@@ -1,1 +1,0 @@
-"""Working out how a CSV file is written, and reading it alike on both engines."""

@@ -1,0 +1,1 @@
+"""From a plan to its figures, its labels and the result that holds them."""

@@ -1,0 +1,173 @@
+"""The centers of a plan and of today, with their ids and names: as tables, and as the scene that a report draws."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from spark_fair.assignment import keys_of
+from spark_fair.inputs.job import Job
+from spark_fair.inputs.places.others import Others
+from spark_fair.inputs.tables.matrix.table import MatrixTable
+from spark_fair.model import Model
+from spark_fair.report.scene import CLOSED, KEPT, OPENED, Pins, Scene, Today
+from spark_fair.results.result import Comparison, Result
+from spark_fair.results.row_names import Names
+from spark_fair.settings import Columns
+from spark_fair.storage.centers_file import places_frame, with_further_columns
+
+_MOST_SITES = 5000  # More unused sites would hide the rows on a map.
+
+
+@dataclass(frozen=True, eq=False)
+class Naming:
+    """Names places by the job's lists, and by the rows that a pass has `found` there with their `described` columns."""
+
+    job: Job
+    found: Names
+    described: Sequence[str] = ()
+
+    def ids(self, model: Model) -> list[str | None]:
+        """Give each center the id in the lists, or else in the table of distances, or else that of the row there.
+
+        Where the table stores numbers, the row has the spelling that the user knows.
+        """
+        table = self.job.inputs.table
+        named = self.found.ids(keys_of(model.centers))
+        if isinstance(table, MatrixTable):
+            spellings = named if table.sites_are_numbers else [None] * len(named)
+            named = [row or site for row, site in zip(spellings, model.site_ids or (), strict=True)]
+        for listed in self.job.siting.lists:
+            if listed.ids is not None:
+                rows = listed.rows_at(model.centers)
+                own = listed.ids.take(pa.array(rows, mask=rows < 0)).to_pylist()
+                named = [other if first is None else first for first, other in zip(own, named, strict=True)]
+        return named
+
+    def places(self, model: Model) -> np.ndarray:
+        """Return where to draw the centers, with NaN for any that cannot be placed."""
+        if model.has_coordinates:
+            return model.centers
+        rows_there = self.found.at(keys_of(model.centers))
+        centers = np.array([row.place if row and row.place else (np.nan, np.nan) for row in rows_there])
+        for listed in self.job.siting.lists:
+            if listed.places is not None:
+                rows = listed.rows_at(model.centers)
+                centers[rows >= 0] = listed.places[rows[rows >= 0]]
+        return centers
+
+    def pins(self, model: Model) -> Pins:
+        """Return where to draw the centers of a model, and what to call them."""
+        return Pins(
+            self.places(model),
+            self._others(model).labels(self.ids(model), self.job.request.group),
+        )
+
+    def centers(
+        self, model: Model, fixed: Sequence[int], totals: dict[str, np.ndarray], kept: Sequence[str] | None = None
+    ) -> pd.DataFrame:
+        """Lay out `centers.csv`, with the clusters' `totals` and those further columns that are `kept`, or all."""
+        clusters = np.arange(len(model.centers))
+        last = {f"cluster_{name}": values for name, values in totals.items() if name != "mean_distance"}
+        frame = self._frame({"cluster": clusters}, model, model.centers, self.ids(model), last)
+        ours = {"fixed": np.isin(clusters, fixed)}
+        if "mean_distance" in totals:
+            ours["cluster_mean_distance"] = totals["mean_distance"]
+        others = self._others(model)
+        present = {*model.features, self.job.siting.id_name(self.job.inputs)}
+        folded = None if kept is None else set(map(str.lower, kept))
+        wanted = [name for name in others.texts if name not in present and (folded is None or name.lower() in folded)]
+        return with_further_columns(frame, ours, others.frame(wanted))
+
+    def changes(self, model: Model, comparison: Comparison) -> pd.DataFrame:
+        """Lay out `changes.csv`: the centers of the plan by cluster, and then those that it closes."""
+        today = comparison.today.model
+        count = len(model.centers)
+        is_kept = comparison.clusters >= 0
+        closed = np.flatnonzero(~is_kept)
+        before = np.bincount(comparison.clusters[is_kept], comparison.weights_before[is_kept], count)
+        kinds = np.where(np.isin(np.arange(count), comparison.clusters), KEPT, OPENED)
+        first = {
+            "change": [*kinds.tolist(), *[CLOSED] * len(closed)],
+            "cluster": pd.array([*range(count), *[None] * len(closed)], "Int64"),
+        }
+        last = {
+            "weight_before": np.append(before, comparison.weights_before[closed]),
+            "weight_after": np.append(comparison.weights_after, np.zeros(len(closed))),
+        }
+        ids = [*self.ids(model), *np.array(self.ids(today), object)[closed]]
+        points = np.vstack([model.centers, today.centers[closed]])
+        frame = self._frame(first, model, points, ids, last, self._id_name_of_today())
+        names = [*self.pins(model).names, *np.array(self.pins(today).names, object)[closed]]
+        return frame if names == ids else with_further_columns(frame, {"name": names}, pd.DataFrame(index=frame.index))
+
+    def scene(
+        self,
+        found: Result,
+        totals: dict[str, np.ndarray],
+        outlier_places: np.ndarray | None = None,
+    ) -> Scene:
+        """Gather what the report of a fit or an audit draws."""
+        model = found.model
+        centers = self.pins(model)
+        row_names: Sequence[str | None] = ()
+        if found.mapped is not None:
+            row_names = found.mapped.ids or self.found.ids(keys_of(found.mapped.points))
+        today = None
+        if (comparison := found.comparison) is not None:
+            baseline = comparison.today
+            today = Today(self.pins(baseline.model), comparison.clusters, comparison.weights_before, baseline.mapped)
+        return Scene(
+            model=model,
+            sample=found.sample,
+            worst=found.worst,
+            farthest=found.farthest,
+            mapped=found.mapped,
+            row_names=row_names,
+            centers=centers,
+            totals=totals,
+            fixed_clusters=found.fixed_clusters,
+            sites=self._unused_sites(found, centers.places[:0]),
+            outlier_places=centers.places[:0] if outlier_places is None else outlier_places,
+            groups=found.groups,
+            today=today,
+        )
+
+    def _others(self, model: Model) -> Others:
+        """Give each center the further columns of its entry in the lists, or else those of the row that lies there."""
+        rows = self.found.at(keys_of(model.centers))
+        weight = self.job.inputs.columns.weight
+        lines = [row.others if row and row.others else [None] * len(self.described) for row in rows]
+        texts = pd.DataFrame(lines, columns=list(self.described), dtype=object)
+        if weight in self.described:  # which is written as the number that was read
+            texts[weight] = [row and np.format_float_positional(abs(row.lightness), trim="-") for row in rows]
+        stores_numbers = self.job.inputs.table.stores_numbers
+        found = Others(texts, frozenset(name for name in self.described if name == weight or stores_numbers(name)))
+        for listed in self.job.siting.lists:
+            if listed.others is not None:
+                found = listed.others.take(listed.rows_at(model.centers)).filled_from(found)
+        return found
+
+    def _id_name_of_today(self) -> str | None:
+        return None if self.job.siting.today is None else self.job.siting.today.id_name
+
+    def _frame(
+        self, first: dict, model: Model, points: np.ndarray, ids: list, last: dict, id_name: str | None = None
+    ) -> pd.DataFrame:
+        id_name = self.job.siting.id_name(self.job.inputs) or id_name
+        columns = Columns(model.features if model.has_coordinates else (), id=id_name)
+        return places_frame(first, points if model.has_coordinates else points[:, :0], columns, ids, last)
+
+    def _unused_sites(self, found: Result, none: np.ndarray) -> Pins:
+        """Return up to `_MOST_SITES` of the listed sites that hold no center, in the plan or today."""
+        sites = self.job.siting.sites
+        places = None if sites is None else sites.points if found.model.has_coordinates else sites.places
+        if sites is None or places is None:
+            return Pins(none, [])
+        used = [found.model.centers, *([found.comparison.today.model.centers] if found.comparison else [])]
+        rows = np.flatnonzero(~np.isin(keys_of(sites.points), keys_of(np.vstack(used))))
+        rows = rows[:: len(rows) // _MOST_SITES + 1]
+        ids = [None] * len(rows) if sites.ids is None else sites.ids.take(rows).to_pylist()
+        return Pins(places[rows], ids if sites.others is None else sites.others.take(rows).labels(ids))

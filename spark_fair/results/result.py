@@ -1,0 +1,198 @@
+"""What a fit, an audit and a run return."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spark_fair.assignment import ServedRows
+from spark_fair.core.stages import Progress, Stage
+from spark_fair.data.numbering import Changes
+from spark_fair.model import Model
+from spark_fair.passes.solution import Alternative
+from spark_fair.report.presentation import Presentation, Presented
+from spark_fair.report.scene import Scene
+from spark_fair.settings import Settings
+
+
+@dataclass(frozen=True)
+class Outliers:
+    """The rows that go unserved. `max_distance` is infinite if one of them reaches no center."""
+
+    rows: int = 0
+    weight: float = 0.0
+    max_distance: float = 0.0
+
+    def __add__(self, other: "Outliers") -> "Outliers":
+        return Outliers(self.rows + other.rows, self.weight + other.weight, max(self.max_distance, other.max_distance))
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """Today's centers as a `model`, measured with the fair radii of a plan. `mapped` holds the rows of its map."""
+
+    model: Model
+    cost: float
+    fairness: float
+    mapped: ServedRows | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """A plan against today's centers. `cost`, `mean_distance`, `fairness` and `within_distance` are today's.
+
+    `better_weight` is nearer to a center under the plan and `worse_weight` farther, by up to `largest_increase`.
+    `changes` is the table of `changes.csv`. `losers` lists the rows whose distance grows most, and `groups` holds the
+    columns that `groups.csv` gains.
+
+    `clusters` gives each of today's centers its cluster in the plan, or -1 if it is closed. `weights_before` is what
+    each of them serves today, and `weights_after` what each cluster of the plan serves.
+    """
+
+    cost: float
+    mean_distance: float | None
+    fairness: float
+    within_distance: dict[float, float]
+    better_weight: float
+    worse_weight: float
+    largest_increase: float
+    total_weight: float = field(repr=False)
+    today: Baseline = field(repr=False)
+    clusters: np.ndarray = field(repr=False)
+    weights_before: np.ndarray = field(repr=False)
+    weights_after: np.ndarray = field(repr=False)
+    losers: list[dict[str, Any]] = field(repr=False)
+    groups: pd.DataFrame | None = field(repr=False)
+    changes: pd.DataFrame | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(Presented):
+    """How some centers serve the rows. `docs/outputs.md` defines each figure.
+
+    `worst` holds the rows of highest ratio that were found, worst first, with exact radii. `farthest` holds the rows
+    of highest distance, farthest first. `sample` is drawn in proportion to weight, and its `weight` counts draws.
+    The radii of those two are estimates unless `algorithm` is "exact". `mapped` holds the rows that a map shows: all
+    of them if they are few, and otherwise a sample that ignores weight. It is None unless the rows are places.
+
+    `center_weights` is the weight that each center serves. `comparison` sets the centers against today's, if there are
+    any. A run into a folder has the `center_table` of `centers.csv`, and checks the rows that it writes against the
+    `fingerprint` of the input and the `label_digest`.
+    """
+
+    model: Model
+    k: int
+    rows: int
+    total_weight: float
+    algorithm: str
+    cost: float
+    mean_distance: float | None
+    fairness: float
+    fairness_witnessed: float
+    center_weights: np.ndarray
+    dropped: dict[str, int]
+    warnings: tuple[str, ...]
+    worst: ServedRows
+    farthest: ServedRows
+    sample: ServedRows
+    mapped: ServedRows | None
+    stages: dict[str, Stage]
+    fingerprint: int
+    fixed_clusters: tuple[int, ...] = ()
+    outliers: Outliers | None = None
+    within_distance: dict[float, float] = field(default_factory=dict)
+    groups: pd.DataFrame | None = None
+    comparison: Comparison | None = None
+    center_table: pd.DataFrame | None = None
+    label_digest: int = 0
+    presentation: Presentation | None = None
+
+    @property
+    def scene(self) -> Scene:
+        """What the report of a completed result draws."""
+        assert self.presentation is not None and self.presentation.scene is not None
+        return self.presentation.scene
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class AuditResult(Result):
+    """How given centers serve the rows. The manual says which figures are exact, bounds or estimates.
+
+    `within` maps 1, 1.5 and 2 to the share of the weight that has a center within so many fair radii. `assignments` is
+    the data with each row's cluster, distance, fair radius and ratio: a lazy Spark DataFrame for one, and otherwise a
+    pandas frame.
+    """
+
+    within: dict[float, float] = field(default_factory=dict)
+    assignments: Any = None
+
+    def __repr__(self) -> str:
+        return self._described("rows", "k", "cost", "mean_distance", "fairness")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FitResult(Result):
+    """Centers, and what is proven about them. `k` is the number that was asked for or chosen, with the fixed ones.
+
+    `proof` holds the priced rows behind `cost_lower_bound`, and `min_alpha_proof` those behind `min_alpha_lower_bound`.
+    `objective_proof` and `k_proof` do the same for `objective_bound` and `k_lower_bound`.
+
+    `optimal` speaks of the cost, and `objective_optimal` of `objective_value`. `unreachable_weight` is that of the rows
+    that reach no site, which the mean leaves out. Under k="auto", `k_without_alpha` is the number of centers that would
+    do at an infinite α. With previous centers, `fresh_mean_distance` is the mean of a fit that ignores them.
+    `time_limit_reached` says that the clock cut the search or the proof short.
+    """
+
+    settings: Settings
+    alpha_met: bool
+    alpha_feasible: bool | None
+    alternative: Alternative | None
+    min_alpha_lower_bound: float | None
+    min_alpha_proof: pd.DataFrame | None
+    cost_lower_bound: float | None
+    optimal: bool
+    proof: pd.DataFrame
+    slack: float
+    cost_before_slack: float | None
+    limit: float | None
+    objective: str
+    objective_value: float | None
+    objective_bound: float | None
+    objective_optimal: bool
+    objective_proof: pd.DataFrame | None
+    k_lower_bound: int | None
+    k_proof: pd.DataFrame | None
+    k_without_alpha: int | None
+    changes: Changes | None
+    fresh_mean_distance: float | None
+    unreachable_weight: float
+    trace: tuple[Progress, ...]
+    time_limit_reached: bool
+    center_ids: tuple[str | None, ...] | None = None
+    center_indices: np.ndarray | None = None
+
+    def __repr__(self) -> str:
+        return self._described("k", "alpha", "alpha_met", "cost", "cost_lower_bound", "mean_distance", "fairness")
+
+    @property
+    def alpha(self) -> float:
+        """The α that was asked for or, under "auto", chosen."""
+        return float(self.settings.alpha)
+
+    @property
+    def centers(self) -> np.ndarray:
+        """Shape (centers, d), in the input's units. Under a table of distances, (centers,): the sites' numbers."""
+        if self.settings.metric == "precomputed":
+            return self.model.centers[:, 0].astype(np.int64)
+        return self.model.centers
+
+
+@dataclass(frozen=True, eq=False)
+class RunResult:
+    """A published run. `summary` is the content of its summary.json, and `was_done` says that this call was a retry."""
+
+    folder: str
+    was_done: bool
+    summary: dict[str, Any] = field(repr=False)
+    model: Model = field(repr=False)

@@ -1,1 +1,0 @@
-"""What surrounds a command: config, dates, gates, progress and logs."""

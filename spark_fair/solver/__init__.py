@@ -1,0 +1,1 @@
+"""The searches for centers, and for the prices that bound them."""

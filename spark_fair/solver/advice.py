@@ -1,0 +1,60 @@
+"""What a slightly larger α would do for the longest distance of a plan."""
+
+import math
+from dataclasses import replace
+
+from spark_fair.passes.seeds import salt_for
+from spark_fair.passes.solution import Alternative
+from spark_fair.settings import Settings
+from spark_fair.solver import parameters
+from spark_fair.solver.cover.net import largeness
+from spark_fair.solver.objective_search import charge_of, goal_of, only_breaks_ties
+from spark_fair.solver.outcome import Outcome
+from spark_fair.solver.total.demand import Demand
+from spark_fair.solver.total.parameters import PROBE
+from spark_fair.solver.total.search import MedianSearch
+from spark_fair.solver.worst.alpha_choice import Probe, alternative_to, slightly_larger
+from spark_fair.solver.worst.least_cost import CostSearch
+
+_ABOUT_HALF = 0.6  # A probe is short, so this tolerates that it ends above what a full search would reach.
+
+
+def with_alpha_advice(demand: Demand, settings: Settings, cost_search: CostSearch, outcome: Outcome) -> Outcome:
+    """Add what a slightly larger α would cost, if that is worth knowing.
+
+    It is if α is missed, or if α × cost would fall. Where the cost does not come first, it must fall off a cliff.
+    """
+    found = at_larger_alpha(demand, settings, cost_search, outcome)
+    if found is None or (outcome.is_met and not only_breaks_ties(settings) and not is_cliff(settings, outcome, found)):
+        return outcome
+    return replace(outcome, alternative=Alternative(found.alpha, found.cost))
+
+
+def is_cliff(settings: Settings, outcome: Outcome, found: Probe) -> bool:
+    """Say whether the centers that were `found` at a slightly larger α about halve the cost, even with the slack."""
+    return found.cost * (1 + settings.slack) < _ABOUT_HALF * outcome.solution.cost
+
+
+def at_larger_alpha(demand: Demand, settings: Settings, cost_search: CostSearch, outcome: Outcome) -> Probe | None:
+    """Search briefly at a slightly larger α, and return any centers found there, as measured on all rows."""
+    problem = demand.problem
+    count = len(outcome.solution.centers)
+    # A probe is too short to lower the cost in every one of so many clusters.
+    has_too_many = outcome.is_met and largeness(count) == parameters.EFFORT.most_largeness
+    if not settings.effort or not count or has_too_many or outcome.alpha == math.inf or problem.stages.clock.is_up():
+        return None
+    with problem.stages.stage("probe"):
+        if settings.objective == "worst" or not outcome.is_met:
+            found = alternative_to(cost_search.workspace(), outcome)
+        else:
+            found = _by_objective(demand, settings, outcome)
+    return found if found is not None and found.cost <= cost_search.limit else None
+
+
+def _by_objective(demand: Demand, settings: Settings, outcome: Outcome) -> Probe:
+    alpha = slightly_larger(outcome)
+    goal = goal_of(settings, alpha, outcome.solution)
+    salt = salt_for(settings.seed, "probe")
+    search = MedianSearch(demand, outcome.solution, goal, charge_of(settings), salt, pace=PROBE, with_bound=False)
+    solution = search.run_epoch().solution
+    return Probe(solution.centers, alpha, solution.cost)

@@ -1,0 +1,224 @@
+"""The search for centers that bring every row of the net within its reach: swaps on a core, with row generation."""
+
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from spark_fair.core.stages import Clock
+from spark_fair.kernels.swaps import UNCOVERED, WORK, SwapLimits, coverage_of, partial_swap_search, swap_search
+from spark_fair.passes.reach import Goal
+from spark_fair.solver import parameters
+from spark_fair.solver.cover.core import Core
+from spark_fair.solver.cover.highs import exact_cover, exact_pairs_after
+from spark_fair.solver.cover.net import NOTHING, WHOLE, CoverModel, Net, PartialScans, largeness
+from spark_fair.solver.cover.trial_sites import seed_from, trial_sites
+
+# Calibrations of counted work, in about nanoseconds.
+_SWAP_WORK = 2.5  # One pair that the swap search reads.
+_SETUP_WORK = 0.2  # One pair of the model, to set the swap search up.
+
+
+class Verdict(Enum):
+    """How far an attempt at a goal has got."""
+
+    COVERED = auto()
+    """The centers meet the goal on the whole net."""
+    UNFINISHED = auto()
+    """The core was covered, but other rows are out of reach. Some of them have joined it."""
+    FAILED = auto()
+    """The swaps could not cover the core."""
+    IMPOSSIBLE = auto()
+    """HiGHS reports that no centers cover the core. That is no proof, since the checker has not seen it."""
+
+
+class Attempt(NamedTuple):
+    """The verdict on a goal, and the centers at which the search stopped.
+
+    `fair_cost` is their cost if they were seen to meet the goal's α on the whole net, and otherwise infinite.
+    """
+
+    verdict: Verdict
+    centers: np.ndarray
+    fair_cost: float = np.inf
+
+
+class Keep(NamedTuple):
+    """The requirement that all but `most_lost` of some `sites` be centers."""
+
+    sites: np.ndarray
+    most_lost: int
+
+    def room(self, centers: np.ndarray) -> int:
+        """Return how many more of the sites may be lost, beyond those that `centers` lack."""
+        return self.most_lost - len(np.setdiff1d(self.sites, centers))
+
+
+KEEP_NONE = Keep(NOTHING, 1)
+
+
+class CoverSearch:
+    """Looks for centers that meet a goal on one view of the net. It owns its core, which learns from each attempt."""
+
+    def __init__(self, net: Net, core: Core, seed: int, clock: Clock) -> None:
+        self.net = net
+        self.clock = clock
+        self.core = core
+        self._random = np.random.default_rng(seed)
+        self._scans = PartialScans()
+
+    def branch(self) -> "CoverSearch":
+        """Return a search that knows what this one knows, and shares nothing with it that changes."""
+        return CoverSearch(self.net.branch(), self.core.copy(), seed_from(self._random), self.clock)
+
+    def move_to(self, net: Net) -> None:
+        """Go on in a later view of the net, which may have more rows or better radii."""
+        self.net = net
+
+    def cover(
+        self,
+        goal: Goal,
+        centers: np.ndarray,
+        work: float,
+        *,
+        keep: Keep = KEEP_NONE,
+        most_failures: float = np.inf,
+        exact_pairs: int | None = None,
+    ) -> Attempt:
+        """Move `centers`, however many they are, until every row of the net but the outliers meets `goal`.
+
+        It gives up once it has spent `work`, `most_failures` bursts have failed, or time is up. `exact_pairs` replaces
+        the usual limit on the size of a core that is passed to HiGHS.
+        """
+        if not len(centers):
+            violated, fair_cost = self._separate(goal, centers, np.inf)
+            return Attempt(Verdict.IMPOSSIBLE if len(violated) else Verdict.COVERED, centers, fair_cost)
+        end = self.net.work + work
+        failures = 0
+        while True:
+            pairs = 0 if len(keep.sites) else exact_pairs_after(failures, exact_pairs or parameters.SWAP.exact_pairs)
+            attempt = self.burst(goal, centers, keep=keep, exact_pairs=pairs)
+            centers = attempt.centers
+            if attempt.verdict is Verdict.FAILED:
+                failures += 1
+            is_settled = attempt.verdict in (Verdict.COVERED, Verdict.IMPOSSIBLE)
+            if is_settled or self.net.work >= end or failures >= most_failures or self.clock.is_up():
+                return attempt
+
+    def burst(
+        self,
+        goal: Goal,
+        centers: np.ndarray,
+        *,
+        undershoot: float = 0.0,
+        keep: Keep = KEEP_NONE,
+        exact_pairs: float = 0,
+        to_beat: float = 0.0,
+    ) -> Attempt:
+        """Draw trial sites once. Then, for a few rounds, swap until the core is covered and add violated rows to it.
+
+        The swaps aim the share `undershoot` below the goal's α. HiGHS steps in where they fail on a core of up to
+        `exact_pairs` pairs. Fair centers that cost less than `to_beat` end the burst.
+        """
+        net = self.net
+        core = self.core
+        started = net.work
+        aim = Goal(goal.alpha * (1 - undershoot), goal.cost)
+        uncovered = core.prune(net, aim, centers)
+        sites = trial_sites(net, core, aim, centers, uncovered, keep.sites, self._random)
+        places = np.flatnonzero(net.needs_center(aim, core.rows))
+        model = net.model(aim, core.rows[places], sites, np.append(centers, keep.sites))
+        slots = model.heir[np.searchsorted(sites, centers)]
+        scan_work = (net.work - started) / parameters.SWAP.rounds
+
+        rounds = round(parameters.SWAP.rounds * largeness(net.free))
+        for turn in range(rounds):
+            slots, is_covered = self._swap(model, places, slots, keep)
+            if not is_covered:
+                if turn > 0:  # The sites were drawn without the new rows in mind, so this says little of the goal.
+                    return Attempt(Verdict.UNFINISHED, model.sites[slots])
+                if len(sites) < net.site_count or len(model.cover.rows) > exact_pairs:
+                    return Attempt(Verdict.FAILED, model.sites[slots])
+                slots, verdict = self._cover_exactly(model, places, slots)
+                if verdict is not Verdict.COVERED:
+                    return Attempt(verdict, model.sites[slots])
+
+            centers = model.sites[slots]
+            violated, fair_cost = self._separate(goal, centers, scan_work, to_beat)
+            if not len(violated):
+                return Attempt(Verdict.COVERED, centers, fair_cost)
+            new = core.add(net, goal, violated)
+            if fair_cost < to_beat or turn + 1 == rounds or self.clock.is_up():
+                break
+            model = net.extended(model, aim, core.rows[new])
+            places = np.append(places, new)
+            if not net.can_leave_out(core.rows[places[model.rows_without_site()]]):
+                break
+        return Attempt(Verdict.UNFINISHED, centers, fair_cost)
+
+    def _swap(self, model: CoverModel, places: np.ndarray, slots: np.ndarray, keep: Keep) -> tuple[np.ndarray, bool]:
+        """Run the swap search on the core's rows at `places`, from the model's sites at `slots`.
+
+        Returns the new slots, and whether they cover those rows.
+        """
+        net = self.net
+        core = self.core
+        rows = core.rows[places]
+        state = coverage_of(model.cover, slots, core.weights[places], keep.room(model.sites[slots]))
+        is_kept = np.isin(model.sites, keep.sites)
+        tuned = parameters.SWAP
+        limits = SwapLimits(net.per_center(tuned.steps), tuned.tried, tuned.window)
+        arguments = (model.cover, state, is_kept, limits, seed_from(self._random))
+        outlier_weight = core.outlier_weight
+        if net.masses is None:
+            swap_search(*arguments)
+        else:
+            rise = 1 / parameters.OUTLIER.first_weight
+            outlier_weight = partial_swap_search(
+                *arguments, net.masses[rows], outlier_weight, rise, parameters.OUTLIER.forced_share
+            )
+        net.spend(_SWAP_WORK * state.totals[WORK] + _SETUP_WORK * len(model.cover.rows))
+        core.set_weights(places, state.weights, outlier_weight)
+        core.add_elite(net, model.sites, state.openings)
+        return state.centers, net.can_leave_out(rows[state.uncovered[: state.totals[UNCOVERED]]])
+
+    def _cover_exactly(self, model: CoverModel, places: np.ndarray, slots: np.ndarray) -> tuple[np.ndarray, Verdict]:
+        """Have HiGHS cover the core's rows at `places`. Returns the new slots, and the verdict on those rows."""
+        masses = self.net.masses_of(self.core.rows[places])
+        found, is_impossible, work = exact_cover(model.cover, len(slots), masses)
+        self.net.spend(work)
+        if found is None:
+            return slots, Verdict.IMPOSSIBLE if is_impossible else Verdict.FAILED
+        return np.append(found, np.setdiff1d(slots, found))[: len(slots)], Verdict.COVERED
+
+    def _separate(self, goal: Goal, centers: np.ndarray, work: float, to_beat: float = 0.0) -> tuple[np.ndarray, float]:
+        """Find rows of the net that violate `goal`, for about that `work`. Also returns the centers' fair cost.
+
+        A part of the net is scanned first. All of it follows if the centers meet the goal in that part, or are fair
+        there and cost less than `to_beat`.
+        """
+        net = self.net
+        if net.masses is not None:
+            return self._separate_with_outliers(goal, centers, net.masses)
+        most = net.per_center_compared(parameters.CORE.candidates)
+        part = self._scans.next_part()
+        started = net.work
+        violated, cost, is_fair = net.missed(goal, centers, most, part)
+        self._scans.resize(net.work - started, work)
+        if part != WHOLE:
+            if len(violated) and not (is_fair and cost < to_beat):
+                return violated, np.inf
+            violated, cost, is_fair = net.missed(goal, centers, most)
+        return violated, cost if is_fair else np.inf
+
+    def _separate_with_outliers(self, goal: Goal, centers: np.ndarray, masses: np.ndarray) -> tuple[np.ndarray, float]:
+        """Return all rows that violate `goal`, or none if they can be the outliers, and the centers' fair cost."""
+        net = self.net
+        violated = net.missed(goal, centers, net.row_count)[0]
+        violated = violated[masses[violated] > 0]
+        if net.can_leave_out(violated):
+            rated = net.rate(centers, goal.alpha)
+            return NOTHING, rated.cost if rated.alpha <= goal.alpha else np.inf
+        # The violated rows alone set the cost, if even without the outliers one of them is beyond the goal's.
+        rated = net.rate(centers, goal.alpha, violated)
+        return violated, rated.cost if rated.alpha <= goal.alpha and rated.cost >= goal.cost else np.inf

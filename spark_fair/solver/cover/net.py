@@ -1,0 +1,298 @@
+"""The net: the rows and sites on the driver, and the one way in which the search and the proof reach distances."""
+
+from abc import ABC, abstractmethod
+from copy import copy
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from spark_fair.kernels.cover import Cover
+from spark_fair.kernels.meetings import Part
+from spark_fair.passes.allowance import cut
+from spark_fair.passes.reach import Goal, ratios
+from spark_fair.solver import parameters
+
+WHOLE: Part = (0, 1)
+NOTHING = np.empty(0, np.int64)
+
+# Calibrations of counted work, in about nanoseconds.
+CALL_WORK = 60_000  # One call from Python, with the array operations around it.
+PAIR_WORK = 12  # Entering one pair of a row and a site in a cover.
+POINT_WORK = 200  # Gathering one point and finding its leaf.
+_SORT_WORK = 60  # Sorting one row.
+_MOST_PIECES = 32  # Each piece of a scan takes working memory of its own.
+_MOST_COMPARED = 2000  # Beyond this k, comparing new points with each other would take longer than the swaps.
+
+# Tolerances for rounding.
+JUST_UNDER = 1 - 1e-11  # A figure times this is lower by more than rounding, and by less than any real gain.
+LEAST_REACH = np.finfo(float).tiny ** 0.5  # This stands for a reach of 0 in a division.
+_MOST_STRAIN = 1e9  # This stands for an infinite strain, which would hide whatever is added to it.
+
+AnyNet = TypeVar("AnyNet", bound="Net")
+
+
+class CoverModel(NamedTuple):
+    """A set cover of some rows by the `sites` that no other site dominates.
+
+    The i-th site that was offered is dominated by `sites[heir[i]]`, or has the heir -1 if it covers nothing. `layout`
+    is the net's own arrangement of the sites, which it needs to add rows.
+    """
+
+    cover: Cover
+    sites: np.ndarray
+    heir: np.ndarray
+    layout: Any
+
+    def rows_without_site(self) -> np.ndarray:
+        """Return a mask of the rows that none of the sites covers."""
+        return np.diff(self.cover.site_starts) == 0
+
+
+class Net(ABC):
+    """Rows and sites, each numbered from 0, among which `free` centers are to be opened beside the fixed ones.
+
+    `own_site` is the site nearest to each row. With outliers, rows whose `masses` add up to 1 may stay uncovered, which
+    is about `outlier_count` rows; without them `masses` is None. A row's *strain* is its distance over its reach.
+
+    `work` counts what has been spent, in about nanoseconds of one core. It is counted and never timed, so that runs
+    repeat. Each search takes a `view` of its own, which counts for itself and has its own guess at the fair radii.
+    """
+
+    width = 0
+    """The number of coordinates, or 0 under a matrix."""
+    unreachable = np.inf
+    """The cost that is reported if some row reaches no center."""
+    limit = np.inf
+    """The rows that are farther than this are the first outliers, since a distance limit comes before α."""
+
+    def __init__(self, own_site: np.ndarray, site_count: int, to_fixed: np.ndarray, free: int) -> None:
+        self.own_site = own_site
+        self.row_count = len(own_site)
+        self.site_count = site_count
+        self.free = free
+        self.radii = np.empty(0)
+        self.masses: np.ndarray | None = None
+        self.outlier_count = 0
+        self.work = 0.0
+        self._to_fixed = to_fixed
+        self._has_fixed = bool((to_fixed < np.inf).any())
+        self._stretch = 1.0
+
+    def view(self: AnyNet, radii: np.ndarray, stretch: float = 1.0, masses: np.ndarray | None = None) -> AnyNet:
+        """Return a view with these fair radii and masses, in which every reach is `stretch` times longer."""
+        view = copy(self)
+        view.radii = radii * stretch
+        view.masses = masses
+        view.work = 0.0
+        view.outlier_count = 0
+        view._stretch = stretch
+        if masses is not None and masses.any():
+            view.outlier_count = int(1 / np.minimum(masses[masses > 0], 1).mean())
+        return view
+
+    def branch(self: AnyNet, free: int | None = None) -> AnyNet:
+        """Return the same view with a count of work of its own, and for `free` centers if that is given."""
+        view = copy(self)
+        view.work = 0.0
+        view.free = self.free if free is None else free
+        return view
+
+    @property
+    def doubling(self) -> int:
+        """The power of its radius by which the number of rows in a ball is taken to grow."""
+        return 2
+
+    @property
+    def piece_count(self) -> int:
+        """The number of pieces into which a scan or a model is cut, to be worked on side by side."""
+        return min(self.free // parameters.EFFORT.usual_k, _MOST_PIECES) if largeness(self.free) > 1 else 1
+
+    def spend(self, work: float) -> None:
+        """Count work that was done for this view."""
+        self.work += work
+
+    def per_center(self, count: int) -> int:
+        """Return the total of `count` items for each center, with some more for a small k."""
+        return count * (self.free + parameters.CORE.extra_centers)
+
+    def per_center_compared(self, count: int) -> int:
+        """Return `per_center(count)`, but limited for a very large k, for items that are compared with each other."""
+        return min(self.per_center(count), count * _MOST_COMPARED)
+
+    def masses_of(self, rows: np.ndarray) -> np.ndarray | None:
+        """Return the masses of `rows`, or None if there are no outliers."""
+        return None if self.masses is None else self.masses[rows]
+
+    def can_leave_out(self, rows: np.ndarray) -> bool:
+        """Return whether all of `rows` can be outliers at once. Without outliers that means that there are none."""
+        if self.masses is None:
+            return len(rows) == 0
+        return bool(self.masses[rows].sum() <= 1)
+
+    def needs_center(self, goal: Goal, rows: np.ndarray) -> np.ndarray:
+        """Return a mask of the `rows` that have no fixed center in reach."""
+        if not self._has_fixed:
+            return np.ones(len(rows), bool)
+        return self._to_fixed[rows] > self.reach(goal, rows)
+
+    def rate(self, centers: np.ndarray, alpha: float = np.inf, rows: np.ndarray | None = None) -> Goal:
+        """Return the fairness and the cost of `centers`, over all rows or over `rows`.
+
+        The outliers are first the rows beyond the net's `limit`, then those that miss `alpha`, and then the farthest.
+        """
+        served = self.served(centers, rows)
+        among = slice(None) if rows is None else rows
+        ratio = ratios(served, self.radii[among])
+        if self.masses is not None:
+            masses = self.masses[among]
+            if alpha < np.inf:
+                alpha = max(alpha, cut(np.where(served > self.limit, np.inf, ratio), masses))
+            is_unfair = ratio > alpha
+            is_far = served > cut(np.where(is_unfair, np.inf, served), masses)
+            is_kept = ~is_unfair & ~is_far & (masses > 0)
+            self.spend(_SORT_WORK * len(served))
+            served = served[is_kept]
+            ratio = ratio[is_kept]
+        return Goal(float(ratio.max(initial=0)), min(float(served.max(initial=0)), self.unreachable))
+
+    def strain(self, goal: Goal, centers: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Return the strain of each of `rows`, which is above 1 for those that are out of reach."""
+        with np.errstate(over="ignore"):
+            strain = self._lengths(centers, rows) / np.maximum(self.reach(goal, rows), LEAST_REACH)
+        return np.minimum(strain, _MOST_STRAIN)
+
+    def served(self, centers: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
+        """Return the distance to the nearest center, fixed ones included, for all rows or for `rows`."""
+        return self._lengths(centers, rows)
+
+    def unchanged_below(self, goal: Goal, rows: np.ndarray) -> float:
+        """Return a cost below which `rows` have no more sites in reach than they have under `goal`."""
+        return goal.cost
+
+    @abstractmethod
+    def reach(self, goal: Goal, rows: np.ndarray) -> np.ndarray:
+        """Return how near each of `rows` needs a center, in the net's own lengths."""
+
+    @abstractmethod
+    def in_order(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the distinct `rows` in an order that suits the cache, and where each first stands in `rows`."""
+
+    @abstractmethod
+    def model(self, goal: Goal, rows: np.ndarray, sites: np.ndarray, required: np.ndarray) -> CoverModel:
+        """Find which of the distinct `sites` cover which `rows`. Dominated sites are left out, unless `required`."""
+
+    @abstractmethod
+    def extended(self, model: CoverModel, goal: Goal, rows: np.ndarray) -> CoverModel:
+        """Return `model` with further `rows`, and the same sites."""
+
+    @abstractmethod
+    def missed(self, goal: Goal, centers: np.ndarray, most: int, part: Part = WHOLE) -> tuple[np.ndarray, float, bool]:
+        """Scan a `part` of the net for rows that `centers` leave out of reach.
+
+        Returns up to `most` such rows, from all over and the most strained first; the longest distance; and whether
+        every row meets the goal's α. Outliers are not allowed for.
+        """
+
+    @abstractmethod
+    def loads(
+        self, goal: Goal, rows: np.ndarray, prices: np.ndarray, light: float, part: Part
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return each site's load under the `prices` of `rows`, and for each row the highest load in its reach.
+
+        The loads are in the order that `overloaded` expects, and NaN outside the `part`. A row's highest load is given
+        as `light` if it is less.
+        """
+
+    @abstractmethod
+    def overloaded(self, loads: np.ndarray, above: float, most: int) -> np.ndarray:
+        """Return up to `most` sites whose `loads` are `above` a limit, from all over and the heaviest first."""
+
+    @abstractmethod
+    def thinly_covered(
+        self, goal: Goal, sites: np.ndarray, shares: np.ndarray, below: float, most: int, part: Part
+    ) -> np.ndarray:
+        """Return up to `most` rows for which the `shares` of the `sites` in reach add up to less than `below`.
+
+        They are from all over a `part` of the net, and the most thinly covered come first.
+        """
+
+    @abstractmethod
+    def reach_at(self, goal: Goal, sites: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Return the reach of the nearest of `rows` for each site, or 0 if this net makes no use of such a scale."""
+
+    @abstractmethod
+    def sites_around(self, sites: np.ndarray, steps: np.ndarray, draws: int, seed: int) -> np.ndarray:
+        """Draw `draws` sites at about each of the rising distances `steps`, (sites, scales), from each of `sites`."""
+
+    @abstractmethod
+    def closest(self, site: int, sites: np.ndarray) -> int:
+        """Return the place in `sites` of the one that could best stand in for `site`."""
+
+    @abstractmethod
+    def rows_apart(self, rows: np.ndarray, apart: np.ndarray, most: int) -> np.ndarray:
+        """Take up to `most` of `rows` in order, skipping each that lies within its `apart` of one already taken."""
+
+    @abstractmethod
+    def _lengths(self, centers: np.ndarray, rows: np.ndarray | None) -> np.ndarray:
+        """Return the distance to the nearest center, in the net's own lengths, for all rows or for `rows`."""
+
+
+class PartialScans:
+    """Chooses the part of the net to scan next. Where a whole scan is dear, as in many dimensions, parts take turns."""
+
+    def __init__(self) -> None:
+        self._turn = 0
+        self._parts = 1
+
+    def next_part(self) -> Part:
+        """Return the part whose turn it is."""
+        self._turn += 1
+        return self._turn % self._parts, self._parts
+
+    def resize(self, spent: float, wanted: float) -> None:
+        """Size the parts so that a scan takes about the `wanted` work, given what the last one has `spent`."""
+        self._parts = int(np.clip(spent * self._parts / wanted, 1, parameters.CORE.most_parts))
+
+
+def largeness(center_count: int) -> float:
+    """Return 1 up to twice the usual k, and beyond that a factor that rises to `most_largeness`.
+
+    A goal is met only when no cluster at all has a violated row, so more centers need more rounds of row generation.
+    """
+    effort = parameters.EFFORT
+    if center_count <= 2 * effort.usual_k:
+        return 1.0
+    return min(float(np.sqrt(center_count / effort.usual_k)), effort.most_largeness)
+
+
+def rows_to_add(net: Net, goal: Goal, violated: np.ndarray, per_center: int, sample_size: int) -> np.ndarray:
+    """Pick `per_center` of the `violated` rows, which come worst first, that stand for the rest by lying apart.
+
+    An even sample of `sample_size` rows is added. With outliers that is needed, since the weight of the rows counts.
+    """
+    core = parameters.CORE
+    candidates = spread_evenly(violated, net.per_center_compared(core.candidates))
+    apart = core.apart * net.reach(goal, candidates)
+    picked = net.rows_apart(candidates, apart, net.per_center_compared(per_center))
+    return np.append(picked, np.setdiff1d(spread_evenly(violated, sample_size), picked))
+
+
+def leaders(scores: np.ndarray, above: float, most: int) -> np.ndarray:
+    """Return the places of up to `most` scores that are `above` a limit, highest first.
+
+    If there are more, each is the best of a stretch of neighbours, so that they come from all over.
+    """
+    places = np.flatnonzero(scores > above)
+    length = -(-len(places) // most)
+    if length > 1:
+        padding = np.full(-len(places) % length, places[-1])
+        stretches = np.append(places, padding).reshape(-1, length)
+        places = stretches[np.arange(len(stretches)), scores[stretches].argmax(axis=1)]
+    return places[np.argsort(-scores[places], kind="stable")]
+
+
+def spread_evenly(items: np.ndarray, most: int) -> np.ndarray:
+    """Return up to `most` of `items`, at even intervals."""
+    if len(items) <= most:
+        return items
+    return items[np.linspace(0, len(items) - 1, most).astype(np.int64)]

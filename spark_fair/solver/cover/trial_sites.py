@@ -1,0 +1,49 @@
+"""The sites among which one burst of swaps chooses: all of them if they are few, and otherwise a draw."""
+
+import numpy as np
+
+from spark_fair.passes.reach import Goal
+from spark_fair.solver import parameters
+from spark_fair.solver.cover.core import Core
+from spark_fair.solver.cover.net import Net, spread_evenly
+
+_MOST_COMPARED = 15_000  # This limits the time to find the reach near each center, which need only be roughly right.
+
+
+def trial_sites(
+    net: Net,
+    core: Core,
+    goal: Goal,
+    centers: np.ndarray,
+    uncovered: np.ndarray,
+    wanted: np.ndarray,
+    random: np.random.Generator,
+) -> np.ndarray:
+    """Return distinct sites in rising order: the `centers`, the `wanted` sites, the elite, and a fresh draw.
+
+    `uncovered` are the rows of the core that the centers leave out of reach. Each brings its nearest site, which
+    lets a center move far.
+    """
+    if net.site_count <= max(parameters.SWAP.all_sites, net.free * parameters.SWAP.draws * len(_scales())):
+        return np.arange(net.site_count)
+    known = [centers, wanted, core.elite, net.own_site[uncovered]]
+    if not len(core.rows):
+        return np.unique(np.concatenate(known))
+    return np.unique(np.concatenate([*known, _around_centers(net, core, goal, centers, random)]))
+
+
+def seed_from(random: np.random.Generator) -> int:
+    """Draw a seed for a kernel."""
+    return int(random.integers(np.iinfo(np.int64).max))
+
+
+def _around_centers(net: Net, core: Core, goal: Goal, centers: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Draw sites at distances from each center that double from a nudge up to the reach of the rows there."""
+    steps = np.outer(net.reach_at(goal, centers, spread_evenly(core.rows, _MOST_COMPARED)), _scales())
+    draws = net.per_center(parameters.SWAP.draws) // len(centers)
+    return net.sites_around(centers, steps, max(draws, 1), seed_from(random))
+
+
+def _scales() -> np.ndarray:
+    finest = parameters.SWAP.finest_draw
+    return finest * 2 ** np.arange(-np.log2(finest))

@@ -1,0 +1,122 @@
+"""The second half of each epoch: among the centers that keep every row's reach, those that serve everyone best."""
+
+from dataclasses import replace
+
+from spark_fair.passes.charge import Charge
+from spark_fair.passes.reach import Goal
+from spark_fair.passes.seeds import salt_for
+from spark_fair.passes.solution import Solution
+from spark_fair.proof.objective import ObjectiveProof
+from spark_fair.settings import Settings, edge
+from spark_fair.solver.outcome import Outcome
+from spark_fair.solver.plan import Plan
+from spark_fair.solver.total.demand import Demand
+from spark_fair.solver.total.parameters import FULL, TIES
+from spark_fair.solver.total.search import MedianSearch
+from spark_fair.solver.total.totals import totals
+
+
+def charge_of(settings: Settings) -> Charge:
+    """Return what a row pays for its distance under the objective. Under "worst", the mean breaks ties."""
+    if settings.objective == "worst":
+        return Charge("mean")
+    return Charge(settings.objective, settings.within_limit)
+
+
+def only_breaks_ties(settings: Settings) -> bool:
+    """Say whether the cost comes first without any slack, so that the mean has only ties to break."""
+    return settings.objective == "worst" and not settings.slack
+
+
+def goal_of(settings: Settings, alpha: float, solution: Solution) -> Goal:
+    """Return the reach that every row keeps, given the best `solution` of the search for a low cost."""
+    limit = edge(settings.distance_limit)
+    if settings.objective == "worst":
+        limit = min(limit, solution.cost * (1 + settings.slack))
+    return Goal(max(alpha, solution.fairness), limit)
+
+
+def plan_as_it_is(demand: Demand, settings: Settings, outcome: Outcome) -> Plan:
+    """Total the distances to an outcome's centers, and move none of them."""
+    solution = outcome.solution
+    with demand.problem.stages.stage("objective"):
+        total = totals(demand, solution.centers, charge_of(settings))
+    return Plan(outcome, goal_of(settings, outcome.alpha, solution), total, cost_before_slack=solution.cost)
+
+
+class ObjectiveSearch:
+    """Improves the objective, epoch by epoch, under the reach that the search for a low cost has made possible.
+
+    It keeps the best plan so far, in the order of α, the cost under "worst", and the objective. So a further epoch
+    never makes the plan worse.
+    """
+
+    def __init__(self, demand: Demand, settings: Settings) -> None:
+        self._demand = demand
+        self._settings = settings
+        self._search: MedianSearch | None = None
+        self._goal: Goal | None = None
+        self._best: Plan | None = None
+
+    def run_epoch(self, outcome: Outcome, hint: Solution | None = None) -> Plan:
+        """Search under the reach that `outcome` allows. The search may begin at `hint`, if that keeps the reach."""
+        settings = self._settings
+        anchor = outcome.solution
+        if self._best is not None and only_breaks_ties(settings):
+            # Breaking ties can lower the cost by luck.
+            anchor = min(self._best.outcome.solution, anchor, key=lambda found: _fairness_then_cost(outcome, found))
+        goal = goal_of(settings, outcome.alpha, anchor)
+
+        with self._demand.problem.stages.stage("objective"):
+            if self._search is None or goal != self._goal:
+                starts = [self._best and self._best.outcome.solution, hint, anchor]
+                self._begin(goal, next(start for start in starts if start and _keeps(start, goal)))
+            assert self._search is not None
+            solution, total, proof = self._search.run_epoch()
+
+        plan = Plan(replace(outcome, solution=solution), goal, total, proof)
+        if only_breaks_ties(settings):
+            plan = replace(plan, goal=goal._replace(cost=solution.cost), cost_before_slack=solution.cost)
+        elif settings.objective == "worst":
+            plan = replace(plan, cost_before_slack=anchor.cost)
+        self._best = self._better(plan, outcome)
+        return self._best
+
+    def _begin(self, goal: Goal, start: Solution) -> None:
+        settings = self._settings
+        pace = TIES if only_breaks_ties(settings) else FULL
+        salt = salt_for(settings.seed, "objective")
+        self._goal = goal
+        self._search = MedianSearch(self._demand, start, goal, charge_of(settings), salt, pace=pace)
+
+    def _better(self, plan: Plan, outcome: Outcome) -> Plan:
+        """Return the better of a new plan and the best so far, with the newest bounds on the cost."""
+        if self._best is None:
+            return plan
+        best = min(plan, self._best, key=_rank)
+        # A bound under some reach also holds under any tighter one.
+        proofs = [each.objective_proof for each in (plan, self._best) if _is_within(best.goal, each.goal)]
+        proof = _strongest(proofs, best.totals.charge)
+        return replace(best, outcome=replace(outcome, solution=best.outcome.solution), objective_proof=proof)
+
+
+def _fairness_then_cost(outcome: Outcome, solution: Solution) -> tuple[float, float]:
+    return max(solution.fairness, outcome.alpha), solution.cost
+
+
+def _keeps(solution: Solution, goal: Goal) -> bool:
+    return _is_within(Goal(solution.fairness, solution.cost), goal)
+
+
+def _is_within(tight: Goal, loose: Goal) -> bool:
+    return tight.alpha <= loose.alpha and tight.cost <= loose.cost
+
+
+def _rank(plan: Plan) -> tuple[float, ...]:
+    fairness = max(plan.outcome.solution.fairness, plan.outcome.alpha)
+    return fairness, plan.cost_before_slack or 0.0, *plan.totals.rank
+
+
+def _strongest(proofs: list[ObjectiveProof | None], charge: Charge) -> ObjectiveProof | None:
+    pick = min if charge.is_share else max
+    return pick((proof for proof in proofs if proof is not None), key=lambda proof: proof.bound, default=None)

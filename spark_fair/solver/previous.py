@@ -1,0 +1,103 @@
+"""A plan that keeps the previous centers, as far as that gives up little against a fresh one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from spark_fair.passes.reach import Goal
+from spark_fair.passes.seeds import salt_for
+from spark_fair.passes.solution import PRECISION
+from spark_fair.settings import Settings, edge
+from spark_fair.solver.objective_search import charge_of, only_breaks_ties, plan_as_it_is
+from spark_fair.solver.plan import Plan
+from spark_fair.solver.promise import most_cost
+from spark_fair.solver.total.demand import Demand
+from spark_fair.solver.total.parameters import PROBE, TIES
+from spark_fair.solver.total.search import MedianSearch
+from spark_fair.solver.total.totals import Totals
+from spark_fair.solver.worst.least_cost import CostSearch
+from spark_fair.solver.worst.stability import stay_near
+
+# Keeping the centers comes last. With no time left for it, a run that is cut short would move them all.
+_FRESH_SHARE = 3 / 4
+
+
+def time_for_fresh_plan(settings: Settings) -> float | None:
+    """Return the seconds after which the search must turn to keeping the previous centers, if there is a time limit."""
+    return None if settings.time_limit is None else _FRESH_SHARE * settings.time_limit
+
+
+def keep_previous(demand: Demand, settings: Settings, cost_search: CostSearch, fresh: Plan, places: np.ndarray) -> Plan:
+    """Replace a `fresh` plan by one that has as many centers as it can at the previous `places`.
+
+    It must be as fair, and its cost under "worst" may be higher by the share `stability`. Unless the mean only breaks
+    ties, its objective may be worse by that share too. The objective places the centers that have to move.
+    """
+    problem = demand.problem
+    tolerated = _tolerated_goal(settings, cost_search, fresh)
+    with problem.stages.stage("stability"):
+        solution, in_place = stay_near(cost_search.workspace(), places, fresh.outcome.solution, tolerated)
+    fresh = replace(fresh, fresh_mean_distance=fresh.totals.mean_distance)
+    if settings.effort == 0:
+        plan = plan_as_it_is(demand, settings, replace(fresh.outcome, solution=solution))
+        return replace(plan, cost_before_slack=fresh.cost_before_slack, fresh_mean_distance=fresh.fresh_mean_distance)
+
+    goal = Goal(max(fresh.goal.alpha, solution.fairness), max(fresh.goal.cost, solution.cost))
+    charge = charge_of(settings)
+    salt = salt_for(settings.seed, "objective")
+    staying = solution.centers[np.isin(solution.centers, in_place)]
+    proof = fresh.objective_proof
+    needs_proof = goal != fresh.goal  # the fresh plan's bound does not speak of a looser reach
+    released = 0
+    with problem.stages.stage("objective"):
+        while len(staying):
+            movable = ~np.isin(solution.centers, staying)
+            pace = PROBE if released else TIES
+            search = MedianSearch(
+                demand, solution, goal, charge, salt, pace=pace, movable=movable, with_bound=needs_proof
+            )
+            solution, total, found_proof = search.run_epoch()
+            if needs_proof:
+                proof = found_proof
+                needs_proof = False
+            if only_breaks_ties(settings) or _is_near(total, fresh.totals, settings.stability):
+                outcome = replace(fresh.outcome, solution=solution)
+                return replace(fresh, outcome=outcome, goal=goal, totals=total, objective_proof=proof)
+            if problem.stages.clock.is_up():
+                break
+            count = max(released, 1)  # the number of centers that are let go doubles each time
+            staying = _without_lightest(staying, solution.centers, total.center_weights[demand.fixed_count :], count)
+            released += count
+    return fresh
+
+
+def _tolerated_goal(settings: Settings, cost_search: CostSearch, fresh: Plan) -> Goal:
+    """Return the fairness and the cost up to which the previous centers may stay."""
+    outcome = fresh.outcome
+    new = outcome.solution
+    promise = cost_search.promise.under(settings.objective, settings.slack)
+    alpha = outcome.alpha
+    if not outcome.is_met:
+        # Two fits that miss α differ in fairness by about its precision through luck alone.
+        as_fair = new.fairness * (1 + min(settings.stability, PRECISION))
+        alpha = max(new.fairness, min(as_fair, promise.fair_factor * alpha))
+    limit = edge(settings.distance_limit)
+    cost = min(fresh.goal.cost * (1 + settings.stability), most_cost(promise, outcome), limit)
+    return Goal(alpha, max(cost, new.cost))
+
+
+def _is_near(kept: Totals, fresh: Totals, share: float) -> bool:
+    """Say whether the objective is worse than a fresh plan's by no more than that `share`."""
+    if kept.rank <= fresh.rank:
+        return True
+    if kept.value is None or fresh.value is None:  # some rows reach no center
+        return kept.cut_off_weight <= fresh.cut_off_weight and kept.charged <= fresh.charged * (1 + share)
+    if kept.charge.is_share:
+        return kept.value >= fresh.value * (1 - share)
+    return kept.value <= fresh.value * (1 + share)
+
+
+def _without_lightest(staying: np.ndarray, centers: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
+    """Let go of the `count` staying centers that serve the least weight, since the fewest people will miss those."""
+    lightest_first = centers[np.argsort(weights, kind="stable")]
+    return lightest_first[np.isin(lightest_first, staying)][count:]

@@ -1,0 +1,87 @@
+"""Solves for several values of α and of the slack at one k, which help each other."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from spark_fair.errors import InfeasibleError
+from spark_fair.settings import AUTO, Settings
+from spark_fair.solver import parameters
+from spark_fair.solver.auto_alpha import cost_search_for, with_least_alpha
+from spark_fair.solver.objective_search import ObjectiveSearch, plan_as_it_is
+from spark_fair.solver.plan import Plan
+from spark_fair.solver.solve import finished, past_cliffs
+from spark_fair.solver.total.demand import Demand
+from spark_fair.solver.worst.least_cost import CostSearch
+
+Alpha = float | str
+
+
+def sweep(
+    demands: Mapping[Alpha, Demand], settings: Settings, slacks: Sequence[float]
+) -> dict[tuple[Alpha, float], Plan | InfeasibleError]:
+    """Make a plan for each α and slack, both rising, or say why there is none.
+
+    Every α has its first epoch before any has its second. So a sweep at a higher effort begins as one at a lower effort
+    ends, and none of its plans or bounds is worse.
+    """
+    # Each α starts from the answer to the one before, and so needs only a short epoch for each unit of effort.
+    epoch_length = max(parameters.REPAIR.fairness_share, 1 / len(demands))
+    rows = {
+        alpha: _Row(demand, replace(settings, alpha=alpha), slacks, epoch_length) for alpha, demand in demands.items()
+    }
+    clock = next(iter(demands.values())).problem.stages.clock
+    errors: dict[Alpha, InfeasibleError] = {}
+    for epoch in range(min(settings.effort, 1), settings.effort + 1):
+        if epoch > 1 and clock.is_up():
+            break
+        tighter: _Row | None = None
+        for alpha, row in rows.items():
+            if alpha in errors:
+                continue
+            try:
+                row.run_epoch(epoch, tighter)
+            except InfeasibleError as error:
+                errors[alpha] = error
+            else:
+                tighter = row
+    if AUTO in rows and AUTO not in errors:
+        rows[AUTO].settle_alpha()
+    return {(alpha, slack): errors.get(alpha) or rows[alpha].plans[slack] for alpha in rows for slack in slacks}
+
+
+class _Row:
+    """The solves for one α. They share the search for a low cost, and each slack begins at the plan of the last."""
+
+    def __init__(self, demand: Demand, settings: Settings, slacks: Sequence[float], epoch_length: float) -> None:
+        self.plans: dict[float, Plan] = {}
+        self._demand = demand
+        self._settings = settings
+        self._epoch_length = epoch_length
+        self._cost_search: CostSearch | None = None
+        self._objective_searches = {slack: ObjectiveSearch(demand, replace(settings, slack=slack)) for slack in slacks}
+
+    def run_epoch(self, epoch: int, tighter: "_Row | None") -> None:
+        """Bring `plans` up to this epoch, with the help of the row for the next lower α. Epoch 0 is the paper alone."""
+        settings = self._settings
+        places = None if tighter is None or tighter._cost_search is None else tighter._cost_search.best_places()
+        if self._cost_search is None:
+            self._cost_search = cost_search_for(self._demand, settings, places=places, epoch_length=self._epoch_length)
+        elif places is not None:
+            self._cost_search.offer(places)
+        outcome = self._cost_search.outcome_after(epoch)
+        if epoch == settings.effort or self._demand.problem.stages.clock.was_cut_short:
+            self._cost_search.refuse_if_hopeless()
+
+        hint = None
+        for slack, search in self._objective_searches.items():
+            plan = search.run_epoch(outcome, hint) if epoch else plan_as_it_is(self._demand, settings, outcome)
+            self.plans[slack] = finished(self._cost_search, replace(settings, slack=slack), plan)
+            hint = plan.outcome.solution
+
+    def settle_alpha(self) -> None:
+        """End a row whose α is "auto" as a solve ends: past any cliff in the cost, and at the least α of each plan."""
+        assert self._cost_search is not None
+        for slack, plan in self.plans.items():
+            settings = replace(self._settings, slack=slack)
+            cost_search, plan = past_cliffs(self._demand, settings, self._cost_search, plan)
+            self.plans[slack] = with_least_alpha(self._demand.problem, finished(cost_search, settings, plan))

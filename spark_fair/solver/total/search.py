@@ -1,0 +1,299 @@
+"""From centers that meet a goal to centers that meet it with a lower total, and a bound on that total.
+
+The search runs in epochs. An epoch does not know how many will follow, and only what has been measured on all rows is
+kept from it, so more effort never gives a worse total or a weaker bound.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spark_fair.engines.threads import in_threads
+from spark_fair.passes.charge import Charge
+from spark_fair.passes.reach import Goal
+from spark_fair.passes.seeds import salt_for
+from spark_fair.passes.solution import Solution
+from spark_fair.proof.objective import ObjectiveProof, check_objective, sure_reach
+from spark_fair.solver.cover.net import NOTHING
+from spark_fair.solver.total.annealing import Annealing
+from spark_fair.solver.total.demand import Demand
+from spark_fair.solver.total.enumeration import best_of_all, enumeration_size
+from spark_fair.solver.total.finishing import best_nearby
+from spark_fair.solver.total.ground import Choice, Ground
+from spark_fair.solver.total.parameters import FULL, SHORT_RUN, EpochParams, PriceParams, RunParams
+from spark_fair.solver.total.regions import Regions
+from spark_fair.solver.total.relaxation import MedianRelaxation
+from spark_fair.solver.total.sample import standing_weights
+from spark_fair.solver.total.totals import Totals, totals
+
+_CLOSED = 1e-7  # At this gap between the total and its bound, the search ends.
+_WIDE = 1000  # Runs call BLAS if the rows are wide, which must then start no threads of its own.
+
+
+class Improved(NamedTuple):
+    """Centers that meet the goal on all rows, their exact totals, and a bound for all centers that meet it."""
+
+    solution: Solution
+    totals: Totals
+    proof: ObjectiveProof | None
+
+
+class MedianSearch:
+    """Lowers the total charge of `start`, which must meet `goal`. The problem must have built its net.
+
+    `pace` is the work of an epoch. `movable` marks those of the start's centers that may move. There is no proof if the
+    driver lacks rows or the pairs are too many. The search `is_finished` once further epochs can gain nothing.
+    """
+
+    def __init__(
+        self,
+        demand: Demand,
+        start: Solution,
+        goal: Goal,
+        charge: Charge,
+        salt: int,
+        *,
+        pace: float = FULL,
+        movable: np.ndarray | None = None,
+        with_bound: bool = True,
+    ) -> None:
+        self.is_finished = False
+        self._best = Improved(start, totals(demand, start.centers, charge), None)
+        self._demand = demand
+        self._clock = demand.problem.stages.clock
+        self._goal = goal
+        self._charge = charge
+        self._salt = salt
+        self._pace = pace
+        self._is_locked = np.zeros(len(start.centers), bool) if movable is None else ~movable
+        self._has_bound = with_bound and demand.problem.is_complete and demand.pricing_work < np.inf
+        self._params = EpochParams()
+        self._run_params = RunParams() if pace >= FULL else SHORT_RUN
+        self._epoch = 0
+        self._weights: np.ndarray | None = None
+        self._relaxation: MedianRelaxation | None = None
+        self._regions: Regions | None = None
+
+    def run_epoch(self) -> Improved:
+        """Search for one more epoch, unless finished or out of time. Returns the best centers and proof so far."""
+        if self.is_finished or self._clock.is_up():
+            return self._best
+        centers = self._best.solution.centers
+        has_choice = 0 < len(centers) < self._demand.site_count
+        if not has_choice or self._best.totals.longest == 0:
+            self._prove(self._charge(self._demand.nearest(centers)[1]))  # no other centers serve any row better
+            self.is_finished = True
+        elif self._is_locked.all() and not self._has_bound:
+            self.is_finished = True
+        else:
+            self._search()
+        self._epoch += 1
+        return self._best
+
+    def _search(self) -> None:
+        ground = self._ground(failures=0)
+        choice = ground.start
+        is_open = not self._is_locked.all()
+        if is_open and enumeration_size(ground) <= self._params.most_enumerated:
+            choice = best_of_all(ground)
+            is_open = False
+        if self._has_bound:
+            choice = self._relax(ground, choice, is_open)
+        self._regions = None
+        if is_open and not self._clock.is_up():
+            if self._pace < FULL and Regions.suit(ground):  # At such a pace a run among so many has no time to cross.
+                self._regions = Regions(ground, choice, self._random("regions"))
+                choice = self._anneal_regions(ground, choice, self._regions)
+            else:
+                choice = self._anneal(ground, choice)
+        if not self._demand.problem.is_complete and self._pace >= FULL:
+            choice = self._finish(ground, choice)
+        self._verify(ground, choice)
+        if self._relaxation is not None:
+            self._prove(self._relaxation.prices)
+            is_kept = np.array_equal(choice.centers, self._best.solution.centers)
+            self.is_finished = is_kept and self._gap(choice) <= _CLOSED and not self._charge.is_share
+
+    def _relax(self, ground: Ground, best: Choice, is_open: bool) -> Choice:
+        """Raise the bound, and if the choice `is_open`, round the relaxation's shares to centers. Returns the best."""
+        params = PriceParams()
+        random = self._random("rounding")
+        if self._relaxation is None:
+            if is_open:  # prices start from the centers, so those should be near their last places
+                run = self._annealing(ground, best, "descent")
+                run.descend()
+                best = run.best
+            self._relaxation = MedianRelaxation(ground, best, sure_reach(self._demand, *self._goal), params, random)
+        relaxation = self._relaxation
+        may_round = is_open and not self._is_locked.any()
+        least = relaxation.work + self._pace * self._params.closing_share
+        most = relaxation.work + min(self._pace, 2 * self._work() + self._params.least_price_work)
+        for _ in range(params.rounds):
+            relaxation.advance()
+            if (
+                may_round
+                and (choice := ground.rate(relaxation.rounded(random))).is_feasible
+                and choice.rank < best.rank
+            ):
+                best = choice
+            is_done = self._is_close(best) if relaxation.work >= least else self._gap(best) <= _CLOSED
+            if is_done or relaxation.work >= most or self._clock.is_up():
+                break
+        if not may_round or self._is_close(best) or self._clock.is_up():
+            return best
+        run = self._annealing(ground, best, "settling")
+        run.settle(relaxation.rounded(random), self._work() / 2)
+        return run.best
+
+    def _anneal(self, ground: Ground, choice: Choice) -> Choice:
+        """Make two runs side by side: one keeps within reach, and the other crosses. Returns the best choice."""
+        work = self._work()
+        if self._is_close(choice):
+            if not self._charge.is_share:
+                return choice
+            work = min(work, self._params.least_work)
+        runs = [self._annealing(ground, choice, "cooling"), self._annealing(ground, choice, "crossing")]
+        list(in_threads(lambda run: self._run(run, work, crosses=run is runs[1]), runs, _WIDE))
+        return min((run.best for run in runs), key=lambda choice: choice.rank)
+
+    def _anneal_regions(self, ground: Ground, choice: Choice, regions: Regions) -> Choice:
+        """Make one run that keeps within reach in each region, side by side. Returns the better choice."""
+        work = self._work() / len(regions)
+
+        def run(part: Ground, _: np.ndarray, number: int) -> Choice:
+            annealing = Annealing(part, part.start, NOTHING, self._run_params, self._random(f"region {number}"))
+            self._run(annealing, work, crosses=False)
+            return annealing.best
+
+        return _better(choice, regions.searched(ground, choice, run))
+
+    def _mend(self, ground: Ground, choice: Choice, purpose: str) -> Choice:
+        """Bring every row of a later ground within reach of a choice. Returns the better of that and the start.
+
+        Regions only take moves back, since among so many centers new moves would keep meeting rows that the net lacks.
+        """
+
+        def take_back(part: Ground, centers: np.ndarray, number: int) -> Choice:
+            random = self._random(f"{purpose} {number}")
+            return Annealing(part, part.start, NOTHING, self._run_params, random).try_moves(centers)
+
+        if self._regions is not None:
+            rated = ground.rate(choice.centers)
+            return _better(ground.start, self._regions.searched(ground, rated, take_back, rated.missed))
+        run = self._annealing(ground, ground.start, purpose)
+        run.mend(choice.centers)
+        return run.best
+
+    def _run(self, run: Annealing, work: float, crosses: bool) -> None:
+        params = self._run_params
+        if crosses:
+            run.cross(params.crossing_share * work)
+        run.cool(params.warm if crosses else params.hot, (1 - params.polishing_share) * work - run.work)
+        run.polish(params.polishing_share * work)
+        if self._charge.is_share:
+            run.break_ties(params.polishing_share * work / 2)
+
+    def _finish(self, ground: Ground, choice: Choice) -> Choice:
+        """Move each center to a nearby site that is better for all rows, if every row keeps its reach."""
+        for _ in range(self._params.finishing_passes):
+            if self._clock.is_up():
+                break
+            centers = best_nearby(ground, choice, self._params.shortlist)
+            choice = self._annealing(ground, choice, "finish").try_moves(centers)
+        return choice
+
+    def _verify(self, ground: Ground, choice: Choice) -> None:
+        """Offer a choice. If it fails on rows or radii that the net lacked, repair it on the net that now has them."""
+        failures = 0
+        if self._demand.problem.is_coarse:
+            ground, choice = self._mend_on_rims(ground, choice)
+        while choice is not ground.start and not self._offer(choice.centers) and failures < self._params.repairs:
+            if self._clock.is_up():
+                return
+            failures += 1
+            ground = self._ground(failures)
+            choice = self._mend(ground, choice, f"mend {failures}")
+
+    def _mend_on_rims(self, ground: Ground, choice: Choice) -> tuple[Ground, Choice]:
+        """Fetch the rims of the clusters and repair the choice there, which spares evaluations that would fail."""
+        for turn in range(self._params.repairs):
+            if choice is ground.start or self._clock.is_up():
+                break
+            self._demand.problem.add_farthest_rows(choice.centers)
+            ground = self._ground(failures=1)
+            if (rated := ground.rate(choice.centers)).is_feasible:
+                return ground, rated
+            choice = self._mend(ground, choice, f"rim {turn}")
+        return ground, choice
+
+    def _offer(self, centers: np.ndarray) -> bool:
+        """Measure centers on all rows, and keep them if they are better.
+
+        Returns False if they miss the goal. The net then has rows or radii that show it.
+        """
+        problem = self._demand.problem
+        goal = self._goal
+        found = totals(self._demand, centers, self._charge)
+        if not found.rank < self._best.totals.rank:
+            return True
+        if problem.allowance is not None or found.longest <= goal.cost:  # one pass can spare the many of an evaluation
+            solution = problem.evaluate(centers, goal.alpha, must_be_fair=True)
+            if solution.fairness <= goal.alpha and solution.cost <= goal.cost and solution.cost < np.inf:
+                self._best = self._best._replace(solution=solution, totals=found)
+                return True
+            if problem.allowance is None and solution.cost < np.inf:
+                return False
+        problem.add_farthest_rows(centers)
+        return False
+
+    def _prove(self, prices: np.ndarray) -> None:
+        if self._has_bound and self._best.totals.value is not None:
+            proof = check_objective(self._demand, self._charge, *self._goal, prices)
+            old = self._best.proof
+            if old is None or (proof.bound < old.bound if self._charge.is_share else proof.bound > old.bound):
+                self._best = self._best._replace(proof=proof)
+
+    def _ground(self, failures: int) -> Ground:
+        """Return the net as it now stands, after this epoch's centers have failed so often on all rows."""
+        centers = self._best.solution.centers
+        if self._weights is None:
+            self._weights = standing_weights(self._demand, centers, self._best.totals, self._salt)
+        goal = self._goal
+        if not failures and not self._demand.problem.is_complete:  # after a failure the net has the farthest rows
+            if self._demand.problem.is_coarse:
+                goal = Goal(*(figure * (1 - 2 * self._params.margin) for figure in goal))
+            else:
+                goal = goal._replace(cost=goal.cost * (1 - self._params.margin))
+        room_share = 1 - failures * self._params.outlier_margin
+        return Ground(self._demand, goal, self._charge, self._weights, centers, self._is_locked, room_share)
+
+    def _annealing(self, ground: Ground, choice: Choice, purpose: str) -> Annealing:
+        relaxation = self._relaxation
+        hints = np.empty(0, np.int64) if relaxation is None else relaxation.sites[relaxation.shares > 0]
+        return Annealing(ground, choice, hints, self._run_params, self._random(purpose))
+
+    def _random(self, purpose: str) -> np.random.Generator:
+        return np.random.default_rng(salt_for(self._salt, f"{purpose} {self._epoch}"))
+
+    def _work(self) -> float:
+        """Return the work of one run: more for a large k, and less for few sites."""
+        params = self._params
+        demand = self._demand
+        usual = FULL * max(demand.problem.k / params.usual_k, 1) ** params.growth
+        return min(usual, params.site_work * demand.site_count + params.least_work) * self._pace / FULL
+
+    def _is_close(self, choice: Choice) -> bool:
+        return self._gap(choice) <= (_CLOSED if self._epoch else self._params.close)
+
+    def _gap(self, choice: Choice) -> float:
+        """Return how far the choice's objective may be from the best, as a share of it."""
+        if self._relaxation is None:
+            return np.inf
+        if self._charge.is_share:
+            return (choice.rank[0] - self._relaxation.value) / max(1 - choice.rank[0], _CLOSED)
+        cut_off, paid = choice.rank
+        return np.inf if cut_off else (paid - self._relaxation.value) / (paid or 1.0)
+
+
+def _better(known: Choice, found: Choice) -> Choice:
+    return found if found.is_feasible and found.rank < known.rank else known

@@ -1,0 +1,141 @@
+"""Probes, which are short searches without a proof: to choose α, or to say what a larger one would cost."""
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from spark_fair.passes.reach import Goal
+from spark_fair.solver import parameters
+from spark_fair.solver.cover.net import Net
+from spark_fair.solver.outcome import Outcome
+from spark_fair.solver.worst.upper_bound import UpperBound
+from spark_fair.solver.worst.workspace import Workspace
+
+STEPS = 20  # A chosen or advised α is a multiple of one over this, as the manual states.
+_MOST_CANDIDATES = 200  # This limits the memory for the values of α that are weighed for the next probe.
+_LARGEST_ALPHA = 2**40  # Beyond this, rounding would swallow a step of α.
+
+
+class Probe(NamedTuple):
+    """Centers with their cost and an α in whole steps that they meet, on the net unless all rows were measured."""
+
+    centers: np.ndarray
+    alpha: float
+    cost: float
+
+
+def step_up(alpha: float) -> float:
+    """Round `alpha` up to a whole number of steps, and to at least 1."""
+    if not alpha < _LARGEST_ALPHA:
+        return math.inf
+    steps = math.ceil(alpha * STEPS)
+    if (steps - 1) / STEPS >= alpha:  # The product was rounded up past a whole number.
+        steps -= 1
+    return max(1.0, steps / STEPS)
+
+
+def choose_alpha(workspace: Workspace, start: np.ndarray, limit: float) -> Probe:
+    """Find the α at which α × cost seems least, in about one epoch. Returns it with centers that meet it on the net.
+
+    Centers that cost more than `limit` count only while no others have been found.
+    """
+    probes = [_rated(workspace.net(), start, math.inf)]
+    tried: list[float] = []
+    first_alphas = [parameters.PROBE.first_alpha, math.inf]
+    alphas = first_alphas
+    for phase in range(1, parameters.EFFORT.phases + 1):
+        probes += probe(workspace, [(alpha, _start_for(alpha, probes)) for alpha in alphas])
+        probes = [found for found in probes if found.cost <= limit] or probes
+        if workspace.clock.is_up():
+            break
+        tried += alphas
+        alphas = _most_promising(probes, tried)
+        if phase == parameters.NET.separation_phases and not workspace.problem.is_sure:
+            best = min(probes, key=_product)
+            again = _rated_with_violated_rows(workspace, best)
+            if again.cost > best.cost * (1 + parameters.PROBE.rise):  # The net has flattered the probes: start anew.
+                probes = [again]
+                tried = []
+                alphas = first_alphas
+        if not alphas:
+            break
+    return min(probes, key=_product)
+
+
+def probe(workspace: Workspace, cases: list[tuple[float, np.ndarray]]) -> list[Probe]:
+    """Search for one phase at each α of `cases`, from the centers that come with it. Two cases run side by side."""
+    uppers = [UpperBound(workspace.cover_search(), centers, alpha) for alpha, centers in cases]
+    workspace.side_by_side([partial(upper.run, workspace.work / parameters.EFFORT.phases) for upper in uppers])
+    workspace.remember(uppers[0].search.core)
+    return [_rated(upper.search.net, upper.centers, upper.alpha) for upper in uppers]
+
+
+def slightly_larger(outcome: Outcome) -> float:
+    """Return an α a little above both the outcome's own and its fairness."""
+    rise = parameters.PROBE.rise
+    return step_up(max(outcome.alpha * (1 + rise), outcome.solution.fairness * (1 + rise / 2)))
+
+
+def alternative_to(workspace: Workspace, outcome: Outcome) -> Probe | None:
+    """Try a slightly larger α. Returns its centers if the outcome misses its own, or if α × cost would fall."""
+    solution = outcome.solution
+    alpha = slightly_larger(outcome)
+    product = outcome.alpha * solution.cost if outcome.is_met else np.inf
+    if alpha == np.inf or product == 0:
+        return None
+    upper = UpperBound(workspace.cover_search(), solution.centers, alpha)
+    upper.run(parameters.REPAIR.share * workspace.work)
+    if not upper.is_fair or alpha * upper.best.cost >= product:
+        return None
+    found = workspace.problem.evaluate(upper.centers, alpha)  # A repair would cost more than the advice is worth.
+    met = max(alpha, step_up(found.fairness))
+    return Probe(upper.centers, met, found.cost) if met * found.cost < product else None
+
+
+def _rated(net: Net, centers: np.ndarray, alpha: float) -> Probe:
+    """Rate `centers` on the net, with the outliers spent on `alpha` first."""
+    rated = net.rate(centers, alpha)
+    return Probe(centers, step_up(rated.alpha), rated.cost)
+
+
+def _rated_with_violated_rows(workspace: Workspace, best: Probe) -> Probe:
+    """Add the rows that the centers of `best` serve worst to the net, and rate those centers again."""
+    search = workspace.cover_search()
+    hardest = search.core.hardest(search.net.per_center(1))
+    workspace.problem.add_violated_rows(best.centers, Goal(best.alpha, best.cost), hardest)
+    return _rated(workspace.net(), best.centers, best.alpha)
+
+
+def _product(found: Probe) -> tuple[float, float]:
+    """Return a key that is least for the lowest α × cost, and then for the lowest α."""
+    return (found.alpha * found.cost if found.cost else 0.0), found.alpha
+
+
+def _start_for(alpha: float, probes: list[Probe]) -> np.ndarray:
+    """Return the cheapest centers that meet `alpha`, or else the fairest."""
+    return min(probes, key=lambda found: (max(found.alpha, alpha), found.cost)).centers
+
+
+def _most_promising(probes: list[Probe], tried: list[float]) -> list[float]:
+    """Return the two values of α to probe next, or none if the best α × cost is 0 or infinite.
+
+    Between probes the cost is taken to fall as a power of α, and below the fairest one to rise as fast as α falls. A
+    value gets a bonus that shrinks with the number of probes that were `tried` near it.
+    """
+    best = min(probes, key=_product)
+    product = _product(best)[0]
+    if not 0 < product < np.inf:
+        return []
+    largest = max(product / min(found.cost for found in probes), 1)  # No larger α can have a lower product.
+    candidates = np.union1d([step_up(alpha) for alpha in np.geomspace(1, largest, _MOST_CANDIDATES)], [best.alpha])
+    known = np.unique([found.alpha for found in probes if found.alpha < np.inf])
+    costs = [min(found.cost for found in probes if found.alpha <= alpha) for alpha in known]
+    logs = np.log(candidates)
+    expected = np.maximum(logs, math.log(known[0])) + np.interp(logs, np.log(known), np.log(costs))
+    chosen: list[float] = []
+    for _ in range(2):
+        visits = np.exp(-STEPS * np.abs(logs[:, None] - np.log(tried + chosen))).sum(axis=1)
+        chosen.append(float(candidates[np.argmin(expected - parameters.PROBE.curiosity / (1 + visits) ** 2)]))
+    return chosen

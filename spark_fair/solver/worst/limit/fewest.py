@@ -1,0 +1,179 @@
+"""The fewest centers that bring every row but the outliers within a distance, and prices that bound their number.
+
+α plays no part here, so the bound holds for every α. Counts leave out the fixed centers.
+"""
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from spark_fair.data.problem import Problem
+from spark_fair.passes.reach import Goal
+from spark_fair.proof.checker import Proof
+from spark_fair.settings import MAX_K
+from spark_fair.solver import parameters
+from spark_fair.solver.cover.cover_search import Verdict
+from spark_fair.solver.cover.highs import exact_pairs_after
+from spark_fair.solver.cover.net import NOTHING, Net
+from spark_fair.solver.cover.relaxation import SURPLUS, Round
+from spark_fair.solver.worst.limit.greedy import greedy_cover
+from spark_fair.solver.worst.repair import cover_all_rows
+from spark_fair.solver.worst.workspace import Workspace
+
+
+class Fewest(NamedTuple):
+    """`centers` meet the limit on all rows. No fewer than `bound` do, as `proof` shows unless that is 0."""
+
+    centers: np.ndarray
+    bound: int
+    proof: Proof | None
+
+
+def fewest_centers(problem: Problem, limit: float, effort: int, salt: int, enough: int | None = None) -> Fewest | None:
+    """Search for the fewest centers that meet `limit`, beside a search for a bound on their number.
+
+    The problem's net must have been built. The search ends once it is known whether `enough` centers suffice, if that
+    is given. Returns None if no centers are found that would keep k within its maximum.
+    """
+    random = np.random.default_rng(salt)
+    best = greedy_cover(problem, limit, NOTHING, random)
+    if best is None or not len(best):
+        return None if best is None else Fewest(best, 0, None)
+    goal = Goal(math.inf, limit)
+    workspace = Workspace(problem, salt, free=len(best))
+    phase_work = workspace.work / parameters.EFFORT.phases
+    fewer = _FewerCenters(workspace, goal, best)
+    bound = _CountBound(workspace, goal)
+    for _ in range(effort):
+        for _ in range(parameters.EFFORT.phases):
+            least = max(bound.on_net, enough or 1)
+            if len(fewer.centers) <= least or workspace.clock.is_up():
+                break
+            workspace.side_by_side([partial(fewer.run, phase_work, least), partial(bound.run, phase_work, len(best))])
+        # Rows that the net lacks, or has only by a sample, may need a few more centers.
+        found = greedy_cover(problem, limit, fewer.repaired(phase_work), random)
+        if found is not None and len(found) < len(best):
+            best = found
+        fewer.restart(best)
+        bound.check()
+        if len(best) <= max(bound.proven, enough or 1) or (enough is not None and bound.proven > enough):
+            break
+        if workspace.clock.is_up():
+            break
+    if problem.k - problem.free + len(best) > MAX_K:
+        return None
+    return Fewest(best, bound.proven, bound.proof)
+
+
+def proves_too_few(problem: Problem, limit: float, salt: int) -> bool:
+    """Say whether one phase finds checked prices which show that the problem's k centers cannot meet `limit`."""
+    workspace = Workspace(problem, salt)
+    bound = _CountBound(workspace, Goal(math.inf, limit))
+    # Sites outside the net may take some of the prices' total, so it aims higher than is needed.
+    bound.run(workspace.work / parameters.EFFORT.phases, most=2 * problem.free + 1)
+    if bound.on_net > problem.free:
+        bound.check()
+    return bound.proven > problem.free
+
+
+class _FewerCenters:
+    """Closes some of the `centers`, which meet the goal on the net, and has the swap search make up for them."""
+
+    def __init__(self, workspace: Workspace, goal: Goal, centers: np.ndarray) -> None:
+        self.centers = centers
+        self._workspace = workspace
+        self._goal = goal
+        self._search = workspace.cover_search()
+        self._step = parameters.STEP.first
+        self._trial = centers
+        self._is_done = False
+
+    def run(self, work: float, least: int) -> None:
+        """Spend about `work` on the net, and aim at no fewer than `least` centers."""
+        while work > 0 and len(self.centers) > least and not self._is_done and not self._workspace.clock.is_up():
+            closed = math.ceil(min(self._step * len(self.centers), (len(self.centers) - least) / 2))
+            count = len(self.centers) - closed
+            start = self._trial if len(self._trial) == count else self.centers[:count]
+            self._search.move_to(self._search.net.branch(count))
+            attempt = self._search.cover(self._goal, start, work, most_failures=self._patience(closed))
+            work -= self._search.net.work
+            self._trial = attempt.centers
+            if attempt.verdict is Verdict.COVERED:
+                self.centers = attempt.centers
+            elif attempt.verdict is not Verdict.UNFINISHED:
+                self._step = closed / 2 / len(self.centers)
+                self._is_done = closed == 1 and attempt.verdict is Verdict.IMPOSSIBLE
+
+    def repaired(self, work: float) -> np.ndarray:
+        """Return our centers, moved for the rows that the net lacks, if that `work` is enough to meet the goal."""
+        if self._workspace.problem.is_complete:
+            return self.centers
+        self._workspace.remember(self._search.core)
+        solution = cover_all_rows(self._workspace, self._goal, self.centers, work).solution
+        return self.centers if solution is None else solution.centers
+
+    def restart(self, centers: np.ndarray) -> None:
+        """Go on from `centers`, on the net as it now stands."""
+        if not np.array_equal(centers, self.centers):
+            self.centers = self._trial = centers
+            self._search.move_to(self._workspace.net())
+
+    @staticmethod
+    def _patience(closed: int) -> int:
+        """Return after how many failures a step is given up. A long one can be halved, and so is given up at once."""
+        return parameters.STEP.patience if closed == 1 else 1
+
+
+class _CountBound:
+    """Raises prices on the rows. If they add up to more than n, with no load above 1, then n centers are too few.
+
+    `on_net` is the least number that the prices leave possible on the net, and `proven` what the checker has passed.
+    """
+
+    def __init__(self, workspace: Workspace, goal: Goal) -> None:
+        self.on_net = 0
+        self.proven = 0
+        self.proof: Proof | None = None
+        self._workspace = workspace
+        self._goal = goal
+        self._relaxation = workspace.relaxation()
+        self._found: Round | None = None
+        self._stalls = 0
+        self._is_done = False
+        self._aim_above(workspace.net(for_proof=True), 0)
+
+    def run(self, work: float, most: int) -> None:
+        """Spend about `work` on the net, unless the bound reaches `most`, which some centers are known to meet."""
+        while work > 0 and self.on_net < most and not self._is_done and not self._workspace.clock.is_up():
+            net = self._relaxation.net
+            started = net.work
+            found = self._relaxation.round(self._goal, exact_pairs_after(self._stalls, parameters.PRICE.exact_pairs))
+            work -= net.work - started
+            self._stalls += 1
+            self._is_done = found.is_hopeless
+            if (count := math.ceil(found.total - SURPLUS)) > self.on_net:
+                self._found = found
+                self._aim_above(net, count)
+
+    def check(self) -> None:
+        """Have the checker pass the best prices. Sites outside the net may take some of their total."""
+        problem = self._workspace.problem
+        beyond_limit = float(np.nextafter(self._goal.cost, math.inf))  # a claim is about distances below its cost
+        count = self.on_net
+        while self._found is not None and count > self.proven:
+            proof, loss = problem.certify(partial(Goal, math.inf), beyond_limit, self._found, free=count - 1)
+            if proof is not None and proof.cost >= beyond_limit:
+                self.proven = count
+                self.proof = proof
+            else:
+                count = min(count - 1, math.ceil(self._found.total * (1 - loss) - SURPLUS))
+        if not problem.is_complete:
+            self._aim_above(self._workspace.net(for_proof=True), self.proven)
+
+    def _aim_above(self, net: Net, count: int) -> None:
+        self.on_net = count
+        self._stalls = 0
+        self._is_done = False
+        self._relaxation.move_to(net.branch(count))

@@ -1,0 +1,244 @@
+"""The search for better centers beside the search for higher bounds, for one α, in epochs.
+
+An epoch does not know how many will follow, and only what has been checked on all rows is kept from it. So more epochs
+never give a worse answer or a lower bound.
+"""
+
+import math
+from functools import partial
+from operator import methodcaller
+
+import numpy as np
+
+from spark_fair.core.stages import Progress
+from spark_fair.passes.solution import Solution
+from spark_fair.proof.checker import Proof
+from spark_fair.solver import parameters
+from spark_fair.solver.cover.net import largeness
+from spark_fair.solver.outcome import Outcome
+from spark_fair.solver.worst.easing import upper_bound
+from spark_fair.solver.worst.prover import Prover
+from spark_fair.solver.worst.repair import evaluate_and_repair
+from spark_fair.solver.worst.trace import checked_trace, progress
+from spark_fair.solver.worst.upper_bound import UpperBound
+from spark_fair.solver.worst.workspace import Workspace
+
+_ROUNDING = 1 + 1e-10  # The paper's own centers may cost exactly what is promised, but for this tolerance.
+
+
+class Portfolio:
+    """Improves the first `centers` and the first `proof` for `alpha`, one epoch at a time.
+
+    The cost stays within `limit`, which the first centers must meet and which comes before α. It also stays within
+    the problem's promise, which is a multiple of the bound. An epoch has `epoch_length` times the usual work.
+    """
+
+    def __init__(
+        self,
+        workspace: Workspace,
+        alpha: float,
+        centers: np.ndarray,
+        proof: Proof,
+        *,
+        limit: float = np.inf,
+        epoch_length: float = 1.0,
+    ) -> None:
+        self._workspace = workspace
+        self._problem = workspace.problem
+        self._alpha = alpha
+        self._first_centers = centers
+        self._limit = limit
+        self._epoch_length = epoch_length
+        self._phase_work = epoch_length * workspace.work / parameters.EFFORT.phases
+        self._proof_work = self._phase_work
+        if workspace.has_sweeps:  # Those go on after the phases, and need less work for a large k than prices do.
+            self._proof_work *= largeness(workspace.free) ** (1 / 3)
+        self._separation_phases = parameters.NET.separation_phases
+        if not workspace.has_sweeps:  # Sweeps move most centers in every phase, and soon leave any rim behind.
+            self._separation_phases = math.ceil(self._separation_phases / largeness(workspace.free))
+        self._upper = upper_bound(workspace, centers, alpha)
+        self._second_upper: UpperBound | None = None
+        self._prover = Prover(workspace, alpha, proof)
+        self._has_been_fair = False
+        self._is_net_final = self._problem.is_sure
+        self._solutions: list[Solution] = []
+        self._epochs = 0
+        self._trace: list[Progress] = []
+        self._record(0)
+
+    @property
+    def is_finished(self) -> bool:
+        """Whether further epochs could gain nothing."""
+        upper = self._upper
+        is_searched = upper.is_done and (upper.is_fair or not len(upper.centers))
+        return self._problem.is_sure and is_searched and self._prover.is_done(upper.best)
+
+    def offer(self, centers: np.ndarray) -> None:
+        """Have the next epoch go on from `centers`, if they are better on the net than the best so far."""
+        self._renew_net()
+        self._upper.offer(centers, self._limit)
+
+    def run_epoch(self) -> None:
+        """Search and prove on the net for one epoch, and then check prices and centers on all rows."""
+        if self._epochs and self.is_finished and self._is_evaluated(self._upper.centers):
+            return
+        self._renew_net()
+        self._prover.resume()
+        self._run_phases()
+        with self._problem.stages.stage("prove"):
+            self._prover.check(self._upper.best)
+        self._check_centers()
+        self._workspace.remember(self._upper.search.core)
+        self._epochs += 1
+
+    def outcome(self) -> Outcome:
+        """Return the best centers and proofs that have been checked. At least one epoch must have run."""
+        best = min(self._solutions, key=self._rank)
+        proof = self._prover.proof
+        trace = checked_trace(self._trace, best.cost, best.fairness <= self._alpha, proof.cost)
+        return Outcome(self._alpha, best, proof, self._prover.alpha_proof, trace)
+
+    # The phases
+
+    def _run_phases(self) -> None:
+        """Spend the work of one epoch on the net, or as much of it as there is time for."""
+        effort = parameters.EFFORT
+        clock = self._workspace.clock
+        was_fair = False
+        self._upper.begin_epoch(effort.phases * self._phase_work)
+        for phase in range(1, effort.phases + 1):
+            if clock.is_up():
+                return
+            if not was_fair and not self._upper.is_hot:
+                self._doubt_alpha_if_missed(phase)
+            self._upper.limit_step(_longest_step(phase))
+            self._run_phase(with_prover=self._prover.is_gaining(self._upper.best))
+            self._record(phase)
+            was_fair = self._upper.is_fair and largeness(self._workspace.free) > 1  # new rows will hide that
+            if self.is_finished:
+                break
+            if phase % self._separation_phases == 0 and phase < effort.phases and not clock.is_up():
+                self._add_violated_rows()
+        if self._upper.is_hot:
+            self._settle()
+        for _ in range(effort.phases // 2):
+            if self._has_wide_gap() and not clock.is_up():
+                self._run_phase(with_prover=False)
+        if not self._upper.is_fair and not clock.is_up():
+            self._lower_cost_at_missed_alpha()
+
+    def _settle(self) -> None:
+        """Let a hot search settle. If it then misses α, half the phases follow again with α in doubt."""
+        self._upper.settle(self._limit_on_net())
+        for _ in range(parameters.EFFORT.phases // 2):
+            if not self._upper.is_fair and not self._workspace.clock.is_up():
+                self._prover.doubt_alpha()
+                self._run_phase(with_prover=self._prover.is_gaining(self._upper.best))
+        self._record(parameters.EFFORT.phases)
+
+    def _run_phase(self, with_prover: bool) -> None:
+        """Search in one thread. In the other, prove or else run a second search, which takes over if it does better."""
+        upper = self._upper
+        limit = self._limit_on_net()
+        if not upper.is_fair and not upper.is_hot and upper.best.cost * (1 - parameters.NET.error) > limit:
+            upper.restart(self._first_centers)
+        search = methodcaller("run", self._phase_work, bound=self._prover.bound, limit=limit)
+        if with_prover:
+            prove = partial(self._prover.run, self._proof_work, upper.best)
+            self._workspace.side_by_side([partial(search, upper), prove])
+        elif upper.is_done or upper.is_hot or (upper.is_fair and self._workspace.has_sweeps):
+            search(upper)  # A higher limit may give it more to do.
+        else:
+            if self._second_upper is None or upper.rank < self._second_upper.rank:
+                self._second_upper = upper.branch(is_patient=True)
+            self._workspace.side_by_side([partial(search, upper), partial(search, self._second_upper)])
+            if self._second_upper.rank < upper.rank:
+                self._upper = self._second_upper
+                self._second_upper = None
+        self._has_been_fair |= self._upper.is_fair
+
+    def _doubt_alpha_if_missed(self, phase: int) -> None:
+        """Start to bound the fairness if α is missed: halfway through the epoch, or last if it has been met before."""
+        phases = parameters.EFFORT.phases
+        is_late = phase == phases if self._has_been_fair else 2 * phase >= phases
+        if not self._upper.is_fair and (is_late or self._upper.is_done):
+            self._prover.doubt_alpha()
+
+    def _has_wide_gap(self) -> bool:
+        """Return whether the cost is a long step above its bound, which marks an α that can only just be met.
+
+        On a partial net a wide gap is the net's fault, and more search would not close it.
+        """
+        is_wide = self._upper.best.cost > (1 + parameters.STEP.first) * self._prover.bound
+        return is_wide and self._problem.is_sure and not (self._upper.is_done or self._workspace.has_sweeps)
+
+    def _lower_cost_at_missed_alpha(self) -> None:
+        """Lower the cost at the fairness that was reached. The bound is about α, and so does not hold there."""
+        relaxed = self._upper.branch(alpha=self._upper.best.alpha)
+        relaxed.run(self._phase_work / 2)
+        self._upper.offer(relaxed.centers)
+
+    def _record(self, phase: int) -> None:
+        effort = self._epoch_length * (self._epochs + phase / parameters.EFFORT.phases)
+        self._trace.append(progress(effort, self._upper.best.cost, self._upper.is_fair, self._prover.bound))
+        self._problem.stages.on_progress(self._trace[-1])
+
+    # Limits on the cost
+
+    def _promised_cost(self, bound: float) -> float:
+        factor = self._problem.promise.cost_factor
+        return np.inf if factor == np.inf else factor * bound * _ROUNDING
+
+    def _limit_on_net(self) -> float:
+        """Return the most that centers may cost, if the data grants nearly all of the bound that the net has."""
+        expected = self._prover.bound if self._problem.is_sure else self._prover.bound * (1 - parameters.NET.error)
+        return min(self._limit, self._promised_cost(max(expected, self._prover.proof.cost)))
+
+    # Between the net and the data
+
+    def _add_violated_rows(self) -> None:
+        """Have the problem add the rows that the centers serve worst, and measure the radii that matter."""
+        if self._problem.is_sure:
+            return
+        upper = self._upper
+        hardest = upper.search.core.hardest(upper.search.net.per_center(parameters.PRICE.new_rows))
+        self._problem.add_violated_rows(*upper.frontier, np.append(hardest, self._prover.priced_rows()))
+        self._prover.add_overloaded_sites(upper.best)
+        self._renew_net()
+
+    def _renew_net(self) -> None:
+        """Move every search to the net as it now stands, unless theirs was already the data itself."""
+        if not self._is_net_final:
+            self._upper.move_to(self._workspace.net())
+            self._second_upper = None
+            self._prover.renew_net()
+            self._is_net_final = self._problem.is_sure
+
+    def _check_centers(self) -> None:
+        """Evaluate the best centers on all rows, and the first ones too if they might be better after all."""
+        if not self._is_evaluated(self._upper.centers):
+            limit = min(self._limit, self._promised_cost(self._prover.proof.cost))
+            self._solutions.append(evaluate_and_repair(self._workspace, self._upper, limit))
+        if not self._is_evaluated(self._first_centers):
+            at_best = self._workspace.net(for_proof=True).rate(self._first_centers, self._alpha)
+            if (False, False, False, *self._upper.rank_of(at_best)) < min(map(self._rank, self._solutions)):
+                self._solutions.append(self._workspace.evaluate(self._first_centers, self._alpha))
+
+    def _is_evaluated(self, centers: np.ndarray) -> bool:
+        return any(np.array_equal(solution.centers, centers) for solution in self._solutions)
+
+    def _rank(self, solution: Solution) -> tuple[float, ...]:
+        """Return a key that is lower for a better solution. Its first three entries are faults."""
+        return (
+            solution.cost > self._limit,
+            solution.cost > self._promised_cost(self._prover.proof.cost),
+            solution.cost == np.inf,
+            max(solution.fairness, self._alpha),
+            solution.cost,
+        )
+
+
+def _longest_step(phase: int) -> float:
+    """Return the longest step in cost for a phase. From the third on it falls, in line with the time that is left."""
+    phases = parameters.EFFORT.phases
+    return parameters.STEP.first * (1 - (phase - 2) / phases)

@@ -1,1 +1,0 @@
-"""One interface over Spark, Arrow and pandas frames."""

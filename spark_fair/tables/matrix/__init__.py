@@ -1,1 +1,0 @@
-"""The join of rows with a distance matrix, which users know as a table of distances."""

@@ -1,1 +1,0 @@
-"""The parsing of values: numbers, points, vectors and ids."""

@@ -1,0 +1,203 @@
+"""The work of `spark-fair verify` and of `spark_fair.verify`: opening a result and its input as its run did."""
+
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import fields, replace
+from datetime import date
+from typing import Any
+
+import pyarrow as pa
+
+from spark_fair.context import Context
+from spark_fair.core.spelling import spelled
+from spark_fair.doubts.catalog import DOUBTS
+from spark_fair.errors import InputError, MissingInputError
+from spark_fair.inputs.earlier import EarlierFit, is_path
+from spark_fair.inputs.job import Job
+from spark_fair.inputs.opening import open_job
+from spark_fair.inputs.places.centers import as_previous, centers_of
+from spark_fair.inputs.places.others import Others
+from spark_fair.inputs.places.previous_sites import with_previous_sites
+from spark_fair.inputs.places.sites import Listed
+from spark_fair.inputs.readers.spec import LAYOUT_FLAGS, source_of
+from spark_fair.inputs.tables.frames.wrapping import as_table
+from spark_fair.model import Model
+from spark_fair.reading import ALIASES, Reading
+from spark_fair.request import Data, Request, accepted_names, distances_of
+from spark_fair.results.result import FitResult
+from spark_fair.settings import Settings, taken_by
+from spark_fair.storage.centers_file import read_csv
+from spark_fair.storage.date_layout import fill
+from spark_fair.storage.publishing import PROOFS, SUMMARY
+from spark_fair.verification.cases import case_findings
+from spark_fair.verification.claims import (
+    Finding,
+    Stated,
+    Unchecked,
+    Verdict,
+    VerifyResult,
+    read_summary,
+    reading_summary,
+    stated_in,
+)
+from spark_fair.verification.files import file_findings, folder_findings
+from spark_fair.verification.keys import check_types, key_findings
+from spark_fair.verification.verdicts import verdicts
+
+_LISTS = ("sites", "distances", "fixed_centers", "compare")
+# Of a sweep's settings these are lists, and each plan states its own.
+_OF_EACH_PLAN = ("k", "alpha", "slack")
+_LABELS = ("cluster", "distance", "outlier")
+
+
+def verify(
+    data: Any, result: str | os.PathLike[str] | FitResult, given: Mapping[str, Any], context: Context
+) -> VerifyResult:
+    """Check a result. What is `given`, under the names of the flags, takes the place of what its summary records."""
+    found = list(_verdicts(context, data, result, given))
+    claims = tuple(each for each in found if isinstance(each, Finding))
+    return VerifyResult(claims, tuple(each for each in found if isinstance(each, Unchecked)))
+
+
+def _verdicts(
+    run: Context, data: Any, result: str | os.PathLike[str] | FitResult, given: Mapping[str, Any]
+) -> Iterator[Verdict]:
+    if isinstance(result, FitResult):
+        summary = result.to_dict()
+        proofs = {name: table for name in PROOFS if (table := getattr(result, name)) is not None}
+        plans = [Stated(summary, result.model, proofs)]
+        if given["compare"] is None and result.comparison is not None:
+            given = {**given, "compare": result.comparison.today.model}
+    else:
+        folder = run.locate(os.fspath(result))
+        summary = read_summary(folder)
+        with reading_summary():
+            check_types(summary)
+            plans = stated_in(folder, summary)
+            on_keys = list(key_findings(summary, plans[0]))
+            yield from on_keys
+            if any(isinstance(each, Finding) and not each.holds for each in on_keys):
+                return
+            yield from folder_findings(folder, plans[0])
+            if summary["command"] == "sweep":
+                yield from case_findings(summary, folder)
+
+    first = plans[0]
+    accepted = [*summary.get("accepted", ()), *(first.settings.get("accept") or ())]
+    accept = [*(DOUBTS if first.is_before_doubts else accepted), *accepted_names(given.get("accept"))]
+    read = _data_of(data, summary, given)
+    with reading_summary():
+        request = replace(_request_of(summary, read, given), accept=tuple(accept))
+    with open_job(request, run) as job:
+        with reading_summary():
+            if job.siting.fixed is None and _has_unlisted_fixed_centers(first):
+                job = _with_fixed(job, _fixed_centers_in(first, job))
+                yield Unchecked("fixed_centers", f"which they are. To check that, give {spelled('fixed_centers')}.")
+            if previous := _previous_model(run, first, job):
+                plans = [replace(first, previous=previous)]
+                if first.settings.get("previous_as_sites"):
+                    job = with_previous_sites(job, previous)
+        yield from verdicts(job, plans, file_findings)
+
+
+def _data_of(data: Any, summary: dict[str, Any], given: Mapping[str, Any]) -> Data:
+    """Name what the run read: as it is given here, or else as its summary records it."""
+    settings = summary["settings"]
+    lists = {name: settings.get(name) if given.get(name) is None else given[name] for name in _LISTS}
+    if summary.get("sites") and lists["sites"] is None and not settings.get("previous_as_sites"):
+        raise InputError(f"This result was made with a list of sites that has no path. Give it as {spelled('sites')}.")
+    if settings.get("compare_digest") and lists["compare"] is None:
+        raise InputError(f"This result was compared with centers that have no path. Give them as {spelled('compare')}.")
+    day = _day_of(summary)
+    if is_path(data):
+        stored = summary.get("input", {})
+        flags = {name: stored.get(name) if given.get(name) is None else given[name] for name in LAYOUT_FLAGS}
+        if stored.get("location") != os.fspath(data) and given.get("format") is None:
+            flags["format"] = None  # A copy of the input may have another one.
+        data = source_of(flags | {"input": os.fspath(data), "option": given.get("option")}, day)
+    lists = {name: fill(each, day) if isinstance(each, str) else each for name, each in lists.items()}
+    weight = given.get("weight")
+    return Data(data, None if isinstance(weight, str) else weight, **lists)
+
+
+def _day_of(summary: dict[str, Any]) -> date:
+    with reading_summary():
+        return date.fromisoformat(summary.get("run_date", date.today().isoformat()))
+
+
+def _request_of(summary: dict[str, Any], data: Data, given: Mapping[str, Any]) -> Request:
+    """Rebuild the request of a run from its summary. A setting that an earlier version lacked has its default."""
+    stored = summary["settings"]
+    known = {field.name: stored[field.name] for field in fields(Reading) if stored.get(field.name) is not None}
+    known = {name: tuple(value) if isinstance(value, list) else value for name, value in known.items()}
+    known["metric"] = ALIASES.get(stored.get("metric"), stored.get("metric"))
+    if "features" not in known and "point" not in known and "metric" not in summary.get("left_open", ()):
+        known["features"] = tuple(summary["features"])
+    if (weight := given.get("weight")) is not None:
+        known["weight"] = weight if isinstance(weight, str) else None
+    chosen = {
+        name: stored[name] for name in taken_by("fit") if stored.get(name) is not None and name not in _OF_EACH_PLAN
+    }
+    within = distances_of(stored.get("within"))
+    chosen |= {"k": 1, "engine": given["engine"], "metric": known["metric"], "within_limit": min(within, default=None)}
+    labels = {f"{name}_column": stored.get(f"{name}_column", name) for name in _LABELS}
+    has_rows = "cluster_column" in stored
+    return Request(
+        command="fit",
+        data=data,
+        settings=Settings(**chosen),
+        reading=Reading(**known),
+        left_open=(),
+        within=within,
+        group=stored.get("group"),
+        site_id=stored.get("site_id"),
+        new_columns=labels if has_rows else {},
+        unit=stored.get("unit"),
+        keep_columns=None if stored.get("keep_columns") is None else tuple(stored["keep_columns"]),
+        run_date=_day_of(summary),
+        writes_rows=has_rows,
+    )
+
+
+def _has_unlisted_fixed_centers(stated: Stated) -> bool:
+    """Tell whether the run had fixed centers from Python. A folder must record that in its settings."""
+    is_recorded = stated.folder is None or stated.settings.get("fixed_centers_digest")
+    return bool(is_recorded and stated.figures.get("fixed_clusters"))
+
+
+def _fixed_centers_in(stated: Stated, job: Job) -> Listed:
+    """Take the fixed centers from the result itself, with what its `centers.csv` says of them."""
+    clusters = stated.figures["fixed_clusters"]
+    listed = Listed(centers_of(stated.model, job.inputs).points[clusters])
+    if stated.folder is None or not (stated.folder / "centers.csv").exists():
+        return listed
+    table = as_table(read_csv((stated.folder / "centers.csv").read_bytes()).iloc[clusters])
+    table.is_text = True
+    others = Others.of_list(table)
+    id_name = job.siting.id_name(job.inputs)
+    if others is None or id_name not in others.texts:
+        return replace(listed, others=others)
+    return Listed(listed.points, pa.array(others.texts[id_name], pa.string(), from_pandas=True), id_name, others=others)
+
+
+def _with_fixed(job: Job, fixed: Listed) -> Job:
+    return job.with_siting(replace(job.siting, fixed=fixed, today=job.siting.today or fixed))
+
+
+def _previous_model(run: Context, stated: Stated, job: Job) -> Model | None:
+    """Read the model that the fit stayed near, unless it is gone or a later run has replaced it."""
+    path = (stated.figures.get("changes") or {}).get("previous")
+    if not path or stated.folder is None:
+        return None
+    is_needed = stated.settings.get("previous_as_sites")
+    try:
+        earlier = EarlierFit.at(run.locate(path))
+    except MissingInputError:
+        if is_needed:
+            raise
+        return None
+    assert earlier.folder is not None
+    is_newer = earlier.summary and (earlier.folder / SUMMARY).modified() > (stated.folder / SUMMARY).modified()
+    if (is_newer or earlier.folder.uri == stated.folder.uri) and not is_needed:
+        return None
+    return as_previous(earlier.model, job.inputs, job.siting.sites)

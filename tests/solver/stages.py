@@ -1,0 +1,51 @@
+"""Stops a fit part of the way, for tests of a single algorithm."""
+
+from types import SimpleNamespace
+
+import numpy as np
+
+from spark_fair.core.geometry import Geometry
+from spark_fair.core.stages import Stages
+from spark_fair.data.matrix.data import MatrixData, site_masses
+from spark_fair.data.matrix.problem import MatrixProblem
+from spark_fair.data.points.problem import PointProblem
+from spark_fair.engines.local import LocalBlocks
+from spark_fair.engines.matrix_rows import MatrixRows
+from spark_fair.kernels.pairs import Pairs
+from spark_fair.paper.choice import prepare
+from spark_fair.passes.counts import count_rows
+from spark_fair.radii.sites import Sites
+from spark_fair.radii.source import Source
+from spark_fair.settings import Settings
+
+
+def loaded(points, weights=None, matrix=None):
+    blocks = LocalBlocks([SimpleNamespace(points=points, weights=weights, matrix=matrix, tally=0)], Stages())
+    return SimpleNamespace(blocks=blocks, counts=count_rows(blocks, lambda batch: batch)[0])
+
+
+def prepared(points, k, weights=None, fixed=None, sites=None, **settings):
+    data = loaded(points, weights)
+    geometry = Geometry("euclidean")
+    fixed = np.empty((0, points.shape[1])) if fixed is None else fixed
+    listed = None if sites is None else Sites.of(geometry, sites, fixed)
+    return prepare(Source(data.blocks, data.counts, geometry, Settings(k, **settings), fixed, listed))
+
+
+def point_problem(points, k, weights=None, fixed=None, sites=None, **settings):
+    counts = loaded(points, weights).counts
+    return PointProblem(prepared(points, k, weights, fixed, sites, **settings), counts, Settings(k, **settings))
+
+
+def matrix_problem(table, k, weights, fixed=(), **settings):
+    """The one coordinate of each row is its number in `table`."""
+    is_listed = table < np.inf
+    starts = np.append(0, np.cumsum(is_listed.sum(axis=1)))
+    pairs = Pairs(starts, np.nonzero(is_listed)[1].astype(np.int32), table[is_listed].astype(float))
+    numbers = np.arange(len(table))
+    rows = MatrixRows(pairs, numbers.astype(bytes), np.empty((len(table), 0)))
+    data = loaded(numbers[:, None].astype(float), weights, rows)
+    masses = site_masses(data.blocks, data.counts, table.shape[1])
+    allowed = np.arange(table.shape[1])
+    matrix = MatrixData(data.blocks, data.counts, Settings(k, **settings), masses, allowed, np.array(fixed, int), 0)
+    return MatrixProblem(matrix, data.counts)

@@ -1,3 +1,0 @@
-from tests.readers.conftest import read_local
-
-__all__ = ["read_local"]
