@@ -13,13 +13,10 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from spark_fair.report import comparison, goals, grid, remarks, sweep_verdict, veil, verdict, wording
-from spark_fair.report.charts import service_charts, still_map, sweep_charts
-from spark_fair.report.charts.drawing import house_style, shortened
-from spark_fair.report.charts.projection import choose_view
-from spark_fair.report.charts.trace_chart import trace_chart
-from spark_fair.report.maps.ground import Ground
-from spark_fair.report.maps.live_map import STREET_MAP, WORST_ROWS, live_map
+from spark_fair.report import charts, comparison, goals, still_map, sweep_verdict, veil, verdict, wording
+from spark_fair.report.drawing import house_style, shortened
+from spark_fair.report.earth import Atlas
+from spark_fair.report.live_map import STREET_MAP, WORST_ROWS, live_map
 from spark_fair.report.scene import CLOSED, KEPT, OPENED, Scene
 from spark_fair.report.wording import Summary
 
@@ -32,7 +29,7 @@ _FOLDERS = re.compile(r"(?<![^\s(])(?:\w+:)?[/\\]\S*[/\\](?=[^\s/\\])")  # of an
 def render(summary: Summary, scene: Scene | None = None) -> str:
     """Make the page of a run. Only a sweep has no `scene`."""
     summary = veil.veiled_summary(summary)
-    scene = scene and grid.veiled_scene(scene, summary)
+    scene = scene and veil.veiled_scene(scene, summary)
     with house_style():
         content = _sweep_content(summary) if scene is None else _service_content(summary, scene)
     environment = jinja2.Environment(
@@ -57,7 +54,6 @@ def render(summary: Summary, scene: Scene | None = None) -> str:
         objective=goals.Objective(summary),
         goals=goals,
         comparison=comparison,
-        remarks=remarks,
         sweep_verdict=sweep_verdict,
         verdict=verdict,
     )
@@ -67,9 +63,9 @@ def render(summary: Summary, scene: Scene | None = None) -> str:
 def _sweep_content(summary: Summary) -> dict[str, Any]:
     return {
         "live": None,
-        "mean_against_longest": sweep_charts.mean_against_longest(summary),
-        "trade_off": sweep_charts.trade_off(summary),
-        "by_count": sweep_charts.by_count(summary),
+        "mean_against_longest": charts.mean_against_longest(summary),
+        "trade_off": charts.trade_off(summary),
+        "by_count": charts.by_count(summary),
         "has_several_slacks": sweep_verdict.has_several_slacks(summary),
     }
 
@@ -83,8 +79,8 @@ def _service_content(summary: Summary, scene: Scene) -> dict[str, Any]:
     return {
         **_maps(summary, scene, target),
         "scene": scene,
-        "spread": service_charts.spreads(scene, summary, target),
-        "trace": trace_chart(summary),
+        "spread": charts.spreads(scene, summary, target),
+        "trace": charts.trace_chart(summary),
         "groups": None if scene.groups is None else scene.groups.head(_TABLE_ROWS).to_dict("records"),
         "coordinates": names[:_COORDINATES],
         "width": width,
@@ -96,12 +92,12 @@ def _service_content(summary: Summary, scene: Scene) -> dict[str, Any]:
 
 def _maps(summary: Summary, scene: Scene, target: float) -> dict[str, Any]:
     content: dict[str, Any] = {"live": None, "still": None, "view": None, "key": still_map.key_of(scene, target)}
-    if ground := Ground.of(scene):
-        content["live"] = live_map(summary, scene, ground, target)
-        content["still"] = still_map.on_the_ground(scene, summary, ground, target)
+    if atlas := Atlas.of(scene):
+        content["live"] = live_map(summary, scene, atlas, target)
+        content["still"] = still_map.on_the_earth(scene, summary, atlas, target)
         content["street_map"] = STREET_MAP
     elif scene.model.has_coordinates and scene.mapped is None:
-        content["view"] = view = choose_view(scene.model, scene.sample.points)
+        content["view"] = view = still_map.choose_view(scene.model, scene.sample.points)
         content["still"] = still_map.on_paper(scene, summary, view, target)
     return content
 
@@ -109,7 +105,7 @@ def _maps(summary: Summary, scene: Scene, target: float) -> dict[str, Any]:
 def _worst(summary: Summary, scene: Scene) -> list[dict[str, Any]]:
     """List what may be told of the rows served worst without naming them."""
     rows = scene.worst
-    distances = grid.rough_distances(rows.distance, summary)
+    distances = veil.rough_distances(rows.distance, summary)
     lines = zip(rows.cluster.tolist(), distances.tolist(), rows.ratio.tolist(), strict=True)
     return [dict(zip(("cluster", "distance", "ratio"), line, strict=True)) for line in lines][:WORST_ROWS]
 

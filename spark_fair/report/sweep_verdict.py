@@ -5,9 +5,8 @@ from decimal import ROUND_CEILING
 from functools import partial
 from typing import Any
 
-from spark_fair.report import remarks
 from spark_fair.report.goals import Objective
-from spark_fair.report.verdict import dropped_lines, opening_lines
+from spark_fair.report.verdict import dropped_lines, opening_lines, site_lines, time_limit_lines
 from spark_fair.report.wording import Summary, bound_on, counted, given_length, length, percent, ratio, small_percent
 
 Case = Mapping[str, Any]
@@ -23,8 +22,8 @@ def sweep_verdict(summary: Summary) -> list[str]:
         *_table(summary),
         *best_share_lines(summary),
         *today_lines(summary),
-        *remarks.site_lines(summary),
-        *remarks.time_limit_lines(summary),
+        *site_lines(summary),
+        *time_limit_lines(summary),
     ]
 
 

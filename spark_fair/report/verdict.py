@@ -2,11 +2,12 @@
 
 from decimal import ROUND_CEILING, ROUND_FLOOR
 
-from spark_fair.report import goals, remarks
+from spark_fair.report import goals
 from spark_fair.report.comparison import comparison_lines
 from spark_fair.report.veil import veiled_summary
 from spark_fair.report.wording import (
     Summary,
+    amount,
     counted,
     figure,
     is_same,
@@ -49,15 +50,15 @@ def fit_verdict(summary: Summary) -> list[str]:
         *goals.mean_lines(summary),
         *outlier_lines(summary),
         *_fairness(summary),
-        *remarks.site_lines(summary),
+        *site_lines(summary),
         _cost_bound(summary),
-        *remarks.effort_lines(summary),
+        *effort_lines(summary),
         *goals.objective_bound_lines(summary),
         *within_lines(summary),
         *_alternative(summary),
         *_changes(summary),
         *goals.fresh_fit_lines(summary),
-        *remarks.time_limit_lines(summary),
+        *time_limit_lines(summary),
     ]
 
 
@@ -76,7 +77,7 @@ def audit_verdict(summary: Summary) -> list[str]:
         f"Longest distance: {length(summary['cost'], summary, ROUND_CEILING)} (exact).",
         f"Mean distance: {length(summary['mean_distance'], summary, ROUND_CEILING)} (exact).",
         f"Fairness: {figure(summary['fairness'], ROUND_CEILING)} ({accuracy['fairness']}).",
-        *remarks.site_lines(summary),
+        *site_lines(summary),
         f"Share of {whole}, by fair radii to a center: {shares} ({accuracy['within']}).",
         *outlier_lines(summary),
         *within_lines(summary),
@@ -99,7 +100,7 @@ def assign_verdict(summary: Summary) -> list[str]:
 
 def opening_lines(summary: Summary) -> list[str]:
     """Say what was read, and which doubts about it were let pass."""
-    return [remarks.reading_line(summary), *remarks.accepted_lines(summary)]
+    return [reading_line(summary), *accepted_lines(summary)]
 
 
 def dropped_lines(summary: Summary) -> list[str]:
@@ -145,7 +146,7 @@ def _fairness(summary: Summary) -> list[str]:
     if summary["alpha_met"]:
         return [f"Fairness: {fairness}, so {alpha} is met.{_why_this_alpha(summary)}"]
 
-    outlook = _ALPHA_OUTLOOK[summary["alpha_feasible"]].format(remarks.longer_search(summary))
+    outlook = _ALPHA_OUTLOOK[summary["alpha_feasible"]].format(longer_search(summary))
     lines = [f"Fairness: {fairness} is the best found, so {alpha} is not met. {outlook}"]
     if floor := summary["min_alpha_lower_bound"]:
         least = "" if is_same(floor, summary["fairness"]) else f" than {figure(floor, ROUND_FLOOR)}"
@@ -210,7 +211,7 @@ def _alternative(summary: Summary) -> list[str]:
     cost = length(other["cost"], summary, ROUND_CEILING)
     alpha = f"alpha = {other['alpha']:.15g}"
     advice = "--alpha auto weighs the two."
-    if remarks.has_far_better_alternative(summary):
+    if has_far_better_alternative(summary):
         return [f"Look again: {alpha} would at least halve the longest distance, to {cost}. {advice}"]
     return [f"Hint: {alpha} can be met with a longest distance of {cost}. {advice}"]
 
@@ -230,3 +231,88 @@ def _changes(summary: Summary) -> list[str]:
             "--previous-as-sites lets such a center stay."
         )
     return lines
+
+
+_STALLED = 0.01  # A search that gains less than this share in its second half has stalled.
+_NOTABLE_GAP = 0.05  # A smaller gap to the bound tempts nobody to spend more effort.
+_MEASURES = {
+    "haversine": "are straight lines over the earth, not routes",
+    "euclidean": "are straight lines",
+    "manhattan": "are sums along the axes (Manhattan), not routes",
+    "chebyshev": "are the largest difference along an axis (Chebyshev)",
+    "angular": "are angles",
+    "precomputed": "are from a table",
+}
+
+
+def has_listed_sites(summary: Summary) -> bool:
+    """Tell whether centers could stand only at listed sites. A table of distances lists its sites too."""
+    return bool(summary["sites"] or summary["table_sites"])
+
+
+def reading_line(summary: Summary) -> str:
+    """Say what was read, so that a reader sees at once if the input was taken for something else."""
+    settings = summary["settings"]
+    weight = f"total weight {amount(summary['total_weight'])} ({settings['weight'] or 'each row counts 1'})"
+    if sites := summary.get("sites") or summary["table_sites"]:
+        places = counted(sites, "site")
+    elif summary["command"] in ("fit", "sweep"):
+        places = "the rows are the sites"
+    else:
+        places = f"{counted(summary['centers'], 'site')} given as centers"
+    return f"Read: {counted(summary['rows'], 'row')}; {weight}; {places}; distances {_MEASURES[summary['metric']]}."
+
+
+def accepted_lines(summary: Summary) -> list[str]:
+    """List the doubts about the input that the user let pass."""
+    return [f"Accepted doubt {name}: {evidence}" for name, evidence in summary["accepted"].items()]
+
+
+def has_far_better_alternative(summary: Summary) -> bool:
+    """Tell whether a slightly larger α would halve the longest distance."""
+    other = summary.get("alternative")
+    return other is not None and other["cost"] <= summary["cost"] / 2
+
+
+def site_lines(summary: Summary) -> list[str]:
+    """Warn that listed sites lengthen the fair radii, which makes any plan look fairer."""
+    if not has_listed_sites(summary):
+        return []
+    return [
+        "No fair radius here is less than the way to the nearest site. So this fairness is measured against what "
+        "the sites allow: do not compare it with that of a run with other sites, or with none."
+    ]
+
+
+def time_limit_lines(summary: Summary) -> list[str]:
+    if not summary.get("time_limit_reached"):
+        return []
+    seconds = summary["settings"].get("time_limit")
+    flag = "--time-limit" if seconds is None else f"--time-limit {seconds:.10g}"
+    return [
+        f"The run was cut short by {flag}. The figures are true, but a longer run may find a better plan or prove "
+        "more, and another run may give another plan."
+    ]
+
+
+def effort_lines(summary: Summary) -> list[str]:
+    """Say so if a gap remains to the bound that more effort is unlikely to close."""
+    trace = [point for point in summary["trace"] if point["alpha_met"]]
+    cost = summary["cost"]
+    bound = summary["cost_lower_bound"]
+    if summary["objective"] != "worst" or summary.get("time_limit_reached") or not (trace and cost and bound):
+        return []
+    least = summary["cost_before_slack"] or cost
+    earlier = [point["cost"] for point in trace if 0 < point["effort"] <= trace[-1]["effort"] / 2]
+    has_stalled = bool(earlier) and earlier[-1] <= least * (1 + _STALLED)
+    if not summary["alpha_met"] or not has_stalled or least <= bound * (1 + _NOTABLE_GAP):
+        return []
+    return [
+        "More effort is unlikely to shorten the longest distance: the second half of the search gained under "
+        f"{_STALLED:.0%}. Where rows lie densely, even the best plan is a tenth or more above any such bound."
+    ]
+
+
+def longer_search(summary: Summary) -> str:
+    """Name what would let the search go on."""
+    return "a longer --time-limit" if summary.get("time_limit_reached") else "a higher --effort"

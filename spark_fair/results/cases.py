@@ -8,7 +8,7 @@ import pandas as pd
 
 from spark_fair.errors import InfeasibleError, LimitError
 from spark_fair.inputs.job import Job
-from spark_fair.report.presentation import Presentation, Presented
+from spark_fair.report.scene import Presentation, Presented
 from spark_fair.results.catchments import catchment_warning
 from spark_fair.results.groups import column_for
 from spark_fair.results.result import FitResult

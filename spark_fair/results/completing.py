@@ -11,7 +11,7 @@ from spark_fair.inputs.job import Job
 from spark_fair.inputs.tables.frames.table import Table
 from spark_fair.inputs.tables.matrix.table import MatrixTable
 from spark_fair.model import Model
-from spark_fair.report.presentation import Presentation
+from spark_fair.report.scene import Presentation
 from spark_fair.results.figures import Figures, Measured, measure
 from spark_fair.results.naming import Naming
 from spark_fair.results.result import AuditResult, Baseline, FitResult, Result

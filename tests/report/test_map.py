@@ -7,7 +7,7 @@ import pytest
 from matplotlib.path import Path as Ring
 
 from spark_fair.cli import main
-from spark_fair.report.maps.outlines import Box, outlines_in
+from spark_fair.report.earth import Box, outlines_in
 from tests.cli.conftest import EXAMPLE, PLACES
 from tests.report.browser import opened_tab
 from tests.report.pages import Page

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from spark_fair.report.charts.drawing import house_style, panels, to_svg
+from spark_fair.report.drawing import house_style, panels, to_svg
 from spark_fair.report.wording import length
 from tests.cli.conftest import PLACES, centers, summary
 from tests.report.pages import Page

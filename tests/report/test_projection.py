@@ -4,7 +4,7 @@ from scipy.spatial.distance import pdist
 
 from spark_fair.core.geometry import Geometry
 from spark_fair.model import Model
-from spark_fair.report.charts.projection import choose_view
+from spark_fair.report.still_map import choose_view
 
 RANDOM = np.random.default_rng(0).uniform(-1, 1, (50, 2))
 

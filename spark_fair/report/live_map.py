@@ -15,13 +15,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from markupsafe import Markup
 
-from spark_fair.report.charts.drawing import shortened
-from spark_fair.report.grid import rough_distances
-from spark_fair.report.maps.colours import colourings
-from spark_fair.report.maps.ground import Ground
-from spark_fair.report.maps.outlines import WORLD, Outlines, outlines_in
+from spark_fair.report.drawing import colourings, shortened
+from spark_fair.report.earth import WORLD, Atlas, Outlines, outlines_in
 from spark_fair.report.scene import CLOSED, Scene
-from spark_fair.report.veil import names_rows
+from spark_fair.report.veil import names_rows, rough_distances
 from spark_fair.report.verdict import against_radius
 from spark_fair.report.wording import Summary, amount, figure, length, row_name, small_percent, unit_suffix
 
@@ -41,7 +38,7 @@ class LiveMap(NamedTuple):
     hashes: str
 
 
-def live_map(summary: Summary, scene: Scene, ground: Ground, target: float) -> LiveMap:
+def live_map(summary: Summary, scene: Scene, atlas: Atlas, target: float) -> LiveMap:
     """Prepare the map of a scene whose rows are places. Ratios are coloured against `target`."""
     leaflet = files("xstatic.pkg.leaflet") / "data"
     own = files("spark_fair.report") / "templates" / "map.js"
@@ -52,16 +49,16 @@ def live_map(summary: Summary, scene: Scene, ground: Ground, target: float) -> L
     style = re.sub(r"[\w-]+: url\(.*?\);", "", (leaflet / "leaflet.css").read_text("utf-8"))
     digests = (base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts)
     content = {
-        "extent": list(ground.extent),
-        "outlines": [_packed(outlines_in(WORLD)), _packed(ground.outlines)],
+        "extent": list(atlas.extent),
+        "outlines": [_packed(outlines_in(WORLD)), _packed(atlas.outlines)],
         "streets": STREET_MAP + "/{z}/{x}/{y}.png",
         "unit": unit_suffix(summary),
-        "rows": _rows(summary, scene, ground),
+        "rows": _rows(summary, scene, atlas),
         "colourings": colourings(summary, scene, target),
-        "centers": _centers(summary, scene, ground) + _closed_centers(summary, scene, ground),
-        "sites": _pins(ground.place(scene.sites.places), [_name(name) or "Unused site" for name in scene.sites.names]),
-        "outliers": _pins(ground.place(scene.outlier_places), ["Outlier"] * len(scene.outlier_places)),
-        "worst": _worst(summary, scene, ground),
+        "centers": _centers(summary, scene, atlas) + _closed_centers(summary, scene, atlas),
+        "sites": _pins(atlas.place(scene.sites.places), [_name(name) or "Unused site" for name in scene.sites.names]),
+        "outliers": _pins(atlas.place(scene.outlier_places), ["Outlier"] * len(scene.outlier_places)),
+        "worst": _worst(summary, scene, atlas),
     }
     return LiveMap([*map(Markup, scripts)], Markup(style), content, " ".join(f"'sha256-{each}'" for each in digests))
 
@@ -78,11 +75,11 @@ def _packed(outlines: Outlines) -> dict[str, Any]:
     return {"box": list(outlines.box), "step": outlines.step, **lines}
 
 
-def _rows(summary: Summary, scene: Scene, ground: Ground) -> dict[str, Any]:
+def _rows(summary: Summary, scene: Scene, atlas: Atlas) -> dict[str, Any]:
     rows = scene.mapped
     assert rows is not None
     content = {
-        "at": _coordinates(ground.place(rows.points)),
+        "at": _coordinates(atlas.place(rows.points)),
         "names": [*map(_name, scene.row_names)],
         "cluster": rows.cluster.tolist(),
         "distance": _distances(rows.distance, summary),
@@ -96,10 +93,10 @@ def _rows(summary: Summary, scene: Scene, ground: Ground) -> dict[str, Any]:
     return content
 
 
-def _centers(summary: Summary, scene: Scene, ground: Ground) -> list[dict[str, Any]]:
+def _centers(summary: Summary, scene: Scene, atlas: Atlas) -> list[dict[str, Any]]:
     totals = scene.totals
     before = scene.weights_before
-    places = _coordinates(ground.place(scene.centers.places))
+    places = _coordinates(atlas.place(scene.centers.places))
     found = []
     for cluster, (at, name, kind) in enumerate(zip(places, scene.centers.names, scene.kinds.tolist(), strict=True)):
         weight = totals["weight"][cluster]
@@ -113,7 +110,7 @@ def _centers(summary: Summary, scene: Scene, ground: Ground) -> list[dict[str, A
     return found
 
 
-def _closed_centers(summary: Summary, scene: Scene, ground: Ground) -> list[dict[str, Any]]:
+def _closed_centers(summary: Summary, scene: Scene, atlas: Atlas) -> list[dict[str, Any]]:
     if scene.today is None:
         return []
     pins = scene.today.centers
@@ -125,11 +122,11 @@ def _closed_centers(summary: Summary, scene: Scene, ground: Ground) -> list[dict
             "today": place,
             "lines": [f"Today it serves {_weight(summary, scene.today.weights[place])}"],
         }
-        for place, at in zip(scene.closed.tolist(), _coordinates(ground.place(pins.places[scene.closed])), strict=True)
+        for place, at in zip(scene.closed.tolist(), _coordinates(atlas.place(pins.places[scene.closed])), strict=True)
     ]
 
 
-def _worst(summary: Summary, scene: Scene, ground: Ground) -> list[dict[str, Any]]:
+def _worst(summary: Summary, scene: Scene, atlas: Atlas) -> list[dict[str, Any]]:
     """Mark the row that is farthest from a center, and those of the highest ratios."""
     pins = []
     kinds = (("Farthest", scene.farthest, "farthest_rows", 1), ("Served worst", scene.worst, "worst_rows", WORST_ROWS))
@@ -138,7 +135,7 @@ def _worst(summary: Summary, scene: Scene, ground: Ground) -> list[dict[str, Any
         texts = [title] * len(shown)
         if names_rows(summary):
             texts = [f"{title}: {_described(summary[key][row], summary)}" for row in shown]
-        pins += _pins(ground.place(rows.points[shown]), texts)
+        pins += _pins(atlas.place(rows.points[shown]), texts)
     return pins
 
 

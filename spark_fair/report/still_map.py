@@ -1,19 +1,89 @@
 """The map that needs no script: for print, for a reader who has scripts off, and for rows that are no places."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
+from scipy.linalg import block_diag
+from scipy.sparse.linalg import svds
 
-from spark_fair.report.charts.drawing import GREY, INK, RED, panels, shortened, to_svg
-from spark_fair.report.charts.projection import View
-from spark_fair.report.maps.colours import CHANGE_KEY, change_classes, ratio_classes, ratio_key
-from spark_fair.report.maps.ground import Ground
+from spark_fair.model import Model
+from spark_fair.report.drawing import (
+    CHANGE_KEY,
+    GREY,
+    INK,
+    RED,
+    change_classes,
+    panels,
+    ratio_classes,
+    ratio_key,
+    shortened,
+    to_svg,
+)
+from spark_fair.report.earth import Atlas
 from spark_fair.report.scene import CENTER, FIXED, KEPT, OPENED, Scene
 from spark_fair.report.wording import Summary
+
+_TINY = 1e-6  # against coordinates of up to 1
+
+
+@dataclass(frozen=True)
+class View:
+    """A way to draw rows on paper. `place` takes rows, (n, d) in the input's units, to (n, 2).
+
+    `aspect` is the length on paper of one unit up over one unit across, or None if the two cannot be compared.
+    """
+
+    place: Callable[[np.ndarray], np.ndarray]
+    labels: tuple[str, str]
+    aspect: float | None
+    caption: str
+
+
+def choose_view(model: Model, sample: np.ndarray) -> View:
+    """Choose the view that suits a `sample` of the rows."""
+    geometry = model.geometry
+    width = sample.shape[1]
+    names = model.features if len(model.features) == width else [f"{model.features[0]}_{i}" for i in range(2)]
+    if width == 1:
+        return View(
+            lambda rows: np.column_stack([rows[:, 0], model.nearest(rows)[1]]),
+            (names[0], "distance to the nearest center"),
+            None,
+            "The rows lie on a line, so height shows their distance.",
+        )
+    if width > 2 or geometry.metric == "angular":
+        return _principal_plane(geometry.embed, sample)
+    if geometry.spread is None:
+        return View(lambda rows: rows, (names[0], names[1]), 1.0, "Both axes have the same scale.")
+    aspect = float(geometry.spread[0] / geometry.spread[1])
+    return View(lambda rows: rows, (names[0], names[1]), aspect, "A standard deviation is as long on both axes.")
+
+
+def _principal_plane(embed: Callable[[np.ndarray], np.ndarray], sample: np.ndarray) -> View:
+    """Project on two principal components. Only those are computed, as a full decomposition could take minutes."""
+    points = embed(sample)
+    mean = points.mean(axis=0)
+    points = points - mean
+    points /= np.abs(points).max() or 1.0
+    # The solver needs over two rows and columns, and some spread. A tiny block in the corner gives it that.
+    padded = block_diag(points, _TINY * np.eye(3))
+    _, values, axes = svds(padded, k=2, v0=np.random.default_rng(0).standard_normal(min(padded.shape)))
+    plane = axes[np.argsort(-values), : points.shape[1]].T
+    total = np.vdot(points, points)
+    shown = np.vdot(values, values) / total if total else 1
+    return View(
+        lambda rows: (embed(rows) - mean) @ plane,
+        ("first principal component", "second principal component"),
+        1.0,
+        f"A projection of {sample.shape[1]:,} dimensions that shows {shown:.0%} "
+        "of their variance. Rows that look close may be far apart.",
+    )
+
 
 _NUMBERED_CENTERS = 50  # More numbers would run together.
 _MARGIN = 0.06  # The map shows this share more than the places on each side.
@@ -34,11 +104,11 @@ def key_of(scene: Scene, target: float) -> tuple[str, Sequence[tuple[str, str]]]
     return ("Ratio", ratio_key(target)) if change_classes(scene) is None else ("Change", CHANGE_KEY)
 
 
-def on_the_ground(scene: Scene, summary: Summary, ground: Ground, target: float) -> Markup:
+def on_the_earth(scene: Scene, summary: Summary, atlas: Atlas, target: float) -> Markup:
     """Draw places over the outlines of countries."""
     (axes,) = panels(10.4, 6.6)
     axes.set_position((0, 0, 1, 0.95))
-    outlines = ground.outlines
+    outlines = atlas.outlines
     axes.set(facecolor=_SEA, xticks=[], yticks=[])
     axes.spines[:].set_visible(False)
     for rings, colour in ((outlines.land, _LAND), (outlines.lakes, _SEA)):
@@ -52,15 +122,15 @@ def on_the_ground(scene: Scene, summary: Summary, ground: Ground, target: float)
     classes = change_classes(scene)
     if classes is None:
         classes = ratio_classes(scene.mapped.ratio, summary, target)
-    _draw_rows(axes, ground.place(scene.mapped.points), classes, key_of(scene, target)[1])
-    _draw_pins(axes, scene, summary, ground.place)
+    _draw_rows(axes, atlas.place(scene.mapped.points), classes, key_of(scene, target)[1])
+    _draw_pins(axes, scene, summary, atlas.place)
 
-    west, south, east, north = ground.extent
+    west, south, east, north = atlas.extent
     stretch = 1 / max(np.cos(np.radians((south + north) / 2)), 0.2)
     shape = 10.4 / (0.95 * 6.6) * stretch  # degrees across for each degree up
     half = (0.5 + _MARGIN) * max(north - south, (east - west) / shape, 1e-3)
     middle = (south + north) / 2
-    axes.set(xlim=(ground.middle - half * shape, ground.middle + half * shape), ylim=(middle - half, middle + half))
+    axes.set(xlim=(atlas.middle - half * shape, atlas.middle + half * shape), ylim=(middle - half, middle + half))
     return to_svg(axes)
 
 

@@ -1,1 +1,0 @@
-"""The pictures that Matplotlib draws, which need no script."""

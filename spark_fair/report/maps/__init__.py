@@ -1,1 +1,0 @@
-"""The map of places that pans and zooms, and the outlines behind it."""
