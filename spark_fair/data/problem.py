@@ -12,6 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from spark_fair.core.stages import Stages
+from spark_fair.data.net import Net, Round
+from spark_fair.data.parameters import NET
 from spark_fair.engines.blocks import Blocks
 from spark_fair.engines.rows import Rows
 from spark_fair.passes.allowance import Allowance
@@ -20,9 +22,6 @@ from spark_fair.passes.outliers import Serve
 from spark_fair.passes.reach import Goal
 from spark_fair.passes.solution import Solution
 from spark_fair.proof.checker import Claim, Proof
-from spark_fair.solver import parameters
-from spark_fair.solver.cover.net import Net
-from spark_fair.solver.cover.relaxation import Round
 
 
 class Start(NamedTuple):
@@ -171,4 +170,4 @@ class Problem(ABC):
         if for_proof or not self.allowance.is_thinned:
             return self.allowance.masses(rows)
         # The masses of a sample are raised a little, since the search learns to exploit them.
-        return self.allowance.thinned(rows) * (1 + parameters.NET.error)
+        return self.allowance.thinned(rows) * (1 + NET.error)

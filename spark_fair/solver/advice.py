@@ -3,11 +3,11 @@
 import math
 from dataclasses import replace
 
+from spark_fair.data.net import largeness
+from spark_fair.data.parameters import NET
 from spark_fair.passes.seeds import salt_for
 from spark_fair.passes.solution import Alternative
 from spark_fair.settings import Settings
-from spark_fair.solver import parameters
-from spark_fair.solver.cover.net import largeness
 from spark_fair.solver.objective_search import charge_of, goal_of, only_breaks_ties
 from spark_fair.solver.outcome import Outcome
 from spark_fair.solver.total.demand import Demand
@@ -40,7 +40,7 @@ def at_larger_alpha(demand: Demand, settings: Settings, cost_search: CostSearch,
     problem = demand.problem
     count = len(outcome.solution.centers)
     # A probe is too short to lower the cost in every one of so many clusters.
-    has_too_many = outcome.is_met and largeness(count) == parameters.EFFORT.most_largeness
+    has_too_many = outcome.is_met and largeness(count) == NET.most_largeness
     if not settings.effort or not count or has_too_many or outcome.alpha == math.inf or problem.stages.clock.is_up():
         return None
     with problem.stages.stage("probe"):

@@ -2,7 +2,7 @@
 
 No user sets one: effort is the only dial. `python -m benchmarks.ablation` measures what the mechanisms behind them are
 worth, and `docs/algorithms.md` defines the terms. A count "for each center" is multiplied by k plus
-`CORE.extra_centers`.
+`NET.extra_centers` of `data/parameters.py`.
 
 The constants that stand in other modules are not tuned for quality, and each says which kind it is: a calibration of
 counted work or of speed, a tolerance for rounding, or a limit on memory. Plain halving and doubling have no entry.
@@ -25,8 +25,8 @@ class EffortParameters:
     """Without regions the epoch grows by this power of k; with a lower one it ends before α is met."""
     partial_net_share: float = 0.7
     """An epoch on a net that lacks rows is cut to this share, which leaves time for the passes over the data."""
-    most_largeness: float = 3.0
-    """A large k gets up to this many times the rounds of a burst and, on a partial net, the work; more gains little."""
+    separation_phases: int = 2
+    """Violated rows are fetched after this many phases; fewer keep the net truer, and cost more passes."""
     phases: int = 6
     """With more phases in an epoch, the threads share their findings sooner but wait for each other more often."""
 
@@ -55,8 +55,6 @@ class CoreParameters:
 
     rows: int = 50
     """A core of more rows for each center overlooks less of the net, and makes every swap dearer."""
-    extra_centers: int = 5
-    """Counts for each center allow for this many more centers, since a small k needs more of everything for each."""
     new_rows: int = 7
     """Adding more violated rows for each center at a time saves scans of the net, but crowds out rows that bind."""
     candidates: int = 20
@@ -146,26 +144,6 @@ class OutlierParameters:
 
 
 @dataclass(frozen=True)
-class NetParameters:
-    """How a net that lacks rows, sites or exact radii is kept close to the data."""
-
-    error: float = 0.03
-    """Figures on the net are trusted to within this share; more passes checks sooner, but gives away quality."""
-    tail: float = 0.03
-    """This share of the radii may lie beyond a guess; a lower one needs fewer repairs, but asks more than α does."""
-    mesh_share: float = 0.12
-    """On a grid, reach is changed by this share of a cell's side; more needs fewer repairs, but gives away quality."""
-    rows_per_center: int = 500
-    """A partial net has at least this many rows for each center; more hide fewer faults, and make each scan dearer."""
-    separation_phases: int = 2
-    """Violated rows are fetched after this many phases; fewer keep the net truer, and cost more passes."""
-    rim_depth: int = 2
-    """A pass fetches this many far rows in each direction, or twice that on a coarse net; more ask the same thing."""
-    wide_doubling: int = 10
-    """In many dimensions a ball's rows are taken to grow by this power of its radius; less overshoots the bound."""
-
-
-@dataclass(frozen=True)
 class RepairParameters:
     """How centers and prices that hold on the net, but fail on the data, are repaired."""
 
@@ -198,6 +176,5 @@ SWAP = SwapParameters()
 EASING = EasingParameters()
 PRICE = PriceParameters()
 OUTLIER = OutlierParameters()
-NET = NetParameters()
 REPAIR = RepairParameters()
 PROBE = ProbeParameters()

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spark_fair.core.geometry import Geometry
+from spark_fair.data.net import WHOLE
 from spark_fair.data.points.grid import MASS, grid_cover
 from spark_fair.data.points.net import PointNet
 from spark_fair.data.points.wide_net import WideNet
@@ -13,7 +14,6 @@ from spark_fair.kernels.leaves import leaves_of
 from spark_fair.kernels.space import EUCLIDEAN
 from spark_fair.kernels.swaps import UNCOVERED, SwapLimits, coverage_of, swap_search
 from spark_fair.passes.reach import Goal
-from spark_fair.solver.cover.net import WHOLE
 from tests import oracle
 from tests.solver.stages import prepared
 

@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from spark_fair.data.dominance import undominated
+from spark_fair.data.net import CALL_WORK, PAIR_WORK, WHOLE, CoverModel, Net, leaders
 from spark_fair.kernels.columns import flat_reach
 from spark_fair.kernels.cover import with_rows
 from spark_fair.kernels.meetings import Part
 from spark_fair.kernels.pairs import Pairs, nearest_open, owners, transposed, unshared, within
 from spark_fair.passes.reach import Goal, ratios
 from spark_fair.passes.slots import slots_of
-from spark_fair.solver.cover.dominance import undominated
-from spark_fair.solver.cover.net import CALL_WORK, PAIR_WORK, WHOLE, CoverModel, Net, leaders
 
 # Calibrations of counted work, in about nanoseconds.
 _READ_WORK = 1.5  # Reading one pair.

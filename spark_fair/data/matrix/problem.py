@@ -10,6 +10,8 @@ from spark_fair.data.matrix.data import MatrixData, served_by
 from spark_fair.data.matrix.evaluation import measure
 from spark_fair.data.matrix.net import MatrixNet
 from spark_fair.data.matrix.start import fair_center, padded
+from spark_fair.data.net import Round
+from spark_fair.data.parameters import NET
 from spark_fair.data.problem import Problem, Promise, Start
 from spark_fair.engines.blocks import Blocks
 from spark_fair.engines.rows import Block, Rows
@@ -21,8 +23,6 @@ from spark_fair.passes.shortlist import Shortlist, add_each
 from spark_fair.passes.solution import Solution
 from spark_fair.proof.checker import Claim, Proof
 from spark_fair.proof.matrix import check_matrix
-from spark_fair.solver import parameters
-from spark_fair.solver.cover.relaxation import Round
 
 _OUTLIER_BATCHES = 4  # This limits the memory for the possible outliers that one pass returns.
 
@@ -137,6 +137,6 @@ def _rim(slots: np.ndarray, known: Goal, most: int, block: Block) -> tuple[Short
     own_site = nearest_open(rows.matrix.pairs, np.arange(len(slots)))[0]
     found = []
     for score, worst in ((served, known.cost), (ratios(served, rows.radius), known.alpha)):
-        where = np.flatnonzero(score >= (1 - parameters.NET.error) * worst)
-        found.append(Shortlist.of(rows, where, score[where], most, own_site[where], parameters.NET.rim_depth))
+        where = np.flatnonzero(score >= (1 - NET.error) * worst)
+        found.append(Shortlist.of(rows, where, score[where], most, own_site[where], NET.rim_depth))
     return tuple(found)

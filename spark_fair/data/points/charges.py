@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from spark_fair.data.net import Plane
 from spark_fair.data.points.distances import PointDistances
 from spark_fair.data.points.plane_net import PlaneNet
 from spark_fair.data.points.problem import PointProblem
@@ -14,7 +15,6 @@ from spark_fair.kernels.neighbours import shortlist_totals
 from spark_fair.kernels.ranks import rank_distances
 from spark_fair.kernels.space import MANHATTAN, PAD, Space
 from spark_fair.passes.charge import Charge
-from spark_fair.solver.cover.regions import Plane
 from spark_fair.solver.total.demand import Demand, Shortlisted, Trips
 from spark_fair.solver.total.parameters import MOST_PRICED_PAIRS, MOST_PRICED_SITES
 

@@ -10,6 +10,8 @@ from functools import partial
 
 import numpy as np
 
+from spark_fair.data.net import SURPLUS, Round
+from spark_fair.data.parameters import NET
 from spark_fair.engines.rows import Block
 from spark_fair.kernels.bands import peak_loads
 from spark_fair.kernels.leaves import only
@@ -19,8 +21,6 @@ from spark_fair.passes.reach import Goal, reach_under
 from spark_fair.passes.shortlist import Shortlist
 from spark_fair.proof.checker import UNIT, Claim
 from spark_fair.radii.data import PointData
-from spark_fair.solver import parameters
-from spark_fair.solver.cover.relaxation import SURPLUS, Round
 
 _MOST_BATCHES = 8  # This limits the memory for the overloaded sites that one pass returns.
 
@@ -53,9 +53,9 @@ def add_overloaded_sites(data: PointData, goal: Goal, found: Round) -> float:
 
 
 def _shortfalls() -> list[float]:
-    """Return the shares by which the rungs lie under a figure: 0, and then from half a short step up by doubling."""
-    shortfalls = [0.0, parameters.STEP.short / 2]
-    while 2 * shortfalls[-1] < parameters.STEP.first:
+    """Return the shares by which the rungs lie under a figure: 0, and then from the least shortfall up by doubling."""
+    shortfalls = [0.0, NET.least_shortfall]
+    while 2 * shortfalls[-1] < NET.most_shortfall:
         shortfalls.append(2 * shortfalls[-1])
     return shortfalls
 
@@ -74,7 +74,7 @@ def _repaired_prices(data: PointData, goals: list[Goal], found: Round) -> tuple[
         return rows, np.empty((len(goals), 0))
     units = np.floor(found.prices[needs_center] * UNIT)
     reaches = [reach_under(working.high[rows], *goal) for goal in goals]
-    light = (1 - parameters.NET.error) * UNIT  # Lower loads count as this, so that most sites need no exact sum.
+    light = (1 - NET.error) * UNIT  # Lower loads count as this, so that most sites need no exact sum.
     most = int(np.clip(2 * len(rows), data.batch, _MOST_BATCHES * data.batch))
     task = partial(_loads, working.points[rows], reaches, units, light, most)
     peaks, overloaded = data.site_blocks.fold(task, _merge)

@@ -2,6 +2,16 @@
 
 import numpy as np
 
+from spark_fair.data.dominance import Survivors, joint_cover, survivors
+from spark_fair.data.net import (
+    CALL_WORK,
+    PAIR_WORK,
+    POINT_WORK,
+    WHOLE,
+    CoverModel,
+    Net,
+    leaders,
+)
 from spark_fair.engines.threads import in_threads
 from spark_fair.kernels.columns import arcs, flat_reach, own_pools, pack, pools
 from spark_fair.kernels.cover import rows_in_reach, with_rows
@@ -11,16 +21,6 @@ from spark_fair.kernels.meetings import Part, raise_peaks, strains, sums_within
 from spark_fair.kernels.nearest import nearest
 from spark_fair.kernels.space import Space, distances_to
 from spark_fair.passes.reach import Goal
-from spark_fair.solver.cover.dominance import Survivors, joint_cover, survivors
-from spark_fair.solver.cover.net import (
-    CALL_WORK,
-    PAIR_WORK,
-    POINT_WORK,
-    WHOLE,
-    CoverModel,
-    Net,
-    leaders,
-)
 
 # Calibrations of speed and of counted work, which is in about nanoseconds.
 _CORE_LEAF = 32  # This many points of a core share a leaf: fewer prune better, and take longer to group.

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from spark_fair.data.net import LEAST_REACH, Clusters, Plane, grouped
 from spark_fair.data.points.net import PointNet
 from spark_fair.engines.threads import nearest_on_all_cores
 from spark_fair.kernels.centring import one_centers
@@ -9,8 +10,6 @@ from spark_fair.kernels.columns import arcs
 from spark_fair.kernels.leaves import Leaves, only
 from spark_fair.kernels.space import Space
 from spark_fair.passes.reach import Goal
-from spark_fair.solver.cover.net import LEAST_REACH
-from spark_fair.solver.cover.regions import Clusters, Plane, grouped
 
 # This calibrates counted work, in about nanoseconds.
 _CLUSTER_WORK = 50  # Finding a row's nearest center, and listing the row under it.

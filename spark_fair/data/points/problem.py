@@ -6,6 +6,8 @@ from functools import partial
 
 import numpy as np
 
+from spark_fair.data.net import Net, Round, largeness
+from spark_fair.data.parameters import NET
 from spark_fair.data.points.dual_repair import add_overloaded_sites, claim_of, repaired_claim
 from spark_fair.data.points.evaluation import measure
 from spark_fair.data.points.net import PointNet
@@ -31,9 +33,6 @@ from spark_fair.proof.points import check_points
 from spark_fair.radii.exact import narrow
 from spark_fair.radii.sites import Sites
 from spark_fair.settings import Settings
-from spark_fair.solver import parameters
-from spark_fair.solver.cover.net import Net, largeness
-from spark_fair.solver.cover.relaxation import Round
 
 _AT_ONCE = np.finfo(float).tiny  # Any witness is above this, so an evaluation that gives up there takes one round.
 
@@ -70,7 +69,7 @@ class PointProblem(Problem):
         widened = widen(self.data, self.counts, self._net_size, cost, self._salt)
         self._needs_estimates, self._mesh, self.cell_weights = widened
         hidden = 0.0 if self.is_coarse else self._mesh_error()
-        self._margin = min(parameters.STEP.least + hidden, parameters.NET.error)
+        self._margin = min(NET.margin_step + hidden, NET.error)
         self._has_net = True
         self.data.move_to_driver()
 
@@ -151,7 +150,7 @@ class PointProblem(Problem):
         else:
             solution = measure_with_outliers(self.data, centers, alpha, limit)
         if is_strict and solution.fairness > alpha:
-            self._margin = min(self._margin + parameters.STEP.least, parameters.NET.error)
+            self._margin = min(self._margin + NET.margin_step, NET.error)
         return solution
 
     def places(self, centers: np.ndarray) -> np.ndarray:
@@ -205,7 +204,7 @@ class PointProblem(Problem):
         An estimate is corrected by a quantile of the factors by which the estimates of the known radii were off.
         """
         working = self.data.working
-        tuned = parameters.NET
+        tuned = NET
         has_radius = self._has_radius()
         safe = working.high if for_proof else working.low
         if has_radius.all():
@@ -220,7 +219,7 @@ class PointProblem(Problem):
 
     def _mesh_error(self) -> float:
         """Return the share of a reach by which a row of the grid is taken to differ from the others in its cell."""
-        return min(parameters.NET.mesh_share * self._mesh, parameters.NET.error)
+        return min(NET.mesh_share * self._mesh, NET.error)
 
 
 def _to_nearest_site(sites: Sites | None, block: Block) -> np.ndarray:

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from spark_fair.data.parameters import NET
 from spark_fair.engines.rows import Block, Rows
 from spark_fair.kernels.cells import cells_around
 from spark_fair.kernels.leaves import Leaves
@@ -12,7 +13,6 @@ from spark_fair.passes.pruning import least_radii, longest_trips, part_of
 from spark_fair.passes.reach import Goal, ratios
 from spark_fair.passes.shortlist import Shortlist, add_each
 from spark_fair.radii.data import PointData
-from spark_fair.solver import parameters
 
 _ANY = Goal(np.inf, np.inf)
 _NEARLY_WORST = 0.9  # This share of the worst ratio allows for what a grid's cell and the error of r′ can hide.
@@ -29,9 +29,9 @@ class Rim:
     def __init__(self, data: PointData, opened: np.ndarray, radii: np.ndarray | None = None, goal: Goal = _ANY) -> None:
         self.opened = opened
         cluster, served = data.working.nearest(opened)
-        self._beyond = (1 - parameters.NET.error) * min(served.max(), goal.cost)
-        self._most = data.batch + parameters.CORE.rows * len(opened)
-        self._depth = parameters.NET.rim_depth * (1 if radii is None else 2)
+        self._beyond = (1 - NET.error) * min(served.max(), goal.cost)
+        self._most = data.batch + NET.rim_rows * len(opened)
+        self._depth = NET.rim_depth * (1 if radii is None else 2)
         self._least_ratios = np.full(len(opened), np.inf)
         if radii is not None:
             ratio = ratios(served, radii)

@@ -4,15 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spark_fair.data.points.net import PointNet
-from spark_fair.kernels.cover import with_rows
-from spark_fair.kernels.leaves import Leaves
-from spark_fair.kernels.meetings import Part
-from spark_fair.kernels.products import settled
-from spark_fair.passes.reach import Goal
-from spark_fair.solver import parameters
-from spark_fair.solver.cover.dominance import undominated
-from spark_fair.solver.cover.net import (
+from spark_fair.data.dominance import undominated
+from spark_fair.data.net import (
     CALL_WORK,
     LEAST_REACH,
     NOTHING,
@@ -21,6 +14,13 @@ from spark_fair.solver.cover.net import (
     CoverModel,
     leaders,
 )
+from spark_fair.data.parameters import NET
+from spark_fair.data.points.net import PointNet
+from spark_fair.kernels.cover import with_rows
+from spark_fair.kernels.leaves import Leaves
+from spark_fair.kernels.meetings import Part
+from spark_fair.kernels.products import settled
+from spark_fair.passes.reach import Goal
 
 # Calibrations of speed and of counted work, which is in about nanoseconds.
 WIDE_AXES = 64  # From here on, a product of all pairs beats pruning, even among separate clusters.
@@ -43,7 +43,7 @@ class WideNet(PointNet):
 
     @property
     def doubling(self) -> int:
-        return parameters.NET.wide_doubling
+        return NET.wide_doubling
 
     def model(self, goal: Goal, rows: np.ndarray, sites: np.ndarray, required: np.ndarray) -> CoverModel:
         starts, lists = self._covered(goal, rows, sites)
@@ -95,7 +95,7 @@ class WideNet(PointNet):
 
     def sites_around(self, sites: np.ndarray, steps: np.ndarray, draws: int, seed: int) -> np.ndarray:
         """Draw among the nearest neighbours, from a few up to two clusters' worth, since all distances are alike."""
-        fewest = min(parameters.SWAP.draws, self.site_count)
+        fewest = min(NET.wide_neighbours, self.site_count)
         most = int(np.clip(2 * self.site_count / max(self.free, 1), fewest, self.site_count))
         among = np.geomspace(fewest, most, steps.shape[1]).astype(int).repeat(draws)
         random = np.random.default_rng(seed)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spark_fair.data.parameters import NET
 from spark_fair.data.points.grid import MASS, grid_cover
 from spark_fair.data.points.plane_net import is_plane
 from spark_fair.data.points.wide_net import WIDE_AXES
@@ -15,7 +16,6 @@ from spark_fair.passes.first_rows import first_rows
 from spark_fair.radii.data import PointData
 from spark_fair.radii.estimator import RadiusEstimator
 from spark_fair.radii.source import most_driver_rows
-from spark_fair.solver import parameters
 
 _PARTS = 3  # This limits memory: a net that cannot hold all rows starts with this part of what the driver may hold.
 # This calibrates the first bracket around a radius, and so affects only the number of passes. A ball of c cells has
@@ -41,7 +41,7 @@ def net_size(counts: Counts, k: int, asked: int | None) -> int:
     most = most_driver_rows(counts.width)
     if asked or counts.rows <= most:
         return asked or counts.rows
-    return min(most, max(most // _PARTS, parameters.NET.rows_per_center * k))
+    return min(most, max(most // _PARTS, NET.rows_per_center * k))
 
 
 def widen(data: PointData, counts: Counts, size: int, cost: float, salt: int) -> Widened:

@@ -8,9 +8,10 @@ from copy import deepcopy
 
 import numpy as np
 
+from spark_fair.data.net import NOTHING, Net, largeness
+from spark_fair.kernels.meetings import Part
 from spark_fair.passes.reach import Goal
 from spark_fair.solver import parameters
-from spark_fair.solver.cover.net import NOTHING, Net, largeness, rows_to_add
 
 
 class Core:
@@ -102,3 +103,39 @@ class Core:
     def _keep(self, places: np.ndarray) -> None:
         self.rows = self.rows[places]
         self.weights = self.weights[places]
+
+
+class PartialScans:
+    """Chooses the part of the net to scan next. Where a whole scan is dear, as in many dimensions, parts take turns."""
+
+    def __init__(self) -> None:
+        self._turn = 0
+        self._parts = 1
+
+    def next_part(self) -> Part:
+        """Return the part whose turn it is."""
+        self._turn += 1
+        return self._turn % self._parts, self._parts
+
+    def resize(self, spent: float, wanted: float) -> None:
+        """Size the parts so that a scan takes about the `wanted` work, given what the last one has `spent`."""
+        self._parts = int(np.clip(spent * self._parts / wanted, 1, parameters.CORE.most_parts))
+
+
+def rows_to_add(net: Net, goal: Goal, violated: np.ndarray, per_center: int, sample_size: int) -> np.ndarray:
+    """Pick `per_center` of the `violated` rows, which come worst first, that stand for the rest by lying apart.
+
+    An even sample of `sample_size` rows is added. With outliers that is needed, since the weight of the rows counts.
+    """
+    core = parameters.CORE
+    candidates = spread_evenly(violated, net.per_center_compared(core.candidates))
+    apart = core.apart * net.reach(goal, candidates)
+    picked = net.rows_apart(candidates, apart, net.per_center_compared(per_center))
+    return np.append(picked, np.setdiff1d(spread_evenly(violated, sample_size), picked))
+
+
+def spread_evenly(items: np.ndarray, most: int) -> np.ndarray:
+    """Return up to `most` of `items`, at even intervals."""
+    if len(items) <= most:
+        return items
+    return items[np.linspace(0, len(items) - 1, most).astype(np.int64)]

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from spark_fair.core.stages import Clock
+from spark_fair.data.net import NOTHING, WHOLE, CoverModel, Net, largeness
 from spark_fair.kernels.swaps import UNCOVERED, WORK, SwapLimits, coverage_of, partial_swap_search, swap_search
 from spark_fair.passes.reach import Goal
 from spark_fair.solver import parameters
-from spark_fair.solver.cover.core import Core
+from spark_fair.solver.cover.core import Core, PartialScans
 from spark_fair.solver.cover.highs import exact_cover, exact_pairs_after
-from spark_fair.solver.cover.net import NOTHING, WHOLE, CoverModel, Net, PartialScans, largeness
 from spark_fair.solver.cover.trial_sites import seed_from, trial_sites
 
 # Calibrations of counted work, in about nanoseconds.

@@ -5,21 +5,12 @@ side by side, and what holds in each holds for their union. The cuts depend only
 """
 
 import math
-from abc import abstractmethod
 from typing import NamedTuple
 
 import numpy as np
 
-from spark_fair.passes.reach import Goal
+from spark_fair.data.net import Clusters, grouped
 from spark_fair.solver import parameters
-from spark_fair.solver.cover.net import Net
-
-
-class Clusters(NamedTuple):
-    """Each row's `cluster`, the place of its nearest free center. A cluster `is_needy` if a row is out of reach."""
-
-    cluster: np.ndarray
-    is_needy: np.ndarray
 
 
 class Region(NamedTuple):
@@ -27,26 +18,6 @@ class Region(NamedTuple):
 
     slots: np.ndarray
     rows: np.ndarray
-
-
-class Plane(Net):
-    """A net in at most two dimensions, where most centers of a compact set lie inside it. Row i is site i."""
-
-    @abstractmethod
-    def places(self, sites: np.ndarray) -> np.ndarray:
-        """Return the coordinates of `sites`."""
-
-    @abstractmethod
-    def clusters(self, goal: Goal, centers: np.ndarray) -> Clusters:
-        """Return the clusters of the distinct `centers`."""
-
-    @abstractmethod
-    def centred(self, goal: Goal, centers: np.ndarray) -> np.ndarray:
-        """Move each of the distinct `centers` to the row of its cluster at which the highest strain is least."""
-
-    @abstractmethod
-    def part(self, rows: np.ndarray, free: int) -> "Plane":
-        """Return a net of its own for these `rows` and for `free` centers."""
 
 
 def region_count(center_count: int) -> int:
@@ -66,12 +37,6 @@ def cut_into_regions(
     patch = patches_of(places, 2 * count, random)
     region = _dealt(np.bincount(patch, needs) / np.bincount(patch), count)[patch]
     return [found for found in regions_of(region, clusters.cluster) if clusters.is_needy[found.slots].any()]
-
-
-def grouped(numbers: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return `places` and `starts`, so that n < `count` stands in `numbers` at `places[starts[n] : starts[n + 1]]`."""
-    places = np.argsort(numbers.astype(np.min_scalar_type(count)), kind="stable")  # Short integers sort in linear time.
-    return places, np.append(0, np.cumsum(np.bincount(numbers, minlength=count)))
 
 
 def patches_of(places: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:

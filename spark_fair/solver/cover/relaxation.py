@@ -6,44 +6,22 @@ more than k, no k centers meet the goal.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
+from spark_fair.data.net import NOTHING, SURPLUS, WHOLE, CoverModel, Net, Round, largeness
 from spark_fair.kernels.meetings import Part
 from spark_fair.kernels.pricing import PriceRates, balance_prices, feasible_prices, spread
 from spark_fair.passes.allowance import carried
 from spark_fair.passes.reach import Goal
 from spark_fair.solver import parameters
+from spark_fair.solver.cover.core import PartialScans, rows_to_add, spread_evenly
 from spark_fair.solver.cover.highs import exact_prices
-from spark_fair.solver.cover.net import (
-    NOTHING,
-    WHOLE,
-    CoverModel,
-    Net,
-    PartialScans,
-    largeness,
-    rows_to_add,
-    spread_evenly,
-)
 
 _STEP_WORK = 0.8  # This calibrates counted work: about the nanoseconds for each pair that a step reads.
 
 # Tolerances for rounding.
-SURPLUS = 0.001  # Prices must exceed k by this much, since the checker rounds them down.
 _SOLVER_TOLERANCE = 1e-6  # HiGHS keeps its constraints to a tenth of this.
-
-
-class Round(NamedTuple):
-    """`prices` of `rows` that load no site of the net above 1, and their `total` less what outliers can carry.
-
-    The goal `is_hopeless` if the relaxation meets it with k centers, so that no prices can rule it out.
-    """
-
-    rows: np.ndarray
-    prices: np.ndarray
-    total: float
-    is_hopeless: bool = False
 
 
 class Relaxation:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from spark_fair.data.net import Net
 from spark_fair.passes.reach import Goal
 from spark_fair.solver import parameters
-from spark_fair.solver.cover.core import Core
-from spark_fair.solver.cover.net import Net, spread_evenly
+from spark_fair.solver.cover.core import Core, spread_evenly
 
 _MOST_COMPARED = 15_000  # This limits the time to find the reach near each center, which need only be roughly right.
 

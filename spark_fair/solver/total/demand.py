@@ -5,13 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from spark_fair.data.net import Plane
 from spark_fair.data.problem import Problem
 from spark_fair.engines.rows import Block, Rows
 from spark_fair.kernels.neighbours import Tariff
 from spark_fair.kernels.pairs import Pairs
 from spark_fair.passes.charge import Charge
 from spark_fair.passes.counts import Counts
-from spark_fair.solver.cover.regions import Plane
 
 # Each row of a block: its nearest center, the fixed ones first, and the distance to it.
 Trips = Callable[[Block], tuple[np.ndarray, np.ndarray]]

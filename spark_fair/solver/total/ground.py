@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from spark_fair.data.net import Plane
 from spark_fair.kernels.columns import flat_reach
 from spark_fair.passes.charge import Charge
 from spark_fair.passes.reach import Goal, ratios
-from spark_fair.solver.cover.regions import Plane, Region
+from spark_fair.solver.cover.regions import Region
 from spark_fair.solver.total.demand import Demand
 
 _LONGEST = np.finfo(float).max  # A reach of this takes in every pair that a matrix lists, and no missing one.

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from spark_fair.data.net import Plane, largeness
 from spark_fair.engines.threads import in_threads
 from spark_fair.passes.reach import Goal
 from spark_fair.solver import parameters
-from spark_fair.solver.cover.net import largeness
-from spark_fair.solver.cover.regions import Plane, patches_of, regions_of
+from spark_fair.solver.cover.regions import patches_of, regions_of
 from spark_fair.solver.total.ground import Choice, Ground
 
 # Given a region's ground, centers on it and the region's number, this returns a feasible choice on that ground.

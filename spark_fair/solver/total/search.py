@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spark_fair.data.net import NOTHING
 from spark_fair.engines.threads import in_threads
 from spark_fair.passes.charge import Charge
 from spark_fair.passes.reach import Goal
 from spark_fair.passes.seeds import salt_for
 from spark_fair.passes.solution import Solution
 from spark_fair.proof.objective import ObjectiveProof, check_objective, sure_reach
-from spark_fair.solver.cover.net import NOTHING
 from spark_fair.solver.total.annealing import Annealing
 from spark_fair.solver.total.demand import Demand
 from spark_fair.solver.total.enumeration import best_of_all, enumeration_size

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spark_fair.data.net import Net
 from spark_fair.passes.reach import Goal
 from spark_fair.solver import parameters
-from spark_fair.solver.cover.net import Net
 from spark_fair.solver.outcome import Outcome
 from spark_fair.solver.worst.upper_bound import UpperBound
 from spark_fair.solver.worst.workspace import Workspace
@@ -52,7 +52,7 @@ def choose_alpha(workspace: Workspace, start: np.ndarray, limit: float) -> Probe
             break
         tried += alphas
         alphas = _most_promising(probes, tried)
-        if phase == parameters.NET.separation_phases and not workspace.problem.is_sure:
+        if phase == parameters.EFFORT.separation_phases and not workspace.problem.is_sure:
             best = min(probes, key=_product)
             again = _rated_with_violated_rows(workspace, best)
             if again.cost > best.cost * (1 + parameters.PROBE.rise):  # The net has flattered the probes: start anew.

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
+from spark_fair.data.net import JUST_UNDER, Net
 from spark_fair.passes.reach import Goal
 from spark_fair.solver import parameters
-from spark_fair.solver.cover.net import JUST_UNDER, Net
 from spark_fair.solver.cover.region_search import RegionSearch, Sweep
 from spark_fair.solver.worst.upper_bound import UpperBound
 from spark_fair.solver.worst.workspace import Workspace

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from spark_fair.core.stages import Clock
+from spark_fair.data.net import JUST_UNDER, SURPLUS, Net, Round, largeness
 from spark_fair.passes.reach import Goal
 from spark_fair.solver import parameters
 from spark_fair.solver.cover.highs import exact_pairs_after
-from spark_fair.solver.cover.net import JUST_UNDER, Net, largeness
-from spark_fair.solver.cover.relaxation import SURPLUS, Relaxation, Round
+from spark_fair.solver.cover.relaxation import Relaxation
 
 
 class LowerBound:

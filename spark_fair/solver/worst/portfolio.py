@@ -11,10 +11,11 @@ from operator import methodcaller
 import numpy as np
 
 from spark_fair.core.stages import Progress
+from spark_fair.data.net import largeness
+from spark_fair.data.parameters import NET
 from spark_fair.passes.solution import Solution
 from spark_fair.proof.checker import Proof
 from spark_fair.solver import parameters
-from spark_fair.solver.cover.net import largeness
 from spark_fair.solver.outcome import Outcome
 from spark_fair.solver.worst.easing import upper_bound
 from spark_fair.solver.worst.prover import Prover
@@ -53,7 +54,7 @@ class Portfolio:
         self._proof_work = self._phase_work
         if workspace.has_sweeps:  # Those go on after the phases, and need less work for a large k than prices do.
             self._proof_work *= largeness(workspace.free) ** (1 / 3)
-        self._separation_phases = parameters.NET.separation_phases
+        self._separation_phases = parameters.EFFORT.separation_phases
         if not workspace.has_sweeps:  # Sweeps move most centers in every phase, and soon leave any rim behind.
             self._separation_phases = math.ceil(self._separation_phases / largeness(workspace.free))
         self._upper = upper_bound(workspace, centers, alpha)
@@ -140,7 +141,7 @@ class Portfolio:
         """Search in one thread. In the other, prove or else run a second search, which takes over if it does better."""
         upper = self._upper
         limit = self._limit_on_net()
-        if not upper.is_fair and not upper.is_hot and upper.best.cost * (1 - parameters.NET.error) > limit:
+        if not upper.is_fair and not upper.is_hot and upper.best.cost * (1 - NET.error) > limit:
             upper.restart(self._first_centers)
         search = methodcaller("run", self._phase_work, bound=self._prover.bound, limit=limit)
         if with_prover:
@@ -191,7 +192,7 @@ class Portfolio:
 
     def _limit_on_net(self) -> float:
         """Return the most that centers may cost, if the data grants nearly all of the bound that the net has."""
-        expected = self._prover.bound if self._problem.is_sure else self._prover.bound * (1 - parameters.NET.error)
+        expected = self._prover.bound if self._problem.is_sure else self._prover.bound * (1 - NET.error)
         return min(self._limit, self._promised_cost(max(expected, self._prover.proof.cost)))
 
     # Between the net and the data

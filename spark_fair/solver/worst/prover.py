@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from spark_fair.data.parameters import NET
 from spark_fair.passes.reach import Goal
 from spark_fair.proof.checker import Proof
 from spark_fair.solver import parameters
@@ -130,6 +131,6 @@ class Prover:
                     best = proof
                     known = granted
                 bound.fall_back(known, loss)
-                if proof and known >= believed * (1 - parameters.NET.error):
+                if proof and known >= believed * (1 - NET.error):
                     break
         return best

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spark_fair.data.net import largeness
 from spark_fair.passes.reach import Goal
 from spark_fair.passes.solution import Solution
 from spark_fair.solver import parameters
 from spark_fair.solver.cover.cover_search import Verdict
-from spark_fair.solver.cover.net import largeness
 from spark_fair.solver.worst.upper_bound import UpperBound
 from spark_fair.solver.worst.workspace import Workspace
 

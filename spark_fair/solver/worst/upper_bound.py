@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from spark_fair.data.net import JUST_UNDER, Net, largeness
 from spark_fair.passes.reach import Goal
 from spark_fair.solver import parameters
 from spark_fair.solver.cover.cover_search import CoverSearch, Verdict
 from spark_fair.solver.cover.highs import exact_pairs_after
-from spark_fair.solver.cover.net import JUST_UNDER, Net, largeness
 
 LOOSEST = 100  # A fairness of this many times α stands for an infinite one, from which no step would lead down.
 

@@ -6,6 +6,7 @@ from copy import copy
 
 import numpy as np
 
+from spark_fair.data.net import Net, Plane, largeness
 from spark_fair.data.problem import Problem
 from spark_fair.engines.resources import release_freed_memory
 from spark_fair.engines.threads import in_threads
@@ -13,9 +14,7 @@ from spark_fair.passes.solution import Solution
 from spark_fair.solver import parameters
 from spark_fair.solver.cover.core import Core
 from spark_fair.solver.cover.cover_search import CoverSearch
-from spark_fair.solver.cover.net import Net, largeness
 from spark_fair.solver.cover.region_search import RegionSearch
-from spark_fair.solver.cover.regions import Plane
 from spark_fair.solver.cover.relaxation import Relaxation
 
 

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from spark_fair.core.spelling import spelled
+from spark_fair.data.net import NOTHING
 from spark_fair.data.problem import Problem
 from spark_fair.engines.rows import Block
 from spark_fair.errors import InfeasibleError, LimitError, NotReachedError
@@ -18,7 +19,6 @@ from spark_fair.passes.outliers import Serve, cut_over
 from spark_fair.passes.reach import Goal
 from spark_fair.settings import MAX_K, edge
 from spark_fair.solver import parameters
-from spark_fair.solver.cover.net import NOTHING
 from spark_fair.solver.total.demand import Demand
 from spark_fair.solver.total.totals import totals
 from spark_fair.solver.worst.limit.fewest import fewest_centers, proves_too_few

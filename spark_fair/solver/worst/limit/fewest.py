@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spark_fair.data.net import NOTHING, SURPLUS, Net, Round
 from spark_fair.data.problem import Problem
 from spark_fair.passes.reach import Goal
 from spark_fair.proof.checker import Proof
@@ -16,8 +17,6 @@ from spark_fair.settings import MAX_K
 from spark_fair.solver import parameters
 from spark_fair.solver.cover.cover_search import Verdict
 from spark_fair.solver.cover.highs import exact_pairs_after
-from spark_fair.solver.cover.net import NOTHING, Net
-from spark_fair.solver.cover.relaxation import SURPLUS, Round
 from spark_fair.solver.worst.limit.greedy import greedy_cover
 from spark_fair.solver.worst.repair import cover_all_rows
 from spark_fair.solver.worst.workspace import Workspace

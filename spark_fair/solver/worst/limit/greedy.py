@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from spark_fair.data.net import NOTHING, Net
 from spark_fair.data.problem import Problem
 from spark_fair.kernels.cover import Cover
 from spark_fair.passes.reach import Goal
 from spark_fair.settings import MAX_K
 from spark_fair.solver import parameters
-from spark_fair.solver.cover.net import NOTHING, Net
 
 _LONGEST = np.finfo(float).max  # Even without a limit, a row must reach some center.
 _MOST_CENTERS = 2 * MAX_K  # The search could not bring a cover of more down to a k that is allowed.

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from spark_fair.data.parameters import NET
 from spark_fair.kernels.cover import Cover
 from spark_fair.kernels.meetings import Part
 from spark_fair.passes.allowance import cut
 from spark_fair.passes.reach import Goal, ratios
-from spark_fair.solver import parameters
 
 WHOLE: Part = (0, 1)
 NOTHING = np.empty(0, np.int64)
@@ -26,6 +26,7 @@ _MOST_COMPARED = 2000  # Beyond this k, comparing new points with each other wou
 # Tolerances for rounding.
 JUST_UNDER = 1 - 1e-11  # A figure times this is lower by more than rounding, and by less than any real gain.
 LEAST_REACH = np.finfo(float).tiny ** 0.5  # This stands for a reach of 0 in a division.
+SURPLUS = 0.001  # Prices must exceed k by this much, since the checker rounds them down.
 _MOST_STRAIN = 1e9  # This stands for an infinite strain, which would hide whatever is added to it.
 
 AnyNet = TypeVar("AnyNet", bound="Net")
@@ -46,6 +47,18 @@ class CoverModel(NamedTuple):
     def rows_without_site(self) -> np.ndarray:
         """Return a mask of the rows that none of the sites covers."""
         return np.diff(self.cover.site_starts) == 0
+
+
+class Round(NamedTuple):
+    """`prices` of `rows` that load no site of the net above 1, and their `total` less what outliers can carry.
+
+    The goal `is_hopeless` if the relaxation meets it with k centers, so that no prices can rule it out.
+    """
+
+    rows: np.ndarray
+    prices: np.ndarray
+    total: float
+    is_hopeless: bool = False
 
 
 class Net(ABC):
@@ -105,7 +118,7 @@ class Net(ABC):
     @property
     def piece_count(self) -> int:
         """The number of pieces into which a scan or a model is cut, to be worked on side by side."""
-        return min(self.free // parameters.EFFORT.usual_k, _MOST_PIECES) if largeness(self.free) > 1 else 1
+        return min(2 * self.free // NET.large_k, _MOST_PIECES) if largeness(self.free) > 1 else 1
 
     def spend(self, work: float) -> None:
         """Count work that was done for this view."""
@@ -113,7 +126,7 @@ class Net(ABC):
 
     def per_center(self, count: int) -> int:
         """Return the total of `count` items for each center, with some more for a small k."""
-        return count * (self.free + parameters.CORE.extra_centers)
+        return count * (self.free + NET.extra_centers)
 
     def per_center_compared(self, count: int) -> int:
         """Return `per_center(count)`, but limited for a very large k, for items that are compared with each other."""
@@ -237,44 +250,14 @@ class Net(ABC):
         """Return the distance to the nearest center, in the net's own lengths, for all rows or for `rows`."""
 
 
-class PartialScans:
-    """Chooses the part of the net to scan next. Where a whole scan is dear, as in many dimensions, parts take turns."""
-
-    def __init__(self) -> None:
-        self._turn = 0
-        self._parts = 1
-
-    def next_part(self) -> Part:
-        """Return the part whose turn it is."""
-        self._turn += 1
-        return self._turn % self._parts, self._parts
-
-    def resize(self, spent: float, wanted: float) -> None:
-        """Size the parts so that a scan takes about the `wanted` work, given what the last one has `spent`."""
-        self._parts = int(np.clip(spent * self._parts / wanted, 1, parameters.CORE.most_parts))
-
-
 def largeness(center_count: int) -> float:
-    """Return 1 up to twice the usual k, and beyond that a factor that rises to `most_largeness`.
+    """Return 1 up to `large_k`, and beyond that a factor that rises to `most_largeness`.
 
     A goal is met only when no cluster at all has a violated row, so more centers need more rounds of row generation.
     """
-    effort = parameters.EFFORT
-    if center_count <= 2 * effort.usual_k:
+    if center_count <= NET.large_k:
         return 1.0
-    return min(float(np.sqrt(center_count / effort.usual_k)), effort.most_largeness)
-
-
-def rows_to_add(net: Net, goal: Goal, violated: np.ndarray, per_center: int, sample_size: int) -> np.ndarray:
-    """Pick `per_center` of the `violated` rows, which come worst first, that stand for the rest by lying apart.
-
-    An even sample of `sample_size` rows is added. With outliers that is needed, since the weight of the rows counts.
-    """
-    core = parameters.CORE
-    candidates = spread_evenly(violated, net.per_center_compared(core.candidates))
-    apart = core.apart * net.reach(goal, candidates)
-    picked = net.rows_apart(candidates, apart, net.per_center_compared(per_center))
-    return np.append(picked, np.setdiff1d(spread_evenly(violated, sample_size), picked))
+    return min(float(np.sqrt(2 * center_count / NET.large_k)), NET.most_largeness)
 
 
 def leaders(scores: np.ndarray, above: float, most: int) -> np.ndarray:
@@ -291,8 +274,34 @@ def leaders(scores: np.ndarray, above: float, most: int) -> np.ndarray:
     return places[np.argsort(-scores[places], kind="stable")]
 
 
-def spread_evenly(items: np.ndarray, most: int) -> np.ndarray:
-    """Return up to `most` of `items`, at even intervals."""
-    if len(items) <= most:
-        return items
-    return items[np.linspace(0, len(items) - 1, most).astype(np.int64)]
+class Clusters(NamedTuple):
+    """Each row's `cluster`, the place of its nearest free center. A cluster `is_needy` if a row is out of reach."""
+
+    cluster: np.ndarray
+    is_needy: np.ndarray
+
+
+class Plane(Net):
+    """A net in at most two dimensions, where most centers of a compact set lie inside it. Row i is site i."""
+
+    @abstractmethod
+    def places(self, sites: np.ndarray) -> np.ndarray:
+        """Return the coordinates of `sites`."""
+
+    @abstractmethod
+    def clusters(self, goal: Goal, centers: np.ndarray) -> Clusters:
+        """Return the clusters of the distinct `centers`."""
+
+    @abstractmethod
+    def centred(self, goal: Goal, centers: np.ndarray) -> np.ndarray:
+        """Move each of the distinct `centers` to the row of its cluster at which the highest strain is least."""
+
+    @abstractmethod
+    def part(self, rows: np.ndarray, free: int) -> "Plane":
+        """Return a net of its own for these `rows` and for `free` centers."""
+
+
+def grouped(numbers: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return `places` and `starts`, so that n < `count` stands in `numbers` at `places[starts[n] : starts[n + 1]]`."""
+    places = np.argsort(numbers.astype(np.min_scalar_type(count)), kind="stable")  # Short integers sort in linear time.
+    return places, np.append(0, np.cumsum(np.bincount(numbers, minlength=count)))
