@@ -13,7 +13,7 @@ from spark_fair.errors import SparkFairWarning
 from spark_fair.gates import raise_if_rejected
 from spark_fair.inputs.earlier import Earlier, model_of
 from spark_fair.inputs.opening import open_job
-from spark_fair.inputs.places.centers import as_previous
+from spark_fair.inputs.places.earlier_centers import as_previous
 from spark_fair.job import assign as assigning
 from spark_fair.job import audit as auditing
 from spark_fair.job import fit as fitting

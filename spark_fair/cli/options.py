@@ -16,7 +16,7 @@ from click.core import ParameterSource
 from spark_fair.cli.config import CommaList, load_config
 from spark_fair.cli.process import Run
 from spark_fair.gates import gates_of
-from spark_fair.inputs.readers.spec import source_of
+from spark_fair.inputs.readers.source import source_of
 from spark_fair.reading import ALIASES
 from spark_fair.request import Request, request_of, today
 from spark_fair.settings import AUTO, DECLARED, taken_by

@@ -14,10 +14,10 @@ from spark_fair.doubts.glance import Extent, Glance
 from spark_fair.engines.blocks import Blocks
 from spark_fair.engines.rows import Block
 from spark_fair.errors import InputError
-from spark_fair.inputs.tables.frames.table import Table
-from spark_fair.inputs.tables.values.decoding import Decoder, Numbers
-from spark_fair.inputs.tables.values.names import axis_of, folded
-from spark_fair.inputs.tables.values.tally import Tally
+from spark_fair.inputs.tables.table import Table
+from spark_fair.inputs.values.decoding import Decoder, Numbers
+from spark_fair.inputs.values.names import axis_of, folded
+from spark_fair.inputs.values.tally import Tally
 from spark_fair.model import Model
 from spark_fair.settings import Columns, Settings
 

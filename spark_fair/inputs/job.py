@@ -4,11 +4,10 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 
 from spark_fair.context import Context
-from spark_fair.inputs.places.others import further_columns
-from spark_fair.inputs.places.sites import Siting
+from spark_fair.inputs.places.lists import Siting, further_columns
 from spark_fair.inputs.rows import Inputs
-from spark_fair.inputs.tables.frames.table import Table
-from spark_fair.inputs.tables.values import names
+from spark_fair.inputs.tables.table import Table
+from spark_fair.inputs.values import names
 from spark_fair.request import Request, unit_of
 from spark_fair.settings import Settings
 from spark_fair.storage.centers_file import free_name

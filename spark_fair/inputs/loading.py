@@ -17,11 +17,11 @@ from spark_fair.engines.blocks import Blocks
 from spark_fair.engines.local import LocalBlocks
 from spark_fair.errors import InputError
 from spark_fair.inputs.doubting import Glancing, Places, ask_of_points, ask_of_weights
-from spark_fair.inputs.tables.frames.failures import translate_errors
-from spark_fair.inputs.tables.frames.table import Table
-from spark_fair.inputs.tables.matrix.table import MatrixTable
-from spark_fair.inputs.tables.values.decoding import Decoder, check_width
-from spark_fair.inputs.tables.values.tally import Tally
+from spark_fair.inputs.matrix.matrix_table import MatrixTable
+from spark_fair.inputs.tables.failures import translate_errors
+from spark_fair.inputs.tables.table import Table
+from spark_fair.inputs.values.decoding import Decoder, check_width
+from spark_fair.inputs.values.tally import Tally
 from spark_fair.passes.counts import Counts, count_rows, moments
 from spark_fair.settings import Columns, Settings
 

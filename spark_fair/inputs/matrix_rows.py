@@ -8,12 +8,12 @@ from operator import add
 
 from spark_fair.core.spelling import spelled
 from spark_fair.errors import InputError
-from spark_fair.inputs.tables.frames.table import Table, other_columns
-from spark_fair.inputs.tables.matrix import headings
-from spark_fair.inputs.tables.matrix.pair_lists import PairList, with_sites
-from spark_fair.inputs.tables.matrix.site_columns import Mentions, SiteColumns, site_columns
-from spark_fair.inputs.tables.matrix.table import MatrixTable
-from spark_fair.inputs.tables.values import ids, names, vectors
+from spark_fair.inputs.matrix import headings
+from spark_fair.inputs.matrix.matrix_table import MatrixTable
+from spark_fair.inputs.matrix.pair_lists import PairList, with_sites
+from spark_fair.inputs.matrix.site_columns import Mentions, SiteColumns, site_columns
+from spark_fair.inputs.tables.table import Table, other_columns
+from spark_fair.inputs.values import ids, names, vectors
 from spark_fair.model import Model
 from spark_fair.reading import Reading
 from spark_fair.settings import MAX_SITES, Columns

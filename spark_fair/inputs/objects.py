@@ -8,14 +8,13 @@ import pandas as pd
 import pyarrow as pa
 
 from spark_fair.errors import InputError
-from spark_fair.inputs.places.reading import points_named
-from spark_fair.inputs.places.sites import Listed
+from spark_fair.inputs.matrix.matrix_table import MatrixTable
+from spark_fair.inputs.places.list_reading import points_named
+from spark_fair.inputs.places.lists import Listed
 from spark_fair.inputs.rows import Inputs
-from spark_fair.inputs.tables.frames.local import ArrowTable
-from spark_fair.inputs.tables.frames.table import Table
-from spark_fair.inputs.tables.frames.wrapping import as_table
-from spark_fair.inputs.tables.matrix.arrays import matrix_table
-from spark_fair.inputs.tables.matrix.table import MatrixTable
+from spark_fair.inputs.tables.local_table import ArrowTable
+from spark_fair.inputs.tables.table import Table
+from spark_fair.inputs.tables.wrapping import as_table, matrix_table
 
 _POSITION = "spark_fair_position"
 

@@ -17,21 +17,19 @@ from spark_fair.inputs import objects
 from spark_fair.inputs.doubting import check_names
 from spark_fair.inputs.earlier import EarlierFit, fit_named, is_path
 from spark_fair.inputs.job import Job
+from spark_fair.inputs.matrix.matrix_table import MatrixTable
 from spark_fair.inputs.matrix_rows import LIST_NAMES
-from spark_fair.inputs.places.centers import centers_of_fit, for_labelling
-from spark_fair.inputs.places.others import ID_NAMES
-from spark_fair.inputs.places.reading import read_centers, read_sites
+from spark_fair.inputs.places.earlier_centers import centers_of_fit, for_labelling
+from spark_fair.inputs.places.list_reading import read_centers, read_sites
+from spark_fair.inputs.places.lists import ID_NAMES, Listed, Siting
 from spark_fair.inputs.places.same_places import with_same_places
-from spark_fair.inputs.places.sites import Listed, Siting
-from spark_fair.inputs.readers.source import Source, open_table
-from spark_fair.inputs.readers.spec import Named
+from spark_fair.inputs.readers.dispatch import open_table
+from spark_fair.inputs.readers.source import Named, Source
 from spark_fair.inputs.rows import Inputs, inputs_of
-from spark_fair.inputs.tables.frames.failures import translate_errors
-from spark_fair.inputs.tables.frames.table import Table
-from spark_fair.inputs.tables.frames.wrapping import as_table, is_sparse, on_spark
-from spark_fair.inputs.tables.matrix.arrays import unfolded
-from spark_fair.inputs.tables.matrix.table import MatrixTable
-from spark_fair.inputs.tables.values.names import check_free
+from spark_fair.inputs.tables.failures import translate_errors
+from spark_fair.inputs.tables.table import Table
+from spark_fair.inputs.tables.wrapping import as_table, is_sparse, on_spark, unfolded
+from spark_fair.inputs.values.names import check_free
 from spark_fair.model import Model
 from spark_fair.request import Request
 from spark_fair.settings import MAX_K, Settings

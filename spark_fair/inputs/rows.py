@@ -9,9 +9,9 @@ from spark_fair.core.notes import assume
 from spark_fair.core.spelling import spelled
 from spark_fair.errors import InputError
 from spark_fair.inputs.matrix_rows import Lists, matrix_inputs
-from spark_fair.inputs.tables.frames.table import AXES, Table, other_columns
-from spark_fair.inputs.tables.values import crs, names
-from spark_fair.inputs.tables.values.spatial import CENTROID, Spatial
+from spark_fair.inputs.tables.table import AXES, Table, other_columns
+from spark_fair.inputs.values import crs, names
+from spark_fair.inputs.values.spatial import CENTROID, Spatial
 from spark_fair.model import Model
 from spark_fair.reading import Reading
 from spark_fair.settings import Columns, Settings

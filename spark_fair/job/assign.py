@@ -12,9 +12,9 @@ from spark_fair.gates import failed_gates, row_figures
 from spark_fair.inputs.doubting import Glancing, ask_of_weights
 from spark_fair.inputs.earlier import EarlierFit, find_run
 from spark_fair.inputs.job import Job
-from spark_fair.inputs.places.centers import check_width
-from spark_fair.inputs.tables.frames.table import Table
-from spark_fair.inputs.tables.values.tally import Tally
+from spark_fair.inputs.places.earlier_centers import check_width
+from spark_fair.inputs.tables.table import Table
+from spark_fair.inputs.values.tally import Tally
 from spark_fair.model import Model
 from spark_fair.passes.shortlist import add_each
 from spark_fair.publish.assignments import write_assignments

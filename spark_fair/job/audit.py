@@ -8,8 +8,8 @@ import numpy as np
 from spark_fair.context import Context
 from spark_fair.inputs.earlier import fit_named
 from spark_fair.inputs.job import Job
-from spark_fair.inputs.places.centers import for_audit
-from spark_fair.inputs.tables.frames.table import Table
+from spark_fair.inputs.places.earlier_centers import for_audit
+from spark_fair.inputs.tables.table import Table
 from spark_fair.job.describing import service_of
 from spark_fair.job.instances import Instances, loading
 from spark_fair.model import Model

@@ -11,8 +11,7 @@ from spark_fair.gates import failed_gates, row_figures
 from spark_fair.inputs.doubting import Places, check_names
 from spark_fair.inputs.earlier import EarlierFit, find_later, find_previous, night_before
 from spark_fair.inputs.job import Job
-from spark_fair.inputs.places.centers import as_previous
-from spark_fair.inputs.places.previous_sites import with_previous_sites
+from spark_fair.inputs.places.earlier_centers import as_previous, with_previous_sites
 from spark_fair.job.describing import describe
 from spark_fair.job.instances import Instances, loading
 from spark_fair.model import Model

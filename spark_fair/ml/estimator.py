@@ -15,9 +15,9 @@ from spark_fair.core.notes import taking_notes
 from spark_fair.core.spelling import PARAMS, spelled_as
 from spark_fair.errors import InputError, MissingInputError, SparkFairWarning
 from spark_fair.inputs.doubting import check_names
-from spark_fair.inputs.places.centers import check_kind
-from spark_fair.inputs.tables.frames.wrapping import as_table
-from spark_fair.inputs.tables.values.names import check_free
+from spark_fair.inputs.places.earlier_centers import check_kind
+from spark_fair.inputs.tables.wrapping import as_table
+from spark_fair.inputs.values.names import check_free
 from spark_fair.ml.params import KMEANS_ONLY, SETTINGS, FairKCenterParams, add_setters, own_params
 from spark_fair.ml.persistence import ModelReader, ModelWriter, ParamsReader, ParamsWriter, read_saved
 from spark_fair.ml.summary import FairKCenterSummary

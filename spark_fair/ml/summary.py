@@ -4,7 +4,7 @@ from functools import cached_property
 
 from pyspark.sql import DataFrame
 
-from spark_fair.inputs.tables.values.names import quoted
+from spark_fair.inputs.values.names import quoted
 from spark_fair.results.result import FitResult
 
 

@@ -4,11 +4,11 @@ import pyarrow as pa
 
 from spark_fair.errors import InputError
 from spark_fair.inputs.job import Job
-from spark_fair.inputs.tables.frames.table import Table
-from spark_fair.inputs.tables.frames.wrapping import as_table
-from spark_fair.inputs.tables.values.decoding import numeric_names
-from spark_fair.inputs.tables.values.spatial import Spatial
-from spark_fair.inputs.tables.values.tally import Tally
+from spark_fair.inputs.tables.table import Table
+from spark_fair.inputs.tables.wrapping import as_table
+from spark_fair.inputs.values.decoding import numeric_names
+from spark_fair.inputs.values.spatial import Spatial
+from spark_fair.inputs.values.tally import Tally
 from spark_fair.model import Model
 from spark_fair.passes.shortlist import add_each
 from spark_fair.publish.course import Draft

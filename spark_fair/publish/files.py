@@ -5,7 +5,7 @@ import logging
 import pandas as pd
 
 from spark_fair.inputs.job import Job
-from spark_fair.inputs.tables.frames.table import Table
+from spark_fair.inputs.tables.table import Table
 from spark_fair.publish.assignments import write_assignments
 from spark_fair.publish.course import Draft
 from spark_fair.publish.exports.formats import write_exports

@@ -11,8 +11,9 @@ from spark_fair.core.redaction import digest_of_secrets, shown_options, without_
 from spark_fair.engines.lineage import files_behind
 from spark_fair.inputs.earlier import find_fit, is_path
 from spark_fair.inputs.job import Job
-from spark_fair.inputs.readers.source import Source, describe_input
-from spark_fair.inputs.tables.values import ids
+from spark_fair.inputs.readers.dispatch import describe_input
+from spark_fair.inputs.readers.source import Source
+from spark_fair.inputs.values import ids
 from spark_fair.kernels.hashing import row_hashes
 from spark_fair.model import Model
 from spark_fair.publish.destination import FRAME

@@ -20,11 +20,11 @@ from spark_fair.context import Context
 from spark_fair.core.notes import assume
 from spark_fair.core.spelling import spelled
 from spark_fair.errors import InputError, OutputError, SparkFairError, StoreError
-from spark_fair.inputs.tables.frames.failures import first_line
-from spark_fair.inputs.tables.frames.table import Table
-from spark_fair.inputs.tables.frames.wrapping import as_table
-from spark_fair.inputs.tables.values.names import listed, quoted
-from spark_fair.inputs.tables.values.spatial import GEO_HEADER
+from spark_fair.inputs.tables.failures import first_line
+from spark_fair.inputs.tables.table import Table
+from spark_fair.inputs.tables.wrapping import as_table
+from spark_fair.inputs.values.names import listed, quoted
+from spark_fair.inputs.values.spatial import GEO_HEADER
 from spark_fair.publish import table_columns
 from spark_fair.publish.table_columns import GEO, comparable, ends_in_labels, from_spark, sources
 from spark_fair.storage.dated_table import DATE_COLUMN, check_table_folder, data_in, newest_partition, replace_partition
@@ -141,7 +141,7 @@ class FolderTable(DatedTable):
         replace_partition(folder, self._day, lambda target: copy(assignments, night, own, target), facts)
 
     def _copy_through_spark(self, assignments: Location, night: pa.Schema, own: pa.Schema, target: Location) -> None:
-        from spark_fair.inputs.tables.frames.transfer import write_parquet
+        from spark_fair.inputs.tables.spark_table import write_parquet
 
         rows = self._read_as(assignments, night, own)
         write_parquet(rows, target.uri)

@@ -12,9 +12,9 @@ import pyarrow.compute as pc
 
 from spark_fair.core.spelling import spelled
 from spark_fair.errors import InputError, OutputError
-from spark_fair.inputs.tables.frames.portable import SPARK_SCHEMA, for_spark, retyped
-from spark_fair.inputs.tables.frames.table import Table
-from spark_fair.inputs.tables.values.names import listed
+from spark_fair.inputs.tables.portable import SPARK_SCHEMA, for_spark, retyped
+from spark_fair.inputs.tables.table import Table
+from spark_fair.inputs.values.names import listed
 from spark_fair.settings import Columns
 from spark_fair.storage.dated_table import DATE_COLUMN
 
@@ -45,7 +45,7 @@ def from_spark(schema: StructType) -> pa.Schema:
     """Return the types that Spark's columns have in Parquet."""
     from pyspark.sql import types as sql
 
-    from spark_fair.inputs.tables.frames.transfer import schema_in_arrow
+    from spark_fair.inputs.tables.spark_table import schema_in_arrow
 
     shapes = ("geometry", "geography")
     fields = [

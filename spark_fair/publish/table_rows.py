@@ -6,11 +6,11 @@ import pyarrow as pa
 
 from spark_fair.context import Context
 from spark_fair.inputs.job import Job
-from spark_fair.inputs.tables.frames.local import ArrowTable
-from spark_fair.inputs.tables.frames.portable import for_spark
-from spark_fair.inputs.tables.frames.table import Table
-from spark_fair.inputs.tables.values.decoding import numeric_names
-from spark_fair.inputs.tables.values.spatial import geoparquet_metadata
+from spark_fair.inputs.tables.local_table import ArrowTable
+from spark_fair.inputs.tables.portable import for_spark
+from spark_fair.inputs.tables.table import Table
+from spark_fair.inputs.values.decoding import numeric_names
+from spark_fair.inputs.values.spatial import geoparquet_metadata
 from spark_fair.publish.table import CatalogTable, DatedTable, FolderTable
 from spark_fair.publish.table_columns import from_spark
 from spark_fair.request import Request

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spark_fair.assignment import keys_of
-from spark_fair.inputs.tables.values import ids
+from spark_fair.inputs.values import ids
 from spark_fair.model import Model
 from spark_fair.results import groups
 from spark_fair.results.result import Baseline, Comparison

@@ -8,8 +8,8 @@ import numpy as np
 
 from spark_fair.assignment import keys_of
 from spark_fair.inputs.job import Job
-from spark_fair.inputs.tables.frames.table import Table
-from spark_fair.inputs.tables.matrix.table import MatrixTable
+from spark_fair.inputs.matrix.matrix_table import MatrixTable
+from spark_fair.inputs.tables.table import Table
 from spark_fair.model import Model
 from spark_fair.report.scene import Presentation
 from spark_fair.results.figures import Figures, Measured, measure

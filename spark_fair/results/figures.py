@@ -10,8 +10,8 @@ import pyarrow as pa
 
 from spark_fair.assignment import keys_of
 from spark_fair.inputs.job import Job
-from spark_fair.inputs.tables.matrix.table import MatrixTable
-from spark_fair.inputs.tables.values.tally import Tally
+from spark_fair.inputs.matrix.matrix_table import MatrixTable
+from spark_fair.inputs.values.tally import Tally
 from spark_fair.model import Model
 from spark_fair.passes.shortlist import add_each
 from spark_fair.results import comparison, groups

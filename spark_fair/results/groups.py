@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from spark_fair.errors import InputError
-from spark_fair.inputs.tables.values import ids
+from spark_fair.inputs.values import ids
 from spark_fair.results.service import Trips
 from spark_fair.settings import edge
 

@@ -12,8 +12,8 @@ from spark_fair.core.notes import notes
 from spark_fair.core.spelling import SPELLING, spelled_as
 from spark_fair.doubts.coordinates import count_far, far_rows
 from spark_fair.inputs.job import Job
-from spark_fair.inputs.tables.frames.table import Table
-from spark_fair.inputs.tables.values.names import check_free
+from spark_fair.inputs.tables.table import Table
+from spark_fair.inputs.values.names import check_free
 from spark_fair.model import Model
 from spark_fair.passes.reach import ratios
 from spark_fair.results.service import Service

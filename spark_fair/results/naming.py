@@ -9,8 +9,8 @@ import pyarrow as pa
 
 from spark_fair.assignment import keys_of
 from spark_fair.inputs.job import Job
-from spark_fair.inputs.places.others import Others
-from spark_fair.inputs.tables.matrix.table import MatrixTable
+from spark_fair.inputs.matrix.matrix_table import MatrixTable
+from spark_fair.inputs.places.lists import Others
 from spark_fair.model import Model
 from spark_fair.report.scene import CLOSED, KEPT, OPENED, Pins, Scene, Today
 from spark_fair.results.result import Comparison, Result

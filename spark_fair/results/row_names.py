@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spark_fair.inputs.places.others import as_written
-from spark_fair.inputs.tables.values import ids
-from spark_fair.inputs.tables.values.decoding import Numbers
+from spark_fair.inputs.places.lists import as_written
+from spark_fair.inputs.values import ids
+from spark_fair.inputs.values.decoding import Numbers
 from spark_fair.results.service import Service
 
 

@@ -10,11 +10,11 @@ from spark_fair.assignment import Assignment, keys_of
 from spark_fair.core.notes import notes
 from spark_fair.doubts.coordinates import zero_place
 from spark_fair.errors import InputError
-from spark_fair.inputs.tables.frames.table import Table
-from spark_fair.inputs.tables.matrix.decoding import MatrixDecoder, numbered_points
-from spark_fair.inputs.tables.matrix.table import MatrixTable
-from spark_fair.inputs.tables.values import ids
-from spark_fair.inputs.tables.values.decoding import Decoder, Numbers
+from spark_fair.inputs.matrix.matrix_decoder import MatrixDecoder, numbered_points
+from spark_fair.inputs.matrix.matrix_table import MatrixTable
+from spark_fair.inputs.tables.table import Table
+from spark_fair.inputs.values import ids
+from spark_fair.inputs.values.decoding import Decoder, Numbers
 from spark_fair.kernels.pairs import nearest_open
 from spark_fair.model import Model
 from spark_fair.settings import Columns

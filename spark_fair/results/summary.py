@@ -5,7 +5,7 @@ from typing import Any
 
 from spark_fair.assignment import ServedRows, keys_of
 from spark_fair.inputs.job import Job
-from spark_fair.inputs.tables.matrix.table import MatrixTable
+from spark_fair.inputs.matrix.matrix_table import MatrixTable
 from spark_fair.model import Model
 from spark_fair.request import Request
 from spark_fair.results.result import AuditResult, Changes, Comparison, FitResult, Outliers, Result

@@ -21,8 +21,8 @@ from spark_fair.engines.rows import Block, Rows
 from spark_fair.engines.threads import on_all_cores
 from spark_fair.inputs.job import Job
 from spark_fair.inputs.loading import Loaded
-from spark_fair.inputs.tables.matrix.table import MatrixTable
-from spark_fair.inputs.tables.values import ids
+from spark_fair.inputs.matrix.matrix_table import MatrixTable
+from spark_fair.inputs.values import ids
 from spark_fair.kernels.pairs import nearest_open
 from spark_fair.kernels.space import distances_to
 from spark_fair.model import Model

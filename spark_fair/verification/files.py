@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from spark_fair.inputs.tables.frames.local import ArrowTable
-from spark_fair.inputs.tables.frames.portable import for_spark
-from spark_fair.inputs.tables.frames.table import Table
-from spark_fair.inputs.tables.frames.wrapping import as_table
-from spark_fair.inputs.tables.values.spatial import GEO_HEADER
+from spark_fair.inputs.tables.local_table import ArrowTable
+from spark_fair.inputs.tables.portable import for_spark
+from spark_fair.inputs.tables.table import Table
+from spark_fair.inputs.tables.wrapping import as_table
+from spark_fair.inputs.values.spatial import GEO_HEADER
 from spark_fair.publish.exports.formats import FILES
 from spark_fair.publish.exports.maps import with_wkb, write_geojson
 from spark_fair.publish.exports.tables import Tables

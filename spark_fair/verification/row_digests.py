@@ -8,10 +8,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spark_fair.inputs.tables.frames.table import Table
-from spark_fair.inputs.tables.frames.wrapping import as_table
-from spark_fair.inputs.tables.values import ids, names
-from spark_fair.inputs.tables.values.decoding import is_text
+from spark_fair.inputs.tables.table import Table
+from spark_fair.inputs.tables.wrapping import as_table
+from spark_fair.inputs.values import ids, names
+from spark_fair.inputs.values.decoding import is_text
 from spark_fair.results.row_names import as_written
 from spark_fair.settings import Columns
 

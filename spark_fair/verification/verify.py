@@ -15,12 +15,10 @@ from spark_fair.errors import InputError, MissingInputError
 from spark_fair.inputs.earlier import EarlierFit, is_path
 from spark_fair.inputs.job import Job
 from spark_fair.inputs.opening import open_job
-from spark_fair.inputs.places.centers import as_previous, centers_of
-from spark_fair.inputs.places.others import Others
-from spark_fair.inputs.places.previous_sites import with_previous_sites
-from spark_fair.inputs.places.sites import Listed
-from spark_fair.inputs.readers.spec import LAYOUT_FLAGS, source_of
-from spark_fair.inputs.tables.frames.wrapping import as_table
+from spark_fair.inputs.places.earlier_centers import as_previous, centers_of, with_previous_sites
+from spark_fair.inputs.places.lists import Listed, Others
+from spark_fair.inputs.readers.source import LAYOUT_FLAGS, source_of
+from spark_fair.inputs.tables.wrapping import as_table
 from spark_fair.model import Model
 from spark_fair.reading import ALIASES, Reading
 from spark_fair.request import Data, Request, accepted_names, distances_of

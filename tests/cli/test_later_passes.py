@@ -6,7 +6,7 @@ import pytest
 
 import spark_fair
 from spark_fair.cli.console import Console
-from spark_fair.inputs.tables.frames.local import PandasTable
+from spark_fair.inputs.tables.local_table import PandasTable
 from tests import oracle
 
 pytestmark = pytest.mark.filterwarnings("ignore::spark_fair.SparkFairWarning")

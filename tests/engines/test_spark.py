@@ -20,8 +20,8 @@ from spark_fair.engines.rows import Rows
 from spark_fair.engines.spark import blocks as engine
 from spark_fair.engines.spark.session import configured
 from spark_fair.inputs.loading import load
-from spark_fair.inputs.tables.frames import transfer
-from spark_fair.inputs.tables.frames.wrapping import as_table
+from spark_fair.inputs.tables import spark_table
+from spark_fair.inputs.tables.wrapping import as_table
 from spark_fair.kernels.pairs import Pairs
 from spark_fair.paper.approx_fair_center import _all_rows
 from spark_fair.settings import Columns, Settings
@@ -149,11 +149,11 @@ def test_arrow_batches_without_a_limit_do_not_hang_a_fit_or_its_labels(spark, tm
 
 
 def test_rows_that_are_sent_are_split_among_tasks_and_keep_their_order(spark, monkeypatch):
-    monkeypatch.setattr(transfer, "_PIECE_BYTES", 2000)
-    monkeypatch.setattr(transfer, "_RELATION_BYTES", 5000)
+    monkeypatch.setattr(spark_table, "_PIECE_BYTES", 2000)
+    monkeypatch.setattr(spark_table, "_RELATION_BYTES", 5000)
     data = pa.table({"number": range(1000)})
-    assert [sum(len(piece) for (piece,) in pieces) <= 5000 for pieces in transfer._in_pieces(data)] == [True, True]
-    assert [row[0] for row in transfer.to_frame(data, spark).collect()] == list(range(1000))
+    assert [sum(len(piece) for (piece,) in pieces) <= 5000 for pieces in spark_table._in_pieces(data)] == [True, True]
+    assert [row[0] for row in spark_table.to_frame(data, spark).collect()] == list(range(1000))
 
 
 @pytest.mark.parametrize(

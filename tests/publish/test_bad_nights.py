@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import spark_fair
-from spark_fair.inputs.places import previous_sites
+from spark_fair.inputs.places import earlier_centers
 from spark_fair.storage.location import LocalLocation
 from tests.cli.conftest import centers, contents, summary
 
@@ -126,8 +126,8 @@ def test_a_center_whose_row_has_left_moves_and_says_so_or_stays_as_a_site(night)
 
 
 def test_the_sites_drawn_from_many_rows_do_not_depend_on_their_order(monkeypatch):
-    monkeypatch.setattr(previous_sites, "most_driver_rows", lambda _: 20)
-    monkeypatch.setattr("spark_fair.inputs.tables.frames.local._BATCH_BYTES", 1)
+    monkeypatch.setattr(earlier_centers, "most_driver_rows", lambda _: 20)
+    monkeypatch.setattr("spark_fair.inputs.tables.local_table._BATCH_BYTES", 1)
     rows = pd.concat([customers(seed) for seed in range(1, 12)])
     asked = XY | {"previous": spark_fair.fit(customers(), 3, 2, **XY), "previous_as_sites": True, "stability": 0}
     one, other = (spark_fair.fit(frame, 3, 2, **asked) for frame in (rows, rows[::-1]))

@@ -6,9 +6,9 @@ from chispa import assert_df_equality
 from spark_fair.assignment import keys_of
 from spark_fair.core.geometry import Geometry
 from spark_fair.errors import InputError
-from spark_fair.inputs.tables.frames.failures import translate_errors
-from spark_fair.inputs.tables.frames.wrapping import as_table
-from spark_fair.inputs.tables.values.tally import Tally
+from spark_fair.inputs.tables.failures import translate_errors
+from spark_fair.inputs.tables.wrapping import as_table
+from spark_fair.inputs.values.tally import Tally
 from spark_fair.model import Model
 from spark_fair.results.labels import label, summarise
 from spark_fair.settings import Columns

@@ -16,7 +16,7 @@ from spark_fair.data.matrix.problem import MatrixProblem
 from spark_fair.data.numbering import match_sites
 from spark_fair.engines.rows import Block, Rows
 from spark_fair.inputs.loading import Loaded
-from spark_fair.inputs.tables.matrix.table import MatrixTable
+from spark_fair.inputs.matrix.matrix_table import MatrixTable
 from spark_fair.kernels.pairs import kept, nearest_open
 from spark_fair.model import Model
 from spark_fair.paper.fair_sampling import SHOWN_ROWS, draw

@@ -1,0 +1,1 @@
+"""Lists of places beside the rows: sites, fixed centers, and the centers of an earlier result."""

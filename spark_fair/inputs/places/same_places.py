@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 
 from spark_fair.errors import InputError
-from spark_fair.inputs.places.sites import Listed, Siting
+from spark_fair.inputs.places.lists import Listed, Siting
 from spark_fair.inputs.rows import Inputs, note_conversion
-from spark_fair.inputs.tables.values import crs
-from spark_fair.inputs.tables.values.decoding import Decoder
+from spark_fair.inputs.values import crs
+from spark_fair.inputs.values.decoding import Decoder
 
 _ROUNDING = 1e-14  # the share by which a number changes when a spreadsheet keeps 15 of its digits
 # What a place may lose on the way into another CRS and back: about a centimetre.

@@ -1,0 +1,1 @@
+"""From files and catalog tables to a `Table`. `dispatch.open_table` is the way in."""

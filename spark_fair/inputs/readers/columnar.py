@@ -8,14 +8,14 @@ from typing import Any
 import pyarrow as pa
 
 from spark_fair.inputs.readers.files import InputFile
-from spark_fair.inputs.tables.frames.portable import (
+from spark_fair.inputs.tables.portable import (
     SPARK_FIELD,
     SPARK_SCHEMA,
     retyped,
     without_extension,
     without_views,
 )
-from spark_fair.inputs.tables.values.spatial import DEGREES, geometry_field
+from spark_fair.inputs.values.spatial import DEGREES, geometry_field
 
 _TAIL_BYTES = 8  # of a Parquet file: the length of its footer, and a mark
 _SPARK_CRS = (DEGREES, "EPSG:3857", "EPSG:4326", None)  # Spark refuses Parquet's geometry type in most others.

@@ -16,7 +16,7 @@ import pyarrow as pa
 
 from spark_fair.doubts.files import empty_part, unfinished_folder
 from spark_fair.errors import InputError, MissingInputError, StoreError
-from spark_fair.inputs.tables.frames.failures import first_line
+from spark_fair.inputs.tables.failures import first_line
 from spark_fair.storage.locating import locate
 from spark_fair.storage.location import Entry, Location, may_pass
 

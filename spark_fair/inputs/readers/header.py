@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from spark_fair.core.notes import assume
 from spark_fair.doubts.files import no_heading
-from spark_fair.inputs.readers.spec import Source
-from spark_fair.inputs.tables.values import names
+from spark_fair.inputs.readers.source import Source
+from spark_fair.inputs.values import names
 
 JUDGED_LINES = 200  # The header is sought among so many lines, and the footnotes among as many.
 

@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spark_fair.doubts.files import thousands_points
-from spark_fair.inputs.readers.spec import Source
-from spark_fair.inputs.tables.values import numerals
+from spark_fair.inputs.readers.source import Source
+from spark_fair.inputs.values import numerals
 
 
 def detect(

@@ -1,317 +1,119 @@
-"""Opening a `Source` as a table, in this process or in Spark."""
+"""What a user says about an input."""
 
 from __future__ import annotations
 
+import codecs
 import dataclasses
-import hashlib
-import json
-import re
-from collections.abc import Callable
-from contextlib import ExitStack
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
 
-import numpy as np
+from spark_fair.errors import InputError
+from spark_fair.inputs.values import names
+from spark_fair.storage.date_layout import fill
 
-from spark_fair.core.redaction import redacted, shown_options
-from spark_fair.engines.adapters import adapter_of
-from spark_fair.engines.spark.session import has_java
-from spark_fair.errors import EmptyInputError, InputError, MissingInputError
-from spark_fair.inputs.readers import arrays, columnar, formats, json_files, local, notation, partitions
-from spark_fair.inputs.readers.containers import archives, maps
-from spark_fair.inputs.readers.csv import csv_files, local_csv
-from spark_fair.inputs.readers.csv.layout import Text
-from spark_fair.inputs.readers.files import InputFile, Listing, list_files
-from spark_fair.inputs.readers.spec import Named, Source
-from spark_fair.inputs.tables.frames.failures import translate_errors
-from spark_fair.inputs.tables.frames.local import ArrowTable
-from spark_fair.inputs.tables.frames.portable import is_foreign
-from spark_fair.inputs.tables.frames.table import Table
-from spark_fair.inputs.tables.frames.wrapping import as_table, on_spark
-from spark_fair.inputs.tables.values.durations import common_durations
-from spark_fair.inputs.tables.values.spatial import common_spatial, spatial_of
-from spark_fair.storage.locating import literal
-
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
-
-__all__ = ["Named", "Source", "describe_input", "open_table"]
-
-Session = Callable[[], "SparkSession"]
-
-LOCAL_BYTES = 300 << 20  # "auto" reads up to this much in the driver, once unpacked; Parquet and ORC count four times
-SAMPLE_BYTES = 32 << 20  # the driver looks at this much text before Spark reads it
-MANY_FILES = 256  # of more CSV files than this, the driver opens only some before Spark reads them
-_TABLE_NAME = re.compile(r"(\w+|`[^`/]+`)(\.(\w+|`[^`/]+`)){0,2}")
-_LISTED_FILES = 20
-_NOTATION_FILES = 8  # whose first rows show the decimal marks
-_FOOTERS = 8  # Parquet files, evenly spaced, whose types and CRS the driver looks at
+LAYOUT_FLAGS = ("format", "where", "header", "delimiter", "encoding", "decimal", "skip_rows", "layer")
+_WORDS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " ", "point": ".", "dot": "."}
+_FORMATS = {
+    **{name: name for name in ("csv", "json", "parquet", "orc", "geojson", "npy", "feather", "table")},
+    **dict.fromkeys(["jsonl", "ndjson"], "json"),
+    **dict.fromkeys(["xlsx", "xls", "ods"], "workbook"),
+    **dict.fromkeys(["shp", "gpkg", "kml", "fgb"], "map"),
+    "tsv": "csv",
+    "zip": "archive",
+}
+_OPTION_FIELDS = {"sep": "delimiter", "delimiter": "delimiter", "encoding": "encoding", "charset": "encoding"}
 
 
-@translate_errors()
-def open_table(source: Source, engine: str, session: Session) -> Table:
-    """Open the rows of `source`. `session` is called only if Spark is needed.
+@dataclass(frozen=True)
+class Named:
+    """What a run will look for in a file. It shows a reader where the header is, and which cells matter.
 
-    Whatever the engine, a filter, a reader option, a remote file or a format of Spark's alone gives a Spark table.
+    `columns` are all the names, and `weight` is one of them. `is_list` marks a list of sites or centers, for which
+    they are only candidates. `distances` are the columns of distances, and None if any other column may hold some.
+    `decimal` is the input's decimal mark, which in another file settles only what that file leaves open.
     """
-    source, listing = _located(source, engine, session)
-    if listing:
-        listing.check_finished(source.location)
-    format_ = formats.detect(listing.files, source.format) if listing else source.format or "table"
-    _check_layer(source, format_)
-    if format_ == "csv":
-        source = source.for_csv()
-    if listing is None or format_ not in formats.KNOWN:
-        from spark_fair.inputs.readers.spark import read_other
 
-        table = as_table(read_other(session(), source, format_))
-    else:
-        on_spark = engine == "spark" or _needs_spark(source, listing, format_, engine)
-        table = _open_files(source, listing, format_, session if on_spark else None)
-        table.is_stored = True
-    if not table.columns:
-        raise EmptyInputError(f"{source.location} is empty: it has no rows.")
-    if (decimal := source.decimal) and table.notation is Table.notation:
-        table.notation = lambda _name: decimal
-    return _filtered(table, source.where) if source.where else table
+    columns: tuple[str, ...] = ()
+    weight: str | None = None
+    distances: tuple[str, ...] | None = ()
+    is_list: bool = False
+    decimal: str | None = None
 
+    def uses(self, name: str) -> bool:
+        """Tell whether the run may read the values of this column."""
+        is_axis = self.is_list and names.axis_of(name, loosely=True) is not None
+        return self.distances is None or is_axis or _is_among(name, self.columns)
 
-def describe_input(source: Source, session: Session) -> dict[str, Any]:
-    """Describe an input, without reading rows, so that a retry can tell whether it has changed.
+    def is_weight(self, name: str) -> bool:
+        return self.weight is not None and _is_among(name, [self.weight])
 
-    `digest` covers the path, size and time of every file; it is None for a source without files, whose
-    changes cannot be seen. Reader options may hold passwords, so only their names are shown.
-    """
-    described = dataclasses.asdict(dataclasses.replace(source, options={}))
-    described |= {"options": sorted(source.options), "digest": None}
-    del described["named"]  # The settings hold those names.
-    if source.layer is None:
-        del described["layer"]  # as in the summaries of versions that had no layers
-    _, listing = _located(source, "auto", session)
-    if listing is None:
-        return described | _catalog_table(source, session) if source.format in (None, "table") else described
-    parts = [part for file in listing.files for part in (file, *maps.sidecars(file))]
-    files = [{"path": file.path, "bytes": file.size, "modified": file.modified} for file in parts]
-    digest = _digest(files, source)
-    return described | {"digest": digest, "count": len(files), "bytes": listing.size, "files": files[:_LISTED_FILES]}
+    def holds_distances(self, name: str) -> bool:
+        if self.distances is None:
+            return not _is_among(name, self.columns) and names.axis_of(name) is None
+        return _is_among(name, self.distances)
 
 
-def _digest(files: list[Any], source: Source) -> str:
-    """Digest the files and the reader's options, less any secret, which a plain digest would let someone guess."""
-    shown = [redacted(files), sorted(shown_options(source.options).items())]
-    return hashlib.sha256(json.dumps(shown).encode()).hexdigest()
+@dataclass(frozen=True)
+class Source:
+    """An input and how to read it. A field that is None is worked out from the input. See `docs/input.md`."""
+
+    location: str
+    format: str | None = None
+    options: Mapping[str, str] = field(default_factory=dict, repr=False)
+    where: str | None = None
+    header: bool = True
+    delimiter: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    skip_rows: int | None = None
+    layer: str | None = None
+    named: Named = Named()
+
+    def __post_init__(self) -> None:
+        delimiter, decimal = (text and _WORDS.get(text.lower(), text) for text in (self.delimiter, self.decimal))
+        if delimiter is not None and not (len(delimiter) == 1 and delimiter.isascii() and delimiter not in '"\r\n'):
+            raise InputError(f"--delimiter must be one ASCII character, such as ';', or tab; got {self.delimiter!r}.")
+        if decimal not in (None, ".", ","):
+            raise InputError(f"--decimal must be . or , (point or comma); got {self.decimal!r}.")
+        if self.skip_rows is not None and self.skip_rows < 0:
+            raise InputError(f"--skip-rows must be 0 or more; got {self.skip_rows}.")
+        format_ = self.format and _FORMATS.get(self.format.lower(), self.format)
+        tidied = {"delimiter": delimiter, "decimal": decimal, "format": format_, "encoding": _codec(self.encoding)}
+        for name, value in tidied.items():
+            object.__setattr__(self, name, value)
+
+    def for_csv(self) -> Source:
+        """Return this source with those of Spark's CSV options that have a flag of their own moved to that flag."""
+        options = {key.lower(): value for key, value in self.options.items()}
+        lifted: dict = {name: options.pop(key) for key, name in _OPTION_FIELDS.items() if key in options}
+        if "header" in options:
+            lifted["header"] = options.pop("header").lower() == "true"
+        return dataclasses.replace(self, options=options, **lifted)
 
 
-def _located(source: Source, engine: str, session: Session) -> tuple[Source, Listing | None]:
-    """Return the source and its `_listing`. If nothing has the location's name, it is read as `FILE#LAYER`."""
-    cuts = [at for at, character in enumerate(source.location) if character == "#" and at]
-    if cuts and source.format in (None, *formats.KNOWN) and list_files(source.location, session) is None:
-        at = next((at for at in reversed(cuts) if list_files(source.location[:at], session) is not None), None)
-        if at is not None:
-            if source.layer is not None:
-                raise InputError(f"{source.location} names a layer after its #, and so does --layer. Leave one out.")
-            source = dataclasses.replace(source, location=source.location[:at], layer=source.location[at + 1 :] or None)
-    return source, _listing(source, engine, session)
+def _is_among(name: str, wanted: Sequence[str]) -> bool:
+    """Tell whether a column is one of those `wanted`, by its name or, in a file without a header, its position."""
+    return any(names.bare(name) in (names.bare(each), f"c{each}") for each in wanted)
 
 
-def _check_layer(source: Source, format_: str) -> None:
-    if source.layer is not None and format_ not in formats.CONTAINERS:
-        raise InputError(
-            f"{source.location} is read as {format_}, which has no sheets, layers or members, so none is "
-            f"{source.layer!r}. Leave that name out."
-        )
+def source_of(flags: Mapping[str, Any], day: date) -> Source:
+    """Make the source of the flag `input` and of those that say how to read it, with the run's `day` filled in."""
+    options = flags.get("option") or ()
+    if any(not pair.partition("=")[0] or "=" not in pair for pair in options):
+        raise InputError("--option must be KEY=VALUE, such as mergeSchema=true; one has no key or no =.")
+    given = {name: flags[name] for name in LAYOUT_FLAGS if flags.get(name) is not None}
+    if "where" in given:
+        given["where"] = fill(given["where"], day)
+    return Source(fill(flags["input"], day), options=dict(pair.split("=", 1) for pair in options), **given)
 
 
-def _listing(source: Source, engine: str, session: Session) -> Listing | None:
-    """List the source's files, or return None if Spark is to look it up by name."""
-    if source.format is not None and source.format not in formats.KNOWN:
+def _codec(name: str | None) -> str | None:
+    if name is None:
         return None
-    listing = partitions.pruned(list_files(source.location, session), source, session)
-    if listing is not None:
-        wanted = set(formats.without_sidecars([file.path for file in listing.files]))
-        return dataclasses.replace(listing, files=[file for file in listing.files if file.path in wanted])
-    is_file_name = formats.is_file_name(source.location)
-    if source.format is None and engine != "local" and not is_file_name and _TABLE_NAME.fullmatch(source.location):
-        return None
-    is_glob = re.search(r"[*?\[{]", source.location)
-    raise MissingInputError(f"No file matches {source.location}." if is_glob else f"{source.location} does not exist.")
-
-
-def _catalog_table(source: Source, session: Session) -> dict[str, Any]:
-    """Describe a catalog table by the files that its filter leaves, if it has any."""
-    with translate_errors():
-        files = partitions.catalog_files(source, session())
-    digest = _digest(files, source)
-    return {
-        "in_catalog": True,
-        "digest": digest if files else None,
-        "count": len(files),
-        "files": files[:_LISTED_FILES],
-    }
-
-
-def _needs_spark(source: Source, listing: Listing, format_: str, engine: str) -> bool:
-    if source.where or source.options or not listing.files[0].is_local:
-        return True
-    if format_ == "orc" and has_java() and columnar.is_orc_for_spark(listing.files[0]):
-        return True
-    limit = LOCAL_BYTES // 4 if format_ in ("parquet", "orc") else LOCAL_BYTES
-    return engine == "auto" and format_ not in formats.ON_DRIVER and not listing.fits(limit)
-
-
-def _open_files(source: Source, listing: Listing, format_: str, spark: Session | None) -> Table:
-    """Read with Arrow if `spark` is None. Files that Spark would miss or misread are read with Arrow and sent to it."""
-    is_hidden = (
-        spark is not None
-        and format_ not in formats.ON_DRIVER
-        and (_is_hidden(listing, source) or _is_unseen(listing, source, spark()))
-    )
-    if spark is None or is_hidden or format_ in formats.ON_DRIVER:
-        _check_unpacked(source, listing)
-    if format_ == "csv":
-        return _open_csv(source, listing, spark, is_hidden)
-    if format_ == "parquet" and (empty := next((file for file in listing.files if not file.size), None)):
-        raise InputError(f"{empty.path} is truncated: it has no bytes.")
-    is_odd = spark is not None and format_ == "json" and not source.options and _is_odd_json(listing, source)
-    if spark is None or is_hidden or is_odd or format_ in formats.ON_DRIVER:
-        return _sent(_on_driver(source, listing, format_), spark)
-    from spark_fair.inputs.readers.spark import read_files, read_parquet
-
-    if format_ != "parquet":
-        return as_table(read_files(spark(), listing, format_, source))
-    probed = {
-        listing.files[at].path: listing.files[at] for at in np.linspace(0, len(listing.files) - 1, _FOOTERS, dtype=int)
-    }
-    footers = {path: schema for path, file in probed.items() if (schema := columnar.footer(file)) is not None}
-    fields = [field for schema in footers.values() for field in schema]
-    if foreign := next((field for field in fields if is_foreign(field) or columnar.is_foreign_geometry(field)), None):
-        if listing.size > LOCAL_BYTES or source.options:
-            kind = "geometry, in a CRS" if columnar.is_foreign_geometry(foreign) else foreign.type
-            raise InputError(
-                f"Column {foreign.name!r} is of type {kind}, which Spark cannot read. "
-                "Convert it or leave it out, or use --engine local."
-            )
-        return _sent(_on_driver(source, listing, format_), spark)
-    table = as_table(read_parquet(spark(), listing, source, fields))
-    if footers:
-        table.spatial = common_spatial({path: spatial_of(schema) for path, schema in footers.items()}) or table.spatial
-        table.durations = common_durations(footers.values())
-    return table
-
-
-def _check_unpacked(source: Source, listing: Listing) -> None:
-    """Refuse packed files that hold more than the driver should read."""
-    if not Listing([file for file in listing.files if file.is_packed()]).fits(archives.MAX_BYTES):
-        raise InputError(
-            f"{source.location} unpacks to over {archives.MAX_BYTES >> 30} GB, which is the limit without Spark. "
-            "Unpack it first or, if it is CSV or JSON, leave --engine at auto."
-        )
-
-
-def _on_driver(source: Source, listing: Listing, format_: str) -> Table:
-    if format_ == "archive":
-        return _open_archives(source, listing)
-    return arrays.read(listing.files) if format_ == "npy" else local.read(listing.files, format_, source)
-
-
-def _open_archives(source: Source, listing: Listing) -> Table:
-    """Read the chosen member of each zip file, as if those were the files of the input."""
-    with ExitStack() as folders:
-        members = []
-        for file in listing.files:
-            member, layer = folders.enter_context(archives.unpacked(file, source.layer))
-            members.append(dataclasses.replace(member, partitions=file.partitions))
-            if Listing(members).size > archives.MAX_BYTES:
-                raise InputError(f"{source.location} unpacks to over {archives.MAX_BYTES >> 30} GB. Unpack it first.")
-        format_ = formats.detect(members, None if source.format == "archive" else source.format)
-        if format_ == "archive":
-            raise InputError(f"{members[0].path} is an archive within an archive. Unpack the outer one.")
-        source = dataclasses.replace(source, location=members[0].path, layer=layer)
-        _check_layer(source, format_)
-        source = source.for_csv()
-        if source.options:
-            raise InputError(f"--option is for Spark's readers, which cannot read {members[0].path}. Unpack it first.")
-        return _open_files(source, Listing(members), format_, None)
-
-
-def _open_csv(source: Source, listing: Listing, spark: Session | None, is_hidden: bool) -> Table:
-    budget = SAMPLE_BYTES if listing.files[0].is_local else SAMPLE_BYTES // 8
-    if spark is not None and not is_hidden and len(listing.files) > MANY_FILES:
-        from spark_fair.inputs.readers.csv import many_files
-
-        found = many_files.lay_out(spark(), listing, source, budget)
-    else:
-        is_whole = spark is None or is_hidden or listing.fits(SAMPLE_BYTES // 8)
-        found = csv_files.lay_out(listing.files, source, None if is_whole else budget)
-    texts = [text for _, text in found]
-    if spark is None or is_hidden or (not source.options and _is_for_arrow(texts)):
-        table = _sent(ArrowTable(local.combine([file for file, _ in found], list(map(local_csv.parse, texts)))), spark)
-    else:
-        from spark_fair.inputs.readers.csv import spark_csv
-
-        table = as_table(spark_csv.read(spark(), listing, found, source))
-    table.is_text = True
-    samples = [local_csv.parse_sample(text) for text in texts[:_NOTATION_FILES]]
-    has_semicolons = any(text.layout.delimiter == ";" for text in texts)
-    table.notation = notation.detect(samples, source, source.location, has_semicolons=has_semicolons)
-    layout = texts[0].layout
-    table.blank_headings = frozenset(
-        name for name, field in zip(layout.names, layout.header, strict=False) if not field
-    )
-    return table
-
-
-def _is_for_arrow(texts: list[Text]) -> bool:
-    """Tell whether the driver holds all the text already, and Spark could not split it or would read it otherwise."""
-    layouts = {text.layout for text in texts}
-    is_odd = any(
-        layout.above
-        or layout.below
-        or len(layout.header_lines) > 1
-        or layout.encoding != "utf-8"
-        or layout.quoting.has_newlines
-        or layout.quoting.is_loose
-        for layout in layouts
-    )
-    return is_odd and all(text.is_whole for text in texts)
-
-
-def _is_odd_json(listing: Listing, source: Source) -> bool:
-    shape = json_files.shape_of(listing.files[0], source.encoding)
-    return (shape.encoding != "utf-8" or (shape.keys is None and not shape.is_array)) and listing.fits(SAMPLE_BYTES)
-
-
-def _is_hidden(listing: Listing, source: Source) -> bool:
-    """Tell whether Spark would miss some file because of its name. The first file's compression stands for all."""
-    suspects: list[InputFile] = [listing.files[0], *(file for file in listing.files[1:] if ":" in file.name)]
-    hidden = next((file for file in suspects if file.is_hidden_from_spark()), None)
-    if hidden and (source.options or listing.size > LOCAL_BYTES):
-        raise InputError(
-            f"Spark cannot read {hidden.path} under that name. Rename it: no _ or . first, no colon, "
-            "and .gz at the end if it is gzipped."
-        )
-    return hidden is not None
-
-
-def _is_unseen(listing: Listing, source: Source, session: SparkSession) -> bool:
-    """Tell whether the files are on a client's own disk, which its Spark Connect server does not share."""
-    first = listing.files[0]
-    if not first.is_local or adapter_of(session).sees("file://" + literal(first.path), first.size):
-        return False
-    if source.options or listing.size > LOCAL_BYTES:
-        raise InputError(
-            f"The Spark Connect server cannot see {first.path}, and the client sends only up to {LOCAL_BYTES >> 20} MB "
-            "that need no --option. Put the input on a file system that both reach."
-        )
-    return True
-
-
-def _sent(table: Table, spark: Session | None) -> Table:
-    return table if spark is None or not table.columns else on_spark(table, spark)
-
-
-def _filtered(table: Table, condition: str) -> Table:
-    from spark_fair.inputs.readers import where
-
-    frame = table.native()
-    frame = where.apply_to_text(frame, condition, table.notation) if table.is_text else where.apply(frame, condition)
-    return as_table(frame).like(table)
+    try:
+        "".encode(name)
+    except (LookupError, ValueError):
+        raise InputError(f"--encoding must name an encoding, such as utf-8 or cp1252; got {name!r}.") from None
+    return codecs.lookup(name).name.removesuffix("-sig")

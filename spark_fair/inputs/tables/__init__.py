@@ -1,1 +1,1 @@
-"""Tables of rows: adapters over frames, the parsing of their values, and the join with a distance matrix."""
+"""One interface to rows with named columns, whether they are in this process or in Spark."""

@@ -12,9 +12,9 @@ import pyarrow.compute as pc
 from spark_fair.core.spelling import spelled
 from spark_fair.errors import InputError
 from spark_fair.inputs.job import Job
-from spark_fair.inputs.tables.frames.table import Table
-from spark_fair.inputs.tables.values import names
-from spark_fair.inputs.tables.values.decoding import is_text, plain
+from spark_fair.inputs.tables.table import Table
+from spark_fair.inputs.values import names
+from spark_fair.inputs.values.decoding import is_text, plain
 from spark_fair.publish.exports import maps, sheets
 from spark_fair.publish.exports.tables import Tables
 from spark_fair.settings import Columns

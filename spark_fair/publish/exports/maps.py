@@ -14,12 +14,12 @@ import pyarrow as pa
 from spark_fair.core.spelling import spelled
 from spark_fair.errors import InputError
 from spark_fair.inputs.job import Job
-from spark_fair.inputs.tables.frames.local import ArrowTable
-from spark_fair.inputs.tables.frames.table import Table
-from spark_fair.inputs.tables.values import crs
-from spark_fair.inputs.tables.values.decoding import numeric_names, plain
-from spark_fair.inputs.tables.values.shapes import as_wkb, point_shapes, shapes_in
-from spark_fair.inputs.tables.values.spatial import GEO_HEADER, Spatial, geoparquet_metadata, in_degrees
+from spark_fair.inputs.tables.local_table import ArrowTable
+from spark_fair.inputs.tables.table import Table
+from spark_fair.inputs.values import crs
+from spark_fair.inputs.values.decoding import numeric_names, plain
+from spark_fair.inputs.values.points import as_wkb, point_shapes, shapes_in
+from spark_fair.inputs.values.spatial import GEO_HEADER, Spatial, geoparquet_metadata, in_degrees
 from spark_fair.model import Model
 from spark_fair.publish.exports.tables import Tables
 from spark_fair.settings import Columns

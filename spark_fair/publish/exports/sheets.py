@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from spark_fair.inputs.tables.values.decoding import is_text
+from spark_fair.inputs.values.decoding import is_text
 from spark_fair.publish.exports.tables import Tables
 from spark_fair.report.verdict import closing_lines
 from spark_fair.storage.centers_file import guarded

@@ -8,9 +8,9 @@ import pandas as pd
 import pyarrow as pa
 
 from spark_fair.inputs.job import Job
-from spark_fair.inputs.tables.values.decoding import is_text
-from spark_fair.inputs.tables.values.shapes import as_wkt, shapes_in
-from spark_fair.inputs.tables.values.spatial import Spatial
+from spark_fair.inputs.values.decoding import is_text
+from spark_fair.inputs.values.points import as_wkt, shapes_in
+from spark_fair.inputs.values.spatial import Spatial
 from spark_fair.model import Model
 from spark_fair.storage.location import Location
 from spark_fair.storage.parquet_files import batches_in

@@ -3,8 +3,9 @@ import gzip
 import pytest
 
 from spark_fair.core.spelling import FLAGS, spelled_as
-from spark_fair.inputs.readers import source
-from spark_fair.inputs.readers.source import Source, open_table
+from spark_fair.inputs.readers import dispatch
+from spark_fair.inputs.readers.dispatch import open_table
+from spark_fair.inputs.readers.source import Source
 from tests.inputs.readers.reading import no_spark
 
 
@@ -42,7 +43,7 @@ def read_spark(spark):
 @pytest.fixture
 def as_large(monkeypatch):
     """Spark's own CSV reader takes every layout, as it does in files too large for the driver."""
-    monkeypatch.setattr(source, "_is_for_arrow", lambda texts: False)
+    monkeypatch.setattr(dispatch, "_is_for_arrow", lambda texts: False)
 
 
 @pytest.fixture(params=["local", pytest.param("spark", marks=pytest.mark.spark)])

@@ -2,7 +2,7 @@
 
 import pyarrow as pa
 
-from spark_fair.inputs.tables.frames.failures import translate_errors
+from spark_fair.inputs.tables.failures import translate_errors
 from spark_fair.settings import Columns
 
 

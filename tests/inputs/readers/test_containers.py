@@ -12,8 +12,9 @@ import pytest
 import shapely
 
 from spark_fair.errors import InputError
-from spark_fair.inputs.readers.containers import archives
-from spark_fair.inputs.readers.source import Source, describe_input
+from spark_fair.inputs.readers import containers
+from spark_fair.inputs.readers.dispatch import describe_input
+from spark_fair.inputs.readers.source import Source
 from tests.inputs.readers.reading import column, no_spark, numbers, records
 
 TOWNS = gpd.GeoDataFrame(
@@ -135,7 +136,7 @@ def test_what_unpacks_beyond_the_limit_is_refused(read_local, monkeypatch):
     book.save("stray.xlsx")
     with pytest.raises(InputError, match="too large"):
         read_local("stray.xlsx")
-    monkeypatch.setattr(archives, "MAX_BYTES", 1000)
+    monkeypatch.setattr(containers, "MAX_UNPACKED_BYTES", 1000)
     archive({"in.csv": "x\n" + "1\n" * 1000})
     for name in ("in.zip", "in.xlsx"):
         with pytest.raises(InputError, match="unpacks to"):

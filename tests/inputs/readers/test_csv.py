@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 
 from spark_fair.core.notes import taking_notes
 from spark_fair.errors import DoubtError, InputError
-from spark_fair.inputs.readers import source
-from spark_fair.inputs.readers.csv import csv_files
+from spark_fair.inputs.readers import csv_text, dispatch
 from tests.inputs.readers.reading import column, numbers, records
 
 CLEAN = "code,name,x,y\n007,Zwönitz,50.625,12.5\nNA,Œuf €,-0.25,1200\n01,,3,4.75\n"
@@ -102,8 +101,8 @@ def test_a_truncated_gzip_file_is_an_error(read, write):
     [(b"1,\xe9\n", "--encoding"), (b'1,"a\nb"\n', "multiLine=true"), (b"1\n", "truncated")],
 )
 def test_spark_finds_a_fault_beyond_the_drivers_sample(read_spark, write, monkeypatch, row, message):
-    monkeypatch.setattr(source, "SAMPLE_BYTES", 64)
-    monkeypatch.setattr(csv_files, "LEAST_SAMPLE", 64)
+    monkeypatch.setattr(dispatch, "SAMPLE_BYTES", 64)
+    monkeypatch.setattr(csv_text, "LEAST_SAMPLE", 64)
     table = read_spark(write(b"x,name\n" + b"1,a\n" * 100 + row))
     with pytest.raises(InputError, match=f"^input.csv: .*{message}"):
         table.count()

@@ -4,9 +4,8 @@ import pytest
 
 from spark_fair.core.notes import taking_notes
 from spark_fair.errors import DoubtError, InputError
-from spark_fair.inputs.readers import source
-from spark_fair.inputs.readers.containers import archives
-from spark_fair.inputs.readers.source import Named, Source, describe_input, open_table
+from spark_fair.inputs.readers import containers, dispatch
+from spark_fair.inputs.readers.dispatch import Named, Source, describe_input, open_table
 from tests.inputs.readers.reading import no_spark, numbers
 
 WEIGHED = Named(("lat", "pop"), "pop")
@@ -56,8 +55,8 @@ def test_three_decimals_alone_raise_no_doubt(read_local, write, weights):
 
 def test_a_packed_file_counts_as_what_it_unpacks_to(read_local, write, monkeypatch):
     path = write("x\n" + "1\n" * 50_000, "in.csv.gz")
-    monkeypatch.setattr(source, "LOCAL_BYTES", 10_000)
-    monkeypatch.setattr(archives, "MAX_BYTES", 10_000)
+    monkeypatch.setattr(dispatch, "LOCAL_BYTES", 10_000)
+    monkeypatch.setattr(containers, "MAX_UNPACKED_BYTES", 10_000)
     with pytest.raises(AssertionError, match="Spark was started"):
         open_table(Source(str(path)), "auto", no_spark)
     with pytest.raises(InputError, match="unpacks to over"):

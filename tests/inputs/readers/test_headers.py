@@ -7,9 +7,8 @@ import openpyxl
 import pytest
 
 from spark_fair.errors import DoubtError, InputError
-from spark_fair.inputs.readers import source
-from spark_fair.inputs.readers.csv import csv_files
-from spark_fair.inputs.readers.spec import Named
+from spark_fair.inputs.readers import csv_text, dispatch
+from spark_fair.inputs.readers.source import Named
 from tests.inputs.readers.reading import column, numbers
 
 ROWS = [["a", 50.01, 8.01, 1200], ["b", 50.1, 8.1, 2500], ["c", 50.2, 8.2, 800], ["d", 51.01, 9.01, 4100]]
@@ -61,8 +60,8 @@ def test_the_rows_of_a_sheet(read_local, tmp_path, form):
 
 @pytest.mark.spark
 def test_spark_leaves_out_the_same_lines_of_a_large_file(read_spark, write, monkeypatch):
-    monkeypatch.setattr(source, "SAMPLE_BYTES", 512)
-    monkeypatch.setattr(csv_files, "LEAST_SAMPLE", 512)
+    monkeypatch.setattr(dispatch, "SAMPLE_BYTES", 512)
+    monkeypatch.setattr(csv_text, "LEAST_SAMPLE", 512)
     above = [["Towns"], *FORMS["two lines"][0], [1, 2, 3, 4]]
     check(read_spark(write(as_csv(above + ROWS * 50 + NOTES)), named=Named(tuple(HEAD))), "pop", ROWS * 50)
 

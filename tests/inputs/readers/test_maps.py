@@ -12,9 +12,9 @@ import pytest
 import shapely
 
 from spark_fair.errors import InputError
-from spark_fair.inputs.readers.containers import geojson_text
-from spark_fair.inputs.tables.values import crs
-from spark_fair.inputs.tables.values.points import read_angles, read_points
+from spark_fair.inputs.readers import maps
+from spark_fair.inputs.values import crs
+from spark_fair.inputs.values.points import read_angles, read_points
 from tests.inputs.readers.reading import column
 
 TOWNS = gpd.GeoDataFrame({"name": ["Côte", "007"]}, geometry=gpd.points_from_xy([2, 3], [48, 49]), crs=4326)
@@ -82,7 +82,7 @@ def test_geojson_as_scripts_write_it(read_local, write):
 def test_geojson_of_megabytes_is_read_up_to_its_limit(read_local, write, monkeypatch):
     path = write(LAYOUTS["lines"]([feature({"note": "n" * 2_000_000})]), "in.geojson")
     assert len(column(read_local(path), "note")[0]) == 2_000_000
-    monkeypatch.setattr(geojson_text, "MAX_BYTES", 1_000_000)
+    monkeypatch.setattr(maps, "MAX_GEOJSON_BYTES", 1_000_000)
     with pytest.raises(InputError, match="limit on GeoJSON"):
         read_local(write(path.read_bytes(), "in.geojson.gz"))
 
@@ -188,7 +188,7 @@ def test_one_angle_in_degrees_minutes_and_seconds():
 def test_a_csv_file_loads_no_library_for_maps(write):
     write("lat,lon\n48,2\n49,3\n", "in.csv")
     script = (
-        "import sys, spark_fair.job.fit, spark_fair.inputs.readers.source as source;"
+        "import sys, spark_fair.job.fit, spark_fair.inputs.readers.dispatch as source;"
         "source.open_table(source.Source('in.csv'), 'local', None);"
         "sys.exit(' '.join({'pyogrio', 'pyproj', 'shapely'} & {*sys.modules}) or 0)"
     )

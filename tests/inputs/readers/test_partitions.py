@@ -5,10 +5,10 @@ import pytest
 
 from spark_fair.core.notes import taking_notes
 from spark_fair.errors import InputError, MissingInputError
-from spark_fair.inputs.readers import source
-from spark_fair.inputs.readers.csv import many_files
-from spark_fair.inputs.readers.partitions import conjuncts
-from spark_fair.inputs.readers.source import Source, describe_input
+from spark_fair.inputs.readers import csv_spark, dispatch
+from spark_fair.inputs.readers.dispatch import describe_input
+from spark_fair.inputs.readers.source import Source
+from spark_fair.inputs.readers.where import conjuncts
 from spark_fair.storage.location import LocalLocation
 from tests.inputs.readers.reading import column, records
 
@@ -76,8 +76,8 @@ def test_a_catalog_table_is_known_by_the_files_of_its_own_partition(spark):
 
 
 def test_the_driver_opens_few_of_many_files_and_still_finds_the_odd_ones(write, read_spark, monkeypatch):
-    monkeypatch.setattr(source, "MANY_FILES", 10)
-    monkeypatch.setattr(many_files, "_OPENED", 2)
+    monkeypatch.setattr(dispatch, "MANY_FILES", 10)
+    monkeypatch.setattr(csv_spark, "_OPENED", 2)
     for number in range(30):
         folder = write(f"x,y\n{number},a\n", f"in put/{number:02}.csv").parent
     write("y,x\nturned,7\n", "in put/07.csv")

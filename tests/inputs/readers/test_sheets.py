@@ -8,7 +8,7 @@ import pytest
 
 from spark_fair.core.notes import taking_notes
 from spark_fair.errors import DoubtError, InputError
-from spark_fair.inputs.readers.spec import Named
+from spark_fair.inputs.readers.source import Named
 from tests.inputs.readers.reading import column, numbers, records
 
 WEIGHED = Named(("id", "pop"), "pop")

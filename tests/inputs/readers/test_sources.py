@@ -10,8 +10,9 @@ import pyarrow.parquet
 import pytest
 
 from spark_fair.errors import InputError
-from spark_fair.inputs.readers import source
-from spark_fair.inputs.readers.source import Source, describe_input, open_table
+from spark_fair.inputs.readers import dispatch
+from spark_fair.inputs.readers.dispatch import describe_input, open_table
+from spark_fair.inputs.readers.source import Source
 from spark_fair.settings import Columns
 from tests.inputs.readers.reading import column, no_spark, numbers, records
 
@@ -151,7 +152,7 @@ def test_a_database_is_read_with_no_path(spark, read_spark, tmp_path):
 def test_auto_turns_to_spark_for_a_large_file(spark, write, monkeypatch):
     small = Source(str(write("x\n1\n2\n")))
     assert not open_table(small, "auto", no_spark).is_spark
-    monkeypatch.setattr(source, "LOCAL_BYTES", 3)
+    monkeypatch.setattr(dispatch, "LOCAL_BYTES", 3)
     assert open_table(small, "auto", lambda: spark).is_spark
 
 
@@ -166,7 +167,7 @@ def test_spark_sees_columns_added_locally_to_a_file_that_it_wrote(spark, read_lo
 
 def test_a_local_read_does_not_import_spark(write):
     script = (
-        "import sys; from spark_fair.inputs.readers.source import *; "
+        "import sys; from spark_fair.inputs.readers.dispatch import *; "
         "print(open_table(Source(sys.argv[1]), 'auto', None).count(), 'pyspark' in sys.modules)"
     )
     done = subprocess.run([sys.executable, "-c", script, write("x\n1\n")], capture_output=True, text=True, check=True)

@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spark_fair.errors import InputError
-from spark_fair.inputs.tables.values import names, numerals
-from spark_fair.inputs.tables.values.decoding import LARGEST, Decoder
-from spark_fair.inputs.tables.values.tally import Tally
+from spark_fair.inputs.values import names, numerals
+from spark_fair.inputs.values.decoding import LARGEST, Decoder
+from spark_fair.inputs.values.tally import Tally
 from spark_fair.settings import Columns
 
 XY, XYW = Columns(("x", "y")), Columns(("x", "y"), "w")

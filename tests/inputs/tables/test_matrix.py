@@ -14,8 +14,8 @@ from scipy.spatial.distance import pdist, squareform
 import spark_fair
 from spark_fair import InputError
 from spark_fair.errors import DoubtError
-from spark_fair.inputs.tables.matrix import survey
-from spark_fair.inputs.tables.matrix.lengths import as_shown
+from spark_fair.inputs.matrix import survey
+from spark_fair.inputs.matrix.lengths import as_shown
 
 NAMES = list("abcdef")
 ROAD = np.array([0.0, 10, 20, 100, 110, 120])

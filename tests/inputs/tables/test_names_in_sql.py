@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import spark_fair
-from spark_fair.inputs.tables.values.sql import name_sql, text_sql
+from spark_fair.inputs.values.names import name_sql, text_sql
 
 # Filled in, the second name would be the first.
 NAMES = ["x", "x${usd}", "a.b `${env:HOME}` 'ü' \\"]

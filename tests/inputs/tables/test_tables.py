@@ -6,9 +6,9 @@ import pyarrow as pa
 import pytest
 
 from spark_fair.errors import InputError
-from spark_fair.inputs.tables.frames.failures import translate_errors
-from spark_fair.inputs.tables.frames.wrapping import as_table
-from spark_fair.inputs.tables.values.tally import Tally
+from spark_fair.inputs.tables.failures import translate_errors
+from spark_fair.inputs.tables.wrapping import as_table
+from spark_fair.inputs.values.tally import Tally
 from spark_fair.settings import Columns
 
 POINTS = np.array([[1.0, 0.0, 3.0, 0.0], [0.0, 0.0, 6.0, 0.0], [7.0, 8.0, 9.0, 2.0]])
