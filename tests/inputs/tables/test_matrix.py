@@ -372,7 +372,7 @@ def test_a_survey_of_more_than_its_sample_does_not_depend_on_the_batches(monkeyp
     monkeypatch.setattr(survey, "BLOCK", 8)
     random = np.random.default_rng(0)
     hashes = random.integers(0, 2**64, 30, np.uint64)
-    trips = survey.Trips(np.repeat(hashes, 30), np.tile(hashes, 30), random.random(900))
+    trips = survey.HashedPairs(np.repeat(hashes, 30), np.tile(hashes, 30), random.random(900))
 
     def sampled(batches):
         parts = [trips.where(rows) for rows in batches]
