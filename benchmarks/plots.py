@@ -13,11 +13,11 @@ from matplotlib.figure import Figure
 
 import spark_fair
 from benchmarks.quality import BLOCK_GROUPS, COLUMNS
+from spark_fair.context import CallersContext
 from spark_fair.core.stages import Progress, Stages
-from spark_fair.inputs.objects import arguments_of
-from spark_fair.job.instances import fit_table
-from spark_fair.reading import reading_of
-from spark_fair.settings import Settings
+from spark_fair.inputs.opening import open_job
+from spark_fair.job.fit import fit
+from spark_fair.request import request_of
 
 DOCS, TRACTS = Path(__file__).parents[1] / "docs", "census/tract2020.csv"
 ALPHAS = [1.05, 1.1, 1.15, 1.2, 1.25, 1.3, 1.4, 1.5, 1.75, 2, 2.5]
@@ -34,10 +34,12 @@ def cost_by_alpha(data: Path) -> None:
 
 
 def timed_progress(frame: pd.DataFrame, k: int, alpha: float) -> list[tuple[float, Progress]]:
-    given = arguments_of(frame, reading_of(lat="LATITUDE", lon="LONGITUDE"), "POPULATION")
+    request = request_of("fit", data=frame, k=k, alpha=alpha, effort=8, **COLUMNS["census"])
+    context = CallersContext(frame)
     points, started = [], time.perf_counter()
-    stages = Stages(on_progress=lambda point: points.append((time.perf_counter() - started, point)))
-    fit_table(given.table, given.columns, Settings(k, alpha, given.metric, effort=8), stages=stages)
+    context.stages = Stages(on_progress=lambda point: points.append((time.perf_counter() - started, point)))
+    with open_job(request, context) as job:
+        fit(job)
     return points
 
 

@@ -126,5 +126,5 @@ def test_the_local_engine_hands_on_what_spark_wrote(fit_file, spark, tmp_path, f
 
 def test_a_column_that_parquet_cannot_hold_is_refused_before_the_fit(fit_file, spark, monkeypatch):
     spark.sql("select 1d as x, array(struct()) as span").createOrReplaceTempView("spans")
-    monkeypatch.setattr("spark_fair.api.fit_table", None)
+    monkeypatch.setattr("spark_fair.job.fit.fit", None)
     assert "'span' is of type array<struct<>>" in fit_file("spans", "--features", "x", engine="spark", status=2)

@@ -32,7 +32,7 @@ def refused(monkeypatch, message, *arguments, **more):
     """Check that a night is refused before its fit, and leaves the table as it was."""
     before = contents(TABLE)
     with monkeypatch.context() as patch, pytest.raises(spark_fair.InputError, match=message):
-        patch.setattr("spark_fair.job.fit.run_fit", None)
+        patch.setattr("spark_fair.job.fit.fit", None)
         night(*arguments, **more)
     assert contents(TABLE) == before
 

@@ -1,20 +1,26 @@
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
 from chispa import assert_df_equality
 
-from spark_fair.assignment import keys_of
+from spark_fair.assignment import Assignment, keys_of
+from spark_fair.context import CallersContext
 from spark_fair.core.geometry import Geometry
 from spark_fair.errors import InputError
+from spark_fair.inputs.opening import open_job
 from spark_fair.inputs.tables.failures import translate_errors
 from spark_fair.inputs.tables.wrapping import as_table
 from spark_fair.inputs.values.tally import Tally
 from spark_fair.model import Model
-from spark_fair.results.labels import label, summarise
+from spark_fair.request import request_of
+from spark_fair.results.figures import Measured, measure
+from spark_fair.results.labels import label
 from spark_fair.settings import Columns
 from tests.inputs.readers.reading import records
 
-MODEL = Model(np.array([[0.0, 0.0], [10.0, 0.0], [99.0, 99.0]]), ("x", "y"), Geometry("euclidean"))
+MODEL = Model(Assignment(Geometry("euclidean"), np.array([[0.0, 0.0], [10.0, 0.0], [99.0, 99.0]])), ("x", "y"))
 XY = Columns(("x", "y"))
 SITES = "name;x;y;w\nzero;0;0;0\n007;-0;0;2\nb;0;0;2\ntie;5;0;1,5\nfar;10;30;0\nNA;13;4;1\nbad;?;0;1\n"
 
@@ -37,30 +43,31 @@ def test_a_bad_row_can_fail_the_pass(read, write):
         records(label(read(write(SITES)), MODEL, XY, on_invalid="error"))
 
 
-def seen_in(table, columns):
-    decoder = table.decoder(columns)
-    tally = table.fold(columns, lambda batch: decoder(batch).tally, Tally.__add__, Tally())
-    return tally.rows, tally.fingerprint
+def measured(rows, weight, id, named=None):
+    request = request_of("assign", data=rows, weight=weight, id=id)
+    with open_job(request, CallersContext(rows), MODEL) as job:
+        table, columns = job.inputs.table, job.inputs.columns
+        decoder = table.decoder(columns)
+        tally = table.fold(columns, lambda batch: decoder(batch).tally, Tally.__add__, Tally())
+        (figures,), names = measure(job, [Measured(MODEL)], (tally.rows, tally.fingerprint), named=named)
+    return figures.by_cluster, names
 
 
-def test_the_summary_totals_clusters_and_names_points(read, write):
-    table = read(write(SITES))
-    columns = Columns(("x", "y"), "w", "name")
-    summary = summarise(table, MODEL, columns, seen_in(table, columns), np.array([[13, 4], [10, 30]]))
-    assert (summary.tally.rows, summary.tally.usable) == (7, 6)
-    assert summary.rows.tolist() == [4, 2, 0]
-    assert summary.weight.tolist() == [5.5, 1, 0]
-    assert summary.radius.tolist() == [5, 5, 0]
-    assert summary.names.ids(keys_of(MODEL.centers)) == ["007", None, None]
-    assert summary.names.ids(keys_of(np.array([[13, 4], [10, 30]]))) == ["NA", "far"]
+def test_one_pass_totals_clusters_and_names_points():
+    rows = pd.read_csv(io.StringIO(SITES), sep=";", decimal=",", keep_default_na=False, nrows=6)
+    named = np.array([[13, 4], [10, 30]])
+    clusters, names = measured(rows, "w", "name", named)
+    assert clusters["rows"].tolist() == [4, 2, 0]
+    assert clusters["weight"].tolist() == [5.5, 1, 0]
+    assert clusters["radius"].tolist() == [5, 5, 0]
+    assert names.ids(keys_of(MODEL.centers)) == ["007", None, None]
+    assert names.ids(keys_of(named)) == ["NA", "far"]
 
 
 def test_the_id_of_a_center_does_not_depend_on_partitions(spark):
     frame = spark.range(0, 400, 1, 2).selectExpr("0d as x", "0d as y", "id % 7 as w", "999 - id as id")
-    columns = Columns(("x", "y"), "w", "id")
     expected = str(min(999 - index for index in range(400) if index % 7 == 6))
-    table = as_table(frame)
-    assert summarise(table, MODEL, columns, seen_in(table, columns)).names.ids(keys_of(MODEL.centers))[0] == expected
+    assert measured(frame, "w", "id")[1].ids(keys_of(MODEL.centers))[0] == expected
 
 
 @pytest.mark.parametrize("taken", ["cluster", "Distance"])
