@@ -74,22 +74,14 @@ def stub(owner: Any, name: str, stand_in: Any) -> Switch:
     return lambda: mock.patch.object(owner, name, stand_in)
 
 
-_branch = UpperBound.branch
-
 # Each mechanism with the switch that turns it off, and the case that shows its worth.
 MECHANISMS: dict[str, tuple[Switch, str]] = {
     "rows-apart": (setting("CORE", apart=0.0), "tracts"),
     "elite": (setting("SWAP", elite=0), "tight tracts"),
     "undershoot": (setting("SWAP", undershoot=0.0), "Covertype"),
     "haste": (stub(UpperBound, "_is_hasty", False), "Covertype"),
-    "short-last-steps": (stub(UpperBound, "limit_step", lambda *_: None), "Covertype"),
     "partial-scans": (setting("CORE", most_parts=1), "Covertype"),
-    "patient-search": (
-        stub(UpperBound, "branch", lambda upper, alpha=None, **_: _branch(upper, alpha)),
-        "tight tracts",
-    ),
     "overtime": (stub(Portfolio, "_has_wide_gap", lambda _: False), "tight block groups"),
-    "handover": (stub(Prover, "is_gaining", lambda prover, best: not prover.is_done(best)), "tight tracts"),
     "exact-covers": (setting("SWAP", exact_pairs=0), "Fairfax"),
     "exact-prices": (setting("PRICE", exact_pairs=0), "Fairfax"),
     "smoothing": (setting("PRICE", smoothing=0.0), "tracts"),

@@ -6,7 +6,6 @@ never give a worse answer or a lower bound.
 
 import math
 from functools import partial
-from operator import methodcaller
 
 import numpy as np
 
@@ -21,7 +20,6 @@ from spark_fair.solver.worst.easing import upper_bound
 from spark_fair.solver.worst.prover import Prover
 from spark_fair.solver.worst.repair import evaluate_and_repair
 from spark_fair.solver.worst.trace import checked_trace, progress
-from spark_fair.solver.worst.upper_bound import UpperBound
 from spark_fair.solver.worst.workspace import Workspace
 
 _ROUNDING = 1 + 1e-10  # The paper's own centers may cost exactly what is promised, but for this tolerance.
@@ -58,7 +56,6 @@ class Portfolio:
         if not workspace.has_sweeps:  # Sweeps move most centers in every phase, and soon leave any rim behind.
             self._separation_phases = math.ceil(self._separation_phases / largeness(workspace.free))
         self._upper = upper_bound(workspace, centers, alpha)
-        self._second_upper: UpperBound | None = None
         self._prover = Prover(workspace, alpha, proof)
         self._has_been_fair = False
         self._is_net_final = self._problem.is_sure
@@ -112,8 +109,7 @@ class Portfolio:
                 return
             if not was_fair and not self._upper.is_hot:
                 self._doubt_alpha_if_missed(phase)
-            self._upper.limit_step(_longest_step(phase))
-            self._run_phase(with_prover=self._prover.is_gaining(self._upper.best))
+            self._run_phase(with_prover=True)
             self._record(phase)
             was_fair = self._upper.is_fair and largeness(self._workspace.free) > 1  # new rows will hide that
             if self.is_finished:
@@ -134,28 +130,19 @@ class Portfolio:
         for _ in range(parameters.EFFORT.phases // 2):
             if not self._upper.is_fair and not self._workspace.clock.is_up():
                 self._prover.doubt_alpha()
-                self._run_phase(with_prover=self._prover.is_gaining(self._upper.best))
+                self._run_phase(with_prover=True)
         self._record(parameters.EFFORT.phases)
 
     def _run_phase(self, with_prover: bool) -> None:
-        """Search in one thread. In the other, prove or else run a second search, which takes over if it does better."""
+        """Search in one thread, and in the other raise the bounds that are still gaining."""
         upper = self._upper
         limit = self._limit_on_net()
         if not upper.is_fair and not upper.is_hot and upper.best.cost * (1 - NET.error) > limit:
             upper.restart(self._first_centers)
-        search = methodcaller("run", self._phase_work, bound=self._prover.bound, limit=limit)
-        if with_prover:
-            prove = partial(self._prover.run, self._proof_work, upper.best)
-            self._workspace.side_by_side([partial(search, upper), prove])
-        elif upper.is_done or upper.is_hot or (upper.is_fair and self._workspace.has_sweeps):
-            search(upper)  # A higher limit may give it more to do.
-        else:
-            if self._second_upper is None or upper.rank < self._second_upper.rank:
-                self._second_upper = upper.branch(is_patient=True)
-            self._workspace.side_by_side([partial(search, upper), partial(search, self._second_upper)])
-            if self._second_upper.rank < upper.rank:
-                self._upper = self._second_upper
-                self._second_upper = None
+        tasks = [partial(upper.run, self._phase_work, bound=self._prover.bound, limit=limit)]
+        if with_prover and self._prover.is_gaining(upper.best):
+            tasks.append(partial(self._prover.run, self._proof_work, upper.best))
+        self._workspace.side_by_side(tasks)
         self._has_been_fair |= self._upper.is_fair
 
     def _doubt_alpha_if_missed(self, phase: int) -> None:
@@ -211,7 +198,6 @@ class Portfolio:
         """Move every search to the net as it now stands, unless theirs was already the data itself."""
         if not self._is_net_final:
             self._upper.move_to(self._workspace.net())
-            self._second_upper = None
             self._prover.renew_net()
             self._is_net_final = self._problem.is_sure
 
@@ -237,9 +223,3 @@ class Portfolio:
             max(solution.fairness, self._alpha),
             solution.cost,
         )
-
-
-def _longest_step(phase: int) -> float:
-    """Return the longest step in cost for a phase. From the third on it falls, in line with the time that is left."""
-    phases = parameters.EFFORT.phases
-    return parameters.STEP.first * (1 - (phase - 2) / phases)

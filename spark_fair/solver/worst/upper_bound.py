@@ -17,14 +17,10 @@ class UpperBound:
     `centers` are the best so far, and `best` is their fairness, or α if they meet it, and their cost. The step is
     halved when a goal keeps failing. At a step of 0 the goal is anything better at all, and if even that is
     impossible on the net, the search `is_done`.
-
-    Most searches give a long step up quickly. One that `is_patient` stays with it and aims at α itself: where α can
-    only just be met, a center often has to move far, and a short step is then no easier than a long one.
     """
 
-    def __init__(self, search: CoverSearch, centers: np.ndarray, alpha: float, is_patient: bool = False) -> None:
+    def __init__(self, search: CoverSearch, centers: np.ndarray, alpha: float) -> None:
         self.search = search
-        self._is_patient = is_patient
         self.alpha = alpha
         self._own_limit = np.inf  # While α is being regained, this keeps the cost near what had been reached.
         self._last_limit = np.inf
@@ -61,15 +57,15 @@ class UpperBound:
 
     @property
     def _is_hasty(self) -> bool:
-        return self._step > parameters.STEP.short and not self._is_patient
+        return self._step > parameters.STEP.short
 
     def rank_of(self, rated: Goal) -> Goal:
         """Return the `rank` of centers with this fairness and cost."""
         return Goal(max(rated.alpha, self.alpha), rated.cost)
 
-    def branch(self, alpha: float | None = None, is_patient: bool = False) -> "UpperBound":
+    def branch(self, alpha: float | None = None) -> "UpperBound":
         """Return a search of its own that starts from the best centers, for the same α unless another is given."""
-        other = UpperBound(self.search.branch(), self.centers, self.alpha if alpha is None else alpha, is_patient)
+        other = UpperBound(self.search.branch(), self.centers, self.alpha if alpha is None else alpha)
         other._own_limit = self._own_limit
         return other
 
@@ -102,11 +98,6 @@ class UpperBound:
             self._step = max(self._step, parameters.STEP.short)
         elif was_fair and self.best.cost > seemed.cost:
             self._step = max(self._step, (1 - seemed.cost / self.best.cost) / 2)
-
-    def limit_step(self, longest: float) -> None:
-        """Take no longer step in cost than this, as there may be no time to finish one. A patient search is exempt."""
-        if self.is_fair and self._is_hasty and self._step > longest:
-            self._set_step(longest)
 
     def give_up_cost(self) -> None:
         """Let α be regained at any cost that the caller allows, and no longer only near the cost that was reached."""
@@ -173,9 +164,7 @@ class UpperBound:
 
     def _burst(self, goal: Goal, to_beat: float = 0.0) -> tuple[Verdict, float]:
         """Move the current centers toward `goal`. Returns the verdict, and their cost if they are seen to be fair."""
-        undershoot = (
-            0.0 if self._is_patient else self._step * min(parameters.SWAP.undershoot * self.search.net.width, 1 / 2)
-        )
+        undershoot = self._step * min(parameters.SWAP.undershoot * self.search.net.width, 1 / 2)
         failures = self._failures if self._step == 0 else min(self._failures, 1)  # Large cores are a last resort.
         attempt = self.search.burst(
             goal,
@@ -216,7 +205,7 @@ class UpperBound:
         elif verdict is Verdict.IMPOSSIBLE:
             self.is_done = True
         else:  # A longer step may lead out of this valley.
-            self._set_step(parameters.STEP.first if self._is_patient else parameters.STEP.short)
+            self._set_step(parameters.STEP.short)
 
     def _raise_own_limit(self, verdict: Verdict) -> None:
         """After a failure to regain α, allow twice as much extra cost if the goal is hopeless."""
