@@ -71,6 +71,7 @@ def fit(
     unit: str | None = None,
     accept: Sequence[str] | str | None = None,
     name_rows: bool = False,
+    backup: bool = False,
 ) -> FitResult:
     """Choose k rows as centers, so that each row has one within `alpha` fair radii and the largest distance is small.
 
@@ -97,7 +98,8 @@ def fit(
     folder of dated runs, and `previous_as_sites` lets a center stay at a place whose row is gone. `within` lists
     distances for which to give the share of the weight, by `group` too. `compare` holds today's centers, in any form
     that `audit` takes, and defaults to the fixed ones. `unit` labels the distances. `accept` names doubts about
-    the input to let pass, and `name_rows` lets the report show rows by their ids. `docs/settings.md` has the rest.
+    the input to let pass, and `name_rows` lets the report show rows by their ids. With `backup`, the result says what
+    the loss of each center would do. `docs/settings.md` has the rest.
 
     Raises InputError for unusable data or settings, and InfeasibleError if no centers can be found for `alpha`, or
     its subclass LimitError if none meet `distance_limit`.
@@ -179,6 +181,7 @@ def audit(
     unit: str | None = None,
     accept: Sequence[str] | str | None = None,
     name_rows: bool = False,
+    backup: bool = False,
 ) -> AuditResult:
     """Measure the cost and fairness of `centers`, which need not be rows of `data`.
 
@@ -225,7 +228,7 @@ def sweep(
 ) -> SweepResult:
     """Fit each `k` with each `alpha` and `slack`, from one read of the data. A case with no solution is a row too.
 
-    The other arguments are those of `fit`, without `previous`, `stability` and `group`.
+    The other arguments are those of `fit`, without `previous`, `stability`, `group` and `backup`.
     """
     if settings.keys() - taken_by("sweep"):
         raise TypeError(f"sweep() got an unexpected keyword argument {min(settings.keys() - taken_by('sweep'))!r}")

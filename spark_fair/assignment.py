@@ -1,13 +1,14 @@
 """Who serves each row. The solver returns an `Assignment`, a model stores it, and all figures and labels ask it."""
 
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from spark_fair.core.geometry import Geometry
 from spark_fair.kernels.hashing import row_hashes
-from spark_fair.kernels.pairs import Pairs, nearest_open
+from spark_fair.kernels.pairs import Pairs, nearest_open, within
 
 
 class Served(NamedTuple):
@@ -47,21 +48,42 @@ class Assignment:
 
     def serve(self, points: np.ndarray, pairs: Pairs | None = None) -> Served:
         """Give rows their centers. `points` is (n, d), and under a table of distances the rows come with `pairs`."""
-        if pairs is not None:
-            sites = self.centers[:, 0].astype(np.int64)
-            clusters = np.full(max(sites.max(initial=0), pairs.sites.max(initial=0)) + 1, -1)
-            clusters[sites[::-1]] = np.arange(len(sites))[::-1]
-            cluster, distance = nearest_open(pairs, clusters)
-        elif len(points):
-            cluster, distance = self.geometry.nearest(points, self.centers)
-        else:
-            cluster, distance = np.empty(0), np.empty(0)
+        cluster, distance = self._nearest(self.centers, points, pairs)
         is_outlier = self.outliers.marks(keys_of(points), distance) if self.outliers else np.zeros(len(distance), bool)
         return Served(cluster.astype(np.int32), distance, is_outlier)
+
+    def second(
+        self, cluster: np.ndarray, points: np.ndarray, pairs: Pairs | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Find each row's nearest center but for that of its `cluster`, and the distance, or else -1 and infinity.
+
+        The row's own center need not be its nearest, and ties go to the lower cluster. Any other cluster's number
+        differs from the row's in some bit, so one search for each bit meets them all.
+        """
+        numbers = np.arange(len(self.centers), dtype=np.int32)
+        second = np.full(len(cluster), -1, np.int32)
+        least = np.full(len(cluster), np.inf)
+        for bit, side in product(range((len(numbers) - 1).bit_length()), (0, 1)):
+            rows = np.flatnonzero(cluster >> bit & 1 == side)
+            others = numbers[numbers >> bit & 1 != side]
+            found, distance = self._nearest(self.centers[others], points[rows], pairs and within(pairs, rows))
+            found = others[found]
+            wins = (distance < least[rows]) | ((distance == least[rows]) & (found < second[rows]))
+            second[rows[wins]] = found[wins]
+            least[rows[wins]] = distance[wins]
+        return second, least
 
     def at(self, centers: np.ndarray) -> "Assignment":
         """Return the same assignment with its centers named anew, as by another table's numbers for the same sites."""
         return replace(self, centers=centers)
+
+    def _nearest(self, centers: np.ndarray, points: np.ndarray, pairs: Pairs | None) -> tuple[np.ndarray, np.ndarray]:
+        if pairs is not None:
+            sites = centers[:, 0].astype(np.int64)
+            clusters = np.full(max(sites.max(initial=0), pairs.sites.max(initial=0)) + 1, -1)
+            clusters[sites[::-1]] = np.arange(len(sites))[::-1]
+            return nearest_open(pairs, clusters)
+        return self.geometry.nearest(points, centers) if len(points) else (np.empty(0, np.int32), np.empty(0))
 
 
 @dataclass(frozen=True, eq=False)

@@ -89,8 +89,8 @@ class Request:
     `left_open` names the settings that the input or the given centers will decide; until then `settings` holds
     their defaults. `new_columns` maps each argument such as `cluster_column` to its value. Only a sweep has a `grid`.
     `unit` is the user's label for distances. `accept` names the doubts to let pass, and `name_rows` lets the
-    report, the closing lines and the logs show the ids and the exact places of rows. A run that `writes_rows` with
-    their labels writes the columns in `keep_columns`, or all.
+    report, the closing lines and the logs show the ids and the exact places of rows. `backup` asks what the loss of
+    each center would do. A run that `writes_rows` with their labels writes the columns in `keep_columns`, or all.
     """
 
     command: str
@@ -106,6 +106,7 @@ class Request:
     unit: str | None = None
     accept: tuple[str, ...] = ()
     name_rows: bool = False
+    backup: bool = False
     previous_as_sites: bool = False
     keep_columns: tuple[str, ...] | None = None
     run_date: date | None = None
@@ -165,6 +166,7 @@ def request_of(command: str, /, **given: Any) -> Request:
         grid=_grid_of(settings, swept) if swept else None,
         unit=checked_label(given.get("unit")),
         accept=accepted_names(given.get("accept")),
+        backup=bool(given.get("backup")),
         name_rows=bool(given.get("name_rows")),
         previous_as_sites=bool(given.get("previous_as_sites")),
         keep_columns=None if kept is None else tuple(_listed(kept)),

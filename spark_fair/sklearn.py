@@ -46,6 +46,7 @@ class FairKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
         time_limit: float | None = Settings.time_limit,
         random_state: int | np.random.RandomState | None = Settings.seed,
         accept: Sequence[str] | str | None = None,
+        backup: bool = False,
     ) -> None:
         self.n_clusters = n_clusters
         self.alpha = alpha
@@ -59,6 +60,7 @@ class FairKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
         self.time_limit = time_limit
         self.random_state = random_state
         self.accept = accept
+        self.backup = backup
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> "FairKCenter":
         """Choose the centers among the rows of X, (rows, features). A row of weight 0 is neither served nor chosen."""

@@ -39,6 +39,7 @@ def commands() -> None:
 @options.site_options
 @options.share_options
 @options.plan_options
+@options.backup_option
 @click.option("--previous", metavar="DIR", help="An earlier run, or a folder of dated runs, whose centers to keep.")
 @click.option("--previous-as-sites", is_flag=True, help="Let a center stay though the row at its place is gone.")
 @options.gate_options("fit")
@@ -102,6 +103,7 @@ def assign(run: Run, /, **values: Any) -> None:
 @options.site_options
 @options.share_options
 @options.plan_options
+@options.backup_option
 @click.option("--k", type=int, help="A fair radius holds 1/k of the weight.  [default: the number of centers]")
 @options.setting_options("audit", but=("k",))
 @options.input_options

@@ -150,6 +150,9 @@ plan_options = _group(
     click.option("--unit", metavar="WORD", help="Label for distances, such as minutes. It converts nothing."),
     click.option("--name-rows", is_flag=True, help="Show ids and exact places of rows in the report and the logs."),
 )
+backup_option = click.option(
+    "--backup/--no-backup", default=False, help="Give each row its second center, and say what each loss would do."
+)
 export_option = click.option(
     "--export", type=CommaList(), metavar="csv,xlsx,gpkg", help="Also write the plan for Excel or QGIS."
 )

@@ -10,7 +10,7 @@ from spark_fair.inputs.tables.table import Table
 from spark_fair.inputs.values import names
 from spark_fair.request import Request, unit_of
 from spark_fair.settings import Settings
-from spark_fair.storage.centers_file import free_name
+from spark_fair.storage.centers_file import free_name, second_columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +55,12 @@ class Job:
         if self.siting.today is None:
             return None
         return free_name("distance_before", [*self.inputs.table.columns, *self.request.new_columns.values()])
+
+    @property
+    def second_columns(self) -> list[str]:
+        """The names of the columns for each row's nearest other center and its distance, if those are asked for."""
+        taken = [*self.inputs.table.columns, *self.request.new_columns.values()]
+        return second_columns(taken) if self.request.backup else []
 
     @property
     def unwanted_columns(self) -> list[str]:

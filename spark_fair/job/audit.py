@@ -10,7 +10,7 @@ from spark_fair.inputs.earlier import fit_named
 from spark_fair.inputs.job import Job
 from spark_fair.inputs.places.earlier_centers import for_audit
 from spark_fair.inputs.tables.table import Table
-from spark_fair.job.describing import service_of
+from spark_fair.job.describing import service_of, with_audited_fairness
 from spark_fair.job.instances import Instances, loading
 from spark_fair.model import Model
 from spark_fair.passes.charge import Charge
@@ -47,7 +47,7 @@ def audit(job: Job) -> tuple[AuditResult, Table]:
             total = totals(instance.demand, no_more, Charge())
         model = instance.model(instance.fixed, None, solution.outlier_rule)
         result = AuditResult(**service_of(instance, solution, total, model), k=settings.k)
-        today = instances.today(instance, alpha)
+        (today,) = with_audited_fairness(job, loaded, [result], [instances.today(instance, alpha)])
     rows = labelled(job, model, today.model if today else None)
     rows = job.held.enter_context(rated(job.on(rows), model, result.fairness, instance.fair_radii))
     if job.request.writes_rows:  # The radii are dear, and are needed twice.

@@ -1,6 +1,7 @@
 """From what the algorithms found to the records that users get."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress
 from typing import Any
@@ -13,12 +14,15 @@ from spark_fair.core.notes import notes
 from spark_fair.core.spelling import spelled
 from spark_fair.data.instance import Instance
 from spark_fair.data.numbering import renumber
+from spark_fair.inputs.job import Job
+from spark_fair.inputs.loading import Loaded
+from spark_fair.job.instances import Instances
 from spark_fair.model import Model
 from spark_fair.passes.solution import Solution
 from spark_fair.proof.checker import Proof
 from spark_fair.proof.objective import ObjectiveProof
 from spark_fair.results.catchments import catchment_warning
-from spark_fair.results.result import FitResult
+from spark_fair.results.result import Baseline, FitResult, Result
 from spark_fair.settings import AUTO, Settings
 from spark_fair.solver.plan import Plan
 from spark_fair.solver.total.totals import Totals
@@ -119,6 +123,31 @@ def service_of(instance: Instance, solution: Solution, totals: Totals, model: Mo
         "mean_distance": totals.mean_distance,
         "mapped": instance.mapped(model),
     }
+
+
+def with_audited_fairness(
+    job: Job, loaded: Loaded, results: Sequence[Result], baselines: Sequence[Baseline | None]
+) -> list[Baseline | None]:
+    """Measure each result and its baseline with fair radii that ignore the list of sites, if there is one.
+
+    No fair radius of a fit is less than the way to the nearest site, and so its fairness can be 1 both before and after
+    a center closes. This gives the blocks other radii, so it must be the last use of the `loaded` rows.
+    """
+    if job.siting.sites is None or job.siting.today is None:
+        return list(baselines)
+    instances = Instances(replace(job, siting=replace(job.siting, sites=None)), loaded)
+    audited: list[Baseline | None] = []
+    for result, baseline in zip(results, baselines, strict=True):
+        alpha = math.inf
+        if job.settings.outliers:
+            alpha = result.alpha if isinstance(result, FitResult) else float(job.settings.alpha)
+        instance = instances.at(result.k)
+        today = instances.today(instance, alpha)
+        assert baseline is not None and today is not None
+        with job.context.stage("compare"):
+            after = instance.measure(result.model.centers, alpha).fairness
+        audited.append(replace(baseline, audited=(today.fairness, after)))
+    return audited
 
 
 def _missed_alpha(plan: Plan) -> str:

@@ -12,7 +12,7 @@ from spark_fair.inputs.doubting import Places, check_names
 from spark_fair.inputs.earlier import EarlierFit, find_later, find_previous, night_before
 from spark_fair.inputs.job import Job
 from spark_fair.inputs.places.earlier_centers import as_previous, with_previous_sites
-from spark_fair.job.describing import describe
+from spark_fair.job.describing import describe, with_audited_fairness
 from spark_fair.job.instances import Instances, loading
 from spark_fair.model import Model
 from spark_fair.publish.course import Draft, publish
@@ -51,10 +51,10 @@ def fit(job: Job, previous: Model | None = None, numbered_like: Model | None = N
         plan = solve(instance.demand, settings, start, chosen_k)
         places = start.places if start else instance.places(numbered_like) if numbered_like else None
         result = describe(instance, plan, settings, places, chosen_k)
-        today = instances.today(instance, result.alpha)
+        baselines = with_audited_fairness(job, loaded, [result], [instances.today(instance, result.alpha)])
     if previous is None:
         result = replace(result, changes=None)
-    return completed(job, [result], [today], previous)[0]
+    return completed(job, [result], baselines, previous)[0]
 
 
 def publish_fit(request: Request, context: Context) -> Published:

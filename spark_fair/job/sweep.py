@@ -7,7 +7,7 @@ from spark_fair.context import Context
 from spark_fair.data.instance import Instance
 from spark_fair.errors import InfeasibleError
 from spark_fair.inputs.job import Job
-from spark_fair.job.describing import describe
+from spark_fair.job.describing import describe, with_audited_fairness
 from spark_fair.job.instances import Instances, loading
 from spark_fair.publish.course import Draft, publish
 from spark_fair.publish.destination import Published
@@ -39,8 +39,10 @@ def sweep(job: Job) -> SweepResult:
                 found[case] = result
                 if instance is not None and isinstance(result, FitResult):
                     baselines[case] = instances.today(instance, result.alpha)
-    if fits := {case: result for case, result in found.items() if isinstance(result, FitResult)}:
-        found |= dict(zip(fits, completed(job, list(fits.values()), list(baselines.values())), strict=True))
+        fits = {case: result for case, result in found.items() if isinstance(result, FitResult)}
+        audited = with_audited_fairness(job, loaded, list(fits.values()), list(baselines.values()))
+    if fits:
+        found |= dict(zip(fits, completed(job, list(fits.values()), audited), strict=True))
     cases = [(k, alpha, slack) for k in grid.k for alpha in grid.alpha for slack in grid.slack]
     return sweep_result(job, {(case if len(grid.slack) > 1 else case[:2]): found[case] for case in cases})
 

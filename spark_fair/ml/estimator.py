@@ -25,6 +25,7 @@ from spark_fair.model import Model
 from spark_fair.request import accepted_names
 from spark_fair.results.labels import label
 from spark_fair.settings import AUTO, DECLARED, Columns
+from spark_fair.storage.centers_file import second_columns
 from spark_fair.storage.model_format import model_from_json
 
 if TYPE_CHECKING:
@@ -84,6 +85,7 @@ class FairKCenter(ml.Estimator["FairKCenterModel"], FairKCenterParams, DefaultPa
             features=self.getFeaturesCol(),
             weight=weight or None,
             within=self.getWithin(),
+            backup=self.getBackup(),
             metric=self._metric(),
             sites=self.getSites(),
             fixed_centers=self.getFixedCenters(),
@@ -168,6 +170,7 @@ class FairKCenterModel(ml.Model, FairKCenterParams, MLReadable["FairKCenterModel
     def _transform(self, dataset: DataFrame) -> DataFrame:
         table = as_table(dataset)
         columns = Columns((self.getFeaturesCol(),))
+        taken = [*dataset.columns, self.getPredictionCol(), self.getDistanceCol() or "", self.getOutlierCol() or ""]
         with taking_notes(accepted_names(self.getAccept())):
             check_names(table, columns, self.model.geometry.metric, self.model)
             return label(
@@ -178,6 +181,7 @@ class FairKCenterModel(ml.Model, FairKCenterParams, MLReadable["FairKCenterModel
                 distance_column=self.getDistanceCol() or None,
                 outlier_column=self.getOutlierCol() or None,
                 on_invalid=DECLARED["on_invalid"].domain.checked("on_invalid", self.getOnInvalid()),
+                second=second_columns(taken) if self.getBackup() else (),
                 is_unscreened=True,
             ).native()
 

@@ -22,6 +22,7 @@ class EstimatorParams(TypedDict, total=False):
     slack: float | None
     distanceLimit: float | None
     within: float | Iterable[float] | None
+    backup: bool | None
     outliers: float | None
     distanceMeasure: str | None
     scale: str | None

@@ -87,11 +87,16 @@ class FairKCenterParams(HasFeaturesCol, HasPredictionCol, HasWeightCol):
     )
     accept = _param("accept", _to_names, "Names of the doubts about the input to let pass.")
     within = _param("within", _to_distances, "Distances for which to give the share of the weight that is so near.")
+    backup = _param(
+        "backup", TypeConverters.toBoolean, "Add each row's second center, and say what each loss would do."
+    )
 
     def __init__(self) -> None:
         super().__init__()
         self._setDefault(**{param: DECLARED[name].default for param, name in SETTINGS.items() if name != "k"})
-        self._setDefault(k=_KMEANS_K, distanceMeasure=Settings.metric, outlierCol="outlier", **KMEANS_ONLY)
+        self._setDefault(
+            k=_KMEANS_K, distanceMeasure=Settings.metric, outlierCol="outlier", backup=False, **KMEANS_ONLY
+        )
         self._setDefault(accept=None, distanceCol=None, fixedCenters=None, previous=None, sites=None, within=None)
 
     if TYPE_CHECKING:  # the params of the settings, and all getters and setters, are added below

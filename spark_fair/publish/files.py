@@ -12,6 +12,7 @@ from spark_fair.publish.exports.formats import write_exports
 from spark_fair.publish.exports.maps import write_geojson
 from spark_fair.publish.exports.tables import Tables
 from spark_fair.report.scene import Scene
+from spark_fair.results.labels import with_center_ids
 from spark_fair.results.result import FitResult, Result
 from spark_fair.results.summary import Summary
 from spark_fair.storage.centers_file import to_csv
@@ -26,6 +27,7 @@ def write_result(job: Job, draft: Draft, result: Result, summary: Summary, rows:
     """Write the files of a fit or an audit, whose labelled `rows` are given. Returns the summary to publish."""
     for warning in result.warnings:
         job.context.warn(warning)
+    rows = with_center_ids(job, rows, result.id_columns)
     seen = result.rows, result.fingerprint
     is_rejected = bool(summary.get("failed_gates"))
     parts, shapes = write_assignments(

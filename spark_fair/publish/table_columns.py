@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 
 GEO = b"geo"  # The key under which GeoParquet describes the geometry columns.
 
-_DISTANCE_BEFORE = re.compile("(plan_)*distance_before")  # It is null on a night that compares with nothing.
+# These are null on a night that compares with nothing, or asks for no backup.
+_OPTIONAL = re.compile("(plan_)*(distance_before|second_cluster|second_distance)")
 _EXACT_IN_DOUBLE = 2**53  # A double holds every whole number up to this.
 _DIGITS = {pa.int8(): 3, pa.int16(): 5, pa.int32(): 10, pa.int64(): 19}
 _DIGITS_IN_FLOAT = {pa.float32(): 7, pa.float64(): 15}
@@ -63,7 +64,8 @@ def ends_in_labels(schema: pa.Schema, labels: Sequence[str]) -> bool:
         return False
     start = names.index(cluster)
     kinds = " ".join(map(str, schema.types[start:]))
-    return names[start + 1 : start + 2] == [distance] and bool(re.fullmatch("int32 double( bool)?( double)?", kinds))
+    are_labels = re.fullmatch("int32 double( bool)?( double)?( int32 double)?", kinds)
+    return names[start + 1 : start + 2] == [distance] and bool(are_labels)
 
 
 def new_schema(night: pa.Schema, names: Sequence[str]) -> pa.Schema:
@@ -103,7 +105,7 @@ def sources(night: pa.Schema, table: pa.Schema) -> list[str | None]:
 def check_fit(night: pa.Schema, table: pa.Schema, name: str) -> None:
     """Refuse a night that lacks a column of the table `name`, or has it in another CRS or an unfit type."""
     pairs = list(zip(table, sources(night, table), strict=True))
-    if lacking := [own.name for own, source in pairs if source is None and not _DISTANCE_BEFORE.fullmatch(own.name)]:
+    if lacking := [own.name for own, source in pairs if source is None and not _OPTIONAL.fullmatch(own.name)]:
         raise OutputError(
             f"The table {name} has the columns {listed(lacking)}, and the assignments do not. "
             f"Keep them in the input and in any {spelled('keep_columns')}, or name a new table."

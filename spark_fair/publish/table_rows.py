@@ -48,7 +48,8 @@ def named_columns(job: Job) -> list[str]:
 
 def _labels(job: Job) -> dict[str, pa.DataType]:
     labels = {name: _LABEL_TYPES[key] for key, name in job.new_columns.items()}
-    return labels | ({job.before_column: pa.float64()} if job.before_column else {})
+    labels |= {job.before_column: pa.float64()} if job.before_column else {}
+    return labels | dict(zip(job.second_columns, (pa.int32(), pa.float64()), strict=False))
 
 
 def _written_schema(job: Job, rows: Table, labels: Mapping[str, pa.DataType]) -> pa.Schema:

@@ -30,15 +30,14 @@ def completed(
 ) -> list[R]:
     """Complete the results of one job, in at most one pass. Each is compared with its baseline, if it has one.
 
-    A call from Python that asks for no ids, shares or outliers needs no pass. `previous` is the model that a fit
-    stayed near. An audit gives its `rows` with their ratios.
+    A call from Python that asks for no ids, shares, backup or outliers needs no pass. `previous` is the model that a
+    fit stayed near. An audit gives its `rows` with their ratios.
     """
     request = job.request
     first = results[0]
     is_audit = isinstance(first, AuditResult)
-    needs_figures = bool(
-        request.writes_rows or is_audit or request.within or job.group or job.siting.today or first.model.has_outliers
-    )
+    asks_figures = request.writes_rows or request.within or request.backup or job.group or job.siting.today
+    needs_figures = bool(asks_figures or is_audit or first.model.has_outliers)
     figures: Sequence[Figures | None] = [None] * len(results)
     names = Names()
     if needs_figures or _needs_names(job):
@@ -63,13 +62,16 @@ def _completed(result: R, figures: Figures | None, naming: Naming, previous: Mod
     job = naming.job
     model = result.model
     if figures is not None:
-        comparison = figures.comparison
+        if comparison := figures.comparison:
+            before, after = comparison.today.audited or (comparison.fairness, result.fairness)
+            comparison = replace(naming.comparison(model, comparison), fairness_before=before, fairness_after=after)
         result = replace(
             result,
             outliers=figures.outliers if model.has_outliers else None,
             within_distance=figures.within_distance,
             groups=figures.groups,
-            comparison=comparison and replace(comparison, changes=naming.changes(model, comparison)),
+            comparison=comparison,
+            backup=figures.backup and naming.backup(model, figures.backup, figures.by_cluster["weight"]),
             label_digest=figures.label_digest,
         )
     if isinstance(result, AuditResult) and figures and figures.shares:
@@ -84,7 +86,8 @@ def _completed(result: R, figures: Figures | None, naming: Naming, previous: Mod
     if job.request.output is not None:
         shown = totals if job.request.writes_rows else {}
         table = naming.centers(model, result.fixed_clusters, shown, job.request.keep_columns)
-        result = replace(result, center_table=table)
+        id_columns = naming.id_columns(model, result.comparison) if job.request.output.export else []
+        result = replace(result, center_table=table, id_columns=id_columns)
     scene = naming.scene(result, totals, figures.outlier_places if figures else None)
     summary = summary_for_caller(job, figures_of(job, result, naming.found))
     return replace(result, presentation=Presentation(summary, scene))

@@ -15,12 +15,12 @@ from spark_fair.inputs.values.tally import Tally
 from spark_fair.model import Model
 from spark_fair.passes.shortlist import add_each
 from spark_fair.results import comparison, groups
-from spark_fair.results.result import Baseline, Comparison, Outliers
+from spark_fair.results.backup import Losses
+from spark_fair.results.result import IF_LOST, Backup, Baseline, Comparison, Outliers
 from spark_fair.results.row_names import Namer, Names
 from spark_fair.results.service import Service, Trips
 
 _SHOWN_OUTLIERS = 1000
-_MEAN_DIGITS = 10  # Engines add in other orders, and a cluster's mean would differ in its later digits.
 
 
 class Measured(NamedTuple):
@@ -34,8 +34,9 @@ class Measured(NamedTuple):
 class Figures:
     """How one model serves the rows.
 
-    `by_cluster` has an entry for each cluster under "rows", "weight", "radius" and "mean_distance". `label_digest` is
-    the sum of a hash of each row's cluster and distance. `shares` is None unless some were asked for.
+    `by_cluster` has an entry for each cluster under "rows", "weight", "radius" and "mean_distance" and, with a
+    `backup`, under "cost_if_lost" and "mean_distance_if_lost". `label_digest` is the sum of a hash of each row's
+    cluster and distance. `shares` is None unless some were asked for.
     """
 
     by_cluster: dict[str, np.ndarray]
@@ -44,6 +45,7 @@ class Figures:
     label_digest: int
     shares: groups.Shares | None
     comparison: Comparison | None
+    backup: Backup | None
 
     @property
     def within_distance(self) -> dict[float, float]:
@@ -96,6 +98,7 @@ def measure(
         group=job.group,
         has_ratio=ratio_column is not None,
         has_shares=bool(with_shares or job.request.within or job.group or ratio_column),
+        has_backup=job.request.backup,
         drops_siteless=drops_siteless,
     )
     extra = [name for name in (ratio_column, job.group, *described, columns.id) if name is not None]
@@ -171,6 +174,7 @@ class _Sums:
     clusters: _Clusters | None = None
     shares: groups.Sums | None = None
     gains: comparison.Gains | None = None
+    losses: Losses | None = None
 
     def __add__(self, other: "_Sums") -> "_Sums":
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
@@ -179,21 +183,22 @@ class _Sums:
     def figures(self, plan: Measured, job: Job) -> Figures:
         clusters = self.clusters
         assert clusters is not None
-        with np.errstate(invalid="ignore"):
-            means = np.array([float(f"{each:.{_MEAN_DIGITS}g}") for each in clusters.distance / clusters.weight])
         limits = job.request.within
+        backup = self.losses.as_backup(limits) if self.losses else None
         return Figures(
             by_cluster={
                 "rows": clusters.rows,
                 "weight": clusters.weight,
                 "radius": clusters.radius,
-                "mean_distance": means,
+                "mean_distance": groups.rounded_means(clusters.distance, clusters.weight),
+                **{name: getattr(backup, name) for name in IF_LOST if backup},
             },
             outliers=clusters.outliers,
             outlier_places=clusters.far_outliers[:, 1:],
             label_digest=clusters.label_digest,
             shares=self.shares.as_shares(limits) if self.shares else None,
             comparison=self.gains.as_comparison(plan.model, plan.today, limits) if self.gains and plan.today else None,
+            backup=backup,
         )
 
 
@@ -208,6 +213,7 @@ class _Totaller:
     group: str | None
     has_ratio: bool
     has_shares: bool
+    has_backup: bool
     drops_siteless: bool
 
     def __call__(self, batch: pa.RecordBatch) -> tuple:
@@ -229,13 +235,15 @@ class _Totaller:
             trips = service(numbers)
             is_dropped = self.drops_siteless & (trips.weight > 0) & ~trips.has_trip
             count = len(service.assignment.centers)
-            shares = gains = None
+            shares = gains = losses = None
+            if self.has_backup:
+                losses = Losses.of(trips, service.second(numbers, trips)[1], count, self.limits)
             if self.has_shares:
                 shares = groups.Sums.of(groups.terms(trips, self.limits, ratio), labels, self.group)
             if before and self.today:
                 counts = len(self.today.assignment.centers), count
                 shown = comparison.Shown(rows, id_column, places)
                 gains = comparison.Gains.of(before, trips, counts, self.limits, labels, self.group, shown)
-            return _Sums(_Clusters.of(trips, trips.is_outlier & ~is_dropped, places, count), shares, gains)
+            return _Sums(_Clusters.of(trips, trips.is_outlier & ~is_dropped, places, count), shares, gains, losses)
 
         return numbers.tally, self.namer(batch, numbers), *map(sums, self.services)

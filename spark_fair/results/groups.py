@@ -17,6 +17,7 @@ MAX_GROUPS = 10_000
 REACHED = "reached_weight"  # A mean leaves out the rows that reach no site, and a share does not.
 _SQUARES = "mean_square"
 _RADII = {"within_1": 1.0, "within_1.5": 1.5, "within_2": 2.0}
+_MEAN_DIGITS = 10  # Engines add in other orders, and a mean in a table would differ in its later digits.
 _ROUNDING = 1e-12  # A center often lies exactly one fair radius away.
 
 
@@ -34,6 +35,12 @@ class Shares:
 def column_for(limit: float) -> str:
     """Name the column that holds the share within a distance."""
     return f"within_distance_{limit:.15g}"
+
+
+def rounded_means(totals: np.ndarray, weights: np.ndarray | float) -> np.ndarray:
+    """Divide weighted totals by their weights, to the digits on which all engines agree. No weight gives NaN."""
+    with np.errstate(invalid="ignore"):
+        return np.array([float(f"{each:.{_MEAN_DIGITS}g}") for each in totals / weights])
 
 
 def labels_of(column: pa.Array | None, rows: np.ndarray) -> pd.CategoricalIndex:

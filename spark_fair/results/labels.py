@@ -1,6 +1,6 @@
 """The columns that a run adds to each row: its center and its distance and, in an audit, its fair radius and ratio."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +16,7 @@ from spark_fair.inputs.tables.table import Table
 from spark_fair.inputs.values.names import check_free
 from spark_fair.model import Model
 from spark_fair.passes.reach import ratios
+from spark_fair.results.result import IdColumn
 from spark_fair.results.service import Service
 from spark_fair.settings import Columns
 
@@ -29,7 +30,16 @@ def labelled(
     names = {key: job.request.new_columns[key] for key in ("cluster_column", "distance_column", "outlier_column")}
     before = None if today is None else (str(job.before_column), today)
     table, columns = job.inputs.table, job.inputs.columns
-    return label(table, model, columns, on_invalid=on_invalid, before=before, is_unscreened=is_unscreened, **names)
+    return label(
+        table,
+        model,
+        columns,
+        on_invalid=on_invalid,
+        before=before,
+        second=job.second_columns,
+        is_unscreened=is_unscreened,
+        **names,
+    )
 
 
 def label(
@@ -42,14 +52,16 @@ def label(
     outlier_column: str | None = "outlier",
     on_invalid: str = "drop",
     before: tuple[str, Model] | None = None,
+    second: Sequence[str] = (),
     is_unscreened: bool = False,
 ) -> Table:
     """Return the table with each row's cluster, its distance and, if the model knows outliers, their mark.
 
     That is lazy on Spark. A column whose name is None is left out. An invalid row gets nulls or, if `on_invalid` is
     "error", fails the pass that reaches it. The features and weight of a text file come out as the numbers that were
-    read. `before` names a further column, and the model to whose centers it gives the distance. A lazy table
-    `is_unscreened` if no pass has asked the doubt about far rows. Then a batch raises it if all of its rows are far.
+    read. `before` names a further column, and the model to whose centers it gives the distance. `second` names two
+    more, for the nearest other center and its distance. A lazy table `is_unscreened` if no pass has asked the doubt
+    about far rows. Then a batch raises it if all of its rows are far.
     """
     columns = table.resolve(columns)
     if not model.has_outliers:
@@ -61,6 +73,7 @@ def label(
     added = [(cluster_column, pa.int32()), (distance_column, pa.float64()), (outlier_column, pa.bool_())]
     earlier = None if before is None else Service.of(table, before[1], columns)
     added += [] if before is None else [(before[0], pa.float64())]
+    added += zip(second, (pa.int32(), pa.float64()), strict=False)
     asks_far = is_unscreened and not model.has_outliers and far_rows.name not in notes().accept
     cost = model.cost
     spelling = SPELLING.get()  # Executors do not share it.
@@ -81,12 +94,30 @@ def label(
         if earlier is not None:
             today = earlier(numbers)
             labels.append(_spread(today.distance, numbers.valid, today.cluster < 0))
+        if second:
+            cluster, distance = service.second(numbers, trips)
+            labels += [_spread(values, numbers.valid, cluster < 0) for values in (cluster, distance)]
         read = service.decoder.read_scalars(batch, numbers) if retyped else {}
         labels = [values for values, (name, _) in zip(labels, added, strict=True) if name is not None]
         return labels + [pa.array(read[name], from_pandas=True) for name in retyped]
 
     fields = [field for field in added if field[0] is not None] + [(name, pa.float64()) for name in retyped]
     return table.with_columns(columns, compute, pa.schema(fields))
+
+
+def with_center_ids(job: Job, rows: Table, id_columns: Sequence[IdColumn]) -> Table:
+    """Return the job's labelled `rows` with the ids of their centers, or nulls where they have none. Lazy on Spark."""
+    if not id_columns:
+        return rows
+    columns = job.inputs.columns
+    named = [(Service.of(rows, each.model, columns), pa.array(each.ids, pa.string())) for each in id_columns]
+
+    def compute(batch: pa.RecordBatch) -> list[pa.Array]:
+        numbers = named[0][0].decoder(batch)
+        clusters = ((service(numbers).cluster, ids) for service, ids in named)
+        return [ids.take(_spread(cluster, numbers.valid, cluster < 0)) for cluster, ids in clusters]
+
+    return rows.with_columns(columns, compute, pa.schema([(each.heading, pa.string()) for each in id_columns]))
 
 
 @contextmanager

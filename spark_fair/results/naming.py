@@ -1,7 +1,7 @@
 """The centers of a plan and of today, with their ids and names: as tables, and as the scene that a report draws."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,10 @@ from spark_fair.inputs.matrix.matrix_table import MatrixTable
 from spark_fair.inputs.places.lists import Others
 from spark_fair.model import Model
 from spark_fair.report.scene import CLOSED, KEPT, OPENED, Pins, Scene, Today
-from spark_fair.results.result import Comparison, Result
+from spark_fair.results.result import IF_LOST, Backup, Center, Comparison, IdColumn, Result
 from spark_fair.results.row_names import Names
 from spark_fair.settings import Columns
-from spark_fair.storage.centers_file import places_frame, with_further_columns
+from spark_fair.storage.centers_file import free_name, places_frame, with_further_columns
 
 _MOST_SITES = 5000  # More unused sites would hide the rows on a map.
 
@@ -70,18 +70,51 @@ class Naming:
     ) -> pd.DataFrame:
         """Lay out `centers.csv`, with the clusters' `totals` and those further columns that are `kept`, or all."""
         clusters = np.arange(len(model.centers))
-        last = {f"cluster_{name}": values for name, values in totals.items() if name != "mean_distance"}
+        last = {f"cluster_{name}": totals[name] for name in ("rows", "weight", "radius") if name in totals}
         frame = self._frame({"cluster": clusters}, model, model.centers, self.ids(model), last)
         ours = {"fixed": np.isin(clusters, fixed)}
         if "mean_distance" in totals:
             ours["cluster_mean_distance"] = totals["mean_distance"]
+        ours |= {name: totals[name] for name in IF_LOST if name in totals}
         others = self._others(model)
         present = {*model.features, self.job.siting.id_name(self.job.inputs)}
         folded = None if kept is None else set(map(str.lower, kept))
         wanted = [name for name in others.texts if name not in present and (folded is None or name.lower() in folded)]
         return with_further_columns(frame, ours, others.frame(wanted))
 
-    def changes(self, model: Model, comparison: Comparison) -> pd.DataFrame:
+    def id_columns(self, model: Model, comparison: Comparison | None) -> list[IdColumn]:
+        """List the columns that name a row's center in the plan and today. A center without an id goes by its name."""
+        job = self.job
+        models = {"center_id": model, **({"center_id_before": comparison.today.model} if comparison else {})}
+        taken = [*job.inputs.table.columns, *job.new_columns.values()]
+        columns = []
+        for heading, each in models.items():
+            ids = [own or name for own, name in zip(self.ids(each), self.pins(each).names, strict=True)]
+            if any(ids):
+                columns.append(IdColumn(free_name(heading, taken), each, ids))
+        return columns
+
+    def backup(self, model: Model, backup: Backup, weights: np.ndarray) -> Backup:
+        """Name the center whose loss hurts most. `weights` holds what each center serves."""
+        return replace(backup, worst=self._listed(model, weights)[backup.worst_cluster])
+
+    def comparison(self, model: Model, comparison: Comparison) -> Comparison:
+        """Name the centers that the plan keeps, opens and closes."""
+        kept = set(comparison.clusters.tolist())
+        today = zip(self._listed(comparison.today.model, comparison.weights_before), comparison.clusters, strict=True)
+        return replace(
+            comparison,
+            changes=self._changes(model, comparison),
+            opened_centers=[each for each in self._listed(model, comparison.weights_after) if each.cluster not in kept],
+            closed_centers=[each._replace(cluster=None) for each, cluster in today if cluster < 0],
+        )
+
+    def _listed(self, model: Model, weights: np.ndarray) -> list[Center]:
+        pins = self.pins(model)
+        points = [place.tolist() if len(place) == 2 and np.isfinite(place).all() else [] for place in pins.places]
+        return list(map(Center, range(len(points)), pins.names, points, weights.tolist()))
+
+    def _changes(self, model: Model, comparison: Comparison) -> pd.DataFrame:
         """Lay out `changes.csv`: the centers of the plan by cluster, and then those that it closes."""
         today = comparison.today.model
         count = len(model.centers)

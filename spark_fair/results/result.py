@@ -1,7 +1,8 @@
 """What a fit, an audit and a run return."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,8 @@ from spark_fair.model import Model
 from spark_fair.passes.solution import Alternative
 from spark_fair.report.scene import Presentation, Presented, Scene
 from spark_fair.settings import Settings
+
+IF_LOST = ("cost_if_lost", "mean_distance_if_lost")  # The figures of a `Backup` that `centers.csv` holds.
 
 
 @dataclass(frozen=True)
@@ -27,14 +30,55 @@ class Outliers:
         return Outliers(self.rows + other.rows, self.weight + other.weight, max(self.max_distance, other.max_distance))
 
 
+class Center(NamedTuple):
+    """A center as a summary names it, with the weight that it serves. One that a plan closes has no `cluster`."""
+
+    cluster: int | None
+    name: str | None
+    point: list[float]
+    weight: float
+
+
+class IdColumn(NamedTuple):
+    """The `heading` of a column that gives each row the id of its center in a `model`, and those `ids` by cluster."""
+
+    heading: str
+    model: Model
+    ids: list[str | None]
+
+
+@dataclass(frozen=True, eq=False)
+class Backup:
+    """The figures of the whole plan if one center is lost and its rows go to their nearest other one, by cluster.
+
+    A figure is infinite if some of its rows would reach no center, and `stranded_weight` is the weight of those. The
+    outliers stay those of the plan. `worst` is the center whose loss hurts most.
+    """
+
+    cost_if_lost: np.ndarray
+    mean_distance_if_lost: np.ndarray
+    stranded_weight: np.ndarray
+    within_distance_twice: dict[float, float]
+    worst: Center | None = None
+
+    @property
+    def worst_cluster(self) -> int:
+        """The cluster of the highest cost if lost, then of the most stranded weight, then of the highest mean."""
+        return int(np.lexsort([-self.mean_distance_if_lost, -self.stranded_weight, -self.cost_if_lost])[0])
+
+
 @dataclass(frozen=True, eq=False)
 class Baseline:
-    """Today's centers as a `model`, measured with the fair radii of a plan. `mapped` holds the rows of its map."""
+    """Today's centers as a `model`, measured with the fair radii of a plan. `mapped` holds the rows of its map.
+
+    `audited` is the fairness of today's centers and of the plan's, with fair radii that ignore any list of sites.
+    """
 
     model: Model
     cost: float
     fairness: float
     mapped: ServedRows | None = None
+    audited: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +86,9 @@ class Comparison:
     """A plan against today's centers. `cost`, `mean_distance`, `fairness` and `within_distance` are today's.
 
     `better_weight` is nearer to a center under the plan and `worse_weight` farther, by up to `largest_increase`.
-    `changes` is the table of `changes.csv`. `losers` lists the rows whose distance grows most, and `groups` holds the
-    columns that `groups.csv` gains.
+    `fairness_before` and `fairness_after` are today's and the plan's as an audit measures them. `changes` is the table
+    of `changes.csv`, and `opened_centers` and `closed_centers` name its changes. `losers` lists the rows whose distance
+    grows most, and `groups` holds the columns that `groups.csv` gains.
 
     `clusters` gives each of today's centers its cluster in the plan, or -1 if it is closed. `weights_before` is what
     each of them serves today, and `weights_after` what each cluster of the plan serves.
@@ -63,7 +108,11 @@ class Comparison:
     weights_after: np.ndarray = field(repr=False)
     losers: list[dict[str, Any]] = field(repr=False)
     groups: pd.DataFrame | None = field(repr=False)
+    fairness_before: float | None = None
+    fairness_after: float | None = None
     changes: pd.DataFrame | None = field(default=None, repr=False)
+    opened_centers: Sequence[Center] = field(default=(), repr=False)
+    closed_centers: Sequence[Center] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -76,7 +125,8 @@ class Result(Presented):
     of them if they are few, and otherwise a sample that ignores weight. It is None unless the rows are places.
 
     `center_weights` is the weight that each center serves. `comparison` sets the centers against today's, if there are
-    any. A run into a folder has the `center_table` of `centers.csv`, and checks the rows that it writes against the
+    any, and `backup` says what the loss of each would do, if that was asked for. A run into a folder has the
+    `center_table` of `centers.csv` and the `id_columns` of its exports, and checks the rows that it writes against the
     `fingerprint` of the input and the `label_digest`.
     """
 
@@ -103,9 +153,16 @@ class Result(Presented):
     within_distance: dict[float, float] = field(default_factory=dict)
     groups: pd.DataFrame | None = None
     comparison: Comparison | None = None
+    backup: Backup | None = None
     center_table: pd.DataFrame | None = None
+    id_columns: Sequence[IdColumn] = ()
     label_digest: int = 0
     presentation: Presentation | None = None
+
+    @property
+    def within_distance_twice(self) -> dict[float, float]:
+        """Under `backup`, the share of the weight that has two centers within each distance of `within`."""
+        return self.backup.within_distance_twice if self.backup else {}
 
     @property
     def scene(self) -> Scene:

@@ -60,6 +60,12 @@ class Service:
         has_trip = weight > 0 if numbers.is_siteless is None else (weight > 0) & ~numbers.is_siteless
         return Trips(weight, has_trip, cluster, distance, is_outlier)
 
+    def second(self, numbers: Numbers, trips: Trips) -> tuple[np.ndarray, np.ndarray]:
+        """Return the cluster and the distance that each row would have if the center of its trip were lost."""
+        return self.assignment.second(
+            trips.cluster, numbers.points, None if numbers.matrix is None else numbers.matrix.pairs
+        )
+
     def places(self, numbers: Numbers) -> np.ndarray:
         """Return the coordinates at which to draw the valid rows. There may be none."""
         return numbers.points if numbers.matrix is None else numbers.matrix.places

@@ -8,7 +8,7 @@ from spark_fair.inputs.job import Job
 from spark_fair.inputs.matrix.matrix_table import MatrixTable
 from spark_fair.model import Model
 from spark_fair.request import Request
-from spark_fair.results.result import AuditResult, Changes, Comparison, FitResult, Outliers, Result
+from spark_fair.results.result import IF_LOST, AuditResult, Backup, Changes, Comparison, FitResult, Outliers, Result
 from spark_fair.results.row_names import Names
 from spark_fair.settings import taken_by
 from spark_fair.storage.summary_format import as_json, summary_of
@@ -16,7 +16,10 @@ from spark_fair.storage.summary_format import as_json, summary_of
 Summary = dict[str, Any]
 
 _LISTED_ROWS = 10
-_COMPARED = ("cost", "mean_distance", "fairness", "better_weight", "worse_weight", "largest_increase", "total_weight")
+_COMPARED = (
+    *("cost", "mean_distance", "fairness", "fairness_before", "fairness_after"),
+    *("better_weight", "worse_weight", "largest_increase", "total_weight"),
+)
 _OF_EVERY_RESULT = (
     *("k", "algorithm", "cost", "mean_distance", "fairness", "fairness_witnessed"),
     *("total_weight", "dropped", "warnings"),
@@ -37,6 +40,8 @@ def settings_of(request: Request, model: Model | None) -> dict[str, Any]:
         settings |= vars(request.grid)
     settings |= {name: value for name, value in vars(request.reading).items() if name != "metric"}
     settings |= {name: getattr(request, name) for name in ("within", "group", "site_id", "unit", "accept", "name_rows")}
+    if request.command in ("fit", "audit"):
+        settings["backup"] = request.backup or None  # which a retry takes to be the same as a summary without the key
     return settings | request.columns_to_add(model)
 
 
@@ -58,6 +63,7 @@ def figures_of(job: Job, result: Result, names: Names) -> Summary:
         "worst_rows": _listed(result.worst, names, has_ratios=True),
         "farthest_rows": _listed(result.farthest, names, has_ratios=False),
         "comparison": comparison_figures(result.comparison),
+        **backup_figures(result.backup),
         **share_figures(result.outliers, result.within_distance, result.groups),
     }
     if isinstance(result, FitResult):
@@ -95,6 +101,19 @@ def comparison_figures(comparison: Comparison | None) -> Summary | None:
         "opened": len(comparison.weights_after) - kept,
         "closed": len(comparison.clusters) - kept,
         "largest_increases": comparison.losers,
+        "opened_centers": [center._asdict() for center in comparison.opened_centers],
+        "closed_centers": [center._asdict() for center in comparison.closed_centers],
+    }
+
+
+def backup_figures(backup: Backup | None) -> Summary:
+    """List the center whose loss hurts most, and the shares that have two centers nearby."""
+    if backup is None or backup.worst is None:
+        return {"backup": None, "within_distance_twice": {}}
+    if_lost = {name: float(getattr(backup, name)[backup.worst_cluster]) for name in (*IF_LOST, "stranded_weight")}
+    return {
+        "backup": backup.worst._asdict() | if_lost,
+        "within_distance_twice": _by_distance(backup.within_distance_twice),
     }
 
 

@@ -46,11 +46,15 @@ def free_name(name: str, taken: Iterable[str]) -> str:
     return name
 
 
+def second_columns(taken: Sequence[str]) -> list[str]:
+    """Name the columns for a row's nearest other center and its distance, beside the columns that are `taken`."""
+    return [free_name(name, taken) for name in ("second_cluster", "second_distance")]
+
+
 def is_our_heading(heading: str) -> bool:
     """Tell whether a column of a `centers.csv` describes the plan that was written, and not the place."""
-    return (
-        re.fullmatch(r"cluster|(plan_)*fixed|(plan_)*cluster_(rows|weight|radius|mean_distance)", heading) is not None
-    )
+    figures = "fixed|cluster_(rows|weight|radius|mean_distance)|(cost|mean_distance)_if_lost"
+    return re.fullmatch(f"cluster|(plan_)*({figures})", heading) is not None
 
 
 def proof_frame(points: np.ndarray, features: Sequence[str], weights: np.ndarray, prices: np.ndarray) -> pd.DataFrame:

@@ -1,20 +1,24 @@
 """The verdict on each figure of a plan that can be computed again from the input."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
+from spark_fair.inputs.job import Job
 from spark_fair.passes.solution import NAMED_ROWS, PRECISION
 from spark_fair.results.groups import column_for
-from spark_fair.results.summary import comparison_figures, model_figures, share_figures
+from spark_fair.results.summary import backup_figures, comparison_figures, model_figures, share_figures
 from spark_fair.settings import edge
 from spark_fair.storage.summary_format import as_json
-from spark_fair.verification.claims import SAME, Finding, Unchecked, Verdict, unless
+from spark_fair.verification.claims import SAME, Finding, Stated, Unchecked, Verdict, unless
 from spark_fair.verification.differences import compared, differences, is_same
+from spark_fair.verification.evidence import Evidence
 from spark_fair.verification.recount import Recount
 
 _GAINS = ("better_weight", "worse_weight", "largest_increase")
+_AUDITED = ("fairness_before", "fairness_after")
+_NAMED = ("opened_centers", "closed_centers")
 
 
 def figure_findings(recount: Recount) -> Iterator[Verdict]:
@@ -29,6 +33,9 @@ def figure_findings(recount: Recount) -> Iterator[Verdict]:
     if figures.get("comparison") or recount.comparison:
         yield _comparison(recount)
     if figures["command"] == "fit":
+        for name, found in as_json(backup_figures(recount.backup)).items():
+            if found or figures.get(name):
+                yield compared(name, *(_checkable(each, stated) for each in (figures.get(name), found)))
         yield _listed_rows(recount, "farthest_rows", recount.solution.farthest, "distance")
         yield _listed_rows(recount, "worst_rows", recount.solution.worst, "ratio")
     if figures.get("changes") is not None:
@@ -92,13 +99,51 @@ def _comparison(recount: Recount) -> Finding:
     stated = recount.stated.figures.get("comparison")
     found = as_json(comparison_figures(recount.comparison))
     if stated and found:
+        later = [name for name in _NAMED if recount.stated.is_before_doubts]
+        stated = {name: value for name, value in stated.items() if name not in _AUDITED}
+        found = {name: value for name, value in found.items() if name not in (*_AUDITED, *later)}
         if recount.evidence.algorithm == "fast" and is_same(stated["fairness"], found["fairness"], 2 * PRECISION):
             found["fairness"] = stated["fairness"]  # both are bounds
         if recount.stated.is_before_doubts:  # those releases broke ties for the last place by row order
             stated, found = (
                 each | {"largest_increases": _untied(each["largest_increases"])} for each in (stated, found)
             )
-    return compared("comparison", stated, found)
+    return compared("comparison", *(_checkable(each, recount.stated) for each in (stated, found)))
+
+
+def _checkable(figures: Any, stated: Stated) -> Any:
+    """Leave out what names a center, if the result has no folder: it may have come from a list that is not at hand."""
+    if stated.folder is not None or not isinstance(figures, dict):
+        return figures
+    kept = {
+        name: value
+        for name, value in figures.items()
+        if name != "name" and (name != "point" or stated.model.has_coordinates)
+    }
+    return kept | {name: [_checkable(center, stated) for center in kept[name]] for name in _NAMED if name in kept}
+
+
+def audited_findings(stated: Stated, job: Job, without_sites: Callable[[], Evidence]) -> Iterator[Finding]:
+    """Check the fairness before and after. Under a list of sites, that takes the evidence `without_sites`."""
+    comparison = stated.figures.get("comparison")
+    if (
+        not comparison
+        or job.siting.today is None
+        or (stated.is_before_doubts and comparison.keys().isdisjoint(_AUDITED))
+    ):
+        return
+    claimed = [comparison[name] for name in _AUDITED]
+    found = [comparison["fairness"], stated.figures["fairness"]]
+    if job.siting.sites is not None:
+        evidence = without_sites()
+        alpha = stated.number("alpha") if job.settings.outliers else np.inf
+        lists = job.siting.today.distinct(), evidence.centers_of(stated.model)
+        found = as_json([evidence.measure(evidence.with_centers(stated.model, each), alpha).fairness for each in lists])
+        if evidence.algorithm == "fast":  # both are bounds
+            found = [
+                one if is_same(one, other, 2 * PRECISION) else other for one, other in zip(claimed, found, strict=True)
+            ]
+    yield from map(compared, _AUDITED, claimed, found)
 
 
 def _untied(losers: list[dict[str, Any]]) -> list[Any]:

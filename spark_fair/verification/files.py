@@ -19,8 +19,7 @@ from spark_fair.inputs.values.spatial import GEO_HEADER
 from spark_fair.publish.exports.formats import FILES
 from spark_fair.publish.exports.maps import with_wkb, write_geojson
 from spark_fair.publish.exports.tables import Tables
-from spark_fair.results.labels import labelled
-from spark_fair.results.naming import Naming
+from spark_fair.results.labels import labelled, with_center_ids
 from spark_fair.storage.centers_file import headings_of, read_csv
 from spark_fair.storage.locating import literal, locate
 from spark_fair.storage.location import Location
@@ -64,11 +63,11 @@ def file_findings(recount: Recount) -> Iterator[Verdict]:
     model = stated.model
     is_fit = stated.figures["command"] == "fit"
     described = recount.described
-    naming = Naming(job, recount.names, described)
+    naming = recount.naming
     totals = recount.figures.by_cluster if is_fit else {}
     centers = naming.centers(model, recount.fixed_clusters, totals, job.request.keep_columns)
     places = naming.places(model)
-    changes = recount.comparison and naming.changes(model, recount.comparison)
+    changes = recount.comparison and recount.comparison.changes
     if stated.is_before_doubts:
         centers = _as_released(stated, centers, [*job.siting.columns, *described])
     yield from _table(stated, "centers.csv", centers)
@@ -81,7 +80,9 @@ def file_findings(recount: Recount) -> Iterator[Verdict]:
 
     assert stated.folder is not None
     today = recount.comparison.today.model if recount.comparison else None
-    rows = with_wkb(labelled(job, model, today).without(job.unwanted_columns))
+    has_ids = stated.settings.get("export") and not stated.is_before_doubts
+    id_columns = naming.id_columns(model, recount.comparison) if has_ids else []
+    rows = with_wkb(with_center_ids(job, labelled(job, model, today), id_columns).without(job.unwanted_columns))
     parts = _parts(stated.folder / ASSIGNMENTS)
     may_lack_key = stated.is_before_doubts and job.inputs.table.spatial is not None  # of a GeoPackage, then not read
     optional = rows.columns[:1] if may_lack_key else []

@@ -23,6 +23,7 @@ _SETTING_TYPES: dict[str, Any] = {
     **dict.fromkeys(("cluster_column", "distance_column", "outlier_column"), str),
     **dict.fromkeys(("features", "places", "pair_columns", "site_coordinates"), list),
     **dict.fromkeys(("keep_columns", "export", "accept"), list),
+    "backup": bool,
     "unreachable": int | float | str,
 }
 _INPUT_TYPES: dict[str, Any] = {
@@ -44,6 +45,7 @@ _OF_LATER_FITS = (
     *("total_weight", "unreachable_weight", "outliers", "within_distance", "groups", "objective"),
     *("cost_before_slack", "k_lower_bound", "k_without_alpha", "fresh_mean_distance", "alternative"),
 )
+_OF_A_BACKUP = ("backup", "within_distance_twice")
 _OF_THE_LATEST = ("metric", "table_sites", "total_weight")
 _OF_SOME_CASES = (
     *("folder", "auto", "auto_k", "k_lower_bound", "limit_met", "workable_alpha", "workable_k"),
@@ -77,7 +79,9 @@ def key_findings(summary: dict[str, Any], stated: Stated) -> Iterator[Verdict]:
         of_run.append("cases")
         later_of_plan += map(column_for, summary["settings"].get("within") or ())
     known = {*NO_FIGURES, *of_run, *of_plan, *later_of_run, *later_of_plan, *_OF_THE_LATEST}
-    known |= set(() if is_fit else _OF_SOME_CASES)
+    known |= set(_OF_A_BACKUP if is_fit else _OF_SOME_CASES)
+    if summary["settings"].get("backup"):
+        of_run += _OF_A_BACKUP
     if not stated.is_early:
         of_run += later_of_run
         of_plan += later_of_plan

@@ -11,7 +11,8 @@ from spark_fair.inputs.places.lists import further_columns
 from spark_fair.passes.solution import Solution
 from spark_fair.results.figures import Figures, Measured, measure
 from spark_fair.results.groups import Shares
-from spark_fair.results.result import Baseline, Comparison
+from spark_fair.results.naming import Naming
+from spark_fair.results.result import Backup, Baseline, Comparison
 from spark_fair.results.row_names import Names
 from spark_fair.settings import Settings
 from spark_fair.verification.claims import SAME, Stated
@@ -66,9 +67,9 @@ class Recount:
         return self._measured[0][0]
 
     @property
-    def names(self) -> Names:
-        """The rows at the plan's centers and at today's."""
-        return self._measured[1]
+    def naming(self) -> Naming:
+        """What names the plan's centers and today's."""
+        return Naming(self.job, self._measured[1], self.described)
 
     @property
     def shares(self) -> Shares:
@@ -76,10 +77,16 @@ class Recount:
         assert self.figures.shares is not None
         return self.figures.shares
 
-    @property
+    @cached_property
     def comparison(self) -> Comparison | None:
         """The plan against today's centers, if there are any."""
-        return self.figures.comparison
+        return self.figures.comparison and self.naming.comparison(self.stated.model, self.figures.comparison)
+
+    @property
+    def backup(self) -> Backup | None:
+        """What the loss of each center would do, if the run asked for that."""
+        figures = self.figures
+        return figures.backup and self.naming.backup(self.stated.model, figures.backup, figures.by_cluster["weight"])
 
     @property
     def fixed_clusters(self) -> list[int]:

@@ -2,16 +2,18 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import lru_cache, partial
 
 import numpy as np
 
 from spark_fair.assignment import keys_of
 from spark_fair.inputs.job import Job
-from spark_fair.inputs.loading import load
+from spark_fair.inputs.loading import Loaded, load
+from spark_fair.settings import Settings
 from spark_fair.verification.claims import SAME, Finding, Stated, Verdict, reading_summary, unless
 from spark_fair.verification.differences import is_same
 from spark_fair.verification.evidence import Evidence
-from spark_fair.verification.figures import figure_findings
+from spark_fair.verification.figures import audited_findings, figure_findings
 from spark_fair.verification.goals import goal_findings
 from spark_fair.verification.proofs import proof_findings
 from spark_fair.verification.recount import Recount
@@ -35,12 +37,25 @@ def verdicts(job: Job, plans: Sequence[Stated], on_files: Callable[[Recount], It
                 found = list(_on_plan(recount, on_files))
             yield from (each._replace(name=stated.label + each.name) for each in found)
 
+        # This gives the blocks other radii, and so comes last.
+        unsited = replace(job, siting=replace(job.siting, sites=None))
+        without_sites = lru_cache(1)(lambda k: Evidence.of(loaded, replace(settings, k=k), unsited))
+        for stated in filter(partial(_suits, loaded, settings), plans):
+            with job.context.stages.stage("verify"), reading_summary():
+                found = list(audited_findings(stated, job, partial(without_sites, stated.figures["k"])))
+            yield from (each._replace(name=stated.label + each.name) for each in found)
+
+
+def _suits(loaded: Loaded, settings: Settings, stated: Stated) -> bool:
+    """Tell whether the stated centers are of the kind of the rows."""
+    if not stated.model.has_coordinates:
+        return settings.metric == "precomputed"
+    return settings.metric != "precomputed" and stated.model.centers.shape[1] == loaded.counts.width
+
 
 def _on_plan(recount: Recount, on_files: Callable[[Recount], Iterable[Verdict]]) -> Iterator[Verdict]:
     stated = recount.stated
-    if stated.model.has_coordinates != (recount.settings.metric != "precomputed") or (
-        stated.model.has_coordinates and stated.model.centers.shape[1] != recount.evidence.loaded.counts.width
-    ):
+    if not _suits(recount.evidence.loaded, recount.settings, stated):
         yield Finding("model", False, "its centers are of another kind than the rows.")
         return
     with reading_summary():

@@ -147,6 +147,7 @@ def _request_of(summary: dict[str, Any], data: Data, given: Mapping[str, Any]) -
         reading=Reading(**known),
         left_open=(),
         within=within,
+        backup=bool(stored.get("backup")),
         group=stored.get("group"),
         site_id=stored.get("site_id"),
         new_columns=labels if has_rows else {},
