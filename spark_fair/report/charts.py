@@ -11,11 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFormatter, StrMethodFormatter
 
-from spark_fair.report.drawing import BLUE, GREY, INK, RATIO_COLOURS, RED, panels, shortened, to_svg, with_unit
+from spark_fair.report.drawing import BLUE, GREY, INK, RATIO_COLOURS, RED, panels, to_svg, with_unit
 from spark_fair.report.goals import Objective
 from spark_fair.report.scene import Scene
 from spark_fair.report.sweep_verdict import has_several_slacks
-from spark_fair.report.wording import Summary
+from spark_fair.report.wording import Summary, counted, weight_noun
 
 _BINS = 30
 
@@ -28,7 +28,6 @@ def spreads(scene: Scene, summary: Summary, target: float) -> Markup:
     left, right = panels(10.4, 2.8, columns=2)
     cost, fairness = (np.inf if summary[key] is None else summary[key] for key in ("cost", "fairness"))
     sample = scene.sample
-    weight = summary["settings"]["weight"]
     shares = sample.weight / sample.weight.sum()
     farthest = cost if cost < np.inf else sample.distance.max(where=sample.distance < np.inf, initial=0)
     _histogram(left, sample.distance, shares, np.linspace(0, farthest or 1.0, _BINS + 1))
@@ -43,7 +42,7 @@ def spreads(scene: Scene, summary: Summary, target: float) -> Markup:
     label = "ratio of distance to fair radius"
     right.set_xlabel(f"{label} (last bar: or more)" if fairness > top else label)
     for axes in (left, right):
-        axes.set_ylabel(f"share of {shortened(weight or 'rows', 22)}")
+        axes.set_ylabel(f"share of {weight_noun(summary) or 'rows'}")
     return to_svg(left)
 
 
@@ -175,7 +174,7 @@ def by_count(summary: Summary) -> Markup | None:
         _draw_plans(axes, cases, "k", measure.key, colour, label)
         bounds = np.array([(case["k"], case[measure.bound_key]) for case in cases], dtype=float)
         axes.plot(*bounds.T, "_--", color=colour, linewidth=1.1)
-    axes.set_xlabel("number of centers, k")
+    axes.set_xlabel("number of centers")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     _set_measure(axes, measure)
     return _finish(axes, [measure.proof])
@@ -186,13 +185,13 @@ def _least_slack(summary: Summary) -> Cases:
 
 
 def _k_label(case: Case) -> str:
-    return "k not found" if case["k"] is None else f"k = {case['k']:,}"
+    return "no plan found" if case["k"] is None else counted(case["k"], "center")
 
 
 def _alpha_label(case: Case) -> str:
     if case.get("auto"):
-        return "α chosen by the run"
-    return "no fairness target" if case["alpha"] is None else f"α = {case['alpha']:.10g}"
+        return "target chosen by the run"
+    return "no fairness target" if case["alpha"] is None else f"target {case['alpha']:.10g}"
 
 
 def _k_and_alpha_label(case: Case) -> str:
@@ -225,10 +224,10 @@ def _label_plans(axes: Axes, cases: Cases, key: str, colour: Any) -> None:
     """Write each plan's slack or α beside it. Plans with the same figures share a label."""
     by_place: dict[tuple[float, float], list[str]] = {}
     for case in cases:
-        value = "∞" if case[key] is None else f"{case[key]:.4g}"
+        value = "none" if case[key] is None else f"{case[key]:.4g}" if key == "alpha" else f"{100 * case[key]:.4g}%"
         by_place.setdefault((case["cost"], case["mean_distance"]), []).append(value)
     for place, values in by_place.items():
-        text = f"{'α' if key == 'alpha' else key} {', '.join(dict.fromkeys(values))}"
+        text = f"{'target' if key == 'alpha' else key} {', '.join(dict.fromkeys(values))}"
         axes.annotate(text, place, xytext=(5, 5), textcoords="offset points", fontsize=8, color=colour)
 
 

@@ -7,13 +7,12 @@ from typing import NamedTuple
 
 from spark_fair.report.wording import (
     Summary,
-    amount,
     counted,
     is_same,
     length,
+    part_of_whole,
     percent,
     ratio,
-    small_percent,
     unit_suffix,
 )
 
@@ -47,7 +46,8 @@ def gainers(summary: Summary) -> str:
     found = summary["comparison"]
     if not found["better_weight"]:
         return "nobody is nearer to a center than today."
-    return f"{_part(summary, found['better_weight'])} nearer to a center than today."
+    part = part_of_whole(found["better_weight"], found["total_weight"], summary)
+    return f"{part} would be nearer to a center than today."
 
 
 def losers(summary: Summary) -> str:
@@ -55,7 +55,8 @@ def losers(summary: Summary) -> str:
     found = summary["comparison"]
     if not found["worse_weight"]:
         return "nobody is farther from a center than today."
-    line = f"{_part(summary, found['worse_weight'], round_up=True)} farther from a center than today"
+    part = part_of_whole(found["worse_weight"], found["total_weight"], summary, round_up=True)
+    line = f"{part} would be farther from a center than today"
     if found["largest_increase"] is None:
         return f"{line}, and some no longer reach any."
     return f"{line}, by at most {length(found['largest_increase'], summary, ROUND_CEILING)}."
@@ -99,11 +100,3 @@ def _judged(name: str, before: str, after: str, *, is_better: bool) -> Pair:
     if before == after:
         return Pair(name, before, after, "same")
     return Pair(name, before, after, "better" if is_better else "worse")
-
-
-def _part(summary: Summary, weight: float, *, round_up: bool = False) -> str:
-    """Name a part of the weight with its share of the whole, and the verb that follows it."""
-    share = small_percent(weight / summary["comparison"]["total_weight"], round_up=round_up)
-    if name := summary["settings"]["weight"]:
-        return f"{amount(weight)} of {name} ({share}) is"
-    return f"{counted(round(weight), 'row')} ({share}) {'is' if weight == 1 else 'are'}"

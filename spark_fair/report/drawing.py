@@ -133,7 +133,7 @@ def colourings(summary: Summary, scene: Scene, target: float) -> list[dict[str, 
     ways = {
         "distance": (list(zip(_DISTANCE_COLOURS, labels, strict=False)), np.searchsorted(ends, rows.distance)),
         "ratio": (ratio_key(target), ratio_classes(rows.ratio, summary, target)),
-        "cluster": ([(colour, "") for colour in _CLUSTER_COLOURS], rows.cluster % len(_CLUSTER_COLOURS)),
+        "center": ([(colour, "") for colour in _CLUSTER_COLOURS], rows.cluster % len(_CLUSTER_COLOURS)),
     }
     if (changes := change_classes(scene)) is not None:
         ways = {"change": (list(CHANGE_KEY), changes), **ways}

@@ -20,7 +20,7 @@ from spark_fair.report.earth import WORLD, Atlas, Outlines, outlines_in
 from spark_fair.report.scene import CLOSED, Scene
 from spark_fair.report.veil import names_rows, rough_distances
 from spark_fair.report.verdict import against_radius
-from spark_fair.report.wording import Summary, amount, figure, length, row_name, small_percent, unit_suffix
+from spark_fair.report.wording import Summary, amount, figure, length, row_name, small_percent, unit_suffix, weight_noun
 
 STREET_MAP = "https://tile.openstreetmap.org"
 WORST_ROWS = 10  # as many as a summary lists
@@ -50,6 +50,7 @@ def live_map(summary: Summary, scene: Scene, atlas: Atlas, target: float) -> Liv
     digests = (base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts)
     content = {
         "extent": list(atlas.extent),
+        "opening": list(atlas.opening),
         "outlines": [_packed(outlines_in(WORLD)), _packed(atlas.outlines)],
         "streets": STREET_MAP + "/{z}/{x}/{y}.png",
         "unit": unit_suffix(summary),
@@ -164,8 +165,8 @@ def _distances(distances: np.ndarray, summary: Summary) -> list[float | None]:
 
 
 def _weight(summary: Summary, weight: float) -> str:
-    name = summary["settings"]["weight"]
-    return f"{amount(weight)} {'of ' + shortened(name, _MOST_NAME) if name else 'rows'}"
+    noun = weight_noun(summary) or "places"
+    return f"{amount(weight)} {noun}" if noun.endswith(("s", "children")) else f"a {noun} of {amount(weight)}"
 
 
 def _name(name: str | None) -> str | None:

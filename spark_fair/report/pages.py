@@ -1,6 +1,10 @@
 """`report.html`: one page that opens offline, for each of fit, audit and sweep.
 
-A page is made from the run's summary and a bounded sample, so its size does not grow with the data.
+A page is made from the run's summary and a bounded sample, so its size does not grow with the data. It speaks to a
+board: flags, column names and the messages that may hold them stand only in its last section, "Method".
+
+A section is a template that `service.html` includes, with its content from `_service_content`. The map takes a way to
+colour its rows from `drawing.colourings`, and the lines of a center from `live_map`.
 """
 
 import math
@@ -17,7 +21,7 @@ from spark_fair.report import charts, comparison, goals, still_map, sweep_verdic
 from spark_fair.report.drawing import house_style, shortened
 from spark_fair.report.earth import Atlas
 from spark_fair.report.live_map import STREET_MAP, WORST_ROWS, live_map
-from spark_fair.report.scene import CLOSED, KEPT, OPENED, Scene
+from spark_fair.report.scene import CLOSED, KEPT, OPENED, Scene, idle_centers
 from spark_fair.report.wording import Summary
 
 _TABLE_ROWS = 500
@@ -48,6 +52,7 @@ def render(summary: Summary, scene: Scene | None = None) -> str:
         summary=summary,
         settings=settings,
         item=item,
+        weight=wording.weight_noun(summary),
         names_rows=veil.names_rows(summary),
         is_same=wording.is_same,
         served=f"{item} but the outliers" if settings.get("outliers") else item,
@@ -63,6 +68,7 @@ def render(summary: Summary, scene: Scene | None = None) -> str:
 def _sweep_content(summary: Summary) -> dict[str, Any]:
     return {
         "live": None,
+        "idle_weights": [],
         "mean_against_longest": charts.mean_against_longest(summary),
         "trade_off": charts.trade_off(summary),
         "by_count": charts.by_count(summary),
@@ -74,8 +80,8 @@ def _service_content(summary: Summary, scene: Scene) -> dict[str, Any]:
     """Return what the pages of fit and audit share."""
     target = summary.get("alpha") or 1.0
     model = scene.model
-    width = model.centers.shape[1] if model.has_coordinates else 0
-    names = model.features if len(model.features) == width else [f"{model.features[0]}_{axis}" for axis in range(width)]
+    names = still_map.axis_names(model)
+    idle = idle_centers(scene.totals["weight"], scene.fixed_clusters) if summary["command"] == "fit" else []
     return {
         **_maps(summary, scene, target),
         "scene": scene,
@@ -83,7 +89,8 @@ def _service_content(summary: Summary, scene: Scene) -> dict[str, Any]:
         "trace": charts.trace_chart(summary),
         "groups": None if scene.groups is None else scene.groups.head(_TABLE_ROWS).to_dict("records"),
         "coordinates": names[:_COORDINATES],
-        "width": width,
+        "width": len(names),
+        "idle_weights": scene.totals["weight"][idle].tolist(),
         "worst": _worst(summary, scene),
         "centers": [_center(scene, cluster) for cluster in range(len(model.centers))[:_TABLE_ROWS]],
         "changed": _changed_centers(scene)[:_TABLE_ROWS],
@@ -96,10 +103,19 @@ def _maps(summary: Summary, scene: Scene, target: float) -> dict[str, Any]:
         content["live"] = live_map(summary, scene, atlas, target)
         content["still"] = still_map.on_the_earth(scene, summary, atlas, target)
         content["street_map"] = STREET_MAP
+        content["beyond"] = _beyond(scene, atlas)
     elif scene.model.has_coordinates and scene.mapped is None:
         content["view"] = view = still_map.choose_view(scene.model, scene.sample.points)
         content["still"] = still_map.on_paper(scene, summary, view, target)
     return content
+
+
+def _beyond(scene: Scene, atlas: Atlas) -> dict[str, Any] | None:
+    """Count the centers and estimate the share of the weight that a map leaves out at first, if it leaves out any."""
+    if atlas.opening == atlas.extent or (rows := scene.mapped) is None:
+        return None
+    share = rows.weight[atlas.is_beyond(rows.points)].sum() / rows.weight.sum()
+    return {"centers": int(atlas.is_beyond(scene.centers.places).sum()), "share": float(share)}
 
 
 def _worst(summary: Summary, scene: Scene) -> list[dict[str, Any]]:
@@ -153,6 +169,7 @@ def _filters(summary: Summary) -> Mapping[str, Any]:
         "share": lambda value: "–" if math.isnan(value) else wording.percent(value),
         "small_share": wording.small_percent,
         "amount": wording.amount,
+        "part_of_whole": lambda weight: wording.part_of_whole(weight, summary["total_weight"], summary),
         "coordinate": lambda value: "?" if value is None else f"{value:.7g}",
         "short": shortened,
         "sentence": lambda text: text[0].upper() + text[1:],

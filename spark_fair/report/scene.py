@@ -17,6 +17,17 @@ CLOSED = "closed"
 FIXED = "fixed"
 CENTER = "center"
 
+# A center serves almost nobody below this part of an even share, 1/k of the weight. A higher value would also warn of
+# ordinary rural centers, and a lower one would miss clinics that serve a few hundred people in a city of millions.
+_ALMOST_NOBODY = 0.05
+_FEW_IDLE = 2  # A single such center, as on an island, is common and rarely a surprise.
+
+
+def idle_centers(weights: np.ndarray, fixed_clusters: Sequence[int]) -> np.ndarray:
+    """List the clusters that serve almost nobody, if there are several. Fixed ones are left out: nothing moves them."""
+    idle = np.setdiff1d(np.flatnonzero(weights < _ALMOST_NOBODY * weights.mean()), np.array(fixed_clusters, int))
+    return idle if len(idle) >= _FEW_IDLE else idle[:0]
+
 
 class Pins(NamedTuple):
     """Things to draw. `places` are in the input's coordinates, with NaN where they are not known."""

@@ -44,11 +44,22 @@ class View:
     caption: str
 
 
+def axis_names(model: Model) -> list[str]:
+    """Name the coordinates of a model in plain words. The page's last section says which columns they are."""
+    if not model.has_coordinates:
+        return []
+    if model.geometry.metric == "haversine":
+        return ["Latitude", "Longitude"]
+    if model.crs is not None:
+        return ["Easting", "Northing"]
+    return [f"Feature {axis + 1}" for axis in range(model.centers.shape[1])]
+
+
 def choose_view(model: Model, sample: np.ndarray) -> View:
     """Choose the view that suits a `sample` of the rows."""
     geometry = model.geometry
     width = sample.shape[1]
-    names = model.features if len(model.features) == width else [f"{model.features[0]}_{i}" for i in range(2)]
+    names = axis_names(model)
     if width == 1:
         return View(
             lambda rows: np.column_stack([rows[:, 0], model.nearest(rows)[1]]),
@@ -123,14 +134,14 @@ def on_the_earth(scene: Scene, summary: Summary, atlas: Atlas, target: float) ->
     if classes is None:
         classes = ratio_classes(scene.mapped.ratio, summary, target)
     _draw_rows(axes, atlas.place(scene.mapped.points), classes, key_of(scene, target)[1])
-    _draw_pins(axes, scene, summary, atlas.place)
-
-    west, south, east, north = atlas.extent
+    west, south, east, north = atlas.opening
     stretch = 1 / max(np.cos(np.radians((south + north) / 2)), 0.2)
     shape = 10.4 / (0.95 * 6.6) * stretch  # degrees across for each degree up
     half = (0.5 + _MARGIN) * max(north - south, (east - west) / shape, 1e-3)
     middle = (south + north) / 2
-    axes.set(xlim=(atlas.middle - half * shape, atlas.middle + half * shape), ylim=(middle - half, middle + half))
+    across = (west + east) / 2
+    axes.set(xlim=(across - half * shape, across + half * shape), ylim=(middle - half, middle + half))
+    _draw_pins(axes, scene, summary, atlas.place)
     return to_svg(axes)
 
 
@@ -141,7 +152,7 @@ def on_paper(scene: Scene, summary: Summary, view: View, target: float) -> Marku
     classes = ratio_classes(np.concatenate([rows.ratio for rows in shown]), summary, target)
     _draw_rows(axes, view.place(np.vstack([rows.points for rows in shown])), classes, ratio_key(target))
     _draw_pins(axes, scene, summary, view.place)
-    axes.set(xlabel=shortened(view.labels[0]), ylabel=shortened(view.labels[1]))
+    axes.set(xlabel=view.labels[0], ylabel=view.labels[1])
     if view.aspect:
         axes.set_aspect(view.aspect, adjustable="datalim")
     return to_svg(axes)
@@ -193,12 +204,15 @@ def _draw_centers(axes: Axes, places: np.ndarray, kinds: np.ndarray) -> None:
         marker, fill, ink = _LOOKS[kinds[number]]
         x, y = places[number]
         axes.plot(x, y, marker, color=INK, markerfacecolor=fill, markersize=12.5 if number < 100 else 15, zorder=layer)
-        axes.text(x, y, str(number), color=ink, ha="center", va="center_baseline", fontsize=6.5, zorder=layer + 0.5)
+        label = axes.text(x, y, str(number), color=ink, ha="center", va="center_baseline", fontsize=6.5)
+        label.set(zorder=layer + 0.5, clip_on=True)
 
 
 def _point_out(axes: Axes, place: np.ndarray, name: str | None) -> None:
     """Ring the row served worst, and put its label above the map, where it hides nothing."""
     label = "served worst" if name is None else f"served worst: {shortened(name, 40)}"
+    if not axes.get_autoscale_on() and not axes.viewLim.contains(*place):
+        label += " (beyond the edge of this map)"
     axes.plot(*place, "o", markersize=10, markerfacecolor="none", color="white", markeredgewidth=5, zorder=98)
     ring = axes.plot(*place, "o", markersize=10, markerfacecolor="none", color=RED, markeredgewidth=1.8, zorder=99)
     axes.legend(ring, [label], loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0, handletextpad=0.2)

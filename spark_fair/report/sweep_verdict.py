@@ -80,12 +80,13 @@ def best_share_lines(summary: Summary) -> list[str]:
         least = min(best, key=lambda case: (case["k"], not case["alpha_met"]))
         line = (
             f"The best share within {given_length(distance, summary)} is {percent(share)}. "
-            f"The least k tried that reaches it is {least['k']:,}, at alpha = {_alpha(least)}"
+            f"Of the plans tried, the smallest that reaches it has {counted(least['k'], 'center')} and "
         )
+        line += "no fairness target" if least["alpha"] is None else f"a fairness target of {_alpha(least)}"
         if not least["alpha_met"]:
             line += ", which it misses"
         if has_several_slacks(summary):
-            line += f", with slack {least['slack']:.10g}"
+            line += f", with {100 * least['slack']:.10g}% of slack"
         lines.append(f"{line}.")
     return lines
 

@@ -19,6 +19,7 @@ from spark_fair.report.wording import (
     served_row,
     tenths_up,
     unit_suffix,
+    weight_noun,
 )
 
 _ALPHA_OUTLOOK = {
@@ -114,8 +115,8 @@ def outlier_lines(summary: Summary) -> list[str]:
     if not (found := summary["outliers"]):
         return []
     line = f"Outliers: {counted(found['rows'], 'row')}"
-    if weight := summary["settings"].get("weight"):
-        line += f", with {found['weight']:,.10g} of {weight}"
+    if noun := weight_noun(summary):
+        line += f", with {found['weight']:,.10g} of the {noun}"
     if not found["weight"]:
         return [f"{line}."]
     if found["max_distance"] is None:
@@ -243,6 +244,7 @@ _MEASURES = {
     "angular": "are angles",
     "precomputed": "are from a table",
 }
+_MODES = {"car": "by car", "walk": "on foot", "bike": "by bike"}
 
 
 def has_listed_sites(summary: Summary) -> bool:
@@ -260,7 +262,14 @@ def reading_line(summary: Summary) -> str:
         places = "the rows are the sites"
     else:
         places = f"{counted(summary['centers'], 'site')} given as centers"
-    return f"Read: {counted(summary['rows'], 'row')}; {weight}; {places}; distances {_MEASURES[summary['metric']]}."
+    return f"Read: {counted(summary['rows'], 'row')}; {weight}; {places}; distances {measure(summary)}."
+
+
+def measure(summary: Summary) -> str:
+    """Say what the distances are, to follow the word "distances"."""
+    if roads := summary.get("roads"):
+        return f"are minutes {_MODES[roads['mode']]}, on free roads"
+    return _MEASURES[summary["metric"]]
 
 
 def accepted_lines(summary: Summary) -> list[str]:

@@ -1,6 +1,7 @@
 """Figures in words. What was achieved is rounded against the plan and a bound for it, so each sentence stays true."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from typing import Any
@@ -10,6 +11,26 @@ Summary = Mapping[str, Any]
 _UNITS = {"scaled": "scaled units", "metre": "m", "kilometre": "km", "foot": "ft", "US survey foot": "US ft"}
 _SHOWN_COORDINATES = 4
 _SAME = 1e-6  # Figures that differ by less than this share are one number, computed or stored in two ways.
+
+# What a weight counts, by the words for it in a column's name. Any other name is not fit to stand in a sentence.
+_COUNTED = dict.fromkeys(("pop", "population", "people", "persons", "residents", "inhabitants"), "population")
+_COUNTED |= {word: word for word in ("children", "households", "patients", "pupils", "students", "voters")}
+_COUNTED |= {word: word for word in ("calls", "customers", "jobs", "orders", "visits")}
+_COUNTED_NAME = re.compile(r"(?:total|tot)?[_ ]?([a-z]+?)[_ ]?(?:total|\d*)")
+
+
+def weight_noun(summary: Summary) -> str | None:
+    """Say what the weights count in a plain word, such as "population" for POP2020, or None if there are none."""
+    if not (column := summary["settings"].get("weight")):
+        return None
+    found = _COUNTED_NAME.fullmatch(column.lower())
+    return _COUNTED.get(found[1], "weight") if found else "weight"
+
+
+def part_of_whole(weight: float, total: float, summary: Summary, *, round_up: bool = False) -> str:
+    """Write a weight as a share of the `total`, as in "9.1% of the population (526,143)"."""
+    share = small_percent(weight / total, round_up=round_up)
+    return f"{share} of the {weight_noun(summary) or 'rows'} ({amount(weight)})"
 
 
 def percent(share: float, *, round_up: bool = False) -> str:

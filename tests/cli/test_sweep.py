@@ -107,5 +107,5 @@ def test_the_verdict_names_the_least_k_with_the_best_share(cli, towns, out):
         "sweep", "towns.csv", *PLACES, "--k", "1,4,6", "--alpha", "inf", "--effort", 0, "--within", 400, "--output", out
     )
     assert [case["within_distance_400"] == 1 for case in summary(out)["cases"]] == [False, True, True]
-    sentence = "The best share within 400 km is 100%. The least k tried that reaches it is 4"
+    sentence = "The best share within 400 km is 100%. Of the plans tried, the smallest that reaches it has 4 centers"
     assert sentence in done.out and sentence in Page.of(out).text

@@ -4,7 +4,9 @@ import json
 import subprocess
 import time
 from contextlib import closing, contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from itertools import count
+from threading import Thread
 from urllib.request import ProxyHandler, build_opener
 
 import websocket
@@ -26,7 +28,7 @@ class Tab:
         self.events = []
         for domain in ("Page", "Network", "Runtime", "Log"):
             self.call(f"{domain}.enable")
-        self.call("Network.setBlockedURLs", urls=["http://*", "https://*"])  # a request is noted, and never sent
+        self.call("Network.setBlockedURLs", urls=["https://*"])  # a request is noted, and never sent
 
     def call(self, method, **params):
         number = next(self._numbers)
@@ -36,10 +38,11 @@ class Tab:
         return message["result"]
 
     def open(self, path, scripts=True, media="screen"):
+        """Open a file, or an address on the loopback server of `served`."""
         self.call("Emulation.setScriptExecutionDisabled", value=not scripts)
         self.call("Emulation.setEmulatedMedia", media=media)
         self.events.clear()
-        self.call("Page.navigate", url=path.resolve().as_uri())
+        self.call("Page.navigate", url=path if isinstance(path, str) else path.resolve().as_uri())
         while not self.reported("Page.loadEventFired"):
             self.events.append(json.loads(self._socket.recv()))
 
@@ -70,12 +73,35 @@ class Tab:
     @property
     def requests(self):
         urls = (event["request"]["url"] for event in self.reported("Network.requestWillBeSent"))
-        return [url for url in urls if not url.startswith(("data:", "file:"))]
+        return [url for url in urls if not url.startswith(("data:", "file:", "http://127.0.0.1:"))]
 
     @property
     def errors(self):
         entries = [event["entry"] for event in self.reported("Log.entryAdded")]
         return self.reported("Runtime.exceptionThrown") + [entry for entry in entries if entry["level"] == "error"]
+
+
+@contextmanager
+def served(page, headers):
+    """Serve a page on the loopback address, with these headers, and yield its address."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_response(200)
+            for header in {"Content-Type": "text/html", **headers}.items():
+                self.send_header(*header)
+            self.end_headers()
+            self.wfile.write(page.read_bytes())
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}/"
+        finally:
+            server.shutdown()
 
 
 def until(condition):

@@ -7,9 +7,9 @@ import pytest
 from matplotlib.path import Path as Ring
 
 from spark_fair.cli import main
-from spark_fair.report.earth import Box, outlines_in
+from spark_fair.report.earth import Box, main_part, outlines_in
 from tests.cli.conftest import EXAMPLE, PLACES
-from tests.report.browser import opened_tab
+from tests.report.browser import opened_tab, served
 from tests.report.pages import Page
 
 MARKUP = "</script><img src=x onerror=alert(1)>"
@@ -43,8 +43,16 @@ def report(tmp_path_factory):
 def test_the_page_is_in_the_readers_order_and_names_no_folder(report):
     page = Page.of(report.parent)
     rest = page.text
-    parts = ["Who gains", "Who loses", "way to the nearest site", "runs holds no finished run", "Where the centers are"]
-    for part in [*parts, "Before and after", "The centers Each serves", "By name", "Method", "spark-fair verify"]:
+    parts = ["Who gains", "Who loses", "way to the nearest site", "for the analyst", "Where the centers are"]
+    for part in [
+        *parts,
+        "Before and after",
+        "The centers Each serves",
+        "By group",
+        "Method",
+        "runs holds no finished run",
+        "spark-fair verify",
+    ]:
         assert part in rest
         rest = rest.partition(part)[2]
     assert str(report.parents[1]) not in report.read_text("utf-8") and "Cost" not in page.text
@@ -74,11 +82,54 @@ def test_the_map_draws_offline_and_a_click_lights_a_catchment(tab, report):
     )
 
 
-def test_only_the_switch_asks_for_a_street_map(tab, report):
-    tab.open(report)
-    tab.click("#streets")
-    tab.wait_for("document.querySelector('img.leaflet-tile')?.complete")
+def test_a_page_that_can_send_no_referer_offers_no_street_map(tab, report):
+    with served(report, {"Content-Security-Policy": "sandbox allow-scripts"}) as in_a_sandbox:
+        for address in (report, in_a_sandbox):
+            tab.open(address)
+            assert tab.shows("#canvas") and not tab.shows("#streets") and not tab.requests
+
+
+def test_a_served_page_asks_for_streets_only_by_the_switch_with_a_referer_and_a_credit(tab, report):
+    with served(report, {"Referrer-Policy": "no-referrer"}) as address:
+        tab.open(address)
+        assert tab.shows("#streets") and not tab.requests
+        tab.click("#streets")
+        tab.wait_for("document.querySelector('img.leaflet-tile')?.complete")
     assert tab.requests and all(url.startswith("https://tile.openstreetmap.org/") for url in tab.requests)
+    sent = [event["request"] for event in tab.reported("Network.requestWillBeSent")]
+    assert {request["headers"]["Referer"] for request in sent if request["url"] in tab.requests} == {address}
+    assert tab.texts(".leaflet-control-attribution a[href='https://www.openstreetmap.org/copyright']") == [
+        "OpenStreetMap"
+    ]
+
+
+MAINLAND = np.random.default_rng(0).uniform([0, 40], [10, 48], (400, 2))
+ISLANDS = np.array([[-60.0, 15], [-61, 16], [55, -21]])
+
+
+@pytest.mark.parametrize(
+    ("others", "weight", "is_framed"),
+    [(ISLANDS, 4, True), (ISLANDS, 100, False), (MAINLAND * [2, 1] + [10, 0], 0.001, False), ([[11.5, 44]], 1, False)],
+    ids=["remote islands", "islands with much of the weight", "thinly settled land", "an island off the coast"],
+)
+def test_a_map_opens_on_the_main_part_only_if_little_lies_far_from_it(others, weight, is_framed):
+    found = main_part(np.vstack([MAINLAND, others]), np.append(np.ones(len(MAINLAND)), np.full(len(others), weight)))
+    assert found == (Box(*MAINLAND.min(axis=0), *MAINLAND.max(axis=0)) if is_framed else None)
+
+
+def test_one_heavy_place_is_not_the_whole_map():
+    assert main_part(MAINLAND, np.append(1e9, np.ones(len(MAINLAND) - 1))) is None
+
+
+def test_what_the_opening_view_leaves_out_is_stated_and_can_be_shown(tab, cli):
+    pd.DataFrame(np.vstack([MAINLAND, ISLANDS]), columns=["lon", "lat"]).to_csv("rows.csv", index=False)
+    cli("fit", "rows.csv", "--lat", "lat", "--lon", "lon", "--k", 3, "--alpha", "inf", "--effort", 0, "--output", "out")
+    assert "Farther out are 2 of the centers and about 0.7% of the places." in Page.of("out").text
+    tab.open(Path("out/report.html"))
+    assert len(tab.texts("#canvas .pin")) == 1
+    tab.click("#everything")
+    tab.wait_for("document.querySelectorAll('#canvas .pin').length === 3")
+    assert not tab.errors
 
 
 @pytest.mark.parametrize("way", [{"scripts": False}, {"media": "print"}])

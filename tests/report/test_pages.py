@@ -50,7 +50,7 @@ def hostile(cli):
 def assert_names_are_text(page):
     assert not any(page.count(tag) for tag in ("script", "u")) and "x" not in page.texts
     assert all(name in page.text for name in (MARKUP, MATHS, "{{ 6*7 }}", "<i>", "<u>.csv"))
-    assert MARKUP in page.drawn and MATHS in page.drawn
+    assert {"Feature 1", "Feature 2"} <= set(page.drawn)
     assert any(text.startswith("served worst: <b>x</b>") for text in page.drawn)
 
 
@@ -84,7 +84,7 @@ def test_a_missed_target_dropped_rows_fixed_centers_and_a_failed_gate_are_told(f
     words = ["--k", 6, "--fixed-centers", "fixed.csv", "--on-invalid", "drop", "--max-cost", 1, "--algorithm", "fast"]
     fit("towns.csv", *PLACES, *words, status=4)
     text = Page.of(next(Path().rglob("report.html")).parent).text
-    for part in ("target is not met", "1 row could not be used", "1 (fixed)", "Not published: cost", "upper bound"):
+    for part in ("target is not met", "1 place could not be used", "1 (fixed)", "Not published: cost", "upper bound"):
         assert part in text
 
 
@@ -120,7 +120,9 @@ def test_a_page_stays_small_with_many_rows_centers_groups_and_long_names(cli):
 def test_a_sweep_shows_each_case_and_each_trade_off(cli, towns):
     cli("sweep", "towns.csv", *PLACES, "--k", "3,6", "--alpha", "0.05,1,inf", "--effort", 0, "--output", OUT)
     page, found = Page.of(OUT), summary(OUT)
-    assert page.count("svg") == 3 and {"k = 3", "k = 6", "α = 1", "proven: none is shorter"} <= set(page.drawn)
+    assert page.count("svg") == 3 and {"3 centers", "6 centers", "target 1", "proven: none is shorter"} <= set(
+        page.drawn
+    )
     assert page.text.count("A target of 0.05 is proven impossible") == 2
     assert all(length(case["cost"], found, ROUND_CEILING) in page.text for case in found["cases"] if case["folder"])
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
+from spark_fair.assignment import Assignment
 from spark_fair.core.geometry import Geometry
 from spark_fair.model import Model
 from spark_fair.report.still_map import choose_view
@@ -10,7 +11,7 @@ RANDOM = np.random.default_rng(0).uniform(-1, 1, (50, 2))
 
 
 def on_paper(points, geometry):
-    view = choose_view(Model(points[:1], ("v",), geometry), points)
+    view = choose_view(Model(Assignment(geometry, points[:1]), ("v",)), points)
     return view.place(points) * [1, view.aspect]
 
 

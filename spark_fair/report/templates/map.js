@@ -18,9 +18,10 @@
 
   document.getElementById("live").hidden = false;
   document.getElementById("map-help").hidden = false;
-  const map = L.map("canvas", { preferCanvas: true, zoomSnap: 0.25, scrollWheelZoom: false, minZoom: 1, maxZoom: 18 });
-  const [west, south, east, north] = content.extent;
-  map.fitBounds([[south, west], [north, east]], { padding: [24, 24], maxZoom: 15 });
+  const map = L.map("canvas", { preferCanvas: true, zoomSnap: 0.25, scrollWheelZoom: false, minZoom: 0, maxZoom: 18 });
+  const frame = ([west, south, east, north]) => map.fitBounds([[south, west], [north, east]], { padding: [16, 16], maxZoom: 15 });
+  frame(content.opening);
+  document.getElementById("everything")?.addEventListener("change", (event) => frame(event.target.checked ? content.extent : content.opening));
   map.attributionControl.setPrefix("Leaflet").addAttribution("Outlines: GSHHG");
   L.control.scale().addTo(map);
   // The wheel scrolls the page until the reader has clicked the map.
@@ -55,11 +56,15 @@
   map.createPane("outlines").style.zIndex = 150;
   const behind = L.canvas({ pane: "outlines" });
   const [world, region] = content.outlines;
-  const turns = [0, ...(region.box[0] < -180 ? [-360] : []), ...(region.box[2] > 180 ? [360] : [])];
+  const boxes = [region.box, content.extent];
+  const turns = [0, ...(boxes.some((box) => box[0] < -180) ? [-360] : []), ...(boxes.some((box) => box[2] > 180) ? [360] : [])];
   const outlines = [...turns.flatMap((turn) => drawOutlines(world, turn, behind)), ...drawOutlines(region, 0, behind)];
   L.layerGroup(outlines).addTo(map);
 
-  const streets = L.tileLayer(content.streets, { attribution: "© OpenStreetMap contributors", opacity: 0.75 });
+  // OpenStreetMap serves its tiles only to requests with a Referer. A file, or a frame in a sandbox, sends none.
+  document.getElementById("streets-offer").hidden = !/^https?:$/.test(location.protocol) || window.origin === "null";
+  const attribution = '© <a href="https://www.openstreetmap.org/copyright" target="_blank" rel="noopener">OpenStreetMap</a> contributors';
+  const streets = L.tileLayer(content.streets, { attribution, opacity: 0.75, referrerPolicy: "strict-origin" });
   document.getElementById("streets").addEventListener("change", (event) => {
     if (event.target.checked) streets.addTo(map);
     else streets.remove();
