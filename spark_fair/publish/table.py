@@ -23,7 +23,7 @@ from spark_fair.errors import InputError, OutputError, SparkFairError, StoreErro
 from spark_fair.inputs.tables.failures import first_line
 from spark_fair.inputs.tables.table import Table
 from spark_fair.inputs.tables.wrapping import as_table
-from spark_fair.inputs.values.names import listed, quoted
+from spark_fair.inputs.values.names import check_table_name, listed, name_sql, quoted
 from spark_fair.inputs.values.spatial import GEO_HEADER
 from spark_fair.publish import table_columns
 from spark_fair.publish.table_columns import GEO, comparable, ends_in_labels, from_spark, sources
@@ -179,6 +179,7 @@ class CatalogTable(DatedTable):
                 f"{spelled('table')} must be a name such as db.assignments, or a folder with a slash in it, "
                 f"such as ./assignments; got {self.name!r}."
             )
+        check_table_name(self.name)
         catalog = self._run.session().catalog
         if not catalog.tableExists(self.name):
             database = ".".join(_NAME_PART.findall(self.name)[:-1])
@@ -216,7 +217,7 @@ class CatalogTable(DatedTable):
 
     @property
     def _sql_name(self) -> str:
-        return ".".join(quoted(part.strip("`")) for part in _NAME_PART.findall(self.name))
+        return name_sql(*(part.strip("`") for part in _NAME_PART.findall(self.name)))
 
     def _is_marked(self) -> bool:
         return _MARK in map(tuple, self._run.session().sql(f"SHOW TBLPROPERTIES {self._sql_name}").collect())

@@ -35,9 +35,12 @@ if TYPE_CHECKING:
 
 Session = Callable[[], "SparkSession"]
 
-LOCAL_BYTES = 300 << 20  # "auto" reads up to this much in the driver, once unpacked; Parquet and ORC count four times
+LOCAL_BYTES = 300 << 20  # "auto" reads up to this much in the driver, once unpacked
 SAMPLE_BYTES = 32 << 20  # the driver looks at this much text before Spark reads it
 MANY_FILES = 256  # of more CSV files than this, the driver opens only some before Spark reads them
+_COLUMNAR_PACKING = 4  # A Parquet or ORC file counts as this many times its size.
+_REMOTE_THRIFT = 8  # Of remote text the driver looks at this many times less.
+_WHOLE_THRIFT = 8  # Text that is this many times smaller than a sample is looked at whole.
 _TABLE_NAME = re.compile(r"(\w+|`[^`/]+`)(\.(\w+|`[^`/]+`)){0,2}")
 _LISTED_FILES = 20
 _NOTATION_FILES = 8  # whose first rows show the decimal marks
@@ -62,8 +65,8 @@ def open_table(source: Source, engine: str, session: Session) -> Table:
 
         table = as_table(read_other(session(), source, format_))
     else:
-        on_spark = engine == "spark" or _needs_spark(source, listing, format_, engine)
-        table = _open_files(source, listing, format_, session if on_spark else None)
+        is_for_spark = engine == "spark" or _needs_spark(source, listing, format_, engine)
+        table = _open_files(source, listing, format_, session if is_for_spark else None)
         table.is_stored = True
     if not table.columns:
         raise EmptyInputError(f"{source.location} is empty: it has no rows.")
@@ -153,11 +156,12 @@ def _catalog_table(source: Source, session: Session) -> dict[str, Any]:
 
 
 def _needs_spark(source: Source, listing: Listing, format_: str, engine: str) -> bool:
+    """Tell whether files go to Spark although the user has not asked for it."""
     if source.where or source.options or not listing.files[0].is_local:
         return True
     if format_ == "orc" and has_java() and columnar.is_orc_for_spark(listing.files[0]):
         return True
-    limit = LOCAL_BYTES // 4 if format_ in ("parquet", "orc") else LOCAL_BYTES
+    limit = LOCAL_BYTES // _COLUMNAR_PACKING if format_ in ("parquet", "orc") else LOCAL_BYTES
     return engine == "auto" and format_ not in formats.ON_DRIVER and not listing.fits(limit)
 
 
@@ -177,14 +181,19 @@ def _open_files(source: Source, listing: Listing, format_: str, spark: Session |
     is_odd = spark is not None and format_ == "json" and not source.options and _is_odd_json(listing, source)
     if spark is None or is_hidden or is_odd or format_ in formats.ON_DRIVER:
         return _sent(_on_driver(source, listing, format_), spark)
-    from spark_fair.inputs.readers.spark_sources import read_files, read_parquet
+    if format_ == "parquet":
+        return _open_parquet(source, listing, spark)
+    from spark_fair.inputs.readers.spark_sources import read_files
 
-    if format_ != "parquet":
-        return as_table(read_files(spark(), listing, format_, source))
-    probed = {
-        listing.files[at].path: listing.files[at] for at in np.linspace(0, len(listing.files) - 1, _FOOTERS, dtype=int)
-    }
-    footers = {path: schema for path, file in probed.items() if (schema := columnar.footer(file)) is not None}
+    return as_table(read_files(spark(), listing, format_, source))
+
+
+def _open_parquet(source: Source, listing: Listing, spark: Session) -> Table:
+    """Read Parquet with Spark, unless some files show a type that only Arrow reads."""
+    from spark_fair.inputs.readers.spark_sources import read_parquet
+
+    probed = [listing.files[at] for at in np.unique(np.linspace(0, len(listing.files) - 1, _FOOTERS, dtype=int))]
+    footers = {file.path: schema for file in probed if (schema := columnar.footer(file)) is not None}
     fields = [field for schema in footers.values() for field in schema]
     if foreign := next((field for field in fields if is_foreign(field) or columnar.is_foreign_geometry(field)), None):
         if listing.size > LOCAL_BYTES or source.options:
@@ -193,7 +202,7 @@ def _open_files(source: Source, listing: Listing, format_: str, spark: Session |
                 f"Column {foreign.name!r} is of type {kind}, which Spark cannot read. "
                 "Convert it or leave it out, or use --engine local."
             )
-        return _sent(_on_driver(source, listing, format_), spark)
+        return _sent(_on_driver(source, listing, "parquet"), spark)
     table = as_table(read_parquet(spark(), listing, source, fields))
     if footers:
         table.spatial = common_spatial({path: spatial_of(schema) for path, schema in footers.items()}) or table.spatial
@@ -241,13 +250,14 @@ def _open_archives(source: Source, listing: Listing) -> Table:
 
 
 def _open_csv(source: Source, listing: Listing, spark: Session | None, is_hidden: bool) -> Table:
-    budget = SAMPLE_BYTES if listing.files[0].is_local else SAMPLE_BYTES // 8
+    """Read CSV files with Spark or with Arrow, and work out how each column writes its numbers."""
+    budget = SAMPLE_BYTES if listing.files[0].is_local else SAMPLE_BYTES // _REMOTE_THRIFT
     if spark is not None and not is_hidden and len(listing.files) > MANY_FILES:
         from spark_fair.inputs.readers import csv_spark
 
         found = csv_spark.lay_out_many(spark(), listing, source, budget)
     else:
-        is_whole = spark is None or is_hidden or listing.fits(SAMPLE_BYTES // 8)
+        is_whole = spark is None or is_hidden or listing.fits(SAMPLE_BYTES // _WHOLE_THRIFT)
         found = csv_text.lay_out(listing.files, source, None if is_whole else budget)
     texts = [text for _, text in found]
     if spark is None or is_hidden or (not source.options and _is_for_arrow(texts)):
@@ -284,8 +294,9 @@ def _is_for_arrow(texts: list[CsvText]) -> bool:
 
 
 def _is_odd_json(listing: Listing, source: Source) -> bool:
-    shape = json_files.shape_of(listing.files[0], source.encoding)
-    return (shape.encoding != "utf-8" or (shape.keys is None and not shape.is_array)) and listing.fits(SAMPLE_BYTES)
+    """Tell whether the JSON is small, and in an encoding or a layout that Spark would misread."""
+    layout = json_files.layout_of(listing.files[0], source.encoding)
+    return (layout.encoding != "utf-8" or (layout.keys is None and not layout.is_array)) and listing.fits(SAMPLE_BYTES)
 
 
 def _is_hidden(listing: Listing, source: Source) -> bool:
@@ -314,6 +325,7 @@ def _is_unseen(listing: Listing, source: Source, session: SparkSession) -> bool:
 
 
 def _sent(table: Table, spark: Session | None) -> Table:
+    """Send a table to Spark, unless `spark` is None."""
     return table if spark is None or not table.columns else on_spark(table, spark)
 
 

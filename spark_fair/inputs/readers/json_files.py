@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from itertools import chain
 from typing import Any, NamedTuple
@@ -19,7 +19,7 @@ _SAMPLE_BYTES = 1 << 20
 _SPACE = re.compile(r"\s*")
 
 
-class Shape(NamedTuple):
+class JsonLayout(NamedTuple):
     """How a JSON file is laid out. `keys` are the fields of the first record, if that fills one line."""
 
     encoding: str
@@ -27,10 +27,11 @@ class Shape(NamedTuple):
     keys: list[str] | None
 
 
-def shape_of(file: InputFile, encoding: str | None) -> Shape:
+def layout_of(file: InputFile, encoding: str | None) -> JsonLayout:
+    """Work out how a file is laid out, from its start."""
     data, is_whole = file.head(_SAMPLE_BYTES)
     text, encoding = charsets.to_utf8(data, is_whole, encoding, file.path)
-    return _shape(text or data.removeprefix(b"\xef\xbb\xbf"), encoding)  # the sample may end inside the first line
+    return _layout(text or data.removeprefix(b"\xef\xbb\xbf"), encoding)  # the sample may end inside the first line
 
 
 def parse(file: InputFile, encoding: str | None) -> pa.Table:
@@ -42,14 +43,14 @@ def parse(file: InputFile, encoding: str | None) -> pa.Table:
     text = text_of(file, encoding)
     if not text or text.isspace():
         return pa.table({})
-    if _shape(text, "utf-8").keys is not None:
+    if _layout(text, "utf-8").keys is not None:
         with suppress(pa.ArrowInvalid):
             return _parse_lines(text)
-    values = values_in(text, file.path)
+    values = _values_in(text, file.path)
     records = list(chain.from_iterable(value if isinstance(value, list) else [value] for value in values))
     if not records or not all(isinstance(record, dict) for record in records):
         raise InputError(f"{file.path} holds no records. JSON input needs one object for each row.")
-    return pa.table(columns_of(records))
+    return pa.table(_columns_of(records))
 
 
 def text_of(file: InputFile, encoding: str | None, most: int | None = None) -> bytes | None:
@@ -62,10 +63,10 @@ def text_of(file: InputFile, encoding: str | None, most: int | None = None) -> b
     return charsets.to_utf8(data, is_whole, encoding, file.path)[0]
 
 
-def values_in(content: bytes, path: str, on_object: Callable[[dict], Any] | None = None) -> list[Any]:
-    """Parse the JSON values that follow each other in a text. `on_object` may replace each object once it is parsed."""
+def _values_in(content: bytes, path: str) -> list[Any]:
+    """Parse the JSON values that follow each other in a text."""
     text = content.decode()
-    decoder = json.JSONDecoder(object_hook=on_object)
+    decoder = json.JSONDecoder()
     values = []
     end = 0
     try:
@@ -77,7 +78,7 @@ def values_in(content: bytes, path: str, on_object: Callable[[dict], Any] | None
     return values
 
 
-def columns_of(records: Sequence[dict[str, Any]]) -> dict[str, pa.Array]:
+def _columns_of(records: Sequence[dict[str, Any]]) -> dict[str, pa.Array]:
     """Make a column of each key of the records, in the order in which the keys first come."""
     keys = dict.fromkeys(chain.from_iterable(records))
     return {key: column_of([record.get(key) for record in records]) for key in keys}
@@ -87,7 +88,7 @@ def column_of(values: list[Any]) -> pa.Array:
     """Make a column of JSON values, typed as Spark types it. Values of several types become their JSON text."""
     kinds = set(map(type, values)) - {type(None)}
     if kinds == {dict}:
-        fields = dict(sorted(columns_of([value or {} for value in values]).items()))
+        fields = dict(sorted(_columns_of([value or {} for value in values]).items()))
         if not fields:
             return pa.array(values, pa.struct([]))
         return pa.StructArray.from_arrays(list(fields.values()), list(fields), mask=_nulls_among(values))
@@ -123,18 +124,18 @@ def _parse_lines(text: bytes) -> pa.Table:
     return table if wanted == table.schema else read(wanted)
 
 
-def _shape(text: bytes, encoding: str) -> Shape:
+def _layout(text: bytes, encoding: str) -> JsonLayout:
     line = re.search(rb"\S[^\r\n]*\s*", text)
     if line is None:
-        return Shape(encoding, False, [])
+        return JsonLayout(encoding, False, [])
     is_array = line[0].startswith(b"[")
     if is_array and line.end() == len(text):
-        return Shape(encoding, True, None)
+        return JsonLayout(encoding, True, None)
     try:
         first = json.loads(line[0])
     except (ValueError, RecursionError):
-        return Shape(encoding, is_array, None)
-    return Shape(encoding, False, list(first) if isinstance(first, dict) else None)
+        return JsonLayout(encoding, is_array, None)
+    return JsonLayout(encoding, False, list(first) if isinstance(first, dict) else None)
 
 
 def _as_spark_has_it(kind: pa.DataType) -> pa.DataType:

@@ -12,9 +12,9 @@ from spark_fair.errors import InputError, MissingInputError
 from spark_fair.inputs.readers import columnar, json_files
 from spark_fair.inputs.readers.files import InputFile, Listing
 from spark_fair.inputs.readers.source import Source
-from spark_fair.inputs.tables.failures import first_line, translate_errors
+from spark_fair.inputs.tables.failures import first_line, is_from_spark, translate_errors
 from spark_fair.inputs.tables.portable import for_spark, is_nanoseconds
-from spark_fair.inputs.values.names import name_sql, quoted
+from spark_fair.inputs.values.names import check_table_name, name_sql, quoted
 from spark_fair.storage.locating import literal
 
 _NANOS_AS_NUMBERS = "spark.sql.legacy.parquet.nanosAsLong"
@@ -26,9 +26,9 @@ def read_files(session: SparkSession, listing: Listing, format_: str, source: So
     options = {"mergeSchema": "true"}
     order = None
     if format_ == "json":
-        _, is_array, order = json_files.shape_of(listing.files[0], source.encoding)
+        _, is_array, order = json_files.layout_of(listing.files[0], source.encoding)
         # With multiLine, Spark reads the first value of each file and passes over the rest.
-        if is_array and not all(json_files.shape_of(file, source.encoding).is_array for file in listing.files):
+        if is_array and not all(json_files.layout_of(file, source.encoding).is_array for file in listing.files):
             raise InputError(f"Some files of {source.location} hold a JSON array and some do not. Give only one kind.")
         options = {"mode": "FAILFAST", "multiLine": str(is_array), "encoding": source.encoding or ""}
     reader = session.read.format(format_).options(**{key: value for key, value in options.items() if value})
@@ -94,6 +94,8 @@ def load(
 
 def read_other(session: SparkSession, source: Source, format_: str) -> DataFrame:
     """Read a catalog table, or any source that Spark can find by name. The location `-` stands for none."""
+    if format_ == "table":
+        check_table_name(source.location)
     reader = session.read.options(**source.options)
     try:
         with translate_errors():
@@ -102,7 +104,7 @@ def read_other(session: SparkSession, source: Source, format_: str) -> DataFrame
             frame.schema  # noqa: B018  # Spark Connect looks for the source only now
             return frame
     except Exception as error:
-        if not isinstance(error, InputError) and not type(error).__module__.startswith(("pyspark", "py4j")):
+        if not isinstance(error, InputError) and not is_from_spark(error):
             raise
         said = first_line(error.__cause__ or error)
         if format_ == "table" and "cannot be found" in said:

@@ -48,6 +48,7 @@ _LIMITS = [
     ),
 ]
 _PLANNING_ERRORS = ("AnalysisException", "ParseException")
+_SHOWN_CHARACTERS = 500  # of another program's message
 
 
 @contextmanager
@@ -72,15 +73,16 @@ def first_line(error: BaseException) -> str:
     java = getattr(error, "java_exception", None)
     text = str(error) if java is None else str(java.getMessage() or java.toString())
     line = next((line for line in text.splitlines() if line.strip()), type(error).__name__)
-    return re.sub(r"^\[[A-Z_.0-9]+\] | ?SQLSTATE: \w+|; line \d+ pos \d+;?", "", line).strip()[:500]
+    return re.sub(r"^\[[A-Z_.0-9]+\] | ?SQLSTATE: \w+|; line \d+ pos \d+;?", "", line).strip()[:_SHOWN_CHARACTERS]
 
 
-def _is_from_spark(error: Exception) -> bool:
+def is_from_spark(error: Exception) -> bool:
+    """Tell whether Spark, or the bridge to its JVM, raised this error."""
     return type(error).__module__.startswith(("pyspark", "py4j"))
 
 
 def _check_executors(error: Exception) -> None:
-    if not _is_from_spark(error):
+    if not is_from_spark(error):
         return
     for pattern, fault in _EXECUTOR_FAULTS:
         if found := re.search(pattern, str(error)):
@@ -95,7 +97,7 @@ def _check_limits(error: Exception) -> None:
         raise SparkFairError(said[1]) from error
     if type(error).__name__ == "Py4JNetworkError" or type(error.__context__).__name__ == "Py4JNetworkError":
         raise SparkFairError(DEAD_JVM) from error
-    if not _is_from_spark(error):
+    if not is_from_spark(error):
         return
     for pattern, message in _LIMITS:
         if found := re.search(pattern, str(error)):
@@ -104,10 +106,12 @@ def _check_limits(error: Exception) -> None:
 
 def _check_store(error: Exception) -> None:
     """Spark calls any file that it failed to read damaged, so look among the causes for a store's passing fault."""
-    if _is_from_spark(error):
+    if is_from_spark(error):
         for cause in re.findall(r"^Caused by: ((?:java\.(?:io|net)|org\.apache\.hadoop)\.[^\n]*)", _trace(error), re.M):
             if may_pass(OSError(cause)):
-                raise StoreError(f"A file system failed, perhaps for the moment only: {cause[:500]}") from error
+                raise StoreError(
+                    f"A file system failed, perhaps for the moment only: {cause[:_SHOWN_CHARACTERS]}"
+                ) from error
 
 
 def _trace(error: Exception) -> str:
@@ -115,7 +119,7 @@ def _trace(error: Exception) -> str:
 
 
 def _explain(error: Exception) -> str | None:
-    if not _is_from_spark(error):
+    if not is_from_spark(error):
         return None
     text = _trace(error)
     for pattern, message in _CAUSES:

@@ -74,6 +74,7 @@ def axis_of(name: str, *, loosely: bool = False) -> str | None:
 
 
 def by_position(count: int) -> list[str]:
+    """Return the names c1, c2, ... of columns that have no headings."""
     return [f"c{number}" for number in range(1, count + 1)]
 
 
@@ -90,6 +91,7 @@ def from_header(fields: Sequence[str]) -> list[str]:
 
 
 def folded(name: str) -> str:
+    """Return a name without case, and with plain single spaces."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
@@ -99,6 +101,7 @@ def quoted(name: str) -> str:
 
 
 def listed(names: Sequence[str]) -> str:
+    """Show the first names, for a message."""
     more = f" and {len(names) - _SHOWN:,} more" if len(names) > _SHOWN else ""
     return ", ".join(repr(name[:60]) for name in names[:_SHOWN]) + more
 
@@ -106,6 +109,11 @@ def listed(names: Sequence[str]) -> str:
 def bare(name: str) -> str:
     """Return a name without case, spaces and punctuation, so that `From Id` equals `from_id`."""
     return re.sub(r"[\s_`\ufeff\u200b]|(?<![0-9])[.-](?![0-9])", "", folded(name)) or name
+
+
+def by_bare(names: Sequence[str]) -> dict[str, str]:
+    """Map the `bare` form of each name to that name. Of several that are alike, the first counts."""
+    return {bare(name): name for name in reversed(names)}
 
 
 def _near(wanted: str, names: Sequence[str]) -> list[str]:
@@ -127,3 +135,9 @@ def name_sql(*path: str) -> str:
     """Write the SQL that names a column, or with several names a field within it, or a table within its database."""
     name = ".".join(map(quoted, path))
     return f"IDENTIFIER({text_sql(name)})" if "${" in name else name
+
+
+def check_table_name(name: str) -> None:
+    """Refuse a name with `${`, which Spark's catalog would fill in however it is quoted, and so take for another."""
+    if "${" in name:
+        raise InputError(f"Spark would fill in the ${{...}} in {name}, and use another table. Give a name without it.")

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import spark_fair
+from spark_fair.inputs.readers.dispatch import open_table
+from spark_fair.inputs.readers.source import Source
 from spark_fair.inputs.values.names import name_sql, text_sql
 
 # Filled in, the second name would be the first.
@@ -39,3 +41,19 @@ def test_such_names_are_read_through_an_assembler(spark):
     local = spark_fair.fit(rows.toPandas(), 2, 2, effort=0)
     np.testing.assert_array_equal(model.clusterCenters(), local.centers)
     assert max(row.distance for row in model.transform(frame).collect()) == pytest.approx(local.cost)
+
+
+@pytest.mark.filterwarnings("ignore::spark_fair.SparkFairWarning")
+def test_a_catalog_table_keeps_such_columns_and_is_never_taken_for_another(spark, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    frame = spark.createDataFrame(ROWS, [*NAMES[:2], "w"])
+    asked = {"features": NAMES[:2], "effort": 0, "output": "runs/{date}", "accept": "unfilled-placeholder"}
+    try:
+        spark_fair.run(frame, 2, run_date="2026-03-01", table="`priced`", **asked)
+        with pytest.raises(spark_fair.InputError, match="use another table"):
+            spark_fair.run(frame.limit(4), 2, run_date="2026-03-02", table="`priced${usd}`", **asked)
+        with pytest.raises(spark_fair.InputError, match="use another table"):
+            open_table(Source("`priced${usd}`", "table"), "spark", lambda: spark)
+        assert sorted(tuple(row)[:2] for row in spark.table("priced").collect()) == [row[:2] for row in ROWS]
+    finally:
+        spark.sql("drop table if exists priced")
