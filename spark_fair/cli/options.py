@@ -37,7 +37,7 @@ class OrAuto(click.ParamType):
         return AUTO if str(value).strip().lower() == AUTO else self._kind.convert(value, param, ctx)
 
 
-class Numbers(CommaList):
+class NumberList(CommaList):
     """A list whose entries are each of one kind."""
 
     def __init__(self, kind: click.ParamType) -> None:
@@ -83,7 +83,7 @@ def list_option(name: str, help: str) -> Callable[[Any], Any]:
     is_required = default is dataclasses.MISSING
     text = help if is_required else f"{help}  [default: {default}]"
     metavar = f"{letter},{letter},..."
-    return click.option(f"--{name}", type=Numbers(_type_of(name)), required=is_required, metavar=metavar, help=text)
+    return click.option(f"--{name}", type=NumberList(_type_of(name)), required=is_required, metavar=metavar, help=text)
 
 
 def setting_options(command: str, but: tuple[str, ...] = ()) -> Callable[[F], F]:
@@ -134,7 +134,7 @@ site_options = _group(
 
 within_option = click.option(
     "--within",
-    type=Numbers(click.FLOAT),
+    type=NumberList(click.FLOAT),
     metavar="D,D,...",
     help="Give the share of the weight that has a center so near.",
 )

@@ -4,13 +4,12 @@ from collections.abc import Iterable
 
 from spark_fair.core.spelling import spelled
 from spark_fair.doubts import coordinates, distances, files, rows
-from spark_fair.doubts import files as paths
 from spark_fair.doubts.doubt import Doubt
 from spark_fair.errors import InputError
 
 DOUBTS = {
     each.name: each
-    for subject in (files, rows, coordinates, distances, paths)
+    for subject in (files, rows, coordinates, distances)
     for each in vars(subject).values()
     if isinstance(each, Doubt)
 }

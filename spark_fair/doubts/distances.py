@@ -21,7 +21,9 @@ _ROUNDING_APART = 2  # In whole units, two rows at 0 from one site may differ by
 _LEAST_TO_JUDGE = 6  # rows and sites that show whether a table keeps the triangle inequality
 _FEW_DETOURS = 0.1  # the share of pairs of rows that may break it in a table that keeps it
 _LEAST_SUMMED = 3  # rows, for their sum to be no accident
-_SUM_ROUNDING = 1e-3
+_SUM_ROUNDING = 1e-3  # the share by which a total may differ from the sum of its rounded parts
+_SIMILAR_ROUNDING = 1e-6  # the share by which a similarity with itself may fall short of the greatest
+_BEYOND_DISTANCES = 2  # Headings that are so many times the longest distance are ids.
 _SHOWN = 5
 _NUMBER = re.compile(r"([-+]?[0-9]+(?:[.,][0-9]+)?(?:[eE][-+]?[0-9]+)?)([._][0-9]+)?")  # Twins get a suffix.
 
@@ -83,7 +85,7 @@ def similarities(least_on_diagonal: float, greatest: float, places: int, lengths
     """The greatest values are those of each place with itself, as in a table of similarities."""
     # `lengths` are some off the diagonal. Among very few places, only a diagonal of one value is no accident.
     top = lengths.max(initial=0) if places >= _LEAST_TO_JUDGE else greatest
-    if not lengths.min(initial=np.inf) < least_on_diagonal >= top * (1 - 1e-6) > 0:
+    if not lengths.min(initial=np.inf) < least_on_diagonal >= top * (1 - _SIMILAR_ROUNDING) > 0:
         return None
     return (
         "The matrix looks like one of similarities: no value is greater than that of a place with itself. "
@@ -145,7 +147,7 @@ def distances_as_header(headings: Sequence[str], rows: int, longest: float, is_f
     are_whole = not (values % 1).any() and not any(match[2] for match in found)
     lacks_one_row = len(headings) == rows + 1 and values[0] == 0
     are_ids = are_whole and ((np.diff(values) == 1).all() or not (is_file or lacks_one_row))
-    if are_ids or np.median(values) > 2 * longest:
+    if are_ids or np.median(values) > _BEYOND_DISTANCES * longest:
         return None
     return (
         f"The headings of the distances are numbers such as {', '.join(headings[:3])}, so the table may have no header "

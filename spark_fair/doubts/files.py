@@ -7,6 +7,8 @@ from spark_fair.doubts.doubt import doubt
 
 _LEAST_ROWS_ALIKE = 3  # So many rows must be written alike before a last one that differs is suspect.
 
+_VARIABLE = re.compile(r"\{+\s*[A-Za-z_][\w.]*\s*([:|(][^{}]*)?\}+")
+
 
 @doubt
 def unfinished_folder(location: str, signs: Sequence[str]) -> str | None:
@@ -85,9 +87,6 @@ def no_heading(path: str, are_numbers: Sequence[bool]) -> str | None:
     if not all(are_numbers):
         return None
     return f"The first line of {path} holds only numbers. If it is a row, put a header above it, or it will be lost."
-
-
-_VARIABLE = re.compile(r"\{+\s*[A-Za-z_][\w.]*\s*([:|(][^{}]*)?\}+")
 
 
 @doubt

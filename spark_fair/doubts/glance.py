@@ -8,6 +8,7 @@ _AT_SEA = 4.0  # No coast but that of some small islands lies within this many d
 _GRID_SIDES = 4  # A grid has about the root of its points in each line, and is seldom over four times as long as wide.
 _LEAST_PROJECTED = 1000  # Projected coordinates are nearly always above this, and degrees never.
 _NEARBY = 1.0  # A place is near the rows up to this many degrees beyond their margin.
+_SHORT_ROW = 4  # NumPy reduces rows of so few coordinates slowly, unless they are copied into columns.
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +21,7 @@ class Extent:
     @staticmethod
     def of(points: np.ndarray) -> "Extent":
         """Return the extent of `points`, (n, d)."""
-        columns = np.ascontiguousarray(points.T) if points.shape[1] <= 4 else points.T  # short rows reduce slowly
+        columns = np.ascontiguousarray(points.T) if points.shape[1] <= _SHORT_ROW else points.T
         low = columns.min(axis=1, initial=np.inf)
         high = columns.max(axis=1, initial=-np.inf)
         return Extent(low.astype(np.float64), high.astype(np.float64))

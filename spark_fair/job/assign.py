@@ -12,7 +12,7 @@ from spark_fair.gates import failed_gates, row_figures
 from spark_fair.inputs.doubting import Glancing, ask_of_weights
 from spark_fair.inputs.earlier import EarlierFit, find_run
 from spark_fair.inputs.job import Job
-from spark_fair.inputs.places.earlier_centers import check_width
+from spark_fair.inputs.places.earlier_centers import check_model_width
 from spark_fair.inputs.tables.table import Table
 from spark_fair.inputs.values.tally import Tally
 from spark_fair.model import Model
@@ -59,7 +59,7 @@ def _write(fitted: EarlierFit, job: Job, draft: Draft) -> Summary:
         tally, far = _screen(job, model)
         job.context.stages.count_pass()
     tally.check(job.settings.on_invalid)
-    check_width(tally.width, model)
+    check_model_width(tally.width, model)
     seen = tally.rows, tally.fingerprint
     (figures,), _ = measure(job, [Measured(model)], seen)
 

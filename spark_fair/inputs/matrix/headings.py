@@ -142,7 +142,7 @@ def _long_columns(table: Table, named: Sequence[str] | None) -> list[str] | None
                 f"{spelled('pair_columns')} must name three columns: from, to and value; got {names.listed(found)}."
             )
         return found
-    present = {names.bare(name): name for name in reversed(table.columns)}
+    present = names.by_bare(table.columns)
     ends = next((pair for pair in _ENDS if present.keys() >= set(pair)), None)
     if ends is None:
         return None

@@ -15,10 +15,9 @@ import pyarrow.compute as pc
 from spark_fair.engines.adapters import adapter_of
 from spark_fair.errors import InputError
 from spark_fair.inputs.matrix.matrix_decoder import PAIR
-from spark_fair.inputs.matrix.pair_lists import LineReader, PairList, encoded
+from spark_fair.inputs.matrix.pair_lists import LineReader, PairList, distinct_ids
 from spark_fair.inputs.tables.table import Table
 from spark_fair.inputs.values import ids
-from spark_fair.inputs.values.ids import key_of
 from spark_fair.inputs.values.tally import Faults
 from spark_fair.settings import Columns
 
@@ -48,7 +47,7 @@ class Packer:
         """Make the packer for the batches of `pairs`. Origins are matched `as_numbers`, or else as text."""
         reader = LineReader.of(pairs.table, pairs.layout, pairs.unreachable, pairs.diagnosis)
         own_sites = pairs.sites if pairs.diagnosis.fills_diagonal else None
-        return Packer(reader, ids.hashes_of(key_of(pairs.sites, False)), own_sites, as_numbers)
+        return Packer(reader, ids.key_hashes(pairs.sites, False), own_sites, as_numbers)
 
     def __call__(self, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         waiting: list[pa.RecordBatch] = []
@@ -73,7 +72,7 @@ class Packer:
         lines = self.reader(
             pa.record_batch([each.combine_chunks() for each in whole.columns], whole.column_names), faults
         )
-        hashes = ids.hashes_of(key_of(lines.destinations, False))
+        hashes = ids.key_hashes(lines.destinations, False)
         numbers = self._order[np.searchsorted(self.site_hashes, hashes, sorter=self._order) % len(self._order)]
         if not faults.valid.all() or (self.site_hashes[numbers] != hashes).any():
             raise InputError("The table of distances changed while it was read. Run on a saved copy of it.")
@@ -88,7 +87,7 @@ class Packer:
         content = records if (rows[1:] >= rows[:-1]).all() else records[np.argsort(rows, kind="stable")]
         buffers = [None, pa.py_buffer(starts.astype(np.int32)), pa.py_buffer(content.view(np.uint8))]
         pieces = pa.Array.from_buffers(pa.binary(), len(lines.origins), buffers)
-        keys = key_of(lines.origins, self.as_numbers)
+        keys = ids.key_of(lines.origins, self.as_numbers)
         return pa.record_batch([keys, lines.origins, pieces], names=["key", "id", "piece"])
 
     def _with_diagonal(self, origins: pa.Array, rows: np.ndarray, records: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -107,11 +106,11 @@ def lists_for(text: pa.Array, pairs: PairList, as_numbers: bool) -> pa.ChunkedAr
     if as_numbers:
         ids.check_spellings(text)
         ids.check_spellings(pieces["id"].combine_chunks())
-    keys, owners = encoded(pieces["key"].combine_chunks())
+    keys, owners = distinct_ids(pieces["key"].combine_chunks())
     starts = np.append(0, np.cumsum(np.bincount(owners)))
     content = pieces["piece"].cast(pa.large_binary()).take(np.argsort(owners, kind="stable")).combine_chunks()
     lists = pa.LargeListArray.from_arrays(starts, content)
-    return pa.chunked_array([lists.take(pc.index_in(key_of(text, as_numbers), keys))])
+    return pa.chunked_array([lists.take(pc.index_in(ids.key_of(text, as_numbers), keys))])
 
 
 def with_lists(table: Table, id_column: str, pairs: PairList, as_numbers: bool, name: str) -> Table:

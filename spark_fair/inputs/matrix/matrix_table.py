@@ -76,9 +76,7 @@ class MatrixTable(Table):
         as_numbers = table.stores_numbers(columns.id) != origins_are_numbers
         strangers = _without_rows(pairs.origins, table, columns.id, as_numbers)
         if isinstance(table, ArrowTable) and not distances.is_spark:
-            parts = [ids.as_text(batch[0]) for batch in table.project(Columns((columns.id,)))]
-            text = pa.chunked_array(parts, pa.string()).combine_chunks()
-            rows = table.joined(pa.table({_PAIRS: lists_for(text, pairs, as_numbers)}))
+            rows = table.joined(pa.table({_PAIRS: lists_for(table.texts(columns.id), pairs, as_numbers)}))
         else:
             session = (table if table.is_spark else distances).native().sparkSession
             table, distances = (on_spark(each, lambda: session) for each in (table, distances))

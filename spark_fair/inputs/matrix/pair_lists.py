@@ -18,7 +18,6 @@ from spark_fair.inputs.matrix.site_columns import Mentions, rows_named, site_col
 from spark_fair.inputs.matrix.survey import Diagnosis, HashedPairs, Survey, diagnose, is_least
 from spark_fair.inputs.tables.table import Table
 from spark_fair.inputs.values import ids
-from spark_fair.inputs.values.ids import key_of
 from spark_fair.inputs.values.tally import NEGATIVE_LENGTH, Faults, Tally
 from spark_fair.settings import MAX_SITES, Columns
 
@@ -58,7 +57,7 @@ class LineReader:
         return LineReader(lengths, layout.ends, headings, as_numbers, diagnosis)
 
     def __call__(self, batch: pa.RecordBatch, faults: Faults, notes: Notes | None = None) -> Lines:
-        ends = [encoded(column) for column in batch.columns[-len(self.ends) :]]
+        ends = [distinct_ids(column) for column in batch.columns[-len(self.ends) :]]
         for name, (text, places) in zip(self.ends, ends, strict=True):
             faults.add(f"{name!r} is null or empty", ids.is_blank(text)[places])
         lengths = self.lengths(batch, faults, notes).ravel()
@@ -69,9 +68,7 @@ class LineReader:
             width = len(self.headings)
             lines = Lines(origins, np.repeat(rows, width), self.headings, np.tile(np.arange(width), len(rows)), lengths)
         if self.lengths.unreachable == 0:
-            origins, destinations = (
-                ids.hashes_of(ids.key_of(text, self.as_numbers)) for text in (origins, lines.destinations)
-            )
+            origins, destinations = (ids.key_hashes(text, self.as_numbers) for text in (origins, lines.destinations))
             is_own = (origins[lines.rows] == destinations[lines.sites]) & (not self.diagnosis.ids_coincide)
             lengths[(lengths == 0) & ~is_own] = np.inf
         return self._mirrored(lines) if self.diagnosis.mirrors else lines
@@ -79,7 +76,7 @@ class LineReader:
     def _mirrored(self, lines: Lines) -> Lines:
         """Give each pair that has a length in both directions."""
         text = pa.concat_arrays([lines.origins, lines.destinations])
-        places, numbers = encoded(ids.as_number(text) if self.as_numbers else text)
+        places, numbers = distinct_ids(ids.as_number(text) if self.as_numbers else text)
         has_route = lines.lengths < np.inf
         rows = numbers[lines.rows[has_route]]
         sites = numbers[len(lines.origins) + lines.sites[has_route]]
@@ -88,7 +85,7 @@ class LineReader:
         )
 
 
-def encoded(column: pa.Array) -> tuple[pa.Array, np.ndarray]:
+def distinct_ids(column: pa.Array) -> tuple[pa.Array, np.ndarray]:
     """Return the distinct ids, and each line's place among them."""
     column = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
     encoded = column.dictionary_encode(null_encoding="encode")
@@ -117,7 +114,7 @@ class PairList:
         seen = _look(table, layout, reader)
         if layout.is_wide and (seen.survey.mentions > 1).any():
             raise not_wide(f"Column {layout.ends[0]!r} of the distances repeats an id.")
-        diagnosis = diagnose(seen.survey, ids.hashes_of(key_of(seen.sites[0], reader.as_numbers)), unreachable)
+        diagnosis = diagnose(seen.survey, ids.key_hashes(seen.sites[0], reader.as_numbers), unreachable)
         seen.tally.check_rows(None, " of the distances")
         if diagnosis.mirrors:
             seen = _look(table, layout, replace(reader, diagnosis=diagnosis))
@@ -209,7 +206,7 @@ def _look(table: Table, layout: Layout, reader: LineReader) -> _PairsSeen:
                 raise not_wide(str(error)) from None
             raise
     sites = seen.sites[0].take(pc.sort_indices(seen.sites[0]))
-    keys = key_of(sites, False)
+    keys = ids.key_of(sites, False)
     return replace(seen, sites=(sites.take(pc.index_in(pc.unique(keys), keys)),))
 
 
@@ -223,8 +220,8 @@ class _LookAtPairs:
         lines = self.reader(batch, faults, notes)
         if not faults.valid.all():
             self._name_bad_lines(batch, faults)
-        origins = ids.hashes_of(key_of(lines.origins, self.reader.as_numbers))
-        destinations = ids.hashes_of(key_of(lines.destinations, self.reader.as_numbers))
+        origins = ids.key_hashes(lines.origins, self.reader.as_numbers)
+        destinations = ids.key_hashes(lines.destinations, self.reader.as_numbers)
         mentions = np.bincount(lines.rows, minlength=len(origins)) // self.reader.lengths.width
         trips = HashedPairs(origins[lines.rows], destinations[lines.sites], lines.lengths)
         block = trips.where(is_least(origins)[lines.rows] & is_least(destinations)[lines.sites])

@@ -30,6 +30,7 @@ BLOCK = 96  # origins, and destinations, of which all pairs are kept
 _LEAST_PLACES = 3  # Among fewer, any matrix has the shape of a triangle.
 _ALIKE = 1.5  # The way back is alike if it differs from the way there by no more than this factor.
 _MOSTLY = 0.75
+_MANY_WAYS_BACK = 0.25  # of the pairs, for a matrix to be judged by them
 _TRUE_ZEROS = 0.1  # of a triangle that is padded with zeros, for places that coincide
 _NO_ACCIDENT = 1e-3  # the chance that gaps at random take the whole diagonal
 
@@ -183,24 +184,24 @@ def diagnose(survey: Survey, sites: np.ndarray, unreachable: float | None) -> Di
         raise InputError(
             "Some distances are durations and some are plain numbers, whose unit is unknown. Use one kind."
         )
-    shape = _Shape(survey, np.unique(sites))
+    pairing = _Pairing(survey, np.unique(sites))
     is_literal = unreachable == np.inf  # The user says that only a gap is no route, and that each trip is one-way.
-    mirrors = shape.is_triangle and not is_literal
+    mirrors = pairing.is_triangle and not is_literal
     lacks_diagonal = not survey.diagonal_routes
-    fills_diagonal = lacks_diagonal and (mirrors or shape.is_symmetric or shape.skips_diagonal)
-    if shape.has_same_places and survey.diagonal_routes >= len(shape.sites) >= _LEAST_PLACES:
-        doubts.similarities.ask(survey.least_on_diagonal, survey.longest[0], len(shape.sites), survey.trips.lengths)
+    fills_diagonal = lacks_diagonal and (mirrors or pairing.is_symmetric or pairing.skips_diagonal)
+    if pairing.has_same_places and survey.diagonal_routes >= len(pairing.sites) >= _LEAST_PLACES:
+        doubts.similarities.ask(survey.least_on_diagonal, survey.longest[0], len(pairing.sites), survey.trips.lengths)
     if survey.least >= 0:  # Negative lengths are reported first.
         block = survey.block.as_matrix()
         if not is_literal:
             doubts.no_route_code.ask(survey.longest, survey.codes, survey.routes)
         if not (is_literal or mirrors):
             doubts.zeros_for_no_route.ask(block, survey.zeros - survey.diagonal_zeros, survey.routes)
-        if not (is_literal or mirrors or shape.has_chance_diagonal):
-            doubts.half_of_the_pairs.ask(*shape.overlap, len(survey.trips.lengths), len(_both_ways(survey.trips)[0]))
+        if not (is_literal or mirrors or pairing.has_chance_diagonal):
+            doubts.half_of_the_pairs.ask(*pairing.overlap, len(survey.trips.lengths), len(_both_ways(survey.trips)[0]))
         if not fills_diagonal:
-            gaps = block if shape.lacks_one_pair_each else np.empty((0, 0))
-            doubts.missing_diagonal.ask(lacks_diagonal and shape.has_same_places, gaps)
+            gaps = block if pairing.lacks_one_pair_each else np.empty((0, 0))
+            doubts.missing_diagonal.ask(lacks_diagonal and pairing.has_same_places, gaps)
 
     for code in filter(survey.notes.__getitem__, ROUTER_CODES):
         assume(f"{code:.10g}, a router's code for no route, is taken as unreachable in {survey.notes[code]:,} pairs.")
@@ -211,12 +212,12 @@ def diagnose(survey: Survey, sites: np.ndarray, unreachable: float | None) -> Di
         )
     if fills_diagonal:
         assume("The distances lack their diagonal, so each place is taken to be at 0 from itself.")
-    ids_coincide = 2 * survey.diagonal_zeros < survey.diagonal_routes and not (mirrors or shape.is_symmetric)
+    ids_coincide = 2 * survey.diagonal_zeros < survey.diagonal_routes and not (mirrors or pairing.is_symmetric)
     return Diagnosis(fills_diagonal, mirrors, "minutes" if survey.notes[DURATIONS] else None, ids_coincide)
 
 
 @dataclass(frozen=True, eq=False)
-class _Shape:
+class _Pairing:
     """Tells whether the rows and the `sites`, which are sorted hashes, are the same places, and how they are paired."""
 
     survey: Survey
@@ -245,7 +246,8 @@ class _Shape:
         there, back = _both_ways(trips)
         is_alike = np.maximum(there, back) <= _ALIKE * np.minimum(there, back)
         is_telling = self.has_same_places or len(there) >= _LEAST_PLACES
-        return is_telling and len(there) > 0 and 4 * len(there) >= len(trips.lengths) and is_alike.mean() >= _MOSTLY
+        has_ways_back = len(there) > 0 and len(there) >= _MANY_WAYS_BACK * len(trips.lengths)
+        return is_telling and has_ways_back and is_alike.mean() >= _MOSTLY
 
     @cached_property
     def is_triangle(self) -> bool:

@@ -61,7 +61,7 @@ class WideReader:
 
     def site_hashes(self) -> np.ndarray:
         """Return the hash by which a survey knows each site."""
-        return ids.hashes_of(ids.key_of(self.site_labels, self.as_numbers))
+        return ids.key_hashes(self.site_labels, self.as_numbers)
 
 
 def looked_at(
@@ -152,7 +152,7 @@ class _LookAtRows:
             return _RowsSeen.nothing(reader.lengths.width)
         notes: Notes = Counter()
         lengths = reader(batch, batch.columns[-1], Faults(len(batch)), notes)
-        origins = ids.hashes_of(ids.key_of(ids.as_text(batch.columns[-1]), reader.as_numbers))
+        origins = ids.key_hashes(ids.as_text(batch.columns[-1]), reader.as_numbers)
         sites = reader.site_hashes()
         placed = np.flatnonzero(np.isin(origins, sites))
         trips = _trips(origins[placed], sites, lengths[placed])

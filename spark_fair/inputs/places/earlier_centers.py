@@ -26,6 +26,8 @@ from spark_fair.inputs.values.spatial import in_degrees
 from spark_fair.model import Model
 from spark_fair.radii.source import most_driver_rows
 
+_SITES_PER_CENTER = 4  # At least so many rows become sites for each previous center.
+
 
 def centers_of(model: Model, inputs: Inputs, others: Others | None = None, id_name: str | None = None) -> Listed:
     """Return the centers of a model as a list of places for these inputs. `id_name` is one of their `others`."""
@@ -121,7 +123,7 @@ def for_labelling(inputs: Inputs, model: Model) -> Inputs:
         centers = inputs.table.centers_of(model, "centers")
         return inputs if model.assignment.outliers else replace(inputs, table=inputs.table.limited_to(centers))
     if len(features) > 1:
-        check_width(len(features), model)
+        check_model_width(len(features), model)
     check_coordinates(model, features, may_rename=True)
     if is_stretched(model):
         assume(
@@ -131,7 +133,8 @@ def for_labelling(inputs: Inputs, model: Model) -> Inputs:
     return inputs
 
 
-def check_width(width: int, model: Model) -> None:
+def check_model_width(width: int, model: Model) -> None:
+    """Refuse rows that have another number of coordinates than the model's centers."""
     if model.has_coordinates and width != model.centers.shape[1]:
         raise InputError(
             f"The model has {model.centers.shape[1]} coordinates, from {', '.join(model.features)}; got {width}."
@@ -150,7 +153,7 @@ def with_previous_sites(job: Job, previous: Model) -> Job:
     elif sites is not None:
         sites = _extended(sites, previous.centers)
     else:
-        most = max(most_driver_rows(previous.centers.shape[1]), 4 * len(previous.centers))
+        most = max(most_driver_rows(previous.centers.shape[1]), _SITES_PER_CENTER * len(previous.centers))
         points = _rows_as_sites(job, previous, most)
         if np.isin(keys_of(previous.centers), keys_of(points)).all():  # so the rows are all the sites there are
             return job

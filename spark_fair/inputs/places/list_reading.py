@@ -26,7 +26,7 @@ from spark_fair.storage.centers_file import headings_of, is_centers_file, restor
 _MOST_DEGREES = 360
 
 
-class Coordinates(NamedTuple):
+class _Coordinates(NamedTuple):
     """The `features` to read from `table`. `are_degrees` is what a CRS or their names say, and None if nothing does."""
 
     table: Table
@@ -36,13 +36,13 @@ class Coordinates(NamedTuple):
     stated: str | None = None  # They are x and y in this CRS, which is not the one in which the rows are measured.
 
 
-def id_column(table: Table, inputs: Inputs, named: str | None, usual: Sequence[str]) -> str | None:
+def _id_column(table: Table, inputs: Inputs, named: str | None, usual: Sequence[str]) -> str | None:
     """Find the column of ids: the one `named`, or else the one called as in the input, or else a `usual` one."""
     if named is not None:
-        return table.label_column(_as_written(table, named) or named, "id")
-    present = {names.bare(name): name for name in reversed(table.columns)}
+        return table.label_column(_heading_written(table, named) or named, "id")
+    present = names.by_bare(table.columns)
     for name in filter(None, (inputs.columns.id, *usual)):
-        found = _as_written(table, name) or (name if name in table.columns else present.get(names.bare(name)))
+        found = _heading_written(table, name) or (name if name in table.columns else present.get(names.bare(name)))
         if found is not None:
             return table.label_column(found, "id")
     if inputs.metric == "precomputed" and len(table.columns) == 1:
@@ -50,7 +50,7 @@ def id_column(table: Table, inputs: Inputs, named: str | None, usual: Sequence[s
     return None
 
 
-def coordinates_in(table: Table, inputs: Inputs, features: tuple[str, ...], metric: str) -> Coordinates | None:
+def _coordinates_in(table: Table, inputs: Inputs, features: tuple[str, ...], metric: str) -> _Coordinates | None:
     """Find the list's columns for the input's `features`, or return None if it has no coordinates.
 
     They are, in this order: those that the user named for lists; those of the same names; a geometry; and, for
@@ -61,9 +61,9 @@ def coordinates_in(table: Table, inputs: Inputs, features: tuple[str, ...], metr
     if named and all(map(table.has, named)):
         return _as_named(table, named, features, metric, target)
     if table.is_array:
-        return Coordinates(table, tuple(table.columns))
+        return _Coordinates(table, tuple(table.columns))
     if written := _features_as_written(table, features):
-        return Coordinates(table, written)
+        return _Coordinates(table, written)
 
     point = features[0].rpartition(".")[0] if inputs.columns.point else None
     has_features = all(name in table.columns for name in features)
@@ -73,28 +73,28 @@ def coordinates_in(table: Table, inputs: Inputs, features: tuple[str, ...], metr
             centroid = CENTROID if point == CENTROID and not table.has(point) else None
             return _of_geometry(table, centroid, features, metric, target)
     if all(map(table.has, features)) or (point is not None and table.has(point)):
-        return Coordinates(table, features)
+        return _Coordinates(table, features)
     if metric == "haversine" and (pair := _latitude_and_longitude(table)):
-        return Coordinates(table, pair, are_degrees=True)
+        return _Coordinates(table, pair, are_degrees=True)
     if target and (pair := _latitude_and_longitude(table)) and all(map(names.axis_of, pair)):
-        return Coordinates(table, pair[::-1], stated=crs.DEGREES)
+        return _Coordinates(table, pair[::-1], stated=crs.DEGREES)
     if any(map(table.has, features)):
-        raise no_coordinates(table, features)
+        raise _no_coordinates(table, features)
     return None
 
 
-def coordinates_on_own_plane(table: Table, inputs: Inputs) -> Coordinates | None:
+def _coordinates_on_own_plane(table: Table, inputs: Inputs) -> _Coordinates | None:
     """Find an x and a y without a CRS, in a list beside rows that were converted from a plane."""
     spatial = inputs.spatial
     if not (spatial and spatial.target and crs.plane_of(spatial.stated)) or (table.spatial and table.spatial.stated):
         return None
-    found = coordinates_in(table, inputs, axes_of(inputs.columns.features[0].rpartition(".")[0], "plane"), "euclidean")
+    found = _coordinates_in(table, inputs, axes_of(inputs.columns.features[0].rpartition(".")[0], "plane"), "euclidean")
     if found is None and (pair := _latitude_and_longitude(table)):
-        found = Coordinates(table, pair[::-1])
+        found = _Coordinates(table, pair[::-1])
     return None if found is None or found.stated else found._replace(stated=spatial.stated)
 
 
-def no_coordinates(table: Table, features: Sequence[str]) -> InputError:
+def _no_coordinates(table: Table, features: Sequence[str]) -> InputError:
     """Make the error for a list that lacks the coordinates of the input."""
     try:
         for name in features:
@@ -106,13 +106,13 @@ def no_coordinates(table: Table, features: Sequence[str]) -> InputError:
 
 def _as_named(
     table: Table, named: tuple[str, ...], features: tuple[str, ...], metric: str, target: str | None
-) -> Coordinates:
+) -> _Coordinates:
     """Take the columns that the user named. One column for two coordinates holds points."""
     if len(named) == 1 and len(features) == 2 and not table.is_vector(table.find(named[0])):
         table = with_geometry(table, point := table.find(named[0]))
         if table.spatial and table.spatial.column == point:
             return _of_geometry(table, None, features, metric, target)
-        return Coordinates(table, axes_of(point, metric))
+        return _Coordinates(table, axes_of(point, metric))
     if len(named) != len(features) and 1 not in (len(named), len(features)):
         raise InputError(
             f"{spelled('site_coordinates')} names {len(named)} columns, and the rows have {len(features)}."
@@ -120,15 +120,15 @@ def _as_named(
     axes = [names.axis_of(name) for name in named]
     wanted = ["lat", "lon"] if metric == "haversine" else [names.axis_of(name, loosely=True) for name in features]
     if set(axes) != {"lat", "lon"}:
-        return Coordinates(table, named)
+        return _Coordinates(table, named)
     if target and metric != "haversine":
-        return Coordinates(table, named[::-1] if axes[0] == "lat" else named, stated=crs.DEGREES)
-    return Coordinates(table, named[::-1] if axes == wanted[::-1] else named, are_degrees=True)
+        return _Coordinates(table, named[::-1] if axes[0] == "lat" else named, stated=crs.DEGREES)
+    return _Coordinates(table, named[::-1] if axes == wanted[::-1] else named, are_degrees=True)
 
 
 def _of_geometry(
     table: Table, point: str | None, features: tuple[str, ...], metric: str, target: str | None
-) -> Coordinates:
+) -> _Coordinates:
     if target and table.spatial and table.spatial.stated:
         table = read_in(table, target, "The places of a list")
     spatial = table.spatial
@@ -136,7 +136,7 @@ def _of_geometry(
     are_degrees = None if spatial.stated is None else spatial.plane is None
     has_latitude_first = [names.axis_of(name, loosely=True) for name in features] == ["lat", "lon"]
     is_turned = metric != "haversine" and has_latitude_first
-    return Coordinates(table, axes_of(point or spatial.column, metric), are_degrees, is_turned)
+    return _Coordinates(table, axes_of(point or spatial.column, metric), are_degrees, is_turned)
 
 
 def _latitude_and_longitude(table: Table) -> tuple[str, ...] | None:
@@ -155,7 +155,7 @@ def _latitude_and_longitude(table: Table) -> tuple[str, ...] | None:
     return None
 
 
-def _as_written(table: Table, name: str) -> str | None:
+def _heading_written(table: Table, name: str) -> str | None:
     """Return the heading under which `centers.csv` has written a column of the input, if `table` is such a file."""
     if not is_centers_file(table.columns):
         return None
@@ -164,17 +164,17 @@ def _as_written(table: Table, name: str) -> str | None:
 
 def _features_as_written(table: Table, features: tuple[str, ...]) -> tuple[str, ...] | None:
     """Return the headings of the features in a `centers.csv`, where a vector `v` has become `v_0`, `v_1`, ..."""
-    found = [_as_written(table, name) for name in features]
+    found = [_heading_written(table, name) for name in features]
     if found == [None]:
         found = []
-        while heading := _as_written(table, f"{features[0]}_{len(found)}"):
+        while heading := _heading_written(table, f"{features[0]}_{len(found)}"):
             found.append(heading)
     return tuple(map(str, found)) if found and None not in found else None
 
 
 def read_sites(table: Table, inputs: Inputs, id_name: str | None) -> Listed:
     """Read the places where a center may stand."""
-    return _read(table, inputs, id_column(table, inputs, id_name, ID_NAMES), MAX_SITES, None)
+    return _read(table, inputs, _id_column(table, inputs, id_name, ID_NAMES), MAX_SITES, None)
 
 
 def read_centers(table: Table, inputs: Inputs, sites: Listed | None = None, id_name: str | None = None) -> Listed:
@@ -183,7 +183,7 @@ def read_centers(table: Table, inputs: Inputs, sites: Listed | None = None, id_n
     if inputs.metric == "precomputed":
         usual += ID_NAMES
     named = id_name if id_name is not None and table.has(id_name) else None
-    return _read(table, inputs, id_column(table, inputs, named, usual), MAX_K, sites)
+    return _read(table, inputs, _id_column(table, inputs, named, usual), MAX_K, sites)
 
 
 def _read(table: Table, inputs: Inputs, id_name: str | None, most: int, sites: Listed | None) -> Listed:
@@ -199,16 +199,25 @@ def _read_places(table: Table, inputs: Inputs, id_name: str | None, sites: Liste
         return replace(_read_ids(table, inputs, inputs.table, id_name), has_named_coordinates=is_named)
 
     features = inputs.columns.features
-    found = _on_own_plane(table, inputs) or coordinates_in(table, inputs, features, inputs.metric)
-    text = None if id_name is None else _ids(table, id_name)
+    found = _on_own_plane(table, inputs) or _coordinates_in(table, inputs, features, inputs.metric)
+    text = None if id_name is None else table.texts(id_name)
     if text is not None and table.is_text and (found is None or is_centers_file(table.columns)):
         text = restored(text)
     if found is not None:
         if found.stated:
             points = in_crs_of(inputs, _points(found, "euclidean"), found.stated, "The places of a list")
-            return Listed(points, text, id_name, None, inputs.metric == "haversine", False, is_named)
+            return Listed(
+                points, text, id_name, are_degrees=inputs.metric == "haversine", has_named_coordinates=is_named
+            )
         points = _points(found, inputs.metric)
-        return Listed(points, text, id_name, None, found.are_degrees, table.is_array, is_named)
+        return Listed(
+            points,
+            text,
+            id_name,
+            are_degrees=found.are_degrees,
+            is_array=table.is_array,
+            has_named_coordinates=is_named,
+        )
 
     if id_name is not None:
         as_numbers = table.stores_numbers(id_name)
@@ -217,13 +226,13 @@ def _read_places(table: Table, inputs: Inputs, id_name: str | None, sites: Liste
             return Listed(single_points(text, rows[rows >= 0], sites.points[rows >= 0], "site"), text, id_name)
         if inputs.columns.id is not None:
             return Listed(points_named(inputs.table, inputs.columns, inputs.metric, text, as_numbers), text, id_name)
-    raise no_coordinates(table, inputs.site_coordinates or features)
+    raise _no_coordinates(table, inputs.site_coordinates or features)
 
 
-def _on_own_plane(table: Table, inputs: Inputs) -> Coordinates | None:
+def _on_own_plane(table: Table, inputs: Inputs) -> _Coordinates | None:
     """Return the coordinates of a list that has no CRS and cannot be degrees, and so shares the plane of the rows."""
     with suppress(InputError):  # The list is then read as the rows are measured, and refused in those terms.
-        found = coordinates_on_own_plane(table, inputs)
+        found = _coordinates_on_own_plane(table, inputs)
         if found and np.abs(_points(found, "euclidean")).max() > _MOST_DEGREES:
             return found
     return None
@@ -235,7 +244,7 @@ def _read_ids(table: Table, inputs: Inputs, matrix: MatrixTable, id_name: str | 
         raise InputError(
             f"Name the column of ids with {spelled('site_id')}. The columns are {names.listed(table.columns)}."
         )
-    text = _ids(table, id_name)
+    text = table.texts(id_name)
     as_numbers = table.stores_numbers(id_name)
     if table.is_text:  # An apostrophe before a formula may be ours or the user's own, and the matrix settles it.
         first, second = (restored(text), text) if is_centers_file(table.columns) else (text, restored(text))
@@ -249,7 +258,7 @@ def _places(table: Table, inputs: Inputs, places: tuple[str, ...]) -> np.ndarray
     if not places or table.is_array:
         return None
     try:
-        found = coordinates_in(table, inputs, places, "haversine")
+        found = _coordinates_in(table, inputs, places, "haversine")
         return None if found is None else _points(found, "haversine")
     except InputError:
         if all(map(table.has, inputs.site_coordinates or places)):
@@ -257,12 +266,7 @@ def _places(table: Table, inputs: Inputs, places: tuple[str, ...]) -> np.ndarray
         return None
 
 
-def _ids(table: Table, name: str) -> pa.Array:
-    parts: list[Any] = table.fold(Columns((name,)), lambda batch: [ids.as_text(batch[0])], add, [])
-    return pa.concat_arrays(parts)
-
-
-def _points(found: Coordinates, metric: str) -> np.ndarray:
+def _points(found: _Coordinates, metric: str) -> np.ndarray:
     table = found.table
     columns = table.resolve(Columns(found.features))
     decoder = table.decoder(columns, metric)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from operator import add
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,6 @@ from spark_fair.inputs.rows import Inputs
 from spark_fair.inputs.tables.table import Table
 from spark_fair.inputs.values import ids, names
 from spark_fair.inputs.values.decoding import is_text, plain
-from spark_fair.settings import Columns
 from spark_fair.storage.centers_file import is_centers_file, is_our_heading, restored
 
 ID_NAMES = "id", "site_id", "site", "name", "stop_id"
@@ -52,8 +50,7 @@ class Others:
             return None
         texts = {}
         for name in kept:
-            parts: list[Any] = table.fold(Columns((name,)), lambda batch: [as_written(batch[0])], add, [])
-            text = pa.concat_arrays(parts)
+            text = table.texts(name, as_written)
             texts[name] = (restored(text) if is_ours and table.is_text else text).to_numpy(zero_copy_only=False)
         return Others(pd.DataFrame(texts, dtype=object), frozenset(filter(table.stores_numbers, kept)))
 
@@ -71,7 +68,7 @@ class Others:
     @property
     def id_name(self) -> str | None:
         """The first column that has a usual name for ids, whatever its case and punctuation."""
-        present = {names.bare(name): name for name in reversed(self.texts.columns)}
+        present = names.by_bare(self.texts.columns)
         return next((present[key] for key in map(names.bare, ID_NAMES) if key in present), None)
 
     def labels(self, ids: Sequence[str | None], group: str | None = None) -> list[str | None]:

@@ -19,6 +19,7 @@ _MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_
 _START_BYTES = 1024
 _STRETCH = 64  # bytes
 _MOST_STRETCHES = 3000
+_ACCENTS_PER_STRAY = 2  # Text with more sound accents than this for each stray byte is UTF-8.
 _RECORDED_FILES = 20  # Beyond so many files, the summary lists only those that are not UTF-8.
 
 
@@ -57,6 +58,7 @@ def code_page(encoding: str) -> str | None:
 
 
 def line_at(text: bytes, offset: int) -> int:
+    """Return the number of the line that holds this offset, counted from 1."""
     return text.count(b"\n", 0, offset) + text.count(b"\r", 0, offset) - text.count(b"\r\n", 0, offset) + 1
 
 
@@ -67,7 +69,7 @@ def _detected(data: bytes, path: str) -> str:
         raise InputError(f"{path} is not a text file, nor Parquet or ORC. Name its --format, or its --encoding.")
     as_utf8 = sample.decode(errors="replace")
     # One stray byte makes chardet take UTF-8 for a code page, which would garble every other accent in silence.
-    is_damaged_utf8 = len(re.findall("[^\0-\x7f\ufffd]", as_utf8)) > 2 * as_utf8.count("\ufffd")
+    is_damaged_utf8 = len(re.findall("[^\0-\x7f\ufffd]", as_utf8)) > _ACCENTS_PER_STRAY * as_utf8.count("\ufffd")
     is_utf8 = found in ("ascii", "utf-8-sig") or (is_damaged_utf8 and not found.startswith("utf"))
     return "utf-8" if is_utf8 else found
 

@@ -15,7 +15,8 @@ from spark_fair.inputs.tables.portable import (
     without_extension,
     without_views,
 )
-from spark_fair.inputs.values.spatial import DEGREES, geometry_field
+from spark_fair.inputs.values.crs import DEGREES
+from spark_fair.inputs.values.spatial import geometry_field
 
 _TAIL_BYTES = 8  # of a Parquet file: the length of its footer, and a mark
 _SPARK_CRS = (DEGREES, "EPSG:3857", "EPSG:4326", None)  # Spark refuses Parquet's geometry type in most others.

@@ -19,6 +19,7 @@ from spark_fair.inputs.values.names import name_sql, text_sql
 
 _RAGGED = "spark_fair_ragged"
 _JOINT = "\x1f"
+_DEFAULT_MAX_COLUMNS = 20480  # of Spark's reader
 _BYTE_ORDER_MARK = "\ufeff"
 _REPLACEMENT = "\ufffd"
 
@@ -72,7 +73,7 @@ def _options(layout: CsvLayout) -> dict[str, str | int]:
         "escape": "\\" if layout.quoting.has_backslashes else '"',
         "ignoreLeadingWhiteSpace": layout.is_padded,
         "ignoreTrailingWhiteSpace": layout.is_padded,
-        "maxColumns": max(20480, 2 * len(layout.names)),
+        "maxColumns": max(_DEFAULT_MAX_COLUMNS, 2 * len(layout.names)),
         "mode": "PERMISSIVE",
         "columnNameOfCorruptRecord": _RAGGED,
     }

@@ -32,9 +32,11 @@ from spark_fair.inputs.values import names
 _DELIMITERS = ",\t;|"
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
 _JUDGED_BYTES = 1 << 17
-TAIL_BYTES = 1 << 15
+_TAIL_BYTES = 1 << 15
 
 LEAST_SAMPLE = 1 << 18
+_MOST_BODIES = 256  # Beyond so many files, only the layouts are kept in memory.
+_LEAST_LINES = 3  # that are judged, however long they are
 RAGGED_REMEDY = (
     "The file is truncated, or a text holds a separator without quotes around it. "
     "If the layout was misjudged, set --delimiter or --skip-rows."
@@ -109,7 +111,7 @@ def sniff(data: bytes, is_whole: bool, source: Source, path: str, tail: bytes = 
     body = text[spans[lines_above - 1][1] if lines_above else 0 :]
 
     if is_whole or encoding.startswith(("utf-16", "utf-32")):
-        tail = body[-TAIL_BYTES:] if is_whole else b""
+        tail = body[-_TAIL_BYTES:] if is_whole else b""
     else:
         tail = tail.decode(encoding, "replace").encode()
     last_lines = _last_lines(tail, is_whole and len(tail) == len(body))
@@ -164,7 +166,7 @@ def _footnotes(lines: list[bytes], delimiter: str, width: int, source: Source, p
 def _line_spans(text: bytes, skipped: int) -> list[tuple[int, int]]:
     """Find where the first lines lie: the skipped ones, and enough more to judge by."""
     lines = (line.span() for line in _LINE.finditer(text))
-    spans = list(itertools.islice(lines, skipped + 3))
+    spans = list(itertools.islice(lines, skipped + _LEAST_LINES))
     limit = (spans[-1][1] if spans else 0) + _JUDGED_BYTES
     return spans + list(itertools.takewhile(lambda span: span[1] <= limit, itertools.islice(lines, JUDGED_LINES)))
 
@@ -184,7 +186,7 @@ def _records(lines: list[str], skipped: int, delimiter: str, source: Source) -> 
     )
     records = []
     line = skipped
-    with suppress(csv.Error):  # an open quote, which `quoting` reports
+    with suppress(csv.Error):  # an open quote, which `csv_quotes` reports
         for fields in reader:
             if "".join(fields).strip() and not (comment and fields[0].startswith(comment)):
                 records.append(Line(fields, line, skipped + reader.line_num))
@@ -214,7 +216,7 @@ def lay_out(files: Sequence[InputFile], source: Source, budget: int | None) -> l
     for file in files:
         text = text_of(file, source, limit)
         if text is not None:
-            if limit is not None and len(found) >= 256:  # of so many files, only the layouts fit in memory
+            if limit is not None and len(found) >= _MOST_BODIES:
                 text = text._replace(body=b"", is_whole=False, last_rows=b"")
             found.append((file, _named_like(found[0][1], text) if found else text))
     if not found:
@@ -226,7 +228,7 @@ def lay_out(files: Sequence[InputFile], source: Source, budget: int | None) -> l
 def text_of(file: InputFile, source: Source, limit: int | None) -> CsvText | None:
     """Lay out one file from its first `limit` bytes and, unless it is packed, its end."""
     data, is_whole = file.head(limit)
-    count = 0 if is_whole or file.is_packed() else min(TAIL_BYTES, file.size)
+    count = 0 if is_whole or file.is_packed() else min(_TAIL_BYTES, file.size)
     return sniff(data, is_whole, source, file.path, file.raw(file.size - count, count) if count else b"")
 
 

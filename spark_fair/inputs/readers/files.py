@@ -19,6 +19,7 @@ from spark_fair.errors import InputError, MissingInputError, StoreError
 from spark_fair.inputs.tables.failures import first_line
 from spark_fair.storage.locating import locate
 from spark_fair.storage.location import Entry, Location, may_pass
+from spark_fair.storage.publishing import SUCCESS
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -27,12 +28,12 @@ CODECS = {".gz": "gzip", ".bz2": "bz2", ".zst": "zstd"}
 _GZIP_MAGIC = b"\x1f\x8b"
 _TABLE_LOGS = {"_delta_log": "delta", ".hoodie": "hudi"}
 _BLOCK = 1 << 20
+_PIECE = 1 << 16  # bytes that are unpacked at a time, where only the start of a file is wanted
 # What Hadoop, Spark, Hive, Flink, rsync's kin and browsers keep in a folder until they have finished.
 _UNFINISHED = re.compile(
     r"_temporary|__magic.*|_tmp\..*|\.(spark|hive)-staging.*|.*\.inprogress.*|.*\._COPYING_"
     r"|[^._].*\.(crdownload|filepart|part|partial|tmp)"
 )
-_SUCCESS = "_SUCCESS"
 _GLOB_FOLDERS = 16  # So many of the folders that a glob reaches into are searched for marks.
 
 
@@ -59,6 +60,7 @@ class InputFile:
         return self.place.is_local
 
     def is_packed(self) -> bool:
+        """Tell whether the file is compressed, by its name or by its first bytes."""
         return self.codec is not None or self.raw(0, 2) == _GZIP_MAGIC
 
     def unpacked_size(self, limit: int) -> int:
@@ -86,7 +88,7 @@ class InputFile:
         content = bytearray()
         try:
             stream = pa.CompressedInputStream(pa.BufferReader(stored), self.codec or "gzip")
-            while (limit is None or len(content) < limit) and (piece := stream.read(1 << 16)):
+            while (limit is None or len(content) < limit) and (piece := stream.read(_PIECE)):
                 content += piece
         except OSError as error:
             if count == self.size or not content:
@@ -127,7 +129,7 @@ class Listing:
 
     def check_finished(self, location: str) -> None:
         """Doubt files whose writer is still at work, or has left one of them empty."""
-        signs = [mark for mark in self.marks if posixpath.basename(mark) != _SUCCESS]
+        signs = [mark for mark in self.marks if posixpath.basename(mark) != SUCCESS]
         unfinished_folder.ask(location, [sign for sign in signs if any(_covers(sign, file) for file in self.files)])
         if self.size:
             successes = set(self.marks) - set(signs)
@@ -195,7 +197,7 @@ def _walk(entry: Entry) -> Iterator[Entry]:
 
 
 def _is_mark(name: str) -> bool:
-    return name == _SUCCESS or _UNFINISHED.fullmatch(name) is not None
+    return name == SUCCESS or _UNFINISHED.fullmatch(name) is not None
 
 
 def _covers(mark: str, file: InputFile) -> bool:

@@ -30,6 +30,7 @@ _NUMBER = "spark_fair_partition"
 
 
 def apply(frame: DataFrame, condition: str) -> DataFrame:
+    """Filter a frame, or raise an error that says why the condition cannot be used."""
     try:
         filtered = frame.where(condition)
         filtered.schema  # noqa: B018  # Spark Connect looks at the condition only now

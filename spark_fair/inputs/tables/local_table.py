@@ -19,9 +19,12 @@ from spark_fair.inputs.values.spatial import geoparquet_metadata
 from spark_fair.settings import Columns
 
 _BATCH_BYTES = 4 << 20
+_LEAST_BATCH_ROWS = 256
 
 
 class ArrowTable(Table):
+    """A table whose rows are an Arrow table."""
+
     def __init__(self, data: pa.Table) -> None:
         self._data: Any = data
 
@@ -39,7 +42,7 @@ class ArrowTable(Table):
             *map(self._column, others),
         ]
         table = pa.table(arrays, names=[f"c{index}" for index in range(len(arrays))])
-        return table.to_batches(max_chunksize=max(256, _BATCH_BYTES * len(table) // max(table.nbytes, 1)))
+        return table.to_batches(max_chunksize=max(_LEAST_BATCH_ROWS, _BATCH_BYTES * len(table) // max(table.nbytes, 1)))
 
     def fold(
         self,
@@ -117,7 +120,7 @@ class ArrowTable(Table):
         return [self._column(name) for name in features]
 
     def joined(self, computed: pa.Table) -> Table:
-        """With further columns, row by row."""
+        """Return this table with further columns, row by row."""
         data = self._data
         for name, column in zip(computed.column_names, computed.columns, strict=True):
             index = data.schema.get_field_index(name)

@@ -24,7 +24,7 @@ SPARK_FIELD = b"spark_fair.spark_field"  # and where an Arrow field carries its 
 
 
 def retyped(kind: pa.DataType, change: Callable[[pa.DataType], pa.DataType]) -> pa.DataType:
-    """With `change` applied to each type within, from the inside out."""
+    """Return the type with `change` applied to each type within, from the inside out."""
     if pa.types.is_struct(kind):
         kind = pa.struct([field.with_type(retyped(field.type, change)) for field in kind])
     elif pa.types.is_map(kind):
@@ -38,6 +38,7 @@ def retyped(kind: pa.DataType, change: Callable[[pa.DataType], pa.DataType]) -> 
 
 
 def without_extension(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Return a column of an extension type as the plain one that stores it."""
     if isinstance(column.type, pa.BaseExtensionType):
         return pa.chunked_array([chunk.storage for chunk in column.chunks], column.type.storage_type)
     return column
@@ -54,7 +55,7 @@ def without_views(data: pa.Table) -> pa.Table:
 
 
 def for_spark(data: pa.Table) -> pa.Table:
-    """With types that Spark reads from Parquet and takes from Arrow. No value changes.
+    """Return the table with types that Spark reads from Parquet and takes from Arrow. No value changes.
 
     Spark counts microseconds, so a column of times that needs nanoseconds becomes their number since 1970. Records
     with no fields hold nothing, and are left out as Spark leaves them out.
@@ -75,7 +76,7 @@ def for_spark(data: pa.Table) -> pa.Table:
 
 
 def spark_schema(schema: pa.Schema) -> dict[str, Any] | None:
-    """As JSON, if some field has a type or metadata of Spark's own."""
+    """Return Spark's schema as JSON if some field has a type or metadata of Spark's own, and else None."""
     if not any(SPARK_FIELD in (field.metadata or {}) for field in schema):
         return None
     from pyspark.sql.pandas.types import from_arrow_schema
@@ -93,7 +94,7 @@ def is_nanoseconds(kind: pa.DataType) -> bool:
 
 
 def is_foreign(field: pa.Field) -> bool:
-    """Whether Spark, reading this column from Parquet, would fail or give something else than `for_spark` does."""
+    """Tell whether Spark, reading this column from Parquet, would fail or differ from `for_spark`."""
     found = []
 
     def look(kind: pa.DataType) -> pa.DataType:
@@ -119,7 +120,7 @@ def _cast(column: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def _spark_type(kind: pa.DataType, unit: str, is_huge: bool) -> pa.DataType:
-    """`unit` is "ns" if some time has nanoseconds."""
+    """Return the type in which Spark holds this one. `unit` is "ns" if some time has nanoseconds."""
     if pa.types.is_union(kind) or pa.types.is_interval(kind):
         raise ValueError(f"it has no type like {kind}")
     if pa.types.is_dictionary(kind):

@@ -7,13 +7,14 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from operator import add
 from types import MappingProxyType
 from typing import Any, TypeVar
 
 import pyarrow as pa
 
 from spark_fair.errors import InputError
-from spark_fair.inputs.values import names
+from spark_fair.inputs.values import ids, names
 from spark_fair.inputs.values.decoding import Decoder, numeric_names
 from spark_fair.inputs.values.numerals import PLAIN
 from spark_fair.inputs.values.spatial import CENTROID, Spatial
@@ -129,11 +130,17 @@ class Table(ABC):
         """Bring this table into this process, where its rows keep their order. It must be small."""
         return self
 
+    def texts(self, name: str, as_text: Callable[[pa.Array], pa.Array] = ids.as_text) -> pa.Array:
+        """Return a column of a small table as text, which by default is spelled as ids are."""
+        parts: list[pa.Array] = self.fold(Columns((name,)), lambda batch: [as_text(batch[0])], add, [])
+        return pa.chunked_array(parts, pa.string()).combine_chunks()
+
     def find(self, name: str) -> str:
         """Return the real name of a column, which may differ from `name` in case."""
         return ".".join(self.path(str(name)))
 
     def has(self, name: str) -> bool:
+        """Tell whether `find` would find this column."""
         try:
             return bool(self.path(name))
         except InputError:
@@ -152,6 +159,7 @@ class Table(ABC):
             raise
 
     def is_vector(self, name: str) -> bool:
+        """Tell whether the column holds all of a row's coordinates."""
         return self._kind(name)[0] == VECTOR
 
     def plain_columns(self) -> list[str]:
@@ -193,11 +201,13 @@ class Table(ABC):
         return name
 
     def decoder(self, columns: Columns, metric: str = "euclidean") -> Decoder:
+        """Make the function that turns each batch of `project` into checked numbers."""
         notations = {name: self.notation(name) for name in numeric_names(columns)}
         spatial = self.spatial if self.spatial and self.spatial.column == columns.point else None
         return Decoder(columns, metric, {name: value for name, value in notations.items() if value != PLAIN}, spatial)
 
     def stores_numbers(self, name: str) -> bool:
+        """Tell whether the column has a numeric type, as opposed to text that may hold numbers."""
         kind, type_name = self._kind(name)
         return kind == SCALAR and not type_name.startswith(("str", "large_str", "char", "varchar"))
 

@@ -12,8 +12,9 @@ from spark_fair.errors import InputError
 from spark_fair.inputs.tables.local_table import ArrowTable, PandasTable
 from spark_fair.inputs.tables.portable import without_views
 from spark_fair.inputs.tables.table import Table
+from spark_fair.inputs.values.crs import DEGREES
 from spark_fair.inputs.values.numerals import common_durations
-from spark_fair.inputs.values.spatial import DEGREES, Spatial, primary_of, spatial_of
+from spark_fair.inputs.values.spatial import Spatial, primary_of, spatial_of
 
 MAX_SPARSE_BYTES = 8 << 30  # of a sparse matrix, once it is dense
 
@@ -55,7 +56,7 @@ def as_table(data: Any) -> Table:
 
 
 def on_spark(table: Table, session: Any) -> Table:
-    """`session` is called only if the table is not there yet."""
+    """Return the table on Spark. `session` is called only if the table is not there yet."""
     if not isinstance(table, ArrowTable):
         return table
     from spark_fair.inputs.tables.spark_table import SparkTable

@@ -17,11 +17,13 @@ _WGS_84 = (DEGREES, "EPSG:4326", "EPSG:4979")  # The last only adds a height.
 _LEAST_SHIFT = 5e-5  # in degrees, about 5 m. WGS 84 is not defined much better, so a smaller shift is left out.
 _CELL_METRES = 10_000  # The stretch of a plane is measured once in each square of this size that holds a point.
 _STEP_METRES = 10
+_PROBES = 20  # along each side of the grid on which a change of datum is tried
 _DIRECTIONS = np.radians([0, 45, 90, 135])
 
 
 @lru_cache
 def parsed(crs: str) -> Any:
+    """Return pyproj's object for a CRS."""
     import pyproj
 
     try:
@@ -31,6 +33,7 @@ def parsed(crs: str) -> Any:
 
 
 def name_of(crs: str) -> str:
+    """Return what a message calls a CRS."""
     return "WGS 84" if crs in _WGS_84 else _horizontal(crs).name
 
 
@@ -41,6 +44,7 @@ def plane_of(crs: str) -> str | None:
 
 
 def unit_of(plane: str) -> str:
+    """Return the unit of a projected CRS, such as "metre"."""
     return _horizontal(plane).axis_info[0].unit_name
 
 
@@ -69,8 +73,9 @@ def moves_places(source: str, target: str) -> bool:
         return not is_same(source, target)
     area = _horizontal(source).area_of_use
     west, south, east, north = area.bounds if area else (-180, -80, 180, 80)
-    longitudes = (np.linspace(west, east + 360 * (east < west), 20) + 180) % 360 - 180
-    grid = np.stack(np.meshgrid(longitudes, np.linspace(south, north, 20)), axis=-1).reshape(-1, 2)[20:-20]
+    latitudes = np.linspace(south, north, _PROBES)[1:-1]  # A pole has no longitude.
+    longitudes = (np.linspace(west, east + 360 * (east < west), _PROBES) + 180) % 360 - 180
+    grid = np.stack(np.meshgrid(longitudes, latitudes), axis=-1).reshape(-1, 2)
     return bool((np.abs(converted(grid, source, target) - grid) % 360 > 0).any())
 
 

@@ -235,6 +235,7 @@ def _listed(names: tuple[str, ...]) -> str:
 
 
 def check_width(width: int) -> None:
+    """Refuse rows of more coordinates than the limit."""
     if width > MAX_DIMENSIONS:
         raise InputError(
             f"The rows have {width:,} dimensions, and the limit is {MAX_DIMENSIONS:,}. Reduce them first, as with PCA."

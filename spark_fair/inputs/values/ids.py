@@ -52,6 +52,11 @@ def hashes_of(text: pa.Array) -> np.ndarray:
     return text_hashes(*_buffers(text))
 
 
+def key_hashes(text: pa.Array, as_numbers: bool) -> np.ndarray:
+    """Hash each id to 64 bits, so that those with the same `key_of` are equal."""
+    return hashes_of(key_of(text, as_numbers))
+
+
 def as_bytes(text: pa.Array) -> np.ndarray:
     """Return the texts as a NumPy array of UTF-8, which is quick to pick from and to pickle."""
     starts, characters = _buffers(text)
@@ -82,6 +87,7 @@ def check_spellings(text: pa.Array) -> None:
 
 
 def clash(one: str, other: str) -> InputError:
+    """Make the error for two ids that are one number."""
     return InputError(
         f"The ids {one!r} and {other!r} are the same number, and the other file stores its ids as numbers, so they "
         "cannot be told apart. Store the ids as text in both."

@@ -14,7 +14,6 @@ from spark_fair.inputs.values.spatial import CENTROID
 
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _PLAIN = r"\d+(?:[.,]\d+)?"
-_WKT_POINT = rf"^(?i:point) ?\( ?(?P<x>{_NUMBER}) (?P<y>{_NUMBER}) ?\)$"
 _SHAPE = r"^(?i:srid=|[a-z]{5,}\s*(z|m|zm)?\s*(\(|empty))|^0[01][0-9a-fA-F]{16,}$|^\{"
 _PAIRS = (
     rf"^\(?\s*(?P<y>{_NUMBER})°?(?:\s*[,;]\s*|\s+)(?P<x>{_NUMBER})°?\s*\)?$",
@@ -33,9 +32,7 @@ def read_points(column: pa.Array, name: str, is_degrees: bool, takes_centroids: 
     if pa.types.is_struct(column.type):
         found = _from_records(column, shapes)
     elif "binary" in str(column.type):
-        import shapely
-
-        found = shapes.points(shapely.from_wkb(column.to_numpy(zero_copy_only=False), "ignore"))
+        found = shapes.points(_from_wkb(column))
     else:
         found = _from_text(numerals.tidy(column.cast(pa.string())), shapes)
     return found[:, ::-1] if is_degrees else found
@@ -46,7 +43,7 @@ def is_empty(column: pa.Array) -> np.ndarray:
     if "binary" in str(column.type):
         import shapely
 
-        return shapely.is_empty(shapely.from_wkb(column.to_numpy(zero_copy_only=False), "ignore"))
+        return shapely.is_empty(_from_wkb(column))
     if "string" in str(column.type):
         return _matches(column.fill_null(""), r"(?i)^[a-z ]+ empty\s*$")
     return np.zeros(len(column), bool)
@@ -153,10 +150,10 @@ def _from_text(text: pa.Array, shapes: _Shapes) -> np.ndarray:
     """Read x and y from text, trying each way of writing on the rows that the earlier ones left."""
     found = np.full((len(text), 2), np.nan)
     left = np.flatnonzero(~_matches(text.fill_null(""), f"^$|{_DECIMAL_COMMA}"))
-    for pattern in (_WKT_POINT, *_PAIRS):
+    for pattern in _PAIRS:
         parts = pc.extract_regex(text.take(left), pattern)
         read = np.column_stack([_numbers(pc.struct_field(parts, axis)) for axis in "xy"])
-        found[left] = read if shapes.is_degrees or pattern == _WKT_POINT else read[:, ::-1]
+        found[left] = read if shapes.is_degrees else read[:, ::-1]
         left = left[np.isnan(read).any(axis=1)]
     is_shape = _matches(text.take(left), _SHAPE)
     if is_shape.any():
@@ -238,7 +235,7 @@ def shapes_in(column: pa.Array, name: str) -> np.ndarray:
     import shapely
 
     if "binary" in str(column.type):
-        return shapely.from_wkb(column.to_numpy(zero_copy_only=False), "ignore")
+        return _from_wkb(column)
     if pa.types.is_struct(column.type):
         return point_shapes(read_points(column, name, is_degrees=False))
     return shapely.from_geojson(column.to_numpy(zero_copy_only=False), "ignore")
@@ -254,12 +251,21 @@ def point_shapes(points: np.ndarray) -> np.ndarray:
 
 
 def as_wkb(shapes: np.ndarray) -> pa.Array:
+    """Write Shapely's geometries as a column of WKB."""
     import shapely
 
     return pa.array(shapely.to_wkb(shapes), pa.binary())
 
 
 def as_wkt(shapes: np.ndarray) -> pa.Array:
+    """Write Shapely's geometries as a column of WKT, with all their digits."""
     import shapely
 
     return pa.array(shapely.to_wkt(shapes, rounding_precision=-1), pa.string())
+
+
+def _from_wkb(column: pa.Array) -> np.ndarray:
+    """Return Shapely's geometries, with None for bytes that are no WKB."""
+    import shapely
+
+    return shapely.from_wkb(column.to_numpy(zero_copy_only=False), "ignore")

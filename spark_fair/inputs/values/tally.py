@@ -21,6 +21,7 @@ NEGATIVE_LENGTH = "a negative distance"
 
 _LEAST_MAGNITUDE = 1e-150  # Below this, squares vanish.
 _EXACTLY = 1 + 1e-12  # Rows that hold exactly the allowed share are not lost to rounding.
+_MOST_WIDTHS = 8  # lengths of vectors that a tally keeps, so that it stays small
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class Tally:
             dict(sorted((Counter(self.invalid) + Counter(other.invalid)).items())),
             dict(examples),
             (self.fingerprint + other.fingerprint) % 2**64,
-            frozenset(sorted(self.widths | other.widths)[:8]),
+            frozenset(sorted(self.widths | other.widths)[:_MOST_WIDTHS]),
             max(self.magnitude, other.magnitude),
             dict(sorted((Counter(self.spared) + Counter(other.spared)).items())),
             self.siteless_weight + other.siteless_weight,

@@ -5,7 +5,8 @@ import pytest
 from spark_fair.core.notes import taking_notes
 from spark_fair.errors import DoubtError, InputError
 from spark_fair.inputs.readers import containers, dispatch
-from spark_fair.inputs.readers.dispatch import Named, Source, describe_input, open_table
+from spark_fair.inputs.readers.dispatch import describe_input, open_table
+from spark_fair.inputs.readers.source import Named, Source
 from tests.inputs.readers.reading import no_spark, numbers
 
 WEIGHED = Named(("lat", "pop"), "pop")
