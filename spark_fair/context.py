@@ -10,7 +10,7 @@ from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any
 
 from spark_fair.core.stages import Progress, Stages
-from spark_fair.engines.adapters import adapter_of
+from spark_fair.engines.adapter import adapter_of
 from spark_fair.engines.spark.session import get_session
 from spark_fair.storage.locating import locate
 from spark_fair.storage.location import Location

@@ -19,7 +19,7 @@ from spark_fair.cli.console import Console, printable
 from spark_fair.context import Context
 from spark_fair.core.redaction import without_secrets
 from spark_fair.core.stages import Stages
-from spark_fair.engines.adapters import adapter_of
+from spark_fair.engines.adapter import adapter_of
 from spark_fair.engines.spark.session import LazySession, is_submitted
 from spark_fair.errors import DEAD_JVM, InputError, SparkFairError
 

@@ -1,6 +1,6 @@
 """What the package asks of a SparkSession, where classic Spark and Spark Connect need different calls.
 
-`adapters.adapter_of` gives the one that suits a session.
+`adapter_of` gives the one that suits a session.
 """
 
 from __future__ import annotations
@@ -165,3 +165,14 @@ class Adapter(ABC):
             return False
         frame.persist(StorageLevel.MEMORY_AND_DISK)
         return True
+
+
+def adapter_of(session: SparkSession) -> Adapter:
+    """Return the adapter for `session`, whose class may be a platform's own subclass, as on Dataproc."""
+    if any(base.__module__.startswith("pyspark.sql.connect") for base in type(session).__mro__):
+        from spark_fair.engines.connect.adapter import ConnectAdapter
+
+        return ConnectAdapter(session)
+    from spark_fair.engines.spark.adapter import ClassicAdapter
+
+    return ClassicAdapter(session)

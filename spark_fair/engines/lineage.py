@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from urllib.parse import unquote
 
 from spark_fair.engines import private
-from spark_fair.engines.adapters import adapter_of
+from spark_fair.engines.adapter import adapter_of
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame

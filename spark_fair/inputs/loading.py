@@ -11,8 +11,7 @@ from spark_fair.core.notes import notes
 from spark_fair.core.stages import Stages
 from spark_fair.doubts.coordinates import zero_place
 from spark_fair.engines import build_note
-from spark_fair.engines.adapter import BlockSource
-from spark_fair.engines.adapters import adapter_of
+from spark_fair.engines.adapter import BlockSource, adapter_of
 from spark_fair.engines.blocks import Blocks
 from spark_fair.engines.local import LocalBlocks
 from spark_fair.errors import InputError

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,13 +18,13 @@ from spark_fair.errors import InputError, MissingInputError, SparkFairWarning
 from spark_fair.inputs.doubting import check_names
 from spark_fair.inputs.places.earlier_centers import check_kind
 from spark_fair.inputs.tables.wrapping import as_table
-from spark_fair.inputs.values.names import check_free
+from spark_fair.inputs.values.names import check_free, quoted
 from spark_fair.ml.params import KMEANS_ONLY, SETTINGS, FairKCenterParams, add_setters, own_params
 from spark_fair.ml.persistence import ModelReader, ModelWriter, ParamsReader, ParamsWriter, read_saved
-from spark_fair.ml.summary import FairKCenterSummary
 from spark_fair.model import Model
 from spark_fair.request import accepted_names
 from spark_fair.results.labels import label
+from spark_fair.results.result import FitResult
 from spark_fair.settings import AUTO, DECLARED, Columns
 from spark_fair.storage.centers_file import second_columns
 from spark_fair.storage.model_format import model_from_json
@@ -189,3 +190,34 @@ class FairKCenterModel(ml.Model, FairKCenterParams, MLReadable["FairKCenterModel
         measure = self.model.geometry.metric
         count = len(self.model.centers)
         return f"FairKCenterModel: uid={self.uid}, k={count}, distanceMeasure={measure}, numFeatures={self.numFeatures}"
+
+
+class FairKCenterSummary:
+    """The attributes of `KMeansSummary`, and `result` with the fairness and the bounds.
+
+    `trainingCost` is the largest distance, under every objective. `meanDistance`, `objectiveValue` and
+    `objectiveBound` are the figures of `result` with those names. `numIter` counts the passes over the data.
+    """
+
+    def __init__(self, result: FitResult, predictions: DataFrame, featuresCol: str, predictionCol: str) -> None:
+        self.result = result
+        self.predictions = predictions
+        self.featuresCol = featuresCol
+        self.predictionCol = predictionCol
+        self.k = len(result.centers)
+        self.trainingCost = result.cost
+        self.meanDistance = result.mean_distance
+        self.objectiveValue = result.objective_value
+        self.objectiveBound = result.objective_bound
+        self.numIter = sum(stage.passes for stage in result.stages.values())
+
+    @property
+    def cluster(self) -> DataFrame:
+        """The prediction column alone."""
+        return self.predictions.select(quoted(self.predictionCol))
+
+    @cached_property
+    def clusterSizes(self) -> list[int]:
+        """The rows of each cluster. The first use runs a Spark job."""
+        counts = {row[0]: row[1] for row in self.cluster.toDF("cluster").groupBy("cluster").count().collect()}
+        return [counts.get(cluster, 0) for cluster in range(self.k)]

@@ -8,7 +8,7 @@ from pyspark.ml.util import DefaultParamsReader, DefaultParamsWriter, MLReader
 from pyspark.sql import SparkSession
 
 from spark_fair.engines import private
-from spark_fair.engines.adapters import adapter_of
+from spark_fair.engines.adapter import adapter_of
 from spark_fair.errors import InputError
 from spark_fair.model import Model
 from spark_fair.storage.hadoop_location import HadoopLocation

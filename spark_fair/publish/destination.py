@@ -10,7 +10,7 @@ from spark_fair.context import Context
 from spark_fair.core.redaction import redacted
 from spark_fair.core.spelling import spelled
 from spark_fair.doubts.files import unfilled_placeholder
-from spark_fair.engines.adapters import adapter_of
+from spark_fair.engines.adapter import adapter_of
 from spark_fair.errors import InputError, OutputError
 from spark_fair.request import Output
 from spark_fair.settings import DECLARED

@@ -14,8 +14,7 @@ from typing import Any
 from pyarrow import ArrowException, fs
 
 from spark_fair.errors import InputError
-from spark_fair.storage.globs import expand_choices
-from spark_fair.storage.location import ArrowLocation, Entry, Location
+from spark_fair.storage.location import ArrowLocation, Entry, Location, expand_choices
 
 # The schemes that Arrow can open, as Hadoop writes them and as Arrow does.
 _SCHEMES = {"s3a": "s3", "s3n": "s3"} | {name: name for name in ("s3", "gs", "abfs", "abfss", "hdfs", "viewfs")}

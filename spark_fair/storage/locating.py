@@ -8,12 +8,11 @@ from collections.abc import Callable
 from fnmatch import fnmatchcase
 from typing import TYPE_CHECKING
 
-from spark_fair.engines.adapters import adapter_of
+from spark_fair.engines.adapter import adapter_of
 from spark_fair.engines.spark.session import get_session, is_submitted
 from spark_fair.errors import InputError
-from spark_fair.storage.globs import expand_choices
 from spark_fair.storage.hadoop_location import HadoopLocation
-from spark_fair.storage.location import LocalLocation, Location
+from spark_fair.storage.location import LocalLocation, Location, expand_choices
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

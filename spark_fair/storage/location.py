@@ -16,7 +16,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from spark_fair.errors import InputError
-from spark_fair.storage.globs import expand_choices
 
 _OBJECT_STORES = ("s3", "s3a", "s3n", "gs", "wasb", "wasbs", "abfs", "abfss", "oss", "cos", "cosn", "obs", "swift")
 _PASSING_ERRNOS = (errno.EIO, errno.ESTALE, errno.EAGAIN, errno.EHOSTUNREACH, errno.ENETUNREACH)
@@ -27,6 +26,8 @@ _PASSING_WORDS = re.compile(
     r"|unable to execute http|safe ?mode",
     re.IGNORECASE,
 )
+
+_CHOICE = re.compile(r"\{([^{}]*)\}")
 
 
 class Entry(NamedTuple):
@@ -284,3 +285,13 @@ def may_pass(error: BaseException) -> bool:
 def to_json(content: object) -> str:
     """Write `content` as strict JSON, in which NaN and infinity are refused."""
     return json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def expand_choices(glob: str) -> list[str]:
+    """Spell out every choice in braces, so that `a{1,2}` gives `a1` and `a2`."""
+    choice = _CHOICE.search(glob)
+    if not choice:
+        return [glob]
+    before = glob[: choice.start()]
+    after = glob[choice.end() :]
+    return [spelling for word in choice[1].split(",") for spelling in expand_choices(before + word + after)]

@@ -12,7 +12,7 @@ import spark_fair
 from spark_fair.core.stages import Stages
 from spark_fair.data.points import problem as point_problem
 from spark_fair.engines import build_note, workers
-from spark_fair.engines.adapters import adapter_of
+from spark_fair.engines.adapter import adapter_of
 from spark_fair.engines.blocks import block_count
 from spark_fair.engines.matrix_rows import MatrixRows
 from spark_fair.engines.parcels import partition_labels, receive

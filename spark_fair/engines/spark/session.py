@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from spark_fair.core.redaction import without_secrets
 from spark_fair.engines import private
-from spark_fair.engines.adapters import adapter_of
+from spark_fair.engines.adapter import adapter_of
 from spark_fair.engines.connect.session import connect, named_server, running_session
 from spark_fair.engines.spark.jvm import Jvm, check_java, classic_environment
 from spark_fair.engines.workers import SWITCH

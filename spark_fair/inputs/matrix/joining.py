@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spark_fair.engines.adapters import adapter_of
+from spark_fair.engines.adapter import adapter_of
 from spark_fair.errors import InputError
 from spark_fair.inputs.matrix.matrix_decoder import PAIR
 from spark_fair.inputs.matrix.pair_lists import LineReader, PairList, distinct_ids

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from spark_fair.errors import InputError
-from spark_fair.inputs.readers import columnar, json_files, maps, workbooks
-from spark_fair.inputs.readers.files import InputFile, readable
+from spark_fair.inputs.readers import columnar, json_files, map_files, workbooks
+from spark_fair.inputs.readers.listing import InputFile, readable
 from spark_fair.inputs.readers.source import Source
 from spark_fair.inputs.tables.failures import first_line
 from spark_fair.inputs.tables.local_table import ArrowTable
@@ -47,9 +47,9 @@ def _parse(file: InputFile, format_: str, source: Source) -> pa.Table:
     if format_ == "json":
         return json_files.parse(file, source.encoding)
     if format_ == "geojson":
-        return maps.read_geojson(file, source.encoding)
+        return map_files.read_geojson(file, source.encoding)
     if format_ == "map":
-        return maps.read(file, source.layer, source.encoding)
+        return map_files.read(file, source.layer, source.encoding)
     if format_ == "workbook":
         return workbooks.read(file, source)
     return columnar.read(file, format_)

@@ -7,7 +7,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from spark_fair.inputs.readers.files import InputFile
+from spark_fair.inputs.readers.listing import InputFile
 from spark_fair.inputs.tables.portable import (
     SPARK_FIELD,
     SPARK_SCHEMA,

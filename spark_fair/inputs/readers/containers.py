@@ -12,8 +12,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from spark_fair.errors import InputError
-from spark_fair.inputs.readers import formats
-from spark_fair.inputs.readers.files import InputFile
+from spark_fair.inputs.readers import file_formats
+from spark_fair.inputs.readers.listing import InputFile
 from spark_fair.inputs.values import names
 from spark_fair.storage.location import LocalLocation
 
@@ -85,7 +85,7 @@ def unpacked(file: InputFile, layer: str | None) -> Iterator[tuple[InputFile, st
             members = [
                 member
                 for member in archive.infolist()
-                if member.filename == name or formats.is_sidecar(member.filename, name)
+                if member.filename == name or file_formats.is_sidecar(member.filename, name)
             ]
             check_size(members, file.path)
             for member in members:
@@ -99,7 +99,7 @@ def unpacked(file: InputFile, layer: str | None) -> Iterator[tuple[InputFile, st
 
 def _chosen_member(names: list[str], layer: str | None, path: str) -> tuple[str, str | None]:
     """Return the member to read, and the sheet or layer within it."""
-    tables = formats.without_sidecars([name for name in names if _is_table(name)])
+    tables = file_formats.without_sidecars([name for name in names if _is_table(name)])
     if not tables:
         shown = ", ".join(map(repr, names[:5])) or "nothing"
         raise InputError(f"{path} holds no table in a format that is read. It holds {shown}.")
@@ -111,7 +111,7 @@ def _chosen_member(names: list[str], layer: str | None, path: str) -> tuple[str,
         found = _layer_named(wanted, spellings)
         if found is not None and spellings.count(found) == 1:
             return tables[spellings.index(found)], inner_layer or None
-    if len(tables) == 1 and formats.named_format(tables[0]) in formats.CONTAINERS:
+    if len(tables) == 1 and file_formats.named_format(tables[0]) in file_formats.CONTAINERS:
         return tables[0], layer
     return choose_layer(wanted, tables, "member", path), None
 
@@ -121,4 +121,4 @@ def _is_table(name: str) -> bool:
     base = posixpath.basename(name)
     if name.startswith("__MACOSX/") or base.startswith((".", "~$")) or _DOCUMENTATION.fullmatch(base):
         return False
-    return formats.named_format(base) in formats.KNOWN or base.lower().endswith((".txt", ".dat", ".data"))
+    return file_formats.named_format(base) in file_formats.KNOWN or base.lower().endswith((".txt", ".dat", ".data"))

@@ -10,8 +10,8 @@ from pyspark.sql import functions as F
 from spark_fair.errors import InputError
 from spark_fair.inputs.readers import charsets, csv_quotes, csv_text
 from spark_fair.inputs.readers.csv_text import RAGGED_REMEDY, CsvLayout, CsvText
-from spark_fair.inputs.readers.files import InputFile, Listing
 from spark_fair.inputs.readers.header import is_number
+from spark_fair.inputs.readers.listing import InputFile, Listing
 from spark_fair.inputs.readers.source import Source
 from spark_fair.inputs.readers.spark_sources import load
 from spark_fair.inputs.tables.failures import CLOSE, OPEN

@@ -23,8 +23,8 @@ from spark_fair.errors import EmptyInputError, InputError
 from spark_fair.inputs.readers import charsets, csv_quotes, header
 from spark_fair.inputs.readers.charsets import line_at
 from spark_fair.inputs.readers.csv_quotes import standardise
-from spark_fair.inputs.readers.files import InputFile
 from spark_fair.inputs.readers.header import JUDGED_LINES, Line, is_number
+from spark_fair.inputs.readers.listing import InputFile
 from spark_fair.inputs.readers.source import Source
 from spark_fair.inputs.tables.failures import first_line
 from spark_fair.inputs.values import names

@@ -13,12 +13,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from spark_fair.core.redaction import redacted, shown_options
-from spark_fair.engines.adapters import adapter_of
+from spark_fair.engines.adapter import adapter_of
 from spark_fair.engines.spark.session import has_java
 from spark_fair.errors import EmptyInputError, InputError, MissingInputError
-from spark_fair.inputs.readers import arrow_files, columnar, containers, csv_text, formats, json_files, maps, notation
+from spark_fair.inputs.readers import (
+    arrow_files,
+    columnar,
+    containers,
+    csv_text,
+    file_formats,
+    json_files,
+    map_files,
+    notation,
+)
 from spark_fair.inputs.readers.csv_text import CsvText
-from spark_fair.inputs.readers.files import InputFile, Listing, list_files
+from spark_fair.inputs.readers.listing import InputFile, Listing, list_files
 from spark_fair.inputs.readers.source import Source
 from spark_fair.inputs.tables.failures import translate_errors
 from spark_fair.inputs.tables.local_table import ArrowTable
@@ -56,11 +65,11 @@ def open_table(source: Source, engine: str, session: Session) -> Table:
     source, listing = _located(source, engine, session)
     if listing:
         listing.check_finished(source.location)
-    format_ = formats.detect(listing.files, source.format) if listing else source.format or "table"
+    format_ = file_formats.detect(listing.files, source.format) if listing else source.format or "table"
     _check_layer(source, format_)
     if format_ == "csv":
         source = source.for_csv()
-    if listing is None or format_ not in formats.KNOWN:
+    if listing is None or format_ not in file_formats.KNOWN:
         from spark_fair.inputs.readers.spark_sources import read_other
 
         table = as_table(read_other(session(), source, format_))
@@ -89,7 +98,7 @@ def describe_input(source: Source, session: Session) -> dict[str, Any]:
     _, listing = _located(source, "auto", session)
     if listing is None:
         return described | _catalog_table(source, session) if source.format in (None, "table") else described
-    parts = [part for file in listing.files for part in (file, *maps.sidecars(file))]
+    parts = [part for file in listing.files for part in (file, *map_files.sidecars(file))]
     files = [{"path": file.path, "bytes": file.size, "modified": file.modified} for file in parts]
     digest = _digest(files, source)
     return described | {"digest": digest, "count": len(files), "bytes": listing.size, "files": files[:_LISTED_FILES]}
@@ -104,7 +113,7 @@ def _digest(files: list[Any], source: Source) -> str:
 def _located(source: Source, engine: str, session: Session) -> tuple[Source, Listing | None]:
     """Return the source and its `_listing`. If nothing has the location's name, it is read as `FILE#LAYER`."""
     cuts = [at for at, character in enumerate(source.location) if character == "#" and at]
-    if cuts and source.format in (None, *formats.KNOWN) and list_files(source.location, session) is None:
+    if cuts and source.format in (None, *file_formats.KNOWN) and list_files(source.location, session) is None:
         at = next((at for at in reversed(cuts) if list_files(source.location[:at], session) is not None), None)
         if at is not None:
             if source.layer is not None:
@@ -114,7 +123,7 @@ def _located(source: Source, engine: str, session: Session) -> tuple[Source, Lis
 
 
 def _check_layer(source: Source, format_: str) -> None:
-    if source.layer is not None and format_ not in formats.CONTAINERS:
+    if source.layer is not None and format_ not in file_formats.CONTAINERS:
         raise InputError(
             f"{source.location} is read as {format_}, which has no sheets, layers or members, so none is "
             f"{source.layer!r}. Leave that name out."
@@ -123,7 +132,7 @@ def _check_layer(source: Source, format_: str) -> None:
 
 def _listing(source: Source, engine: str, session: Session) -> Listing | None:
     """List the source's files, or return None if Spark is to look it up by name."""
-    if source.format is not None and source.format not in formats.KNOWN:
+    if source.format is not None and source.format not in file_formats.KNOWN:
         return None
     listing = list_files(source.location, session)
     if listing is not None:
@@ -131,9 +140,9 @@ def _listing(source: Source, engine: str, session: Session) -> Listing | None:
             from spark_fair.inputs.readers.where import pruned
 
             listing = pruned(listing, source, session)
-        wanted = set(formats.without_sidecars([file.path for file in listing.files]))
+        wanted = set(file_formats.without_sidecars([file.path for file in listing.files]))
         return dataclasses.replace(listing, files=[file for file in listing.files if file.path in wanted])
-    is_file_name = formats.is_file_name(source.location)
+    is_file_name = file_formats.is_file_name(source.location)
     if source.format is None and engine != "local" and not is_file_name and _TABLE_NAME.fullmatch(source.location):
         return None
     is_glob = re.search(r"[*?\[{]", source.location)
@@ -162,24 +171,24 @@ def _needs_spark(source: Source, listing: Listing, format_: str, engine: str) ->
     if format_ == "orc" and has_java() and columnar.is_orc_for_spark(listing.files[0]):
         return True
     limit = LOCAL_BYTES // _COLUMNAR_PACKING if format_ in ("parquet", "orc") else LOCAL_BYTES
-    return engine == "auto" and format_ not in formats.ON_DRIVER and not listing.fits(limit)
+    return engine == "auto" and format_ not in file_formats.ON_DRIVER and not listing.fits(limit)
 
 
 def _open_files(source: Source, listing: Listing, format_: str, spark: Session | None) -> Table:
     """Read with Arrow if `spark` is None. Files that Spark would miss or misread are read with Arrow and sent to it."""
     is_hidden = (
         spark is not None
-        and format_ not in formats.ON_DRIVER
+        and format_ not in file_formats.ON_DRIVER
         and (_is_hidden(listing, source) or _is_unseen(listing, source, spark()))
     )
-    if spark is None or is_hidden or format_ in formats.ON_DRIVER:
+    if spark is None or is_hidden or format_ in file_formats.ON_DRIVER:
         _check_unpacked(source, listing)
     if format_ == "csv":
         return _open_csv(source, listing, spark, is_hidden)
     if format_ == "parquet" and (empty := next((file for file in listing.files if not file.size), None)):
         raise InputError(f"{empty.path} is truncated: it has no bytes.")
     is_odd = spark is not None and format_ == "json" and not source.options and _is_odd_json(listing, source)
-    if spark is None or is_hidden or is_odd or format_ in formats.ON_DRIVER:
+    if spark is None or is_hidden or is_odd or format_ in file_formats.ON_DRIVER:
         return _sent(_on_driver(source, listing, format_), spark)
     if format_ == "parquet":
         return _open_parquet(source, listing, spark)
@@ -238,7 +247,7 @@ def _open_archives(source: Source, listing: Listing) -> Table:
             members.append(dataclasses.replace(member, partitions=file.partitions))
             if Listing(members).size > containers.MAX_UNPACKED_BYTES:
                 raise _too_large(source, "Unpack it first.")
-        format_ = formats.detect(members, None if source.format == "archive" else source.format)
+        format_ = file_formats.detect(members, None if source.format == "archive" else source.format)
         if format_ == "archive":
             raise InputError(f"{members[0].path} is an archive within an archive. Unpack the outer one.")
         source = dataclasses.replace(source, location=members[0].path, layer=layer)

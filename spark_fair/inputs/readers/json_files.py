@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from spark_fair.errors import InputError
 from spark_fair.inputs.readers import charsets
-from spark_fair.inputs.readers.files import InputFile
+from spark_fair.inputs.readers.listing import InputFile
 
 _BLOCK_BYTES = 16 << 20
 _SAMPLE_BYTES = 1 << 20

@@ -6,11 +6,11 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, DataFrameReader, SparkSession
 from pyspark.sql import functions as F
 
-from spark_fair.engines.adapters import adapter_of
+from spark_fair.engines.adapter import adapter_of
 from spark_fair.engines.spark.session import configured
 from spark_fair.errors import InputError, MissingInputError
 from spark_fair.inputs.readers import columnar, json_files
-from spark_fair.inputs.readers.files import InputFile, Listing
+from spark_fair.inputs.readers.listing import InputFile, Listing
 from spark_fair.inputs.readers.source import Source
 from spark_fair.inputs.tables.failures import first_line, is_from_spark, translate_errors
 from spark_fair.inputs.tables.portable import for_spark, is_nanoseconds

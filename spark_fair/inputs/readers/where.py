@@ -14,8 +14,8 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import LongType, StringType, StructField, StructType
 
 from spark_fair.errors import InputError, MissingInputError
-from spark_fair.inputs.readers import formats, spark_sources
-from spark_fair.inputs.readers.files import Listing
+from spark_fair.inputs.readers import file_formats, spark_sources
+from spark_fair.inputs.readers.listing import Listing
 from spark_fair.inputs.readers.source import Source
 from spark_fair.inputs.tables.failures import first_line
 from spark_fair.inputs.values import names, numerals
@@ -108,7 +108,7 @@ def pruned(listing: Listing, source: Source, session: Callable[[], SparkSession]
     if not conditions:
         return listing
     condition = " and ".join(f"({part})" for part in conditions)
-    if formats.detect(listing.files[:1], source.format) == "csv":
+    if file_formats.detect(listing.files[:1], source.format) == "csv":
         frame = apply_to_text(frame, condition, lambda _name: source.decimal or PLAIN)
     else:
         frame = apply(frame, condition)

@@ -17,8 +17,8 @@ from spark_fair.core.notes import assume
 from spark_fair.doubts.files import cells_without_value, merged_weight
 from spark_fair.errors import EmptyInputError, InputError
 from spark_fair.inputs.readers import containers, header, notation, workbook_cells
-from spark_fair.inputs.readers.files import InputFile
 from spark_fair.inputs.readers.header import JUDGED_LINES, Line
+from spark_fair.inputs.readers.listing import InputFile
 from spark_fair.inputs.readers.source import Source
 from spark_fair.inputs.readers.workbook_cells import Sheet
 from spark_fair.inputs.values import names, numerals

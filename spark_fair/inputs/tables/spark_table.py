@@ -18,8 +18,7 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as sql
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
-from spark_fair.engines.adapter import WIDTH_KEY
-from spark_fair.engines.adapters import adapter_of
+from spark_fair.engines.adapter import WIDTH_KEY, adapter_of
 from spark_fair.engines.spark.session import configured
 from spark_fair.errors import InputError
 from spark_fair.inputs.tables.failures import translate_errors

@@ -12,7 +12,7 @@ import pytest
 import shapely
 
 from spark_fair.errors import InputError
-from spark_fair.inputs.readers import maps
+from spark_fair.inputs.readers import map_files
 from spark_fair.inputs.values import crs
 from spark_fair.inputs.values.points import read_angles, read_points
 from tests.inputs.readers.reading import column
@@ -82,7 +82,7 @@ def test_geojson_as_scripts_write_it(read_local, write):
 def test_geojson_of_megabytes_is_read_up_to_its_limit(read_local, write, monkeypatch):
     path = write(LAYOUTS["lines"]([feature({"note": "n" * 2_000_000})]), "in.geojson")
     assert len(column(read_local(path), "note")[0]) == 2_000_000
-    monkeypatch.setattr(maps, "MAX_GEOJSON_BYTES", 1_000_000)
+    monkeypatch.setattr(map_files, "MAX_GEOJSON_BYTES", 1_000_000)
     with pytest.raises(InputError, match="limit on GeoJSON"):
         read_local(write(path.read_bytes(), "in.geojson.gz"))
 

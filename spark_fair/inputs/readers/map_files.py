@@ -16,8 +16,8 @@ import pyarrow as pa
 
 from spark_fair.core.notes import assume
 from spark_fair.errors import InputError
-from spark_fair.inputs.readers import containers, formats, json_files
-from spark_fair.inputs.readers.files import InputFile, readable
+from spark_fair.inputs.readers import containers, file_formats, json_files
+from spark_fair.inputs.readers.listing import InputFile, readable
 from spark_fair.inputs.tables.failures import first_line
 from spark_fair.inputs.values.crs import DEGREES
 from spark_fair.inputs.values.spatial import geo_metadata
@@ -43,7 +43,7 @@ def read(file: InputFile, layer: str | None, encoding: str | None) -> pa.Table:
     """Read one layer. Its geometry becomes a last column of WKB, with the metadata of GeoParquet."""
     import pyogrio
 
-    ending = formats.map_ending(file)
+    ending = file_formats.map_ending(file)
     with _on_disk(file, ending, _flat_kml(file, layer) if ending == ".kml" else None) as path:
         present = [name for name, _ in pyogrio.list_layers(path) if name not in _STYLE_TABLES]
         # A Shapefile names its one layer after the file, which may be a temporary copy.
@@ -104,7 +104,7 @@ def sidecars(file: InputFile) -> list[InputFile]:
     if not file.name.lower().endswith(".shp"):
         return []
     with readable(file.path):
-        found = file.place.parent.children(lambda name: formats.is_sidecar(name, file.place.name))
+        found = file.place.parent.children(lambda name: file_formats.is_sidecar(name, file.place.name))
     return [InputFile(each.path, each.size, each.modified, each.place) for each in sorted(found, key=lambda e: e.path)]
 
 

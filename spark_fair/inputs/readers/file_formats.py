@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 
 from spark_fair.errors import InputError
-from spark_fair.inputs.readers.files import CODECS, InputFile
+from spark_fair.inputs.readers.listing import CODECS, InputFile
 
 CONTAINERS = ("workbook", "map", "archive")  # These may hold several tables.
 ON_DRIVER = ("geojson", "npy", "feather", *CONTAINERS)  # Spark has no reader for these.
