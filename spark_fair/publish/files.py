@@ -12,6 +12,7 @@ from spark_fair.publish.exports.formats import write_exports
 from spark_fair.publish.exports.maps import write_geojson
 from spark_fair.publish.exports.tables import Tables
 from spark_fair.report.scene import Scene
+from spark_fair.report.verdict import closing_lines
 from spark_fair.results.labels import with_center_ids
 from spark_fair.results.result import FitResult, Result
 from spark_fair.results.summary import Summary
@@ -40,9 +41,21 @@ def write_result(job: Job, draft: Draft, result: Result, summary: Summary, rows:
     if formats := draft.output.export:
         changes = result.comparison and result.comparison.changes
         places = result.scene.centers.places
-        tables = Tables(job, result.model, result.center_table, places, changes, result.groups, parts, shapes)
+        whole = draft.whole(summary)
+        tables = Tables(
+            job,
+            result.model,
+            result.center_table,
+            places,
+            changes,
+            result.groups,
+            parts,
+            shapes,
+            whole,
+            closing_lines(whole),
+        )
         with job.context.stage("export"):
-            write_exports(formats, tables, draft.whole(summary), draft.folder)
+            write_exports(formats, tables, draft.folder)
     return summary
 
 

@@ -17,6 +17,17 @@ from spark_fair.settings import Columns
 _FORMULA = r"'*([\t\r\n]|\s*[=+\-@＝＋－＠])"
 _NUMBER = re.compile(r"[-+]?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?")
 
+# The columns of `centers.csv` that describe the plan, with their headings in a workbook. {} stands for a unit.
+PLAIN_HEADINGS = {
+    "fixed": "fixed",
+    "cluster_rows": "rows served",
+    "cluster_weight": "weight served",
+    "cluster_radius": "longest distance served{}",
+    "cluster_mean_distance": "mean distance served{}",
+    "cost_if_lost": "longest distance if lost{}",
+    "mean_distance_if_lost": "mean distance if lost{}",
+}
+
 
 def places_frame(
     first: Mapping[str, Any], points: np.ndarray, columns: Columns, ids: Sequence[str | None], last: Mapping[str, Any]
@@ -53,8 +64,9 @@ def second_columns(taken: Sequence[str]) -> list[str]:
 
 def is_our_heading(heading: str) -> bool:
     """Tell whether a column of a `centers.csv` describes the plan that was written, and not the place."""
-    figures = "fixed|cluster_(rows|weight|radius|mean_distance)|(cost|mean_distance)_if_lost"
-    return re.fullmatch(f"cluster|(plan_)*({figures})", heading) is not None
+    name = re.sub("^(plan_)+", "", heading)
+    in_words = (re.fullmatch(words.format(r"( \(.+\))?"), name) for words in PLAIN_HEADINGS.values())
+    return heading == "cluster" or name in PLAIN_HEADINGS or any(in_words)
 
 
 def proof_frame(points: np.ndarray, features: Sequence[str], weights: np.ndarray, prices: np.ndarray) -> pd.DataFrame:

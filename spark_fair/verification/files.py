@@ -88,11 +88,13 @@ def file_findings(recount: Recount) -> Iterator[Verdict]:
     optional = rows.columns[:1] if may_lack_key else []
     (assignments,) = _file(stated, ASSIGNMENTS, True, lambda _: _rows_fault(parts, rows, optional))
     yield assignments
-    tables = Tables(job, model, centers, places, changes, recount.figures.groups, parts, rows.shape_columns())
+    tables = Tables(
+        job, model, centers, places, changes, recount.figures.groups, parts, rows.shape_columns(), stated.figures
+    )
     for kind, name in FILES.items():
         is_due = kind in (stated.settings.get("export") or ())
         if assignments.holds:
-            yield from _file(stated, name, is_due, partial(export_fault, kind, tables, stated.figures))
+            yield from _file(stated, name, is_due, partial(export_fault, kind, tables, stated.is_before_doubts))
         elif is_due:
             yield Unchecked(name, f"its rows are compared with {ASSIGNMENTS}/, which is false.")
 

@@ -18,6 +18,7 @@ import pytest
 import shapely
 from python_calamine import CalamineWorkbook
 
+import spark_fair
 from spark_fair.publish.exports import sheets
 from spark_fair.storage.locating import locate
 from spark_fair.storage.parquet_files import opened
@@ -68,13 +69,15 @@ def test_every_format_holds_the_plan_and_text_stays_text(cli, frame, engine):
     assert {line["name"]: int(line["cluster"]) for line in lines} == guarded and "'=heading" in lines[0]
 
     book = openpyxl.load_workbook(OUT / "plan.xlsx")
-    assert book.sheetnames == ["summary", "centers", "changes", "groups", "rows"]
+    assert book.sheetnames == ["summary", "centers", "changes", "who loses", "groups", "rows"]
     assert not [cell for sheet in book for row in sheet for cell in row if cell.data_type == "f" or cell.hyperlink]
     headings, *values = CalamineWorkbook.from_path(OUT / "plan.xlsx").get_sheet_by_name("rows").to_python()
     rows = pd.DataFrame(values, columns=headings)
     assert rows.set_index("name").cluster.to_dict() == clusters
     assert set(rows.geom) == {str(2**60 + 1)} and set(rows.day) == {datetime.date(2026, 1, 31)}
-    assert dict(book["summary"].values)["comparison.cost"] == pytest.approx(summary(OUT)["comparison"]["cost"])
+    assert dict(book["summary"].values)["longest distance (km), today"] == pytest.approx(
+        summary(OUT)["comparison"]["cost"]
+    )
 
     for name in ("centers", "rows"):
         rows, srs = layer(name)
@@ -95,7 +98,10 @@ def test_a_map_file_gives_map_files_in_its_own_crs(cli, towns, engine, name, crs
     labelled = gpd.read_parquet(OUT / "assignments").set_index("name").loc[projected.name]
     assert labelled.crs.equals(projected.crs, ignore_axis_order=True)
     assert np.allclose(labelled.get_coordinates(), projected.get_coordinates())
-    assert layer("rows")[1] == layer("centers")[1] == crs
+    assert layer("rows")[1] == layer("centers")[1] == layer("lines")[1] == crs
+    lines = layer("lines")[0]
+    ends = np.stack([projected.set_index("name").get_coordinates().loc[lines[end]] for end in ("name", "center_id")], 1)
+    assert len(lines) == 30 and np.allclose(shapely.get_coordinates(lines["shape"]), ends.reshape(-1, 2))
     assert pd.read_csv(OUT / "assignments.csv")[labelled.geometry.name].str.startswith("POINT").all()
     for feature in json.loads((OUT / "centers.geojson").read_text("utf-8"))["features"]:
         town = source.set_index("name").geometry[feature["properties"]["name"]]
@@ -118,7 +124,7 @@ def test_a_map_file_gives_map_files_in_its_own_crs(cli, towns, engine, name, crs
     ],
 )
 def test_what_cannot_fit_is_refused_before_the_fit(cli, frame, monkeypatch, change, words, message):
-    monkeypatch.setattr("spark_fair.job.fit.run_fit", None)
+    monkeypatch.setattr("spark_fair.job.fit.loading", None)
     if change is None:
         monkeypatch.setattr(sheets, "MOST_ROWS", 7)
     frame.assign(**change or {}).to_parquet("rows.parquet")
@@ -200,6 +206,73 @@ def test_rows_that_are_no_places_get_no_geojson_and_dropped_rows_no_shape(cli, f
     more = ["--on-invalid", "drop", "--export", "gpkg,xlsx", "--overwrite"]
     cli("audit", "rows.parquet", *PLACES, "--centers", "towns.csv", "--k", 2, "--output", OUT, *more)
     assert layer("rows")[0]["shape"].isna().tolist() == [True] + [False] * 7
+
+
+def sheet(name):
+    headings, *lines = openpyxl.load_workbook(OUT / "plan.xlsx")[name].values
+    return pd.DataFrame(lines, columns=headings)
+
+
+def test_rows_name_their_centers_and_the_workbook_lists_who_loses(cli, frame):
+    frame = frame.assign(population=[1, 1, 1, 1, 1, 1, 1, 0], center="mine")
+    frame.to_parquet("rows.parquet")
+    frame[3:].to_parquet("today.parquet")
+    more = ["--compare=today.parquet", "--export=csv,xlsx,gpkg", "--backup", "--within=50", "--group=fid"]
+    cli("fit", "rows.parquet", *PLACES, "--k=2", "--effort=0", "--output", OUT, *more)
+    rows = sheet("rows").set_index("name")
+    today = spark_fair.audit(frame, frame[3:], lat="latitude", lon="longitude").assignments
+    assert rows.loc[frame.name, "center today"].tolist() == frame.name[3:].iloc[today.cluster].tolist()
+    assert rows.plan_center.tolist() == sheet("centers").name[rows.cluster].tolist() and set(rows.center) == {"mine"}
+
+    increase = (rows.distance - rows["distance today (km)"])[rows.population > 0]
+    expected = increase[increase > 0].sort_values(ascending=False)
+    assert len(expected) > 1 and list(sheet("who loses").set_index("name")["farther by (km)"].items()) == list(
+        expected.items()
+    )
+    headings = [*sheet("summary").figure, *sheet("centers"), *sheet("changes"), *sheet("groups"), *sheet("who loses")]
+    assert not [heading for heading in headings if "_" in heading]
+    assert spark_fair.verify("rows.parquet", OUT)
+
+    cli("audit", "rows.parquet", *PLACES, "--centers=out/plan.xlsx#centers", "--output=again")
+    assert not [heading for heading in centers(Path("again")) if " " in heading]
+
+
+@pytest.mark.parametrize("as_map", [False, True])
+def test_a_line_takes_the_short_way_over_the_antimeridian_and_an_outlier_has_none(cli, as_map):
+    rows = pd.DataFrame({"name": list("abcd"), "longitude": [179, -179, 178, 170], "latitude": [-16, -18, -16, -30]})
+    rows[:1].to_csv("sites.csv", index=False)
+    rows.to_csv("rows.csv", index=False)
+    words = ["rows.csv", *PLACES[:4], "--sites=sites.csv"]
+    if as_map:
+        shapes = gpd.GeoDataFrame(rows[["name"]], geometry=gpd.points_from_xy(rows.longitude, rows.latitude), crs=4326)
+        shapes.to_file("rows.geojson")
+        shapes[:1].to_file("sites.geojson")
+        words = ["rows.geojson", "--sites=sites.geojson"]
+    cli("fit", *words, "--id=name", "--k=1", "--alpha=inf", "--outliers=0.25", "--export=gpkg", "--output", OUT)
+    lines = layer("lines")[0].set_index("name")
+    assert set(lines.center_id) == {"a"} and lines["shape"].map(shapely.to_wkt).to_dict() == {
+        "a": "MULTILINESTRING ((179 -16, 179 -16))",
+        "b": "MULTILINESTRING ((-179 -18, -180 -17), (180 -17, 179 -16))",
+        "c": "MULTILINESTRING ((178 -16, 179 -16))",
+    }
+    assert spark_fair.verify(words[0], OUT)
+    with closing(sqlite3.connect(OUT / "plan.gpkg")) as database, database:
+        database.execute("delete from lines where name = 'b'")
+    assert [claim.name for claim in spark_fair.verify(words[0], OUT).claims if not claim.holds] == ["plan.gpkg"]
+
+
+@pytest.mark.parametrize("has_places", [True, False])
+def test_under_a_table_of_distances_a_line_needs_the_place_of_the_center(cli, frame, has_places):
+    pairs = frame[["name"]].merge(pd.DataFrame({"to": ["north", "south"]}), how="cross")
+    pairs.assign(minutes=np.arange(16) * 7 % 11 + 1.0).to_parquet("pairs.parquet")
+    pd.DataFrame({"name": ["north", "south"], "latitude": [54, 48], "longitude": 9}).to_csv("sites.csv", index=False)
+    more = ["--distances=pairs.parquet", "--pair-columns=name,to,minutes", *["--sites=sites.csv"] * has_places]
+    cli("fit", "rows.parquet", *PLACES, "--k=2", "--alpha=inf", "--export=gpkg", "--output", OUT, *more)
+    lines = layer("lines")[0]
+    assert len(lines) == 8 * has_places
+    ends = [tuple(shapely.get_coordinates(line)[-1]) for line in lines["shape"]]
+    assert ends == [(9, 54 if name == "north" else 48) for name in lines.center_id]
+    assert spark_fair.verify("rows.parquet", OUT)
 
 
 def test_a_file_that_is_not_local_is_read_in_ranges(frame, monkeypatch):

@@ -238,5 +238,5 @@ def test_none_of_the_search_is_imported(fit):
     code = "import sys, spark_fair.cli as cli; print(cli.main(['verify', 'towns.csv', '--result=out']), *sys.modules)"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     status, *modules = done.stdout.splitlines()[-1].split()
-    parts = {name.split(".")[2] for name in modules if name.startswith("spark_fair.algorithms.")}
-    assert status == "0" and "proof" in parts and not parts & {"search", "cover", "median", "solve"}
+    parts = {name.split(".")[1] for name in modules if name.startswith("spark_fair.")}
+    assert status == "0" and "proof" in parts and "solver" not in parts

@@ -4,7 +4,6 @@ import tempfile
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -27,10 +26,12 @@ _CHUNK_BYTES = 8 << 20
 
 def check_exports(formats: Sequence[str], job: Job) -> None:
     """Raise now if the rows could not be written in one of the formats."""
+    # Beside the labels, a row gets the id of its center and, under a comparison, today's with its distance.
+    added = len(job.new_columns) + len(job.second_columns) + 1 + 2 * bool(job.before_column)
     for name in formats:
         kept = job.inputs.table.without(job.unwanted_columns)
         try:
-            _check_columns(name, kept, len(job.new_columns) + bool(job.before_column))
+            _check_columns(name, kept, added)
             if name == "xlsx":
                 _check_cells(kept)
             elif name == "gpkg":
@@ -39,13 +40,13 @@ def check_exports(formats: Sequence[str], job: Job) -> None:
             raise InputError(f"{spelled('export', name)} cannot be written. {error}") from None
 
 
-def write_exports(formats: Sequence[str], tables: Tables, summary: dict[str, Any], folder: Location) -> None:
+def write_exports(formats: Sequence[str], tables: Tables, folder: Location) -> None:
     """Write each format on this machine, where its library can, and copy it to the folder."""
-    writers = {"csv": sheets.write_csv, "xlsx": partial(sheets.write_workbook, summary), "gpkg": maps.write_geopackage}
+    writers = {"csv": sheets.write_csv, "xlsx": sheets.write_workbook, "gpkg": maps.write_geopackage}
     for name in formats:
         with tempfile.TemporaryDirectory(prefix="spark-fair-") as scratch:
             path = Path(scratch, FILES[name])
-            writers[name](tables, path)  # type: ignore[operator]
+            writers[name](tables, path)
             with path.open("rb") as file:
                 (folder / path.name).write_chunks(iter(partial(file.read, _CHUNK_BYTES), b""))
 

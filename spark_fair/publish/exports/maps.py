@@ -2,7 +2,7 @@
 
 import json
 import uuid
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -27,6 +27,8 @@ from spark_fair.storage.centers_file import free_name
 from spark_fair.storage.location import Location
 from spark_fair.storage.parquet_files import schema_in, write_empty
 from spark_fair.storage.summary_format import as_json
+
+LINES = "lines"
 
 _DEGREES = "EPSG:4326"
 _WHOLE_DIGITS = 18  # SQLite holds any whole number of this many digits exactly,
@@ -75,42 +77,93 @@ def check_places(job: Job, kept: Table) -> None:
 
 
 def write_geopackage(tables: Tables, path: Path) -> None:
-    """Write the layers `centers` and `rows`. Rows keep their own shapes, if they have any, and are else points."""
+    """Write the layers `centers`, `rows` and `lines`. A row keeps any shape of its own, and is else a point."""
     measured_in = tables.model.crs or _DEGREES
     places = tables.center_places if tables.model.crs else _east_and_north(tables.center_places)
     stated = tables.shapes[0].stated if tables.shapes else measured_in
     stated = _DEGREES if stated == crs.DEGREES else stated
+    drawn_in = stated or measured_in
     centers = {name: _from_pandas(values) for name, values in tables.centers.items()}
-    points = point_shapes(crs.converted(places, measured_in, stated or measured_in))
-    _write_layer(path, "centers", [(centers, points)], stated or measured_in, "Point")
-    rows = _own_shapes(tables) if tables.shapes else _as_points(tables)
+    points = point_shapes(crs.converted(places, measured_in, drawn_in))
+    _write_layer(path, "centers", [(centers, points)], drawn_in, "Point")
+    rows = (_row_features(tables, batch) for batch in tables.batches())
     _write_layer(path, "rows", rows, stated, "Unknown" if tables.shapes else "Point")
+    lines = (_line_features(tables, batch, places, drawn_in) for batch in tables.batches())
+    _write_layer(path, LINES, lines, drawn_in, "MultiLineString")
 
 
 # Some features of a layer: their columns by name, and their Shapely geometries.
 _Features = tuple[dict[str, pa.Array], np.ndarray]
 
 
-def _own_shapes(tables: Tables) -> Iterator[_Features]:
+def _row_features(tables: Tables, batch: pa.RecordBatch) -> _Features:
+    columns = tables.with_wkt(batch)
+    if not tables.shapes:
+        return columns, point_shapes(_row_places(tables, batch))
     name = tables.shapes[0].column
-    for batch in tables.batches():
-        yield (
-            {key: column for key, column in tables.with_wkt(batch).items() if key != name},
-            shapes_in(batch[name], name),
-        )
+    del columns[name]
+    return columns, shapes_in(batch[name], name)
 
 
-def _as_points(tables: Tables) -> Iterator[_Features]:
-    for batch in tables.batches():
-        table = ArrowTable(pa.Table.from_batches([batch])).like(tables.job.inputs.table)
-        columns = _place_columns(tables.job)
-        decoder = table.decoder(columns, "euclidean" if tables.model.crs else "haversine")
-        found = [decoder(part) for part in table.project(columns)]
-        points = np.full((len(batch), 2), np.nan)
-        points[np.concatenate([each.valid for each in found])] = np.vstack(
-            [each.points.reshape(-1, 2) for each in found]
+def _row_places(tables: Tables, batch: pa.RecordBatch) -> np.ndarray:
+    """Return the x and y of each row as the run measures them, or NaN. A shape stands at its centroid."""
+    import shapely
+
+    table = ArrowTable(pa.Table.from_batches([batch])).like(tables.job.inputs.table)
+    columns = _place_columns(tables.job)
+    points = np.full((len(batch), 2), np.nan)
+    needed = numeric_names(columns)
+    if tables.shapes and (not all(map(table.has, needed)) or any(each.column in needed for each in tables.shapes)):
+        own = next((each for each in tables.shapes if each.column in needed), tables.shapes[0])
+        middles, rows = shapely.get_coordinates(
+            shapely.centroid(shapes_in(batch[own.column], own.column)), return_index=True
         )
-        yield tables.with_wkt(batch), point_shapes(points if tables.model.crs else _east_and_north(points))
+        measured_in = tables.model.crs or _DEGREES
+        points[rows] = crs.converted(middles, own.stated or measured_in, measured_in)
+        return points
+    decoder = table.decoder(columns, "euclidean" if tables.model.crs else "haversine")
+    found = [decoder(part) for part in table.project(columns)]
+    points[np.concatenate([each.valid for each in found])] = np.vstack([each.points.reshape(-1, 2) for each in found])
+    return points if tables.model.crs else _east_and_north(points)
+
+
+def _line_features(tables: Tables, batch: pa.RecordBatch, centers: np.ndarray, drawn_in: str) -> _Features:
+    """Draw a line from each row to its center, unless it is an outlier, has no center, or either has no place."""
+    import shapely
+
+    labels = tables.job.new_columns
+    starts = _row_places(tables, batch)
+    ends = np.vstack([centers, [np.nan, np.nan]])[batch[labels["cluster_column"]].fill_null(-1).to_numpy()]
+    is_drawn = np.isfinite(starts + ends).all(axis=1)
+    if tables.model.has_outliers:
+        is_drawn &= ~batch[labels["outlier_column"]].fill_null(False).to_numpy(zero_copy_only=False)
+    pieces = np.stack([starts, ends], axis=1)[is_drawn]
+    owners = np.arange(len(pieces))
+    if not tables.model.crs:
+        pieces, owners = _cut_at_antimeridian(pieces)
+    pieces = crs.converted(pieces.reshape(-1, 2), tables.model.crs or _DEGREES, drawn_in).reshape(-1, 2, 2)
+    lines = (
+        shapely.multilinestrings(shapely.linestrings(pieces), indices=owners) if len(pieces) else np.empty(0, object)
+    )
+    return {name: batch[name].filter(is_drawn) for name in tables.brief_columns(batch.schema.names)}, lines
+
+
+def _cut_at_antimeridian(lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Cut in two each line whose short way crosses 180 degrees, since a map would draw it the long way round.
+
+    `lines` is (n, 2, 2): a longitude and a latitude for each end. Returns the pieces, and the line of each.
+    """
+    crosses = np.abs(lines[:, 1, 0] - lines[:, 0, 0]) > 180
+    (x, y), (end_x, end_y) = lines[crosses].transpose(1, 2, 0)
+    edge = np.copysign(180.0, x)
+    span = end_x + 2 * edge - x
+    at = y + (end_y - y) * np.divide(edge - x, span, out=np.zeros(len(x)), where=span != 0)
+    owners = np.repeat(np.arange(len(lines)), 1 + crosses)
+    pieces = lines[owners]
+    firsts = np.searchsorted(owners, np.flatnonzero(crosses))
+    pieces[firsts, 1] = np.column_stack([edge, at])
+    pieces[firsts + 1, 0] = np.column_stack([-edge, at])
+    return pieces, owners
 
 
 def _write_layer(path: Path, layer: str, parts: Iterable[_Features], stated: str | None, kind: str) -> None:

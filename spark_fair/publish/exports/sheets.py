@@ -13,14 +13,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from spark_fair.inputs.values.decoding import is_text
+from spark_fair.inputs.values.decoding import is_text, plain
+from spark_fair.publish.exports.headings import column_headings, figure_heading
 from spark_fair.publish.exports.tables import Tables
-from spark_fair.report.verdict import closing_lines
-from spark_fair.storage.centers_file import guarded
+from spark_fair.storage.centers_file import free_name, guarded
 
 MOST_ROWS = 1_048_575  # of a sheet, below its headings
 MOST_CHARACTERS = 32_767
+IN_WORDS = "in words"  # The label of a sentence on the sheet summary.
+LOSERS = "who loses"
 
+_RECORDS = ("comparison", "backup", "outliers", "within_distance", "within_distance_twice", "within", "dropped")
+_BATCH_ROWS = 10_000  # So many rows are turned into Python's values at a time.
 _MOST_DIGITS = 15  # Excel rounds a number to this many, which would change a long id.
 _FIRST_YEAR = 1901  # Excel's calendar is wrong or absent before this.
 _NARROW = 12  # The width of a column, in characters, lies between these two.
@@ -41,29 +45,71 @@ def write_csv(tables: Tables, path: Path) -> None:
             pyarrow.csv.write_csv(pa.table(cells, names=headings), file, options)
 
 
-def write_workbook(summary: dict[str, Any], tables: Tables, path: Path) -> None:
-    """Write the sheets summary, centers, changes, groups and rows. A table that the plan lacks has no sheet."""
+def write_workbook(tables: Tables, path: Path) -> None:
+    """Write the sheets summary, centers, changes, who loses, groups and rows, as far as the plan has them."""
     from openpyxl import Workbook
 
     book = Workbook(write_only=True)
-    _write_sheet(book, "summary", ["figure", "value"], _summary_lines(summary), _WIDE)
-    for name, frame in (("centers", tables.centers), ("changes", tables.changes), ("groups", tables.groups)):
+    _write_sheet(book, "summary", ["figure", "value"], _summary_lines(tables), _WIDE)
+
+    def write(name: str, columns: Iterable[str], lines: Iterable[tuple]) -> None:
+        _write_sheet(book, name, headings_in(tables, name, columns), lines, _NARROW)
+
+    def write_frame(name: str, frame: pd.DataFrame | None) -> None:
         if frame is not None:
-            _write_sheet(book, name, list(frame), frame.astype(object).itertuples(index=False, name=None), _NARROW)
+            write(name, frame, frame.astype(object).itertuples(index=False, name=None))
+
     shapes = {each.column for each in tables.shapes}  # whose text would outgrow a cell
-    headings = [name for name in next(tables.batches()).schema.names if name not in shapes]
-    _write_sheet(book, "rows", headings, _row_lines(tables, headings), _NARROW)
+    columns = [name for name in next(tables.batches()).schema.names if name not in shapes]
+    write_frame("centers", tables.centers)
+    write_frame("changes", tables.changes)
+    if tables.changes is not None:
+        losers = _losers(tables, tables.brief_columns(columns))
+        write(LOSERS, losers.column_names, _lines(losers.to_batches(_BATCH_ROWS)))
+    write_frame("groups", tables.groups)
+    write("rows", columns, _lines(batch.select(columns) for batch in tables.batches()))
     book.save(path)
 
 
-def _summary_lines(summary: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    """Give the closing lines, and then each single figure of the summary under its key."""
-    yield from (("in words", line) for line in closing_lines(summary))
-    for key, value in summary.items():
-        if key in ("comparison", "outliers", "within_distance", "within", "dropped") and value:
-            yield from _flattened(key, value)
+def headings_in(tables: Tables, sheet: str, columns: Iterable[str]) -> list[str]:
+    """Return the headings that the columns of a table have on its sheet."""
+    unit = tables.summary["unit"]
+    if sheet == "groups":
+        return [figure_heading(name, unit) for name in columns]
+    of_sites = () if sheet in ("rows", LOSERS) else tables.job.siting.columns
+    return column_headings(columns, {*tables.job.inputs.table.columns, *of_sites}, unit)
+
+
+def _losers(tables: Tables, columns: list[str]) -> pa.Table:
+    """List the rows that get farther from a center, and by how much, the greatest loss first.
+
+    One that no longer reaches a center loses infinitely, and one that is seen to weigh nothing is left out.
+    """
+    job = tables.job
+    heading = free_name("increase", job.inputs.table.columns + columns)
+    weight = job.inputs.columns.weight
+
+    def losing(batch: pa.RecordBatch) -> pa.Table:
+        distance = batch[job.new_columns["distance_column"]].fill_null(math.inf)
+        increase = pc.subtract(distance, batch[job.before_column])
+        loses = pc.greater(increase, 0)
+        if weight in columns and not is_text(weights := plain(batch[weight])):
+            loses = pc.and_(loses, pc.greater(weights.cast(pa.float64(), safe=False), 0))
+        return pa.Table.from_batches([batch]).select(columns).append_column(heading, increase).filter(loses)
+
+    losers = pa.concat_tables(map(losing, tables.batches()))
+    return losers.take(pc.array_sort_indices(losers[heading].combine_chunks(), "descending"))
+
+
+def _summary_lines(tables: Tables) -> Iterator[tuple[str, Any]]:
+    """Give the closing lines, and then each single figure of the summary."""
+    yield from ((IN_WORDS, line) for line in tables.sentences)
+    unit = tables.summary["unit"]
+    for key, value in tables.summary.items():
+        if key in _RECORDS and value:
+            yield from ((figure_heading(path, unit), each) for path, each in _flattened(key, value))
         elif not isinstance(value, dict | list) and key != "application_id":
-            yield key, value
+            yield figure_heading(key, unit), value
 
 
 def _flattened(prefix: str, figures: dict[str, Any]) -> Iterator[tuple[str, Any]]:
@@ -74,9 +120,9 @@ def _flattened(prefix: str, figures: dict[str, Any]) -> Iterator[tuple[str, Any]
             yield f"{prefix}.{key}", value
 
 
-def _row_lines(tables: Tables, headings: list[str]) -> Iterator[tuple]:
-    for batch in tables.batches():
-        yield from zip(*(_values(batch[name]) for name in headings), strict=True)
+def _lines(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple]:
+    for batch in batches:
+        yield from zip(*map(_values, batch.columns), strict=True)
 
 
 def _values(column: pa.Array) -> list[Any]:

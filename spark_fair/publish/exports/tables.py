@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ class Tables:
     """`centers`, `changes` and `groups` are the tables of those CSV files, and `parts` the files of `assignments/`.
 
     `center_places` are in the input's coordinates. `shapes` are the geometry columns among the rows' columns.
+    `sentences` say in words what the `summary` holds.
     """
 
     job: Job
@@ -31,6 +33,16 @@ class Tables:
     groups: pd.DataFrame | None
     parts: Sequence[Location]
     shapes: Sequence[Spatial]
+    summary: dict[str, Any]
+    sentences: Sequence[str] = ()
+
+    def brief_columns(self, names: Sequence[str]) -> list[str]:
+        """Choose among the rows' columns those that say who a row is and how it is served. No shape is among them."""
+        job = self.job
+        columns = job.inputs.columns
+        told = [columns.id, *(() if columns.id else columns.features), job.group, columns.weight]
+        left_out = {*job.inputs.table.columns} - {*told} | {each.column for each in self.shapes}
+        return [name for name in names if name not in left_out]
 
     def batches(self) -> Iterator[pa.RecordBatch]:
         """Read the labelled rows back."""
