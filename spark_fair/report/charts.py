@@ -126,7 +126,7 @@ def mean_against_longest(summary: Summary) -> Markup | None:
         if len(plans) <= _MOST_LABELS:
             _label_plans(axes, cases, "slack" if by_slack else "alpha", colour)
     axes.set(xlabel=with_unit("longest distance", summary), ylabel=with_unit("mean distance", summary))
-    axes.margins(0.1)
+    axes.margins(0.15, 0.1)
     axes.ticklabel_format(useOffset=False)
     return _finish(axes, [])
 
@@ -224,7 +224,7 @@ def _label_plans(axes: Axes, cases: Cases, key: str, colour: Any) -> None:
     """Write each plan's slack or α beside it. Plans with the same figures share a label."""
     by_place: dict[tuple[float, float], list[str]] = {}
     for case in cases:
-        value = "none" if case[key] is None else f"{case[key]:.4g}" if key == "alpha" else f"{100 * case[key]:.4g}%"
+        value = "∞" if case[key] is None else f"{case[key]:.4g}" if key == "alpha" else f"{100 * case[key]:.4g}%"
         by_place.setdefault((case["cost"], case["mean_distance"]), []).append(value)
     for place, values in by_place.items():
         text = f"{'target' if key == 'alpha' else key} {', '.join(dict.fromkeys(values))}"

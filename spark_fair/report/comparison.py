@@ -1,4 +1,4 @@
-"""A plan against today's centers, in the sentences that the closing lines and the page share."""
+"""A plan against today's centers, and against the loss of one of its own, as the closing lines and the page say it."""
 
 from collections.abc import Callable
 from decimal import ROUND_CEILING
@@ -7,16 +7,20 @@ from typing import NamedTuple
 
 from spark_fair.report.wording import (
     Summary,
+    coordinates,
     counted,
     is_same,
     length,
     part_of_whole,
     percent,
     ratio,
+    row_name,
     unit_suffix,
+    weight_noun,
 )
 
 _NO_MEAN = "none"
+_NAMED_CENTERS = 5  # A sentence names this many centers, and counts the rest.
 
 
 class Pair(NamedTuple):
@@ -37,6 +41,7 @@ def comparison_lines(summary: Summary) -> list[str]:
         f"Who gains: {gainers(summary)}",
         f"Who loses: {losers(summary)}",
         f"Against today's {counted(summary['comparison']['centers'], 'center')}: {changed_centers(summary)}.",
+        *named_changes(summary["comparison"]),
         f"Before and after: {figures}.",
     ]
 
@@ -68,6 +73,56 @@ def changed_centers(summary: Summary) -> str:
     return f"{kept} kept, {opened} opened and {closed} closed"
 
 
+def named_changes(comparison: Summary) -> list[str]:
+    """Name the centers that open and those that close, the busiest first."""
+    lines = []
+    for kind in ("opened", "closed"):
+        if centers := sorted(comparison.get(f"{kind}_centers", ()), key=lambda center: -center["weight"]):
+            names = "; ".join(map(center_name, centers[:_NAMED_CENTERS]))
+            rest = len(centers) - _NAMED_CENTERS
+            lines.append(f"{kind.title()}: {names}{f'; and {rest:,} more' if rest > 0 else ''}.")
+    return lines
+
+
+def center_name(center: Summary) -> str:
+    """Call a center by its name, or else by its number in the plan, or else by its place."""
+    if center["name"] is not None:
+        return row_name({"id": center["name"], "point": []})
+    if center["cluster"] is not None:
+        return f"center {center['cluster']}"
+    return f"the center at {coordinates(center['point'])}" if center["point"] else "a center without a name"
+
+
+def loss_lines(summary: Summary) -> list[str]:
+    """Say which center would be missed most if it failed, and what the plan's distances would then be."""
+    if not (lost := summary.get("backup")):
+        return []
+    line = f"Losing {center_name(lost)} would hurt most: "
+    if lost["cost_if_lost"] is None or lost["mean_distance_if_lost"] is None:
+        if not lost["stranded_weight"]:
+            return [f"{line}some would reach no center."]
+        part = part_of_whole(lost["stranded_weight"], summary["total_weight"], summary, round_up=True)
+        return [f"{line}{part} would reach no other center."]
+    distance = partial(length, summary=summary, rounding=ROUND_CEILING)
+    figures = (
+        _pair("the longest distance", summary["cost"], lost["cost_if_lost"], distance),
+        _pair("the mean", summary["mean_distance"], lost["mean_distance_if_lost"], distance, _NO_MEAN),
+    )
+    longest, mean = (
+        f"{name} would {'stay at' if before == after else f'go from {before} to'} {after}"
+        for name, before, after, _ in figures
+    )
+    return [f"{line}{longest}, and {mean}."]
+
+
+def twice_lines(summary: Summary) -> list[str]:
+    """State the shares that have two centers within each distance."""
+    if not (within := summary.get("within_distance_twice")):
+        return []
+    shares = [f"{percent(share)} within {distance}{unit_suffix(summary)}" for distance, share in within.items()]
+    return [f"Share of the {weight_noun(summary) or 'rows'} near two centers: {', '.join(shares)}."]
+
+
 def pairs(summary: Summary) -> list[Pair]:
     """List the figures that the plan and today's centers both have. Both sides are rounded the same way."""
     today = summary["comparison"]
@@ -81,7 +136,11 @@ def pairs(summary: Summary) -> list[Pair]:
         before = today["within_distance"][limit]
         name = f"share within {limit}{unit_suffix(summary)}"
         found.append(_judged(name, percent(before), percent(after), is_better=after > before))
-    return [*found, _pair("fairness", today["fairness"], summary["fairness"], fairness)]
+    before = today.get("fairness_before", today["fairness"])
+    after = today.get("fairness_after", summary["fairness"])
+    if after == summary["fairness"] or is_same(after, summary["fairness"]):
+        return [*found, _pair("fairness", before, after, fairness)]
+    return [*found, _pair("fairness regardless of the sites", before, after, partial(ratio, alpha=None))]
 
 
 def _pair(

@@ -107,6 +107,10 @@ def _centers(summary: Summary, scene: Scene, atlas: Atlas) -> list[dict[str, Any
         if "radius" in totals and weight:
             lines.append(f"Mean distance: {length(float(totals['mean_distance'][cluster]), summary, ROUND_CEILING)}")
             lines.append(f"Longest distance: {length(float(totals['radius'][cluster]), summary, ROUND_CEILING)}")
+        if "cost_if_lost" in totals:
+            cost = float(totals["cost_if_lost"][cluster])
+            lost = f"the plan's longest distance is {length(cost, summary, ROUND_CEILING)}" if cost < math.inf else None
+            lines.append(f"If it fails, {lost or 'some reach no center'}")
         found.append({"at": at, "name": _name(name), "kind": kind, "cluster": cluster, "lines": lines})
     return found
 

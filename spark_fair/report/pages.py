@@ -25,6 +25,7 @@ from spark_fair.report.scene import CLOSED, KEPT, OPENED, Scene, idle_centers
 from spark_fair.report.wording import Summary
 
 _TABLE_ROWS = 500
+_LOSSES = 10  # centers in the table of what a failure would do
 _COORDINATES = 4
 _PATH_SETTINGS = ("sites", "distances", "fixed_centers", "compare", "centers", "previous")
 _FOLDERS = re.compile(r"(?<![^\s(])(?:\w+:)?[/\\]\S*[/\\](?=[^\s/\\])")  # of an absolute path or a URI
@@ -93,6 +94,7 @@ def _service_content(summary: Summary, scene: Scene) -> dict[str, Any]:
         "idle_weights": scene.totals["weight"][idle].tolist(),
         "worst": _worst(summary, scene),
         "centers": [_center(scene, cluster) for cluster in range(len(model.centers))[:_TABLE_ROWS]],
+        "missed_most": [_center(scene, cluster) for cluster in _missed_most(scene)],
         "changed": _changed_centers(scene)[:_TABLE_ROWS],
     }
 
@@ -135,6 +137,13 @@ def _center(scene: Scene, cluster: int) -> dict[str, Any]:
         "point": scene.model.centers[cluster, :_COORDINATES].tolist() if scene.model.has_coordinates else [],
         "share": totals["weight"] / scene.totals["weight"].sum(),
     }
+
+
+def _missed_most(scene: Scene) -> list[int]:
+    """List the clusters whose failure would lengthen the longest distance most, and then the mean, if that is known."""
+    if "cost_if_lost" not in scene.totals:
+        return []
+    return np.lexsort([-scene.totals["mean_distance_if_lost"], -scene.totals["cost_if_lost"]])[:_LOSSES].tolist()
 
 
 def _changed_centers(scene: Scene) -> list[dict[str, Any]]:

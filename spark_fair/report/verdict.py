@@ -3,7 +3,7 @@
 from decimal import ROUND_CEILING, ROUND_FLOOR
 
 from spark_fair.report import goals
-from spark_fair.report.comparison import comparison_lines
+from spark_fair.report.comparison import comparison_lines, loss_lines, twice_lines
 from spark_fair.report.veil import veiled_summary
 from spark_fair.report.wording import (
     Summary,
@@ -56,6 +56,8 @@ def fit_verdict(summary: Summary) -> list[str]:
         *effort_lines(summary),
         *goals.objective_bound_lines(summary),
         *within_lines(summary),
+        *twice_lines(summary),
+        *loss_lines(summary),
         *_alternative(summary),
         *_changes(summary),
         *goals.fresh_fit_lines(summary),
@@ -82,6 +84,8 @@ def audit_verdict(summary: Summary) -> list[str]:
         f"Share of {whole}, by fair radii to a center: {shares} ({accuracy['within']}).",
         *outlier_lines(summary),
         *within_lines(summary),
+        *twice_lines(summary),
+        *loss_lines(summary),
         *_worst_lines(summary),
     ]
 

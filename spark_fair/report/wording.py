@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from typing import Any
 
@@ -107,13 +107,18 @@ def unit_suffix(summary: Summary) -> str:
     return f" {_UNITS.get(summary['unit'], summary['unit'])}" if summary["unit"] else ""
 
 
-def row_name(row: Mapping[str, Any]) -> str:
-    """Name a listed row by its id, its coordinates, or both."""
-    point = row["point"]
+def coordinates(point: Sequence[float | None]) -> str:
+    """Write the first few coordinates of a point in brackets."""
     shown = ["?" if value is None else f"{value:.10g}" for value in point[:_SHOWN_COORDINATES]]
     if len(point) > _SHOWN_COORDINATES:
         shown.append("...")
-    place = f"({', '.join(shown)})"
+    return f"({', '.join(shown)})"
+
+
+def row_name(row: Mapping[str, Any]) -> str:
+    """Name a listed row by its id, its coordinates, or both."""
+    point = row["point"]
+    place = coordinates(point)
     if row["id"] is None:
         return f"the row at {place}"
     name = " ".join(row["id"].split())[:60]

@@ -56,7 +56,7 @@ def files(in_empty_folder):
         (f"fit {NAMED} --features col_weight,col_income --k 3 --effort 0", 0, "--scale standard"),
         (f"fit {NAMED} --distances trips.csv --k 2 --effort 0 --within 20", 0, "col_weight"),
         (f"{FIT} --sites sites.csv --compare today.csv --group col_group --name-rows", 0, "col_group"),
-        (f"audit {PLACES} --centers sites.csv --compare today.csv --group col_group", 0, "--name-rows"),
+        (f"audit {PLACES} --centers sites.csv --compare today.csv --group col_group --backup", 0, "--name-rows"),
         (f"sweep {PLACES} --k 2,3 --alpha 0.5,inf --effort 0 --within 9 --compare today.csv", 0, "--slack"),
     ],
     ids=["a missed target", "a failed gate", "features", "a table", "a comparison", "audit", "sweep"],
@@ -66,6 +66,33 @@ def test_flags_and_columns_stand_only_in_the_last_section(cli, command, status, 
     source = next(Path().rglob("report.html")).read_text("utf-8")
     assert JARGON.findall(for_the_board(source)) == []
     assert below in Page(source).text
+
+
+def test_the_page_and_the_closing_lines_say_what_a_failure_and_a_closure_would_do(cli):
+    pd.DataFrame({"x": [0, 1, 10, 30], "people": [1, 1, 1, 1]}).to_csv("line.csv", index=False)
+    today = pd.DataFrame({"x": [0, 10, 30, 1], "name": ["West", "Middle", "<b>East</b>", "Old"]})
+    today.to_csv("today.csv", index=False)
+    today[:3].to_csv("plan.csv", index=False)
+    words = "audit line.csv --features x --weight people --centers plan.csv --compare today.csv --backup --within 10"
+    done = cli(*words.split(), "--output", "out")
+    page = Page.of("out")
+    for sentence in (
+        "Losing <b>East</b> would hurt most: the longest distance would go from 1 to 20, and the mean would go from "
+        "0.25 to 5.25.",
+        "Share of the population near two centers: 75% within 10.",
+        "25% of the population (1) would be farther from a center than today, by at most 1.",
+        "Closed: Old.",
+    ):
+        assert sentence in done.out and sentence in page.text
+    table = page.text.partition("No failure")[2]
+    assert re.findall(r"Center \d: ([^\d]+)", table)[:3] == ["<b>East</b>", "West", "Middle"]
+
+
+def test_the_failure_of_the_only_center_leaves_everyone_without_one(cli):
+    cli(*FIT.replace("--k 3", "--k 1").split(), "--backup", "--output", "out")
+    text = Page.of("out").text
+    assert f"100% of the weight ({ROWS.col_weight.sum()}) would reach no other center" in text
+    assert "infinite" not in text
 
 
 @pytest.fixture(scope="module")

@@ -120,9 +120,8 @@ def test_a_page_stays_small_with_many_rows_centers_groups_and_long_names(cli):
 def test_a_sweep_shows_each_case_and_each_trade_off(cli, towns):
     cli("sweep", "towns.csv", *PLACES, "--k", "3,6", "--alpha", "0.05,1,inf", "--effort", 0, "--output", OUT)
     page, found = Page.of(OUT), summary(OUT)
-    assert page.count("svg") == 3 and {"3 centers", "6 centers", "target 1", "proven: none is shorter"} <= set(
-        page.drawn
-    )
+    assert page.count("svg") == 3
+    assert {"3 centers", "6 centers", "target 1", "proven: none is shorter"} <= set(page.drawn)
     assert page.text.count("A target of 0.05 is proven impossible") == 2
     assert all(length(case["cost"], found, ROUND_CEILING) in page.text for case in found["cases"] if case["folder"])
 

@@ -130,6 +130,7 @@ MISSED = {"alpha": 0.5, "alpha_met": False, "alpha_feasible": False}
         ({}, {"alpha": 1.23456, "fairness": 1.23451}, "Fairness: 1.23456, so alpha = 1.23456 is met", "1.235"),
         ({"distance_limit": 10.1}, {"cost": 10.100000381}, "is within 10.1 km of", "10.11"),
         ({"distance_limit": 10.573}, {"cost": 10.5729}, "is within 10.573 km of", "10.58"),
+        ({}, {"comparison": TODAY | {"fairness_before": 2.0, "fairness_after": 5.0}}, "sites from 2 to 5", "from 0.9"),
         ({}, {"comparison": TODAY | {"mean_distance": 10.000000000000002}}, "from 10 km to 10 km", "10.01"),
     ],
 )

@@ -84,8 +84,10 @@
   }
 
   const dotRadius = Math.min(Math.max(150 / Math.sqrt(rows.at.length), 2), 5);
-  const dots = rows.at.map((at, row) => at && withTip(L.circleMarker(at, { radius: dotRadius, stroke: false }), () => describeRow(row)).addTo(map));
+  const dots = rows.at.map((at, row) => at && withTip(L.circleMarker(at, { radius: dotRadius, stroke: false }), () => describeRow(row)));
   let colouring = content.colourings[0];
+  // The higher classes go on top, so that the few who lose are not hidden among the many who do not.
+  for (const row of [...dots.keys()].sort((one, other) => colouring.classes[one] - colouring.classes[other])) dots[row]?.addTo(map);
   let chosen = null;
 
   function isInCatchment(row) {
