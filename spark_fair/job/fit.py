@@ -25,8 +25,8 @@ from spark_fair.results.labels import labelled
 from spark_fair.results.result import FitResult
 from spark_fair.results.summary import Summary
 from spark_fair.settings import AUTO
+from spark_fair.solver.previous import Previous
 from spark_fair.solver.solve import solve
-from spark_fair.solver.worst.stability import Previous
 
 
 def fit(job: Job, previous: Model | None = None, numbered_like: Model | None = None) -> FitResult:

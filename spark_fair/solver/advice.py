@@ -10,11 +10,16 @@ from spark_fair.passes.solution import Alternative
 from spark_fair.settings import Settings
 from spark_fair.solver.objective_search import charge_of, goal_of, only_breaks_ties
 from spark_fair.solver.outcome import Outcome
+from spark_fair.solver.rules import Rules
 from spark_fair.solver.total.demand import Demand
 from spark_fair.solver.total.parameters import PROBE
 from spark_fair.solver.total.search import MedianSearch
-from spark_fair.solver.worst.alpha_choice import Probe, alternative_to, slightly_larger
+from spark_fair.solver.worst.alpha_choice import Probe, step_up
 from spark_fair.solver.worst.least_cost import CostSearch
+from spark_fair.solver.worst.workspace import Workspace
+
+_RISE = 0.1  # Advice is about an α that is this share larger; more saves more cost, but is less often acceptable.
+_ADVICE_SHARE = 0.08  # This share of an epoch goes to the search there; more finds a lower cost, and slows every fit.
 
 _ABOUT_HALF = 0.6  # A probe is short, so this tolerates that it ends above what a full search would reach.
 
@@ -45,16 +50,39 @@ def at_larger_alpha(demand: Demand, settings: Settings, cost_search: CostSearch,
         return None
     with problem.stages.stage("probe"):
         if settings.objective == "worst" or not outcome.is_met:
-            found = alternative_to(cost_search.workspace(), outcome)
+            found = _by_cost(cost_search.workspace(), outcome)
         else:
-            found = _by_objective(demand, settings, outcome)
-    return found if found is not None and found.cost <= cost_search.limit else None
+            found = _by_objective(demand, settings, cost_search.rules, outcome)
+    return found if found is not None and found.cost <= cost_search.rules.limit else None
 
 
-def _by_objective(demand: Demand, settings: Settings, outcome: Outcome) -> Probe:
-    alpha = slightly_larger(outcome)
-    goal = goal_of(settings, alpha, outcome.solution)
+def _by_objective(demand: Demand, settings: Settings, rules: Rules, outcome: Outcome) -> Probe:
+    alpha = _slightly_larger(outcome)
+    goal = goal_of(settings, replace(rules, alpha=alpha), outcome.solution)
     salt = salt_for(settings.seed, "probe")
-    search = MedianSearch(demand, outcome.solution, goal, charge_of(settings), salt, pace=PROBE, with_bound=False)
+    search = MedianSearch(
+        demand, outcome.solution, rules.at(goal), charge_of(settings), salt, pace=PROBE, with_bound=False
+    )
     solution = search.run_epoch().solution
     return Probe(solution.centers, alpha, solution.cost)
+
+
+def _slightly_larger(outcome: Outcome) -> float:
+    """Return an α a little above both the outcome's own and its fairness."""
+    return step_up(max(outcome.alpha * (1 + _RISE), outcome.solution.fairness * (1 + _RISE / 2)))
+
+
+def _by_cost(workspace: Workspace, outcome: Outcome) -> Probe | None:
+    """Try a slightly larger α. Returns its centers if the outcome misses its own, or if α × cost would fall."""
+    solution = outcome.solution
+    alpha = _slightly_larger(outcome)
+    product = outcome.alpha * solution.cost if outcome.is_met else math.inf
+    if alpha == math.inf or product == 0:
+        return None
+    upper = workspace.by_steps(solution.centers, alpha)
+    upper.run(_ADVICE_SHARE * workspace.work)
+    if not upper.is_fair or alpha * upper.best.cost >= product:
+        return None
+    found = workspace.problem.evaluate(upper.centers, alpha)  # A repair would cost more than the advice is worth.
+    met = max(alpha, step_up(found.fairness))
+    return Probe(upper.centers, met, found.cost) if met * found.cost < product else None

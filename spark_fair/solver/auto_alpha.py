@@ -12,18 +12,20 @@ from spark_fair.passes.solution import Solution
 from spark_fair.settings import AUTO, Settings
 from spark_fair.solver.objective_search import charge_of, goal_of
 from spark_fair.solver.plan import Plan
+from spark_fair.solver.previous import Previous
+from spark_fair.solver.rules import Rules
 from spark_fair.solver.total.demand import Demand
 from spark_fair.solver.total.parameters import PROBE
 from spark_fair.solver.total.search import MedianSearch
 from spark_fair.solver.worst.alpha_choice import STEPS, choose_alpha, probe, step_up
 from spark_fair.solver.worst.k_choice import ChosenK
 from spark_fair.solver.worst.least_cost import CostSearch, infeasible
-from spark_fair.solver.worst.stability import Previous
 
 
 def cost_search_for(
     demand: Demand,
     settings: Settings,
+    rules: Rules,
     previous: Previous | None = None,
     chosen: ChosenK | None = None,
     *,
@@ -39,34 +41,37 @@ def cost_search_for(
         places = chosen.places
     if settings.alpha != AUTO:
         try:
-            return CostSearch(demand, settings, float(settings.alpha), places, epoch_length)
+            return CostSearch(demand, settings, rules, places, epoch_length)
         except Infeasible:
-            raise infeasible(demand, settings, float(settings.alpha)) from None
+            raise infeasible(demand, settings, rules) from None
 
     if chosen is not None or settings.effort == 0 or demand.problem.stages.clock.is_up():
-        return first_that_is_met(demand, settings, 1.0, places, epoch_length)
+        return first_that_is_met(demand, settings, rules, places, epoch_length)
     if settings.objective == "worst":
-        alpha, places = _alpha_for_cost(demand, settings, previous)
+        alpha, places = _alpha_for_cost(demand, settings, rules, previous)
     else:
-        fairest = first_that_is_met(demand, settings, 1.0, places, epoch_length).outcome_after(1)
-        alpha, places = _alpha_for_mean(demand, settings, fairest.alpha, fairest.solution, previous)
-    return first_that_is_met(demand, settings, alpha, places, epoch_length)
+        fairest = first_that_is_met(demand, settings, rules, places, epoch_length).outcome_after(1)
+        alpha, places = _alpha_for_mean(
+            demand, settings, replace(rules, alpha=fairest.alpha), fairest.solution, previous
+        )
+    return first_that_is_met(demand, settings, replace(rules, alpha=alpha), places, epoch_length)
 
 
 def first_that_is_met(
-    demand: Demand, settings: Settings, alpha: float, places: np.ndarray | None, epoch_length: float = 1.0
+    demand: Demand, settings: Settings, rules: Rules, places: np.ndarray | None, epoch_length: float = 1.0
 ) -> CostSearch:
-    """Raise α from the given value until the first epoch's centers are seen to meet it.
+    """Raise α from that of the `rules` until the first epoch's centers are seen to meet it.
 
     The least rise doubles each time, so α soon comes to infinity, which any centers meet.
     """
+    alpha = rules.alpha
     least_rise = 1 / (2 * STEPS)
     while True:
         try:
-            search = CostSearch(demand, settings, alpha, places, epoch_length)
+            search = CostSearch(demand, settings, replace(rules, alpha=alpha), places, epoch_length)
         except Infeasible:
             alpha = _first_not_ruled_out(demand.problem, alpha)
-            search = CostSearch(demand, settings, alpha, places, epoch_length)
+            search = CostSearch(demand, settings, replace(rules, alpha=alpha), places, epoch_length)
         outcome = search.outcome_after(min(settings.effort, 1))
         if outcome.is_met or alpha == math.inf:
             return search
@@ -108,16 +113,18 @@ def _first_not_ruled_out(problem: Problem, ruled_out: float) -> float:
     return possible
 
 
-def _alpha_for_cost(demand: Demand, settings: Settings, previous: Previous | None) -> tuple[float, np.ndarray]:
+def _alpha_for_cost(
+    demand: Demand, settings: Settings, rules: Rules, previous: Previous | None
+) -> tuple[float, np.ndarray]:
     """Return the α at which α × cost seems least, with centers that meet it on the net.
 
     The previous fit's α is kept if it is met, and its product is within the share `stability` of the best.
     """
     problem = demand.problem
-    without_alpha = CostSearch(demand, settings, math.inf)
+    without_alpha = CostSearch(demand, settings, replace(rules, alpha=math.inf))
     workspace = without_alpha.workspace()
     with problem.stages.stage("probe"):
-        best = choose_alpha(workspace, without_alpha.start, without_alpha.limit)
+        best = choose_alpha(workspace, without_alpha.start, rules.limit)
         if previous is not None and previous.alpha is not None and previous.alpha >= 1 and previous.alpha != best.alpha:
             alpha = previous.alpha
             start, _ = problem.start_at(previous.places, Goal(alpha, best.cost))
@@ -131,19 +138,20 @@ def _alpha_for_cost(demand: Demand, settings: Settings, previous: Previous | Non
 
 
 def _alpha_for_mean(
-    demand: Demand, settings: Settings, alpha: float, solution: Solution, previous: Previous | None
+    demand: Demand, settings: Settings, rules: Rules, solution: Solution, previous: Previous | None
 ) -> tuple[float, np.ndarray]:
     """Probe upward from the least α that is met, and return the one with the least α × mean, with its centers.
 
     The mean falls steeply just above that α and then hardly at all, so the best is seldom more than a few steps away.
     The previous fit's α is kept if its product is within the share `stability` of the best.
     """
+    alpha = rules.alpha
     salt = salt_for(settings.seed, "probe")
     probed: dict[float, tuple[float, Solution]] = {}
 
     def probe_mean(alpha: float, start: Solution, epochs: int = 1) -> Solution:
-        goal = goal_of(settings, alpha, start)
-        search = MedianSearch(demand, start, goal, charge_of(settings), salt, pace=PROBE, with_bound=False)
+        goal = goal_of(settings, replace(rules, alpha=alpha), start)
+        search = MedianSearch(demand, start, rules.at(goal), charge_of(settings), salt, pace=PROBE, with_bound=False)
         for _ in range(epochs):
             found, total, _ = search.run_epoch()
         mean = total.distance / total.served_weight if total.served_weight else 0.0

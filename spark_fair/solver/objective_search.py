@@ -7,9 +7,10 @@ from spark_fair.passes.reach import Goal
 from spark_fair.passes.seeds import salt_for
 from spark_fair.passes.solution import Solution
 from spark_fair.proof.objective import ObjectiveProof
-from spark_fair.settings import Settings, edge
+from spark_fair.settings import Settings
 from spark_fair.solver.outcome import Outcome
 from spark_fair.solver.plan import Plan
+from spark_fair.solver.rules import Rules
 from spark_fair.solver.total.demand import Demand
 from spark_fair.solver.total.parameters import FULL, TIES
 from spark_fair.solver.total.search import MedianSearch
@@ -28,20 +29,20 @@ def only_breaks_ties(settings: Settings) -> bool:
     return settings.objective == "worst" and not settings.slack
 
 
-def goal_of(settings: Settings, alpha: float, solution: Solution) -> Goal:
+def goal_of(settings: Settings, rules: Rules, solution: Solution) -> Goal:
     """Return the reach that every row keeps, given the best `solution` of the search for a low cost."""
-    limit = edge(settings.distance_limit)
+    limit = rules.limit
     if settings.objective == "worst":
         limit = min(limit, solution.cost * (1 + settings.slack))
-    return Goal(max(alpha, solution.fairness), limit)
+    return Goal(max(rules.alpha, solution.fairness), limit)
 
 
-def plan_as_it_is(demand: Demand, settings: Settings, outcome: Outcome) -> Plan:
+def plan_as_it_is(demand: Demand, settings: Settings, rules: Rules, outcome: Outcome) -> Plan:
     """Total the distances to an outcome's centers, and move none of them."""
     solution = outcome.solution
     with demand.problem.stages.stage("objective"):
         total = totals(demand, solution.centers, charge_of(settings))
-    return Plan(outcome, goal_of(settings, outcome.alpha, solution), total, cost_before_slack=solution.cost)
+    return Plan(outcome, goal_of(settings, rules, solution), total, cost_before_slack=solution.cost)
 
 
 class ObjectiveSearch:
@@ -58,19 +59,19 @@ class ObjectiveSearch:
         self._goal: Goal | None = None
         self._best: Plan | None = None
 
-    def run_epoch(self, outcome: Outcome, hint: Solution | None = None) -> Plan:
+    def run_epoch(self, rules: Rules, outcome: Outcome, hint: Solution | None = None) -> Plan:
         """Search under the reach that `outcome` allows. The search may begin at `hint`, if that keeps the reach."""
         settings = self._settings
         anchor = outcome.solution
         if self._best is not None and only_breaks_ties(settings):
             # Breaking ties can lower the cost by luck.
             anchor = min(self._best.outcome.solution, anchor, key=lambda found: _fairness_then_cost(outcome, found))
-        goal = goal_of(settings, outcome.alpha, anchor)
+        goal = goal_of(settings, rules, anchor)
 
         with self._demand.problem.stages.stage("objective"):
             if self._search is None or goal != self._goal:
                 starts = [self._best and self._best.outcome.solution, hint, anchor]
-                self._begin(goal, next(start for start in starts if start and _keeps(start, goal)))
+                self._begin(rules.at(goal), next(start for start in starts if start and _keeps(start, goal)))
             assert self._search is not None
             solution, total, proof = self._search.run_epoch()
 
@@ -82,12 +83,12 @@ class ObjectiveSearch:
         self._best = self._better(plan, outcome)
         return self._best
 
-    def _begin(self, goal: Goal, start: Solution) -> None:
+    def _begin(self, rules: Rules, start: Solution) -> None:
         settings = self._settings
         pace = TIES if only_breaks_ties(settings) else FULL
         salt = salt_for(settings.seed, "objective")
-        self._goal = goal
-        self._search = MedianSearch(self._demand, start, goal, charge_of(settings), salt, pace=pace)
+        self._goal = rules.goal
+        self._search = MedianSearch(self._demand, start, rules, charge_of(settings), salt, pace=pace)
 
     def _better(self, plan: Plan, outcome: Outcome) -> Plan:
         """Return the better of a new plan and the best so far, with the newest bounds on the cost."""

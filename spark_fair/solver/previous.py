@@ -1,25 +1,41 @@
 """A plan that keeps the previous centers, as far as that gives up little against a fresh one."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from spark_fair.passes.reach import Goal
 from spark_fair.passes.seeds import salt_for
-from spark_fair.passes.solution import PRECISION
-from spark_fair.settings import Settings, edge
+from spark_fair.passes.solution import PRECISION, Solution
+from spark_fair.settings import Settings
+from spark_fair.solver.checking import repair_until_passed
+from spark_fair.solver.cover.cover_search import CoverSearch, Verdict
 from spark_fair.solver.objective_search import charge_of, only_breaks_ties, plan_as_it_is
 from spark_fair.solver.plan import Plan
 from spark_fair.solver.promise import most_cost
+from spark_fair.solver.rules import Kept, Rules
 from spark_fair.solver.total.demand import Demand
 from spark_fair.solver.total.parameters import PROBE, TIES
 from spark_fair.solver.total.search import MedianSearch
 from spark_fair.solver.total.totals import Totals
 from spark_fair.solver.worst.least_cost import CostSearch
-from spark_fair.solver.worst.stability import stay_near
+from spark_fair.solver.worst.workspace import Workspace
+
+_REPAIRS = 7  # Centers that fail on all rows are moved up to this often; each time costs passes.
+_COVER_SHARE = 0.08  # One try to keep some centers gets this share of an epoch; more keep more, and take longer.
+_PATIENCE = 8  # It ends after this many failures; more keep more, and waste more where a center has to move.
+_STRIDE = 0.25  # The next try may lose this share more of the homes, and one; more is quicker, and moves more.
 
 # Keeping the centers comes last. With no time left for it, a run that is cut short would move them all.
 _FRESH_SHARE = 3 / 4
+
+
+class Previous(NamedTuple):
+    """An earlier fit: the places of its centers, and its α if that is known."""
+
+    places: np.ndarray
+    alpha: float | None
 
 
 def time_for_fresh_plan(settings: Settings) -> float | None:
@@ -34,12 +50,13 @@ def keep_previous(demand: Demand, settings: Settings, cost_search: CostSearch, f
     ties, its objective may be worse by that share too. The objective places the centers that have to move.
     """
     problem = demand.problem
-    tolerated = _tolerated_goal(settings, cost_search, fresh)
+    rules = cost_search.rules
+    tolerated = rules.at(_tolerated_goal(settings, cost_search, fresh))
     with problem.stages.stage("stability"):
-        solution, in_place = stay_near(cost_search.workspace(), places, fresh.outcome.solution, tolerated)
+        solution, in_place = _stay_near(cost_search.workspace(), places, fresh.outcome.solution, tolerated)
     fresh = replace(fresh, fresh_mean_distance=fresh.totals.mean_distance)
     if settings.effort == 0:
-        plan = plan_as_it_is(demand, settings, replace(fresh.outcome, solution=solution))
+        plan = plan_as_it_is(demand, settings, rules, replace(fresh.outcome, solution=solution))
         return replace(plan, cost_before_slack=fresh.cost_before_slack, fresh_mean_distance=fresh.fresh_mean_distance)
 
     goal = Goal(max(fresh.goal.alpha, solution.fairness), max(fresh.goal.cost, solution.cost))
@@ -51,11 +68,9 @@ def keep_previous(demand: Demand, settings: Settings, cost_search: CostSearch, f
     released = 0
     with problem.stages.stage("objective"):
         while len(staying):
-            movable = ~np.isin(solution.centers, staying)
+            keeping = replace(rules.at(goal), kept=Kept.as_in(solution.centers, staying))
             pace = PROBE if released else TIES
-            search = MedianSearch(
-                demand, solution, goal, charge, salt, pace=pace, movable=movable, with_bound=needs_proof
-            )
+            search = MedianSearch(demand, solution, keeping, charge, salt, pace=pace, with_bound=needs_proof)
             solution, total, found_proof = search.run_epoch()
             if needs_proof:
                 proof = found_proof
@@ -81,8 +96,7 @@ def _tolerated_goal(settings: Settings, cost_search: CostSearch, fresh: Plan) ->
         # Two fits that miss α differ in fairness by about its precision through luck alone.
         as_fair = new.fairness * (1 + min(settings.stability, PRECISION))
         alpha = max(new.fairness, min(as_fair, promise.fair_factor * alpha))
-    limit = edge(settings.distance_limit)
-    cost = min(fresh.goal.cost * (1 + settings.stability), most_cost(promise, outcome), limit)
+    cost = min(fresh.goal.cost * (1 + settings.stability), most_cost(promise, outcome), cost_search.rules.limit)
     return Goal(alpha, max(cost, new.cost))
 
 
@@ -101,3 +115,64 @@ def _without_lightest(staying: np.ndarray, centers: np.ndarray, weights: np.ndar
     """Let go of the `count` staying centers that serve the least weight, since the fewest people will miss those."""
     lightest_first = centers[np.argsort(weights, kind="stable")]
     return lightest_first[np.isin(lightest_first, staying)][count:]
+
+
+def _stay_near(workspace: Workspace, places: np.ndarray, fresh: Solution, rules: Rules) -> tuple[Solution, np.ndarray]:
+    """Find centers that keep the `rules` and most of the previous `places`, or else fall back to the `fresh` ones.
+
+    Also returns the *homes*: the sites at previous places. A center whose place is no longer a site has to move.
+    """
+    goal = rules.goal
+    start, homes = workspace.problem.start_at(places, goal)
+
+    def check(centers: np.ndarray) -> Solution | None:
+        trial = workspace.problem.evaluate(centers, goal.alpha, must_be_fair=True)
+        return trial if trial.is_settled and rules.allow(trial) else None
+
+    def repair(centers: np.ndarray) -> np.ndarray | None:
+        search = workspace.cover_search()
+        moved = _move_fewest(search, goal, centers, homes, fresh.centers, workspace.work)
+        centers = _send_home(search, goal, fresh.centers if moved is None else moved, homes, workspace.work)
+        workspace.remember(search.core)
+        return None if centers is fresh.centers else centers
+
+    most = _REPAIRS if len(start) else 0
+    return repair_until_passed(start, check, repair, most_repairs=most, clock=workspace.clock) or fresh, homes
+
+
+def _move_fewest(
+    search: CoverSearch, goal: Goal, centers: np.ndarray, homes: np.ndarray, fresh: np.ndarray, work: float
+) -> np.ndarray | None:
+    """Meet the goal on the net, with ever more centers away from home. None once the `fresh` ones have no more."""
+    kept = Kept.as_in(centers, homes)
+    homeless = len(centers) - len(np.unique(homes))
+    while kept.room(fresh) < 0 and not search.clock.is_up():
+        found = _cover(search, goal, centers, kept, _COVER_SHARE * work)
+        if found is not None:
+            return found
+        lost = kept.most_outside - homeless
+        kept = Kept(homes, kept.most_outside + 1 + int(_STRIDE * lost))
+    return None
+
+
+def _send_home(search: CoverSearch, goal: Goal, centers: np.ndarray, homes: np.ndarray, work: float) -> np.ndarray:
+    """Put each center that has moved back, if the others can make up for it. A search moves some for nothing."""
+    end = search.net.work + work
+    lost = np.setdiff1d(homes, centers)
+    for home in lost:
+        away = np.flatnonzero(~np.isin(centers, homes))
+        if home in centers or not len(away) or search.net.work >= end or search.clock.is_up():
+            continue
+        trial = centers.copy()
+        trial[away[search.net.closest(home, centers[away])]] = home
+        share = min(_COVER_SHARE, 1 / len(lost))
+        found = _cover(search, goal, trial, Kept.as_in(trial, homes), share * work)
+        if found is not None:
+            centers = found
+    return centers
+
+
+def _cover(search: CoverSearch, goal: Goal, centers: np.ndarray, kept: Kept, work: float) -> np.ndarray | None:
+    search.kept = kept
+    attempt = search.cover(goal, centers, work, most_failures=_PATIENCE)
+    return attempt.centers if attempt.verdict is Verdict.COVERED else None

@@ -7,12 +7,12 @@ from spark_fair.solver.advice import at_larger_alpha, is_cliff, with_alpha_advic
 from spark_fair.solver.auto_alpha import cost_search_for, first_that_is_met, with_least_alpha
 from spark_fair.solver.objective_search import ObjectiveSearch, plan_as_it_is
 from spark_fair.solver.plan import Plan
-from spark_fair.solver.previous import keep_previous, time_for_fresh_plan
+from spark_fair.solver.previous import Previous, keep_previous, time_for_fresh_plan
 from spark_fair.solver.promise import check_promise
+from spark_fair.solver.rules import Rules
 from spark_fair.solver.total.demand import Demand
 from spark_fair.solver.worst.k_choice import ChosenK
 from spark_fair.solver.worst.least_cost import CostSearch
-from spark_fair.solver.worst.stability import Previous
 
 
 def solve(demand: Demand, settings: Settings, previous: Previous | None = None, chosen: ChosenK | None = None) -> Plan:
@@ -28,7 +28,7 @@ def solve(demand: Demand, settings: Settings, previous: Previous | None = None, 
     it about halves the cost. Once time is up, each step only checks what it has.
     """
     with demand.problem.stages.clock.limited_to(None if previous is None else time_for_fresh_plan(settings)):
-        cost_search = cost_search_for(demand, settings, previous, chosen)
+        cost_search = cost_search_for(demand, settings, Rules.of(settings), previous, chosen)
         plan = _searched(demand, settings, cost_search)
         if settings.alpha == AUTO:
             cost_search, plan = past_cliffs(demand, settings, cost_search, plan)
@@ -49,7 +49,8 @@ def past_cliffs(demand: Demand, settings: Settings, cost_search: CostSearch, pla
     while found := at_larger_alpha(demand, settings, cost_search, plan.outcome):
         if not is_cliff(settings, plan.outcome, found):
             break
-        next_search = first_that_is_met(demand, settings, found.alpha, demand.problem.places(found.centers))
+        rules = replace(cost_search.rules, alpha=found.alpha)
+        next_search = first_that_is_met(demand, settings, rules, demand.problem.places(found.centers))
         next_plan = _searched(demand, settings, next_search)
         if next_plan.outcome.solution.cost >= plan.outcome.solution.cost:
             break
@@ -69,9 +70,9 @@ def finished(cost_search: CostSearch, settings: Settings, plan: Plan) -> Plan:
 def _searched(demand: Demand, settings: Settings, cost_search: CostSearch) -> Plan:
     """Run an epoch for each unit of effort, or fewer if time is up."""
     if settings.effort == 0:
-        return plan_as_it_is(demand, settings, cost_search.outcome_after(0))
+        return plan_as_it_is(demand, settings, cost_search.rules, cost_search.outcome_after(0))
     objective_search = ObjectiveSearch(demand, settings)
     for epoch in range(1, settings.effort + 1):
         if epoch == 1 or not demand.problem.stages.clock.is_up():
-            plan = objective_search.run_epoch(cost_search.outcome_after(epoch))
+            plan = objective_search.run_epoch(cost_search.rules, cost_search.outcome_after(epoch))
     return plan

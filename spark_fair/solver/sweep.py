@@ -5,13 +5,15 @@ from dataclasses import replace
 
 from spark_fair.errors import InfeasibleError
 from spark_fair.settings import AUTO, Settings
-from spark_fair.solver import parameters
 from spark_fair.solver.auto_alpha import cost_search_for, with_least_alpha
 from spark_fair.solver.objective_search import ObjectiveSearch, plan_as_it_is
 from spark_fair.solver.plan import Plan
+from spark_fair.solver.rules import Rules
 from spark_fair.solver.solve import finished, past_cliffs
 from spark_fair.solver.total.demand import Demand
 from spark_fair.solver.worst.least_cost import CostSearch
+
+_LEAST_EPOCH = 0.4  # Each α gets at least this share of an epoch; with less, a long sweep has worse plans.
 
 Alpha = float | str
 
@@ -25,7 +27,7 @@ def sweep(
     ends, and none of its plans or bounds is worse.
     """
     # Each α starts from the answer to the one before, and so needs only a short epoch for each unit of effort.
-    epoch_length = max(parameters.REPAIR.fairness_share, 1 / len(demands))
+    epoch_length = max(_LEAST_EPOCH, 1 / len(demands))
     rows = {
         alpha: _Row(demand, replace(settings, alpha=alpha), slacks, epoch_length) for alpha, demand in demands.items()
     }
@@ -65,16 +67,23 @@ class _Row:
         settings = self._settings
         places = None if tighter is None or tighter._cost_search is None else tighter._cost_search.best_places()
         if self._cost_search is None:
-            self._cost_search = cost_search_for(self._demand, settings, places=places, epoch_length=self._epoch_length)
+            self._cost_search = cost_search_for(
+                self._demand, settings, Rules.of(settings), places=places, epoch_length=self._epoch_length
+            )
         elif places is not None:
             self._cost_search.offer(places)
         outcome = self._cost_search.outcome_after(epoch)
         if epoch == settings.effort or self._demand.problem.stages.clock.was_cut_short:
             self._cost_search.refuse_if_hopeless()
 
+        rules = self._cost_search.rules
         hint = None
         for slack, search in self._objective_searches.items():
-            plan = search.run_epoch(outcome, hint) if epoch else plan_as_it_is(self._demand, settings, outcome)
+            plan = (
+                search.run_epoch(rules, outcome, hint)
+                if epoch
+                else plan_as_it_is(self._demand, settings, rules, outcome)
+            )
             self.plans[slack] = finished(self._cost_search, replace(settings, slack=slack), plan)
             hint = plan.outcome.solution
 

@@ -1,7 +1,6 @@
 """How the cost, the slack, the objective and the previous centers come together in one solve."""
 
 import math
-from dataclasses import replace
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -11,7 +10,7 @@ from hypothesis import strategies as st
 
 import spark_fair
 from spark_fair.data.points import widening
-from spark_fair.solver import objective_search, parameters
+from spark_fair.solver import objective_search
 from tests import oracle
 
 pytestmark = pytest.mark.filterwarnings("ignore::spark_fair.SparkFairWarning")
@@ -84,7 +83,7 @@ def test_previous_centers_never_break_the_limit():
 
 
 def test_every_effort_counts_in_a_sweep_and_none_gives_less(monkeypatch):
-    monkeypatch.setattr(parameters, "EFFORT", replace(parameters.EFFORT, work=2e7))
+    monkeypatch.setattr("spark_fair.solver.worst.workspace._EPOCH_WORK", 2e7)
     monkeypatch.setattr(objective_search, "TIES", 5e6)
     points = np.random.default_rng(0).normal(size=(200, 5))
     sweeps = [spark_fair.sweep(points, 12, [1.05, 1.2, math.inf], effort=effort).fits for effort in (1, 2, 3)]

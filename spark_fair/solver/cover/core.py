@@ -11,7 +11,16 @@ import numpy as np
 from spark_fair.data.net import NOTHING, Net, largeness
 from spark_fair.kernels.meetings import Part
 from spark_fair.passes.reach import Goal
-from spark_fair.solver import parameters
+
+_ROWS = 50  # A core of more rows for each center overlooks less of the net, and makes every swap dearer.
+_ROWS_PER_OUTLIER = 8  # More rows for each outlier judge better whom to leave out, and slow each swap.
+_NEW_ROWS = 7  # Adding more rows for each center at a time saves scans of the net, but crowds out rows that bind.
+CANDIDATES = 20  # New rows are picked among this many for each center; more spread better, and are slower to compare.
+_APART = 0.3  # New rows lie this share of their reach apart; nearer ones ask the same, and farther ones leave gaps.
+_MOST_PARTS = 16  # A dear scan is cut into up to this many parts; more are quicker, but each shows fewer gaps.
+_ELITE = 20  # This many sites for each center that swaps have opened are tried again; more dilute the fresh ones.
+_NEW_ELITE = 7  # One run of swaps adds up to this many for each center; more forget the older ones sooner.
+FIRST_OUTLIER_WEIGHT = 10.0  # A usual row is at first given up at this weight; more tries hopeless rows for longer.
 
 
 class Core:
@@ -63,12 +72,12 @@ class Core:
         """Add a few of the `violated` rows, at the usual weight. Returns their places in `rows`."""
         known = len(self.rows)
         unknown = violated[~np.isin(violated, self.rows, kind="table")]
-        new = rows_to_add(net, goal, unknown, parameters.CORE.new_rows, sample_size=2 * net.outlier_count)
+        new = rows_to_add(net, goal, unknown, _NEW_ROWS, sample_size=2 * net.outlier_count)
         usual = int(np.median(self.weights)) if known else 1
         self.rows = np.append(self.rows, new)
         self.weights = np.append(self.weights, np.full(len(new), usual))
         if net.masses is not None:
-            least = parameters.OUTLIER.first_weight * max(net.outlier_count, 1)
+            least = FIRST_OUTLIER_WEIGHT * max(net.outlier_count, 1)
             self.outlier_weight = max(self.outlier_weight, least)
             self.weights = np.clip(self.outlier_weight * net.masses[self.rows], 1, self.weights).astype(np.int64)
         return np.arange(known, len(self.rows))
@@ -80,10 +89,10 @@ class Core:
         strain = net.strain(goal, centers, self.rows)
         uncovered = self.rows[strain > 1]
         # Among many centers, a goal is seldom met while rows that were dropped keep coming back.
-        most = net.per_center(round(parameters.CORE.rows * largeness(net.free)))
-        most += parameters.OUTLIER.rows * net.outlier_count
+        most = net.per_center(round(_ROWS * largeness(net.free)))
+        most += _ROWS_PER_OUTLIER * net.outlier_count
         if len(self.rows) > most:
-            self._keep(np.argsort(-strain, kind="stable")[: most - net.per_center(parameters.CORE.new_rows)])
+            self._keep(np.argsort(-strain, kind="stable")[: most - net.per_center(_NEW_ROWS)])
         self._keep(net.in_order(self.rows)[1])
         return uncovered
 
@@ -96,9 +105,9 @@ class Core:
         """Put the `sites` that a run of swaps has opened most often at the head of the elite."""
         used = np.flatnonzero(openings)
         favourites = sites[used[np.argsort(-openings[used], kind="stable")]]
-        elite = np.append(favourites[: net.per_center(parameters.CORE.new_rows)], self.elite)
+        elite = np.append(favourites[: net.per_center(_NEW_ELITE)], self.elite)
         firsts = np.sort(np.unique(elite, return_index=True)[1])
-        self.elite = elite[firsts[: net.per_center(parameters.SWAP.elite)]]
+        self.elite = elite[firsts[: net.per_center(_ELITE)]]
 
     def _keep(self, places: np.ndarray) -> None:
         self.rows = self.rows[places]
@@ -119,7 +128,7 @@ class PartialScans:
 
     def resize(self, spent: float, wanted: float) -> None:
         """Size the parts so that a scan takes about the `wanted` work, given what the last one has `spent`."""
-        self._parts = int(np.clip(spent * self._parts / wanted, 1, parameters.CORE.most_parts))
+        self._parts = int(np.clip(spent * self._parts / wanted, 1, _MOST_PARTS))
 
 
 def rows_to_add(net: Net, goal: Goal, violated: np.ndarray, per_center: int, sample_size: int) -> np.ndarray:
@@ -127,9 +136,8 @@ def rows_to_add(net: Net, goal: Goal, violated: np.ndarray, per_center: int, sam
 
     An even sample of `sample_size` rows is added. With outliers that is needed, since the weight of the rows counts.
     """
-    core = parameters.CORE
-    candidates = spread_evenly(violated, net.per_center_compared(core.candidates))
-    apart = core.apart * net.reach(goal, candidates)
+    candidates = spread_evenly(violated, net.per_center_compared(CANDIDATES))
+    apart = _APART * net.reach(goal, candidates)
     picked = net.rows_apart(candidates, apart, net.per_center_compared(per_center))
     return np.append(picked, np.setdiff1d(spread_evenly(violated, sample_size), picked))
 

@@ -9,10 +9,16 @@ from spark_fair.core.stages import Clock
 from spark_fair.data.net import NOTHING, WHOLE, CoverModel, Net, largeness
 from spark_fair.kernels.swaps import UNCOVERED, WORK, SwapLimits, coverage_of, partial_swap_search, swap_search
 from spark_fair.passes.reach import Goal
-from spark_fair.solver import parameters
-from spark_fair.solver.cover.core import Core, PartialScans
-from spark_fair.solver.cover.highs import exact_cover, exact_pairs_after
+from spark_fair.solver.cover.core import CANDIDATES, FIRST_OUTLIER_WEIGHT, Core, PartialScans
+from spark_fair.solver.cover.highs import exact_cover, exact_cover_pairs
 from spark_fair.solver.cover.trial_sites import seed_from, trial_sites
+from spark_fair.solver.rules import ANYWHERE, Kept
+
+_ROUNDS = 4  # Rows are added this often to one draw of trial sites; that is cheaper than a new draw, but they go stale.
+_SWAPS = 50  # More swaps for each center in a round cover harder cores, but delay fresh sites, which often help more.
+_TRIED_SITES = 40  # A swap that weighs more sites is better, and dearer.
+_WINDOW = 256  # A swap looks at up to this many centers and uncovered rows; more find better swaps, but slowly.
+_FORCED_SHARE = 0.75  # With outliers, this share of the swaps must cover a row even at a loss; more polish them less.
 
 # Calibrations of counted work, in about nanoseconds.
 _SWAP_WORK = 2.5  # One pair that the swap search reads.
@@ -43,25 +49,15 @@ class Attempt(NamedTuple):
     fair_cost: float = np.inf
 
 
-class Keep(NamedTuple):
-    """The requirement that all but `most_lost` of some `sites` be centers."""
-
-    sites: np.ndarray
-    most_lost: int
-
-    def room(self, centers: np.ndarray) -> int:
-        """Return how many more of the sites may be lost, beyond those that `centers` lack."""
-        return self.most_lost - len(np.setdiff1d(self.sites, centers))
-
-
-KEEP_NONE = Keep(NOTHING, 1)
-
-
 class CoverSearch:
-    """Looks for centers that meet a goal on one view of the net. It owns its core, which learns from each attempt."""
+    """Looks for centers that meet a goal on one view of the net. It owns its core, which learns from each attempt.
 
-    def __init__(self, net: Net, core: Core, seed: int, clock: Clock) -> None:
+    Centers that start out keeping the rule on `kept` sites still keep it after every attempt.
+    """
+
+    def __init__(self, net: Net, core: Core, seed: int, clock: Clock, kept: Kept = ANYWHERE) -> None:
         self.net = net
+        self.kept = kept
         self.clock = clock
         self.core = core
         self._random = np.random.default_rng(seed)
@@ -69,26 +65,16 @@ class CoverSearch:
 
     def branch(self) -> "CoverSearch":
         """Return a search that knows what this one knows, and shares nothing with it that changes."""
-        return CoverSearch(self.net.branch(), self.core.copy(), seed_from(self._random), self.clock)
+        return CoverSearch(self.net.branch(), self.core.copy(), seed_from(self._random), self.clock, self.kept)
 
     def move_to(self, net: Net) -> None:
         """Go on in a later view of the net, which may have more rows or better radii."""
         self.net = net
 
-    def cover(
-        self,
-        goal: Goal,
-        centers: np.ndarray,
-        work: float,
-        *,
-        keep: Keep = KEEP_NONE,
-        most_failures: float = np.inf,
-        exact_pairs: int | None = None,
-    ) -> Attempt:
+    def cover(self, goal: Goal, centers: np.ndarray, work: float, *, most_failures: float = np.inf) -> Attempt:
         """Move `centers`, however many they are, until every row of the net but the outliers meets `goal`.
 
-        It gives up once it has spent `work`, `most_failures` bursts have failed, or time is up. `exact_pairs` replaces
-        the usual limit on the size of a core that is passed to HiGHS.
+        It gives up once it has spent `work`, `most_failures` bursts have failed, or time is up.
         """
         if not len(centers):
             violated, fair_cost = self._separate(goal, centers, np.inf)
@@ -96,8 +82,7 @@ class CoverSearch:
         end = self.net.work + work
         failures = 0
         while True:
-            pairs = 0 if len(keep.sites) else exact_pairs_after(failures, exact_pairs or parameters.SWAP.exact_pairs)
-            attempt = self.burst(goal, centers, keep=keep, exact_pairs=pairs)
+            attempt = self.burst(goal, centers, failures=failures)
             centers = attempt.centers
             if attempt.verdict is Verdict.FAILED:
                 failures += 1
@@ -111,29 +96,29 @@ class CoverSearch:
         centers: np.ndarray,
         *,
         undershoot: float = 0.0,
-        keep: Keep = KEEP_NONE,
-        exact_pairs: float = 0,
+        failures: int | None = None,
         to_beat: float = 0.0,
     ) -> Attempt:
         """Draw trial sites once. Then, for a few rounds, swap until the core is covered and add violated rows to it.
 
-        The swaps aim the share `undershoot` below the goal's α. HiGHS steps in where they fail on a core of up to
-        `exact_pairs` pairs. Fair centers that cost less than `to_beat` end the burst.
+        The swaps aim the share `undershoot` below the goal's α. If the earlier `failures` are counted, HiGHS steps in
+        where the swaps fail on a small core. Fair centers that cost less than `to_beat` end the burst.
         """
         net = self.net
         core = self.core
+        exact_pairs = 0 if failures is None or len(self.kept.sites) else exact_cover_pairs(failures)
         started = net.work
         aim = Goal(goal.alpha * (1 - undershoot), goal.cost)
         uncovered = core.prune(net, aim, centers)
-        sites = trial_sites(net, core, aim, centers, uncovered, keep.sites, self._random)
+        sites = trial_sites(net, core, aim, centers, uncovered, self.kept.sites, self._random)
         places = np.flatnonzero(net.needs_center(aim, core.rows))
-        model = net.model(aim, core.rows[places], sites, np.append(centers, keep.sites))
+        model = net.model(aim, core.rows[places], sites, np.append(centers, self.kept.sites))
         slots = model.heir[np.searchsorted(sites, centers)]
-        scan_work = (net.work - started) / parameters.SWAP.rounds
+        scan_work = (net.work - started) / _ROUNDS
 
-        rounds = round(parameters.SWAP.rounds * largeness(net.free))
+        rounds = round(_ROUNDS * largeness(net.free))
         for turn in range(rounds):
-            slots, is_covered = self._swap(model, places, slots, keep)
+            slots, is_covered = self._swap(model, places, slots)
             if not is_covered:
                 if turn > 0:  # The sites were drawn without the new rows in mind, so this says little of the goal.
                     return Attempt(Verdict.UNFINISHED, model.sites[slots])
@@ -156,7 +141,7 @@ class CoverSearch:
                 break
         return Attempt(Verdict.UNFINISHED, centers, fair_cost)
 
-    def _swap(self, model: CoverModel, places: np.ndarray, slots: np.ndarray, keep: Keep) -> tuple[np.ndarray, bool]:
+    def _swap(self, model: CoverModel, places: np.ndarray, slots: np.ndarray) -> tuple[np.ndarray, bool]:
         """Run the swap search on the core's rows at `places`, from the model's sites at `slots`.
 
         Returns the new slots, and whether they cover those rows.
@@ -164,19 +149,16 @@ class CoverSearch:
         net = self.net
         core = self.core
         rows = core.rows[places]
-        state = coverage_of(model.cover, slots, core.weights[places], keep.room(model.sites[slots]))
-        is_kept = np.isin(model.sites, keep.sites)
-        tuned = parameters.SWAP
-        limits = SwapLimits(net.per_center(tuned.steps), tuned.tried, tuned.window)
+        state = coverage_of(model.cover, slots, core.weights[places], self.kept.room(model.sites[slots]))
+        is_kept = self.kept.holds(model.sites)
+        limits = SwapLimits(net.per_center(_SWAPS), _TRIED_SITES, _WINDOW)
         arguments = (model.cover, state, is_kept, limits, seed_from(self._random))
         outlier_weight = core.outlier_weight
         if net.masses is None:
             swap_search(*arguments)
         else:
-            rise = 1 / parameters.OUTLIER.first_weight
-            outlier_weight = partial_swap_search(
-                *arguments, net.masses[rows], outlier_weight, rise, parameters.OUTLIER.forced_share
-            )
+            rise = 1 / FIRST_OUTLIER_WEIGHT
+            outlier_weight = partial_swap_search(*arguments, net.masses[rows], outlier_weight, rise, _FORCED_SHARE)
         net.spend(_SWAP_WORK * state.totals[WORK] + _SETUP_WORK * len(model.cover.rows))
         core.set_weights(places, state.weights, outlier_weight)
         core.add_elite(net, model.sites, state.openings)
@@ -200,7 +182,7 @@ class CoverSearch:
         net = self.net
         if net.masses is not None:
             return self._separate_with_outliers(goal, centers, net.masses)
-        most = net.per_center_compared(parameters.CORE.candidates)
+        most = net.per_center_compared(CANDIDATES)
         part = self._scans.next_part()
         started = net.work
         violated, cost, is_fair = net.missed(goal, centers, most, part)

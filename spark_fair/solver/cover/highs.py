@@ -9,7 +9,10 @@ from typing import Any
 import numpy as np
 
 from spark_fair.kernels.cover import Cover
-from spark_fair.solver import parameters
+
+_COVER_PAIRS = 2500  # HiGHS settles covers of up to this many pairs; at twice as many a call can take ten seconds.
+_PRICE_PAIRS = 10_000  # It prices cores of up to this many pairs; that is exact, but far slower on large ones.
+_FAILURES = 8  # These sizes are reached as the quicker method fails this often; with fewer, HiGHS is asked needlessly.
 
 # Calibrations of counted work, in about nanoseconds.
 _CALL_WORK = 2_500_000  # One call through SciPy.
@@ -77,9 +80,14 @@ def exact_cover(cover: Cover, most: int, masses: np.ndarray | None) -> tuple[np.
     return found, solved.status == _INFEASIBLE, _CALL_WORK + _INTEGER_WORK * incidence.nnz
 
 
-def exact_pairs_after(failures: int, most: int) -> float:
-    """Return the size up to which HiGHS is asked: it rises to `most` pairs as the quicker method keeps failing."""
-    return most * min((failures + 1) / parameters.STEP.patience, 1)
+def exact_cover_pairs(failures: int) -> float:
+    """Return up to how many pairs HiGHS is asked for a cover, once the swaps have failed so often."""
+    return _COVER_PAIRS * min((failures + 1) / _FAILURES, 1)
+
+
+def exact_price_pairs(failures: int) -> float:
+    """Return up to how many pairs HiGHS is asked for prices, once the steps have failed so often."""
+    return _PRICE_PAIRS * min((failures + 1) / _FAILURES, 1)
 
 
 def _incidence(cover: Cover) -> Any:

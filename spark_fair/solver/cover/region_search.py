@@ -1,4 +1,4 @@
-"""The search for centers in a plane, by sweeps. A *sweep* is a burst in each region, with the regions side by side."""
+"""The search for centers in a plane, by waves. A *wave* is a burst in each region, with the regions side by side."""
 
 from functools import partial
 from typing import NamedTuple
@@ -14,8 +14,8 @@ from spark_fair.solver.cover.regions import Region, cut_into_regions, region_cou
 from spark_fair.solver.cover.trial_sites import seed_from
 
 
-class Sweep(NamedTuple):
-    """The `centers` after a sweep, and how far they are from its goal.
+class Wave(NamedTuple):
+    """The `centers` after a wave, and how far they are from its goal.
 
     `uncovered` counts the rows of the core that the swaps could not cover, and `needy` the needy clusters.
     """
@@ -26,39 +26,39 @@ class Sweep(NamedTuple):
 
 
 class RegionSearch(CoverSearch):
-    """A cover search that can also sweep. It cuts the centers into regions anew each time."""
+    """A cover search that can also run waves. It cuts the centers into regions anew each time."""
 
     net: Plane
 
-    def sweep(self, goal: Goal, centers: np.ndarray) -> Sweep:
+    def wave(self, goal: Goal, centers: np.ndarray) -> Wave:
         """Run a burst toward `goal` in each region that has a needy cluster."""
         net = self.net
         if region_count(len(centers)) == 1:
             return self._burst_and_centre(goal, centers)
         clusters = net.clusters(goal, centers)
         if not clusters.is_needy.any():
-            return Sweep(centers, 0, 0)
+            return Wave(centers, 0, 0)
         needs = self.core.mean_weights(clusters.cluster, len(centers))
         regions = cut_into_regions(net.places(centers), clusters, needs, self._random)
         cases = [(region, seed_from(self._random)) for region in regions]
         search = partial(self._search_region, goal, centers)
-        sweeps, cores, works = zip(*in_threads(lambda case: search(*case), cases), strict=True)
+        waves, cores, works = zip(*in_threads(lambda case: search(*case), cases), strict=True)
 
         centers = centers.copy()
-        for region, sweep in zip(regions, sweeps, strict=True):
-            centers[region.slots] = region.rows[sweep.centers]
+        for region, wave in zip(regions, waves, strict=True):
+            centers[region.slots] = region.rows[wave.centers]
         self.core.take_back([region.rows for region in regions], cores)
         net.spend(sum(works))
-        return Sweep(centers, sum(sweep.uncovered for sweep in sweeps), sum(sweep.needy for sweep in sweeps))
+        return Wave(centers, sum(wave.uncovered for wave in waves), sum(wave.needy for wave in waves))
 
-    def _search_region(self, goal: Goal, centers: np.ndarray, region: Region, seed: int) -> tuple[Sweep, Core, float]:
+    def _search_region(self, goal: Goal, centers: np.ndarray, region: Region, seed: int) -> tuple[Wave, Core, float]:
         """Search one region. Returns what it has come to and its core, both in its own numbers, and its work."""
         net = self.net.part(region.rows, len(region.slots))
         search = RegionSearch(net, self.core.part(region.rows), seed, self.clock)
-        sweep = search._burst_and_centre(goal, np.searchsorted(region.rows, centers[region.slots]))
-        return sweep, search.core, net.work
+        wave = search._burst_and_centre(goal, np.searchsorted(region.rows, centers[region.slots]))
+        return wave, search.core, net.work
 
-    def _burst_and_centre(self, goal: Goal, centers: np.ndarray) -> Sweep:
+    def _burst_and_centre(self, goal: Goal, centers: np.ndarray) -> Wave:
         """Run one burst, and then move each center to the best site for all the rows of its cluster.
 
         Swaps see only the core, and leave a center at any site that covers its part of that. The *centring* is one step
@@ -72,4 +72,4 @@ class RegionSearch(CoverSearch):
         if attempt.verdict is Verdict.FAILED:
             uncovered = int((net.strain(goal, attempt.centers, self.core.rows) > 1).sum())
         centers = net.centred(goal, attempt.centers)
-        return Sweep(centers, uncovered, int(net.clusters(goal, centers).is_needy.sum()))
+        return Wave(centers, uncovered, int(net.clusters(goal, centers).is_needy.sum()))

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from spark_fair.data.net import Clusters, grouped
-from spark_fair.solver import parameters
+
+_ONE_REGION = 200  # This many centers make one region, and four times as many two; with fewer, the cost is higher.
 
 
 class Region(NamedTuple):
@@ -22,7 +23,7 @@ class Region(NamedTuple):
 
 def region_count(center_count: int) -> int:
     """Return the number of regions. Small ones end at a higher cost, so their number and their size both grow."""
-    return max(round(math.sqrt(center_count / (2 * parameters.EFFORT.usual_k))), 1)
+    return max(round(math.sqrt(center_count / _ONE_REGION)), 1)
 
 
 def cut_into_regions(

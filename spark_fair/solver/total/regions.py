@@ -7,9 +7,10 @@ import numpy as np
 from spark_fair.data.net import Plane, largeness
 from spark_fair.engines.threads import in_threads
 from spark_fair.passes.reach import Goal
-from spark_fair.solver import parameters
 from spark_fair.solver.cover.regions import patches_of, regions_of
 from spark_fair.solver.total.ground import Choice, Ground
+
+_REGION_CENTERS = 100  # A region has about this many centers; fewer are quicker, and have more borders.
 
 # Given a region's ground, centers on it and the region's number, this returns a feasible choice on that ground.
 Run = Callable[[Ground, np.ndarray, int], Choice]
@@ -24,7 +25,7 @@ class Regions:
 
     def __init__(self, ground: Ground, choice: Choice, random: np.random.Generator) -> None:
         self._start = choice.centers
-        self._count = len(choice.centers) // parameters.EFFORT.usual_k
+        self._count = len(choice.centers) // _REGION_CENTERS
         self._region = patches_of(_plane(ground).places(choice.centers), self._count, random)
 
     def __len__(self) -> int:

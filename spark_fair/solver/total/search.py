@@ -4,6 +4,7 @@ The search runs in epochs. An epoch does not know how many will follow, and only
 kept from it, so more effort never gives a worse total or a weaker bound.
 """
 
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ from spark_fair.passes.reach import Goal
 from spark_fair.passes.seeds import salt_for
 from spark_fair.passes.solution import Solution
 from spark_fair.proof.objective import ObjectiveProof, check_objective, sure_reach
+from spark_fair.solver.checking import repair_until_passed
+from spark_fair.solver.rules import Rules
 from spark_fair.solver.total.annealing import Annealing
 from spark_fair.solver.total.demand import Demand
 from spark_fair.solver.total.enumeration import best_of_all, enumeration_size
@@ -39,9 +42,9 @@ class Improved(NamedTuple):
 
 
 class MedianSearch:
-    """Lowers the total charge of `start`, which must meet `goal`. The problem must have built its net.
+    """Lowers the total charge of `start`, which must keep the `rules`. The problem must have built its net.
 
-    `pace` is the work of an epoch. `movable` marks those of the start's centers that may move. There is no proof if the
+    `pace` is the work of an epoch. The start's centers that are at kept sites do not move. There is no proof if the
     driver lacks rows or the pairs are too many. The search `is_finished` once further epochs can gain nothing.
     """
 
@@ -49,23 +52,23 @@ class MedianSearch:
         self,
         demand: Demand,
         start: Solution,
-        goal: Goal,
+        rules: Rules,
         charge: Charge,
         salt: int,
         *,
         pace: float = FULL,
-        movable: np.ndarray | None = None,
         with_bound: bool = True,
     ) -> None:
         self.is_finished = False
         self._best = Improved(start, totals(demand, start.centers, charge), None)
         self._demand = demand
         self._clock = demand.problem.stages.clock
-        self._goal = goal
+        self._rules = rules
+        self._goal = rules.goal
         self._charge = charge
         self._salt = salt
         self._pace = pace
-        self._is_locked = np.zeros(len(start.centers), bool) if movable is None else ~movable
+        self._is_locked = rules.kept.holds(start.centers)
         self._has_bound = with_bound and demand.problem.is_complete and demand.pricing_work < np.inf
         self._params = EpochParams()
         self._run_params = RunParams() if pace >= FULL else SHORT_RUN
@@ -204,26 +207,41 @@ class MedianSearch:
 
     def _verify(self, ground: Ground, choice: Choice) -> None:
         """Offer a choice. If it fails on rows or radii that the net lacked, repair it on the net that now has them."""
-        failures = 0
         if self._demand.problem.is_coarse:
             ground, choice = self._mend_on_rims(ground, choice)
-        while choice is not ground.start and not self._offer(choice.centers) and failures < self._params.repairs:
-            if self._clock.is_up():
-                return
+        failures = 0
+
+        def check(choice: Choice) -> Choice | None:
+            return choice if choice is ground.start or self._offer(choice.centers) else None
+
+        def repair(choice: Choice) -> Choice:
+            nonlocal ground, failures
             failures += 1
             ground = self._ground(failures)
-            choice = self._mend(ground, choice, f"mend {failures}")
+            return self._mend(ground, choice, f"mend {failures}")
+
+        repair_until_passed(choice, check, repair, most_repairs=self._params.repairs, clock=self._clock)
 
     def _mend_on_rims(self, ground: Ground, choice: Choice) -> tuple[Ground, Choice]:
         """Fetch the rims of the clusters and repair the choice there, which spares evaluations that would fail."""
-        for turn in range(self._params.repairs):
+        turns = count()
+
+        def check(choice: Choice) -> Choice | None:
+            nonlocal ground
             if choice is ground.start or self._clock.is_up():
-                break
+                return choice
             self._demand.problem.add_farthest_rows(choice.centers)
             ground = self._ground(failures=1)
-            if (rated := ground.rate(choice.centers)).is_feasible:
-                return ground, rated
-            choice = self._mend(ground, choice, f"rim {turn}")
+            rated = ground.rate(choice.centers)
+            return rated if rated.is_feasible else None
+
+        def repair(failed: Choice) -> Choice:
+            nonlocal choice
+            choice = self._mend(ground, failed, f"rim {next(turns)}")
+            return choice
+
+        passed = repair_until_passed(choice, check, repair, most_repairs=self._params.repairs - 1)
+        choice = passed or repair(choice)  # The evaluation that follows checks the last repair.
         return ground, choice
 
     def _offer(self, centers: np.ndarray) -> bool:
@@ -238,7 +256,7 @@ class MedianSearch:
             return True
         if problem.allowance is not None or found.longest <= goal.cost:  # one pass can spare the many of an evaluation
             solution = problem.evaluate(centers, goal.alpha, must_be_fair=True)
-            if solution.fairness <= goal.alpha and solution.cost <= goal.cost and solution.cost < np.inf:
+            if self._rules.allow(solution):
                 self._best = self._best._replace(solution=solution, totals=found)
                 return True
             if problem.allowance is None and solution.cost < np.inf:

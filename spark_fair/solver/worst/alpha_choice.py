@@ -1,4 +1,4 @@
-"""Probes, which are short searches without a proof: to choose α, or to say what a larger one would cost."""
+"""Probes, which are short searches without a proof, and the choice of α by them."""
 
 import math
 from functools import partial
@@ -8,10 +8,13 @@ import numpy as np
 
 from spark_fair.data.net import Net
 from spark_fair.passes.reach import Goal
-from spark_fair.solver import parameters
-from spark_fair.solver.outcome import Outcome
-from spark_fair.solver.worst.upper_bound import UpperBound
-from spark_fair.solver.worst.workspace import Workspace
+from spark_fair.solver.worst.workspace import PHASES, Workspace
+
+_FIRST_ALPHA = 1.3  # The first probe is at this α; a lower one is more often missed, a higher one is further off.
+_PROBE_PAIRS = 6  # Up to this many pairs of probes run; more choose better, and each takes a phase.
+_PAIRS_BEFORE_CHECK = 2  # A partial net is checked after this many pairs; later, more are lost if it has misled.
+_FLATTERY = 0.1  # If the cost is then this share higher, the probes start anew; with less, they do so for little.
+_CURIOSITY = 0.15  # An α far from every probe is hoped to do this share better; more explores, and refines less.
 
 STEPS = 20  # A chosen or advised α is a multiple of one over this, as the manual states.
 _MOST_CANDIDATES = 200  # This limits the memory for the values of α that are weighed for the next probe.
@@ -43,19 +46,19 @@ def choose_alpha(workspace: Workspace, start: np.ndarray, limit: float) -> Probe
     """
     probes = [_rated(workspace.net(), start, math.inf)]
     tried: list[float] = []
-    first_alphas = [parameters.PROBE.first_alpha, math.inf]
+    first_alphas = [_FIRST_ALPHA, math.inf]
     alphas = first_alphas
-    for phase in range(1, parameters.EFFORT.phases + 1):
+    for phase in range(1, _PROBE_PAIRS + 1):
         probes += probe(workspace, [(alpha, _start_for(alpha, probes)) for alpha in alphas])
         probes = [found for found in probes if found.cost <= limit] or probes
         if workspace.clock.is_up():
             break
         tried += alphas
         alphas = _most_promising(probes, tried)
-        if phase == parameters.EFFORT.separation_phases and not workspace.problem.is_sure:
+        if phase == _PAIRS_BEFORE_CHECK and not workspace.problem.is_sure:
             best = min(probes, key=_product)
             again = _rated_with_violated_rows(workspace, best)
-            if again.cost > best.cost * (1 + parameters.PROBE.rise):  # The net has flattered the probes: start anew.
+            if again.cost > best.cost * (1 + _FLATTERY):  # The net has flattered the probes: start anew.
                 probes = [again]
                 tried = []
                 alphas = first_alphas
@@ -66,32 +69,10 @@ def choose_alpha(workspace: Workspace, start: np.ndarray, limit: float) -> Probe
 
 def probe(workspace: Workspace, cases: list[tuple[float, np.ndarray]]) -> list[Probe]:
     """Search for one phase at each α of `cases`, from the centers that come with it. Two cases run side by side."""
-    uppers = [UpperBound(workspace.cover_search(), centers, alpha) for alpha, centers in cases]
-    workspace.side_by_side([partial(upper.run, workspace.work / parameters.EFFORT.phases) for upper in uppers])
-    workspace.remember(uppers[0].search.core)
-    return [_rated(upper.search.net, upper.centers, upper.alpha) for upper in uppers]
-
-
-def slightly_larger(outcome: Outcome) -> float:
-    """Return an α a little above both the outcome's own and its fairness."""
-    rise = parameters.PROBE.rise
-    return step_up(max(outcome.alpha * (1 + rise), outcome.solution.fairness * (1 + rise / 2)))
-
-
-def alternative_to(workspace: Workspace, outcome: Outcome) -> Probe | None:
-    """Try a slightly larger α. Returns its centers if the outcome misses its own, or if α × cost would fall."""
-    solution = outcome.solution
-    alpha = slightly_larger(outcome)
-    product = outcome.alpha * solution.cost if outcome.is_met else np.inf
-    if alpha == np.inf or product == 0:
-        return None
-    upper = UpperBound(workspace.cover_search(), solution.centers, alpha)
-    upper.run(parameters.REPAIR.share * workspace.work)
-    if not upper.is_fair or alpha * upper.best.cost >= product:
-        return None
-    found = workspace.problem.evaluate(upper.centers, alpha)  # A repair would cost more than the advice is worth.
-    met = max(alpha, step_up(found.fairness))
-    return Probe(upper.centers, met, found.cost) if met * found.cost < product else None
+    uppers = [workspace.by_steps(centers, alpha) for alpha, centers in cases]
+    workspace.side_by_side([partial(upper.run, workspace.work / PHASES) for upper in uppers])
+    workspace.remember(uppers[0].cover.core)
+    return [_rated(upper.cover.net, upper.centers, upper.alpha) for upper in uppers]
 
 
 def _rated(net: Net, centers: np.ndarray, alpha: float) -> Probe:
@@ -137,5 +118,5 @@ def _most_promising(probes: list[Probe], tried: list[float]) -> list[float]:
     chosen: list[float] = []
     for _ in range(2):
         visits = np.exp(-STEPS * np.abs(logs[:, None] - np.log(tried + chosen))).sum(axis=1)
-        chosen.append(float(candidates[np.argmin(expected - parameters.PROBE.curiosity / (1 + visits) ** 2)]))
+        chosen.append(float(candidates[np.argmin(expected - _CURIOSITY / (1 + visits) ** 2)]))
     return chosen

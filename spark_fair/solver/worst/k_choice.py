@@ -15,13 +15,15 @@ from spark_fair.passes.reach import Goal
 from spark_fair.passes.seeds import salt_for
 from spark_fair.proof.checker import Proof
 from spark_fair.settings import AUTO, MAX_K, Settings, edge
-from spark_fair.solver import parameters
+from spark_fair.solver.rules import Rules
 from spark_fair.solver.worst.least_cost import workable_alpha
 from spark_fair.solver.worst.limit.feasibility import check_sites, too_many_centers
 from spark_fair.solver.worst.limit.fewest import fewest_centers
 from spark_fair.solver.worst.repair import evaluate_and_repair
-from spark_fair.solver.worst.upper_bound import UpperBound
 from spark_fair.solver.worst.workspace import Workspace
+
+_GUIDING_K = 100  # Before k is known, the net's rows are chosen by the radii for this many free centers.
+_TRIAL_SHARE = 0.4  # Each k gets this share of an epoch to meet α; with less, a k that would do is passed over.
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +91,7 @@ class KChoice:
     @cached_property
     def _without_alpha(self) -> ChosenK:
         # Without α the radii only guide the choice of the net's rows, so those for any usual k will do.
-        problem = self._problem_at(min(self._fixed_count + parameters.EFFORT.usual_k, MAX_K))
+        problem = self._problem_at(min(self._fixed_count + _GUIDING_K, MAX_K))
         with problem.stages.stage("fewest"):
             check_sites(problem, self._limit)
             problem.build_net(self._limit)
@@ -108,11 +110,9 @@ class KChoice:
         with problem.stages.stage("fewest"):
             problem.build_net(self._limit)
             centers, _ = problem.start_at(places, Goal(alpha, self._edge))
-            workspace = Workspace(problem, self._salt).within(self._edge)
-            upper = UpperBound(workspace.cover_search(), centers, alpha)
-            upper.run(
-                self._effort * parameters.REPAIR.fairness_share * workspace.work, limit=self._edge, enough=math.inf
-            )
+            workspace = Workspace(problem, Rules(alpha, self._edge), self._salt)
+            upper = workspace.by_steps(centers, alpha)
+            upper.run(self._effort * _TRIAL_SHARE * workspace.work, limit=self._edge, enough=math.inf)
             solution = evaluate_and_repair(workspace, upper, self._edge)
         if solution.cost > self._edge:
             return math.inf, places

@@ -10,42 +10,42 @@ from spark_fair.data.problem import Infeasible
 from spark_fair.errors import InfeasibleError
 from spark_fair.passes.reach import Goal
 from spark_fair.passes.seeds import salt_for
-from spark_fair.settings import Settings, edge
-from spark_fair.solver import parameters
+from spark_fair.settings import Settings
 from spark_fair.solver.outcome import Outcome
+from spark_fair.solver.rules import Rules
 from spark_fair.solver.total.demand import Demand
 from spark_fair.solver.worst.limit.feasibility import centers_within, check_sites, refuse_far_too_short
 from spark_fair.solver.worst.portfolio import Portfolio
 from spark_fair.solver.worst.workspace import Workspace
+
+_BRIEF_EPOCH = 0.4  # Under another objective α is first sought for this share of an epoch; less more often needs two.
 
 _HOPELESS = 2  # With no promise, centers this many times less fair than an α that is proven infeasible are no answer.
 _FAR_BEYOND = 2  # The paper's first centers cost up to this many times the least, so a limit below that is suspect.
 
 
 class CostSearch:
-    """The search for a low cost at one α, from the problem's start and from the centers at `places`.
+    """The search for a low cost under `rules`, from the problem's start and from the centers at `places`.
 
     The search first ignores the distance limit, since fair centers are easier to find without it and mostly meet it
     anyway. While its best centers do not, a second search keeps within the limit and gets as near to α as it can.
     Under other objectives than "worst", any centers that meet α and the limit will do, so it ends when it has some.
 
-    Making one raises Infeasible if FairCenter rules out α. `promise` is what its outcomes keep, and `limit` the
-    most that they cost.
+    Making one raises Infeasible if FairCenter rules out α. `promise` is what its outcomes keep.
     """
 
     def __init__(
         self,
         demand: Demand,
         settings: Settings,
-        alpha: float,
+        rules: Rules,
         places: np.ndarray | None = None,
         epoch_length: float = 1,
     ) -> None:
         self._demand = demand
         self._problem = demand.problem
         self._settings = settings
-        self._alpha = alpha
-        self.limit = edge(settings.distance_limit)
+        self.rules = rules
         self._epoch_length = epoch_length
         self._salt = salt_for(settings.seed, "search")
         self._offered = places
@@ -59,7 +59,7 @@ class CostSearch:
         if settings.distance_limit is not None:
             with self._problem.stages.stage("reach"):
                 check_sites(self._problem, settings.distance_limit)
-        self._start = self._problem.start(alpha)
+        self._start = self._problem.start(rules.alpha)
         if settings.distance_limit is not None and self._is_far_beyond_limit():
             self.workspace()
             with self._problem.stages.stage("reach"):
@@ -73,11 +73,11 @@ class CostSearch:
         return self._start.centers
 
     def workspace(self) -> Workspace:
-        """Return the workspace for searches on the problem. The first call builds the net."""
+        """Return the workspace for searches without the distance limit. The first call builds the net."""
         if self._workspace is None:
             with self._problem.stages.stage("net"):
                 self._problem.build_net(self._start.scale)
-                self._workspace = Workspace(self._problem, self._salt)
+                self._workspace = Workspace(self._problem, replace(self.rules, limit=math.inf), self._salt)
         return self._workspace
 
     def offer(self, places: np.ndarray) -> None:
@@ -90,10 +90,12 @@ class CostSearch:
         Centers that were offered, or a distance limit, need an epoch however late it is. That one only checks them.
         """
         clock = self._problem.stages.clock
-        needs_epoch = self._offered is not None or self.limit < math.inf
+        needs_epoch = self._offered is not None or self.rules.limit < math.inf
         if self._best is None and (epochs == 0 or (not needs_epoch and clock.is_up())):
             with self._problem.stages.stage("fairness"):
-                self._best = Outcome(self._alpha, self._problem.evaluate(self.start, self._alpha), self._start.proof)
+                self._best = Outcome(
+                    self.rules.alpha, self._problem.evaluate(self.start, self.rules.alpha), self._start.proof
+                )
         while self._epochs < epochs and not self._is_enough() and (self._best is None or not clock.is_up()):
             self.workspace()
             with self._problem.stages.stage("refine"):
@@ -111,12 +113,12 @@ class CostSearch:
         best = self._best
         if best is None or best.bound is not None or self._problem.promise.fair_factor < math.inf:
             return
-        if best.solution.fairness > _HOPELESS * self._alpha and self._limited is None:
-            raise _no_solution(self._demand, self._alpha, best.solution.fairness)
+        if best.solution.fairness > _HOPELESS * self.rules.alpha and self._limited is None:
+            raise _no_solution(self._demand, self.rules.alpha, best.solution.fairness)
 
     def _is_far_beyond_limit(self) -> bool:
         with self._problem.stages.stage("reach"):
-            return self._problem.evaluate(self.start, math.inf).cost > _FAR_BEYOND * self.limit
+            return self._problem.evaluate(self.start, math.inf).cost > _FAR_BEYOND * self.rules.limit
 
     def _is_enough(self) -> bool:
         return self._settings.objective != "worst" and self._best is not None and self._best.is_met
@@ -125,25 +127,20 @@ class CostSearch:
         offered = self._take_offer()
         if self._unlimited is None and self._settings.objective != "worst":
             # Most values of α are met at once, which leaves the time of an epoch to the objective.
-            brief = self._new_portfolio(min(self._epoch_length, parameters.REPAIR.fairness_share))
+            brief = self._new_portfolio(min(self._epoch_length, _BRIEF_EPOCH))
             self._keep_better(_after_epoch(brief, offered))
             if self._is_enough() or (self._best is not None and self._problem.stages.clock.is_up()):
                 return
         if self._unlimited is None:
             self._unlimited = self._new_portfolio(self._epoch_length)
         outcome = _after_epoch(self._unlimited, offered)
-        if outcome.solution.cost > self.limit:
+        if outcome.solution.cost > self.rules.limit:
             if self._limited is None:
                 assert self._settings.distance_limit is not None
                 near = outcome.solution.centers if offered is None else offered
                 centers = self._within(self._settings.distance_limit, near)
                 self._limited = Portfolio(
-                    self.workspace().within(self.limit),
-                    self._alpha,
-                    centers,
-                    outcome.proof,
-                    limit=self.limit,
-                    epoch_length=self._epoch_length,
+                    self.workspace().under(self.rules), centers, outcome.proof, self._epoch_length
                 )
                 self.promise = self.promise._replace(fair_factor=math.inf)  # the limit comes before α
             limited = _after_epoch(self._limited, offered)
@@ -154,27 +151,29 @@ class CostSearch:
     def _take_offer(self) -> np.ndarray | None:
         if self._offered is None:
             return None
-        centers, _ = self._problem.start_at(self._offered, Goal(self._alpha, self._start.scale))
+        centers, _ = self._problem.start_at(self._offered, Goal(self.rules.alpha, self._start.scale))
         self._offered = None
         return centers
 
     def _new_portfolio(self, epoch_length: float) -> Portfolio:
-        return Portfolio(self.workspace(), self._alpha, self.start, self._start.proof, epoch_length=epoch_length)
+        return Portfolio(self.workspace(), self.start, self._start.proof, epoch_length)
 
     def _within(self, limit: float, centers: np.ndarray) -> np.ndarray:
         self.workspace()
         with self._problem.stages.stage("reach"):
-            return centers_within(self._demand, limit, centers, self._settings.effort, self._salt)
+            return centers_within(self._demand, self.rules, limit, centers, self._settings.effort, self._salt)
 
     def _keep_better(self, new: Outcome) -> None:
         """Keep the better centers, if the new ones are within the limit, and the stronger of each proof."""
         old = self._best
-        if new.solution.cost > self.limit:
+        if new.solution.cost > self.rules.limit:
             return
         if old is None:
             self._best = new
             return
-        solution = min(old.solution, new.solution, key=lambda found: (max(found.fairness, self._alpha), found.cost))
+        solution = min(
+            old.solution, new.solution, key=lambda found: (max(found.fairness, self.rules.alpha), found.cost)
+        )
         proof = max(new.proof, old.proof, key=lambda proof: proof.cost)
         alpha_proofs = [proof for proof in (new.alpha_proof, old.alpha_proof) if proof is not None]
         alpha_proof = max(alpha_proofs, key=lambda proof: proof.alpha, default=None)
@@ -188,11 +187,13 @@ def _after_epoch(portfolio: Portfolio, offered: np.ndarray | None) -> Outcome:
     return portfolio.outcome()
 
 
-def infeasible(demand: Demand, settings: Settings, alpha: float) -> InfeasibleError:
+def infeasible(demand: Demand, settings: Settings, rules: Rules) -> InfeasibleError:
     """Make the error for an α that FairCenter has ruled out. It names the fairness of the centers for a larger one."""
+    alpha = rules.alpha
     for looser in (max(alpha * 1.5, 1.0), 4 * max(alpha, 1.0), math.inf):
         with suppress(Infeasible):
-            fairness = CostSearch(demand, settings, looser).outcome_after(settings.effort).solution.fairness
+            search = CostSearch(demand, settings, replace(rules, alpha=looser))
+            fairness = search.outcome_after(settings.effort).solution.fairness
             break
     return _no_solution(demand, alpha, fairness)
 

@@ -7,9 +7,17 @@ import numpy as np
 from spark_fair.core.stages import Clock
 from spark_fair.data.net import JUST_UNDER, SURPLUS, Net, Round, largeness
 from spark_fair.passes.reach import Goal
-from spark_fair.solver import parameters
-from spark_fair.solver.cover.highs import exact_pairs_after
+from spark_fair.solver.cover.highs import exact_price_pairs
 from spark_fair.solver.cover.relaxation import Relaxation
+
+_FIRST_RISE = 1.35  # The first target is this factor above FairCenter's bound; a higher one often cannot be proven.
+_RESUMED_RISE = 0.02  # A bound that was held at its ceiling goes on with a target this share higher.
+_LEAST_RISE = 0.002  # No target is nearer to the bound than this share; a lower one spends more time on less gain.
+_PATIENCE = 8  # A target is given up after this many failures; more reach harder ones, and waste more on others.
+_GROWTH = 0.04  # A round that raises the prices by this share is no failure; with less, hopeless targets stay longer.
+_HOPE = 1 / 8  # Among many centers a target counts on this share of what prices may still gain; more overshoots.
+_SLOW_GAIN = 0.02  # A bound that gains less in a run rests until the next epoch; a lower share spends more time.
+_SLOW_GAIN_AMONG_MANY = 0.002  # Among many centers a run has few rounds, and need gain only this share.
 
 
 class LowerBound:
@@ -36,7 +44,7 @@ class LowerBound:
     def is_done(self, ceiling: float) -> bool:
         """Return whether further work is of no use: the bound is at the `ceiling`, or even the least step fails."""
         top = ceiling * JUST_UNDER
-        is_final = self._hopeless <= min(top, self.proven * (1 + parameters.STEP.least))
+        is_final = self._hopeless <= min(top, self.proven * (1 + _LEAST_RISE))
         return self.proven >= top or is_final or self._is_stuck
 
     def resume(self) -> None:
@@ -78,14 +86,14 @@ class LowerBound:
         if top < self._hopeless < np.inf:  # Rounds are exact here, so a single target may close the gap.
             self._target = top
         elif self.proven == 0:  # With nothing to rise from, the target keeps its distance from the ceiling.
-            self._target = min(self._target or np.inf, top / parameters.STEP.first_rise)
+            self._target = min(self._target or np.inf, top / _FIRST_RISE)
         elif self.found is not None and self._target <= self.proven:  # The last run ended at its ceiling.
-            self._aim(1 + parameters.STEP.short, top)
+            self._aim(1 + _RESUMED_RISE, top)
         elif not self.proven < self._target <= top:
-            self._aim(parameters.STEP.first_rise, top)
+            self._aim(_FIRST_RISE, top)
         while net.work < end and not self.is_done(ceiling) and not self._clock.is_up():
             self._run_round(top)
-        little = 1 + (parameters.STEP.short if largeness(net.free) == 1 else parameters.STEP.least)
+        little = 1 + (_SLOW_GAIN if largeness(net.free) == 1 else _SLOW_GAIN_AMONG_MANY)
         has_room = self.relaxation.raw_total() > net.free * little
         self.is_slow = self.found is not None and self.proven < before * little and not has_room
 
@@ -94,7 +102,7 @@ class LowerBound:
         net = self.relaxation.net
         goal = self.goal(self._target)
         raw_total = self.relaxation.raw_total()
-        found = self.relaxation.round(goal, exact_pairs_after(self._failures, parameters.PRICE.exact_pairs))
+        found = self.relaxation.round(goal, exact_price_pairs(self._failures))
         total = found.total * (1 - self._loss)
         if total > net.free + SURPLUS:
             self.found = found
@@ -103,12 +111,12 @@ class LowerBound:
                 self.proven = max(self.proven, min(net.unchanged_below(goal, found.rows) * JUST_UNDER, top))
             self._aim(self._rise_after(total), top)
             return
-        is_growing = self.relaxation.raw_total() > raw_total * (1 + 2 * parameters.STEP.short)
+        is_growing = self.relaxation.raw_total() > raw_total * (1 + _GROWTH)
         if not is_growing:  # While new rows still raise the prices, a failure says little about the target.
             self._failures += 1
         if found.is_hopeless:
             self._hopeless = self._target
-        if found.is_hopeless or self._failures >= parameters.STEP.patience:
+        if found.is_hopeless or self._failures >= _PATIENCE:
             self._retreat(top)
 
     def _rise_after(self, total: float) -> float:
@@ -122,12 +130,12 @@ class LowerBound:
             return np.inf
         if largeness(net.free) == 1:
             return (total / net.free) ** (1 / net.doubling)
-        expected = total + max(self.relaxation.raw_total() - total, 0.0) / parameters.STEP.patience
+        expected = total + max(self.relaxation.raw_total() - total, 0.0) * _HOPE
         return (expected / net.free) ** (2 / net.doubling)
 
     def _aim(self, rise: float, top: float) -> None:
         """Set the target `rise` times above the bound, but at most half the way to what is out of the question."""
-        least = 1 + parameters.STEP.least
+        least = 1 + _LEAST_RISE
         halfway = (self.proven + min(top, self._hopeless)) / 2
         self._target = min(self.proven * max(rise, least), halfway)
         if top < min(self._hopeless, self.proven * least**2):
@@ -137,6 +145,6 @@ class LowerBound:
     def _retreat(self, top: float) -> None:
         """Move the target half the way back to the bound, and rest if it was hardly above it."""
         self._failures = 0
-        if self._target - self.proven <= parameters.STEP.least * (self.proven or top) / 2:
+        if self._target - self.proven <= _LEAST_RISE * (self.proven or top) / 2:
             self._is_stuck = self._target < self._hopeless or self.proven == 0
         self._target = (self.proven + self._target) / 2

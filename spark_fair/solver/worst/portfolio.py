@@ -4,59 +4,46 @@ An epoch does not know how many will follow, and only what has been checked on a
 never give a worse answer or a lower bound.
 """
 
-import math
 from functools import partial
 
 import numpy as np
 
 from spark_fair.core.stages import Progress
-from spark_fair.data.net import largeness
 from spark_fair.data.parameters import NET
 from spark_fair.passes.solution import Solution
 from spark_fair.proof.checker import Proof
-from spark_fair.solver import parameters
 from spark_fair.solver.outcome import Outcome
-from spark_fair.solver.worst.easing import upper_bound
 from spark_fair.solver.worst.prover import Prover
 from spark_fair.solver.worst.repair import evaluate_and_repair
+from spark_fair.solver.worst.stepping import Stepping
 from spark_fair.solver.worst.trace import checked_trace, progress
-from spark_fair.solver.worst.workspace import Workspace
+from spark_fair.solver.worst.upper_bound import UpperBound
+from spark_fair.solver.worst.workspace import PHASES, Workspace
+
+_WIDE_GAP = 0.16  # A cost this share above its bound earns overtime; with less, easy fits take longer for nothing.
+_LATE_PHASES = 3  # A search that settles at a missed α gets this many more phases, to meet it or to rule it out.
+_RELAXED_PHASES = 0.5  # This much of a phase lowers the cost at a missed α; more is seldom worth its time.
+_HARDEST_ROWS = 4  # A fetch measures the radii of this many hard rows for each center; more lengthen its passes.
 
 _ROUNDING = 1 + 1e-10  # The paper's own centers may cost exactly what is promised, but for this tolerance.
 
 
 class Portfolio:
-    """Improves the first `centers` and the first `proof` for `alpha`, one epoch at a time.
+    """Improves the first `centers` and the first `proof` under the workspace's rules, one epoch at a time.
 
-    The cost stays within `limit`, which the first centers must meet and which comes before α. It also stays within
-    the problem's promise, which is a multiple of the bound. An epoch has `epoch_length` times the usual work.
+    The cost stays within their limit, which the first centers must meet. It also stays within the
+    problem's promise, which is a multiple of the bound. An epoch has `epoch_length` times the usual work.
     """
 
-    def __init__(
-        self,
-        workspace: Workspace,
-        alpha: float,
-        centers: np.ndarray,
-        proof: Proof,
-        *,
-        limit: float = np.inf,
-        epoch_length: float = 1.0,
-    ) -> None:
+    def __init__(self, workspace: Workspace, centers: np.ndarray, proof: Proof, epoch_length: float = 1.0) -> None:
         self._workspace = workspace
         self._problem = workspace.problem
-        self._alpha = alpha
+        self._rules = workspace.rules
         self._first_centers = centers
-        self._limit = limit
         self._epoch_length = epoch_length
-        self._phase_work = epoch_length * workspace.work / parameters.EFFORT.phases
-        self._proof_work = self._phase_work
-        if workspace.has_sweeps:  # Those go on after the phases, and need less work for a large k than prices do.
-            self._proof_work *= largeness(workspace.free) ** (1 / 3)
-        self._separation_phases = parameters.EFFORT.separation_phases
-        if not workspace.has_sweeps:  # Sweeps move most centers in every phase, and soon leave any rim behind.
-            self._separation_phases = math.ceil(self._separation_phases / largeness(workspace.free))
-        self._upper = upper_bound(workspace, centers, alpha)
-        self._prover = Prover(workspace, alpha, proof)
+        self._phase_work = epoch_length * workspace.work / PHASES
+        self._upper = workspace.upper_bound(centers)
+        self._prover = Prover(workspace, proof)
         self._has_been_fair = False
         self._is_net_final = self._problem.is_sure
         self._solutions: list[Solution] = []
@@ -74,7 +61,7 @@ class Portfolio:
     def offer(self, centers: np.ndarray) -> None:
         """Have the next epoch go on from `centers`, if they are better on the net than the best so far."""
         self._renew_net()
-        self._upper.offer(centers, self._limit)
+        self._upper.offer(centers, self._rules.limit)
 
     def run_epoch(self) -> None:
         """Search and prove on the net for one epoch, and then check prices and centers on all rows."""
@@ -86,88 +73,87 @@ class Portfolio:
         with self._problem.stages.stage("prove"):
             self._prover.check(self._upper.best)
         self._check_centers()
-        self._workspace.remember(self._upper.search.core)
+        self._workspace.remember(self._upper.cover.core)
         self._epochs += 1
 
     def outcome(self) -> Outcome:
         """Return the best centers and proofs that have been checked. At least one epoch must have run."""
         best = min(self._solutions, key=self._rank)
         proof = self._prover.proof
-        trace = checked_trace(self._trace, best.cost, best.fairness <= self._alpha, proof.cost)
-        return Outcome(self._alpha, best, proof, self._prover.alpha_proof, trace)
+        trace = checked_trace(self._trace, best.cost, best.fairness <= self._rules.alpha, proof.cost)
+        return Outcome(self._rules.alpha, best, proof, self._prover.alpha_proof, trace)
 
     # The phases
 
     def _run_phases(self) -> None:
         """Spend the work of one epoch on the net, or as much of it as there is time for."""
-        effort = parameters.EFFORT
+        upper = self._upper
         clock = self._workspace.clock
+        schedule = self._workspace.schedule
         was_fair = False
-        self._upper.begin_epoch(effort.phases * self._phase_work)
-        for phase in range(1, effort.phases + 1):
+        upper.begin_epoch(PHASES * self._phase_work)
+        for phase in range(1, PHASES + 1):
             if clock.is_up():
                 return
-            if not was_fair and not self._upper.is_hot:
-                self._doubt_alpha_if_missed(phase)
+            if upper.misses_alpha and not was_fair and (upper.is_done or self._is_late(phase)):
+                self._prover.doubt_alpha()
             self._run_phase(with_prover=True)
             self._record(phase)
-            was_fair = self._upper.is_fair and largeness(self._workspace.free) > 1  # new rows will hide that
+            was_fair = upper.is_fair  # New rows may hide that for a phase.
             if self.is_finished:
                 break
-            if phase % self._separation_phases == 0 and phase < effort.phases and not clock.is_up():
+            if phase % schedule.fetch_every == 0 and phase < PHASES and not clock.is_up():
                 self._add_violated_rows()
-        if self._upper.is_hot:
-            self._settle()
-        for _ in range(effort.phases // 2):
+        if upper.settle(self._limit_on_net()):
+            self._try_again_for_alpha()
+        for _ in range(schedule.overtime):
             if self._has_wide_gap() and not clock.is_up():
                 self._run_phase(with_prover=False)
-        if not self._upper.is_fair and not clock.is_up():
+        if not upper.is_fair and not clock.is_up():
             self._lower_cost_at_missed_alpha()
-
-    def _settle(self) -> None:
-        """Let a hot search settle. If it then misses α, half the phases follow again with α in doubt."""
-        self._upper.settle(self._limit_on_net())
-        for _ in range(parameters.EFFORT.phases // 2):
-            if not self._upper.is_fair and not self._workspace.clock.is_up():
-                self._prover.doubt_alpha()
-                self._run_phase(with_prover=True)
-        self._record(parameters.EFFORT.phases)
 
     def _run_phase(self, with_prover: bool) -> None:
         """Search in one thread, and in the other raise the bounds that are still gaining."""
         upper = self._upper
         limit = self._limit_on_net()
-        if not upper.is_fair and not upper.is_hot and upper.best.cost * (1 - NET.error) > limit:
+        if upper.misses_alpha and upper.best.cost * (1 - NET.error) > limit:
             upper.restart(self._first_centers)
         tasks = [partial(upper.run, self._phase_work, bound=self._prover.bound, limit=limit)]
-        if with_prover and self._prover.is_gaining(upper.best):
-            tasks.append(partial(self._prover.run, self._proof_work, upper.best))
+        if with_prover:
+            proof_work = self._workspace.schedule.proof_factor * self._phase_work
+            tasks.append(partial(self._prover.run, proof_work, upper.best))
         self._workspace.side_by_side(tasks)
-        self._has_been_fair |= self._upper.is_fair
+        self._has_been_fair |= upper.is_fair
 
-    def _doubt_alpha_if_missed(self, phase: int) -> None:
-        """Start to bound the fairness if α is missed: halfway through the epoch, or last if it has been met before."""
-        phases = parameters.EFFORT.phases
-        is_late = phase == phases if self._has_been_fair else 2 * phase >= phases
-        if not self._upper.is_fair and (is_late or self._upper.is_done):
-            self._prover.doubt_alpha()
+    def _try_again_for_alpha(self) -> None:
+        """Give a search that has only just settled some more phases, with α in doubt, for as long as it misses α."""
+        for _ in range(_LATE_PHASES):
+            if not self._upper.is_fair and not self._workspace.clock.is_up():
+                self._prover.doubt_alpha()
+                self._run_phase(with_prover=True)
+        self._record(PHASES)
+
+    def _is_late(self, phase: int) -> bool:
+        """Say whether a missed α is in doubt by now: halfway through the epoch, or last if it has been met before."""
+        return phase == PHASES if self._has_been_fair else 2 * phase >= PHASES
 
     def _has_wide_gap(self) -> bool:
-        """Return whether the cost is a long step above its bound, which marks an α that can only just be met.
+        """Say whether the cost is far above its bound, which marks an α that can only just be met.
 
         On a partial net a wide gap is the net's fault, and more search would not close it.
         """
-        is_wide = self._upper.best.cost > (1 + parameters.STEP.first) * self._prover.bound
-        return is_wide and self._problem.is_sure and not (self._upper.is_done or self._workspace.has_sweeps)
+        is_wide = self._upper.best.cost > (1 + _WIDE_GAP) * self._prover.bound
+        return is_wide and self._problem.is_sure and not self._upper.is_done
 
     def _lower_cost_at_missed_alpha(self) -> None:
         """Lower the cost at the fairness that was reached. The bound is about α, and so does not hold there."""
-        relaxed = self._upper.branch(alpha=self._upper.best.alpha)
-        relaxed.run(self._phase_work / 2)
-        self._upper.offer(relaxed.centers)
+        upper = self._upper
+        relaxed = UpperBound(upper.cover.branch(), upper.centers, upper.best.alpha, [Stepping()])
+        relaxed.run(_RELAXED_PHASES * self._phase_work)
+        upper.offer(relaxed.centers)
 
     def _record(self, phase: int) -> None:
-        effort = self._epoch_length * (self._epochs + phase / parameters.EFFORT.phases)
+        effort = self._epoch_length * (self._epochs + phase / PHASES)
         self._trace.append(progress(effort, self._upper.best.cost, self._upper.is_fair, self._prover.bound))
         self._problem.stages.on_progress(self._trace[-1])
 
@@ -180,7 +166,7 @@ class Portfolio:
     def _limit_on_net(self) -> float:
         """Return the most that centers may cost, if the data grants nearly all of the bound that the net has."""
         expected = self._prover.bound if self._problem.is_sure else self._prover.bound * (1 - NET.error)
-        return min(self._limit, self._promised_cost(max(expected, self._prover.proof.cost)))
+        return min(self._rules.limit, self._promised_cost(max(expected, self._prover.proof.cost)))
 
     # Between the net and the data
 
@@ -189,7 +175,7 @@ class Portfolio:
         if self._problem.is_sure:
             return
         upper = self._upper
-        hardest = upper.search.core.hardest(upper.search.net.per_center(parameters.PRICE.new_rows))
+        hardest = upper.cover.core.hardest(upper.cover.net.per_center(_HARDEST_ROWS))
         self._problem.add_violated_rows(*upper.frontier, np.append(hardest, self._prover.priced_rows()))
         self._prover.add_overloaded_sites(upper.best)
         self._renew_net()
@@ -204,12 +190,12 @@ class Portfolio:
     def _check_centers(self) -> None:
         """Evaluate the best centers on all rows, and the first ones too if they might be better after all."""
         if not self._is_evaluated(self._upper.centers):
-            limit = min(self._limit, self._promised_cost(self._prover.proof.cost))
+            limit = min(self._rules.limit, self._promised_cost(self._prover.proof.cost))
             self._solutions.append(evaluate_and_repair(self._workspace, self._upper, limit))
         if not self._is_evaluated(self._first_centers):
-            at_best = self._workspace.net(for_proof=True).rate(self._first_centers, self._alpha)
+            at_best = self._workspace.net(for_proof=True).rate(self._first_centers, self._rules.alpha)
             if (False, False, False, *self._upper.rank_of(at_best)) < min(map(self._rank, self._solutions)):
-                self._solutions.append(self._workspace.evaluate(self._first_centers, self._alpha))
+                self._solutions.append(self._workspace.evaluate(self._first_centers))
 
     def _is_evaluated(self, centers: np.ndarray) -> bool:
         return any(np.array_equal(solution.centers, centers) for solution in self._solutions)
@@ -217,9 +203,9 @@ class Portfolio:
     def _rank(self, solution: Solution) -> tuple[float, ...]:
         """Return a key that is lower for a better solution. Its first three entries are faults."""
         return (
-            solution.cost > self._limit,
+            solution.cost > self._rules.limit,
             solution.cost > self._promised_cost(self._prover.proof.cost),
             solution.cost == np.inf,
-            max(solution.fairness, self._alpha),
+            max(solution.fairness, self._rules.alpha),
             solution.cost,
         )

@@ -7,25 +7,28 @@ import numpy as np
 from spark_fair.data.parameters import NET
 from spark_fair.passes.reach import Goal
 from spark_fair.proof.checker import Proof
-from spark_fair.solver import parameters
+from spark_fair.solver.checking import repair_until_passed
 from spark_fair.solver.worst.lower_bound import LowerBound
-from spark_fair.solver.worst.upper_bound import LOOSEST
+from spark_fair.solver.worst.stepping import LOOSEST
 from spark_fair.solver.worst.workspace import Workspace
+
+_REPAIRS = 3  # Prices that lose much on the data are repaired up to this often, each time for more passes.
+_REPAIR_SHARE = 0.08  # This share of an epoch goes to one repair; more wins back more, and takes longer.
 
 
 class Prover:
-    """Raises a bound on the cost at `alpha` and, once α is in doubt, a bound on the fairness of any centers.
+    """Raises a bound on the cost at the rules' α and, once α is in doubt, a bound on the fairness of any centers.
 
     `proof` and `alpha_proof` are the best that the checker has passed. A `proof` with an infinite cost shows that α is
     infeasible. Wherever a method takes `best`, that is the fairness and the cost of the best centers on the net.
     """
 
-    def __init__(self, workspace: Workspace, alpha: float, proof: Proof) -> None:
+    def __init__(self, workspace: Workspace, proof: Proof) -> None:
         self.proof = proof
         self.alpha_proof: Proof | None = None
         self._workspace = workspace
-        self._alpha = alpha
-        self._on_cost = LowerBound(workspace.relaxation(), partial(Goal, alpha), proof.cost, workspace.clock)
+        self._alpha = workspace.rules.alpha
+        self._on_cost = LowerBound(workspace.relaxation(), partial(Goal, self._alpha), proof.cost, workspace.clock)
         self._on_alpha: LowerBound | None = None
 
     @property
@@ -44,10 +47,6 @@ class Prover:
     def is_done(self, best: Goal) -> bool:
         """Return whether no bound can rise any more."""
         return not self._open_bounds(best)
-
-    def is_gaining(self, best: Goal) -> bool:
-        """Return whether some bound still rises fast enough to deserve a thread."""
-        return any(not bound.is_slow for bound, _ in self._open_bounds(best))
 
     def run(self, work: float, best: Goal) -> None:
         """Share about `work` among the bounds that are gaining."""
@@ -113,24 +112,25 @@ class Prover:
         workspace = self._workspace
         if bound.found is None:
             return None
-        best = None
-        work = parameters.REPAIR.share * workspace.work
+        best: Proof | None = None
         believed = bound.proven
-        for turn in range(parameters.REPAIR.cost_rounds):
-            if turn > 0:
-                if workspace.clock.is_up():
-                    break
-                bound.move_to(workspace.net(for_proof=True))
-                bound.run(work, believed)
-            if bound.found is not None:
-                proof, loss = workspace.problem.certify(bound.goal, bound.proven, bound.found, workspace.free)
-                granted = known
-                if proof:
-                    granted = min(proof.alpha if bound is self._on_alpha else proof.cost, bound.proven)
-                if proof and granted >= known:
-                    best = proof
-                    known = granted
-                bound.fall_back(known, loss)
-                if proof and known >= believed * (1 - NET.error):
-                    break
+
+        def check(bound: LowerBound) -> Proof | None:
+            nonlocal best, known
+            if bound.found is None:
+                return None
+            proof, loss = workspace.problem.certify(bound.goal, bound.proven, bound.found, workspace.free)
+            if proof:
+                granted = min(proof.alpha if bound is self._on_alpha else proof.cost, bound.proven)
+                if granted >= known:
+                    best, known = proof, granted
+            bound.fall_back(known, loss)
+            return proof if known >= believed * (1 - NET.error) else None
+
+        def repair(bound: LowerBound) -> LowerBound:
+            bound.move_to(workspace.net(for_proof=True))
+            bound.run(_REPAIR_SHARE * workspace.work, believed)
+            return bound
+
+        repair_until_passed(bound, check, repair, most_repairs=_REPAIRS, clock=workspace.clock)
         return best

@@ -1,57 +1,51 @@
 """From centers that hold on the net to centers that hold on all rows, by adding violated rows and searching again."""
 
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
 from spark_fair.data.net import largeness
 from spark_fair.passes.reach import Goal
 from spark_fair.passes.solution import Solution
-from spark_fair.solver import parameters
+from spark_fair.solver.checking import repair_until_passed
 from spark_fair.solver.cover.cover_search import Verdict
 from spark_fair.solver.worst.upper_bound import UpperBound
 from spark_fair.solver.worst.workspace import Workspace
 
-
-class Covering(NamedTuple):
-    """A `solution` that meets a goal on all rows, or None if none was found.
-
-    The goal `seems_impossible` if HiGHS says so of the search's view of the net. That is no proof.
-    """
-
-    solution: Solution | None
-    seems_impossible: bool = False
+_IDLE_REPAIRS = 8  # A cover is given up after this many repairs that brought no new row; each costs passes.
+_FAIRNESS_REPAIRS = 8  # Centers that miss α are repaired up to this often; each costs passes, and may save the α.
+_FAIRNESS_SHARE = 0.4  # This share of an epoch goes to regaining α; with less, more cost is given up.
+_FAIRNESS_LEEWAY = 0.002  # Among many centers, that may cost this share more; with less, it takes far longer.
+_RECOVERY_SHARE = 0.08  # This share of an epoch goes to winning back the cost that was given up for α.
+_COST_REPAIRS = 4  # A cost that the data makes worse is repaired up to this often, each time for one more pass.
+_COST_TOLERANCE = 0.004  # A cost within this share of what it seemed is not worth another pass.
 
 
-def cover_all_rows(
-    workspace: Workspace, goal: Goal, centers: np.ndarray, work: float, exact_pairs: int | None = None
-) -> Covering:
-    """Move `centers`, however many they are, until every row of the data but the outliers meets `goal`.
-
-    Even under an infinite cost each row must reach a center. It gives up once it has spent about `work`. `exact_pairs`
-    replaces the usual limit on the size of a core that is passed to HiGHS.
-    """
-    problem = workspace.problem
+def cover_all_rows(workspace: Workspace, centers: np.ndarray, work: float) -> Solution | None:
+    """Move `centers`, however many they are, until they keep the rules on all rows. Gives up after about `work`."""
+    rules = workspace.rules
     search = workspace.cover_search()
-    idle_rounds = 0
-    while work > 0 and idle_rounds < parameters.REPAIR.rounds:
-        net = search.net
-        attempt = search.cover(goal, centers, work, exact_pairs=exact_pairs)
+    idle_repairs = 0
+
+    def cover(centers: np.ndarray) -> np.ndarray | None:
+        attempt = search.cover(rules.goal, centers, work)
         workspace.remember(search.core)
-        if attempt.verdict is not Verdict.COVERED:
-            return Covering(None, attempt.verdict is Verdict.IMPOSSIBLE)
-        centers = attempt.centers
-        solution = problem.evaluate(centers, goal.alpha, must_be_fair=True)
-        if solution.fairness <= goal.alpha and solution.cost <= goal.cost and solution.cost < np.inf:
-            return Covering(solution)
-        if workspace.clock.is_up():
-            break
-        problem.add_farthest_rows(centers)
+        return attempt.centers if attempt.verdict is Verdict.COVERED else None
+
+    def check(centers: np.ndarray) -> Solution | None:
+        solution = workspace.problem.evaluate(centers, rules.alpha, must_be_fair=True)
+        return solution if rules.allow(solution) else None
+
+    def repair(centers: np.ndarray) -> np.ndarray | None:
+        nonlocal work, idle_repairs
+        net = search.net
+        workspace.problem.add_farthest_rows(centers)
         search.move_to(workspace.net())
         work -= net.work
-        if search.net.row_count == net.row_count:
-            idle_rounds += 1
-    return Covering(None)
+        idle_repairs += search.net.row_count == net.row_count
+        return cover(centers) if work > 0 and idle_repairs < _IDLE_REPAIRS else None
+
+    return repair_until_passed(cover(centers), check, repair, clock=workspace.clock)
 
 
 def evaluate_and_repair(workspace: Workspace, upper: UpperBound, limit: float) -> Solution:
@@ -60,54 +54,74 @@ def evaluate_and_repair(workspace: Workspace, upper: UpperBound, limit: float) -
     A fault is a missed α, or a cost above `limit`. If the last repair still has one, the result is the fairest
     centers within the limit that were seen on the way.
     """
-    problem = workspace.problem
+    rules = replace(workspace.rules, limit=limit)
     faulty: list[Solution] = []
-    while True:
+
+    def check(upper: UpperBound) -> Solution | None:
         seemed_fair = upper.is_fair
         _repair_cost(workspace, upper, limit)
-        can_repair = (seemed_fair or upper.is_fair) and not problem.is_sure and len(faulty) < parameters.REPAIR.rounds
-        can_repair = can_repair and not workspace.clock.is_up()
-        solution = workspace.evaluate(upper.centers, upper.alpha, must_be_fair=can_repair)
-        if solution.fairness <= upper.alpha and solution.cost <= limit:
+        can_repair = (seemed_fair or upper.is_fair) and not workspace.problem.is_sure
+        can_repair = can_repair and len(faulty) < _FAIRNESS_REPAIRS and not workspace.clock.is_up()
+        solution = workspace.evaluate(upper.centers, must_be_fair=can_repair)
+        if rules.allow(solution):
             return solution
         if not can_repair:
-            break
+            return _fairest(workspace, solution, faulty, limit)
         faulty.append(solution)
-        _repair_fairness(workspace, upper, limit)
+        return None
 
+    # The last check must measure in full, so it is the check that counts the repairs and reads the clock.
+    solution = repair_until_passed(upper, check, lambda upper: _repair_fairness(workspace, upper, limit))
+    assert solution is not None
+    return solution
+
+
+def _fairest(workspace: Workspace, last: Solution, faulty: list[Solution], limit: float) -> Solution:
+    """Return the fairest solution within `limit`, among the `last` one and the `faulty` ones before it."""
     allowed = [earlier for earlier in faulty if earlier.cost <= limit]
     fairest = min(allowed, key=lambda earlier: earlier.witnessed, default=None)
-    if fairest is None or (solution.cost <= limit and solution.witnessed <= fairest.witnessed):
-        return solution
-    fairest = workspace.evaluate(fairest.centers, upper.alpha)  # Its first evaluation stopped at the first fault.
-    return min(solution, fairest, key=lambda either: (either.cost > limit, either.fairness))
+    if fairest is None or (last.cost <= limit and last.witnessed <= fairest.witnessed):
+        return last
+    fairest = workspace.evaluate(fairest.centers)  # Its first evaluation stopped at the first fault.
+    return min(last, fairest, key=lambda either: (either.cost > limit, either.fairness))
 
 
-def _repair_fairness(workspace: Workspace, upper: UpperBound, limit: float) -> None:
+def _repair_fairness(workspace: Workspace, upper: UpperBound, limit: float) -> UpperBound:
     """Regain α on the net as it now stands: near the cost that was reached, or else at any cost up to `limit`."""
-    work = parameters.REPAIR.fairness_share * workspace.work
-    upper.move_to(workspace.net(), leeway=parameters.STEP.least)
+    work = _FAIRNESS_SHARE * workspace.work
+    upper.move_to(workspace.net(), leeway=_FAIRNESS_LEEWAY)
     upper.run(work, limit=limit, enough=limit)
     if not upper.is_fair:
         upper.give_up_cost()
         upper.run(work, limit=limit, enough=np.inf)
-        upper.run(parameters.REPAIR.share * workspace.work, limit=limit)
+        upper.run(_RECOVERY_SHARE * workspace.work, limit=limit)
+    return upper
 
 
 def _repair_cost(workspace: Workspace, upper: UpperBound, limit: float) -> None:
     """Win back the cost that rows outside the net add, and leave `upper` at the centers that are best on all rows."""
-    seen = []
-    rounds = parameters.REPAIR.cost_rounds * largeness(workspace.free)
     if workspace.problem.is_complete or workspace.clock.is_up():
         return
-    while workspace.problem.add_farthest_rows(upper.centers):
+    schedule = workspace.schedule
+    seen: list[tuple[tuple[bool, Goal], np.ndarray]] = []
+    enough = limit
+
+    def check(upper: UpperBound) -> UpperBound | None:
+        nonlocal enough
+        if not workspace.problem.add_farthest_rows(upper.centers):  # By now the net has every row.
+            seen.clear()
+            return upper
         seemed = upper.rank
-        enough = min(seemed.cost * (1 + 2 * parameters.STEP.least), limit)
-        upper.move_to(workspace.net(), leeway=parameters.STEP.least if workspace.has_sweeps else 0.0)
+        enough = min(seemed.cost * (1 + _COST_TOLERANCE), limit)
+        upper.move_to(workspace.net(), schedule.repair_leeway)
         seen.append(((upper.best.cost > limit, upper.rank), upper.centers))
-        is_as_it_seemed = upper.rank.alpha <= seemed.alpha and upper.best.cost <= enough
-        if is_as_it_seemed or len(seen) > rounds or workspace.clock.is_up():
-            upper.restart(min(seen, key=lambda entry: entry[0])[1], parameters.STEP.short)
-            return
-        share = parameters.REPAIR.fairness_share if workspace.has_sweeps else parameters.REPAIR.share
-        upper.run(share * workspace.work, limit=limit, enough=enough)
+        return upper if upper.rank.alpha <= seemed.alpha and upper.best.cost <= enough else None
+
+    def repair(upper: UpperBound) -> UpperBound:
+        upper.run(schedule.repair_share * schedule.work, limit=limit, enough=enough)
+        return upper
+
+    most = int(_COST_REPAIRS * largeness(workspace.free))
+    repair_until_passed(upper, check, repair, most_repairs=most, clock=workspace.clock)
+    if seen:
+        upper.restart(min(seen, key=lambda entry: entry[0])[1], is_near=True)

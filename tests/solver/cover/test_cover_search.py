@@ -13,12 +13,17 @@ from spark_fair.kernels.pairs import Pairs
 from spark_fair.kernels.swaps import UNCOVERED, SwapLimits, coverage_of, partial_swap_search
 from spark_fair.passes.reach import Goal
 from spark_fair.solver.cover.core import Core
-from spark_fair.solver.cover.cover_search import CoverSearch, Keep, Verdict
+from spark_fair.solver.cover.cover_search import CoverSearch, Verdict
 from spark_fair.solver.cover.relaxation import Relaxation
+from spark_fair.solver.rules import Kept
 from tests import oracle
 
 ROWS, SITES, K = 120, 16, 4
-NO_HIGHS = 1  # No core has so few pairs.
+
+
+@pytest.fixture(autouse=True)
+def without_highs(monkeypatch):
+    monkeypatch.setattr("spark_fair.solver.cover.highs._COVER_PAIRS", 0)
 
 
 def matrix_net(seed, share):
@@ -51,10 +56,10 @@ def test_swaps_alone_cover_at_the_optimum_and_not_below_it(seed, count, share):
     net, matrix = matrix_net(seed, share)
     optimum = least_cost(net, matrix, count)
     search = CoverSearch(net, Core(), seed, Clock())
-    found = search.cover(Goal(np.inf, optimum), np.arange(count), 1e9, exact_pairs=NO_HIGHS)
+    found = search.cover(Goal(np.inf, optimum), np.arange(count), 1e9)
     assert found.verdict is Verdict.COVERED and len(set(found.centers)) == count
     assert cost_of(net, matrix, found.centers) == found.fair_cost == optimum
-    below = search.cover(Goal(np.inf, 0.999 * optimum), found.centers, 1e9, most_failures=3, exact_pairs=NO_HIGHS)
+    below = search.cover(Goal(np.inf, 0.999 * optimum), found.centers, 1e9, most_failures=3)
     assert below.verdict is Verdict.FAILED
 
 
@@ -62,11 +67,10 @@ def test_a_cover_keeps_the_sites_that_it_is_told_to_keep():
     net, matrix = matrix_net(0, 0)
     optimum = least_cost(net, matrix, K, keeping=(0, 1))
     assert optimum > least_cost(net, matrix, K)
-    search = CoverSearch(net, Core(), 0, Clock())
-    keep = Keep(np.array([0, 1]), most_lost=0)
-    found = search.cover(Goal(np.inf, optimum), np.arange(K), 1e9, keep=keep)
+    search = CoverSearch(net, Core(), 0, Clock(), Kept(np.array([0, 1]), most_outside=K - 2))
+    found = search.cover(Goal(np.inf, optimum), np.arange(K), 1e9)
     assert found.verdict is Verdict.COVERED and {0, 1} <= set(found.centers)
-    below = search.cover(Goal(np.inf, 0.999 * optimum), found.centers, 1e9, keep=keep, most_failures=3)
+    below = search.cover(Goal(np.inf, 0.999 * optimum), found.centers, 1e9, most_failures=3)
     assert below.verdict is Verdict.FAILED and {0, 1} <= set(below.centers)
 
 
@@ -77,7 +81,7 @@ def test_a_branch_changes_nothing_in_the_search_that_it_came_from():
     search.cover(Goal(np.inf, 1.2 * optimum), np.arange(K), 1e9)
     before = (search.core.rows.tolist(), search.core.weights.tolist(), net.work)
     branch = search.branch()
-    branch.cover(Goal(np.inf, 0.9 * optimum), np.arange(K), 1e9, most_failures=2, exact_pairs=NO_HIGHS)
+    branch.cover(Goal(np.inf, 0.9 * optimum), np.arange(K), 1e9, most_failures=2)
     assert branch.core.weights.max() > search.core.weights.max()
     assert (search.core.rows.tolist(), search.core.weights.tolist(), net.work) == before
 

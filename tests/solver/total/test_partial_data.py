@@ -11,6 +11,7 @@ from spark_fair.data.points.charges import PointDemand
 from spark_fair.engines import local
 from spark_fair.passes.charge import Charge
 from spark_fair.passes.reach import Goal
+from spark_fair.solver.rules import Kept, Rules
 from spark_fair.solver.total.search import MedianSearch
 from spark_fair.solver.total.totals import totals
 from tests import oracle
@@ -41,7 +42,7 @@ def test_a_sample_comes_close_to_all_rows_and_keeps_every_reach(kind, outliers):
     start = demand.problem.evaluate(np.arange(5), math.inf)
     goal = Goal(start.fairness, start.cost)
 
-    solution, found, proof = MedianSearch(demand, start, goal, Charge(), salt=0).run_epoch()
+    solution, found, proof = MedianSearch(demand, start, Rules(*goal), Charge(), salt=0).run_epoch()
 
     whole = spark_fair.fit(POINTS, 5, math.inf, weight=WEIGHTS, sites=POINTS[:150], objective="mean")
     assert not demand.problem.is_complete and proof is None
@@ -56,7 +57,7 @@ def test_the_split_into_blocks_changes_no_bit(kind, monkeypatch):
         monkeypatch.setattr(local, "block_count", lambda *_, count=count: count)
         demand = partial_demand(kind)
         start = demand.problem.evaluate(np.arange(5), math.inf)
-        solution, sums, _ = MedianSearch(demand, start, Goal(math.inf, start.cost), Charge("squares"), 0).run_epoch()
+        solution, sums, _ = MedianSearch(demand, start, Rules(limit=start.cost), Charge("squares"), 0).run_epoch()
         found.append((solution.centers.tolist(), sums.value, sums.mean_distance, sums.center_weights.tolist()))
     assert found[0] == found[1]
 
@@ -77,7 +78,7 @@ def test_only_the_movable_centers_move():
     demand.problem.build_net(5.0)
     start, movable = demand.problem.evaluate(np.arange(4), math.inf), np.array([False, True, False, False])
 
-    best = MedianSearch(demand, start, Goal(math.inf, math.inf), Charge(), 0, movable=movable).run_epoch()
+    best = MedianSearch(demand, start, Rules(kept=Kept(start.centers[~movable], 1)), Charge(), 0).run_epoch()
 
     choices = [totals(demand, np.array([0, site, 2, 3]), Charge()).value for site in range(200)]
     assert best.solution.centers.tolist() == [0, np.argmin(choices), 2, 3]

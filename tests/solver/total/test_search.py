@@ -14,6 +14,7 @@ from spark_fair.data.matrix.charges import MatrixDemand
 from spark_fair.data.points.charges import PointDemand
 from spark_fair.passes.charge import Charge
 from spark_fair.passes.reach import Goal
+from spark_fair.solver.rules import Rules
 from spark_fair.solver.total import search
 from spark_fair.solver.total.parameters import EpochParams
 from spark_fair.solver.total.search import MedianSearch
@@ -47,9 +48,9 @@ def assert_finds_the_best(demand, table, to_fixed, radii, weights, objective, al
     ranks = {choices[at]: rank_of(served[at], has_site, weights, charge) for at in allowed}
     start = problem.evaluate(np.array(max(ranks, key=ranks.get), np.int64), goal.alpha)
 
-    enumerated = MedianSearch(demand, start, goal, charge, salt=0).run_epoch().solution
+    enumerated = MedianSearch(demand, start, Rules(*goal), charge, salt=0).run_epoch().solution
     with patch.object(search, "EpochParams", partial(EpochParams, most_enumerated=0)):
-        solution, totals, proof = MedianSearch(demand, start, goal, charge, salt=0).run_epoch()
+        solution, totals, proof = MedianSearch(demand, start, Rules(*goal), charge, salt=0).run_epoch()
 
     found, best = ranks[tuple(sorted(solution.centers))], min(ranks.values())
     assert ranks[tuple(sorted(enumerated.centers))] == pytest.approx(best)

@@ -1,6 +1,5 @@
 """Fits of a few hundred real towns, too many to enumerate, against optima that HiGHS finds here."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,6 @@ from scipy.sparse import csr_array, hstack, identity
 
 import spark_fair
 from spark_fair.passes import allowance
-from spark_fair.solver import parameters
 from tests import oracle, table_oracle
 
 pytestmark = pytest.mark.filterwarnings("ignore::spark_fair.SparkFairWarning")
@@ -27,8 +25,8 @@ JUST_BELOW = 1 - 1e-9
 @pytest.fixture(autouse=True)
 def search_alone(monkeypatch):
     """Keep HiGHS out of the search, which must reach the optimum by swaps and its bound by price steps."""
-    monkeypatch.setattr(parameters, "SWAP", replace(parameters.SWAP, exact_pairs=0))
-    monkeypatch.setattr(parameters, "PRICE", replace(parameters.PRICE, exact_pairs=0))
+    monkeypatch.setattr("spark_fair.solver.cover.highs._COVER_PAIRS", 0)
+    monkeypatch.setattr("spark_fair.solver.cover.highs._PRICE_PAIRS", 0)
 
 
 def can_cover(matrix, reach, k, weights, share=0.0, in_fractions=False):
@@ -67,14 +65,14 @@ def test_towns_by_their_coordinates(k, alpha, share):
 
 
 def test_towns_with_drawn_trial_sites(monkeypatch):
-    monkeypatch.setattr(parameters, "SWAP", replace(parameters.SWAP, all_sites=50))
+    monkeypatch.setattr("spark_fair.solver.cover.trial_sites._ALL_SITES", 50)
     result = spark_fair.fit(TOWNS, 10, 1.3, **COLUMNS)
     assert_optimal(result, DISTANCES, oracle.fair_radii(DISTANCES, 10, PEOPLE), 10, 1.3, PEOPLE)
 
 
 @pytest.mark.parametrize(("alpha", "share", "all_sites"), [(1.3, 0, 50), (np.inf, 0.03, 4000)])
 def test_towns_by_a_matrix_with_detours(monkeypatch, alpha, share, all_sites):
-    monkeypatch.setattr(parameters, "SWAP", replace(parameters.SWAP, all_sites=all_sites))
+    monkeypatch.setattr("spark_fair.solver.cover.trial_sites._ALL_SITES", all_sites)
     matrix = DISTANCES[:, ::2] * np.random.default_rng(0).uniform(1, 1.4, DISTANCES[:, ::2].shape)
     weights = np.ones(len(matrix))
     result = spark_fair.fit(matrix, 10, alpha, metric="precomputed", outliers=share)

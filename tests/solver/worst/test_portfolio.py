@@ -1,7 +1,6 @@
 """Effort, a net that is smaller than the data, the trace, and the choice of α."""
 
 import math
-from dataclasses import fields, is_dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -10,7 +9,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import spark_fair
-from spark_fair.solver import parameters
 from spark_fair.solver.worst.upper_bound import UpperBound
 from tests import oracle
 from tests.solver.test_promise import assert_true_to
@@ -19,8 +17,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::spark_fair.SparkFairWarning")
 
 
 def shorten(patch, work):
-    patch.setattr(parameters, "EFFORT", replace(parameters.EFFORT, work=work))
-    patch.setattr(parameters, "SWAP", replace(parameters.SWAP, all_sites=100))
+    patch.setattr("spark_fair.solver.worst.workspace._EPOCH_WORK", work)
+    patch.setattr("spark_fair.solver.cover.trial_sites._ALL_SITES", 100)
 
 
 @settings(max_examples=12)
@@ -124,10 +122,3 @@ def test_at_a_missed_alpha_the_cost_is_lowered_without_the_bound_for_that_alpha(
     result = spark_fair.fit(points, 3, alpha)
     assert (result.fairness, result.cost) == pytest.approx(min(zip(fairnesses, costs, strict=True)))
     assert {bound for asked, bound in runs if asked != alpha} == {0.0}
-
-
-def test_the_search_and_the_proof_have_at_most_sixty_tuned_numbers():
-    groups = [group for group in vars(parameters).values() if is_dataclass(group) and not isinstance(group, type)]
-    values = [getattr(group, field.name) for group in groups for field in fields(group)]
-    assert 0 < len(values) <= 60
-    assert all(isinstance(value, int | float) and value > 0 for value in values)

@@ -8,7 +8,6 @@ import pytest
 
 import spark_fair
 from spark_fair.data.points.problem import PointProblem
-from spark_fair.solver import parameters
 from spark_fair.solver.worst import repair
 from tests import oracle
 from tests.solver.test_promise import assert_true_to
@@ -45,7 +44,7 @@ def test_centers_that_turn_unfair_while_their_cost_is_settled_are_repaired(monke
     assert fit().alpha_met
 
 
-@pytest.mark.parametrize("dear_repairs", [1, parameters.REPAIR.rounds])
+@pytest.mark.parametrize("dear_repairs", [1, repair._FAIRNESS_REPAIRS])
 def test_a_repair_that_costs_more_than_is_promised_does_not_bring_back_the_papers_centers(
     monkeypatch, fit, dear_repairs
 ):

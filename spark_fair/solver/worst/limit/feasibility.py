@@ -18,7 +18,7 @@ from spark_fair.passes.charge import Charge
 from spark_fair.passes.outliers import Serve, cut_over
 from spark_fair.passes.reach import Goal
 from spark_fair.settings import MAX_K, edge
-from spark_fair.solver import parameters
+from spark_fair.solver.rules import Rules
 from spark_fair.solver.total.demand import Demand
 from spark_fair.solver.total.totals import totals
 from spark_fair.solver.worst.limit.fewest import fewest_centers, proves_too_few
@@ -26,15 +26,17 @@ from spark_fair.solver.worst.limit.greedy import greedy_cover
 from spark_fair.solver.worst.repair import cover_all_rows
 from spark_fair.solver.worst.workspace import Workspace
 
+_QUICK_FEWEST = 100  # Among up to this many centers, a search for the fewest takes no longer than a fit.
+
 _QUICK_COVER = 5000  # A greedy cover of up to this many centers takes no longer than a fit.
 
 
-def centers_within(demand: Demand, limit: float, start: np.ndarray, effort: int, salt: int) -> np.ndarray:
+def centers_within(demand: Demand, rules: Rules, limit: float, start: np.ndarray, effort: int, salt: int) -> np.ndarray:
     """Move the centers `start` until they meet `limit`, whatever becomes of α. Raises InfeasibleError if that fails."""
     problem = demand.problem
     goal = Goal(math.inf, edge(limit))
-    workspace = Workspace(problem, salt)
-    solution = cover_all_rows(workspace, goal, start, workspace.work).solution
+    workspace = Workspace(problem, rules.at(goal), salt)
+    solution = cover_all_rows(workspace, start, workspace.work)
     if solution is not None:
         return solution.centers
     fewest = fewest_centers(problem, goal.cost, max(effort, 1), salt, enough=problem.free)
@@ -62,7 +64,7 @@ def refuse_far_too_short(demand: Demand, limit: float, salt: int) -> None:
             "Check that the limit is in the unit of the distances.",
             is_proven=True,
         )
-    if len(centers) <= parameters.EFFORT.usual_k:  # Among so few, a search for the fewest is no longer than a fit.
+    if len(centers) <= _QUICK_FEWEST:
         fewest = fewest_centers(problem, edge(limit), 1, salt, enough=problem.free)
         centers = centers if fewest is None else fewest.centers
     raise _too_few_centers(demand, limit, centers, is_proven=True)

@@ -14,12 +14,15 @@ from spark_fair.data.problem import Problem
 from spark_fair.passes.reach import Goal
 from spark_fair.proof.checker import Proof
 from spark_fair.settings import MAX_K
-from spark_fair.solver import parameters
 from spark_fair.solver.cover.cover_search import Verdict
-from spark_fair.solver.cover.highs import exact_pairs_after
+from spark_fair.solver.cover.highs import exact_price_pairs
+from spark_fair.solver.rules import Rules
 from spark_fair.solver.worst.limit.greedy import greedy_cover
 from spark_fair.solver.worst.repair import cover_all_rows
-from spark_fair.solver.worst.workspace import Workspace
+from spark_fair.solver.worst.workspace import PHASES, Workspace
+
+_FIRST_CLOSED = 0.16  # At first this share of the centers is closed at once; more is quicker, until it fails.
+_PATIENCE = 8  # Closing one center is begun anew after this many failures; more find harder covers, but slowly.
 
 
 class Fewest(NamedTuple):
@@ -40,13 +43,12 @@ def fewest_centers(problem: Problem, limit: float, effort: int, salt: int, enoug
     best = greedy_cover(problem, limit, NOTHING, random)
     if best is None or not len(best):
         return None if best is None else Fewest(best, 0, None)
-    goal = Goal(math.inf, limit)
-    workspace = Workspace(problem, salt, free=len(best))
-    phase_work = workspace.work / parameters.EFFORT.phases
-    fewer = _FewerCenters(workspace, goal, best)
-    bound = _CountBound(workspace, goal)
+    workspace = Workspace(problem, Rules(limit=limit), salt, free=len(best))
+    phase_work = workspace.work / PHASES
+    fewer = _FewerCenters(workspace, best)
+    bound = _CountBound(workspace)
     for _ in range(effort):
-        for _ in range(parameters.EFFORT.phases):
+        for _ in range(PHASES):
             least = max(bound.on_net, enough or 1)
             if len(fewer.centers) <= least or workspace.clock.is_up():
                 break
@@ -68,10 +70,10 @@ def fewest_centers(problem: Problem, limit: float, effort: int, salt: int, enoug
 
 def proves_too_few(problem: Problem, limit: float, salt: int) -> bool:
     """Say whether one phase finds checked prices which show that the problem's k centers cannot meet `limit`."""
-    workspace = Workspace(problem, salt)
-    bound = _CountBound(workspace, Goal(math.inf, limit))
+    workspace = Workspace(problem, Rules(limit=limit), salt)
+    bound = _CountBound(workspace)
     # Sites outside the net may take some of the prices' total, so it aims higher than is needed.
-    bound.run(workspace.work / parameters.EFFORT.phases, most=2 * problem.free + 1)
+    bound.run(workspace.work / PHASES, most=2 * problem.free + 1)
     if bound.on_net > problem.free:
         bound.check()
     return bound.proven > problem.free
@@ -80,12 +82,12 @@ def proves_too_few(problem: Problem, limit: float, salt: int) -> bool:
 class _FewerCenters:
     """Closes some of the `centers`, which meet the goal on the net, and has the swap search make up for them."""
 
-    def __init__(self, workspace: Workspace, goal: Goal, centers: np.ndarray) -> None:
+    def __init__(self, workspace: Workspace, centers: np.ndarray) -> None:
         self.centers = centers
         self._workspace = workspace
-        self._goal = goal
+        self._goal = workspace.rules.goal
         self._search = workspace.cover_search()
-        self._step = parameters.STEP.first
+        self._step = _FIRST_CLOSED
         self._trial = centers
         self._is_done = False
 
@@ -110,7 +112,7 @@ class _FewerCenters:
         if self._workspace.problem.is_complete:
             return self.centers
         self._workspace.remember(self._search.core)
-        solution = cover_all_rows(self._workspace, self._goal, self.centers, work).solution
+        solution = cover_all_rows(self._workspace, self.centers, work)
         return self.centers if solution is None else solution.centers
 
     def restart(self, centers: np.ndarray) -> None:
@@ -122,7 +124,7 @@ class _FewerCenters:
     @staticmethod
     def _patience(closed: int) -> int:
         """Return after how many failures a step is given up. A long one can be halved, and so is given up at once."""
-        return parameters.STEP.patience if closed == 1 else 1
+        return _PATIENCE if closed == 1 else 1
 
 
 class _CountBound:
@@ -131,12 +133,12 @@ class _CountBound:
     `on_net` is the least number that the prices leave possible on the net, and `proven` what the checker has passed.
     """
 
-    def __init__(self, workspace: Workspace, goal: Goal) -> None:
+    def __init__(self, workspace: Workspace) -> None:
         self.on_net = 0
         self.proven = 0
         self.proof: Proof | None = None
         self._workspace = workspace
-        self._goal = goal
+        self._goal = workspace.rules.goal
         self._relaxation = workspace.relaxation()
         self._found: Round | None = None
         self._stalls = 0
@@ -148,7 +150,7 @@ class _CountBound:
         while work > 0 and self.on_net < most and not self._is_done and not self._workspace.clock.is_up():
             net = self._relaxation.net
             started = net.work
-            found = self._relaxation.round(self._goal, exact_pairs_after(self._stalls, parameters.PRICE.exact_pairs))
+            found = self._relaxation.round(self._goal, exact_price_pairs(self._stalls))
             work -= net.work - started
             self._stalls += 1
             self._is_done = found.is_hopeless

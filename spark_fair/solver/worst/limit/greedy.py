@@ -9,7 +9,9 @@ from spark_fair.data.problem import Problem
 from spark_fair.kernels.cover import Cover
 from spark_fair.passes.reach import Goal
 from spark_fair.settings import MAX_K
-from spark_fair.solver import parameters
+from spark_fair.solver.checking import repair_until_passed
+
+_SAMPLED_ROWS = 50  # A round samples this many rows for each center that it may open; more choose better, but slowly.
 
 _LONGEST = np.finfo(float).max  # Even without a limit, a row must reach some center.
 _MOST_CENTERS = 2 * MAX_K  # The search could not bring a cover of more down to a k that is allowed.
@@ -22,19 +24,26 @@ def greedy_cover(
     has_fixed = problem.free < problem.k
     if (len(centers) or has_fixed) and _meets_limit(problem, centers, limit):
         return centers
-    while True:
+    was_idle = False
+    row_count = 0
+
+    def cover(centers: np.ndarray) -> np.ndarray | None:
+        nonlocal was_idle, row_count
         net = problem.net()
         # Only a net of all rows can tell by the true weights how much is left out. Others go by a sample.
         masses = problem.net(for_proof=True).masses if problem.is_complete else net.masses
         more = _cover_net(net, masses, min(limit, _LONGEST), centers, random, most)
-        if len(more) > most:
-            return None
-        if _meets_limit(problem, more, limit):
-            return more
-        problem.add_farthest_rows(more)
-        if len(more) == len(centers) and problem.net().row_count == net.row_count:
-            return None
-        centers = more
+        was_idle, row_count = len(more) == len(centers), net.row_count
+        return more if len(more) <= most else None
+
+    def check(centers: np.ndarray) -> np.ndarray | None:
+        return centers if _meets_limit(problem, centers, limit) else None
+
+    def repair(centers: np.ndarray) -> np.ndarray | None:
+        problem.add_farthest_rows(centers)
+        return None if was_idle and problem.net().row_count == row_count else cover(centers)
+
+    return repair_until_passed(cover(centers), check, repair)
 
 
 def _meets_limit(problem: Problem, centers: np.ndarray, limit: float) -> bool:
@@ -58,7 +67,7 @@ def _cover_net(
         if excess <= 0 and len(centers) > given:
             break
         batch = 1 + (len(centers) - given) // 2
-        size = net.branch(batch).per_center_compared(parameters.CORE.rows)
+        size = net.branch(batch).per_center_compared(_SAMPLED_ROWS)
         rows, standing_for = _priority_sample(to_help, weights[to_help], size, random)
         model = net.model(Goal(math.inf, limit), rows, np.unique(net.own_site[rows]), NOTHING)
         opened = np.setdiff1d(model.sites[_best_sites(model.cover, standing_for, batch, excess)], centers)
