@@ -119,7 +119,7 @@ def arguments_for(data: Path, source: str) -> dict[str, Any]:
 
 
 def _without_breaking_ties(search: ObjectiveSearch, outcome: Outcome, hint: Any = None) -> Plan:
-    return plan_as_it_is(search._demand, search._settings, outcome)
+    return plan_as_it_is(search._problem, search._settings, outcome)
 
 
 def fit(data: Path, case: Case, seed: int) -> Figures:

@@ -9,6 +9,7 @@ import numpy as np
 from spark_fair.data.parameters import NET
 from spark_fair.kernels.cover import Cover
 from spark_fair.kernels.meetings import Part
+from spark_fair.kernels.pairs import Pairs
 from spark_fair.passes.allowance import cut
 from spark_fair.passes.reach import Goal, ratios
 
@@ -64,8 +65,9 @@ class Round(NamedTuple):
 class Net(ABC):
     """Rows and sites, each numbered from 0, among which `free` centers are to be opened beside the fixed ones.
 
-    `own_site` is the site nearest to each row. With outliers, rows whose `masses` add up to 1 may stay uncovered, which
-    is about `outlier_count` rows; without them `masses` is None. A row's *strain* is its distance over its reach.
+    `own_site` is the site nearest to each row, and `to_fixed` its length to the nearest fixed center. With outliers,
+    rows whose `masses` add up to 1 may stay uncovered, which is about `outlier_count` rows; without them `masses` is
+    None. A row's *strain* is its distance over its reach.
 
     `work` counts what has been spent, in about nanoseconds of one core. It is counted and never timed, so that runs
     repeat. Each search takes a `view` of its own, which counts for itself and has its own guess at the fair radii.
@@ -75,6 +77,10 @@ class Net(ABC):
     """The number of coordinates, or 0 under a matrix."""
     unreachable = np.inf
     """The cost that is reported if some row reaches no center."""
+    pair_work: float
+    """The work of finding one pair in `pairs_within`."""
+    row_work: float
+    """The work of finding one row's center in `nearest`."""
     limit = np.inf
     """The rows that are farther than this are the first outliers, since a distance limit comes before α."""
 
@@ -87,7 +93,7 @@ class Net(ABC):
         self.masses: np.ndarray | None = None
         self.outlier_count = 0
         self.work = 0.0
-        self._to_fixed = to_fixed
+        self.to_fixed = to_fixed
         self._has_fixed = bool((to_fixed < np.inf).any())
         self._stretch = 1.0
 
@@ -146,7 +152,7 @@ class Net(ABC):
         """Return a mask of the `rows` that have no fixed center in reach."""
         if not self._has_fixed:
             return np.ones(len(rows), bool)
-        return self._to_fixed[rows] > self.reach(goal, rows)
+        return self.to_fixed[rows] > self.reach(goal, rows)
 
     def rate(self, centers: np.ndarray, alpha: float = np.inf, rows: np.ndarray | None = None) -> Goal:
         """Return the fairness and the cost of `centers`, over all rows or over `rows`.
@@ -230,12 +236,13 @@ class Net(ABC):
         """
 
     @abstractmethod
-    def reach_at(self, goal: Goal, sites: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """Return the reach of the nearest of `rows` for each site, or 0 if this net makes no use of such a scale."""
+    def sites_around(
+        self, goal: Goal, sites: np.ndarray, rows: np.ndarray, scales: np.ndarray, draws: int, seed: int
+    ) -> np.ndarray:
+        """Draw `draws` sites around each of `sites` at each of the rising `scales`.
 
-    @abstractmethod
-    def sites_around(self, sites: np.ndarray, steps: np.ndarray, draws: int, seed: int) -> np.ndarray:
-        """Draw `draws` sites at about each of the rising distances `steps`, (sites, scales), from each of `sites`."""
+        Where the net has a use for that, a scale is a share of the reach of the nearest of `rows`.
+        """
 
     @abstractmethod
     def closest(self, site: int, sites: np.ndarray) -> int:
@@ -244,6 +251,31 @@ class Net(ABC):
     @abstractmethod
     def rows_apart(self, rows: np.ndarray, apart: np.ndarray, most: int) -> np.ndarray:
         """Take up to `most` of `rows` in order, skipping each that lies within its `apart` of one already taken."""
+
+    # The search for a least total measures true distances, and counts its own work.
+
+    @abstractmethod
+    def nearest(self, centers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return each row's nearest center, as a place in `centers`, and its distance.
+
+        The place is `len(centers)` if a fixed center is as near, or if the row reaches none.
+        """
+
+    @abstractmethod
+    def ranked(self, centers: np.ndarray, rows: np.ndarray, rank: int) -> np.ndarray:
+        """Return the distance from each of `rows` to the `rank`-th nearest of `centers`, or infinity if it has none."""
+
+    @abstractmethod
+    def pairs_within(self, sites: np.ndarray, rows: np.ndarray, radii: np.ndarray) -> Pairs:
+        """List for each of the distinct `sites` the rising places of the `rows` that have it within their radius."""
+
+    @abstractmethod
+    def row_order(self) -> np.ndarray:
+        """Return the rows in an order in which neighbours tend to lie near each other."""
+
+    @abstractmethod
+    def home_rows(self) -> np.ndarray:
+        """Return the row that is nearest to each site."""
 
     @abstractmethod
     def _lengths(self, centers: np.ndarray, rows: np.ndarray | None) -> np.ndarray:

@@ -95,3 +95,11 @@ def renumber(partners: np.ndarray, gaps: np.ndarray, previous_count: int) -> tup
         added=tuple(sorted(numbers[is_new].tolist())),
         removed=tuple(range(len(numbers), previous_count)),
     )
+
+
+def point_gaps(space: Space, centers: np.ndarray, previous: np.ndarray) -> np.ndarray:
+    """Return the distance between each embedded center and the previous one of the same number."""
+    gaps = np.empty(len(centers))
+    for cluster in range(len(gaps)):
+        distances_to(space, centers, cluster, previous[cluster : cluster + 1], gaps[cluster : cluster + 1])
+    return gaps

@@ -1,73 +1,132 @@
-"""What a solve asks of its input, whether distances come from coordinates or from a matrix.
+"""The input of a solve, whether its distances come from coordinates or from a matrix.
 
-The search and the proof work on the *net*: the rows and sites that the driver holds. A problem makes the net, adds the
-rows that turn out to matter, and has the last word on centers and prices, which it checks against all rows.
+The searches work on the *net*: the rows and sites that the driver holds. A problem makes the net, adds the rows that
+turn out to matter, has the last word on centers and prices, which it checks against all rows, and says what was found
+in the user's terms. `Points` and `Matrix` are its two kinds.
 """
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
+from operator import add
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from spark_fair.core.stages import Stages
+from spark_fair.assignment import Assignment, OutlierRule, ServedRows
 from spark_fair.data.net import Net, Round
 from spark_fair.data.parameters import NET
+from spark_fair.data.start import Promise, Start
 from spark_fair.engines.blocks import Blocks
-from spark_fair.engines.rows import Rows
+from spark_fair.engines.rows import Block, Rows
+from spark_fair.inputs.loading import Loaded
+from spark_fair.model import Model
 from spark_fair.passes.allowance import Allowance
-from spark_fair.passes.counts import Counts
+from spark_fair.passes.charge import Charge
 from spark_fair.passes.outliers import Serve
 from spark_fair.passes.reach import Goal
 from spark_fair.passes.solution import Solution
 from spark_fair.proof.checker import Claim, Proof
+from spark_fair.proof.objective import Distances
+from spark_fair.settings import Settings
+
+# This task gives each row of a block its nearest center, counting the fixed ones first, and the distance to it.
+Trips = Callable[[Block], tuple[np.ndarray, np.ndarray]]
+# This task returns the totals of a block's rows, with the shape of the shortlists.
+Shortlisted = Callable[[Block], np.ndarray]
+
+_MAPPED_ROWS = 10_000  # More rows make a fuller map and a larger report, at about 60 bytes each.
 
 
-class Start(NamedTuple):
-    """First centers, a first proof, and a `scale`: a cost of about the size of the best one.
+class Examples(NamedTuple):
+    """The rows that a result shows: those of highest ratio, the farthest, and a sample by weight."""
 
-    The centers `reach_everyone` unless a matrix lacks the pairs that would join some row to them.
-    """
-
-    centers: np.ndarray
-    proof: Proof
-    scale: float
-    reach_everyone: bool = True
-
-
-class Promise(NamedTuple):
-    """The start has a fairness of at most `fair_factor` times α, and costs at most `cost_factor` times its bound."""
-
-    fair_factor: float = math.inf
-    cost_factor: float = math.inf
-
-    def under(self, objective: str, slack: float) -> "Promise":
-        """Return what is left of the promise: `slack` stretches the cost, and other objectives than "worst" free it."""
-        return self._replace(cost_factor=self.cost_factor * (1 + slack) if objective == "worst" else math.inf)
-
-
-class Infeasible(Exception):
-    """FairCenter has proven that no centers are α-fair, and has none to offer."""
+    worst: ServedRows
+    farthest: ServedRows
+    sample: ServedRows
 
 
 class Problem(ABC):
-    """The rows, with their fair radii for one `k`, and the sites where the `free` centers may be opened.
+    """The loaded rows, with their fair radii for one `k`, and the sites where the `free` centers may be opened.
 
-    Centers are indices of the net's sites, and leave out the fixed ones. `allowance` is the weight that may go
-    unserved. *Places* name centers apart from any net: as embedded points, or as numbers of the matrix's sites.
+    Centers have three forms. A search names them by their *index* among the net's sites, and leaves out the fixed
+    ones. Their *places* name them apart from any net: as embedded points, or as numbers of the matrix's sites. A model
+    *stores* them in the input's units, or as a column of those numbers, and so does `fixed`.
+
+    Rows and sites only ever join the driver, so an index stays good. `allowance` is the weight that may go unserved.
     """
 
-    k: int
-    free: int
-    counts: Counts
     allowance: Allowance | None
-    promise: Promise
-    stages: Stages
+    promise = Promise()
+    algorithm = "exact"
+    """This is "fast" unless every radius is known."""
+    fair_radii: Callable[[Any], np.ndarray]
+    """This gives any rows their radii, from their coordinates or their pairs."""
+    has_gaps: bool
+    """Whether a row may lack a distance to a site, which is then infinite."""
+    sample_size: int
+    """Where the driver lacks rows, a sample of about this many may be held to stand for them."""
     cell_weights: np.ndarray | None = None
     """If the net is a grid, the weight of all rows that each of its first rows stands for."""
+    is_coarse = False
+    """Whether the net is a grid too coarse for any margin. `add_farthest_rows` then adds the unfair rows too."""
+    _site_fetch: Callable[[Goal, Round], float] | None = None
+    """This is set if the net may lack sites that it should have."""
 
-    # A start
+    def __init__(self, loaded: Loaded, settings: Settings, fixed: np.ndarray) -> None:
+        self.loaded = loaded
+        self.counts = loaded.counts
+        self.stages = loaded.blocks.stages
+        self.clock = self.stages.clock
+        self.fixed = fixed
+        self.fixed_count = len(fixed)
+        self.k = int(settings.k)
+        self.free = self.k - len(fixed)
+        self._mapped: np.ndarray | None = None
+
+    def fork(self) -> "Problem":
+        """Return the problem for another α. It is this one, unless the rows of the net are chosen by the cost."""
+        return self
+
+    # The rows and the sites
+
+    @property
+    @abstractmethod
+    def blocks(self) -> Blocks:
+        """All rows."""
+
+    @property
+    @abstractmethod
+    def rows(self) -> Rows:
+        """The rows that the driver holds."""
+
+    @property
+    @abstractmethod
+    def site_count(self) -> int:
+        """The number of sites that the driver knows, apart from the fixed centers."""
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether the driver has every row, if perhaps not every radius."""
+        return len(self.rows) == self.counts.rows
+
+    @property
+    @abstractmethod
+    def is_sure(self) -> bool:
+        """Whether the net has every row with its exact radius, so that what is true of it is true of the data."""
+
+    @property
+    @abstractmethod
+    def longest(self) -> float:
+        """A distance that no held row's trip to a site exceeds."""
+
+    @abstractmethod
+    def add(self, rows: Rows) -> np.ndarray:
+        """Hold these rows too. Returns the index of each."""
+
+    # A start and a net
 
     @abstractmethod
     def start(self, alpha: float) -> Start:
@@ -77,8 +136,6 @@ class Problem(ABC):
     def start_at(self, places: np.ndarray, goal: Goal) -> tuple[np.ndarray, np.ndarray]:
         """Return a full set of centers at or near `places`, and those of them that are exactly in place."""
 
-    # A subproblem
-
     @abstractmethod
     def build_net(self, cost: float) -> None:
         """Take in the rows for a net that suits centers of about that `cost`. Call this before `net`."""
@@ -86,23 +143,6 @@ class Problem(ABC):
     @abstractmethod
     def net(self, *, for_proof: bool = False) -> Net:
         """Return a view of the net as it now stands. Guessed radii err low in it, or high if it is `for_proof`."""
-
-    @property
-    @abstractmethod
-    def is_complete(self) -> bool:
-        """Whether the net has every row, if perhaps not every radius."""
-
-    @property
-    @abstractmethod
-    def is_sure(self) -> bool:
-        """Whether the net has every row with its exact radius, so that what is true of it is true of the data."""
-
-    @property
-    def is_coarse(self) -> bool:
-        """Whether the net is a grid too coarse for any margin. `add_farthest_rows` then adds the unfair rows too."""
-        return False
-
-    # Violated rows
 
     @abstractmethod
     def add_farthest_rows(self, centers: np.ndarray) -> bool:
@@ -112,24 +152,27 @@ class Problem(ABC):
     def add_violated_rows(self, centers: np.ndarray, goal: Goal, rows: np.ndarray) -> None:
         """Add the rows that `centers` serve worst, and measure the radii that matter among those and `rows`."""
 
-    @abstractmethod
     def add_overloaded_sites(self, goal: Callable[[float], Goal], figure: float, found: Round) -> float:
         """Add the sites outside the net that the prices overload. Returns the share of their total that those take."""
+        return 0.0 if self.is_complete or self._site_fetch is None else self._site_fetch(goal(figure), found)
 
-    # An evaluation
-
-    @property
-    @abstractmethod
-    def blocks(self) -> Blocks:
-        """All rows."""
+    # Centers on all rows
 
     @abstractmethod
+    def trips(self, centers: np.ndarray) -> Trips:
+        """Return a task for a pass, which measures the rows of a block against `centers` and the fixed ones."""
+
     def distances(self, centers: np.ndarray) -> Serve:
-        """Return a task for a pass, which gives each row of a block its distance to `centers` and the fixed ones."""
+        """Return a task for a pass, which gives only the distances of `trips`."""
+        return partial(_lengths, self.trips(centers))
 
     @abstractmethod
     def site_distances(self) -> Serve:
         """Return a task for a pass, which gives each row of a block its distance to the nearest of all sites."""
+
+    @abstractmethod
+    def shortlist_totals(self, centers: np.ndarray, shortlists: np.ndarray, charge: Charge, unit: float) -> Shortlisted:
+        """Return a task that totals each cluster's charges at each site of its shortlist, in whole `unit`s."""
 
     @abstractmethod
     def evaluate(
@@ -141,10 +184,10 @@ class Problem(ABC):
         """
 
     @abstractmethod
-    def places(self, centers: np.ndarray) -> np.ndarray:
-        """Return the places of `centers`."""
+    def measure(self, stored: np.ndarray, alpha: float, outlier_rule: OutlierRule | None = None) -> Solution:
+        """Measure `stored` centers alone, without the fixed ones. Unless they have a rule, outliers go to `alpha`."""
 
-    # A check of prices
+    # Prices on all rows
 
     @abstractmethod
     def check(self, claim: Claim, free: int) -> Proof | None:
@@ -160,6 +203,109 @@ class Problem(ABC):
         centers, if that is given, in place of the problem's own number.
         """
 
+    @abstractmethod
+    def exact_radii(self, rows: np.ndarray, goal: Goal) -> np.ndarray:
+        """Return the fair radius of each of `rows`. It may be infinite where it has no say in the reach of `goal`."""
+
+    @abstractmethod
+    def view(self, *, with_exact_radii: bool = False) -> Distances:
+        """Return the held rows as the checker of an objective reads them. Exact radii need every row to be held."""
+
+    @property
+    @abstractmethod
+    def pricing_work(self) -> float:
+        """The work of the view's `load_ceilings`, or infinity if there are too many pairs for it."""
+
+    # The three forms of centers
+
+    @abstractmethod
+    def places(self, centers: np.ndarray) -> np.ndarray:
+        """Return the places of the centers with these indices."""
+
+    @abstractmethod
+    def stored(self, centers: np.ndarray) -> np.ndarray:
+        """Return the centers with these indices as a model stores them."""
+
+    @abstractmethod
+    def stored_in(self, model: Model) -> np.ndarray:
+        """Return the centers of any model as one of this input would store them."""
+
+    @abstractmethod
+    def places_in(self, previous: Model) -> np.ndarray:
+        """Return the places of the centers of an earlier model."""
+
+    @abstractmethod
+    def are_sites(self, stored: np.ndarray) -> np.ndarray:
+        """Mark the `stored` centers that stand where one may, or must."""
+
+    @abstractmethod
+    def matched(self, stored: np.ndarray, earlier: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each center, find the `earlier` place that it stands in for, or -1, and the distance between the two."""
+
+    @abstractmethod
+    def gaps(self, places: np.ndarray, earlier: np.ndarray) -> np.ndarray:
+        """Return the distance between each place and the `earlier` one beside it, or NaN where that has no measure."""
+
+    # In the user's terms
+
+    def assignment(self, solution: Solution) -> Assignment:
+        """Give every row its nearest center of a solution. The fixed centers come first."""
+        stored = np.concatenate([self.fixed, self.stored(solution.centers)])
+        return Assignment(self.loaded.geometry, stored, solution.outlier_rule)
+
+    @abstractmethod
+    def model(self, assignment: Assignment, alpha: float | None = None) -> Model:
+        """Make the model that labels rows by this assignment."""
+
+    @abstractmethod
+    def served(self, rows: Rows, assignment: Assignment) -> ServedRows:
+        """Describe how an assignment serves a few rows, which carry their radii."""
+
+    @abstractmethod
+    def examples(self, solution: Solution, assignment: Assignment) -> Examples:
+        """Describe how an assignment serves the worst rows of a solution, its farthest rows and a sample."""
+
+    @abstractmethod
+    def mapped(self, model: Model) -> ServedRows | None:
+        """Describe how the model serves the rows that a map shows, or return None unless the rows are places.
+
+        Every call describes the same rows, in the same order.
+        """
+
+    @abstractmethod
+    def warnings(self, fitted: Solution | None) -> list[str]:
+        """Warn of rows that may be mistakes: in the input, or among those that rule the solution of a fit."""
+
+    @abstractmethod
+    def price_list(self, rows: Rows, prices: np.ndarray) -> pd.DataFrame:
+        """List priced rows with the columns of `proof.csv`."""
+
+    @abstractmethod
+    def find_priced(self, names: pd.DataFrame) -> np.ndarray:
+        """Fetch the rows that the first columns of a price list name. Returns the index of each, or -1."""
+
+    @abstractmethod
+    def find_listed(self, listed: list[dict[str, Any]]) -> np.ndarray:
+        """Fetch the rows that a summary lists. Returns the index of each, or -1."""
+
+    # What the two kinds share
+
+    def _mapped_rows(self) -> np.ndarray:
+        """Return the rows that a map shows. They are chosen once, by their hashes, so that no order matters."""
+        if self._mapped is None:
+            self._mapped = np.argsort(self.rows.hashes())[:_MAPPED_ROWS]
+        return self._mapped
+
+    def _find(self, wanted: np.ndarray, key_of: Callable[[Rows], np.ndarray]) -> np.ndarray:
+        """Fetch the rows with the `wanted` keys, in one pass. Returns the index of each, or -1."""
+        found = Rows.join(self.blocks.fold(partial(_rows_with_keys, wanted, key_of), add))
+        if not len(found):
+            return np.full(len(wanted), -1)
+        keys = key_of(found)
+        order = np.argsort(keys)
+        at = order[np.searchsorted(keys, wanted, sorter=order) % len(keys)]
+        return np.where(keys[at] == wanted, self.add(found)[at], -1)
+
     def _masses(self, rows: Rows, for_proof: bool) -> np.ndarray | None:
         """Return each row's share of the outliers' allowance, or None if there are no outliers.
 
@@ -171,3 +317,11 @@ class Problem(ABC):
             return self.allowance.masses(rows)
         # The masses of a sample are raised a little, since the search learns to exploit them.
         return self.allowance.thinned(rows) * (1 + NET.error)
+
+
+def _lengths(trips: Trips, block: Block) -> np.ndarray:
+    return trips(block)[1]
+
+
+def _rows_with_keys(wanted: np.ndarray, key_of: Callable[[Rows], np.ndarray], block: Block) -> list[Rows]:
+    return [block.rows[np.isin(key_of(block.rows), wanted)]]

@@ -11,7 +11,7 @@ from spark_fair.inputs.job import Job
 from spark_fair.inputs.places.earlier_centers import for_audit
 from spark_fair.inputs.tables.table import Table
 from spark_fair.job.describing import service_of, with_audited_fairness
-from spark_fair.job.instances import Instances, loading
+from spark_fair.job.instances import Problems, loading
 from spark_fair.model import Model
 from spark_fair.passes.charge import Charge
 from spark_fair.publish.course import Draft, publish
@@ -40,16 +40,16 @@ def audit(job: Job) -> tuple[AuditResult, Table]:
     alpha = float(settings.alpha) if settings.outliers else math.inf
     no_more = np.empty(0, np.int64)
     with loading(job, [settings.k], job.siting.beside_rows) as loaded:
-        instances = Instances(job, loaded)
-        instance = instances.at(settings.k)
+        problems = Problems(job, loaded)
+        problem = problems.at(settings.k)
         with job.context.stage("fairness"):
-            solution = instance.demand.problem.evaluate(no_more, alpha)
-            total = totals(instance.demand, no_more, Charge())
-        model = instance.model(instance.fixed, None, solution.outlier_rule)
-        result = AuditResult(**service_of(instance, solution, total, model), k=settings.k)
-        (today,) = with_audited_fairness(job, loaded, [result], [instances.today(instance, alpha)])
+            solution = problem.evaluate(no_more, alpha)
+            total = totals(problem, no_more, Charge())
+        model = problem.model(problem.assignment(solution))
+        result = AuditResult(**service_of(problem, solution, total, model, is_fit=False), k=settings.k)
+        (today,) = with_audited_fairness(job, loaded, [result], [problems.today(problem, alpha)])
     rows = labelled(job, model, today.model if today else None)
-    rows = job.held.enter_context(rated(job.on(rows), model, result.fairness, instance.fair_radii))
+    rows = job.held.enter_context(rated(job.on(rows), model, result.fairness, problem.fair_radii))
     if job.request.writes_rows:  # The radii are dear, and are needed twice.
         rows = job.held.enter_context(rows.cached())
     return completed(job, [result], [today], rows=rows)[0], rows

@@ -12,11 +12,11 @@ import pandas as pd
 from spark_fair.assignment import ServedRows
 from spark_fair.core.notes import notes
 from spark_fair.core.spelling import spelled
-from spark_fair.data.instance import Instance
 from spark_fair.data.numbering import renumber
+from spark_fair.data.problem import Problem
 from spark_fair.inputs.job import Job
 from spark_fair.inputs.loading import Loaded
-from spark_fair.job.instances import Instances
+from spark_fair.job.instances import Problems
 from spark_fair.model import Model
 from spark_fair.passes.solution import Solution
 from spark_fair.proof.checker import Proof
@@ -30,7 +30,7 @@ from spark_fair.solver.worst.k_choice import ChosenK
 
 
 def describe(
-    instance: Instance,
+    problem: Problem,
     plan: Plan,
     settings: Settings,
     earlier: np.ndarray | None = None,
@@ -42,22 +42,22 @@ def describe(
     """
     outcome = plan.outcome
     solution = outcome.solution
-    fixed_count = len(instance.fixed)
-    chosen = instance.centers(solution)
+    fixed_count = problem.fixed_count
+    assignment = problem.assignment(solution)
+    centers = assignment.centers
     # `order` lists the plan's centers, the fixed ones first, by cluster number.
-    order = np.append(np.arange(fixed_count), fixed_count + _distinct_in_order(chosen))
-    centers = np.concatenate([instance.fixed, chosen])
+    order = np.append(np.arange(fixed_count), fixed_count + _distinct_in_order(centers[fixed_count:]))
     numbers = np.arange(len(order))
     changes = None
     if earlier is not None:
-        numbers, changes = renumber(*instance.matched(centers[order], earlier[: len(order)]), len(earlier))
+        numbers, changes = renumber(*problem.matched(centers[order], earlier[: len(order)]), len(earlier))
         order = order[np.argsort(numbers)]
-    model = instance.model(centers[order], _finite(outcome.alpha), solution.outlier_rule)
+    model = problem.model(assignment.at(centers[order]), _finite(outcome.alpha))
 
     model = replace(model, cost=_finite(solution.cost))
-    shared = service_of(instance, solution, plan.totals, model)
+    shared = service_of(problem, solution, plan.totals, model, is_fit=True)
     shared["center_weights"] = plan.totals.center_weights[order]
-    warnings = [*shared.pop("warnings"), *instance.cautions(solution, settings)]
+    warnings = list(shared.pop("warnings"))
     if len(order) < settings.k:
         too_few = f"The data has too few distinct points for k={settings.k:,}, so there are {len(order):,} centers."
         warnings.insert(0, too_few)
@@ -74,8 +74,8 @@ def describe(
         cost_lower_bound=outcome.bound,
         min_alpha_lower_bound=alpha_proof.alpha if alpha_proof else None,
         optimal=plan.is_cost_optimal,
-        proof=instance.price_list(outcome.proof.rows, outcome.proof.prices),
-        min_alpha_proof=_price_list(instance, alpha_proof),
+        proof=problem.price_list(outcome.proof.rows, outcome.proof.prices),
+        min_alpha_proof=_price_list(problem, alpha_proof),
         trace=outcome.trace,
         alternative=outcome.alternative,
         fixed_clusters=tuple(numbers[:fixed_count].tolist()),
@@ -85,29 +85,29 @@ def describe(
         objective_value=plan.totals.value,
         objective_bound=plan.objective_bound,
         objective_optimal=plan.is_objective_optimal,
-        objective_proof=None if plan.objective_bound is None else _price_list(instance, plan.objective_proof),
+        objective_proof=None if plan.objective_bound is None else _price_list(problem, plan.objective_proof),
         slack=settings.slack,
         cost_before_slack=plan.cost_before_slack,
         limit=_finite(plan.goal.cost),
         k_lower_bound=chosen_k.lower_bound if chosen_k else None,
-        k_proof=_price_list(instance, chosen_k.proof) if chosen_k else None,
+        k_proof=_price_list(problem, chosen_k.proof) if chosen_k else None,
         k_without_alpha=chosen_k.without_alpha if chosen_k else None,
         fresh_mean_distance=plan.fresh_mean_distance,
         unreachable_weight=plan.totals.siteless_weight,
-        time_limit_reached=instance.demand.problem.stages.clock.was_cut_short,
+        time_limit_reached=problem.clock.was_cut_short,
     )
     idle = catchment_warning(result)
     return replace(result, warnings=(*result.warnings, idle)) if idle else result
 
 
-def service_of(instance: Instance, solution: Solution, totals: Totals, model: Model) -> dict[str, Any]:
+def service_of(problem: Problem, solution: Solution, totals: Totals, model: Model, *, is_fit: bool) -> dict[str, Any]:
     """Put the figures of measured centers in the user's terms, as the fields that every `Result` has."""
-    examples = instance.examples(solution, model)
-    tally = instance.loaded.tally
+    examples = problem.examples(solution, model.assignment)
+    tally = problem.loaded.tally
     return {
         "model": model,
         "rows": tally.rows,
-        "algorithm": instance.algorithm,
+        "algorithm": problem.algorithm,
         "cost": solution.cost,
         "fairness": solution.fairness,
         "fairness_witnessed": solution.witnessed,
@@ -115,13 +115,13 @@ def service_of(instance: Instance, solution: Solution, totals: Totals, model: Mo
         "worst": _without_outliers(examples.worst, solution),
         "farthest": _without_outliers(examples.farthest, solution),
         "sample": examples.sample,
-        "stages": instance.loaded.blocks.stages.records,
+        "stages": problem.stages.records,
         "fingerprint": tally.fingerprint,
         "center_weights": totals.center_weights,
-        "warnings": (*notes().assumed, *instance.doubts()),
-        "total_weight": instance.loaded.counts.weight,
+        "warnings": (*notes().assumed, *problem.warnings(solution if is_fit else None)),
+        "total_weight": problem.counts.weight,
         "mean_distance": totals.mean_distance,
-        "mapped": instance.mapped(model),
+        "mapped": problem.mapped(model),
     }
 
 
@@ -135,17 +135,17 @@ def with_audited_fairness(
     """
     if job.siting.sites is None or job.siting.today is None:
         return list(baselines)
-    instances = Instances(replace(job, siting=replace(job.siting, sites=None)), loaded)
+    problems = Problems(replace(job, siting=replace(job.siting, sites=None)), loaded)
     audited: list[Baseline | None] = []
     for result, baseline in zip(results, baselines, strict=True):
         alpha = math.inf
         if job.settings.outliers:
             alpha = result.alpha if isinstance(result, FitResult) else float(job.settings.alpha)
-        instance = instances.at(result.k)
-        today = instances.today(instance, alpha)
+        problem = problems.at(result.k)
+        today = problems.today(problem, alpha)
         assert baseline is not None and today is not None
         with job.context.stage("compare"):
-            after = instance.measure(result.model.centers, alpha).fairness
+            after = problem.measure(result.model.centers, alpha).fairness
         audited.append(replace(baseline, audited=(today.fairness, after)))
     return audited
 
@@ -172,8 +172,8 @@ def _is_alpha_feasible(plan: Plan) -> bool | None:
     return False if plan.outcome.bound is None else None
 
 
-def _price_list(instance: Instance, proof: Proof | ObjectiveProof | None) -> pd.DataFrame | None:
-    return None if proof is None else instance.price_list(proof.rows, proof.prices)
+def _price_list(problem: Problem, proof: Proof | ObjectiveProof | None) -> pd.DataFrame | None:
+    return None if proof is None else problem.price_list(proof.rows, proof.prices)
 
 
 def _without_outliers(rows: ServedRows, solution: Solution) -> ServedRows:

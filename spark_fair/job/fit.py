@@ -13,7 +13,7 @@ from spark_fair.inputs.earlier import EarlierFit, find_later, find_previous, nig
 from spark_fair.inputs.job import Job
 from spark_fair.inputs.places.earlier_centers import as_previous, with_previous_sites
 from spark_fair.job.describing import describe, with_audited_fairness
-from spark_fair.job.instances import Instances, loading
+from spark_fair.job.instances import Problems, loading
 from spark_fair.model import Model
 from spark_fair.publish.course import Draft, publish
 from spark_fair.publish.destination import Published
@@ -43,15 +43,15 @@ def fit(job: Job, previous: Model | None = None, numbered_like: Model | None = N
             job = with_previous_sites(job, previous)
     settings = job.settings
     with loading(job, [settings.k], lists) as loaded:
-        instances = Instances(job, loaded)
-        chosen_k = instances.k_choice().choose(settings.alpha) if settings.k == AUTO else None
+        problems = Problems(job, loaded)
+        chosen_k = problems.k_choice().choose(settings.alpha) if settings.k == AUTO else None
         settings = replace(settings, k=chosen_k.k) if chosen_k else settings
-        instance = instances.at(settings.k)
-        start = Previous(instance.places(previous), previous.alpha) if previous else None
-        plan = solve(instance.demand, settings, start, chosen_k)
-        places = start.places if start else instance.places(numbered_like) if numbered_like else None
-        result = describe(instance, plan, settings, places, chosen_k)
-        baselines = with_audited_fairness(job, loaded, [result], [instances.today(instance, result.alpha)])
+        problem = problems.at(settings.k)
+        start = Previous(problem.places_in(previous), previous.alpha) if previous else None
+        plan = solve(problem, settings, start, chosen_k)
+        places = start.places if start else problem.places_in(numbered_like) if numbered_like else None
+        result = describe(problem, plan, settings, places, chosen_k)
+        baselines = with_audited_fairness(job, loaded, [result], [problems.today(problem, result.alpha)])
     if previous is None:
         result = replace(result, changes=None)
     return completed(job, [result], baselines, previous)[0]

@@ -7,11 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from spark_fair.assignment import keys_of
+from spark_fair.assignment import Assignment, keys_of
 from spark_fair.core.spelling import spelled
-from spark_fair.data.instance import Instance
-from spark_fair.data.matrix.instance import MatrixInstance
-from spark_fair.data.points.instance import PointInstance
+from spark_fair.data.kinds import problem_of
+from spark_fair.data.problem import Problem
 from spark_fair.errors import InputError
 from spark_fair.inputs.doubting import Places
 from spark_fair.inputs.job import Job
@@ -34,47 +33,42 @@ def loading(job: Job, ks: Sequence[int | str], lists: Sequence[Places]) -> Itera
         yield loaded
 
 
-class Instances:
-    """Makes the instance for a k. This is the one place that decides between coordinates and a matrix.
-
-    The blocks hold the radii for one k at a time, so only the latest instance is good.
-    """
+class Problems:
+    """Makes the problem for a k, and keeps the latest one, which alone is good."""
 
     def __init__(self, job: Job, loaded: Loaded) -> None:
         self._job = job
         self._loaded = loaded
-        self._latest: Instance | None = None
+        self._latest: Problem | None = None
         self._baselines: dict[tuple[int, float], Baseline] = {}
 
-    def at(self, k: int) -> Instance:
-        """Return the instance for `k` centers."""
-        if self._latest is None or self._latest.demand.problem.k != k:
+    def at(self, k: int) -> Problem:
+        """Return the problem for `k` centers."""
+        if self._latest is None or self._latest.k != k:
             self._latest = None  # so that its rows are released first
             settings = replace(self._job.settings, k=k)
-            kind = MatrixInstance if settings.metric == "precomputed" else PointInstance
-            self._latest = kind(self._loaded, settings, **self._job.siting.points)
+            self._loaded.tally.check_spared(settings.outliers, self._loaded.counts.weight)
+            self._latest = problem_of(self._loaded, settings, **self._job.siting.points)
         return self._latest
 
     def k_choice(self) -> KChoice:
         """Begin the search for the fewest centers that meet the distance limit."""
         fixed = self._job.siting.points["fixed"]
         clock = self._job.context.stages.clock
-        return KChoice(
-            lambda k: self.at(k).demand.problem, self._job.settings, 0 if fixed is None else len(fixed), clock
-        )
+        return KChoice(self.at, self._job.settings, 0 if fixed is None else len(fixed), clock)
 
-    def today(self, instance: Instance, alpha: float) -> Baseline | None:
-        """Measure today's centers, if there are any, with the radii of an instance. Outliers go to `alpha` first."""
+    def today(self, problem: Problem, alpha: float) -> Baseline | None:
+        """Measure today's centers, if there are any, with the radii of a problem. Outliers go to `alpha` first."""
         if (listed := self._job.siting.today) is None:
             return None
-        key = instance.demand.problem.k, alpha if self._job.settings.outliers else math.inf
+        key = problem.k, alpha if self._job.settings.outliers else math.inf
         if key not in self._baselines:
             with self._job.context.stage("compare"):
-                solution = instance.measure(listed.distinct(), key[1])
-            model = instance.model(listed.distinct(), None, None)
+                solution = problem.measure(listed.distinct(), key[1])
+            model = problem.model(Assignment(self._loaded.geometry, listed.distinct()))
             self._baselines[key] = Baseline(model, solution.cost, solution.fairness)
         baseline = self._baselines[key]
-        return replace(baseline, mapped=instance.mapped(baseline.model))
+        return replace(baseline, mapped=problem.mapped(baseline.model))
 
 
 def _check_fixed(ks: Sequence[int | str], fixed: np.ndarray | None, sites: np.ndarray | None) -> None:

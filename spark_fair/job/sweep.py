@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from spark_fair.context import Context
-from spark_fair.data.instance import Instance
+from spark_fair.data.problem import Problem
 from spark_fair.errors import InfeasibleError
 from spark_fair.inputs.job import Job
 from spark_fair.job.describing import describe, with_audited_fairness
-from spark_fair.job.instances import Instances, loading
+from spark_fair.job.instances import Problems, loading
 from spark_fair.publish.course import Draft, publish
 from spark_fair.publish.destination import Published
 from spark_fair.publish.files import write_plan, write_report
@@ -30,15 +30,13 @@ def sweep(job: Job) -> SweepResult:
     found: dict[Case, FitResult | InfeasibleError] = {}
     baselines: dict[Case, Baseline | None] = {}
     with loading(job, grid.k, job.siting.beside_rows) as loaded:
-        instances = Instances(job, loaded)
+        problems = Problems(job, loaded)
         for k in grid.k:
-            solved = (
-                _at_chosen_ks(instances, job.settings, grid) if k == AUTO else _at(k, instances, job.settings, grid)
-            )
-            for case, instance, result in solved:
+            solved = _at_chosen_ks(problems, job.settings, grid) if k == AUTO else _at(k, problems, job.settings, grid)
+            for case, problem, result in solved:
                 found[case] = result
-                if instance is not None and isinstance(result, FitResult):
-                    baselines[case] = instances.today(instance, result.alpha)
+                if problem is not None and isinstance(result, FitResult):
+                    baselines[case] = problems.today(problem, result.alpha)
         fits = {case: result for case, result in found.items() if isinstance(result, FitResult)}
         audited = with_audited_fairness(job, loaded, list(fits.values()), list(baselines.values()))
     if fits:
@@ -47,32 +45,31 @@ def sweep(job: Job) -> SweepResult:
     return sweep_result(job, {(case if len(grid.slack) > 1 else case[:2]): found[case] for case in cases})
 
 
-_Solved = Iterator[tuple[Case, Instance | None, FitResult | InfeasibleError]]
+_Solved = Iterator[tuple[Case, Problem | None, FitResult | InfeasibleError]]
 
 
-def _at(k: int, instances: Instances, settings: Settings, grid: Grid) -> _Solved:
-    forks = {alpha: instances.at(k).fork() for alpha in grid.alpha}
-    demands = {alpha: instance.demand for alpha, instance in forks.items()}
-    for (alpha, slack), plan in sweeping.sweep(demands, replace(settings, k=k), grid.slack).items():
+def _at(k: int, problems: Problems, settings: Settings, grid: Grid) -> _Solved:
+    forks = {alpha: problems.at(k).fork() for alpha in grid.alpha}
+    for (alpha, slack), plan in sweeping.sweep(forks, replace(settings, k=k), grid.slack).items():
         asked = replace(settings, k=k, alpha=alpha, slack=slack)
         result = plan if isinstance(plan, InfeasibleError) else describe(forks[alpha], plan, asked)
         yield (k, alpha, slack), forks[alpha], result
 
 
-def _at_chosen_ks(instances: Instances, settings: Settings, grid: Grid) -> _Solved:
+def _at_chosen_ks(problems: Problems, settings: Settings, grid: Grid) -> _Solved:
     """Solve the cases whose k is "auto". They share the search for the k of an infinite α."""
-    choice = instances.k_choice()
+    choice = problems.k_choice()
     for alpha in grid.alpha:
         for slack in grid.slack:
             try:
                 chosen = choice.choose(alpha)
                 asked = replace(settings, k=chosen.k, alpha=alpha, slack=slack)
-                instance = instances.at(chosen.k)
-                plan = solve(instance.demand, asked, None, chosen)
+                problem = problems.at(chosen.k)
+                plan = solve(problem, asked, None, chosen)
             except InfeasibleError as error:
                 yield (AUTO, alpha, slack), None, error
             else:
-                yield (AUTO, alpha, slack), instance, describe(instance, plan, asked, None, chosen)
+                yield (AUTO, alpha, slack), problem, describe(problem, plan, asked, None, chosen)
 
 
 def publish_sweep(request: Request, context: Context) -> Published:

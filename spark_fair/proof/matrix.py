@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from spark_fair.passes.shortlist import add_each
 from spark_fair.proof.checker import Claim, Proof, check, places_in
 
 
-class Matrix(Protocol):
+class MatrixView(NamedTuple):
     """What the check needs of a matrix. `fixed` and `sites`, where others may open, are numbers of its columns."""
 
     blocks: Blocks
@@ -25,12 +25,12 @@ class Matrix(Protocol):
     allowance: Allowance | None
 
 
-def check_matrix(matrix: Matrix, claim: Claim, free: int) -> Proof | None:
+def check_matrix(matrix: MatrixView, claim: Claim, free: int) -> Proof | None:
     """Check a claim about `free` centers beside the fixed ones against all rows. Returns the proof, or None."""
     return check(claim, free, matrix.allowance, partial(_holds, matrix))
 
 
-def _holds(matrix: Matrix, claim: Claim, bearable: float) -> bool:
+def _holds(matrix: MatrixView, claim: Claim, bearable: float) -> bool:
     """Confirm that the rows exist, that no fixed center serves one, and that no load is too high."""
     without_pairs = replace(claim, rows=replace(claim.rows, matrix=None))
     is_present, loads = matrix.blocks.fold(partial(_loads, without_pairs, matrix.site_count), add_each)

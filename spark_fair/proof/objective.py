@@ -6,8 +6,8 @@ centers and the highest loads of as many others as may open (Avella, Sassano and
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -24,32 +24,28 @@ _SUM_ERROR = 1e-10  # of a sum of up to a million terms that are none of them ne
 _PAIRS_AT_ONCE = 1 << 22  # that are listed to find exact loads
 
 
-class Distances(Protocol):
-    """What the check needs: every row, and its distances to the `site_count` sites where `free` centers may open."""
+@dataclass(frozen=True, eq=False)
+class Distances:
+    """A read-only view of some `rows`, and of their distances to the `site_count` sites where `free` centers may open.
 
-    @property
-    def rows(self) -> Rows: ...
+    `counts` are those of all rows. No row's fair radius exceeds its `radius_ceilings`, and `to_fixed` is its distance
+    to the nearest fixed center. Both may be infinite.
+    """
 
-    @property
-    def counts(self) -> Counts: ...
+    rows: Rows
+    counts: Counts
+    free: int
+    site_count: int
+    has_outliers: bool
+    radius_ceilings: np.ndarray
+    to_fixed: np.ndarray
+    pairs: Callable[[np.ndarray, np.ndarray, np.ndarray], Pairs]
+    """Given distinct sites, rows and their radii, this lists for each site the places of the rows that reach it."""
+    load_ceilings: Callable[[np.ndarray, np.ndarray, Tariff], np.ndarray]
+    """This gives at least each site's load: the weighted total of max(0, price - charge) over the rows that reach it.
 
-    @property
-    def free(self) -> int: ...
-
-    @property
-    def site_count(self) -> int: ...
-
-    @property
-    def has_outliers(self) -> bool: ...
-
-    @property
-    def radius_ceilings(self) -> np.ndarray: ...
-
-    def to_fixed(self) -> np.ndarray: ...
-
-    def pairs(self, sites: np.ndarray, rows: np.ndarray, radii: np.ndarray) -> Pairs: ...
-
-    def load_ceilings(self, radii: np.ndarray, bids: np.ndarray, tariff: Tariff) -> np.ndarray: ...
+    It takes each row's radius, the weights and the prices in an array of shape (2, rows), and the tariff.
+    """
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +69,7 @@ def check_objective(data: Distances, charge: Charge, alpha: float, limit: float,
         raise ValueError("A bound on the objective needs every row, and one price for each.")
     weights = data.rows.weight
     reach = sure_reach(data, alpha, limit)
-    to_fixed = data.to_fixed()
+    to_fixed = data.to_fixed
     prices = np.where(np.isfinite(prices), np.maximum(prices, 0.0), 0.0)
     prices = np.where((to_fixed <= reach) & (to_fixed < np.inf), np.minimum(prices, charge(to_fixed)), prices)
     if charge.is_share and data.has_outliers:  # an outlier pays 1 even if it reaches no center

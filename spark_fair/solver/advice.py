@@ -5,13 +5,13 @@ from dataclasses import replace
 
 from spark_fair.data.net import largeness
 from spark_fair.data.parameters import NET
+from spark_fair.data.problem import Problem
 from spark_fair.passes.seeds import salt_for
 from spark_fair.passes.solution import Alternative
 from spark_fair.settings import Settings
 from spark_fair.solver.objective_search import charge_of, goal_of, only_breaks_ties
 from spark_fair.solver.outcome import Outcome
 from spark_fair.solver.rules import Rules
-from spark_fair.solver.total.demand import Demand
 from spark_fair.solver.total.parameters import PROBE
 from spark_fair.solver.total.search import MedianSearch
 from spark_fair.solver.worst.alpha_choice import Probe, step_up
@@ -24,12 +24,12 @@ _ADVICE_SHARE = 0.08  # This share of an epoch goes to the search there; more fi
 _ABOUT_HALF = 0.6  # A probe is short, so this tolerates that it ends above what a full search would reach.
 
 
-def with_alpha_advice(demand: Demand, settings: Settings, cost_search: CostSearch, outcome: Outcome) -> Outcome:
+def with_alpha_advice(problem: Problem, settings: Settings, cost_search: CostSearch, outcome: Outcome) -> Outcome:
     """Add what a slightly larger α would cost, if that is worth knowing.
 
     It is if α is missed, or if α × cost would fall. Where the cost does not come first, it must fall off a cliff.
     """
-    found = at_larger_alpha(demand, settings, cost_search, outcome)
+    found = at_larger_alpha(problem, settings, cost_search, outcome)
     if found is None or (outcome.is_met and not only_breaks_ties(settings) and not is_cliff(settings, outcome, found)):
         return outcome
     return replace(outcome, alternative=Alternative(found.alpha, found.cost))
@@ -40,28 +40,27 @@ def is_cliff(settings: Settings, outcome: Outcome, found: Probe) -> bool:
     return found.cost * (1 + settings.slack) < _ABOUT_HALF * outcome.solution.cost
 
 
-def at_larger_alpha(demand: Demand, settings: Settings, cost_search: CostSearch, outcome: Outcome) -> Probe | None:
+def at_larger_alpha(problem: Problem, settings: Settings, cost_search: CostSearch, outcome: Outcome) -> Probe | None:
     """Search briefly at a slightly larger α, and return any centers found there, as measured on all rows."""
-    problem = demand.problem
     count = len(outcome.solution.centers)
     # A probe is too short to lower the cost in every one of so many clusters.
     has_too_many = outcome.is_met and largeness(count) == NET.most_largeness
-    if not settings.effort or not count or has_too_many or outcome.alpha == math.inf or problem.stages.clock.is_up():
+    if not settings.effort or not count or has_too_many or outcome.alpha == math.inf or problem.clock.is_up():
         return None
     with problem.stages.stage("probe"):
         if settings.objective == "worst" or not outcome.is_met:
             found = _by_cost(cost_search.workspace(), outcome)
         else:
-            found = _by_objective(demand, settings, cost_search.rules, outcome)
+            found = _by_objective(problem, settings, cost_search.rules, outcome)
     return found if found is not None and found.cost <= cost_search.rules.limit else None
 
 
-def _by_objective(demand: Demand, settings: Settings, rules: Rules, outcome: Outcome) -> Probe:
+def _by_objective(problem: Problem, settings: Settings, rules: Rules, outcome: Outcome) -> Probe:
     alpha = _slightly_larger(outcome)
     goal = goal_of(settings, replace(rules, alpha=alpha), outcome.solution)
     salt = salt_for(settings.seed, "probe")
     search = MedianSearch(
-        demand, outcome.solution, rules.at(goal), charge_of(settings), salt, pace=PROBE, with_bound=False
+        problem, outcome.solution, rules.at(goal), charge_of(settings), salt, pace=PROBE, with_bound=False
     )
     solution = search.run_epoch().solution
     return Probe(solution.centers, alpha, solution.cost)

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from spark_fair.data.problem import Infeasible, Problem
+from spark_fair.data.problem import Problem
+from spark_fair.data.start import Infeasible
 from spark_fair.passes.reach import Goal
 from spark_fair.passes.seeds import salt_for
 from spark_fair.passes.solution import Solution
@@ -14,7 +15,6 @@ from spark_fair.solver.objective_search import charge_of, goal_of
 from spark_fair.solver.plan import Plan
 from spark_fair.solver.previous import Previous
 from spark_fair.solver.rules import Rules
-from spark_fair.solver.total.demand import Demand
 from spark_fair.solver.total.parameters import PROBE
 from spark_fair.solver.total.search import MedianSearch
 from spark_fair.solver.worst.alpha_choice import STEPS, choose_alpha, probe, step_up
@@ -23,7 +23,7 @@ from spark_fair.solver.worst.least_cost import CostSearch, infeasible
 
 
 def cost_search_for(
-    demand: Demand,
+    problem: Problem,
     settings: Settings,
     rules: Rules,
     previous: Previous | None = None,
@@ -41,24 +41,24 @@ def cost_search_for(
         places = chosen.places
     if settings.alpha != AUTO:
         try:
-            return CostSearch(demand, settings, rules, places, epoch_length)
+            return CostSearch(problem, settings, rules, places, epoch_length)
         except Infeasible:
-            raise infeasible(demand, settings, rules) from None
+            raise infeasible(problem, settings, rules) from None
 
-    if chosen is not None or settings.effort == 0 or demand.problem.stages.clock.is_up():
-        return first_that_is_met(demand, settings, rules, places, epoch_length)
+    if chosen is not None or settings.effort == 0 or problem.clock.is_up():
+        return first_that_is_met(problem, settings, rules, places, epoch_length)
     if settings.objective == "worst":
-        alpha, places = _alpha_for_cost(demand, settings, rules, previous)
+        alpha, places = _alpha_for_cost(problem, settings, rules, previous)
     else:
-        fairest = first_that_is_met(demand, settings, rules, places, epoch_length).outcome_after(1)
+        fairest = first_that_is_met(problem, settings, rules, places, epoch_length).outcome_after(1)
         alpha, places = _alpha_for_mean(
-            demand, settings, replace(rules, alpha=fairest.alpha), fairest.solution, previous
+            problem, settings, replace(rules, alpha=fairest.alpha), fairest.solution, previous
         )
-    return first_that_is_met(demand, settings, replace(rules, alpha=alpha), places, epoch_length)
+    return first_that_is_met(problem, settings, replace(rules, alpha=alpha), places, epoch_length)
 
 
 def first_that_is_met(
-    demand: Demand, settings: Settings, rules: Rules, places: np.ndarray | None, epoch_length: float = 1.0
+    problem: Problem, settings: Settings, rules: Rules, places: np.ndarray | None, epoch_length: float = 1.0
 ) -> CostSearch:
     """Raise α from that of the `rules` until the first epoch's centers are seen to meet it.
 
@@ -68,10 +68,10 @@ def first_that_is_met(
     least_rise = 1 / (2 * STEPS)
     while True:
         try:
-            search = CostSearch(demand, settings, replace(rules, alpha=alpha), places, epoch_length)
+            search = CostSearch(problem, settings, replace(rules, alpha=alpha), places, epoch_length)
         except Infeasible:
-            alpha = _first_not_ruled_out(demand.problem, alpha)
-            search = CostSearch(demand, settings, replace(rules, alpha=alpha), places, epoch_length)
+            alpha = _first_not_ruled_out(problem, alpha)
+            search = CostSearch(problem, settings, replace(rules, alpha=alpha), places, epoch_length)
         outcome = search.outcome_after(min(settings.effort, 1))
         if outcome.is_met or alpha == math.inf:
             return search
@@ -114,14 +114,13 @@ def _first_not_ruled_out(problem: Problem, ruled_out: float) -> float:
 
 
 def _alpha_for_cost(
-    demand: Demand, settings: Settings, rules: Rules, previous: Previous | None
+    problem: Problem, settings: Settings, rules: Rules, previous: Previous | None
 ) -> tuple[float, np.ndarray]:
     """Return the α at which α × cost seems least, with centers that meet it on the net.
 
     The previous fit's α is kept if it is met, and its product is within the share `stability` of the best.
     """
-    problem = demand.problem
-    without_alpha = CostSearch(demand, settings, replace(rules, alpha=math.inf))
+    without_alpha = CostSearch(problem, settings, replace(rules, alpha=math.inf))
     workspace = without_alpha.workspace()
     with problem.stages.stage("probe"):
         best = choose_alpha(workspace, without_alpha.start, rules.limit)
@@ -138,7 +137,7 @@ def _alpha_for_cost(
 
 
 def _alpha_for_mean(
-    demand: Demand, settings: Settings, rules: Rules, solution: Solution, previous: Previous | None
+    problem: Problem, settings: Settings, rules: Rules, solution: Solution, previous: Previous | None
 ) -> tuple[float, np.ndarray]:
     """Probe upward from the least α that is met, and return the one with the least α × mean, with its centers.
 
@@ -151,7 +150,7 @@ def _alpha_for_mean(
 
     def probe_mean(alpha: float, start: Solution, epochs: int = 1) -> Solution:
         goal = goal_of(settings, replace(rules, alpha=alpha), start)
-        search = MedianSearch(demand, start, rules.at(goal), charge_of(settings), salt, pace=PROBE, with_bound=False)
+        search = MedianSearch(problem, start, rules.at(goal), charge_of(settings), salt, pace=PROBE, with_bound=False)
         for _ in range(epochs):
             found, total, _ = search.run_epoch()
         mean = total.distance / total.served_weight if total.served_weight else 0.0
@@ -161,11 +160,11 @@ def _alpha_for_mean(
     def best() -> float:
         return min(probed, key=lambda alpha: (probed[alpha][0], alpha))
 
-    with demand.problem.stages.stage("probe"):
+    with problem.stages.stage("probe"):
         # The first probe begins at centers that were chosen without regard to the mean, so it gets longer.
         solution = probe_mean(alpha, solution, epochs=2)
         while alpha < math.inf and sum(tried > best() for tried in probed) <= 1:  # one poor probe may be bad luck
-            if demand.problem.stages.clock.is_up():
+            if problem.clock.is_up():
                 break
             alpha = step_up(alpha * (1 + 1 / (2 * STEPS)))
             solution = probe_mean(alpha, solution)
@@ -175,4 +174,4 @@ def _alpha_for_mean(
                 probe_mean(previous.alpha, probed[max(tried for tried in probed if tried < previous.alpha)][1])
             if probed[previous.alpha][0] <= probed[best()][0] * (1 + settings.stability):
                 choice = previous.alpha
-    return choice, demand.problem.places(probed[choice][1].centers)
+    return choice, problem.places(probed[choice][1].centers)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from spark_fair.data.problem import Problem
 from spark_fair.passes.charge import Charge
 from spark_fair.passes.reach import Goal
 from spark_fair.passes.seeds import salt_for
@@ -11,7 +12,6 @@ from spark_fair.settings import Settings
 from spark_fair.solver.outcome import Outcome
 from spark_fair.solver.plan import Plan
 from spark_fair.solver.rules import Rules
-from spark_fair.solver.total.demand import Demand
 from spark_fair.solver.total.parameters import FULL, TIES
 from spark_fair.solver.total.search import MedianSearch
 from spark_fair.solver.total.totals import totals
@@ -37,11 +37,11 @@ def goal_of(settings: Settings, rules: Rules, solution: Solution) -> Goal:
     return Goal(max(rules.alpha, solution.fairness), limit)
 
 
-def plan_as_it_is(demand: Demand, settings: Settings, rules: Rules, outcome: Outcome) -> Plan:
+def plan_as_it_is(problem: Problem, settings: Settings, rules: Rules, outcome: Outcome) -> Plan:
     """Total the distances to an outcome's centers, and move none of them."""
     solution = outcome.solution
-    with demand.problem.stages.stage("objective"):
-        total = totals(demand, solution.centers, charge_of(settings))
+    with problem.stages.stage("objective"):
+        total = totals(problem, solution.centers, charge_of(settings))
     return Plan(outcome, goal_of(settings, rules, solution), total, cost_before_slack=solution.cost)
 
 
@@ -52,8 +52,8 @@ class ObjectiveSearch:
     never makes the plan worse.
     """
 
-    def __init__(self, demand: Demand, settings: Settings) -> None:
-        self._demand = demand
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self._problem = problem
         self._settings = settings
         self._search: MedianSearch | None = None
         self._goal: Goal | None = None
@@ -68,7 +68,7 @@ class ObjectiveSearch:
             anchor = min(self._best.outcome.solution, anchor, key=lambda found: _fairness_then_cost(outcome, found))
         goal = goal_of(settings, rules, anchor)
 
-        with self._demand.problem.stages.stage("objective"):
+        with self._problem.stages.stage("objective"):
             if self._search is None or goal != self._goal:
                 starts = [self._best and self._best.outcome.solution, hint, anchor]
                 self._begin(rules.at(goal), next(start for start in starts if start and _keeps(start, goal)))
@@ -88,7 +88,7 @@ class ObjectiveSearch:
         pace = TIES if only_breaks_ties(settings) else FULL
         salt = salt_for(settings.seed, "objective")
         self._goal = rules.goal
-        self._search = MedianSearch(self._demand, start, rules, charge_of(settings), salt, pace=pace)
+        self._search = MedianSearch(self._problem, start, rules, charge_of(settings), salt, pace=pace)
 
     def _better(self, plan: Plan, outcome: Outcome) -> Plan:
         """Return the better of a new plan and the best so far, with the newest bounds on the cost."""

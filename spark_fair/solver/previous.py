@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spark_fair.data.problem import Problem
 from spark_fair.passes.reach import Goal
 from spark_fair.passes.seeds import salt_for
 from spark_fair.passes.solution import PRECISION, Solution
@@ -13,9 +14,7 @@ from spark_fair.solver.checking import repair_until_passed
 from spark_fair.solver.cover.cover_search import CoverSearch, Verdict
 from spark_fair.solver.objective_search import charge_of, only_breaks_ties, plan_as_it_is
 from spark_fair.solver.plan import Plan
-from spark_fair.solver.promise import most_cost
 from spark_fair.solver.rules import Kept, Rules
-from spark_fair.solver.total.demand import Demand
 from spark_fair.solver.total.parameters import PROBE, TIES
 from spark_fair.solver.total.search import MedianSearch
 from spark_fair.solver.total.totals import Totals
@@ -43,20 +42,21 @@ def time_for_fresh_plan(settings: Settings) -> float | None:
     return None if settings.time_limit is None else _FRESH_SHARE * settings.time_limit
 
 
-def keep_previous(demand: Demand, settings: Settings, cost_search: CostSearch, fresh: Plan, places: np.ndarray) -> Plan:
+def keep_previous(
+    problem: Problem, settings: Settings, cost_search: CostSearch, fresh: Plan, places: np.ndarray
+) -> Plan:
     """Replace a `fresh` plan by one that has as many centers as it can at the previous `places`.
 
     It must be as fair, and its cost under "worst" may be higher by the share `stability`. Unless the mean only breaks
     ties, its objective may be worse by that share too. The objective places the centers that have to move.
     """
-    problem = demand.problem
     rules = cost_search.rules
     tolerated = rules.at(_tolerated_goal(settings, cost_search, fresh))
     with problem.stages.stage("stability"):
         solution, in_place = _stay_near(cost_search.workspace(), places, fresh.outcome.solution, tolerated)
     fresh = replace(fresh, fresh_mean_distance=fresh.totals.mean_distance)
     if settings.effort == 0:
-        plan = plan_as_it_is(demand, settings, rules, replace(fresh.outcome, solution=solution))
+        plan = plan_as_it_is(problem, settings, rules, replace(fresh.outcome, solution=solution))
         return replace(plan, cost_before_slack=fresh.cost_before_slack, fresh_mean_distance=fresh.fresh_mean_distance)
 
     goal = Goal(max(fresh.goal.alpha, solution.fairness), max(fresh.goal.cost, solution.cost))
@@ -70,7 +70,7 @@ def keep_previous(demand: Demand, settings: Settings, cost_search: CostSearch, f
         while len(staying):
             keeping = replace(rules.at(goal), kept=Kept.as_in(solution.centers, staying))
             pace = PROBE if released else TIES
-            search = MedianSearch(demand, solution, keeping, charge, salt, pace=pace, with_bound=needs_proof)
+            search = MedianSearch(problem, solution, keeping, charge, salt, pace=pace, with_bound=needs_proof)
             solution, total, found_proof = search.run_epoch()
             if needs_proof:
                 proof = found_proof
@@ -78,10 +78,10 @@ def keep_previous(demand: Demand, settings: Settings, cost_search: CostSearch, f
             if only_breaks_ties(settings) or _is_near(total, fresh.totals, settings.stability):
                 outcome = replace(fresh.outcome, solution=solution)
                 return replace(fresh, outcome=outcome, goal=goal, totals=total, objective_proof=proof)
-            if problem.stages.clock.is_up():
+            if problem.clock.is_up():
                 break
             count = max(released, 1)  # the number of centers that are let go doubles each time
-            staying = _without_lightest(staying, solution.centers, total.center_weights[demand.fixed_count :], count)
+            staying = _without_lightest(staying, solution.centers, total.center_weights[problem.fixed_count :], count)
             released += count
     return fresh
 
@@ -96,7 +96,7 @@ def _tolerated_goal(settings: Settings, cost_search: CostSearch, fresh: Plan) ->
         # Two fits that miss α differ in fairness by about its precision through luck alone.
         as_fair = new.fairness * (1 + min(settings.stability, PRECISION))
         alpha = max(new.fairness, min(as_fair, promise.fair_factor * alpha))
-    cost = min(fresh.goal.cost * (1 + settings.stability), most_cost(promise, outcome), cost_search.rules.limit)
+    cost = min(fresh.goal.cost * (1 + settings.stability), promise.most_cost(outcome.proof), cost_search.rules.limit)
     return Goal(alpha, max(cost, new.cost))
 
 

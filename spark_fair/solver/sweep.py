@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from spark_fair.data.problem import Problem
 from spark_fair.errors import InfeasibleError
 from spark_fair.settings import AUTO, Settings
 from spark_fair.solver.auto_alpha import cost_search_for, with_least_alpha
@@ -10,7 +11,6 @@ from spark_fair.solver.objective_search import ObjectiveSearch, plan_as_it_is
 from spark_fair.solver.plan import Plan
 from spark_fair.solver.rules import Rules
 from spark_fair.solver.solve import finished, past_cliffs
-from spark_fair.solver.total.demand import Demand
 from spark_fair.solver.worst.least_cost import CostSearch
 
 _LEAST_EPOCH = 0.4  # Each α gets at least this share of an epoch; with less, a long sweep has worse plans.
@@ -19,7 +19,7 @@ Alpha = float | str
 
 
 def sweep(
-    demands: Mapping[Alpha, Demand], settings: Settings, slacks: Sequence[float]
+    problems: Mapping[Alpha, Problem], settings: Settings, slacks: Sequence[float]
 ) -> dict[tuple[Alpha, float], Plan | InfeasibleError]:
     """Make a plan for each α and slack, both rising, or say why there is none.
 
@@ -27,11 +27,12 @@ def sweep(
     ends, and none of its plans or bounds is worse.
     """
     # Each α starts from the answer to the one before, and so needs only a short epoch for each unit of effort.
-    epoch_length = max(_LEAST_EPOCH, 1 / len(demands))
+    epoch_length = max(_LEAST_EPOCH, 1 / len(problems))
     rows = {
-        alpha: _Row(demand, replace(settings, alpha=alpha), slacks, epoch_length) for alpha, demand in demands.items()
+        alpha: _Row(problem, replace(settings, alpha=alpha), slacks, epoch_length)
+        for alpha, problem in problems.items()
     }
-    clock = next(iter(demands.values())).problem.stages.clock
+    clock = next(iter(problems.values())).clock
     errors: dict[Alpha, InfeasibleError] = {}
     for epoch in range(min(settings.effort, 1), settings.effort + 1):
         if epoch > 1 and clock.is_up():
@@ -54,13 +55,13 @@ def sweep(
 class _Row:
     """The solves for one α. They share the search for a low cost, and each slack begins at the plan of the last."""
 
-    def __init__(self, demand: Demand, settings: Settings, slacks: Sequence[float], epoch_length: float) -> None:
+    def __init__(self, problem: Problem, settings: Settings, slacks: Sequence[float], epoch_length: float) -> None:
         self.plans: dict[float, Plan] = {}
-        self._demand = demand
+        self._problem = problem
         self._settings = settings
         self._epoch_length = epoch_length
         self._cost_search: CostSearch | None = None
-        self._objective_searches = {slack: ObjectiveSearch(demand, replace(settings, slack=slack)) for slack in slacks}
+        self._objective_searches = {slack: ObjectiveSearch(problem, replace(settings, slack=slack)) for slack in slacks}
 
     def run_epoch(self, epoch: int, tighter: "_Row | None") -> None:
         """Bring `plans` up to this epoch, with the help of the row for the next lower α. Epoch 0 is the paper alone."""
@@ -68,12 +69,12 @@ class _Row:
         places = None if tighter is None or tighter._cost_search is None else tighter._cost_search.best_places()
         if self._cost_search is None:
             self._cost_search = cost_search_for(
-                self._demand, settings, Rules.of(settings), places=places, epoch_length=self._epoch_length
+                self._problem, settings, Rules.of(settings), places=places, epoch_length=self._epoch_length
             )
         elif places is not None:
             self._cost_search.offer(places)
         outcome = self._cost_search.outcome_after(epoch)
-        if epoch == settings.effort or self._demand.problem.stages.clock.was_cut_short:
+        if epoch == settings.effort or self._problem.clock.was_cut_short:
             self._cost_search.refuse_if_hopeless()
 
         rules = self._cost_search.rules
@@ -82,7 +83,7 @@ class _Row:
             plan = (
                 search.run_epoch(rules, outcome, hint)
                 if epoch
-                else plan_as_it_is(self._demand, settings, rules, outcome)
+                else plan_as_it_is(self._problem, settings, rules, outcome)
             )
             self.plans[slack] = finished(self._cost_search, replace(settings, slack=slack), plan)
             hint = plan.outcome.solution
@@ -92,5 +93,5 @@ class _Row:
         assert self._cost_search is not None
         for slack, plan in self.plans.items():
             settings = replace(self._settings, slack=slack)
-            cost_search, plan = past_cliffs(self._demand, settings, self._cost_search, plan)
-            self.plans[slack] = with_least_alpha(self._demand.problem, finished(cost_search, settings, plan))
+            cost_search, plan = past_cliffs(self._problem, settings, self._cost_search, plan)
+            self.plans[slack] = with_least_alpha(self._problem, finished(cost_search, settings, plan))

@@ -55,7 +55,7 @@ def _exact_figures(recount: Recount) -> dict[str, Any]:
         "sites": len(job.siting.sites.points) if job.siting.sites else None,
         **model_figures(model, job),
         "fixed_clusters": recount.fixed_clusters,
-        "algorithm": recount.evidence.algorithm,
+        "algorithm": recount.evidence.problem.algorithm,
         "cost": recount.solution.cost,
         "mean_distance": shares.mean_distance,
         "objective_value": recount.objective_value,
@@ -102,7 +102,9 @@ def _comparison(recount: Recount) -> Finding:
         later = [name for name in _NAMED if recount.stated.is_before_doubts]
         stated = {name: value for name, value in stated.items() if name not in _AUDITED}
         found = {name: value for name, value in found.items() if name not in (*_AUDITED, *later)}
-        if recount.evidence.algorithm == "fast" and is_same(stated["fairness"], found["fairness"], 2 * PRECISION):
+        if recount.evidence.problem.algorithm == "fast" and is_same(
+            stated["fairness"], found["fairness"], 2 * PRECISION
+        ):
             found["fairness"] = stated["fairness"]  # both are bounds
         if recount.stated.is_before_doubts:  # those releases broke ties for the last place by row order
             stated, found = (
@@ -137,9 +139,9 @@ def audited_findings(stated: Stated, job: Job, without_sites: Callable[[], Evide
     if job.siting.sites is not None:
         evidence = without_sites()
         alpha = stated.number("alpha") if job.settings.outliers else np.inf
-        lists = job.siting.today.distinct(), evidence.centers_of(stated.model)
+        lists = job.siting.today.distinct(), evidence.problem.stored_in(stated.model)
         found = as_json([evidence.measure(evidence.with_centers(stated.model, each), alpha).fairness for each in lists])
-        if evidence.algorithm == "fast":  # both are bounds
+        if evidence.problem.algorithm == "fast":  # both are bounds
             found = [
                 one if is_same(one, other, 2 * PRECISION) else other for one, other in zip(claimed, found, strict=True)
             ]
@@ -170,7 +172,7 @@ def _listed_rows(recount: Recount, name: str, leaders: np.ndarray, score: str) -
         return Finding(name, False, f"the input gives another {wrong}.")
 
     scores = [row[score] for row in found]
-    if has_ratios and evidence.algorithm == "fast":  # these are the worst that the run has met, and no more
+    if has_ratios and evidence.problem.algorithm == "fast":  # these are the worst that the run has met, and no more
         witness = recount.stated.number("fairness_witnessed")
         are_leaders = scores == sorted(scores, reverse=True) and (
             not recount.solution.is_settled or witness <= max(scores, default=0) * (1 + PRECISION)
@@ -204,5 +206,7 @@ def _changes(recount: Recount) -> Iterator[Verdict]:
     }
     if "vacated" in changes or not stated.is_early:
         has_places = stated.model.has_coordinates and len(moved)
-        found["vacated"] = moved[~recount.evidence.are_sites(stated.previous.centers[moved])] if has_places else []
+        found["vacated"] = (
+            moved[~recount.evidence.problem.are_sites(stated.previous.centers[moved])] if has_places else []
+        )
     yield compared("changes", changes, as_json(found))

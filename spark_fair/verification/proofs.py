@@ -89,12 +89,12 @@ def _priced_rows(stated: Stated, name: str, evidence: Evidence) -> tuple[np.ndar
         return np.empty(0, np.int64), np.empty(0)
     try:
         weights, prices = table.iloc[:, -2:].to_numpy().astype(np.float64).T
-        rows = evidence.find(table.iloc[:, :-2])
+        rows = evidence.problem.find_priced(table.iloc[:, :-2])
     except (TypeError, ValueError):
         raise _Refuted("it holds text where a number should be") from None
     if (rows < 0).any():
         raise _Refuted(f"{(rows < 0).sum():,} of its rows are not in the input")
-    if not np.allclose(evidence.rows().weight[rows], weights, rtol=SAME, atol=0):
+    if not np.allclose(evidence.problem.rows.weight[rows], weights, rtol=SAME, atol=0):
         raise _Refuted("some of its rows have another weight in the input")
     if len(np.unique(rows)) < len(rows) or not (np.isfinite(prices) & (prices >= 0)).all():
         raise _Refuted("it lists a row twice, or has a price that is negative or no number")

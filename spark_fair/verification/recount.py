@@ -93,7 +93,7 @@ class Recount:
         """The clusters whose centers are fixed, rising."""
         if self.job.siting.fixed is None:
             return []
-        centers = self.evidence.centers_of(self.stated.model)
+        centers = self.evidence.problem.stored_in(self.stated.model)
         return np.flatnonzero(np.isin(keys_of(centers), keys_of(self.job.siting.fixed.points))).tolist()
 
     @property

@@ -31,7 +31,7 @@ def verdicts(job: Job, plans: Sequence[Stated], on_files: Callable[[Recount], It
             k = stated.figures["k"]
             if evidence is None or k != settings.k:  # the blocks hold the radii for one k at a time
                 settings = replace(settings, k=k)
-                evidence = Evidence.of(loaded, settings, job)
+                evidence = Evidence(loaded, settings, job)
             recount = Recount(stated, job, settings, evidence)
             with job.context.stages.stage("verify"):
                 found = list(_on_plan(recount, on_files))
@@ -39,7 +39,7 @@ def verdicts(job: Job, plans: Sequence[Stated], on_files: Callable[[Recount], It
 
         # This gives the blocks other radii, and so comes last.
         unsited = replace(job, siting=replace(job.siting, sites=None))
-        without_sites = lru_cache(1)(lambda k: Evidence.of(loaded, replace(settings, k=k), unsited))
+        without_sites = lru_cache(1)(lambda k: Evidence(loaded, replace(settings, k=k), unsited))
         for stated in filter(partial(_suits, loaded, settings), plans):
             with job.context.stages.stage("verify"), reading_summary():
                 found = list(audited_findings(stated, job, partial(without_sites, stated.figures["k"])))
@@ -80,9 +80,9 @@ def _model(recount: Recount) -> Finding:
             (np.asarray(ours.mean) - np.asarray(theirs.mean)) / ours.spread, 0, atol=np.sqrt(SAME)
         )
     plane = loaded.table.plane(loaded.columns) if model.has_coordinates else None
-    centers = recount.evidence.centers_of(model)
+    centers = recount.evidence.problem.stored_in(model)
     fixed = recount.job.siting.fixed
-    strays = int((~recount.evidence.are_sites(centers)).sum())
+    strays = int((~recount.evidence.problem.are_sites(centers)).sum())
     faults = {
         f"it does not measure {ours.metric} distances with the scaling {ours.scale}": ours.metric != theirs.metric
         or not is_scaled_alike,

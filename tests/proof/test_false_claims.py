@@ -26,7 +26,7 @@ def test_a_row_that_is_listed_twice_cannot_use_up_the_outliers_twice():
 @pytest.mark.parametrize("fault", [{"prices": np.array([np.inf, 1])}, {"prices": np.full(2, 1e30)}, {"cost": np.nan}])
 def test_numbers_that_cannot_be_added_or_compared_prove_nothing(fault):
     problem = matrix_problem(np.array([[1.0, 9], [9, 1]]), 1, np.ones(2))
-    true = Claim(problem.data.rows, np.ones(2), math.inf, 9.0)
+    true = Claim(problem.rows, np.ones(2), math.inf, 9.0)
     assert problem.check(true, 1) is not None
     assert problem.check(replace(true, **fault), 1) is None
 
@@ -56,7 +56,7 @@ def test_claims_on_a_matrix(case, k, has_fixed, alpha, share, seed):
     table, weights = case
     fixed = (0,) if has_fixed else ()
     problem = matrix_problem(table, k, weights, fixed, outliers=share)
-    rows = problem.data.rows
+    rows = problem.rows
     order = rows.raw[:, 0].astype(int)
     radii = table_oracle.table_radii(table, k, weights, np.arange(table.shape[1]))
     judge(problem, rows, table[order], radii[order], alpha, share, fixed, np.random.default_rng(seed))

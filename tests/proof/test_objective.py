@@ -9,8 +9,6 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from spark_fair.core.geometry import Geometry
-from spark_fair.data.matrix.charges import MatrixDemand
-from spark_fair.data.points.charges import PointDemand
 from spark_fair.passes.charge import Charge
 from spark_fair.proof.objective import check_objective
 from tests import oracle, table_oracle
@@ -37,7 +35,7 @@ def charges_of(charge, lengths):
 )
 def test_inflated_prices_prove_no_more_than_the_optimum(case, k, charge, alpha, limit, share, fixed_count, inflation):
     table, weights = case
-    demand = MatrixDemand(matrix_problem(table, k, weights, range(fixed_count), outliers=share))
+    problem = matrix_problem(table, k, weights, range(fixed_count), outliers=share)
     radii = table_oracle.table_radii(table, k, weights, list(range(table.shape[1])))
     free = range(fixed_count, table.shape[1])
     served = [
@@ -52,7 +50,7 @@ def test_inflated_prices_prove_no_more_than_the_optimum(case, k, charge, alpha, 
     best = min(paid, key=lambda each: weights @ each)
     prices = (best + np.random.default_rng(k).random(len(best))) * inflation
 
-    bound = check_objective(demand, charge, alpha, limit, prices[demand.rows.raw[:, 0].astype(int)]).bound
+    bound = check_objective(problem.view(), charge, alpha, limit, prices[problem.rows.raw[:, 0].astype(int)]).bound
 
     least = weights @ best / weights.sum()
     assert bound >= 1 - least - 1e-15 if charge.within else bound <= least
@@ -65,8 +63,8 @@ def test_inflated_prices_prove_no_more_than_the_optimum(case, k, charge, alpha, 
 def test_the_bound_is_the_formula_in_every_metric(charge, metric, width, monkeypatch):
     monkeypatch.setattr(stages, "Geometry", lambda _: Geometry(metric))
     points, k = oracle.blobs(300, width) + (0 if metric == "angular" else 1e6), 7
-    demand = PointDemand(point_problem(points, k, metric=metric))
-    rows = demand.rows.raw
+    problem = point_problem(points, k, metric=metric)
+    rows = problem.rows.raw
     table = oracle.distances(rows, rows, metric)
     reach = np.minimum(1.1 * oracle.fair_radii(table, k), np.quantile(table, 0.4))
     prices = np.full(len(rows), 0.5) if charge.within else charges_of(charge, np.sort(table)[:, 12])
@@ -75,25 +73,25 @@ def test_the_bound_is_the_formula_in_every_metric(charge, metric, width, monkeyp
     )
     least = max(prices.sum() - np.sort(loads)[-k:].sum(), 0) / len(rows)
 
-    proof = check_objective(demand, charge, 1.1, np.quantile(table, 0.4), prices)
+    proof = check_objective(problem.view(), charge, 1.1, np.quantile(table, 0.4), prices)
 
     assert proof.bound == pytest.approx(1 - least if charge.within else least, rel=1e-7)
 
 
 def test_a_radius_that_is_not_known_limits_no_reach():
-    demand = PointDemand(point_problem(oracle.blobs(3000), 4, algorithm="fast", working_set=3000))
-    assert demand.problem.is_complete and not demand.problem.is_sure
-    rows = demand.rows.raw
-    assert (demand.radius_ceilings >= oracle.fair_radii(oracle.distances(rows, rows), 4) * (1 - 1e-12)).all()
+    problem = point_problem(oracle.blobs(3000), 4, algorithm="fast", working_set=3000)
+    assert problem.is_complete and not problem.is_sure
+    rows = problem.rows.raw
+    assert (problem.view().radius_ceilings >= oracle.fair_radii(oracle.distances(rows, rows), 4) * (1 - 1e-12)).all()
 
 
 def test_prices_that_are_no_numbers_count_for_nothing():
-    demand = PointDemand(point_problem(oracle.blobs(9), 2))
-    proof = check_objective(demand, Charge(), math.inf, math.inf, np.resize([np.nan, np.inf, -5.0], 9))
+    problem = point_problem(oracle.blobs(9), 2)
+    proof = check_objective(problem.view(), Charge(), math.inf, math.inf, np.resize([np.nan, np.inf, -5.0], 9))
     assert proof.bound == 0 and not len(proof.rows)
 
 
 def test_prices_for_a_part_of_the_rows_are_refused():
-    demand = PointDemand(point_problem(oracle.blobs(900), 2, algorithm="fast", working_set=50))
+    problem = point_problem(oracle.blobs(900), 2, algorithm="fast", working_set=50)
     with pytest.raises(ValueError, match="needs every row"):
-        check_objective(demand, Charge(), math.inf, math.inf, np.ones(len(demand.rows)))
+        check_objective(problem.view(), Charge(), math.inf, math.inf, np.ones(len(problem.rows)))

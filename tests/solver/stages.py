@@ -6,9 +6,8 @@ import numpy as np
 
 from spark_fair.core.geometry import Geometry
 from spark_fair.core.stages import Stages
-from spark_fair.data.matrix.data import MatrixData, site_masses
-from spark_fair.data.matrix.problem import MatrixProblem
-from spark_fair.data.points.problem import PointProblem
+from spark_fair.data.matrix.problem import Matrix
+from spark_fair.data.points.problem import Points
 from spark_fair.engines.local import LocalBlocks
 from spark_fair.engines.matrix_rows import MatrixRows
 from spark_fair.kernels.pairs import Pairs
@@ -21,7 +20,9 @@ from spark_fair.settings import Settings
 
 def loaded(points, weights=None, matrix=None):
     blocks = LocalBlocks([SimpleNamespace(points=points, weights=weights, matrix=matrix, tally=0)], Stages())
-    return SimpleNamespace(blocks=blocks, counts=count_rows(blocks, lambda batch: batch)[0])
+    return SimpleNamespace(
+        blocks=blocks, counts=count_rows(blocks, lambda batch: batch)[0], geometry=Geometry("euclidean")
+    )
 
 
 def prepared(points, k, weights=None, fixed=None, sites=None, **settings):
@@ -33,8 +34,7 @@ def prepared(points, k, weights=None, fixed=None, sites=None, **settings):
 
 
 def point_problem(points, k, weights=None, fixed=None, sites=None, **settings):
-    counts = loaded(points, weights).counts
-    return PointProblem(prepared(points, k, weights, fixed, sites, **settings), counts, Settings(k, **settings))
+    return Points(loaded(points, weights), Settings(k, **settings), fixed, sites)
 
 
 def matrix_problem(table, k, weights, fixed=(), **settings):
@@ -45,7 +45,5 @@ def matrix_problem(table, k, weights, fixed=(), **settings):
     numbers = np.arange(len(table))
     rows = MatrixRows(pairs, numbers.astype(bytes), np.empty((len(table), 0)))
     data = loaded(numbers[:, None].astype(float), weights, rows)
-    masses = site_masses(data.blocks, data.counts, table.shape[1])
-    allowed = np.arange(table.shape[1])
-    matrix = MatrixData(data.blocks, data.counts, Settings(k, **settings), masses, allowed, np.array(fixed, int), 0)
-    return MatrixProblem(matrix, data.counts)
+    data.table = SimpleNamespace(matrix=SimpleNamespace(sites=range(table.shape[1])))
+    return Matrix(data, Settings(k, **settings), np.array(fixed, float)[:, None], None)

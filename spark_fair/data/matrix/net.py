@@ -7,7 +7,7 @@ from spark_fair.data.net import CALL_WORK, PAIR_WORK, WHOLE, CoverModel, Net, le
 from spark_fair.kernels.columns import flat_reach
 from spark_fair.kernels.cover import with_rows
 from spark_fair.kernels.meetings import Part
-from spark_fair.kernels.pairs import Pairs, nearest_open, owners, transposed, unshared, within
+from spark_fair.kernels.pairs import Pairs, holding_radii, nearest_open, owners, transposed, unshared, within
 from spark_fair.passes.reach import Goal, ratios
 from spark_fair.passes.slots import slots_of
 
@@ -24,6 +24,9 @@ class MatrixNet(Net):
     `to_own` is each row's distance to its nearest site. A scan takes in the whole net, whatever part is asked for.
     """
 
+    pair_work = 10.0
+    row_work = 30.0
+
     def __init__(self, pairs: Pairs, site_count: int, to_fixed: np.ndarray, free: int) -> None:
         own_site, self.to_own = nearest_open(pairs, np.arange(site_count))
         super().__init__(np.maximum(own_site, 0), site_count, to_fixed, free)
@@ -38,7 +41,7 @@ class MatrixNet(Net):
 
     def unchanged_below(self, goal: Goal, rows: np.ndarray) -> float:
         reach = self.reach(goal._replace(cost=np.inf), rows)
-        to_fixed = self._to_fixed[rows]
+        to_fixed = self.to_fixed[rows]
         lengths = np.append(within(self.pairs, rows, reach).lengths, to_fixed[to_fixed <= reach])
         return float(lengths.min(where=lengths > goal.cost, initial=np.inf))
 
@@ -82,17 +85,16 @@ class MatrixNet(Net):
         reach = self.reach(goal, self._everyone)
         covered = np.bincount(near.sites, shares[owners(near)] * (near.lengths <= reach[near.sites]), self.row_count)
         self._count(np.diff(self.by_site.starts)[sites].sum(), len(near.sites) + 2 * self.row_count)
-        return leaders(np.where(self._to_fixed > reach, -covered, -np.inf), -below, most)
+        return leaders(np.where(self.to_fixed > reach, -covered, -np.inf), -below, most)
 
-    def reach_at(self, goal: Goal, sites: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        return np.zeros(len(sites))
-
-    def sites_around(self, sites: np.ndarray, steps: np.ndarray, draws: int, seed: int) -> np.ndarray:
+    def sites_around(
+        self, goal: Goal, sites: np.ndarray, rows: np.ndarray, scales: np.ndarray, draws: int, seed: int
+    ) -> np.ndarray:
         """Draw the nearest sites of rows that each site reaches, since a matrix does not say which lie together."""
         counts = np.diff(self.by_site.starts)[sites]
         firsts = self.by_site.starts[sites][counts > 0]
         counts = counts[counts > 0]
-        offsets = np.random.default_rng(seed).integers(counts[:, None], size=(len(counts), steps.shape[1] * draws))
+        offsets = np.random.default_rng(seed).integers(counts[:, None], size=(len(counts), len(scales) * draws))
         return self.own_site[self.by_site.sites[(firsts[:, None] + offsets).ravel()]]
 
     def closest(self, site: int, sites: np.ndarray) -> int:
@@ -109,9 +111,29 @@ class MatrixNet(Net):
             self.pairs, rows, np.maximum(apart, self.to_own[rows]), self.to_own[rows], self.site_count, most
         )
 
+    def nearest(self, centers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        places, distances = nearest_open(self._by_row(centers), np.arange(len(centers)))
+        return np.where(self.to_fixed <= distances, len(centers), places), np.minimum(distances, self.to_fixed)
+
+    def ranked(self, centers: np.ndarray, rows: np.ndarray, rank: int) -> np.ndarray:
+        return holding_radii(self._by_row(centers), np.ones(len(centers)), float(rank))[rows]
+
+    def pairs_within(self, sites: np.ndarray, rows: np.ndarray, radii: np.ndarray) -> Pairs:
+        return transposed(within(self.pairs, rows, radii), slots_of(sites, self.site_count), len(sites))
+
+    def row_order(self) -> np.ndarray:
+        return np.argsort(self.own_site, kind="stable")
+
+    def home_rows(self) -> np.ndarray:
+        return np.maximum(nearest_open(self.by_site, self._everyone)[0], 0)
+
+    def _by_row(self, centers: np.ndarray) -> Pairs:
+        """Return the places in `centers` that each row has a pair with."""
+        return transposed(within(self.by_site, centers), self._everyone, self.row_count)
+
     def _lengths(self, centers: np.ndarray, rows: np.ndarray | None) -> np.ndarray:
         near = within(self.by_site, centers)
-        served = self._to_fixed.copy()
+        served = self.to_fixed.copy()
         np.minimum.at(served, near.sites, near.lengths)
         self._count(0, len(near.sites) + 3 * self.row_count)
         return served if rows is None else served[rows]

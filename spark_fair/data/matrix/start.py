@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from spark_fair.data.matrix.data import MatrixData
 from spark_fair.data.matrix.net import MatrixNet
 from spark_fair.kernels.pairs import unshared
 from spark_fair.passes.reach import reach_under
@@ -44,10 +43,8 @@ def fair_center(net: MatrixNet, alpha: float) -> tuple[np.ndarray, np.ndarray, f
     return rows, witnesses, float(costs[failing])
 
 
-def padded(data: MatrixData, net: MatrixNet, centers: np.ndarray) -> np.ndarray:
-    """Fill `centers` up to k, each time at the nearest site of the farthest row that would gain, and then at any."""
-    net = net.view(data.rows.radius)
-    count = min(data.free, len(data.sites))
+def padded(net: MatrixNet, centers: np.ndarray, count: int) -> np.ndarray:
+    """Fill `centers` up to `count`, each time at the nearest site of the farthest row that gains, and then at any."""
     served = net.served(centers)
     while len(centers) < count:
         gains = np.where(net.to_own < served, served, 0)

@@ -12,6 +12,7 @@ import numpy as np
 
 from spark_fair.data.net import SURPLUS, Round
 from spark_fair.data.parameters import NET
+from spark_fair.data.points.guesses import measure_radii
 from spark_fair.engines.rows import Block
 from spark_fair.kernels.bands import peak_loads
 from spark_fair.kernels.leaves import only
@@ -47,8 +48,10 @@ def repaired_claim(
     return None, loss
 
 
-def add_overloaded_sites(data: PointData, goal: Goal, found: Round) -> float:
+def add_overloaded_sites(data: PointData, is_grid: bool, goal: Goal, found: Round) -> float:
     """Add the sites that prices overload under `goal`. Returns the share of their total that a repair would take."""
+    if is_grid:
+        measure_radii(data, goal, found.rows)
     return _loss(found, _repaired_prices(data, [goal], found)[1][0])
 
 

@@ -6,22 +6,25 @@ the highest ratio that is known for sure.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from spark_fair.assignment import OutlierRule
 from spark_fair.data.points.anchors import LOW_WIDTH, Anchors, is_only_cleared, planned_anchors
+from spark_fair.data.points.distances import served_at
 from spark_fair.data.points.rim import Rim
 from spark_fair.engines.rows import Block, Rows
 from spark_fair.kernels.cells import cells_around
 from spark_fair.kernels.hashing import waiting_times
 from spark_fair.kernels.nearest import nearest
+from spark_fair.passes.outliers import MOST_LISTED, choose_outliers
 from spark_fair.passes.pruning import least_radii, longest_trips, part_of
 from spark_fair.passes.reach import ratios
 from spark_fair.passes.shortlist import Shortlist, add_each, spread_out
 from spark_fair.passes.solution import NAMED_ROWS, PRECISION, Solution, without_outliers
 from spark_fair.radii.data import PointData
-from spark_fair.radii.exact import narrow
+from spark_fair.radii.exact import exact_radii, narrow
 from spark_fair.radii.working_set import WorkingSet
 
 # Calibrations of speed. They decide how many passes an evaluation takes, and not how precise it is.
@@ -35,6 +38,8 @@ _RIVALS = 10 * NAMED_ROWS  # This many rows are measured at once if only the ord
 # Limits.
 _MOST_BATCHES = 16  # This limits the memory of a round.
 _MOST_ROUNDS = 40  # Data on which nearly all rows tie would take a pass for every few of them.
+_TURNS = 6  # With outliers, unfair rows that the working set lacked are sought at most this many times.
+_SUSPECT = 0.95  # Such a row has its radius measured if its estimated ratio is above this share of α.
 _AIM = 0.9 * PRECISION  # Rounding cannot take a figure from here to beyond the stated precision.
 _ROUNDING = 1 + 1e-9
 _LARGEST = np.finfo(float).max
@@ -233,3 +238,25 @@ class _Inspection:
         if self.rim is not None:
             is_wanted |= self.rim.may_lie_in(block, longest)
         return part_of(block, is_wanted)
+
+
+def measure_with_outliers(data: PointData, centers: np.ndarray, alpha: float, limit: float = np.inf) -> Solution:
+    """Leave out the rows beyond `limit`, those that miss `alpha` and then the farthest, and measure the others."""
+    working = data.working
+    opened = data.opened(centers)
+    allowance = data.allowance
+    assert allowance is not None
+    for _ in range(_TURNS):
+        served = working.nearest(opened)[1]
+        rows = np.flatnonzero(ratios(served, working.low) > alpha)
+        rows = rows[ratios(served[rows], working.likely_radii(rows)) > _SUSPECT * alpha]
+        rows = rows[np.argsort(-ratios(served[rows], working.likely_radii(rows)), kind="stable")[:MOST_LISTED]]
+        masses = allowance.masses(working.rows[rows])
+        rows = rows[np.cumsum(masses) - masses <= 2]  # twice what can be left out, since the order is only a guess
+        suspects = Rows(working.rows.raw[rows], working.rows.weight[rows], exact_radii(data, rows))
+        rule = choose_outliers(data.blocks, partial(served_at, opened), allowance, alpha, suspects, served[rows], limit)
+        known = working.is_measured.sum()
+        solution = measure(data, centers, alpha, outlier_rule=rule)
+        if solution.fairness <= alpha or (working.is_measured.sum() == known and working.is_complete):
+            break
+    return solution

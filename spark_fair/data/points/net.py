@@ -12,6 +12,7 @@ from spark_fair.data.net import (
     Net,
     leaders,
 )
+from spark_fair.data.points.distances import nearest_of, pairs_within, small_leaves
 from spark_fair.engines.threads import in_threads
 from spark_fair.kernels.columns import arcs, flat_reach, own_pools, pack, pools
 from spark_fair.kernels.cover import rows_in_reach, with_rows
@@ -19,6 +20,8 @@ from spark_fair.kernels.drawing import keep_apart, sites_around
 from spark_fair.kernels.leaves import Leaves, flattened, leaves_of, only, stretches
 from spark_fair.kernels.meetings import Part, raise_peaks, strains, sums_within
 from spark_fair.kernels.nearest import nearest
+from spark_fair.kernels.pairs import Pairs
+from spark_fair.kernels.ranks import rank_distances
 from spark_fair.kernels.space import Space, distances_to
 from spark_fair.passes.reach import Goal
 
@@ -40,6 +43,11 @@ class PointNet(Net):
         self, space: Space, rows: Leaves, sites: Leaves, own_site: np.ndarray, fixed: np.ndarray, free: int
     ) -> None:
         self.width = rows.points.shape[1]
+        self.pair_work = (25 if space.sphere else 10) + self.width
+        self.row_work = (100 if space.sphere else 10) + 10 * self.width
+        self._true_space = space
+        self._true_rows = rows
+        self._true_sites = sites
         self._sphere = space.sphere
         self._space = space._replace(sphere=0.0)
         self._rows = flattened(space, rows)
@@ -139,16 +147,10 @@ class PointNet(Net):
             covered[self._to_fixed_by_leaf <= reach] = np.inf
         return self._packed_rows.order[leaders(-covered, -below, most)]
 
-    def reach_at(self, goal: Goal, sites: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        if not len(sites):
-            return np.empty(0)
-        leaves = leaves_of(self._space, self._sites[sites], _CORE_LEAF)
-        closest = nearest(self._space, leaves, self._rows.points[rows], np.zeros(len(rows)))[0]
-        self._count(len(sites) * min(len(rows), POINT_WORK))
-        extent = 2 * self._packed_sites.spans.max() + np.ptp(leaves.points)  # This stands for an infinite reach.
-        return np.minimum(self.reach(goal, rows[closest]), extent)
-
-    def sites_around(self, sites: np.ndarray, steps: np.ndarray, draws: int, seed: int) -> np.ndarray:
+    def sites_around(
+        self, goal: Goal, sites: np.ndarray, rows: np.ndarray, scales: np.ndarray, draws: int, seed: int
+    ) -> np.ndarray:
+        steps = np.outer(self._reach_at(goal, sites, rows), scales)
         found, distances = sites_around(self._space, self._packed_sites, self._sites[sites], steps, draws, seed)
         self._count(distances)
         return found
@@ -160,6 +162,42 @@ class PointNet(Net):
         taken, distances = keep_apart(self._space, self._rows.points[rows], apart, most)
         self._count(distances)
         return rows[taken]
+
+    def nearest(self, centers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        opened = np.concatenate([self._fixed, self._sites[centers]])
+        places, distances = nearest_of(self._true_space, self._true_rows, opened)
+        places -= len(self._fixed)
+        places[places < 0] = len(centers)
+        return places, distances
+
+    def ranked(self, centers: np.ndarray, rows: np.ndarray, rank: int) -> np.ndarray:
+        if len(centers) < rank:
+            return np.full(len(rows), np.inf)
+        space = self._true_space
+        asked = small_leaves(space, self._rows.points, rows)
+        opened = small_leaves(space, self._sites, centers)
+        return rank_distances(space, asked, opened, np.ones(len(centers)), np.array([float(rank)])).ravel()
+
+    def pairs_within(self, sites: np.ndarray, rows: np.ndarray, radii: np.ndarray) -> Pairs:
+        return pairs_within(self._true_space, self._sites, self._rows.points, sites, rows, radii)
+
+    def row_order(self) -> np.ndarray:
+        return self._rows.order
+
+    def home_rows(self) -> np.ndarray:
+        if self._true_sites is self._true_rows:
+            return np.arange(self.row_count)
+        return nearest_of(self._true_space, self._true_sites, self._rows.points)[0]
+
+    def _reach_at(self, goal: Goal, sites: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Return for each site the reach of the nearest of `rows`."""
+        if not len(sites):
+            return np.empty(0)
+        leaves = leaves_of(self._space, self._sites[sites], _CORE_LEAF)
+        closest = nearest(self._space, leaves, self._rows.points[rows], np.zeros(len(rows)))[0]
+        self._count(len(sites) * min(len(rows), POINT_WORK))
+        extent = 2 * self._packed_sites.spans.max() + np.ptp(leaves.points)  # This stands for an infinite reach.
+        return np.minimum(self.reach(goal, rows[closest]), extent)
 
     def _pieces(self, part: Part) -> list[Part]:
         """Cut a part of a scan into pieces."""
@@ -173,7 +211,7 @@ class PointNet(Net):
 
     def _lengths(self, centers: np.ndarray, rows: np.ndarray | None) -> np.ndarray:
         leaves = self._rows
-        to_fixed = self._to_fixed
+        to_fixed = self.to_fixed
         if rows is not None:
             leaves = leaves_of(self._space, leaves.points.take(rows, axis=0), _CORE_LEAF)
             to_fixed = to_fixed[rows]

@@ -6,8 +6,7 @@ from spark_fair.data.net import LEAST_REACH, Clusters, Plane, grouped
 from spark_fair.data.points.net import PointNet
 from spark_fair.engines.threads import nearest_on_all_cores
 from spark_fair.kernels.centring import one_centers
-from spark_fair.kernels.columns import arcs
-from spark_fair.kernels.leaves import Leaves, only
+from spark_fair.kernels.leaves import only
 from spark_fair.kernels.space import Space
 from spark_fair.passes.reach import Goal
 
@@ -23,17 +22,12 @@ def is_plane(space: Space, width: int) -> bool:
 class PlaneNet(PointNet, Plane):
     """A `PointNet` that has the members of a `Plane` too."""
 
-    @property
-    def leaves(self) -> Leaves:
-        """The rows, in leaves whose radii hold for true distances."""
-        return self._rows._replace(radii=arcs(self._sphere, self._rows.radii))
-
     def places(self, sites: np.ndarray) -> np.ndarray:
         return self._sites[sites]
 
     def clusters(self, goal: Goal, centers: np.ndarray) -> Clusters:
         cluster, lengths = self._nearest(centers)
-        lengths = np.minimum(lengths, self._to_fixed)
+        lengths = np.minimum(lengths, self.to_fixed)
         missed = self._rows.order[lengths[self._rows.order] > self._reach_by_leaf(goal)]
         is_needy = np.bincount(cluster[missed], minlength=len(centers)) > 0
         return Clusters(cluster, is_needy)
@@ -49,12 +43,13 @@ class PlaneNet(PointNet, Plane):
         return order[places]
 
     def part(self, rows: np.ndarray, free: int) -> "PlaneNet":
-        space = self._space._replace(sphere=self._sphere)
         numbers = np.full(self.row_count, -1)
         numbers[rows] = np.arange(len(rows))
-        leaves = only(self.leaves, numbers >= 0)
+        leaves = only(self._true_rows, numbers >= 0)
         leaves = leaves._replace(points=self._sites.take(rows, axis=0), order=numbers[leaves.order])
-        part = PlaneNet(space, leaves, leaves, np.arange(len(rows)), self._fixed, free).view(self.radii[rows])
+        part = PlaneNet(self._true_space, leaves, leaves, np.arange(len(rows)), self._fixed, free).view(
+            self.radii[rows]
+        )
         part._count(0, _CLUSTER_WORK * len(rows))
         return part
 

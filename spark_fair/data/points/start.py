@@ -7,7 +7,7 @@ from operator import add
 
 import numpy as np
 
-from spark_fair.data.problem import Infeasible, Start
+from spark_fair.data.start import Infeasible, Start, broken
 from spark_fair.engines.rows import Block
 from spark_fair.kernels.leaves import leaves_of
 from spark_fair.kernels.nearest import nearest
@@ -19,7 +19,6 @@ from spark_fair.passes.shortlist import Shortlist
 from spark_fair.proof.checker import Claim, Proof
 from spark_fair.proof.points import check_points
 from spark_fair.radii.data import PointData
-from spark_fair.solver.promise import broken
 
 
 def paper_start(prepared: Prepared, alpha: float) -> Start:

@@ -90,14 +90,13 @@ class WideNet(PointNet):
         covered = np.bincount(lists, np.repeat(shares, np.diff(starts)), len(rows))
         return rows[leaders(-covered, -below, most)]
 
-    def reach_at(self, goal: Goal, sites: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        return np.zeros(len(sites))
-
-    def sites_around(self, sites: np.ndarray, steps: np.ndarray, draws: int, seed: int) -> np.ndarray:
+    def sites_around(
+        self, goal: Goal, sites: np.ndarray, rows: np.ndarray, scales: np.ndarray, draws: int, seed: int
+    ) -> np.ndarray:
         """Draw among the nearest neighbours, from a few up to two clusters' worth, since all distances are alike."""
         fewest = min(NET.wide_neighbours, self.site_count)
         most = int(np.clip(2 * self.site_count / max(self.free, 1), fewest, self.site_count))
-        among = np.geomspace(fewest, most, steps.shape[1]).astype(int).repeat(draws)
+        among = np.geomspace(fewest, most, len(scales)).astype(int).repeat(draws)
         random = np.random.default_rng(seed)
         found = [NOTHING]
         for _, squares in self._products(_turned(self._site_terms[sites]), self._site_terms):

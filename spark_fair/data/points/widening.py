@@ -7,10 +7,10 @@ import numpy as np
 
 from spark_fair.data.parameters import NET
 from spark_fair.data.points.grid import MASS, grid_cover
+from spark_fair.data.points.guesses import measure_all_radii
 from spark_fair.data.points.plane_net import is_plane
 from spark_fair.data.points.wide_net import WIDE_AXES
 from spark_fair.engines.rows import Rows
-from spark_fair.engines.threads import on_all_cores
 from spark_fair.passes.counts import Counts
 from spark_fair.passes.first_rows import first_rows
 from spark_fair.radii.data import PointData
@@ -65,8 +65,6 @@ def widen(data: PointData, counts: Counts, size: int, cost: float, salt: int) ->
     if working.estimator.is_exact:
         return Widened()
     if working.is_complete and (is_flat or len(working) <= 2 * len(working.estimator.weights)):
-        exact = RadiusEstimator.of(data.geometry, working.rows, None, data.need, working.sites)
-        radii = on_all_cores(exact.estimate, working.rows.raw)
-        working.record(np.arange(len(working)), radii, radii)
+        measure_all_radii(data)
         return Widened()
     return Widened(working.points.shape[1] < WIDE_AXES)  # In more, r′ is within a few per cent of r.

@@ -109,7 +109,7 @@ class Annealing:
 
     def _is_over(self, end: float) -> bool:
         """Return whether the work has reached `end`, or time is up."""
-        return self.work >= end or self._ground.demand.problem.stages.clock.is_up()
+        return self.work >= end or self._ground.clock.is_up()
 
     def _cool(self, hot: float, cold: float, work: float) -> None:
         first = self.work
@@ -283,7 +283,7 @@ class Annealing:
 
     def _rate(self, centers: np.ndarray) -> Choice:
         choice = self._ground.rate(centers)
-        self.work += self._ground.demand.row_work * len(choice.served) + _CALL_WORK
+        self.work += self._ground.net.row_work * len(choice.served) + _CALL_WORK
         if choice.is_feasible and choice.rank < self.best.rank:
             self.best = choice
         return choice
@@ -293,7 +293,7 @@ def _aligned(ground: Ground, choice: Choice, old: np.ndarray) -> np.ndarray:
     """Order the choice's centers so that each stands, if it can, in the place of an `old` one close to it."""
     order = np.full(len(old), -1)
     unclaimed = np.append(np.ones(len(old), bool), False)
-    same = np.full(ground.demand.site_count, len(old))
+    same = np.full(ground.net.site_count, len(old))
     same[choice.centers] = np.arange(len(old))
     for wishes in (same[old], choice.cells[ground.home_rows[old]]):
         slots = np.flatnonzero((order < 0) & unclaimed[wishes])

@@ -15,7 +15,7 @@ _RATED = 8  # The choices of least charge are rated exactly, since their totals 
 def enumeration_size(ground: Ground) -> float:
     """Return the number of distances that `best_of_all` compares."""
     moving = int((~ground.is_locked).sum())
-    count = ground.demand.site_count - int(ground.is_locked.sum())
+    count = ground.net.site_count - int(ground.is_locked.sum())
     if min(moving, count - moving) > _MOST_CHOSEN:
         return math.inf
     return math.comb(count, moving) * moving * len(ground.weights)
@@ -23,17 +23,16 @@ def enumeration_size(ground: Ground) -> float:
 
 def best_of_all(ground: Ground) -> Choice:
     """Return the best feasible choice, which is the start if none is better."""
-    demand = ground.demand
     centers = ground.start.centers.copy()
     rows = np.arange(len(ground.weights))
     locked = centers[ground.is_locked]
     moving = int((~ground.is_locked).sum())
-    sites = np.setdiff1d(np.arange(demand.site_count), locked)
-    pairs = demand.pairs(sites, rows, np.full(len(rows), ground.cut_off_distance))
+    sites = np.setdiff1d(np.arange(ground.net.site_count), locked)
+    pairs = ground.net.pairs_within(sites, rows, np.full(len(rows), ground.cut_off_distance))
     matrix = np.full((len(sites), len(rows)), np.inf)
     matrix[owners(pairs), pairs.sites] = pairs.lengths
     sets = np.fromiter(chain.from_iterable(combinations(range(len(sites)), moving)), np.int64).reshape(-1, moving)
-    served = np.minimum(matrix[sets].min(axis=1), demand.nearest(locked)[1])
+    served = np.minimum(matrix[sets].min(axis=1), ground.net.nearest(locked)[1])
 
     is_infeasible = ((served > ground.reach) * ground.masses).sum(axis=1) > ground.room
     paid = (ground.charges(served) * ground.weights).sum(axis=1)

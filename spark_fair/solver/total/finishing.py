@@ -13,9 +13,9 @@ _ROOM = 1024  # A cluster's total may be this many times the total of all, and s
 
 def best_nearby(ground: Ground, choice: Choice, size: int) -> np.ndarray:
     """Find in one pass, for each center, the one of its `size` nearest sites at which its cluster pays least."""
-    demand = ground.demand
+    problem = ground.problem
     shortlists = nearest_sites(ground, choice, size)
     shortlists[ground.is_locked] = choice.centers[ground.is_locked, None]
-    unit = whole_unit(_ROOM * demand.counts.weight * ground.paid(choice))
-    totals = demand.problem.blocks.fold(demand.shortlist_totals(choice.centers, shortlists, ground.charge, unit), add)
+    unit = whole_unit(_ROOM * problem.counts.weight * ground.paid(choice))
+    totals = problem.blocks.fold(problem.shortlist_totals(choice.centers, shortlists, ground.charge, unit), add)
     return shortlists[np.arange(len(shortlists)), totals.argmin(axis=1)]

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spark_fair.data.net import Plane
+from spark_fair.data.problem import Problem
 from spark_fair.kernels.columns import flat_reach
 from spark_fair.passes.charge import Charge
 from spark_fair.passes.reach import Goal, ratios
 from spark_fair.solver.cover.regions import Region
-from spark_fair.solver.total.demand import Demand
 
 _LONGEST = np.finfo(float).max  # A reach of this takes in every pair that a matrix lists, and no missing one.
 _CUT_OFF = 100  # The search charges a row that reaches no center for this many times the longest trip.
@@ -20,7 +20,7 @@ _LONG_TRIP = 1000  # No trip adds more to it than this many of the mean length.
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """Centers, and each held row's nearest one, as `Demand.nearest` gives it, with the distance `served`.
+    """Centers, and each held row's nearest one, as `Net.nearest` gives it, with the distance `served`.
 
     `missed` lists the rows that are out of reach. A lower `rank` is better.
     """
@@ -47,7 +47,7 @@ class Ground:
 
     def __init__(
         self,
-        demand: Demand,
+        problem: Problem,
         goal: Goal,
         charge: Charge,
         weights: np.ndarray,
@@ -55,23 +55,23 @@ class Ground:
         is_locked: np.ndarray,
         room_share: float = 1.0,
     ) -> None:
-        problem = demand.problem
-        net = demand.problem.net()
-        self.demand = demand
+        net = problem.net()
+        self.problem = problem
+        self.clock = problem.clock
         self.charge = charge
         self.is_locked = is_locked
-        self.order = demand.row_order()
-        self.home_rows = demand.home_rows()
-        self.to_fixed = demand.to_fixed()
-        self.cut_off_distance = _CUT_OFF * demand.longest or 1.0
-        self.weights = np.append(weights, np.zeros(len(demand.rows) - len(weights)))
+        self.order = net.row_order()
+        self.home_rows = net.home_rows()
+        self.to_fixed = problem.view().to_fixed
+        self.cut_off_distance = _CUT_OFF * problem.longest or 1.0
+        self.weights = np.append(weights, np.zeros(len(problem.rows) - len(weights)))
         self.places = np.empty(len(self.order), np.int64)
         self.places[self.order] = np.arange(len(self.order))
         self.weights /= self.weights.sum() or 1.0
         self.reach = np.minimum(flat_reach(0.0, net.radii, goal.alpha), _LONGEST)
         self.reach = np.minimum(self.reach, goal.cost)
 
-        cells, served = demand.nearest(start)
+        cells, served = net.nearest(start)
         self.scale = total(self.weights, np.where(served < np.inf, served, 0.0)) or 1.0
         if problem.allowance is None:
             self.reach = np.maximum(self.reach, served)
@@ -80,7 +80,7 @@ class Ground:
         else:
             assert net.masses is not None
             self.thinned_masses = net.masses
-            self.masses = problem.allowance.masses(demand.rows) if problem.is_complete else net.masses
+            self.masses = problem.allowance.masses(problem.rows) if problem.is_complete else net.masses
             self.room = room_share * max(1.0, self.masses[served > self.reach].sum())
         self.is_thinned = problem.allowance is not None and problem.allowance.is_thinned
         self.may_have_guard = (self.to_fixed > self.reach) & (self.thinned_masses > 0)
@@ -90,17 +90,16 @@ class Ground:
     @property
     def k(self) -> int:
         """The number of centers, the fixed ones included."""
-        return len(self.is_locked) + self.demand.fixed_count
+        return len(self.is_locked) + self.problem.fixed_count
 
     def part(self, region: Region, centers: np.ndarray) -> "Ground":
         """Return the ground of one region of the feasible `centers`, which start there. The net must be a `Plane`."""
         assert isinstance(self.net, Plane)
         rows = region.rows
         part = copy(self)
-        part.net = net = self.net.part(rows, len(region.slots))
-        part.demand = self.demand.part(net)
+        part.net = self.net.part(rows, len(region.slots))
         part.is_locked = self.is_locked[region.slots]
-        part.order = part.demand.row_order()
+        part.order = part.net.row_order()
         part.places = np.argsort(part.order)
         part.home_rows = np.arange(len(rows))
         part.to_fixed = self.to_fixed[rows]
@@ -112,7 +111,7 @@ class Ground:
         return part
 
     def rate(self, centers: np.ndarray) -> Choice:
-        return self._choice(centers.copy(), *self.demand.nearest(centers))
+        return self._choice(centers.copy(), *self.net.nearest(centers))
 
     def charges(self, distances: np.ndarray) -> np.ndarray:
         """Return what the search charges for each distance, which may be infinite."""

@@ -6,10 +6,6 @@ objective. Rows, sites and guards are counted for each center.
 
 from dataclasses import dataclass
 
-# The bound needs passes over every pair of a row and a site, and on coordinates is given up to these numbers.
-MOST_PRICED_SITES = 25_000
-MOST_PRICED_PAIRS = 2_000_000_000
-
 # A pace is the work of one epoch on each of two threads.
 FULL = 1.6e9  # This is for a total that is the goal of the fit, or that slack was given for.
 TIES = 4.5e8  # This is for a mean that only breaks ties.

@@ -9,6 +9,8 @@ import numpy as np
 from spark_fair.kernels.median_prices import Steps, ascend
 from spark_fair.kernels.medians import Median, joined_rows
 from spark_fair.kernels.pairs import Pairs, owners
+from spark_fair.passes.reach import Goal
+from spark_fair.proof.objective import sure_reach
 from spark_fair.solver.total.ground import Choice, Ground, total
 from spark_fair.solver.total.parameters import PriceParams
 from spark_fair.solver.total.sampling import by_cluster, leaders, leading_rows, trial_sites
@@ -26,12 +28,14 @@ _ROW_PAIRS = 4  # A row costs a step as much as this many pairs.
 class MedianRelaxation:
     """`prices` are the best so far, one for each row, and `value` is about the mean charge that they prove.
 
-    `shares` says how far each of the core's `sites` is open. Every row has a center within its `reach`.
+    `shares` says how far each of the core's `sites` is open. Every row has a center within its reach under `goal`.
     """
 
     def __init__(
-        self, ground: Ground, choice: Choice, reach: np.ndarray, params: PriceParams, random: np.random.Generator
+        self, ground: Ground, choice: Choice, goal: Goal, params: PriceParams, random: np.random.Generator
     ) -> None:
+        self._view = ground.problem.view()
+        reach = sure_reach(self._view, *goal)
         self.value = 0.0
         self.prices = np.zeros(len(reach))
         self.work = 0.0
@@ -41,7 +45,7 @@ class MedianRelaxation:
         self._params = params
         self._pace = 1.0
         self._may_bind = ground.to_fixed > np.minimum(reach, np.finfo(float).max)
-        if ground.room or not ground.demand.has_gaps:
+        if ground.room or not ground.problem.has_gaps:
             self._may_bind &= reach < np.inf
         rows = by_cluster(ground, choice)
         self._rows = rows[ground.weights[rows] > 0]
@@ -67,8 +71,8 @@ class MedianRelaxation:
         prices[self._guards] += guard_prices / ground.weights[self._guards]
 
         radii = np.minimum(self._reach, ground.charge.range_of(prices))
-        loads = ground.demand.load_ceilings(radii, np.stack([ground.weights, prices]), ground.charge.tariff)
-        self.work += ground.demand.pricing_work + _ROUND_WORK
+        loads = self._view.load_ceilings(radii, np.stack([ground.weights, prices]), ground.charge.tariff)
+        self.work += ground.problem.pricing_work + _ROUND_WORK
         opening_load = np.partition(loads[self.sites], -k)[-k]
         value = total(ground.weights, prices) - np.sort(loads)[-k:].sum()
         if value > self.value:
@@ -104,7 +108,7 @@ class MedianRelaxation:
         longest = to_fixed if charge.is_share else np.minimum(self._most_radii, ground.cut_off_distance)
         self._most_prices = charge(longest)
         first = np.minimum(choice.served[rows], ground.cut_off_distance)
-        second = np.minimum(ground.demand.ranked(choice.centers, rows, 2), self._most_radii)
+        second = np.minimum(ground.net.ranked(choice.centers, rows, 2), self._most_radii)
         second = np.minimum(second, 3 * (first + ground.scale))  # there may be no second center
         self._own_prices = np.minimum((charge(first) + charge(second)) / 2, self._most_prices)
 
@@ -114,18 +118,17 @@ class MedianRelaxation:
         loads = total(weights, np.maximum(self._own_prices - charge(first), 0)) or paid or 1.0
         self._load = self._first_load = loads / len(choice.centers)
         widths = self._load / np.bincount(cells, weights)[cells]
-        widths[cells == len(choice.centers)] = self._load * ground.demand.problem.k
+        widths[cells == len(choice.centers)] = self._load * ground.problem.k
         self._widths = np.minimum(widths, 1.0 if charge.is_share else np.maximum(self._own_prices, paid))
 
     def _steps(self, widths: np.ndarray, caps: np.ndarray) -> np.ndarray:
         """Move prices and shares on the core. Returns the mean prices of the rows, and then those of the guards."""
         ground = self._ground
         params = self._params
-        demand = self._ground.demand
         radii = np.where(caps > 0, np.minimum(ground.charge.range_of(caps), self._most_radii), -1.0)
-        pairs = demand.pairs(self.sites, self._rows, radii)
+        pairs = self._ground.net.pairs_within(self.sites, self._rows, radii)
         median = Median(pairs.starts, pairs.sites.view(np.uint32), ground.charge(pairs.lengths), caps)
-        pairs = demand.pairs(self.sites, self._guards, self._reach[self._guards])
+        pairs = self._ground.net.pairs_within(self.sites, self._guards, self._reach[self._guards])
         unlimited = np.full(len(self._guards), np.inf)
         median = joined_rows(median, pairs._replace(lengths=np.zeros(len(pairs.lengths))), unlimited)
 
@@ -138,7 +141,7 @@ class MedianRelaxation:
         mean = ascend(median, weights, len(self._choice.centers), prices, self.shares, steps)
         self._own_prices, self._guard_prices = np.split(prices, [len(self._rows)])
         self._pace *= params.slowing
-        self.work += size * (demand.pair_work + _STEP_WORK * number)
+        self.work += size * (self._ground.net.pair_work + _STEP_WORK * number)
         return mean
 
     def _overloaded(self, loads: np.ndarray, opening_load: float) -> np.ndarray:
@@ -163,8 +166,8 @@ class MedianRelaxation:
         rows = ground.order[(is_capped & self._may_bind)[ground.order]]
         if not len(rows):
             return rows
-        pairs = ground.demand.pairs(self.sites[used], rows, self._reach[rows])
-        self.work += ground.demand.pair_work * len(pairs.sites)
+        pairs = ground.net.pairs_within(self.sites[used], rows, self._reach[rows])
+        self.work += ground.net.pair_work * len(pairs.sites)
         lack = 1 - np.bincount(pairs.sites, self.shares[used][owners(pairs)], len(rows))
         rows = rows[lack > _SHORT]
         lack = lack[lack > _SHORT]

@@ -5,29 +5,29 @@ from operator import add
 
 import numpy as np
 
+from spark_fair.data.problem import Problem, Trips
 from spark_fair.engines.rows import Block, Rows
 from spark_fair.kernels.hashing import waiting_times
-from spark_fair.solver.total.demand import Demand, Trips
 from spark_fair.solver.total.totals import Totals
 
 
-def standing_weights(demand: Demand, centers: np.ndarray, found: Totals, salt: int) -> np.ndarray:
+def standing_weights(problem: Problem, centers: np.ndarray, found: Totals, salt: int) -> np.ndarray:
     """Return the weights of the held rows if those are all, or else those of a fine grid's cells, or of a sample.
 
     In a sample, a row's chance is half by its weight and half by its part of the distance `found` for `centers`.
     """
-    if demand.problem.is_complete:
-        return demand.rows.weight
-    cell_weights = demand.problem.cell_weights
-    if cell_weights is not None and len(cell_weights) >= demand.sample_size:
+    if problem.is_complete:
+        return problem.rows.weight
+    cell_weights = problem.cell_weights
+    if cell_weights is not None and len(cell_weights) >= problem.sample_size:
         return cell_weights
-    by_weight = demand.sample_size / 2 / found.weight
-    by_distance = demand.sample_size / 2 / found.distance if found.distance else 0.0
-    parts = demand.problem.blocks.fold(partial(_drawn, demand.trips(centers), by_weight, by_distance, salt), add)
-    rows = demand.add(Rows.join([rows for rows, _ in parts]))
-    weights = np.zeros(len(demand.rows))
+    by_weight = problem.sample_size / 2 / found.weight
+    by_distance = problem.sample_size / 2 / found.distance if found.distance else 0.0
+    parts = problem.blocks.fold(partial(_drawn, problem.trips(centers), by_weight, by_distance, salt), add)
+    rows = problem.add(Rows.join([rows for rows, _ in parts]))
+    weights = np.zeros(len(problem.rows))
     weights[rows] = np.concatenate([weights for _, weights in parts])
-    return demand.rows.weight if demand.problem.is_complete else weights
+    return problem.rows.weight if problem.is_complete else weights
 
 
 def _drawn(

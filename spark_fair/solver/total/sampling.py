@@ -33,7 +33,7 @@ def summary(ground: Ground, choice: Choice, each: int, random: np.random.Generat
     shares = np.bincount(cells, parts / (parts.sum() or 1.0)) * count
     quotas = np.clip(shares, each / 2, _MOST_SHARES * each)
     quotas[len(choice.centers) :] = np.maximum(
-        shares[len(choice.centers) :], each * ground.demand.fixed_count / 2 + each
+        shares[len(choice.centers) :], each * ground.problem.fixed_count / 2 + each
     )
     drawn, chances = _systematic(chances * quotas[cells] / 2, random)
     return order[drawn], weights[drawn] / chances
@@ -45,7 +45,7 @@ def trial_sites(ground: Ground, choice: Choice, spread: float, near: float, rand
         return np.arange(len(ground.home_rows))
     order, cells, ranks = _ranked_sites(ground, choice)
     sizes = np.bincount(cells)
-    spreads = np.append(np.full(len(choice.centers), spread), spread * (ground.demand.fixed_count + 1))
+    spreads = np.append(np.full(len(choice.centers), spread), spread * (ground.problem.fixed_count + 1))
     chances = near * _within_cells(1 / (ranks + 1 + near / 4), cells) + spreads[cells] / sizes[cells]
     return order[_systematic(chances, random)[0]]
 
@@ -68,7 +68,7 @@ def leading_rows(ground: Ground, choice: Choice, rows: np.ndarray, scores: np.nd
     scores = scores[order]
     cells = choice.cells[rows]
     sizes = np.bincount(cells)
-    counts = np.append(np.full(len(choice.centers), each), each * (ground.demand.fixed_count + 1))
+    counts = np.append(np.full(len(choice.centers), each), each * (ground.problem.fixed_count + 1))
     stretches = (np.arange(len(rows)) - (np.cumsum(sizes) - sizes)[cells]) * counts[cells] // sizes[cells]
     return rows[leaders(scores, np.flatnonzero(np.diff(cells * each + stretches, prepend=-1)))]
 
@@ -92,7 +92,7 @@ def _ranked_sites(ground: Ground, choice: Choice) -> tuple[np.ndarray, np.ndarra
 
 
 def _cluster_count(ground: Ground, choice: Choice) -> int:
-    return len(choice.centers) + ground.demand.fixed_count
+    return len(choice.centers) + ground.problem.fixed_count
 
 
 def _within_cells(values: np.ndarray, cells: np.ndarray) -> np.ndarray:

@@ -10,16 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from spark_fair.data.net import NOTHING
+from spark_fair.data.problem import Problem
 from spark_fair.engines.threads import in_threads
 from spark_fair.passes.charge import Charge
 from spark_fair.passes.reach import Goal
 from spark_fair.passes.seeds import salt_for
 from spark_fair.passes.solution import Solution
-from spark_fair.proof.objective import ObjectiveProof, check_objective, sure_reach
+from spark_fair.proof.objective import ObjectiveProof, check_objective
 from spark_fair.solver.checking import repair_until_passed
 from spark_fair.solver.rules import Rules
 from spark_fair.solver.total.annealing import Annealing
-from spark_fair.solver.total.demand import Demand
 from spark_fair.solver.total.enumeration import best_of_all, enumeration_size
 from spark_fair.solver.total.finishing import best_nearby
 from spark_fair.solver.total.ground import Choice, Ground
@@ -50,7 +50,7 @@ class MedianSearch:
 
     def __init__(
         self,
-        demand: Demand,
+        problem: Problem,
         start: Solution,
         rules: Rules,
         charge: Charge,
@@ -60,16 +60,16 @@ class MedianSearch:
         with_bound: bool = True,
     ) -> None:
         self.is_finished = False
-        self._best = Improved(start, totals(demand, start.centers, charge), None)
-        self._demand = demand
-        self._clock = demand.problem.stages.clock
+        self._best = Improved(start, totals(problem, start.centers, charge), None)
+        self._problem = problem
+        self._clock = problem.clock
         self._rules = rules
         self._goal = rules.goal
         self._charge = charge
         self._salt = salt
         self._pace = pace
         self._is_locked = rules.kept.holds(start.centers)
-        self._has_bound = with_bound and demand.problem.is_complete and demand.pricing_work < np.inf
+        self._has_bound = with_bound and problem.is_complete and problem.pricing_work < np.inf
         self._params = EpochParams()
         self._run_params = RunParams() if pace >= FULL else SHORT_RUN
         self._epoch = 0
@@ -82,9 +82,10 @@ class MedianSearch:
         if self.is_finished or self._clock.is_up():
             return self._best
         centers = self._best.solution.centers
-        has_choice = 0 < len(centers) < self._demand.site_count
+        has_choice = 0 < len(centers) < self._problem.site_count
         if not has_choice or self._best.totals.longest == 0:
-            self._prove(self._charge(self._demand.nearest(centers)[1]))  # no other centers serve any row better
+            if self._has_bound:  # No other centers serve any row better.
+                self._prove(self._charge(self._problem.net().nearest(centers)[1]))
             self.is_finished = True
         elif self._is_locked.all() and not self._has_bound:
             self.is_finished = True
@@ -109,7 +110,7 @@ class MedianSearch:
                 choice = self._anneal_regions(ground, choice, self._regions)
             else:
                 choice = self._anneal(ground, choice)
-        if not self._demand.problem.is_complete and self._pace >= FULL:
+        if not self._problem.is_complete and self._pace >= FULL:
             choice = self._finish(ground, choice)
         self._verify(ground, choice)
         if self._relaxation is not None:
@@ -126,7 +127,7 @@ class MedianSearch:
                 run = self._annealing(ground, best, "descent")
                 run.descend()
                 best = run.best
-            self._relaxation = MedianRelaxation(ground, best, sure_reach(self._demand, *self._goal), params, random)
+            self._relaxation = MedianRelaxation(ground, best, self._goal, params, random)
         relaxation = self._relaxation
         may_round = is_open and not self._is_locked.any()
         least = relaxation.work + self._pace * self._params.closing_share
@@ -207,7 +208,7 @@ class MedianSearch:
 
     def _verify(self, ground: Ground, choice: Choice) -> None:
         """Offer a choice. If it fails on rows or radii that the net lacked, repair it on the net that now has them."""
-        if self._demand.problem.is_coarse:
+        if self._problem.is_coarse:
             ground, choice = self._mend_on_rims(ground, choice)
         failures = 0
 
@@ -230,7 +231,7 @@ class MedianSearch:
             nonlocal ground
             if choice is ground.start or self._clock.is_up():
                 return choice
-            self._demand.problem.add_farthest_rows(choice.centers)
+            self._problem.add_farthest_rows(choice.centers)
             ground = self._ground(failures=1)
             rated = ground.rate(choice.centers)
             return rated if rated.is_feasible else None
@@ -249,9 +250,9 @@ class MedianSearch:
 
         Returns False if they miss the goal. The net then has rows or radii that show it.
         """
-        problem = self._demand.problem
+        problem = self._problem
         goal = self._goal
-        found = totals(self._demand, centers, self._charge)
+        found = totals(self._problem, centers, self._charge)
         if not found.rank < self._best.totals.rank:
             return True
         if problem.allowance is not None or found.longest <= goal.cost:  # one pass can spare the many of an evaluation
@@ -266,7 +267,7 @@ class MedianSearch:
 
     def _prove(self, prices: np.ndarray) -> None:
         if self._has_bound and self._best.totals.value is not None:
-            proof = check_objective(self._demand, self._charge, *self._goal, prices)
+            proof = check_objective(self._problem.view(), self._charge, *self._goal, prices)
             old = self._best.proof
             if old is None or (proof.bound < old.bound if self._charge.is_share else proof.bound > old.bound):
                 self._best = self._best._replace(proof=proof)
@@ -275,15 +276,15 @@ class MedianSearch:
         """Return the net as it now stands, after this epoch's centers have failed so often on all rows."""
         centers = self._best.solution.centers
         if self._weights is None:
-            self._weights = standing_weights(self._demand, centers, self._best.totals, self._salt)
+            self._weights = standing_weights(self._problem, centers, self._best.totals, self._salt)
         goal = self._goal
-        if not failures and not self._demand.problem.is_complete:  # after a failure the net has the farthest rows
-            if self._demand.problem.is_coarse:
+        if not failures and not self._problem.is_complete:  # after a failure the net has the farthest rows
+            if self._problem.is_coarse:
                 goal = Goal(*(figure * (1 - 2 * self._params.margin) for figure in goal))
             else:
                 goal = goal._replace(cost=goal.cost * (1 - self._params.margin))
         room_share = 1 - failures * self._params.outlier_margin
-        return Ground(self._demand, goal, self._charge, self._weights, centers, self._is_locked, room_share)
+        return Ground(self._problem, goal, self._charge, self._weights, centers, self._is_locked, room_share)
 
     def _annealing(self, ground: Ground, choice: Choice, purpose: str) -> Annealing:
         relaxation = self._relaxation
@@ -296,9 +297,9 @@ class MedianSearch:
     def _work(self) -> float:
         """Return the work of one run: more for a large k, and less for few sites."""
         params = self._params
-        demand = self._demand
-        usual = FULL * max(demand.problem.k / params.usual_k, 1) ** params.growth
-        return min(usual, params.site_work * demand.site_count + params.least_work) * self._pace / FULL
+        problem = self._problem
+        usual = FULL * max(problem.k / params.usual_k, 1) ** params.growth
+        return min(usual, params.site_work * problem.site_count + params.least_work) * self._pace / FULL
 
     def _is_close(self, choice: Choice) -> bool:
         return self._gap(choice) <= (_CLOSED if self._epoch else self._params.close)

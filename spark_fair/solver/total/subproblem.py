@@ -26,7 +26,7 @@ class Subproblem:
         self.weights = weights
         self.guards = np.empty(0, np.int64)
         self.guard_sites = Pairs(np.zeros(1, np.int64), np.empty(0, np.int32), np.empty(0))
-        radii = np.minimum(ground.demand.ranked(choice.centers, rows, _RANK), ground.to_fixed[rows])
+        radii = np.minimum(ground.net.ranked(choice.centers, rows, _RANK), ground.to_fixed[rows])
         if not ground.room:
             radii = np.minimum(
                 radii, np.where(ground.reach[rows] < ground.cut_off_distance, ground.reach[rows], np.inf)
@@ -35,8 +35,8 @@ class Subproblem:
             radii = np.maximum(
                 radii, np.minimum(np.nextafter(ground.charge.tariff.edge, np.inf), ground.to_fixed[rows])
             )
-        pairs = ground.demand.pairs(self.sites, rows, radii)
-        self.work = ground.demand.pair_work * len(pairs.sites) + 10 * ground.demand.row_work * len(rows)
+        pairs = ground.net.pairs_within(self.sites, rows, radii)
+        self.work = ground.net.pair_work * len(pairs.sites) + 10 * ground.net.row_work * len(rows)
         fallback = ground.charges(_farthest(pairs, radii))
         self.median = Median(pairs.starts, pairs.sites.view(np.uint32), ground.charges(pairs.lengths), fallback)
 
@@ -44,7 +44,7 @@ class Subproblem:
         """Give a guard to each of `rows`, none of which has one yet or a fixed center in reach. Returns the work."""
         if not len(rows):
             return 0.0
-        pairs = self._ground.demand.pairs(self.sites, rows, self._ground.reach[rows])
+        pairs = self._ground.net.pairs_within(self.sites, rows, self._ground.reach[rows])
         free = pairs._replace(lengths=np.zeros(len(pairs.lengths)))
         old = self.guard_sites
         new = transposed(free, np.arange(len(rows)), len(rows))
@@ -52,7 +52,7 @@ class Subproblem:
         self.guard_sites = Pairs(starts, np.append(old.sites, new.sites), old.lengths)
         self.median = joined_rows(self.median, free, np.ones(len(rows)))
         self.guards = np.append(self.guards, rows)
-        return self._ground.demand.pair_work * (len(pairs.sites) + 10 * len(self.sites)) + 2 * len(self.median.rows)
+        return self._ground.net.pair_work * (len(pairs.sites) + 10 * len(self.sites)) + 2 * len(self.median.rows)
 
     def guard_slots(self, centers: np.ndarray) -> np.ndarray:
         """Return for each guard the place in `centers` of one that is within its reach, or -1."""

@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 
+from spark_fair.data.problem import Problem, Trips
 from spark_fair.engines.rows import Block
 from spark_fair.kernels.sums import column_sums
 from spark_fair.passes.charge import Charge
 from spark_fair.passes.shortlist import add_each
-from spark_fair.solver.total.demand import Demand, Trips
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,13 +57,13 @@ class Totals:
         return None if self.cut_off_weight or not self.served_weight else total / self.served_weight
 
 
-def totals(demand: Demand, centers: np.ndarray, charge: Charge) -> Totals:
+def totals(problem: Problem, centers: np.ndarray, charge: Charge) -> Totals:
     """Add up the trips to `centers` in one pass. The result does not depend on how the rows are split into blocks."""
-    unit = whole_unit(demand.problem.counts.weight)
-    task = partial(_block_sums, demand.trips(centers), charge, demand.fixed_count + len(centers), unit)
-    longest, units, parts = demand.problem.blocks.fold(task, add_each)
+    unit = whole_unit(problem.counts.weight)
+    task = partial(_block_sums, problem.trips(centers), charge, problem.fixed_count + len(centers), unit)
+    longest, units, parts = problem.blocks.fold(task, add_each)
     return Totals(
-        charge, max(longest), units * unit, demand.counts.siteless_weight, *map(math.fsum, np.concatenate(parts).T)
+        charge, max(longest), units * unit, problem.counts.siteless_weight, *map(math.fsum, np.concatenate(parts).T)
     )
 
 

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from spark_fair.data.problem import Infeasible
+from spark_fair.data.problem import Problem
+from spark_fair.data.start import Infeasible
 from spark_fair.errors import InfeasibleError
 from spark_fair.passes.reach import Goal
 from spark_fair.passes.seeds import salt_for
 from spark_fair.settings import Settings
 from spark_fair.solver.outcome import Outcome
 from spark_fair.solver.rules import Rules
-from spark_fair.solver.total.demand import Demand
 from spark_fair.solver.worst.limit.feasibility import centers_within, check_sites, refuse_far_too_short
 from spark_fair.solver.worst.portfolio import Portfolio
 from spark_fair.solver.worst.workspace import Workspace
@@ -36,14 +36,13 @@ class CostSearch:
 
     def __init__(
         self,
-        demand: Demand,
+        problem: Problem,
         settings: Settings,
         rules: Rules,
         places: np.ndarray | None = None,
         epoch_length: float = 1,
     ) -> None:
-        self._demand = demand
-        self._problem = demand.problem
+        self._problem = problem
         self._settings = settings
         self.rules = rules
         self._epoch_length = epoch_length
@@ -63,7 +62,7 @@ class CostSearch:
         if settings.distance_limit is not None and self._is_far_beyond_limit():
             self.workspace()
             with self._problem.stages.stage("reach"):
-                refuse_far_too_short(demand, settings.distance_limit, self._salt)
+                refuse_far_too_short(problem, settings.distance_limit, self._salt)
         if not self._start.reach_everyone:
             self._start = self._start._replace(centers=self._within(math.inf, self._start.centers))
 
@@ -89,7 +88,7 @@ class CostSearch:
 
         Centers that were offered, or a distance limit, need an epoch however late it is. That one only checks them.
         """
-        clock = self._problem.stages.clock
+        clock = self._problem.clock
         needs_epoch = self._offered is not None or self.rules.limit < math.inf
         if self._best is None and (epochs == 0 or (not needs_epoch and clock.is_up())):
             with self._problem.stages.stage("fairness"):
@@ -114,7 +113,7 @@ class CostSearch:
         if best is None or best.bound is not None or self._problem.promise.fair_factor < math.inf:
             return
         if best.solution.fairness > _HOPELESS * self.rules.alpha and self._limited is None:
-            raise _no_solution(self._demand, self.rules.alpha, best.solution.fairness)
+            raise _no_solution(self._problem, self.rules.alpha, best.solution.fairness)
 
     def _is_far_beyond_limit(self) -> bool:
         with self._problem.stages.stage("reach"):
@@ -129,7 +128,7 @@ class CostSearch:
             # Most values of α are met at once, which leaves the time of an epoch to the objective.
             brief = self._new_portfolio(min(self._epoch_length, _BRIEF_EPOCH))
             self._keep_better(_after_epoch(brief, offered))
-            if self._is_enough() or (self._best is not None and self._problem.stages.clock.is_up()):
+            if self._is_enough() or (self._best is not None and self._problem.clock.is_up()):
                 return
         if self._unlimited is None:
             self._unlimited = self._new_portfolio(self._epoch_length)
@@ -161,7 +160,7 @@ class CostSearch:
     def _within(self, limit: float, centers: np.ndarray) -> np.ndarray:
         self.workspace()
         with self._problem.stages.stage("reach"):
-            return centers_within(self._demand, self.rules, limit, centers, self._settings.effort, self._salt)
+            return centers_within(self._problem, self.rules, limit, centers, self._settings.effort, self._salt)
 
     def _keep_better(self, new: Outcome) -> None:
         """Keep the better centers, if the new ones are within the limit, and the stronger of each proof."""
@@ -187,15 +186,15 @@ def _after_epoch(portfolio: Portfolio, offered: np.ndarray | None) -> Outcome:
     return portfolio.outcome()
 
 
-def infeasible(demand: Demand, settings: Settings, rules: Rules) -> InfeasibleError:
+def infeasible(problem: Problem, settings: Settings, rules: Rules) -> InfeasibleError:
     """Make the error for an α that FairCenter has ruled out. It names the fairness of the centers for a larger one."""
     alpha = rules.alpha
     for looser in (max(alpha * 1.5, 1.0), 4 * max(alpha, 1.0), math.inf):
         with suppress(Infeasible):
-            search = CostSearch(demand, settings, replace(rules, alpha=looser))
+            search = CostSearch(problem, settings, replace(rules, alpha=looser))
             fairness = search.outcome_after(settings.effort).solution.fairness
             break
-    return _no_solution(demand, alpha, fairness)
+    return _no_solution(problem, alpha, fairness)
 
 
 def workable_alpha(fairness: float) -> float:
@@ -203,14 +202,14 @@ def workable_alpha(fairness: float) -> float:
     return math.ceil(fairness * 100 + 1e-9) / 100 if fairness < 1e12 else math.inf
 
 
-def _no_solution(demand: Demand, alpha: float, fairness: float) -> InfeasibleError:
-    fixed = demand.fixed_count
+def _no_solution(problem: Problem, alpha: float, fairness: float) -> InfeasibleError:
+    fixed = problem.fixed_count
     keeping = ""
     if fixed:
         keeping = f" that keep the {fixed:,} fixed {'one' if fixed == 1 else 'ones'}"
     workable = workable_alpha(fairness)
     return InfeasibleError(
-        f"No solution exists for alpha={alpha:g}: no {demand.problem.k:,} centers{keeping} are that fair. "
+        f"No solution exists for alpha={alpha:g}: no {problem.k:,} centers{keeping} are that fair. "
         f"alpha={workable:.15g} works, and a larger k may.",
         workable,
     )

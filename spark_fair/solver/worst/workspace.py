@@ -67,7 +67,7 @@ class Workspace:
     def __init__(self, problem: Problem, rules: Rules, salt: int, free: int | None = None) -> None:
         self.problem = problem
         self.rules = rules
-        self.clock = problem.stages.clock
+        self.clock = problem.clock
         self.free = problem.free if free is None else free
         self._salt = salt
         self._core = Core()

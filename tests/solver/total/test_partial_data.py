@@ -6,8 +6,6 @@ import numpy as np
 import pytest
 
 import spark_fair
-from spark_fair.data.matrix.charges import MatrixDemand
-from spark_fair.data.points.charges import PointDemand
 from spark_fair.engines import local
 from spark_fair.passes.charge import Charge
 from spark_fair.passes.reach import Goal
@@ -23,29 +21,28 @@ WEIGHTS = np.random.default_rng(0).random(len(POINTS))
 TABLE = oracle.distances(POINTS, POINTS[:150])
 
 
-def partial_demand(kind, **settings):
-    """A demand that holds few rows, and takes a sample of a third of them."""
+def partial_problem(kind, **settings):
+    """A problem that holds few rows, and takes a sample of a third of them."""
     if kind == "matrix":
-        demand = MatrixDemand(matrix_problem(TABLE, 5, WEIGHTS, working_set=100, **settings))
+        problem = matrix_problem(TABLE, 5, WEIGHTS, working_set=100, **settings)
     else:
         problem = point_problem(POINTS, 5, WEIGHTS, sites=POINTS[:150], algorithm="fast", working_set=100, **settings)
-        demand = PointDemand(problem)
-    demand.problem.build_net(5.0)
-    demand.sample_size = 600
-    return demand
+    problem.build_net(5.0)
+    problem.sample_size = 600
+    return problem
 
 
 @pytest.mark.parametrize("kind", ["points", "matrix"])
 @pytest.mark.parametrize("outliers", [0, 0.02])
 def test_a_sample_comes_close_to_all_rows_and_keeps_every_reach(kind, outliers):
-    demand = partial_demand(kind, outliers=outliers)
-    start = demand.problem.evaluate(np.arange(5), math.inf)
+    problem = partial_problem(kind, outliers=outliers)
+    start = problem.evaluate(np.arange(5), math.inf)
     goal = Goal(start.fairness, start.cost)
 
-    solution, found, proof = MedianSearch(demand, start, Rules(*goal), Charge(), salt=0).run_epoch()
+    solution, found, proof = MedianSearch(problem, start, Rules(*goal), Charge(), salt=0).run_epoch()
 
     whole = spark_fair.fit(POINTS, 5, math.inf, weight=WEIGHTS, sites=POINTS[:150], objective="mean")
-    assert not demand.problem.is_complete and proof is None
+    assert not problem.is_complete and proof is None
     assert solution.fairness <= goal.alpha and solution.cost <= goal.cost
     assert whole.objective_bound <= found.value <= 1.02 * whole.objective_value
 
@@ -55,31 +52,31 @@ def test_the_split_into_blocks_changes_no_bit(kind, monkeypatch):
     found = []
     for count in (1, 7):
         monkeypatch.setattr(local, "block_count", lambda *_, count=count: count)
-        demand = partial_demand(kind)
-        start = demand.problem.evaluate(np.arange(5), math.inf)
-        solution, sums, _ = MedianSearch(demand, start, Rules(limit=start.cost), Charge("squares"), 0).run_epoch()
+        problem = partial_problem(kind)
+        start = problem.evaluate(np.arange(5), math.inf)
+        solution, sums, _ = MedianSearch(problem, start, Rules(limit=start.cost), Charge("squares"), 0).run_epoch()
         found.append((solution.centers.tolist(), sums.value, sums.mean_distance, sums.center_weights.tolist()))
     assert found[0] == found[1]
 
 
 def test_shortlists_are_totalled_over_each_cluster():
     centers, shortlists = np.array([3, 8]), np.array([[3, 4, 5], [8, 9, 3]])
-    for demand in map(partial_demand, ["points", "matrix"]):
-        places = demand.problem.places(np.arange(10))
+    for problem in map(partial_problem, ["points", "matrix"]):
+        places = problem.places(np.arange(10))
         table = oracle.distances(POINTS, places) if places.ndim == 2 else TABLE
         cells = table[:, centers].argmin(axis=1)
-        task = demand.shortlist_totals(centers, shortlists, Charge("squares"), 1e-9)
+        task = problem.shortlist_totals(centers, shortlists, Charge("squares"), 1e-9)
         expected = [(WEIGHTS * (cells == cell)) @ table[:, sites] ** 2 for cell, sites in enumerate(shortlists)]
-        assert demand.problem.blocks.fold(task, np.add) * 1e-9 == pytest.approx(np.array(expected))
+        assert problem.blocks.fold(task, np.add) * 1e-9 == pytest.approx(np.array(expected))
 
 
 def test_only_the_movable_centers_move():
-    demand = PointDemand(point_problem(POINTS[:200], 4))
-    demand.problem.build_net(5.0)
-    start, movable = demand.problem.evaluate(np.arange(4), math.inf), np.array([False, True, False, False])
+    problem = point_problem(POINTS[:200], 4)
+    problem.build_net(5.0)
+    start, movable = problem.evaluate(np.arange(4), math.inf), np.array([False, True, False, False])
 
-    best = MedianSearch(demand, start, Rules(kept=Kept(start.centers[~movable], 1)), Charge(), 0).run_epoch()
+    best = MedianSearch(problem, start, Rules(kept=Kept(start.centers[~movable], 1)), Charge(), 0).run_epoch()
 
-    choices = [totals(demand, np.array([0, site, 2, 3]), Charge()).value for site in range(200)]
+    choices = [totals(problem, np.array([0, site, 2, 3]), Charge()).value for site in range(200)]
     assert best.solution.centers.tolist() == [0, np.argmin(choices), 2, 3]
     assert best.proof.bound <= best.totals.value

@@ -10,8 +10,6 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from spark_fair.data.matrix.charges import MatrixDemand
-from spark_fair.data.points.charges import PointDemand
 from spark_fair.passes.charge import Charge
 from spark_fair.passes.reach import Goal
 from spark_fair.solver.rules import Rules
@@ -35,9 +33,9 @@ def rank_of(served, has_site, weights, charge):
     return cut_off, weights @ trips ** (2 if charge.objective == "squares" else 1)
 
 
-def assert_finds_the_best(demand, table, to_fixed, radii, weights, objective, alpha, slack, share):
-    """`table` is from every row to each of the demand's sites. The search starts at the worst choice that will do."""
-    problem, has_site = demand.problem, np.minimum(table.min(axis=1), to_fixed) < np.inf
+def assert_finds_the_best(problem, table, to_fixed, radii, weights, objective, alpha, slack, share):
+    """`table` is from every row to each of the problem's sites. The search starts at the worst choice that will do."""
+    problem, has_site = problem, np.minimum(table.min(axis=1), to_fixed) < np.inf
     charge = Charge(objective, float(np.median(table[table < np.inf])) / 2 + 1e-6)
     choices = list(combinations(range(table.shape[1]), min(problem.free, table.shape[1])))
     served = [np.minimum(table[:, choice].min(axis=1, initial=np.inf), to_fixed) for choice in choices]
@@ -48,9 +46,9 @@ def assert_finds_the_best(demand, table, to_fixed, radii, weights, objective, al
     ranks = {choices[at]: rank_of(served[at], has_site, weights, charge) for at in allowed}
     start = problem.evaluate(np.array(max(ranks, key=ranks.get), np.int64), goal.alpha)
 
-    enumerated = MedianSearch(demand, start, Rules(*goal), charge, salt=0).run_epoch().solution
+    enumerated = MedianSearch(problem, start, Rules(*goal), charge, salt=0).run_epoch().solution
     with patch.object(search, "EpochParams", partial(EpochParams, most_enumerated=0)):
-        solution, totals, proof = MedianSearch(demand, start, Rules(*goal), charge, salt=0).run_epoch()
+        solution, totals, proof = MedianSearch(problem, start, Rules(*goal), charge, salt=0).run_epoch()
 
     found, best = ranks[tuple(sorted(solution.centers))], min(ranks.values())
     assert ranks[tuple(sorted(enumerated.centers))] == pytest.approx(best)
@@ -77,7 +75,7 @@ def test_coordinates(points, k, objective, alpha, slack, share, has_sites, fixed
     radii = table_oracle.site_radii(points, np.concatenate([fixed, sites if has_sites else points]), k, weights)
     table = oracle.distances(points, problem.data.sites.points)
     to_fixed = oracle.distances(points, fixed).min(axis=1, initial=np.inf)
-    assert_finds_the_best(PointDemand(problem), table, to_fixed, radii, weights, objective, alpha, slack, share)
+    assert_finds_the_best(problem, table, to_fixed, radii, weights, objective, alpha, slack, share)
 
 
 @settings(max_examples=60)
@@ -85,7 +83,7 @@ def test_coordinates(points, k, objective, alpha, slack, share, has_sites, fixed
 def test_matrices_with_gaps(case, k, objective, alpha, slack, share, fixed_count):
     table, weights = case
     assume((table[:, fixed_count:] < np.inf).any())
-    demand = MatrixDemand(matrix_problem(table, k, weights, range(fixed_count), outliers=share))
+    problem = matrix_problem(table, k, weights, range(fixed_count), outliers=share)
     radii = table_oracle.table_radii(table, k, weights, list(range(table.shape[1])))
     to_fixed = table[:, :fixed_count].min(axis=1, initial=np.inf)
-    assert_finds_the_best(demand, table[:, fixed_count:], to_fixed, radii, weights, objective, alpha, slack, share)
+    assert_finds_the_best(problem, table[:, fixed_count:], to_fixed, radii, weights, objective, alpha, slack, share)

@@ -136,7 +136,7 @@ def test_the_checker_refuses_a_false_bound_on_k():
     problem = matrix_problem(table, 3, np.ones(3))
 
     def rules_out(count, limit):
-        claim = Claim(problem.data.rows, np.ones(3), math.inf, np.nextafter(limit, math.inf))
+        claim = Claim(problem.rows, np.ones(3), math.inf, np.nextafter(limit, math.inf))
         return problem.check(claim, count) is not None
 
     assert rules_out(2, 4.9) and not rules_out(3, 4.9) and not rules_out(2, 5)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import spark_fair
-from spark_fair.data.points.problem import PointProblem
+from spark_fair.data.points.problem import Points
 from spark_fair.solver.worst import repair
 from tests import oracle
 from tests.solver.test_promise import assert_true_to
@@ -48,7 +48,7 @@ def test_centers_that_turn_unfair_while_their_cost_is_settled_are_repaired(monke
 def test_a_repair_that_costs_more_than_is_promised_does_not_bring_back_the_papers_centers(
     monkeypatch, fit, dear_repairs
 ):
-    verify, calls = PointProblem.evaluate, count()
+    verify, calls = Points.evaluate, count()
 
     def mislead(problem, *arguments, **named):
         solution, call = verify(problem, *arguments, **named), next(calls)
@@ -56,5 +56,5 @@ def test_a_repair_that_costs_more_than_is_promised_does_not_bring_back_the_paper
             return replace(solution, fairness=1.001 * ALPHA, witnessed=1.001 * ALPHA)
         return replace(solution, cost=10 * solution.cost, fairness=ALPHA) if call <= dear_repairs else solution
 
-    monkeypatch.setattr(PointProblem, "evaluate", mislead)
+    monkeypatch.setattr(Points, "evaluate", mislead)
     assert fit().fairness < 1.05 * ALPHA

@@ -19,7 +19,6 @@ from spark_fair.passes.outliers import Serve, cut_over
 from spark_fair.passes.reach import Goal
 from spark_fair.settings import MAX_K, edge
 from spark_fair.solver.rules import Rules
-from spark_fair.solver.total.demand import Demand
 from spark_fair.solver.total.totals import totals
 from spark_fair.solver.worst.limit.fewest import fewest_centers, proves_too_few
 from spark_fair.solver.worst.limit.greedy import greedy_cover
@@ -31,9 +30,10 @@ _QUICK_FEWEST = 100  # Among up to this many centers, a search for the fewest ta
 _QUICK_COVER = 5000  # A greedy cover of up to this many centers takes no longer than a fit.
 
 
-def centers_within(demand: Demand, rules: Rules, limit: float, start: np.ndarray, effort: int, salt: int) -> np.ndarray:
+def centers_within(
+    problem: Problem, rules: Rules, limit: float, start: np.ndarray, effort: int, salt: int
+) -> np.ndarray:
     """Move the centers `start` until they meet `limit`, whatever becomes of α. Raises InfeasibleError if that fails."""
-    problem = demand.problem
     goal = Goal(math.inf, edge(limit))
     workspace = Workspace(problem, rules.at(goal), salt)
     solution = cover_all_rows(workspace, start, workspace.work)
@@ -44,21 +44,20 @@ def centers_within(demand: Demand, rules: Rules, limit: float, start: np.ndarray
         raise too_many_centers(limit)
     if len(fewest.centers) <= problem.free:
         return problem.start_at(problem.places(fewest.centers), goal)[0]
-    raise _too_few_centers(demand, limit, fewest.centers, is_proven=fewest.bound > problem.free)
+    raise _too_few_centers(problem, limit, fewest.centers, is_proven=fewest.bound > problem.free)
 
 
-def refuse_far_too_short(demand: Demand, limit: float, salt: int) -> None:
+def refuse_far_too_short(problem: Problem, limit: float, salt: int) -> None:
     """Raise LimitError if `limit` takes far more than k centers and prices quickly prove that k are too few.
 
     This spares a limit in the wrong unit the search. The error names a k that works, if one is as quickly found.
     """
-    problem = demand.problem
     random = np.random.default_rng(salt)
     far_more = 2 * problem.free
     centers = greedy_cover(problem, edge(limit), NOTHING, random, most=max(far_more, _QUICK_COVER))
     if (centers is not None and len(centers) <= far_more) or not proves_too_few(problem, edge(limit), salt):
         return
-    if centers is None or demand.fixed_count + len(centers) > MAX_K:
+    if centers is None or problem.fixed_count + len(centers) > MAX_K:
         raise LimitError(
             f"No {problem.k:,} sites {_task(limit, problem.allowance is not None)}, and it seems to take thousands. "
             "Check that the limit is in the unit of the distances.",
@@ -67,7 +66,7 @@ def refuse_far_too_short(demand: Demand, limit: float, salt: int) -> None:
     if len(centers) <= _QUICK_FEWEST:
         fewest = fewest_centers(problem, edge(limit), 1, salt, enough=problem.free)
         centers = centers if fewest is None else fewest.centers
-    raise _too_few_centers(demand, limit, centers, is_proven=True)
+    raise _too_few_centers(problem, limit, centers, is_proven=True)
 
 
 def check_sites(problem: Problem, limit: float) -> None:
@@ -99,14 +98,13 @@ def too_many_centers(limit: float) -> LimitError:
     )
 
 
-def _too_few_centers(demand: Demand, limit: float, centers: np.ndarray, is_proven: bool) -> InfeasibleError:
+def _too_few_centers(problem: Problem, limit: float, centers: np.ndarray, is_proven: bool) -> InfeasibleError:
     """Name the k of `centers`, which meet the limit, and a share of outliers with which this k does."""
-    problem = demand.problem
     k = problem.k
-    workable_k = demand.fixed_count + len(centers)
+    workable_k = problem.fixed_count + len(centers)
     task = _task(limit, has_outliers=problem.allowance is not None)
     if not is_proven:
-        more = spelled("time_limit" if problem.stages.clock.was_cut_short else "effort")
+        more = spelled("time_limit" if problem.clock.was_cut_short else "effort")
         fault = (
             f"No {k:,} sites were found that {task}. "
             f"It is not proven that there are none, and a higher {more} may find some."
@@ -116,7 +114,7 @@ def _too_few_centers(demand: Demand, limit: float, centers: np.ndarray, is_prove
     else:
         fault = f"No {k:,} sites {task}."
 
-    weights = totals(demand, centers, Charge()).center_weights[demand.fixed_count :]
+    weights = totals(problem, centers, Charge()).center_weights[problem.fixed_count :]
     busiest = centers[np.argsort(-weights, kind="stable")[: problem.free]]
     share = _rounded_up(problem.counts.outlier_share(_beyond(problem, problem.distances(busiest), limit)[0]), 2)
     other = f", and so would k={k:,} with {spelled('outliers', share)}" if share < 1 else ""
