@@ -27,8 +27,7 @@ from benchmarks.quality import BLOCK_GROUPS, columns_of
 from spark_fair.data.points import dual_repair
 from spark_fair.solver import parameters
 from spark_fair.solver.objective_search import ObjectiveSearch, plan_as_it_is
-from spark_fair.solver.outcome import Outcome
-from spark_fair.solver.plan import Plan
+from spark_fair.solver.plan import Outcome, Plan
 from spark_fair.solver.worst import repair
 from spark_fair.solver.worst.portfolio import Portfolio
 from spark_fair.solver.worst.prover import Prover

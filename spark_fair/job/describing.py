@@ -40,11 +40,9 @@ def describe(
 
     Clusters are numbered with the fixed centers first and the rest by coordinates, or else as the `earlier` were.
     """
-    outcome = plan.outcome
-    solution = outcome.solution
+    solution = plan.solution
     fixed_count = problem.fixed_count
-    assignment = problem.assignment(solution)
-    centers = assignment.centers
+    centers = plan.assignment.centers
     # `order` lists the plan's centers, the fixed ones first, by cluster number.
     order = np.append(np.arange(fixed_count), fixed_count + _distinct_in_order(centers[fixed_count:]))
     numbers = np.arange(len(order))
@@ -52,7 +50,7 @@ def describe(
     if earlier is not None:
         numbers, changes = renumber(*problem.matched(centers[order], earlier[: len(order)]), len(earlier))
         order = order[np.argsort(numbers)]
-    model = problem.model(assignment.at(centers[order]), _finite(outcome.alpha))
+    model = problem.model(plan.assignment.at(centers[order]), _finite(plan.alpha))
 
     model = replace(model, cost=_finite(solution.cost))
     shared = service_of(problem, solution, plan.totals, model, is_fit=True)
@@ -62,22 +60,22 @@ def describe(
         too_few = f"The data has too few distinct points for k={settings.k:,}, so there are {len(order):,} centers."
         warnings.insert(0, too_few)
 
-    if not outcome.is_met:
+    if not plan.is_met:
         warnings.append(_missed_alpha(plan))
-    alpha_proof = None if outcome.is_met else outcome.alpha_proof
+    alpha_proof = None if plan.is_met else plan.alpha_proof
     result = FitResult(
         **shared,
         k=settings.k,
-        settings=replace(settings, alpha=outcome.alpha),
-        alpha_met=outcome.is_met,
+        settings=replace(settings, alpha=plan.alpha),
+        alpha_met=plan.is_met,
         alpha_feasible=_is_alpha_feasible(plan),
-        cost_lower_bound=outcome.bound,
+        cost_lower_bound=plan.bound,
         min_alpha_lower_bound=alpha_proof.alpha if alpha_proof else None,
         optimal=plan.is_cost_optimal,
-        proof=problem.price_list(outcome.proof.rows, outcome.proof.prices),
+        proof=problem.price_list(plan.proof.rows, plan.proof.prices),
         min_alpha_proof=_price_list(problem, alpha_proof),
-        trace=outcome.trace,
-        alternative=outcome.alternative,
+        trace=plan.trace,
+        alternative=plan.alternative,
         fixed_clusters=tuple(numbers[:fixed_count].tolist()),
         changes=changes,
         warnings=tuple(warnings),
@@ -151,9 +149,8 @@ def with_audited_fairness(
 
 
 def _missed_alpha(plan: Plan) -> str:
-    outcome = plan.outcome
-    outlook = "which is proven impossible" if outcome.bound is None else "though a higher effort may meet it"
-    return f"The centers miss alpha={outcome.alpha:g}, {outlook}. {spelled('alpha', AUTO)} chooses a value that is met."
+    outlook = "which is proven impossible" if plan.bound is None else "though a higher effort may meet it"
+    return f"The centers miss alpha={plan.alpha:g}, {outlook}. {spelled('alpha', AUTO)} chooses a value that is met."
 
 
 def _distinct_in_order(centers: np.ndarray) -> np.ndarray:
@@ -167,9 +164,9 @@ def _finite(value: float) -> float | None:
 
 def _is_alpha_feasible(plan: Plan) -> bool | None:
     """Say whether some centers meet α, or None if that is not known."""
-    if plan.outcome.is_met:
+    if plan.is_met:
         return True
-    return False if plan.outcome.bound is None else None
+    return False if plan.bound is None else None
 
 
 def _price_list(problem: Problem, proof: Proof | ObjectiveProof | None) -> pd.DataFrame | None:

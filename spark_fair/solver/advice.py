@@ -10,7 +10,7 @@ from spark_fair.passes.seeds import salt_for
 from spark_fair.passes.solution import Alternative
 from spark_fair.settings import Settings
 from spark_fair.solver.objective_search import charge_of, goal_of, only_breaks_ties
-from spark_fair.solver.outcome import Outcome
+from spark_fair.solver.plan import Plan
 from spark_fair.solver.rules import Rules
 from spark_fair.solver.total.parameters import PROBE
 from spark_fair.solver.total.search import MedianSearch
@@ -24,58 +24,58 @@ _ADVICE_SHARE = 0.08  # This share of an epoch goes to the search there; more fi
 _ABOUT_HALF = 0.6  # A probe is short, so this tolerates that it ends above what a full search would reach.
 
 
-def with_alpha_advice(problem: Problem, settings: Settings, cost_search: CostSearch, outcome: Outcome) -> Outcome:
+def with_alpha_advice(problem: Problem, settings: Settings, cost_search: CostSearch, plan: Plan) -> Plan:
     """Add what a slightly larger α would cost, if that is worth knowing.
 
     It is if α is missed, or if α × cost would fall. Where the cost does not come first, it must fall off a cliff.
     """
-    found = at_larger_alpha(problem, settings, cost_search, outcome)
-    if found is None or (outcome.is_met and not only_breaks_ties(settings) and not is_cliff(settings, outcome, found)):
-        return outcome
-    return replace(outcome, alternative=Alternative(found.alpha, found.cost))
+    found = at_larger_alpha(problem, settings, cost_search, plan)
+    if found is None or (plan.is_met and not only_breaks_ties(settings) and not is_cliff(settings, plan, found)):
+        return plan
+    return replace(plan, alternative=Alternative(found.alpha, found.cost))
 
 
-def is_cliff(settings: Settings, outcome: Outcome, found: Probe) -> bool:
+def is_cliff(settings: Settings, plan: Plan, found: Probe) -> bool:
     """Say whether the centers that were `found` at a slightly larger α about halve the cost, even with the slack."""
-    return found.cost * (1 + settings.slack) < _ABOUT_HALF * outcome.solution.cost
+    return found.cost * (1 + settings.slack) < _ABOUT_HALF * plan.solution.cost
 
 
-def at_larger_alpha(problem: Problem, settings: Settings, cost_search: CostSearch, outcome: Outcome) -> Probe | None:
+def at_larger_alpha(problem: Problem, settings: Settings, cost_search: CostSearch, plan: Plan) -> Probe | None:
     """Search briefly at a slightly larger α, and return any centers found there, as measured on all rows."""
-    count = len(outcome.solution.centers)
+    count = len(plan.solution.centers)
     # A probe is too short to lower the cost in every one of so many clusters.
-    has_too_many = outcome.is_met and largeness(count) == NET.most_largeness
-    if not settings.effort or not count or has_too_many or outcome.alpha == math.inf or problem.clock.is_up():
+    has_too_many = plan.is_met and largeness(count) == NET.most_largeness
+    if not settings.effort or not count or has_too_many or plan.alpha == math.inf or problem.clock.is_up():
         return None
     with problem.stages.stage("probe"):
-        if settings.objective == "worst" or not outcome.is_met:
-            found = _by_cost(cost_search.workspace(), outcome)
+        if settings.objective == "worst" or not plan.is_met:
+            found = _by_cost(cost_search.workspace(), plan)
         else:
-            found = _by_objective(problem, settings, cost_search.rules, outcome)
+            found = _by_objective(problem, settings, cost_search.rules, plan)
     return found if found is not None and found.cost <= cost_search.rules.limit else None
 
 
-def _by_objective(problem: Problem, settings: Settings, rules: Rules, outcome: Outcome) -> Probe:
-    alpha = _slightly_larger(outcome)
-    goal = goal_of(settings, replace(rules, alpha=alpha), outcome.solution)
+def _by_objective(problem: Problem, settings: Settings, rules: Rules, plan: Plan) -> Probe:
+    alpha = _slightly_larger(plan)
+    goal = goal_of(settings, replace(rules, alpha=alpha), plan.solution)
     salt = salt_for(settings.seed, "probe")
     search = MedianSearch(
-        problem, outcome.solution, rules.at(goal), charge_of(settings), salt, pace=PROBE, with_bound=False
+        problem, plan.solution, rules.at(goal), charge_of(settings), salt, pace=PROBE, with_bound=False
     )
     solution = search.run_epoch().solution
     return Probe(solution.centers, alpha, solution.cost)
 
 
-def _slightly_larger(outcome: Outcome) -> float:
-    """Return an α a little above both the outcome's own and its fairness."""
-    return step_up(max(outcome.alpha * (1 + _RISE), outcome.solution.fairness * (1 + _RISE / 2)))
+def _slightly_larger(plan: Plan) -> float:
+    """Return an α a little above both the plan's own and its fairness."""
+    return step_up(max(plan.alpha * (1 + _RISE), plan.solution.fairness * (1 + _RISE / 2)))
 
 
-def _by_cost(workspace: Workspace, outcome: Outcome) -> Probe | None:
-    """Try a slightly larger α. Returns its centers if the outcome misses its own, or if α × cost would fall."""
-    solution = outcome.solution
-    alpha = _slightly_larger(outcome)
-    product = outcome.alpha * solution.cost if outcome.is_met else math.inf
+def _by_cost(workspace: Workspace, plan: Plan) -> Probe | None:
+    """Try a slightly larger α. Returns its centers if the plan misses its own, or if α × cost would fall."""
+    solution = plan.solution
+    alpha = _slightly_larger(plan)
+    product = plan.alpha * solution.cost if plan.is_met else math.inf
     if alpha == math.inf or product == 0:
         return None
     upper = workspace.by_steps(solution.centers, alpha)

@@ -83,8 +83,8 @@ def first_that_is_met(
 
 def with_least_alpha(problem: Problem, plan: Plan) -> Plan:
     """Name the least α, in whole steps, that the plan's centers meet at the same cost. Its bounds hold there too."""
-    solution = plan.outcome.solution
-    alpha = min(plan.outcome.alpha, step_up(solution.fairness))
+    solution = plan.solution
+    alpha = min(plan.alpha, step_up(solution.fairness))
     while 1 < alpha < math.inf:
         # The fairness is known only to within its precision, and other outliers may be left out at a lower α.
         lower = step_up(alpha - 1.5 / STEPS)
@@ -96,7 +96,7 @@ def with_least_alpha(problem: Problem, plan: Plan) -> Plan:
             break
         solution = again
         alpha = step_up(again.fairness)
-    return replace(plan, outcome=replace(plan.outcome, alpha=alpha, solution=solution))
+    return Plan.nearest(problem, plan, solution, alpha=alpha)
 
 
 def _first_not_ruled_out(problem: Problem, ruled_out: float) -> float:

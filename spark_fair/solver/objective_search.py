@@ -9,8 +9,7 @@ from spark_fair.passes.seeds import salt_for
 from spark_fair.passes.solution import Solution
 from spark_fair.proof.objective import ObjectiveProof
 from spark_fair.settings import Settings
-from spark_fair.solver.outcome import Outcome
-from spark_fair.solver.plan import Plan
+from spark_fair.solver.plan import Outcome, Plan
 from spark_fair.solver.rules import Rules
 from spark_fair.solver.total.parameters import FULL, TIES
 from spark_fair.solver.total.search import MedianSearch
@@ -42,7 +41,14 @@ def plan_as_it_is(problem: Problem, settings: Settings, rules: Rules, outcome: O
     solution = outcome.solution
     with problem.stages.stage("objective"):
         total = totals(problem, solution.centers, charge_of(settings))
-    return Plan(outcome, goal_of(settings, rules, solution), total, cost_before_slack=solution.cost)
+    return Plan.nearest(
+        problem,
+        outcome,
+        solution,
+        goal=goal_of(settings, rules, solution),
+        totals=total,
+        cost_before_slack=solution.cost,
+    )
 
 
 class ObjectiveSearch:
@@ -65,17 +71,17 @@ class ObjectiveSearch:
         anchor = outcome.solution
         if self._best is not None and only_breaks_ties(settings):
             # Breaking ties can lower the cost by luck.
-            anchor = min(self._best.outcome.solution, anchor, key=lambda found: _fairness_then_cost(outcome, found))
+            anchor = min(self._best.solution, anchor, key=lambda found: _fairness_then_cost(outcome, found))
         goal = goal_of(settings, rules, anchor)
 
         with self._problem.stages.stage("objective"):
             if self._search is None or goal != self._goal:
-                starts = [self._best and self._best.outcome.solution, hint, anchor]
+                starts = [self._best and self._best.solution, hint, anchor]
                 self._begin(rules.at(goal), next(start for start in starts if start and _keeps(start, goal)))
             assert self._search is not None
             solution, total, proof = self._search.run_epoch()
 
-        plan = Plan(replace(outcome, solution=solution), goal, total, proof)
+        plan = Plan.nearest(self._problem, outcome, solution, goal=goal, totals=total, objective_proof=proof)
         if only_breaks_ties(settings):
             plan = replace(plan, goal=goal._replace(cost=solution.cost), cost_before_slack=solution.cost)
         elif settings.objective == "worst":
@@ -98,7 +104,9 @@ class ObjectiveSearch:
         # A bound under some reach also holds under any tighter one.
         proofs = [each.objective_proof for each in (plan, self._best) if _is_within(best.goal, each.goal)]
         proof = _strongest(proofs, best.totals.charge)
-        return replace(best, outcome=replace(outcome, solution=best.outcome.solution), objective_proof=proof)
+        return replace(
+            best, proof=outcome.proof, alpha_proof=outcome.alpha_proof, trace=outcome.trace, objective_proof=proof
+        )
 
 
 def _fairness_then_cost(outcome: Outcome, solution: Solution) -> tuple[float, float]:
@@ -114,7 +122,7 @@ def _is_within(tight: Goal, loose: Goal) -> bool:
 
 
 def _rank(plan: Plan) -> tuple[float, ...]:
-    fairness = max(plan.outcome.solution.fairness, plan.outcome.alpha)
+    fairness = max(plan.solution.fairness, plan.alpha)
     return fairness, plan.cost_before_slack or 0.0, *plan.totals.rank
 
 

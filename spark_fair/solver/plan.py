@@ -1,10 +1,17 @@
-"""What a solve returns: the outcome of the search for a low cost, together with how well everyone is served."""
+"""The one record that a solve returns: centers measured on all rows, who serves whom, and what is proven of them."""
 
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
+
+from spark_fair.assignment import Assignment
+from spark_fair.core.stages import Progress
+from spark_fair.data.problem import Problem
 from spark_fair.passes.reach import Goal
+from spark_fair.passes.solution import Alternative, Solution
+from spark_fair.proof.checker import Proof
 from spark_fair.proof.objective import ObjectiveProof
-from spark_fair.solver.outcome import Outcome
 from spark_fair.solver.total.totals import Totals
 
 _SAME = 1 + 1e-9  # A cost and its bound that are this near have met: they differ by the allowance for rounding.
@@ -12,20 +19,53 @@ _SAME_TOTAL = 1 + 1e-6  # Prices approach a total only gradually, so it counts a
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
-    """Centers that were measured on all rows, with the proofs about them.
+class Outcome:
+    """The part of a plan that the search for a low cost finds: a solution for `alpha`, and what is proven of all.
 
-    `outcome` holds the centers and the bound on their cost. `goal` gives each row the reach under which the objective
-    was optimised, and `objective_proof` speaks of all centers that keep that reach. `cost_before_slack` is the least
-    cost that was found, under the objective "worst". `fresh_mean_distance` is set if previous centers were given.
+    `proof` bounds the cost at `alpha`, or shows at an infinite cost that α is infeasible. `alpha_proof` bounds the
+    fairness, if α has seemed out of reach.
     """
 
-    outcome: Outcome
-    goal: Goal
+    alpha: float
+    solution: Solution
+    proof: Proof
+    alpha_proof: Proof | None = None
+    trace: tuple[Progress, ...] = ()
+
+    @property
+    def is_met(self) -> bool:
+        """Whether the centers meet α."""
+        return bool(self.solution.fairness <= self.alpha)
+
+    @property
+    def bound(self) -> float | None:
+        """The lower bound on the cost, or None if α is proven infeasible."""
+        return self.proof.cost if self.proof.cost < np.inf else None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Plan(Outcome):
+    """An outcome whose rows have been given their centers, and whose objective has been totalled.
+
+    `solution` and `totals` hold the figures of `assignment`, whose centers are the fixed ones and then the solution's.
+    Nothing after the solver assumes that a row's center is its nearest.
+    """
+
+    assignment: Assignment
     totals: Totals
+    goal: Goal
+    """The reach under which the objective was optimised. `objective_proof` speaks of all centers that keep it."""
     objective_proof: ObjectiveProof | None = None
     cost_before_slack: float | None = None
+    """The least cost that was found, under the objective "worst"."""
     fresh_mean_distance: float | None = None
+    """The mean distance of a plan made without regard to the previous centers, if such were given."""
+    alternative: Alternative | None = None
+
+    @classmethod
+    def nearest(cls, problem: Problem, base: Outcome, solution: Solution, **fields: Any) -> "Plan":
+        """Make the plan that gives each row its nearest center of `solution`. What `fields` omit is as in `base`."""
+        return cls(**vars(base) | fields | {"solution": solution, "assignment": problem.assignment(solution)})
 
     @property
     def objective_bound(self) -> float | None:
@@ -37,7 +77,7 @@ class Plan:
     @property
     def is_cost_optimal(self) -> bool:
         """Whether the centers meet α, and no others that do have a lower cost."""
-        return bool(self.outcome.is_met and self.outcome.solution.cost <= self.outcome.proof.cost * _SAME)
+        return bool(self.is_met and self.solution.cost <= self.proof.cost * _SAME)
 
     @property
     def is_objective_optimal(self) -> bool:

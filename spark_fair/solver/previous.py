@@ -12,12 +12,12 @@ from spark_fair.passes.solution import PRECISION, Solution
 from spark_fair.settings import Settings
 from spark_fair.solver.checking import repair_until_passed
 from spark_fair.solver.cover.cover_search import CoverSearch, Verdict
-from spark_fair.solver.objective_search import charge_of, only_breaks_ties, plan_as_it_is
+from spark_fair.solver.objective_search import charge_of, goal_of, only_breaks_ties
 from spark_fair.solver.plan import Plan
 from spark_fair.solver.rules import Kept, Rules
 from spark_fair.solver.total.parameters import PROBE, TIES
 from spark_fair.solver.total.search import MedianSearch
-from spark_fair.solver.total.totals import Totals
+from spark_fair.solver.total.totals import Totals, totals
 from spark_fair.solver.worst.least_cost import CostSearch
 from spark_fair.solver.worst.workspace import Workspace
 
@@ -53,11 +53,12 @@ def keep_previous(
     rules = cost_search.rules
     tolerated = rules.at(_tolerated_goal(settings, cost_search, fresh))
     with problem.stages.stage("stability"):
-        solution, in_place = _stay_near(cost_search.workspace(), places, fresh.outcome.solution, tolerated)
+        solution, in_place = _stay_near(cost_search.workspace(), places, fresh.solution, tolerated)
     fresh = replace(fresh, fresh_mean_distance=fresh.totals.mean_distance)
     if settings.effort == 0:
-        plan = plan_as_it_is(problem, settings, rules, replace(fresh.outcome, solution=solution))
-        return replace(plan, cost_before_slack=fresh.cost_before_slack, fresh_mean_distance=fresh.fresh_mean_distance)
+        with problem.stages.stage("objective"):
+            total = totals(problem, solution.centers, charge_of(settings))
+        return Plan.nearest(problem, fresh, solution, goal=goal_of(settings, rules, solution), totals=total)
 
     goal = Goal(max(fresh.goal.alpha, solution.fairness), max(fresh.goal.cost, solution.cost))
     charge = charge_of(settings)
@@ -76,8 +77,7 @@ def keep_previous(
                 proof = found_proof
                 needs_proof = False
             if only_breaks_ties(settings) or _is_near(total, fresh.totals, settings.stability):
-                outcome = replace(fresh.outcome, solution=solution)
-                return replace(fresh, outcome=outcome, goal=goal, totals=total, objective_proof=proof)
+                return Plan.nearest(problem, fresh, solution, goal=goal, totals=total, objective_proof=proof)
             if problem.clock.is_up():
                 break
             count = max(released, 1)  # the number of centers that are let go doubles each time
@@ -88,15 +88,14 @@ def keep_previous(
 
 def _tolerated_goal(settings: Settings, cost_search: CostSearch, fresh: Plan) -> Goal:
     """Return the fairness and the cost up to which the previous centers may stay."""
-    outcome = fresh.outcome
-    new = outcome.solution
+    new = fresh.solution
     promise = cost_search.promise.under(settings.objective, settings.slack)
-    alpha = outcome.alpha
-    if not outcome.is_met:
+    alpha = fresh.alpha
+    if not fresh.is_met:
         # Two fits that miss α differ in fairness by about its precision through luck alone.
         as_fair = new.fairness * (1 + min(settings.stability, PRECISION))
         alpha = max(new.fairness, min(as_fair, promise.fair_factor * alpha))
-    cost = min(fresh.goal.cost * (1 + settings.stability), promise.most_cost(outcome.proof), cost_search.rules.limit)
+    cost = min(fresh.goal.cost * (1 + settings.stability), promise.most_cost(fresh.proof), cost_search.rules.limit)
     return Goal(alpha, max(cost, new.cost))
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from spark_fair.core.stages import Progress
 from spark_fair.data.problem import Problem
 from spark_fair.settings import AUTO, Settings
 from spark_fair.solver.advice import at_larger_alpha, is_cliff, with_alpha_advice
@@ -39,21 +40,21 @@ def solve(
         plan = keep_previous(problem, settings, cost_search, plan, previous.places)
     plan = finished(cost_search, settings, plan)
     if settings.alpha != AUTO:
-        return replace(plan, outcome=with_alpha_advice(problem, settings, cost_search, plan.outcome))
-    if previous is not None and previous.alpha == plan.outcome.alpha:
+        return with_alpha_advice(problem, settings, cost_search, plan)
+    if previous is not None and previous.alpha == plan.alpha:
         return plan
     return with_least_alpha(problem, plan)
 
 
 def past_cliffs(problem: Problem, settings: Settings, cost_search: CostSearch, plan: Plan) -> tuple[CostSearch, Plan]:
     """Solve anew at a slightly larger α for as long as that about halves the cost. Returns the last search and plan."""
-    while found := at_larger_alpha(problem, settings, cost_search, plan.outcome):
-        if not is_cliff(settings, plan.outcome, found):
+    while found := at_larger_alpha(problem, settings, cost_search, plan):
+        if not is_cliff(settings, plan, found):
             break
         rules = replace(cost_search.rules, alpha=found.alpha)
         next_search = first_that_is_met(problem, settings, rules, problem.places(found.centers))
         next_plan = _searched(problem, settings, next_search)
-        if next_plan.outcome.solution.cost >= plan.outcome.solution.cost:
+        if next_plan.solution.cost >= plan.solution.cost:
             break
         cost_search, plan = next_search, next_plan
     return cost_search, plan
@@ -62,11 +63,12 @@ def past_cliffs(problem: Problem, settings: Settings, cost_search: CostSearch, p
 def finished(cost_search: CostSearch, settings: Settings, plan: Plan) -> Plan:
     """Check that a plan keeps the paper's promise, let its trace end at its centers, and state its limit as given."""
     promise = cost_search.promise.under(settings.objective, settings.slack)
-    promise.check(plan.outcome.solution, plan.outcome.alpha, plan.outcome.proof)
+    promise.check(plan.solution, plan.alpha, plan.proof)
     if settings.distance_limit is not None:
-        limit = max(min(plan.goal.cost, settings.distance_limit), plan.outcome.solution.cost)
+        limit = max(min(plan.goal.cost, settings.distance_limit), plan.solution.cost)
         plan = replace(plan, goal=plan.goal._replace(cost=limit))
-    return replace(plan, outcome=plan.outcome.with_true_end())
+    end = Progress(plan.trace[-1].effort if plan.trace else 0.0, plan.solution.cost, plan.is_met, plan.bound)
+    return replace(plan, trace=(*plan.trace[:-1], end))
 
 
 def _searched(problem: Problem, settings: Settings, cost_search: CostSearch) -> Plan:

@@ -86,7 +86,7 @@ class _Row:
                 else plan_as_it_is(self._problem, settings, rules, outcome)
             )
             self.plans[slack] = finished(self._cost_search, replace(settings, slack=slack), plan)
-            hint = plan.outcome.solution
+            hint = plan.solution
 
     def settle_alpha(self) -> None:
         """End a row whose α is "auto" as a solve ends: past any cliff in the cost, and at the least α of each plan."""

@@ -12,7 +12,7 @@ from spark_fair.errors import InfeasibleError
 from spark_fair.passes.reach import Goal
 from spark_fair.passes.seeds import salt_for
 from spark_fair.settings import Settings
-from spark_fair.solver.outcome import Outcome
+from spark_fair.solver.plan import Outcome
 from spark_fair.solver.rules import Rules
 from spark_fair.solver.worst.limit.feasibility import centers_within, check_sites, refuse_far_too_short
 from spark_fair.solver.worst.portfolio import Portfolio

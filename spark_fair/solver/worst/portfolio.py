@@ -12,7 +12,7 @@ from spark_fair.core.stages import Progress
 from spark_fair.data.parameters import NET
 from spark_fair.passes.solution import Solution
 from spark_fair.proof.checker import Proof
-from spark_fair.solver.outcome import Outcome
+from spark_fair.solver.plan import Outcome
 from spark_fair.solver.worst.prover import Prover
 from spark_fair.solver.worst.repair import evaluate_and_repair
 from spark_fair.solver.worst.stepping import Stepping
