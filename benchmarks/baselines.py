@@ -16,7 +16,7 @@ from spark_fair.kernels.leaves import leaves_of
 from spark_fair.kernels.nearest import nearest
 from spark_fair.kernels.scans import farthest_first, greedy_scan
 from spark_fair.kernels.space import Space
-from spark_fair.passes.reach import needed_weight, ratios
+from spark_fair.passes.measures import needed_weight, ratios
 from spark_fair.radii.estimator import RadiusEstimator
 
 

@@ -2,16 +2,16 @@
 
 from abc import ABC, abstractmethod
 from copy import copy
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from spark_fair.data.covers import CoverModel
 from spark_fair.data.parameters import NET
-from spark_fair.kernels.cover import Cover
 from spark_fair.kernels.meetings import Part
 from spark_fair.kernels.pairs import Pairs
 from spark_fair.passes.allowance import cut
-from spark_fair.passes.reach import Goal, ratios
+from spark_fair.passes.measures import Goal, ratios
 
 WHOLE: Part = (0, 1)
 NOTHING = np.empty(0, np.int64)
@@ -31,23 +31,6 @@ SURPLUS = 0.001  # Prices must exceed k by this much, since the checker rounds t
 _MOST_STRAIN = 1e9  # This stands for an infinite strain, which would hide whatever is added to it.
 
 AnyNet = TypeVar("AnyNet", bound="Net")
-
-
-class CoverModel(NamedTuple):
-    """A set cover of some rows by the `sites` that no other site dominates.
-
-    The i-th site that was offered is dominated by `sites[heir[i]]`, or has the heir -1 if it covers nothing. `layout`
-    is the net's own arrangement of the sites, which it needs to add rows.
-    """
-
-    cover: Cover
-    sites: np.ndarray
-    heir: np.ndarray
-    layout: Any
-
-    def rows_without_site(self) -> np.ndarray:
-        """Return a mask of the rows that none of the sites covers."""
-        return np.diff(self.cover.site_starts) == 0
 
 
 class Round(NamedTuple):

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spark_fair.data.matrix.net import slots_of
 from spark_fair.engines.rows import Rows
 from spark_fair.kernels.leaves import leaves_of
 from spark_fair.kernels.nearest import nearest
 from spark_fair.kernels.pairs import nearest_open
 from spark_fair.kernels.space import Space, distances_to
-from spark_fair.passes.slots import slots_of
 
 _MOST_MATCHED = 3000  # Centers that moved are paired in parts of this size, which limits the memory.
 

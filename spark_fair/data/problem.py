@@ -24,10 +24,8 @@ from spark_fair.engines.rows import Block, Rows
 from spark_fair.inputs.loading import Loaded
 from spark_fair.model import Model
 from spark_fair.passes.allowance import Allowance
-from spark_fair.passes.charge import Charge
+from spark_fair.passes.measures import Charge, Goal, Solution
 from spark_fair.passes.outliers import Serve
-from spark_fair.passes.reach import Goal
-from spark_fair.passes.solution import Solution
 from spark_fair.proof.checker import Claim, Proof
 from spark_fair.proof.objective import Distances
 from spark_fair.settings import Settings

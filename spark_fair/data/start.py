@@ -7,7 +7,7 @@ import numpy as np
 
 from spark_fair.core.spelling import spelled
 from spark_fair.errors import SparkFairError
-from spark_fair.passes.solution import Solution
+from spark_fair.passes.measures import Solution
 from spark_fair.proof.checker import Proof
 
 _PROMISE_ROUNDING = 1 + 1e-9

@@ -11,9 +11,9 @@ from spark_fair.inputs.job import Job
 from spark_fair.inputs.places.earlier_centers import for_audit
 from spark_fair.inputs.tables.table import Table
 from spark_fair.job.describing import service_of, with_audited_fairness
-from spark_fair.job.instances import Problems, loading
+from spark_fair.job.problems import Problems, loading
 from spark_fair.model import Model
-from spark_fair.passes.charge import Charge
+from spark_fair.passes.measures import Charge
 from spark_fair.publish.course import Draft, publish
 from spark_fair.publish.destination import Published
 from spark_fair.publish.files import write_result

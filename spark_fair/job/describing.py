@@ -16,9 +16,9 @@ from spark_fair.data.numbering import renumber
 from spark_fair.data.problem import Problem
 from spark_fair.inputs.job import Job
 from spark_fair.inputs.loading import Loaded
-from spark_fair.job.instances import Problems
+from spark_fair.job.problems import Problems
 from spark_fair.model import Model
-from spark_fair.passes.solution import Solution
+from spark_fair.passes.measures import Solution
 from spark_fair.proof.checker import Proof
 from spark_fair.proof.objective import ObjectiveProof
 from spark_fair.results.catchments import catchment_warning

@@ -13,7 +13,7 @@ from spark_fair.inputs.earlier import EarlierFit, find_later, find_previous, nig
 from spark_fair.inputs.job import Job
 from spark_fair.inputs.places.earlier_centers import as_previous, with_previous_sites
 from spark_fair.job.describing import describe, with_audited_fairness
-from spark_fair.job.instances import Problems, loading
+from spark_fair.job.problems import Problems, loading
 from spark_fair.model import Model
 from spark_fair.publish.course import Draft, publish
 from spark_fair.publish.destination import Published

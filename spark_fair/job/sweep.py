@@ -8,7 +8,7 @@ from spark_fair.data.problem import Problem
 from spark_fair.errors import InfeasibleError
 from spark_fair.inputs.job import Job
 from spark_fair.job.describing import describe, with_audited_fairness
-from spark_fair.job.instances import Problems, loading
+from spark_fair.job.problems import Problems, loading
 from spark_fair.publish.course import Draft, publish
 from spark_fair.publish.destination import Published
 from spark_fair.publish.files import write_plan, write_report

@@ -19,10 +19,10 @@ from spark_fair.paper.cost_candidates import cost_candidates
 from spark_fair.paper.cost_search import Answer, Candidates, least_passing_cost, stretch_of
 from spark_fair.paper.fair_sampling import SHOWN_ROWS, draw, fair_sampling, sample_sizes
 from spark_fair.paper.gonzalez import gonzalez, witnesses_of
-from spark_fair.passes.reach import needed_weight
+from spark_fair.passes.measures import needed_weight
 from spark_fair.radii.data import PointData
 from spark_fair.radii.estimator import RadiusEstimator
-from spark_fair.radii.source import Source
+from spark_fair.radii.source import PointInput
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class Prepared:
         return replace(self, data=replace(self.data, working=self.data.working.copy()))
 
 
-def fast_algorithm(source: Source, salt: int) -> Prepared:
+def fast_algorithm(source: PointInput, salt: int) -> Prepared:
     """Run (10, 2+ε)-ApproxFairCenter. Raises SamplingFailed, with chance δ at most, if the sample misleads."""
     settings = source.settings
     k = int(settings.k)
@@ -75,7 +75,7 @@ def fast_algorithm(source: Source, salt: int) -> Prepared:
     return Prepared(data, radii, draws, solve, fair_factor=5 * stretch, cost_factor=stretch + settings.epsilon)
 
 
-def exact_algorithm(source: Source, salt: int) -> Prepared:
+def exact_algorithm(source: PointInput, salt: int) -> Prepared:
     """Run (2,2)-ApproxFairCenter. Bisecting all floats does what the paper's search of all n² distances does."""
     with source.blocks.stages.stage("radii"):
         everything = Rows.join(source.blocks.fold(_all_rows, add)).merged()

@@ -10,7 +10,7 @@ from spark_fair.kernels.leaves import Leaves, only
 from spark_fair.kernels.nearest import nearest
 from spark_fair.kernels.scans import greedy_scan
 from spark_fair.kernels.space import Space
-from spark_fair.passes.pruning import leaf_bounds, least_radii
+from spark_fair.passes.shortlist import leaf_bounds, least_radii
 from spark_fair.radii.data import Check, PointData, excess
 from spark_fair.radii.exact import exact_radii
 

@@ -9,8 +9,8 @@ from spark_fair.paper.approx_fair_center import Prepared, exact_algorithm, fast_
 from spark_fair.paper.approx_fair_radii import SamplingFailed
 from spark_fair.paper.fair_sampling import sample_sizes
 from spark_fair.passes.counts import Counts
-from spark_fair.passes.seeds import salt_for
-from spark_fair.radii.source import Source
+from spark_fair.passes.sampling import salt_for
+from spark_fair.radii.source import PointInput
 from spark_fair.settings import MAX_EXACT_ROWS, MAX_SAMPLE_BYTES, Settings
 
 log = logging.getLogger(__name__)
@@ -19,7 +19,7 @@ _SAMPLES = 4  # This many are tried. Each misleads with chance δ at most.
 _CHEAP_EXACT_WORK = 2e10  # Comparing this many coordinates takes about two seconds.
 
 
-def prepare(source: Source) -> Prepared:
+def prepare(source: PointInput) -> Prepared:
     """Run the steps of the chosen algorithm that do not depend on α. A sample that misleads is drawn again."""
     seed = source.settings.seed
     if is_exact(source.counts, source.settings):

@@ -17,8 +17,8 @@ from spark_fair.kernels.nearest import nearest
 from spark_fair.paper.approx_fair_radii import ApproxRadii
 from spark_fair.paper.fair_center import FairCenter, Witnesses
 from spark_fair.paper.gonzalez import pad
-from spark_fair.passes.pruning import least_radii, longest_trips
-from spark_fair.passes.reach import ROUNDING, reach_of
+from spark_fair.passes.measures import ROUNDING, reach_of
+from spark_fair.passes.shortlist import least_radii, longest_trips
 from spark_fair.radii.data import Check, PointData, excess
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spark_fair.kernels.scans import greedy_scan
-from spark_fair.passes.reach import ROUNDING, reach_of
+from spark_fair.passes.measures import ROUNDING, reach_of
 from spark_fair.radii.data import PointData
 
 # Calibrations of speed: the head of the scans is kept once the costs are within a factor, if so many are left to try.

@@ -9,7 +9,7 @@ from spark_fair.kernels.leaves import Leaves
 from spark_fair.kernels.nearest import nearest
 from spark_fair.kernels.scans import farthest_first
 from spark_fair.paper.fair_center import Witnesses
-from spark_fair.passes.pruning import longest_trips
+from spark_fair.passes.shortlist import longest_trips
 from spark_fair.radii.data import Check, PointData, excess
 
 

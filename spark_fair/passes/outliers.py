@@ -11,7 +11,7 @@ from spark_fair.assignment import OutlierRule
 from spark_fair.engines.blocks import Blocks
 from spark_fair.engines.rows import Block, Rows
 from spark_fair.passes.allowance import MOST_SPARED, Allowance, cut
-from spark_fair.passes.reach import ratios
+from spark_fair.passes.measures import ratios
 from spark_fair.passes.shortlist import Shortlist, add_each
 
 MOST_LISTED = 100_000  # At most this many outliers are left out for their ratio alone, since the model names each.

@@ -10,7 +10,7 @@ from spark_fair.engines.blocks import Blocks
 from spark_fair.engines.rows import Block
 from spark_fair.kernels.pairs import owners, within
 from spark_fair.passes.allowance import Allowance
-from spark_fair.passes.reach import reach_under
+from spark_fair.passes.measures import reach_under
 from spark_fair.passes.shortlist import add_each
 from spark_fair.proof.checker import Claim, Proof, check, places_in
 

@@ -15,9 +15,8 @@ from spark_fair.engines.rows import Rows
 from spark_fair.kernels.median_prices import listed_loads
 from spark_fair.kernels.neighbours import Tariff
 from spark_fair.kernels.pairs import Pairs
-from spark_fair.passes.charge import Charge
 from spark_fair.passes.counts import Counts
-from spark_fair.passes.reach import ROUNDING, reach_of
+from spark_fair.passes.measures import ROUNDING, Charge, reach_of
 from spark_fair.settings import edge
 
 _SUM_ERROR = 1e-10  # of a sum of up to a million terms that are none of them negative

@@ -10,7 +10,7 @@ from spark_fair.kernels.bands import histograms, peak_loads
 from spark_fair.kernels.leaves import Leaves, leaves_of
 from spark_fair.kernels.nearest import nearest
 from spark_fair.kernels.space import Space
-from spark_fair.passes.reach import reach_under
+from spark_fair.passes.measures import reach_under
 from spark_fair.passes.shortlist import add_each
 from spark_fair.proof.checker import Claim, Proof, check, places_in
 from spark_fair.radii.data import PointData

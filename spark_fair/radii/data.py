@@ -18,9 +18,8 @@ from spark_fair.errors import SparkFairError
 from spark_fair.kernels.cells import cells_around
 from spark_fair.kernels.leaves import RUN, Leaves, only
 from spark_fair.passes.allowance import Allowance
-from spark_fair.passes.pruning import part_of
-from spark_fair.passes.reach import ratios
-from spark_fair.passes.shortlist import Shortlist
+from spark_fair.passes.measures import ratios
+from spark_fair.passes.shortlist import Shortlist, part_of
 from spark_fair.radii.sites import Sites
 from spark_fair.radii.working_set import WorkingSet
 

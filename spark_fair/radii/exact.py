@@ -8,8 +8,8 @@ import numpy as np
 from spark_fair.engines.rows import Block
 from spark_fair.engines.threads import on_all_cores
 from spark_fair.kernels.bands import histograms
-from spark_fair.passes.pruning import within
-from spark_fair.passes.reach import ROUNDING
+from spark_fair.passes.measures import ROUNDING
+from spark_fair.passes.shortlist import within
 from spark_fair.radii.data import PointData
 from spark_fair.radii.histograms import Histograms
 from spark_fair.radii.working_set import WorkingSet

@@ -12,9 +12,8 @@ from spark_fair.engines.local import LocalBlocks
 from spark_fair.engines.rows import Block
 from spark_fair.passes.allowance import Allowance
 from spark_fair.passes.counts import Counts
-from spark_fair.passes.first_rows import first_rows
-from spark_fair.passes.reach import needed_weight
-from spark_fair.passes.seeds import salt_for
+from spark_fair.passes.measures import needed_weight
+from spark_fair.passes.sampling import first_rows, salt_for
 from spark_fair.passes.shortlist import Shortlist
 from spark_fair.radii.data import PointData
 from spark_fair.radii.estimator import RadiusEstimator
@@ -38,7 +37,7 @@ def most_driver_rows(width: int) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class PointInput:
     """The input of a fit on coordinates. `fixed` is (f, d) and embedded. Without `sites`, every row is one."""
 
     blocks: Blocks

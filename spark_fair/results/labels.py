@@ -15,7 +15,7 @@ from spark_fair.inputs.job import Job
 from spark_fair.inputs.tables.table import Table
 from spark_fair.inputs.values.names import check_free
 from spark_fair.model import Model
-from spark_fair.passes.reach import ratios
+from spark_fair.passes.measures import ratios
 from spark_fair.results.result import IdColumn
 from spark_fair.results.service import Service
 from spark_fair.settings import Columns

@@ -11,7 +11,7 @@ from spark_fair.assignment import ServedRows
 from spark_fair.core.stages import Progress, Stage
 from spark_fair.data.numbering import Changes
 from spark_fair.model import Model
-from spark_fair.passes.solution import Alternative
+from spark_fair.passes.measures import Alternative
 from spark_fair.report.scene import Presentation, Presented, Scene
 from spark_fair.settings import Settings
 

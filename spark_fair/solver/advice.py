@@ -6,8 +6,8 @@ from dataclasses import replace
 from spark_fair.data.net import largeness
 from spark_fair.data.parameters import NET
 from spark_fair.data.problem import Problem
-from spark_fair.passes.seeds import salt_for
-from spark_fair.passes.solution import Alternative
+from spark_fair.passes.measures import Alternative
+from spark_fair.passes.sampling import salt_for
 from spark_fair.settings import Settings
 from spark_fair.solver.objective_search import charge_of, goal_of, only_breaks_ties
 from spark_fair.solver.plan import Plan

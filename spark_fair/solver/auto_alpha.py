@@ -7,9 +7,8 @@ import numpy as np
 
 from spark_fair.data.problem import Problem
 from spark_fair.data.start import Infeasible
-from spark_fair.passes.reach import Goal
-from spark_fair.passes.seeds import salt_for
-from spark_fair.passes.solution import Solution
+from spark_fair.passes.measures import Goal, Solution
+from spark_fair.passes.sampling import salt_for
 from spark_fair.settings import AUTO, Settings
 from spark_fair.solver.objective_search import charge_of, goal_of
 from spark_fair.solver.plan import Plan

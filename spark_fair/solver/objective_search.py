@@ -3,10 +3,8 @@
 from dataclasses import replace
 
 from spark_fair.data.problem import Problem
-from spark_fair.passes.charge import Charge
-from spark_fair.passes.reach import Goal
-from spark_fair.passes.seeds import salt_for
-from spark_fair.passes.solution import Solution
+from spark_fair.passes.measures import Charge, Goal, Solution
+from spark_fair.passes.sampling import salt_for
 from spark_fair.proof.objective import ObjectiveProof
 from spark_fair.settings import Settings
 from spark_fair.solver.plan import Outcome, Plan

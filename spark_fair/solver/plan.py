@@ -8,8 +8,7 @@ import numpy as np
 from spark_fair.assignment import Assignment
 from spark_fair.core.stages import Progress
 from spark_fair.data.problem import Problem
-from spark_fair.passes.reach import Goal
-from spark_fair.passes.solution import Alternative, Solution
+from spark_fair.passes.measures import Alternative, Goal, Solution
 from spark_fair.proof.checker import Proof
 from spark_fair.proof.objective import ObjectiveProof
 from spark_fair.solver.total.totals import Totals

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from spark_fair.data.problem import Problem
-from spark_fair.passes.reach import Goal
-from spark_fair.passes.seeds import salt_for
-from spark_fair.passes.solution import PRECISION, Solution
+from spark_fair.passes.measures import PRECISION, Goal, Solution
+from spark_fair.passes.sampling import salt_for
 from spark_fair.settings import Settings
 from spark_fair.solver.checking import repair_until_passed
 from spark_fair.solver.cover.cover_search import CoverSearch, Verdict

@@ -10,8 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spark_fair.data.net import NOTHING
-from spark_fair.passes.reach import Goal
-from spark_fair.passes.solution import Solution
+from spark_fair.passes.measures import Goal, Solution
 from spark_fair.settings import AUTO, Settings, edge
 
 

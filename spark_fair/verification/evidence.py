@@ -12,8 +12,7 @@ from spark_fair.engines.rows import Block, Rows
 from spark_fair.inputs.job import Job
 from spark_fair.inputs.loading import Loaded
 from spark_fair.model import Model
-from spark_fair.passes.reach import Goal, ratios
-from spark_fair.passes.solution import Solution, without_outliers
+from spark_fair.passes.measures import Goal, Solution, ratios, without_outliers
 from spark_fair.proof.checker import Claim
 from spark_fair.proof.objective import Distances
 from spark_fair.results.figures import Measured, measure

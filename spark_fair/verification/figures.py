@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from spark_fair.inputs.job import Job
-from spark_fair.passes.solution import NAMED_ROWS, PRECISION
+from spark_fair.passes.measures import NAMED_ROWS, PRECISION
 from spark_fair.results.groups import column_for
 from spark_fair.results.summary import backup_figures, comparison_figures, model_figures, share_figures
 from spark_fair.settings import edge

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from spark_fair.passes.charge import Charge
+from spark_fair.passes.measures import Charge
 from spark_fair.proof.objective import check_objective
 from spark_fair.settings import Settings, edge
 from spark_fair.verification.claims import SAME, Finding, Stated, Unchecked, Verdict

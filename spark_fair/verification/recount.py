@@ -8,7 +8,7 @@ import numpy as np
 from spark_fair.assignment import keys_of
 from spark_fair.inputs.job import Job
 from spark_fair.inputs.places.lists import further_columns
-from spark_fair.passes.solution import Solution
+from spark_fair.passes.measures import Solution
 from spark_fair.results.figures import Figures, Measured, measure
 from spark_fair.results.groups import Shares
 from spark_fair.results.naming import Naming

@@ -13,7 +13,7 @@ from spark_fair.data.points.wide_net import WideNet
 from spark_fair.kernels.leaves import leaves_of
 from spark_fair.kernels.space import EUCLIDEAN
 from spark_fair.kernels.swaps import UNCOVERED, SwapLimits, coverage_of, swap_search
-from spark_fair.passes.reach import Goal
+from spark_fair.passes.measures import Goal
 from tests import oracle
 from tests.solver.stages import prepared
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import spark_fair
 from spark_fair.engines.rows import Rows
 from spark_fair.paper.fair_sampling import draw, sample_sizes
-from spark_fair.passes.seeds import salt_for
+from spark_fair.passes.sampling import salt_for
 from tests import oracle
 from tests.paper import pseudocode
 from tests.solver.stages import loaded

@@ -9,7 +9,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from spark_fair.core.geometry import Geometry
-from spark_fair.passes.charge import Charge
+from spark_fair.passes.measures import Charge
 from spark_fair.proof.objective import check_objective
 from tests import oracle, table_oracle
 from tests.solver import stages

@@ -14,7 +14,7 @@ from spark_fair.kernels.pairs import Pairs
 from spark_fair.paper.choice import prepare
 from spark_fair.passes.counts import count_rows
 from spark_fair.radii.sites import Sites
-from spark_fair.radii.source import Source
+from spark_fair.radii.source import PointInput
 from spark_fair.settings import Settings
 
 
@@ -30,7 +30,7 @@ def prepared(points, k, weights=None, fixed=None, sites=None, **settings):
     geometry = Geometry("euclidean")
     fixed = np.empty((0, points.shape[1])) if fixed is None else fixed
     listed = None if sites is None else Sites.of(geometry, sites, fixed)
-    return prepare(Source(data.blocks, data.counts, geometry, Settings(k, **settings), fixed, listed))
+    return prepare(PointInput(data.blocks, data.counts, geometry, Settings(k, **settings), fixed, listed))
 
 
 def point_problem(points, k, weights=None, fixed=None, sites=None, **settings):

@@ -12,10 +12,8 @@ import pandas as pd
 import pyarrow as pa
 
 from spark_fair.assignment import Assignment, OutlierRule, ServedRows
-from spark_fair.data.matrix import evaluation
-from spark_fair.data.matrix.net import MatrixNet
-from spark_fair.data.matrix.radii import MatrixRadii
-from spark_fair.data.matrix.start import fair_center, padded
+from spark_fair.data.matrix import passes
+from spark_fair.data.matrix.net import MatrixNet, fair_center, padded, slots_of
 from spark_fair.data.net import NOTHING, Round
 from spark_fair.data.numbering import match_sites
 from spark_fair.data.problem import Examples, Problem, Shortlisted, Trips
@@ -31,15 +29,11 @@ from spark_fair.kernels.pairs import kept, nearest_open
 from spark_fair.model import Model
 from spark_fair.paper.fair_sampling import SHOWN_ROWS, draw
 from spark_fair.passes.allowance import Allowance
-from spark_fair.passes.charge import Charge
 from spark_fair.passes.counts import Counts
-from spark_fair.passes.first_rows import first_rows
+from spark_fair.passes.measures import ROUNDING, Charge, Goal, Solution, ratios
 from spark_fair.passes.outliers import Serve, strained_rows
-from spark_fair.passes.reach import ROUNDING, Goal, ratios
-from spark_fair.passes.seeds import salt_for
+from spark_fair.passes.sampling import first_rows, salt_for
 from spark_fair.passes.shortlist import add_each
-from spark_fair.passes.slots import slots_of
-from spark_fair.passes.solution import Solution
 from spark_fair.proof.checker import Claim, Proof
 from spark_fair.proof.matrix import MatrixView, check_matrix
 from spark_fair.proof.objective import Distances
@@ -78,7 +72,7 @@ class Matrix(Problem):
         self._net: MatrixNet | None = None
         with self.stages.stage("radii"):
             slots = slots_of(np.union1d(allowed, self._fixed), self._column_count)
-            self.fair_radii = radii = MatrixRadii.of(loaded.blocks, self.counts, self.k, slots)
+            self.fair_radii = radii = passes.MatrixRadii.of(loaded.blocks, self.counts, self.k, slots)
             loaded.blocks.update(radii.mark)
             size, self._batch = _sizes(loaded.blocks, self.counts, settings)
             first = first_rows(loaded.blocks, self.counts, size, self._salt)
@@ -145,7 +139,7 @@ class Matrix(Problem):
         if self.is_complete:
             return False
         if self.allowance is None:
-            task = partial(evaluation.rim, self._slots(centers), self.net().rate(centers), self._batch)
+            task = partial(passes.rim, self._slots(centers), self.net().rate(centers), self._batch)
             self.add(Rows.join([found.rows for found in self._blocks.fold(task, add_each)]))
         else:
             most = _OUTLIER_BATCHES * self._batch
@@ -156,7 +150,7 @@ class Matrix(Problem):
         self.add_farthest_rows(centers)
 
     def trips(self, centers: np.ndarray) -> Trips:
-        return partial(evaluation.trips, self._slots(centers))
+        return partial(passes.trips, self._slots(centers))
 
     def site_distances(self) -> Serve:
         return self.distances(np.arange(self.site_count))
@@ -164,15 +158,15 @@ class Matrix(Problem):
     def shortlist_totals(self, centers: np.ndarray, shortlists: np.ndarray, charge: Charge, unit: float) -> Shortlisted:
         slots = self._slots(centers)
         sites = self._sites[shortlists]
-        return partial(evaluation.shortlisted, slots, self.fixed_count, sites, charge, 2 * self.longest, unit)
+        return partial(passes.shortlisted, slots, self.fixed_count, sites, charge, 2 * self.longest, unit)
 
     def evaluate(
         self, centers: np.ndarray, alpha: float, must_be_fair: bool = False, limit: float = math.inf
     ) -> Solution:
-        return evaluation.measure(self, self._slots(centers), centers, alpha, limit=limit)
+        return passes.measure(self, self._slots(centers), centers, alpha, limit=limit)
 
     def measure(self, stored: np.ndarray, alpha: float, outlier_rule: OutlierRule | None = None) -> Solution:
-        return evaluation.measure(self, slots_of(_numbers(stored), self._column_count), NOTHING, alpha, outlier_rule)
+        return passes.measure(self, slots_of(_numbers(stored), self._column_count), NOTHING, alpha, outlier_rule)
 
     def check(self, claim: Claim, free: int) -> Proof | None:
         view = MatrixView(self._blocks, self._column_count, self._fixed, self._sites, self.allowance)
@@ -244,7 +238,7 @@ class Matrix(Problem):
 
     def examples(self, solution: Solution, assignment: Assignment) -> Examples:
         slots = slots_of(_numbers(assignment.centers), self._column_count)
-        drawn = Rows.join(self._blocks.fold(partial(evaluation.drawn_rows, self._draws.hashes(), slots), add))
+        drawn = Rows.join(self._blocks.fold(partial(passes.drawn_rows, self._draws.hashes(), slots), add))
         drawn = replace(drawn[np.argsort(drawn.hashes())], weight=self._draws.weight)
         shown = self._rows[solution.worst], self._rows[solution.farthest], drawn
         return Examples(*(self.served(rows, assignment) for rows in shown))

@@ -10,8 +10,8 @@ from spark_fair.kernels.leaves import Leaves, flattened, only
 from spark_fair.kernels.nearest import nearest
 from spark_fair.kernels.scans import greedy_scan
 from spark_fair.kernels.space import Space
-from spark_fair.passes.pruning import leaf_bounds
-from spark_fair.passes.reach import ROUNDING, ratios
+from spark_fair.passes.measures import ROUNDING, ratios
+from spark_fair.passes.shortlist import leaf_bounds
 from spark_fair.radii.working_set import WorkingSet
 
 LOW_WIDTH = 3  # In more dimensions a measured row clears no neighbour, so it need only be cleared itself.

@@ -9,7 +9,7 @@ from spark_fair.engines.threads import in_threads
 from spark_fair.kernels.leaves import leaves_of, only
 from spark_fair.kernels.ranks import rank_distances
 from spark_fair.kernels.scans import farthest_first
-from spark_fair.passes.solution import Solution
+from spark_fair.passes.measures import Solution
 from spark_fair.radii.working_set import WorkingSet
 from spark_fair.settings import Columns, Settings
 

@@ -11,8 +11,8 @@ from spark_fair.kernels.nearest import nearest
 from spark_fair.kernels.neighbours import Tariff, load_ceilings, near_pairs, shortlist_totals
 from spark_fair.kernels.pairs import Pairs, within
 from spark_fair.kernels.space import MANHATTAN, PAD, Space
-from spark_fair.passes.charge import Charge
 from spark_fair.passes.counts import Counts
+from spark_fair.passes.measures import Charge
 from spark_fair.proof.objective import Distances
 from spark_fair.radii.data import PointData
 from spark_fair.radii.sites import Sites

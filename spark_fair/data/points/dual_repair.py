@@ -12,13 +12,13 @@ import numpy as np
 
 from spark_fair.data.net import SURPLUS, Round
 from spark_fair.data.parameters import NET
-from spark_fair.data.points.guesses import measure_radii
+from spark_fair.data.points.widening import measure_radii
 from spark_fair.engines.rows import Block
 from spark_fair.kernels.bands import peak_loads
 from spark_fair.kernels.leaves import only
 from spark_fair.kernels.nearest import nearest
 from spark_fair.passes.allowance import carried
-from spark_fair.passes.reach import Goal, reach_under
+from spark_fair.passes.measures import Goal, reach_under
 from spark_fair.passes.shortlist import Shortlist
 from spark_fair.proof.checker import UNIT, Claim
 from spark_fair.radii.data import PointData

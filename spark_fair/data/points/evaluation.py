@@ -18,11 +18,9 @@ from spark_fair.engines.rows import Block, Rows
 from spark_fair.kernels.cells import cells_around
 from spark_fair.kernels.hashing import waiting_times
 from spark_fair.kernels.nearest import nearest
+from spark_fair.passes.measures import NAMED_ROWS, PRECISION, Solution, ratios, without_outliers
 from spark_fair.passes.outliers import MOST_LISTED, choose_outliers
-from spark_fair.passes.pruning import least_radii, longest_trips, part_of
-from spark_fair.passes.reach import ratios
-from spark_fair.passes.shortlist import Shortlist, add_each, spread_out
-from spark_fair.passes.solution import NAMED_ROWS, PRECISION, Solution, without_outliers
+from spark_fair.passes.shortlist import Shortlist, add_each, least_radii, longest_trips, part_of, spread_out
 from spark_fair.radii.data import PointData
 from spark_fair.radii.exact import exact_radii, narrow
 from spark_fair.radii.working_set import WorkingSet

@@ -2,16 +2,8 @@
 
 import numpy as np
 
-from spark_fair.data.dominance import Survivors, joint_cover, survivors
-from spark_fair.data.net import (
-    CALL_WORK,
-    PAIR_WORK,
-    POINT_WORK,
-    WHOLE,
-    CoverModel,
-    Net,
-    leaders,
-)
+from spark_fair.data.covers import CoverModel, Survivors, joint_cover, survivors
+from spark_fair.data.net import CALL_WORK, PAIR_WORK, POINT_WORK, WHOLE, Net, leaders
 from spark_fair.data.points.distances import nearest_of, pairs_within, small_leaves
 from spark_fair.engines.threads import in_threads
 from spark_fair.kernels.columns import arcs, flat_reach, own_pools, pack, pools
@@ -23,7 +15,7 @@ from spark_fair.kernels.nearest import nearest
 from spark_fair.kernels.pairs import Pairs
 from spark_fair.kernels.ranks import rank_distances
 from spark_fair.kernels.space import Space, distances_to
-from spark_fair.passes.reach import Goal
+from spark_fair.passes.measures import Goal
 
 # Calibrations of speed and of counted work, which is in about nanoseconds.
 _CORE_LEAF = 32  # This many points of a core share a leaf: fewer prune better, and take longer to group.

@@ -8,7 +8,7 @@ from spark_fair.engines.threads import nearest_on_all_cores
 from spark_fair.kernels.centring import one_centers
 from spark_fair.kernels.leaves import only
 from spark_fair.kernels.space import Space
-from spark_fair.passes.reach import Goal
+from spark_fair.passes.measures import Goal
 
 # This calibrates counted work, in about nanoseconds.
 _CLUSTER_WORK = 50  # Finding a row's nearest center, and listing the row under it.

@@ -18,13 +18,12 @@ from spark_fair.data.points import distances
 from spark_fair.data.points.cautions import cautions
 from spark_fair.data.points.dual_repair import add_overloaded_sites, claim_of, repaired_claim
 from spark_fair.data.points.evaluation import measure, measure_with_outliers
-from spark_fair.data.points.guesses import doubtful, guessed_radii, measure_all_radii, measure_radii
 from spark_fair.data.points.net import PointNet
 from spark_fair.data.points.plane_net import PlaneNet, is_plane
 from spark_fair.data.points.rim import add_rim
 from spark_fair.data.points.start import centers_near, paper_start
 from spark_fair.data.points.wide_net import WIDE_AXES, WideNet
-from spark_fair.data.points.widening import net_size, widen
+from spark_fair.data.points.widening import doubtful, guessed_radii, measure_all_radii, measure_radii, net_size, widen
 from spark_fair.data.problem import Examples, Problem, Shortlisted, Trips
 from spark_fair.data.start import Promise, Start
 from spark_fair.engines.blocks import Blocks
@@ -37,17 +36,15 @@ from spark_fair.kernels.space import EUCLIDEAN
 from spark_fair.model import Model
 from spark_fair.paper.approx_fair_center import Prepared
 from spark_fair.paper.choice import prepare
-from spark_fair.passes.charge import Charge
+from spark_fair.passes.measures import ROUNDING, Charge, Goal, Solution, ratios
 from spark_fair.passes.outliers import Serve, strained_rows
-from spark_fair.passes.reach import ROUNDING, Goal, ratios
-from spark_fair.passes.seeds import salt_for
-from spark_fair.passes.solution import Solution
+from spark_fair.passes.sampling import salt_for
 from spark_fair.proof.checker import Claim, Proof
 from spark_fair.proof.objective import Distances
 from spark_fair.proof.points import check_points
 from spark_fair.radii.exact import exact_radii
 from spark_fair.radii.sites import Sites
-from spark_fair.radii.source import Source, most_driver_rows
+from spark_fair.radii.source import PointInput, most_driver_rows
 from spark_fair.settings import Settings
 from spark_fair.storage.centers_file import proof_frame
 
@@ -75,7 +72,7 @@ class Points(Problem):
         self._listed_sites = _checked(sites, width, "sites")
         embedded = geometry.embed(self.fixed)
         allowed = None if sites is None else Sites.of(geometry, self._listed_sites, embedded)
-        prepared = prepare(Source(loaded.blocks, loaded.counts, geometry, settings, embedded, allowed))
+        prepared = prepare(PointInput(loaded.blocks, loaded.counts, geometry, settings, embedded, allowed))
         self.allowance = prepared.data.allowance
         self.promise = Promise() if self.allowance else Promise(prepared.fair_factor, prepared.cost_factor)
         self.algorithm = "exact" if prepared.radii is None else "fast"

@@ -9,9 +9,8 @@ from spark_fair.engines.rows import Block, Rows
 from spark_fair.kernels.cells import cells_around
 from spark_fair.kernels.leaves import Leaves
 from spark_fair.kernels.nearest import nearest
-from spark_fair.passes.pruning import least_radii, longest_trips, part_of
-from spark_fair.passes.reach import Goal, ratios
-from spark_fair.passes.shortlist import Shortlist, add_each
+from spark_fair.passes.measures import Goal, ratios
+from spark_fair.passes.shortlist import Shortlist, add_each, least_radii, longest_trips, part_of
 from spark_fair.radii.data import PointData
 
 _ANY = Goal(np.inf, np.inf)

@@ -14,7 +14,7 @@ from spark_fair.kernels.nearest import nearest
 from spark_fair.paper.approx_fair_center import Prepared
 from spark_fair.paper.fair_center import NoSolution, Witnesses
 from spark_fair.paper.gonzalez import pad
-from spark_fair.passes.reach import ROUNDING, Goal, reach_of
+from spark_fair.passes.measures import ROUNDING, Goal, reach_of
 from spark_fair.passes.shortlist import Shortlist
 from spark_fair.proof.checker import Claim, Proof
 from spark_fair.proof.points import check_points

@@ -4,23 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spark_fair.data.dominance import undominated
-from spark_fair.data.net import (
-    CALL_WORK,
-    LEAST_REACH,
-    NOTHING,
-    PAIR_WORK,
-    WHOLE,
-    CoverModel,
-    leaders,
-)
+from spark_fair.data.covers import CoverModel, undominated
+from spark_fair.data.net import CALL_WORK, LEAST_REACH, NOTHING, PAIR_WORK, WHOLE, leaders
 from spark_fair.data.parameters import NET
 from spark_fair.data.points.net import PointNet
 from spark_fair.kernels.cover import with_rows
 from spark_fair.kernels.leaves import Leaves
 from spark_fair.kernels.meetings import Part
 from spark_fair.kernels.products import settled
-from spark_fair.passes.reach import Goal
+from spark_fair.passes.measures import Goal
 
 # Calibrations of speed and of counted work, which is in about nanoseconds.
 WIDE_AXES = 64  # From here on, a product of all pairs beats pruning, even among separate clusters.

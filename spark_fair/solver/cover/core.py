@@ -10,7 +10,7 @@ import numpy as np
 
 from spark_fair.data.net import NOTHING, Net, largeness
 from spark_fair.kernels.meetings import Part
-from spark_fair.passes.reach import Goal
+from spark_fair.passes.measures import Goal
 
 _ROWS = 50  # A core of more rows for each center overlooks less of the net, and makes every swap dearer.
 _ROWS_PER_OUTLIER = 8  # More rows for each outlier judge better whom to leave out, and slow each swap.

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from spark_fair.core.stages import Clock
-from spark_fair.data.net import NOTHING, WHOLE, CoverModel, Net, largeness
+from spark_fair.data.covers import CoverModel
+from spark_fair.data.net import NOTHING, WHOLE, Net, largeness
 from spark_fair.kernels.swaps import UNCOVERED, WORK, SwapLimits, coverage_of, partial_swap_search, swap_search
-from spark_fair.passes.reach import Goal
+from spark_fair.passes.measures import Goal
 from spark_fair.solver.cover.core import CANDIDATES, FIRST_OUTLIER_WEIGHT, Core, PartialScans
 from spark_fair.solver.cover.highs import exact_cover, exact_cover_pairs
 from spark_fair.solver.cover.trial_sites import seed_from, trial_sites

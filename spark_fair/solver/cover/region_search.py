@@ -7,7 +7,7 @@ import numpy as np
 
 from spark_fair.data.net import Plane
 from spark_fair.engines.threads import in_threads
-from spark_fair.passes.reach import Goal
+from spark_fair.passes.measures import Goal
 from spark_fair.solver.cover.core import Core
 from spark_fair.solver.cover.cover_search import CoverSearch, Verdict
 from spark_fair.solver.cover.regions import Region, cut_into_regions, region_count

@@ -9,11 +9,12 @@ import math
 
 import numpy as np
 
-from spark_fair.data.net import NOTHING, SURPLUS, WHOLE, CoverModel, Net, Round, largeness
+from spark_fair.data.covers import CoverModel
+from spark_fair.data.net import NOTHING, SURPLUS, WHOLE, Net, Round, largeness
 from spark_fair.kernels.meetings import Part
 from spark_fair.kernels.pricing import PriceRates, balance_prices, feasible_prices, spread
 from spark_fair.passes.allowance import carried
-from spark_fair.passes.reach import Goal
+from spark_fair.passes.measures import Goal
 from spark_fair.solver.cover.core import CANDIDATES, PartialScans, rows_to_add, spread_evenly
 from spark_fair.solver.cover.highs import exact_prices
 

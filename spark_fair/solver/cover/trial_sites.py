@@ -3,7 +3,7 @@
 import numpy as np
 
 from spark_fair.data.net import Net
-from spark_fair.passes.reach import Goal
+from spark_fair.passes.measures import Goal
 from spark_fair.solver.cover.core import Core, spread_evenly
 
 _ALL_SITES = 4000  # Up to this many sites all are tried, which misses none; with more, a draw is quicker.

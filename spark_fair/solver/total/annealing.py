@@ -3,13 +3,13 @@
 import numpy as np
 
 from spark_fair.kernels.medians import LIGHT, Guards, Schedule, anneal
-from spark_fair.passes.reach import Goal
+from spark_fair.passes.measures import Goal
 from spark_fair.solver.total.ground import TIE_CHARGE, Choice, Ground
 from spark_fair.solver.total.parameters import Level, RunParams
 from spark_fair.solver.total.sampling import leading_rows, summary, trial_sites
 from spark_fair.solver.total.subproblem import LISTED_CLUSTERS, Subproblem
 
-_PERIODS = 5  # Penalties fade this often in a sweep.
+_PERIODS = 5  # Penalties fade this often in a scan.
 _SITE_WORK = 20  # The kernel counts this much for a trial, beside its pairs.
 _SCAN_WORK = 2.5  # The work of what the kernel counts as 1.
 _DRAW_WORK = 80  # The work of drawing a subproblem, for each held row.
@@ -196,11 +196,11 @@ class Annealing:
         penalties = np.where(is_light, self._light_penalty * masses, self._penalties[rows])
         weights = np.append(subproblem.weights, np.maximum(penalties, floors))
         guards = Guards(len(subproblem.rows), subproblem.guard_sites, masses, self._room(), floors)
-        sweep = len(subproblem.median.rows) + _SITE_WORK * len(subproblem.sites)
+        scan = len(subproblem.median.rows) + _SITE_WORK * len(subproblem.sites)
         schedule = Schedule(
             temperature=temperature * self._unit,
-            work=float(level.sweeps * sweep),
-            period=sweep / _PERIODS,
+            work=float(level.scans * scan),
+            period=scan / _PERIODS,
             fading=fading,
             overbid=self._params.overbid,
             only_repairs=only_repairs,

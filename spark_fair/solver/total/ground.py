@@ -1,21 +1,33 @@
-"""The problem as the driver sees it: weighted rows, each with a reach, by which any centers can be rated."""
+"""The problem as the driver sees it: weighted rows, each with a reach, by which any centers can be rated.
 
+On a small ground every choice of centers can be tried. A large one in a plane is cut into regions.
+"""
+
+import math
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, replace
+from itertools import chain, combinations
 
 import numpy as np
 
-from spark_fair.data.net import Plane
+from spark_fair.data.net import Plane, largeness
 from spark_fair.data.problem import Problem
+from spark_fair.engines.threads import in_threads
 from spark_fair.kernels.columns import flat_reach
-from spark_fair.passes.charge import Charge
-from spark_fair.passes.reach import Goal, ratios
-from spark_fair.solver.cover.regions import Region
+from spark_fair.kernels.pairs import owners
+from spark_fair.passes.measures import Charge, Goal, ratios
+from spark_fair.solver.cover.regions import Region, patches_of, regions_of
 
 _LONGEST = np.finfo(float).max  # A reach of this takes in every pair that a matrix lists, and no missing one.
 _CUT_OFF = 100  # The search charges a row that reaches no center for this many times the longest trip.
 TIE_CHARGE = 1e-6  # Under "within", a trip of the mean length adds this to the charge, so that the mean breaks ties.
 _LONG_TRIP = 1000  # No trip adds more to it than this many of the mean length.
+
+_MOST_CHOSEN = 20  # To choose more than this among twice as many, there are too many ways even to count.
+_RATED = 8  # The choices of least charge are rated exactly, since their totals may differ by rounding alone.
+
+_REGION_CENTERS = 100  # A region has about this many centers; fewer are quicker, and have more borders.
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,3 +160,87 @@ class Ground:
 def total(weights: np.ndarray, values: np.ndarray) -> float:
     """Return the weighted sum. BLAS would split it among threads, and so round it by their number."""
     return float((weights * values).sum())
+
+
+def enumeration_size(ground: Ground) -> float:
+    """Return the number of distances that `best_of_all` compares."""
+    moving = int((~ground.is_locked).sum())
+    count = ground.net.site_count - int(ground.is_locked.sum())
+    if min(moving, count - moving) > _MOST_CHOSEN:
+        return math.inf
+    return math.comb(count, moving) * moving * len(ground.weights)
+
+
+def best_of_all(ground: Ground) -> Choice:
+    """Return the best feasible choice, which is the start if none is better."""
+    centers = ground.start.centers.copy()
+    rows = np.arange(len(ground.weights))
+    locked = centers[ground.is_locked]
+    moving = int((~ground.is_locked).sum())
+    sites = np.setdiff1d(np.arange(ground.net.site_count), locked)
+    pairs = ground.net.pairs_within(sites, rows, np.full(len(rows), ground.cut_off_distance))
+    matrix = np.full((len(sites), len(rows)), np.inf)
+    matrix[owners(pairs), pairs.sites] = pairs.lengths
+    sets = np.fromiter(chain.from_iterable(combinations(range(len(sites)), moving)), np.int64).reshape(-1, moving)
+    served = np.minimum(matrix[sets].min(axis=1), ground.net.nearest(locked)[1])
+
+    is_infeasible = ((served > ground.reach) * ground.masses).sum(axis=1) > ground.room
+    paid = (ground.charges(served) * ground.weights).sum(axis=1)
+    cut_off = ((served == np.inf) * ground.weights).sum(axis=1)
+    keys = (cut_off, paid) if ground.charge.is_share else (paid, cut_off)
+    best = ground.start
+    for chosen in sets[np.lexsort((*keys, is_infeasible))[:_RATED]]:
+        centers[~ground.is_locked] = sites[chosen]
+        choice = ground.rate(centers)
+        if choice.is_feasible and choice.rank < best.rank:
+            best = choice
+    return best
+
+
+# Given a region's ground, centers on it and the region's number, this returns a feasible choice on that ground.
+Run = Callable[[Ground, np.ndarray, int], Choice]
+
+
+class Regions:
+    """A cut of the centers of a feasible `choice`, with about the usual k in each region.
+
+    A row belongs to the region of its nearest center under that choice, even if it joins the net later. Each region
+    starts at those centers, and keeps its own rows within reach.
+    """
+
+    def __init__(self, ground: Ground, choice: Choice, random: np.random.Generator) -> None:
+        self._start = choice.centers
+        self._count = len(choice.centers) // _REGION_CENTERS
+        self._region = patches_of(_plane(ground).places(choice.centers), self._count, random)
+
+    def __len__(self) -> int:
+        return self._count
+
+    @staticmethod
+    def suit(ground: Ground) -> bool:
+        """Return whether the centers are many, and lie in a plane."""
+        return isinstance(ground.net, Plane) and largeness(len(ground.is_locked)) > 1
+
+    def searched(self, ground: Ground, choice: Choice, run: Run, wanted: np.ndarray | None = None) -> Choice:
+        """Replace the centers of `choice` by those of a `run`, in all regions or in those that have a `wanted` row.
+
+        The choice must be the first one, or come from an earlier call.
+        """
+        cluster = _plane(ground).clusters(Goal(1.0, np.inf), self._start).cluster
+        regions = regions_of(self._region, cluster)
+        numbers = np.arange(self._count) if wanted is None else np.unique(self._region[cluster[wanted]])
+
+        def search(number: int) -> np.ndarray:
+            slots, rows = region = regions[number]
+            own = np.searchsorted(rows, choice.centers[slots])
+            return rows[run(ground.part(region, self._start), own, number).centers]
+
+        centers = choice.centers.copy()
+        for number, found in zip(numbers, in_threads(search, numbers.tolist()), strict=True):
+            centers[regions[number].slots] = found
+        return ground.rate(centers)
+
+
+def _plane(ground: Ground) -> Plane:
+    assert isinstance(ground.net, Plane)
+    return ground.net

@@ -22,23 +22,23 @@ class Level:
     """Sites from all over a cluster let a center move far."""
     near_sites: int
     """Sites close to a center let it use what room its guards leave."""
-    sweeps: int
+    scans: int
     """The work between two checks of the net, in scans of the subproblem. More leaves more rows out of reach."""
     floor: float
     """The least penalty for a guard that is out of reach. A high one keeps the arrangement as it is."""
     fading: float = 1.0
-    """What is left of a penalty after a fifth of a sweep. With less, the search crosses more and repairs more."""
+    """What is left of a penalty after a fifth of a scan. With less, the search crosses more and repairs more."""
 
 
 @dataclass(frozen=True)
 class RunParams:
     """A run may cross to another arrangement of the centers and settle there. Then it cools, and is polished."""
 
-    crossing: Level = Level(rows=70, spread_sites=30, near_sites=4, sweeps=10, floor=0.05, fading=0.99)
-    settling: Level = Level(rows=100, spread_sites=20, near_sites=50, sweeps=5, floor=0.01)
-    mending: Level = Level(rows=100, spread_sites=10, near_sites=30, sweeps=3, floor=0.3)
-    cooling: Level = Level(rows=60, spread_sites=14, near_sites=16, sweeps=4, floor=100)
-    polishing: Level = Level(rows=400, spread_sites=1, near_sites=16, sweeps=3, floor=100)
+    crossing: Level = Level(rows=70, spread_sites=30, near_sites=4, scans=10, floor=0.05, fading=0.99)
+    settling: Level = Level(rows=100, spread_sites=20, near_sites=50, scans=5, floor=0.01)
+    mending: Level = Level(rows=100, spread_sites=10, near_sites=30, scans=3, floor=0.3)
+    cooling: Level = Level(rows=60, spread_sites=14, near_sites=16, scans=4, floor=100)
+    polishing: Level = Level(rows=400, spread_sites=1, near_sites=16, scans=3, floor=100)
     hot: float = 0.1
     """The first temperature of a run that does not cross. A higher one forgets more, and needs more work to cool."""
     warm: float = 0.01
@@ -67,8 +67,8 @@ class RunParams:
 
 # A run at less than the full pace has no time to let penalties fade slowly, or to polish on many rows.
 SHORT_RUN = RunParams(
-    crossing=Level(rows=100, spread_sites=30, near_sites=4, sweeps=6, floor=0.05, fading=0.97),
-    polishing=Level(rows=120, spread_sites=1, near_sites=24, sweeps=3, floor=100),
+    crossing=Level(rows=100, spread_sites=30, near_sites=4, scans=6, floor=0.05, fading=0.97),
+    polishing=Level(rows=120, spread_sites=1, near_sites=24, scans=3, floor=100),
     crossing_share=0.7,
 )
 

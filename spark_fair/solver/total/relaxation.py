@@ -9,7 +9,7 @@ import numpy as np
 from spark_fair.kernels.median_prices import Steps, ascend
 from spark_fair.kernels.medians import Median, joined_rows
 from spark_fair.kernels.pairs import Pairs, owners
-from spark_fair.passes.reach import Goal
+from spark_fair.passes.measures import Goal
 from spark_fair.proof.objective import sure_reach
 from spark_fair.solver.total.ground import Choice, Ground, total
 from spark_fair.solver.total.parameters import PriceParams

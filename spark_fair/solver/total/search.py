@@ -12,22 +12,16 @@ import numpy as np
 from spark_fair.data.net import NOTHING
 from spark_fair.data.problem import Problem
 from spark_fair.engines.threads import in_threads
-from spark_fair.passes.charge import Charge
-from spark_fair.passes.reach import Goal
-from spark_fair.passes.seeds import salt_for
-from spark_fair.passes.solution import Solution
+from spark_fair.passes.measures import Charge, Goal, Solution
+from spark_fair.passes.sampling import salt_for
 from spark_fair.proof.objective import ObjectiveProof, check_objective
 from spark_fair.solver.checking import repair_until_passed
 from spark_fair.solver.rules import Rules
 from spark_fair.solver.total.annealing import Annealing
-from spark_fair.solver.total.enumeration import best_of_all, enumeration_size
-from spark_fair.solver.total.finishing import best_nearby
-from spark_fair.solver.total.ground import Choice, Ground
+from spark_fair.solver.total.ground import Choice, Ground, Regions, best_of_all, enumeration_size
 from spark_fair.solver.total.parameters import FULL, SHORT_RUN, EpochParams, PriceParams, RunParams
-from spark_fair.solver.total.regions import Regions
 from spark_fair.solver.total.relaxation import MedianRelaxation
-from spark_fair.solver.total.sample import standing_weights
-from spark_fair.solver.total.totals import Totals, totals
+from spark_fair.solver.total.totals import Totals, best_nearby, standing_weights, totals
 
 _CLOSED = 1e-7  # At this gap between the total and its bound, the search ends.
 _WIDE = 1000  # Runs call BLAS if the rows are wide, which must then start no threads of its own.

@@ -1,16 +1,22 @@
-"""The objective of given centers, exactly, over all rows and the outliers too."""
+"""The passes of the search for a least total: exact totals, a sample that stands for all rows, and last moves."""
 
 import math
 from dataclasses import dataclass
 from functools import partial
+from operator import add
 
 import numpy as np
 
 from spark_fair.data.problem import Problem, Trips
-from spark_fair.engines.rows import Block
+from spark_fair.engines.rows import Block, Rows
+from spark_fair.kernels.hashing import waiting_times
 from spark_fair.kernels.sums import column_sums
-from spark_fair.passes.charge import Charge
+from spark_fair.passes.measures import Charge
 from spark_fair.passes.shortlist import add_each
+from spark_fair.solver.total.ground import Choice, Ground
+from spark_fair.solver.total.sampling import nearest_sites
+
+_ROOM = 1024  # A cluster's total may be this many times the total of all, and still be counted in 64 bits.
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,3 +93,42 @@ def _block_sums(trips: Trips, charge: Charge, count: int, unit: float, block: Bl
     units = np.zeros(count + 1, np.int64)  # the last is for the rows that reach no center
     np.add.at(units, centers, np.rint(weights / unit).astype(np.int64))
     return [float(distances.max())], units[:count], [np.hstack([column_sums(term.reshape(-1, 1)) for term in terms])]
+
+
+def standing_weights(problem: Problem, centers: np.ndarray, found: Totals, salt: int) -> np.ndarray:
+    """Return the weights of the held rows if those are all, or else those of a fine grid's cells, or of a sample.
+
+    In a sample, a row's chance is half by its weight and half by its part of the distance `found` for `centers`.
+    """
+    if problem.is_complete:
+        return problem.rows.weight
+    cell_weights = problem.cell_weights
+    if cell_weights is not None and len(cell_weights) >= problem.sample_size:
+        return cell_weights
+    by_weight = problem.sample_size / 2 / found.weight
+    by_distance = problem.sample_size / 2 / found.distance if found.distance else 0.0
+    parts = problem.blocks.fold(partial(_drawn, problem.trips(centers), by_weight, by_distance, salt), add)
+    rows = problem.add(Rows.join([rows for rows, _ in parts]))
+    weights = np.zeros(len(problem.rows))
+    weights[rows] = np.concatenate([weights for _, weights in parts])
+    return problem.rows.weight if problem.is_complete else weights
+
+
+def _drawn(
+    trips: Trips, by_weight: float, by_distance: float, salt: int, block: Block
+) -> list[tuple[Rows, np.ndarray]]:
+    rows = block.rows
+    distances = trips(block)[1]
+    chances = np.minimum(rows.weight * (by_weight + by_distance * np.where(distances < np.inf, distances, 0.0)), 1.0)
+    drawn = np.flatnonzero(np.exp(-waiting_times(rows.hashes(), salt)) <= chances)
+    return [(rows[drawn], rows.weight[drawn] / chances[drawn])]
+
+
+def best_nearby(ground: Ground, choice: Choice, size: int) -> np.ndarray:
+    """Find in one pass, for each center, the one of its `size` nearest sites at which its cluster pays least."""
+    problem = ground.problem
+    shortlists = nearest_sites(ground, choice, size)
+    shortlists[ground.is_locked] = choice.centers[ground.is_locked, None]
+    unit = whole_unit(_ROOM * problem.counts.weight * ground.paid(choice))
+    totals = problem.blocks.fold(problem.shortlist_totals(choice.centers, shortlists, ground.charge, unit), add)
+    return shortlists[np.arange(len(shortlists)), totals.argmin(axis=1)]

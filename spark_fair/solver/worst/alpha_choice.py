@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spark_fair.data.net import Net
-from spark_fair.passes.reach import Goal
+from spark_fair.passes.measures import Goal
 from spark_fair.solver.worst.workspace import PHASES, Workspace
 
 _FIRST_ALPHA = 1.3  # The first probe is at this α; a lower one is more often missed, a higher one is further off.

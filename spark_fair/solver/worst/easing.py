@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from spark_fair.passes.reach import Goal
+from spark_fair.passes.measures import Goal
 from spark_fair.solver.cover.region_search import RegionSearch, Wave
 from spark_fair.solver.worst.upper_bound import Costs, Search, UpperBound
 

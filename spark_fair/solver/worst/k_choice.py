@@ -11,8 +11,8 @@ from spark_fair.core.spelling import spelled
 from spark_fair.core.stages import Clock
 from spark_fair.data.problem import Problem
 from spark_fair.errors import NotReachedError
-from spark_fair.passes.reach import Goal
-from spark_fair.passes.seeds import salt_for
+from spark_fair.passes.measures import Goal
+from spark_fair.passes.sampling import salt_for
 from spark_fair.proof.checker import Proof
 from spark_fair.settings import AUTO, MAX_K, Settings, edge
 from spark_fair.solver.rules import Rules

@@ -9,8 +9,8 @@ import numpy as np
 from spark_fair.data.problem import Problem
 from spark_fair.data.start import Infeasible
 from spark_fair.errors import InfeasibleError
-from spark_fair.passes.reach import Goal
-from spark_fair.passes.seeds import salt_for
+from spark_fair.passes.measures import Goal
+from spark_fair.passes.sampling import salt_for
 from spark_fair.settings import Settings
 from spark_fair.solver.plan import Outcome
 from spark_fair.solver.rules import Rules

@@ -6,7 +6,7 @@ import numpy as np
 
 from spark_fair.core.stages import Clock
 from spark_fair.data.net import JUST_UNDER, SURPLUS, Net, Round, largeness
-from spark_fair.passes.reach import Goal
+from spark_fair.passes.measures import Goal
 from spark_fair.solver.cover.highs import exact_price_pairs
 from spark_fair.solver.cover.relaxation import Relaxation
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from spark_fair.core.stages import Progress
 from spark_fair.data.parameters import NET
-from spark_fair.passes.solution import Solution
+from spark_fair.passes.measures import Solution
 from spark_fair.proof.checker import Proof
 from spark_fair.solver.plan import Outcome
 from spark_fair.solver.worst.prover import Prover

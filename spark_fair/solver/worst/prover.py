@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from spark_fair.data.parameters import NET
-from spark_fair.passes.reach import Goal
+from spark_fair.passes.measures import Goal
 from spark_fair.proof.checker import Proof
 from spark_fair.solver.checking import repair_until_passed
 from spark_fair.solver.worst.lower_bound import LowerBound

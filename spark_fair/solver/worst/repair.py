@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from spark_fair.data.net import largeness
-from spark_fair.passes.reach import Goal
-from spark_fair.passes.solution import Solution
+from spark_fair.passes.measures import Goal, Solution
 from spark_fair.solver.checking import repair_until_passed
 from spark_fair.solver.cover.cover_search import Verdict
 from spark_fair.solver.worst.upper_bound import UpperBound

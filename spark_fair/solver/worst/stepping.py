@@ -6,7 +6,7 @@ A step is a share of the best figure so far.
 import numpy as np
 
 from spark_fair.data.net import JUST_UNDER, largeness
-from spark_fair.passes.reach import Goal
+from spark_fair.passes.measures import Goal
 from spark_fair.solver.cover.cover_search import Attempt, Verdict
 from spark_fair.solver.worst.upper_bound import Costs, Search, UpperBound
 

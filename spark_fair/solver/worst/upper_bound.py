@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spark_fair.data.net import JUST_UNDER, Net
-from spark_fair.passes.reach import Goal
+from spark_fair.passes.measures import Goal
 from spark_fair.solver.cover.cover_search import CoverSearch
 
 

@@ -14,7 +14,7 @@ from spark_fair.data.net import Net, Plane, largeness
 from spark_fair.data.problem import Problem
 from spark_fair.engines.resources import release_freed_memory
 from spark_fair.engines.threads import in_threads
-from spark_fair.passes.solution import Solution
+from spark_fair.passes.measures import Solution
 from spark_fair.solver.cover.core import Core
 from spark_fair.solver.cover.cover_search import CoverSearch
 from spark_fair.solver.cover.region_search import RegionSearch

@@ -11,7 +11,7 @@ from spark_fair.core.stages import Clock
 from spark_fair.data.matrix.net import MatrixNet
 from spark_fair.kernels.pairs import Pairs
 from spark_fair.kernels.swaps import UNCOVERED, SwapLimits, coverage_of, partial_swap_search
-from spark_fair.passes.reach import Goal
+from spark_fair.passes.measures import Goal
 from spark_fair.solver.cover.core import Core
 from spark_fair.solver.cover.cover_search import CoverSearch, Verdict
 from spark_fair.solver.cover.relaxation import Relaxation

@@ -15,7 +15,7 @@ from spark_fair.data.parameters import NET
 from spark_fair.data.points.plane_net import PlaneNet
 from spark_fair.engines import local, threads
 from spark_fair.kernels.leaves import leaves_of
-from spark_fair.passes.reach import Goal
+from spark_fair.passes.measures import Goal
 from spark_fair.solver.cover.regions import cut_into_regions, patches_of, region_count, regions_of
 from tests import oracle
 from tests.solver.test_promise import assert_true_to
@@ -30,7 +30,7 @@ def few_are_many(monkeypatch):
     monkeypatch.setattr("spark_fair.solver.worst.workspace._EPOCH_WORK", 1e8)
     monkeypatch.setattr("spark_fair.solver.worst.workspace._USUAL_K", 5)
     monkeypatch.setattr("spark_fair.solver.cover.regions._ONE_REGION", 10)
-    monkeypatch.setattr("spark_fair.solver.total.regions._REGION_CENTERS", 5)
+    monkeypatch.setattr("spark_fair.solver.total.ground._REGION_CENTERS", 5)
     monkeypatch.setattr("spark_fair.data.net.NET", replace(NET, large_k=10))
 
 

@@ -7,8 +7,7 @@ import pytest
 
 import spark_fair
 from spark_fair.engines import local
-from spark_fair.passes.charge import Charge
-from spark_fair.passes.reach import Goal
+from spark_fair.passes.measures import Charge, Goal
 from spark_fair.solver.rules import Kept, Rules
 from spark_fair.solver.total.search import MedianSearch
 from spark_fair.solver.total.totals import totals

@@ -10,8 +10,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from spark_fair.passes.charge import Charge
-from spark_fair.passes.reach import Goal
+from spark_fair.passes.measures import Charge, Goal
 from spark_fair.solver.rules import Rules
 from spark_fair.solver.total import search
 from spark_fair.solver.total.parameters import EpochParams

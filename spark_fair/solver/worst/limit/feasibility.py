@@ -14,9 +14,8 @@ from spark_fair.data.net import NOTHING
 from spark_fair.data.problem import Problem
 from spark_fair.engines.rows import Block
 from spark_fair.errors import InfeasibleError, LimitError, NotReachedError
-from spark_fair.passes.charge import Charge
+from spark_fair.passes.measures import Charge, Goal
 from spark_fair.passes.outliers import Serve, cut_over
-from spark_fair.passes.reach import Goal
 from spark_fair.settings import MAX_K, edge
 from spark_fair.solver.rules import Rules
 from spark_fair.solver.total.totals import totals

@@ -11,7 +11,7 @@ import numpy as np
 
 from spark_fair.data.net import NOTHING, SURPLUS, Net, Round
 from spark_fair.data.problem import Problem
-from spark_fair.passes.reach import Goal
+from spark_fair.passes.measures import Goal
 from spark_fair.proof.checker import Proof
 from spark_fair.settings import MAX_K
 from spark_fair.solver.cover.cover_search import Verdict

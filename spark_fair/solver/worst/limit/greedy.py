@@ -7,7 +7,7 @@ import numpy as np
 from spark_fair.data.net import NOTHING, Net
 from spark_fair.data.problem import Problem
 from spark_fair.kernels.cover import Cover
-from spark_fair.passes.reach import Goal
+from spark_fair.passes.measures import Goal
 from spark_fair.settings import MAX_K
 from spark_fair.solver.checking import repair_until_passed
 

@@ -1,5 +1,6 @@
-"""The rows that the driver takes first, when it cannot take them all."""
+"""Random draws from the user's one seed, and the rows that the driver takes first when it cannot take them all."""
 
+import hashlib
 from functools import partial
 
 import numpy as np
@@ -9,6 +10,11 @@ from spark_fair.engines.rows import Block, Rows
 from spark_fair.kernels.hashing import waiting_times
 from spark_fair.passes.counts import Counts
 from spark_fair.passes.shortlist import Shortlist, add_each
+
+
+def salt_for(seed: int, purpose: str) -> int:
+    """Derive the number that seeds the random draws for one `purpose`."""
+    return int.from_bytes(hashlib.sha256(f"{seed} {purpose}".encode()).digest()[:7], "big")
 
 
 def first_rows(blocks: Blocks, counts: Counts, size: int, salt: int) -> Rows:

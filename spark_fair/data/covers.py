@@ -1,11 +1,28 @@
-"""Set covers without their dominated sites. A site is dominated if another covers all of its rows."""
+"""The set covers that a net makes, without dominated sites. A site is dominated if another covers all of its rows."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from spark_fair.kernels.cover import Cover, cover_of, heirs, lists_of
+
+
+class CoverModel(NamedTuple):
+    """A set cover of some rows by the `sites` that no other site dominates.
+
+    The i-th site that was offered is dominated by `sites[heir[i]]`, or has the heir -1 if it covers nothing. `layout`
+    is the net's own arrangement of the sites, which it needs to add rows.
+    """
+
+    cover: Cover
+    sites: np.ndarray
+    heir: np.ndarray
+    layout: Any
+
+    def rows_without_site(self) -> np.ndarray:
+        """Return a mask of the rows that none of the sites covers."""
+        return np.diff(self.cover.site_starts) == 0
 
 
 class Survivors(NamedTuple):
