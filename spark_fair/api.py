@@ -72,6 +72,9 @@ def fit(
     accept: Sequence[str] | str | None = None,
     name_rows: bool = False,
     backup: bool = False,
+    roads: str | os.PathLike[str] | None = None,
+    mode: str | None = None,
+    max_snap: float | None = None,
 ) -> FitResult:
     """Choose k rows as centers, so that each row has one within `alpha` fair radii and the largest distance is small.
 
@@ -101,6 +104,9 @@ def fit(
     the input to let pass, and `name_rows` lets the report show rows by their ids. With `backup`, the result says what
     the loss of each center would do. `docs/settings.md` has the rest.
 
+    `roads` is the path of an extract of OpenStreetMap. Distances are then minutes by `mode`: "car", the default, "walk"
+    or "bike". A row more than `max_snap` km from a road, 2 by default, is unusable.
+
     Raises InputError for unusable data or settings, and InfeasibleError if no centers can be found for `alpha`, or
     its subclass LimitError if none meet `distance_limit`.
     """
@@ -126,13 +132,17 @@ def assign(
     outlier_column: str = "outlier",
     unreachable: float | None = None,
     accept: Sequence[str] | str | None = None,
+    roads: str | os.PathLike[str] | None = None,
+    mode: str | None = None,
+    max_snap: float | None = None,
 ) -> Any:
     """`data` with two more columns: each row's nearest center and the distance to it. Ties go to the lower cluster.
 
     `model` is a result, its model, a `FairKCenterModel`, a `PipelineModel` that holds one, or the path of any of them.
     A Spark DataFrame gives a lazy Spark DataFrame; anything else gives a pandas frame. `features` defaults to the
     columns that the model was fitted on, and to all columns of an array. A model with outliers adds a column that
-    marks them, and one that was fitted on `distances` needs those of the new rows.
+    marks them, and one that was fitted on `distances` needs those of the new rows. One that was fitted on `roads`
+    needs them again, and knows its `mode`.
     """
     request = request_of("assign", **locals())
     model = model_of(model)
@@ -182,6 +192,9 @@ def audit(
     accept: Sequence[str] | str | None = None,
     name_rows: bool = False,
     backup: bool = False,
+    roads: str | os.PathLike[str] | None = None,
+    mode: str | None = None,
+    max_snap: float | None = None,
 ) -> AuditResult:
     """Measure the cost and fairness of `centers`, which need not be rows of `data`.
 
@@ -224,6 +237,9 @@ def sweep(
     unit: str | None = None,
     accept: Sequence[str] | str | None = None,
     name_rows: bool = False,
+    roads: str | os.PathLike[str] | None = None,
+    mode: str | None = None,
+    max_snap: float | None = None,
     **settings: Any,
 ) -> SweepResult:
     """Fit each `k` with each `alpha` and `slack`, from one read of the data. A case with no solution is a row too.
@@ -288,17 +304,21 @@ def verify(
     engine: str = Settings.engine,
     weight: Any = None,
     accept: Sequence[str] | str | None = None,
+    roads: str | os.PathLike[str] | None = None,
+    mode: str | None = None,
+    max_snap: float | None = None,
 ) -> VerifyResult:
     """Compute the figures and tables of a result again from `data`, check its proofs, and say which claims hold.
 
     `result` is the output folder of a fit or a sweep, or what `fit` returned. `data` is its input, as a frame, an
     array or a path. The lists of places and the distances are read from the paths in the summary, unless they are
     given here. `weight` is needed if the fit's weights were an array. The doubts that the run accepted pass again,
-    and so do those in `accept`.
+    and so do those in `accept`. A folder's trips by road are read from it, unless `roads` is given to find them anew.
 
     A false claim raises nothing: look at `holds`. Raises InputError if something cannot be read.
     """
     given = {"sites": sites, "distances": distances, "fixed_centers": fixed_centers, "compare": compare}
+    given |= {"roads": roads, "mode": mode, "max_snap": max_snap}
     given |= {"weight": weight, "accept": accept, "engine": DECLARED["engine"].domain.checked("engine", engine)}
     return verifying.verify(data, result, given, CallersContext(data))
 

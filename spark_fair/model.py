@@ -7,8 +7,21 @@ import numpy as np
 
 from spark_fair.assignment import Assignment
 from spark_fair.core.geometry import Geometry
+from spark_fair.core.travel import Travel
 from spark_fair.errors import InputError
 from spark_fair.kernels.pairs import Pairs, kept
+
+
+@dataclass(frozen=True, eq=False)
+class Routing:
+    """What a fit on roads needs to route new rows: how they `travel`, and the `features` that hold their coordinates.
+
+    `places`, (centers, 2), holds the latitude and the longitude of each center.
+    """
+
+    travel: Travel
+    features: tuple[str, ...]
+    places: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +32,7 @@ class Model:
     `site_ids` holds the id of each center's site, and `id_column` names the rows. `site_ids_are_text` says that the ids
     came from text, so that 7 is not 007. `crs` is the projection of the coordinates, if the input stated one. `alpha`
     and `cost` are those of the fit, if they are known and finite. If the one feature is a vector, `vector_names` are
-    the names that its coordinates had.
+    the names that its coordinates had. Only a fit on roads has a `routing`.
     """
 
     assignment: Assignment
@@ -31,6 +44,7 @@ class Model:
     site_ids_are_text: bool = False
     cost: float | None = None
     vector_names: tuple[str, ...] = ()
+    routing: Routing | None = None
 
     @property
     def centers(self) -> np.ndarray:

@@ -41,6 +41,7 @@ def reading_of(
     weight: str | None = None,
     id: str | None = None,
     has_distances: bool = False,
+    has_roads: bool = False,
     pair_columns: Sequence[str] | None = None,
     unreachable: float | None = None,
     site_coordinates: Sequence[str] | str | None = None,
@@ -54,6 +55,13 @@ def reading_of(
     if (lat is None) != (lon is None):
         raise InputError(f"{pair} go together; {spelled('lat' if lat is None else 'lon')} is missing.")
     places = () if lat is None else (str(lat), str(lon))
+    if has_roads:
+        if has_distances or metric not in (None, "haversine"):
+            raise InputError(
+                f"{spelled('roads')} finds the distances from latitudes and longitudes, and so takes the place of "
+                f"{spelled('distances' if has_distances else 'metric')}. Leave one out."
+            )
+        metric = "haversine"
     if pair_columns is not None and not has_distances:
         raise InputError(f"{spelled('pair_columns')} names the columns of {spelled('distances')}, which is missing.")
     if has_distances and (names or metric not in (None, "precomputed")):

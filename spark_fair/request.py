@@ -9,12 +9,13 @@ import math
 import os
 import reprlib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timezone
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from spark_fair.core.spelling import spelled
+from spark_fair.core.travel import Travel
 from spark_fair.errors import InputError
 from spark_fair.gates import check_gates, gates_of
 from spark_fair.reading import Reading, reading_of
@@ -43,11 +44,21 @@ class Grid:
     slack: list[float]
 
 
+@dataclass(frozen=True)
+class StoredTrips:
+    """The `folder` of a result's trips, with the `digest` of their extract and the `longest_snap` that it states."""
+
+    folder: str
+    digest: str
+    longest_snap: float
+
+
 @dataclass(frozen=True, eq=False)
 class Data:
     """What a run reads. `rows` is a `Source` of files, a frame or an array, and `weights` an array with one for each.
 
     Each of the others is a path, with its date filled in but for `previous`, or what a Python program holds.
+    `roads` is the path of an extract, or the trips that were found on one.
     """
 
     rows: Any
@@ -59,6 +70,7 @@ class Data:
     compare: Any = None
     model: Any = None
     previous: Any = None
+    roads: str | StoredTrips | None = None
 
 
 @dataclass(frozen=True)
@@ -107,11 +119,16 @@ class Request:
     accept: tuple[str, ...] = ()
     name_rows: bool = False
     backup: bool = False
+    travel_given: dict[str, Any] = field(default_factory=dict)
     previous_as_sites: bool = False
     keep_columns: tuple[str, ...] | None = None
     run_date: date | None = None
     output: Output | None = None
     writes_rows: bool = False
+
+    def travel(self, model: Model | None) -> Travel:
+        """Return how people travel on the roads: as in `travel_given`, or else as in the fit of the `model`."""
+        return replace(model.routing.travel if model and model.routing else Travel(), **self.travel_given)
 
     def has_outliers(self, model: Model | None) -> bool:
         """Tell whether some rows may go unserved. In assign, the `model` says so."""
@@ -130,17 +147,20 @@ def request_of(command: str, /, **given: Any) -> Request:
     """
     if given.get("previous_as_sites") and given.get("previous") is None:
         raise InputError(f"{spelled('previous_as_sites')} needs {spelled('previous')}.")
+    has_roads = given.get("roads") is not None
+    travel = travel_in(given, has_roads=has_roads)
     weight = given.get("weight")
     reading = reading_of(
         **{name: given.get(name) for name in _READING},
         weight=weight if isinstance(weight, str) else None,
         has_distances=given.get("distances") is not None,
+        has_roads=has_roads,
     )
     within = distances_of(given.get("within"))
     left_open = _left_open(command, given, reading)
 
     chosen = {name: given[name] for name in taken_by(command) if name in given and name not in left_open}
-    chosen["metric"] = reading.metric or Settings.metric
+    chosen["metric"] = "precomputed" if has_roads else reading.metric or Settings.metric
     if command in DECLARED["alpha"].commands and chosen.get("alpha") is None:
         chosen["alpha"] = default_alpha(chosen.get("effort"))
     swept = {}
@@ -166,6 +186,7 @@ def request_of(command: str, /, **given: Any) -> Request:
         grid=_grid_of(settings, swept) if swept else None,
         unit=checked_label(given.get("unit")),
         accept=accepted_names(given.get("accept")),
+        travel_given=travel,
         backup=bool(given.get("backup")),
         name_rows=bool(given.get("name_rows")),
         previous_as_sites=bool(given.get("previous_as_sites")),
@@ -174,6 +195,15 @@ def request_of(command: str, /, **given: Any) -> Request:
         output=output,
         writes_rows=output is not None and command != "sweep",
     )
+
+
+def travel_in(given: Mapping[str, Any], *, has_roads: bool) -> dict[str, Any]:
+    """Check and return those fields of a `Travel` that are given."""
+    travel = {name: given[name] for name in ("mode", "max_snap") if given.get(name) is not None}
+    Travel(**travel)
+    if travel and not has_roads:
+        raise InputError(f"{spelled(next(iter(travel)))} needs {spelled('roads')}, an extract of OpenStreetMap.")
+    return travel
 
 
 def today() -> date:
@@ -190,6 +220,7 @@ def _data_of(given: Mapping[str, Any], output: Output | None) -> Data:
         rows=given["data"],
         weights=None if isinstance(weight, str) else weight,
         previous=_path(given.get("previous"), "previous") if output else given.get("previous"),
+        roads=dated(_path(given.get("roads"), "roads")),
         **{name: dated(given.get(name)) for name in _FURTHER_DATA},
     )
 

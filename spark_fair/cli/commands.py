@@ -160,6 +160,7 @@ def sweep(run: Run, /, **values: Any) -> None:
 @click.option("--result", required=True, metavar="DIR", help="Output folder of a fit or a sweep.")
 @click.option("--sites", metavar="FILE", help="Where a center may stand." + _FROM_SUMMARY)
 @click.option("--distances", metavar="TABLE", help="Travel costs." + _FROM_SUMMARY)
+@options.road_options
 @click.option("--fixed-centers", metavar="FILE", help="Sites that must stay." + _FROM_SUMMARY)
 @click.option("--compare", metavar="FILE", help="Today's centers." + _FROM_SUMMARY)
 @click.option("--engine", type=click.Choice(DECLARED["engine"].domain.choices), help=DECLARED["engine"].help)
@@ -169,6 +170,8 @@ def sweep(run: Run, /, **values: Any) -> None:
 def verify(run: Run, /, **values: Any) -> None:
     """Compute the figures and the tables of a result again from INPUT, with the settings in its summary, and check
     every proof. Each claim is named as holding or false. Exits with 4 if any is false.
+
+    Trips by road are taken from the result, and need no router. With --roads they are routed again.
 
     \b
     Example:

@@ -15,6 +15,7 @@ from click.core import ParameterSource
 
 from spark_fair.cli.config import CommaList, load_config
 from spark_fair.cli.process import Run
+from spark_fair.core.travel import OFF_ROAD_KMH
 from spark_fair.gates import gates_of
 from spark_fair.inputs.readers.source import source_of
 from spark_fair.reading import ALIASES
@@ -22,7 +23,7 @@ from spark_fair.request import Request, request_of, today
 from spark_fair.settings import AUTO, DECLARED, taken_by
 from spark_fair.storage.dated_table import is_in_catalog
 
-_FURTHER_PATHS = ("distances", "sites", "fixed_centers", "compare", "previous", "table")
+_FURTHER_PATHS = ("distances", "roads", "sites", "fixed_centers", "compare", "previous", "table")
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -105,11 +106,20 @@ input_options = _group(
     click.option("--accept", type=CommaList(), metavar="NAME,NAME", help="Go on in spite of these doubts."),
 )
 
+road_options = _group(
+    click.option("--roads", metavar="FILE", help="An extract of OpenStreetMap. Distances are then minutes by road."),
+    click.option("--mode", metavar="|".join(OFF_ROAD_KMH), help="How people travel.  [default: the fit's, or car]"),
+    click.option(
+        "--max-snap", type=float, metavar="KM", help="Farthest that a place may lie from a road.  [default: 2]"
+    ),
+)
+
 coordinate_options = _group(
     click.option("--features", type=CommaList(), metavar="A,B,C", help="Columns that hold the coordinates."),
     click.option("--lat", metavar="COLUMN", help="Latitude in degrees. With --lon, distances are great-circle km."),
     click.option("--lon", metavar="COLUMN", help="Longitude in degrees."),
     click.option("--point", metavar="COLUMN", help='One column of WKT, WKB or "lat, lon"; or centroid, for shapes.'),
+    road_options,
     click.option("--distances", metavar="TABLE", help="Travel costs to use in place of coordinates, long or wide."),
     click.option("--pair-columns", type=CommaList(), metavar="FROM,TO,VALUE", help="Its columns.  [default: r5's]"),
     click.option("--unreachable", type=float, metavar="VALUE", help="Distance that stands for no route, such as -1."),

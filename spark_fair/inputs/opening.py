@@ -9,13 +9,16 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
+import pyarrow as pa
+
 from spark_fair.context import Context
 from spark_fair.core.notes import taking_notes
+from spark_fair.core.spelling import spelled
 from spark_fair.doubts.rows import id_as_feature
 from spark_fair.errors import InputError
 from spark_fair.inputs import objects
 from spark_fair.inputs.doubting import check_names
-from spark_fair.inputs.earlier import EarlierFit, fit_named, is_path
+from spark_fair.inputs.earlier import EarlierFit, find_previous, fit_named, is_path, model_of
 from spark_fair.inputs.job import Job
 from spark_fair.inputs.matrix.matrix_table import MatrixTable
 from spark_fair.inputs.matrix_rows import LIST_NAMES
@@ -25,10 +28,13 @@ from spark_fair.inputs.places.lists import ID_NAMES, Listed, Siting
 from spark_fair.inputs.places.same_places import with_same_places
 from spark_fair.inputs.readers.dispatch import open_table
 from spark_fair.inputs.readers.source import Named, Source
+from spark_fair.inputs.roads.road_table import as_places
+from spark_fair.inputs.roads.routing import on_roads
 from spark_fair.inputs.rows import Inputs, inputs_of
 from spark_fair.inputs.tables.failures import translate_errors
 from spark_fair.inputs.tables.table import Table
 from spark_fair.inputs.tables.wrapping import as_table, is_sparse, on_spark, unfolded
+from spark_fair.inputs.values.decoding import numeric_names
 from spark_fair.inputs.values.names import check_free
 from spark_fair.model import Model
 from spark_fair.request import Request
@@ -51,6 +57,8 @@ def open_job(request: Request, context: Context, model: Model | None = None) -> 
     with taking_notes(request.accept), translate_errors(), ExitStack() as held:
         with context.stage("open"):
             lists = cache(lambda: _open_lists(request, context, model))
+            has_roads = request.data.roads is not None
+            _check_roads(request, model)
             inputs = _open_rows(request, context, model, lists)
             # Plain files are cheaper to read twice than to keep. Any other source may answer differently.
             source = request.data.rows
@@ -61,8 +69,11 @@ def open_job(request: Request, context: Context, model: Model | None = None) -> 
 
             added = request.columns_to_add(model)
             check_free(inputs.table.columns, **added)
-            check_names(inputs.table, inputs.columns, inputs.metric, model)
+            check_names(inputs.table, inputs.columns, inputs.metric, _as_read(request, model))
             group = inputs.table.label_column(request.group, "group") if request.group else None
+            siting = None
+            if has_roads:
+                request, inputs, siting = _on_roads(request, context, model, inputs, lists(), held)
             settings = replace(request.settings, metric=inputs.metric)
             if isinstance(inputs.table, MatrixTable) and request.has_outliers(model) and settings.on_invalid != "drop":
                 inputs = replace(inputs, table=inputs.table.sparing_siteless())
@@ -71,7 +82,7 @@ def open_job(request: Request, context: Context, model: Model | None = None) -> 
             else:
                 if request.reading.features is None and model is None and inputs.metric != "precomputed":
                     id_as_feature.ask(inputs.columns.features)
-                siting = _siting(request, inputs, lists())
+                siting = siting or _siting(request, inputs, lists())
                 if request.command == "audit":
                     settings = _audit_settings(request, settings, siting, model)
                 job = Job(request, context, settings, siting.limit(inputs), siting, group, added, held)
@@ -81,10 +92,56 @@ def open_job(request: Request, context: Context, model: Model | None = None) -> 
         yield job
 
 
+def _check_roads(request: Request, model: Model | None) -> None:
+    """Refuse to measure a model's centers in another way than its fit did, unless an audit was told to."""
+    if model is None:
+        return
+    if request.data.roads is None:
+        is_told = request.reading.metric == "precomputed" or (request.command == "audit" and request.reading.metric)
+        if model.routing and not is_told:
+            raise InputError(f"The model measures minutes by road. Give the extract as {spelled('roads')}.")
+    elif request.command == "assign":
+        if model.routing is None:
+            raise InputError(
+                f"The model was not fitted on roads. Leave out {spelled('roads')}, or audit its centers with it."
+            )
+        if (mode := model.routing.travel.mode) != request.travel(model).mode:
+            raise InputError(f"The model was fitted with {spelled('mode', mode)}. Keep to that, or audit its centers.")
+
+
+def _as_read(request: Request, model: Model | None) -> Model | None:
+    """Return the model that says how to read the rows: unless they have a table, a fit on roads reads places."""
+    return model and (model if request.reading.metric == "precomputed" else as_places(model))
+
+
+def _on_roads(
+    request: Request, context: Context, model: Model | None, inputs: Inputs, lists: _Lists, held: ExitStack
+) -> tuple[Request, Inputs, Siting]:
+    """Read the lists as places on the earth, and route. From here on the rows' coordinates only draw the map."""
+    if request.command == "assign" and model:
+        siting = Siting(fixed=_centers_on_roads(model))
+    else:
+        siting = _siting(request, inputs, lists)
+    earlier = None
+    if request.previous_as_sites and (given := request.data.previous) is not None:
+        found = find_previous(context, given, request.output) if request.output else EarlierFit(model_of(given))
+        earlier = _centers_on_roads(found.model) if found else None
+    travel = request.travel(model)
+    reading = replace(request.reading, places=tuple(numeric_names(replace(inputs.columns, weight=None))))
+    request = replace(request, reading=reading, travel_given=vars(travel))
+    return request, *on_roads(inputs, siting, earlier, request, context, held)
+
+
+def _centers_on_roads(model: Model) -> Listed | None:
+    return model.routing and Listed(model.routing.places, pa.array(model.site_ids, pa.string()))
+
+
 def _open_rows(request: Request, context: Context, model: Model | None, lists: Any) -> Inputs:
     """Open the rows and their distances, and find the columns to read. `lists` opens the lists of places."""
     data = request.data
     reading = request.reading
+    fitted_id = model.id_column if model and data.roads else None
+    model = _as_read(request, model)
     engine = context.engine or request.settings.engine
     is_matrix = (reading.metric or (model and model.geometry.metric)) == "precomputed"
     is_wide = is_matrix and data.distances is None
@@ -99,6 +156,8 @@ def _open_rows(request: Request, context: Context, model: Model | None, lists: A
     if data.weights is not None:
         table, weight = objects.with_weights(table, data.weights, data.rows)
         reading = replace(reading, weight=weight)
+    if reading.id is None and fitted_id is not None and table.has(fitted_id):
+        reading = replace(reading, id=fitted_id)
     ordered = None if table.is_spark or is_file else table
     if engine == "spark":
         table = on_spark(table, context.session)
@@ -132,7 +191,7 @@ def _open_lists(request: Request, context: Context, model: Model | None) -> _Lis
             if name != "sites" and (earlier := fit_named(given, context, request.run_date)):
                 lists[name] = earlier
             elif is_path(given):
-                source = Source(str(given), named=_named_in_lists(request, model))
+                source = Source(str(given), named=_named_in_lists(request, _as_read(request, model)))
                 lists[name] = open_table(source, "auto", context.session)
             elif (
                 table := as_table(list(given) if isinstance(given, set | frozenset) else given)
@@ -150,6 +209,9 @@ def _siting(request: Request, inputs: Inputs, lists: _Lists) -> Siting:
         given = getattr(request.data, name)
         with _naming(_CALLED[name], given):
             if isinstance(opened, EarlierFit):
+                if opened.model.routing and inputs.metric != "precomputed":
+                    center_ids = opened.center_ids or (None if opened.summary else opened.model.site_ids)
+                    opened = replace(opened, model=as_places(opened.model), center_ids=center_ids)
                 return centers_of_fit(opened, inputs)
             if not is_path(given):
                 if chosen := objects.places_chosen_by(opened, inputs, sites, are_sites=name == "sites"):

@@ -14,6 +14,7 @@ from spark_fair.publish.destination import Destination, Published, open_destinat
 from spark_fair.publish.exports.formats import check_exports
 from spark_fair.publish.record import paths_read, record_of, settled_record
 from spark_fair.publish.table_rows import check_table, named_columns, table_of
+from spark_fair.publish.trips import write_trips
 from spark_fair.request import Output, Request
 from spark_fair.results.summary import Summary
 from spark_fair.storage.location import Location
@@ -69,7 +70,9 @@ def publish(
             if table:
                 check_table(table, job())
             check_exports(output.export, job())
-            summary = draft.whole(write(job(), draft))
+            figures = write(job(), draft)
+            write_trips(job(), draft.folder)
+            summary = draft.whole(figures)
             if summary.get("failed_gates"):
                 return destination.reject(summary)
             published = destination.publish(summary)

@@ -13,6 +13,7 @@ from spark_fair.inputs.earlier import find_fit, is_path
 from spark_fair.inputs.job import Job
 from spark_fair.inputs.readers.dispatch import describe_input
 from spark_fair.inputs.readers.source import Source
+from spark_fair.inputs.roads.network import digest_of_extract
 from spark_fair.inputs.values import ids
 from spark_fair.kernels.hashing import row_hashes
 from spark_fair.model import Model
@@ -45,6 +46,8 @@ def record_of(
     settings = settings_of(request, model)
     for name in _FURTHER_DATA[request.command]:
         settings[name], settings[f"{name}_digest"] = _described(name, request, context, job)
+    if isinstance(roads := request.data.roads, str):
+        settings["roads_digest"] = digest_of_extract(context.locate(roads))
     if request.command == "fit":
         settings |= {"previous": request.data.previous, "previous_as_sites": request.previous_as_sites}
     if request.command == "assign" and model:
@@ -81,7 +84,7 @@ def settled_record(record: Mapping[str, Any], job: Job) -> dict[str, Any]:
 
 def paths_read(request: Request, record: Mapping[str, Any]) -> list[str]:
     """List the paths that a run reads beside its input, and the files behind any Spark frame that it was given."""
-    named = [record["settings"].get(name) for name in (*_FURTHER_DATA[request.command], "model")]
+    named = [record["settings"].get(name) for name in (*_FURTHER_DATA[request.command], "model", "roads")]
     frames = [each for each in vars(request.data).values() if hasattr(type(each), "inputFiles")]
     return [*filter(None, named), *(file for frame in frames for file in files_behind(frame))]
 

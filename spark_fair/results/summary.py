@@ -6,6 +6,7 @@ from typing import Any
 from spark_fair.assignment import ServedRows, keys_of
 from spark_fair.inputs.job import Job
 from spark_fair.inputs.matrix.matrix_table import MatrixTable
+from spark_fair.inputs.roads.road_table import RoadTable
 from spark_fair.model import Model
 from spark_fair.request import Request
 from spark_fair.results.result import IF_LOST, AuditResult, Backup, Changes, Comparison, FitResult, Outliers, Result
@@ -42,6 +43,8 @@ def settings_of(request: Request, model: Model | None) -> dict[str, Any]:
     settings |= {name: getattr(request, name) for name in ("within", "group", "site_id", "unit", "accept", "name_rows")}
     if request.command in ("fit", "audit"):
         settings["backup"] = request.backup or None  # which a retry takes to be the same as a summary without the key
+    if request.data.roads is not None:
+        settings |= {"roads": request.data.roads, **vars(request.travel(model))}
     return settings | request.columns_to_add(model)
 
 
@@ -79,6 +82,7 @@ def reading_figures(job: Job) -> Summary:
         "metric": job.inputs.metric,
         "table_sites": len(table.matrix.sites) if isinstance(table, MatrixTable) else None,
         "features": list(job.inputs.columns.features),
+        **({"roads": table.figures} if isinstance(table, RoadTable) else {}),
         "engine": "spark" if table.is_spark else "local",
     }
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from spark_fair.assignment import Assignment, OutlierRule
 from spark_fair.core.geometry import Geometry
+from spark_fair.core.travel import Travel
 from spark_fair.doubts.glance import Glance
 from spark_fair.errors import InputError, MissingInputError, StoreError
-from spark_fair.model import Model
+from spark_fair.model import Model, Routing
 from spark_fair.settings import CHOICES
 from spark_fair.storage.dated import LATEST, Series
 from spark_fair.storage.locating import locate
@@ -50,6 +51,8 @@ def model_to_json(model: Model) -> str:
         content |= {"site_ids": list(model.site_ids), "id_column": model.id_column}
     if model.site_ids_are_text:
         content["site_ids_are_text"] = True
+    if routing := model.routing:
+        content["roads"] = {**vars(routing.travel), "features": routing.features, "places": routing.places.tolist()}
     if (rule := model.assignment.outliers) is not None:
         keys = [f"{key:016x}" for key in rule.keys.tolist()]
         content["outliers"] = {"beyond": rule.beyond if rule.beyond < np.inf else None, "keys": keys}
@@ -187,6 +190,7 @@ def _decode(content: dict[str, Any]) -> Model:
     rule = _outlier_rule(content)
     are_text = content.get("site_ids_are_text") is True
     more: dict[str, Any] = {"site_ids_are_text": are_text, "cost": cost, "vector_names": vector_names, **texts}
+    more["routing"] = _routing(content, site_ids)
     return Model(Assignment(geometry, centers, rule), features, alpha, site_ids, **more)
 
 
@@ -212,6 +216,18 @@ def _site_ids(content: dict[str, Any], count: int) -> tuple[str, ...] | None:
     if not (isinstance(ids, list) and len(ids) == count and all(isinstance(each, str) for each in ids)):
         raise ValueError('"site_ids" does not hold a text for each center')
     return tuple(ids)
+
+
+def _routing(content: dict[str, Any], site_ids: tuple[str, ...] | None) -> Routing | None:
+    if (roads := content.get("roads")) is None:
+        return None
+    if not isinstance(roads, dict) or site_ids is None:
+        raise ValueError('"roads" does not describe the places of sites')
+    places = _numbers(roads, "places", depth=2)
+    features = _names(roads["features"], "features")
+    if places.shape != (len(site_ids), 2) or (np.abs(places) > (90, 360)).any() or len(features) not in (1, 2):
+        raise ValueError('"roads" does not hold a latitude and a longitude for each center')
+    return Routing(Travel(roads["mode"], roads["max_snap"]), features, places)
 
 
 def _outlier_rule(content: dict[str, Any]) -> OutlierRule | None:

@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 SUCCESS = "_SUCCESS"
 ASSIGNMENTS = "assignments"
+TRIPS = "trips"
 SUMMARY = "summary.json"
 PROOFS = ("proof", "min_alpha_proof", "objective_proof", "k_proof")
 MANIFEST = "_manifest.json"

@@ -19,7 +19,7 @@ NO_FIGURES = {
 
 _SETTING_TYPES: dict[str, Any] = {
     **dict.fromkeys(("weight", "id", "point", "group", "site_id", "unit", "metric"), str),
-    **dict.fromkeys(("sites", "distances", "fixed_centers", "compare"), str),
+    **dict.fromkeys(("sites", "distances", "fixed_centers", "compare", "roads", "mode"), str),
     **dict.fromkeys(("cluster_column", "distance_column", "outlier_column"), str),
     **dict.fromkeys(("features", "places", "pair_columns", "site_coordinates"), list),
     **dict.fromkeys(("keep_columns", "export", "accept"), list),
@@ -78,7 +78,7 @@ def key_findings(summary: dict[str, Any], stated: Stated) -> Iterator[Verdict]:
     else:
         of_run.append("cases")
         later_of_plan += map(column_for, summary["settings"].get("within") or ())
-    known = {*NO_FIGURES, *of_run, *of_plan, *later_of_run, *later_of_plan, *_OF_THE_LATEST}
+    known = {*NO_FIGURES, *of_run, *of_plan, *later_of_run, *later_of_plan, "roads", *_OF_THE_LATEST}
     known |= set(_OF_A_BACKUP if is_fit else _OF_SOME_CASES)
     if summary["settings"].get("backup"):
         of_run += _OF_A_BACKUP
