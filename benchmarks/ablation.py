@@ -2,7 +2,7 @@
 
     python -m benchmarks.ablation DATA [MECHANISM ...] [--seeds 3]
 
-`docs/benchmarks.md` describes the folder DATA. It prints the table of `docs/algorithms.md`: the change of the median
+`docs/benchmarks.md` describes the folder DATA. It prints the table of `benchmarks/README.md`: the change of the median
 cost and bound when a mechanism is switched off, beside the range over the seeds with everything on.
 """
 
@@ -24,14 +24,10 @@ import pandas as pd
 import spark_fair
 from benchmarks.mixture import mixture, write_addresses
 from benchmarks.quality import BLOCK_GROUPS, columns_of
-from spark_fair.data.points import dual_repair
-from spark_fair.solver import parameters
+from spark_fair.data.parameters import NET
 from spark_fair.solver.objective_search import ObjectiveSearch, plan_as_it_is
 from spark_fair.solver.plan import Outcome, Plan
-from spark_fair.solver.worst import repair
-from spark_fair.solver.worst.portfolio import Portfolio
-from spark_fair.solver.worst.prover import Prover
-from spark_fair.solver.worst.upper_bound import UpperBound
+from spark_fair.solver.rules import Rules
 
 TRACTS = "census/tract2020.csv"
 
@@ -63,35 +59,35 @@ CASES = {
 Switch = Callable[[], AbstractContextManager[Any]]
 
 
-def setting(group: str, **values: float) -> Switch:
-    """Return a switch that gives fields of one group of parameters other values."""
-    return lambda: mock.patch.object(parameters, group, replace(getattr(parameters, group), **values))
+def stub(target: str, stand_in: Any) -> Switch:
+    """Return a switch that replaces a tuned number, a function or a property, given its path in the package."""
+    return lambda: mock.patch(f"spark_fair.{target}", stand_in)
 
 
-def stub(owner: Any, name: str, stand_in: Any) -> Switch:
-    """Return a switch that replaces a function, a method or a property."""
-    return lambda: mock.patch.object(owner, name, stand_in)
+def net_setting(module: str, **values: float) -> Switch:
+    """Return a switch that gives tuned numbers of the net other values, in the `module` that reads them."""
+    return stub(f"{module}.NET", replace(NET, **values))
 
 
 # Each mechanism with the switch that turns it off, and the case that shows its worth.
 MECHANISMS: dict[str, tuple[Switch, str]] = {
-    "rows-apart": (setting("CORE", apart=0.0), "tracts"),
-    "elite": (setting("SWAP", elite=0), "tight tracts"),
-    "undershoot": (setting("SWAP", undershoot=0.0), "Covertype"),
-    "haste": (stub(UpperBound, "_is_hasty", False), "Covertype"),
-    "partial-scans": (setting("CORE", most_parts=1), "Covertype"),
-    "overtime": (stub(Portfolio, "_has_wide_gap", lambda _: False), "tight block groups"),
-    "exact-covers": (setting("SWAP", exact_pairs=0), "Fairfax"),
-    "exact-prices": (setting("PRICE", exact_pairs=0), "Fairfax"),
-    "smoothing": (setting("PRICE", smoothing=0.0), "tracts"),
-    "forced-swaps": (setting("OUTLIER", forced_share=0.0), "tracts with outliers"),
-    "separation": (setting("NET", separation_phases=100), "addresses"),
-    "mesh-margin": (setting("NET", mesh_share=0.0), "addresses"),
-    "safe-radii": (setting("NET", tail=0.5), "Covertype"),
-    "overloaded-sites": (stub(Prover, "add_overloaded_sites", lambda *_: None), "8 dimensions"),
-    "cost-repair": (stub(repair, "_repair_cost", lambda *_: None), "addresses"),
-    "fairness-repair": (setting("REPAIR", rounds=0), "8 dimensions"),
-    "rungs": (stub(dual_repair, "_shortfalls", lambda: [0.0]), "8 dimensions"),
+    "rows-apart": (stub("solver.cover.core._APART", 0.0), "tracts"),
+    "elite": (stub("solver.cover.core._ELITE", 0), "tight tracts"),
+    "undershoot": (stub("solver.worst.stepping._UNDERSHOOT", 0.0), "Covertype"),
+    "haste": (stub("solver.worst.stepping.Stepping._is_hasty", False), "tight block groups"),
+    "partial-scans": (stub("solver.cover.core._MOST_PARTS", 1), "Covertype"),
+    "overtime": (stub("solver.worst.workspace._OVERTIME", 0), "tight block groups"),
+    "exact-covers": (stub("solver.cover.highs._COVER_PAIRS", 0), "Fairfax"),
+    "exact-prices": (stub("solver.cover.highs._PRICE_PAIRS", 0), "Fairfax"),
+    "smoothing": (stub("solver.cover.relaxation._SMOOTHING", 0.0), "tracts"),
+    "forced-swaps": (stub("solver.cover.cover_search._FORCED_SHARE", 0.0), "tracts with outliers"),
+    "separation": (stub("solver.worst.workspace._FETCH_EVERY", 100), "8 dimensions"),
+    "mesh-margin": (net_setting("data.points.problem", mesh_share=0.0), "addresses"),
+    "safe-radii": (net_setting("data.points.problem", tail=0.5), "Covertype"),
+    "overloaded-sites": (stub("solver.worst.prover.Prover.add_overloaded_sites", lambda *_: None), "8 dimensions"),
+    "cost-repair": (stub("solver.worst.repair._repair_cost", lambda *_: None), "addresses"),
+    "fairness-repair": (stub("solver.worst.repair._FAIRNESS_REPAIRS", 0), "8 dimensions"),
+    "rungs": (stub("data.points.dual_repair._shortfalls", lambda: [0.0]), "8 dimensions"),
 }
 
 
@@ -117,8 +113,8 @@ def arguments_for(data: Path, source: str) -> dict[str, Any]:
     return {"data": mixture(rows, dimensions)}
 
 
-def _without_breaking_ties(search: ObjectiveSearch, outcome: Outcome, hint: Any = None) -> Plan:
-    return plan_as_it_is(search._problem, search._settings, outcome)
+def _without_breaking_ties(search: ObjectiveSearch, rules: Rules, outcome: Outcome, hint: Any = None) -> Plan:
+    return plan_as_it_is(search._problem, search._settings, rules, outcome)
 
 
 def fit(data: Path, case: Case, seed: int) -> Figures:

@@ -2,6 +2,7 @@
 
 import itertools
 import threading
+import time
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 from pytest import approx
 
 import spark_fair
-from spark_fair.core import stages as clock
+from spark_fair.core import stages
 from spark_fair.engines import threads
 from tests.oracle import blobs, distances, proves, rate
 
@@ -27,9 +28,14 @@ GOALS = {
 }
 
 
+def set_clock(monkeypatch, readings):
+    """Give the clock of the time limit these `readings`. Stages are still timed truly, and use none of them up."""
+    monkeypatch.setattr(stages, "time", SimpleNamespace(monotonic=readings.__next__, perf_counter=time.perf_counter))
+
+
 @pytest.fixture
 def ticking(monkeypatch):
-    monkeypatch.setattr(clock, "time", SimpleNamespace(monotonic=itertools.count().__next__))
+    set_clock(monkeypatch, itertools.count())
 
 
 @pytest.mark.parametrize("ticks", [0.5, 4, 12, 30])
@@ -37,7 +43,7 @@ def ticking(monkeypatch):
 def test_every_claim_of_a_fit_that_is_cut_short_is_true(ticking, goal, ticks):
     result = spark_fair.fit(POINTS, **GOALS[goal], time_limit=ticks)
     cost, fairness = rate(POINTS, result.centers, result.k)
-    assert result.time_limit_reached or ticks > 1
+    assert result.time_limit_reached
     assert len(result.centers) == result.k
     assert result.cost == approx(cost)
     assert cost <= GOALS[goal].get("distance_limit", INF)
@@ -52,7 +58,7 @@ def test_a_search_in_a_plane_hurries_to_fair_centers_once_half_the_time_has_pass
     settings = {"k": 20, "alpha": 1.3, "algorithm": "fast", "working_set": 1500}
     assert not spark_fair.fit(points, **settings, effort=0).alpha_met
     readings = itertools.chain([0], itertools.repeat(60))
-    monkeypatch.setattr(clock, "time", SimpleNamespace(monotonic=readings.__next__))
+    set_clock(monkeypatch, readings)
     result = spark_fair.fit(points, **settings, time_limit=100)
     assert result.alpha_met and result.time_limit_reached
 
@@ -86,7 +92,7 @@ def test_a_sweep_has_a_true_plan_for_each_case(ticking):
 
 def test_an_interruption_waits_for_no_thread_and_ends_their_time(monkeypatch):
     monkeypatch.setattr(threads, "cores", lambda: 2)
-    timer = clock.Clock()
+    timer = stages.Clock()
     has_begun = threading.Event()
     may_end = threading.Event()
     ended = []

@@ -58,14 +58,16 @@ def test_bounds_never_pass_the_enumerated_optimum(points, k, alpha, chosen, is_w
     assert_true_to(points, result, weights)
     assert result.centers[: len(fixed)].tolist() == fixed.tolist()
     assert result.alpha_feasible in (None, bool(fairnesses.min() <= alpha))
-    assert (result.cost_lower_bound or 0) <= optimum
-    assert (result.min_alpha_lower_bound or 0) <= fairnesses.min()
-    bound, data = (
-        math.inf if result.cost_lower_bound is None else result.cost_lower_bound,
-        (weights, chosen["metric"], fixed),
-    )
+    if result.alpha_feasible is False:
+        bound = math.inf
+        assert result.min_alpha_lower_bound >= alpha
+    else:
+        bound = result.cost_lower_bound
+        assert result.cost / (2 + result.settings.epsilon) / SLACK <= bound <= optimum
+    data = weights, chosen["metric"], fixed
     assert oracle.proves(result.proof, points, k, alpha, bound, *data)
     if result.min_alpha_lower_bound is not None:
+        assert result.min_alpha_lower_bound <= fairnesses.min()
         assert oracle.proves(result.min_alpha_proof, points, k, result.min_alpha_lower_bound, math.inf, *data)
     assert not result.optimal or result.cost == pytest.approx(optimum)
 

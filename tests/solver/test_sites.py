@@ -33,9 +33,13 @@ def assert_true_to(result, served, radii, weights, is_outlier, best, is_searched
     assert result.fairness_witnessed * (1 - 1e-9) <= fairness <= result.fairness * (1 + 1e-9)
     assert result.alpha_met == (result.fairness <= alpha)
     assert result.alpha_feasible in (None, bool(best < np.inf))
-    assert (result.cost_lower_bound or 0) <= best * (1 + 1e-12)
+    if result.alpha_feasible is False:
+        assert result.cost_lower_bound is None
+    else:
+        assert 0 <= result.cost_lower_bound <= best * (1 + 1e-12)
     if is_searched and best < np.inf:
         assert result.alpha_met and result.cost == pytest.approx(best)
+        assert result.cost_lower_bound > 0 or best == 0
 
 
 @settings(max_examples=200)

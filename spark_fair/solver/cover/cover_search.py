@@ -10,9 +10,8 @@ from spark_fair.data.covers import CoverModel
 from spark_fair.data.net import NOTHING, WHOLE, Net, largeness
 from spark_fair.kernels.swaps import UNCOVERED, WORK, SwapLimits, coverage_of, partial_swap_search, swap_search
 from spark_fair.passes.measures import Goal
-from spark_fair.solver.cover.core import CANDIDATES, FIRST_OUTLIER_WEIGHT, Core, PartialScans
+from spark_fair.solver.cover.core import CANDIDATES, FIRST_OUTLIER_WEIGHT, Core, PartialScans, spread_evenly
 from spark_fair.solver.cover.highs import exact_cover, exact_cover_pairs
-from spark_fair.solver.cover.trial_sites import seed_from, trial_sites
 from spark_fair.solver.rules import ANYWHERE, Kept
 
 _ROUNDS = 4  # Rows are added this often to one draw of trial sites; that is cheaper than a new draw, but they go stale.
@@ -20,6 +19,10 @@ _SWAPS = 50  # More swaps for each center in a round cover harder cores, but del
 _TRIED_SITES = 40  # A swap that weighs more sites is better, and dearer.
 _WINDOW = 256  # A swap looks at up to this many centers and uncovered rows; more find better swaps, but slowly.
 _FORCED_SHARE = 0.75  # With outliers, this share of the swaps must cover a row even at a loss; more polish them less.
+_ALL_SITES = 4000  # Up to this many sites all are tried, which misses none; with more, a draw is quicker.
+_DRAWS = 10  # More sites at each distance from a center place it better, and make the cover dearer to build.
+_FINEST_DRAW = 0.02  # Sites lie from this share of the reach away from a center; finer draws are better, and more.
+_MOST_COMPARED = 15_000  # This limits the time to find the reach near each center, which need only be roughly right.
 
 # Calibrations of counted work, in about nanoseconds.
 _SWAP_WORK = 2.5  # One pair that the swap search reads.
@@ -111,7 +114,7 @@ class CoverSearch:
         started = net.work
         aim = Goal(goal.alpha * (1 - undershoot), goal.cost)
         uncovered = core.prune(net, aim, centers)
-        sites = trial_sites(net, core, aim, centers, uncovered, self.kept.sites, self._random)
+        sites = _trial_sites(net, core, aim, centers, uncovered, self.kept.sites, self._random)
         places = np.flatnonzero(net.needs_center(aim, core.rows))
         model = net.model(aim, core.rows[places], sites, np.append(centers, self.kept.sites))
         slots = model.heir[np.searchsorted(sites, centers)]
@@ -205,3 +208,41 @@ class CoverSearch:
         # The violated rows alone set the cost, if even without the outliers one of them is beyond the goal's.
         rated = net.rate(centers, goal.alpha, violated)
         return violated, rated.cost if rated.alpha <= goal.alpha and rated.cost >= goal.cost else np.inf
+
+
+def _trial_sites(
+    net: Net,
+    core: Core,
+    goal: Goal,
+    centers: np.ndarray,
+    uncovered: np.ndarray,
+    wanted: np.ndarray,
+    random: np.random.Generator,
+) -> np.ndarray:
+    """Return distinct sites in rising order: the `centers`, the `wanted` sites, the elite, and a fresh draw.
+
+    `uncovered` are the rows of the core that the centers leave out of reach. Each brings its nearest site, which
+    lets a center move far.
+    """
+    if net.site_count <= max(_ALL_SITES, net.free * _DRAWS * len(_scales())):
+        return np.arange(net.site_count)
+    known = [centers, wanted, core.elite, net.own_site[uncovered]]
+    if not len(core.rows):
+        return np.unique(np.concatenate(known))
+    return np.unique(np.concatenate([*known, _around_centers(net, core, goal, centers, random)]))
+
+
+def seed_from(random: np.random.Generator) -> int:
+    """Draw a seed for a kernel."""
+    return int(random.integers(np.iinfo(np.int64).max))
+
+
+def _around_centers(net: Net, core: Core, goal: Goal, centers: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Draw sites at distances from each center that double from a nudge up to the reach of the rows there."""
+    steps = np.outer(net.reach_at(goal, centers, spread_evenly(core.rows, _MOST_COMPARED)), _scales())
+    draws = net.per_center(_DRAWS) // len(centers)
+    return net.sites_around(centers, steps, max(draws, 1), seed_from(random))
+
+
+def _scales() -> np.ndarray:
+    return _FINEST_DRAW * 2 ** np.arange(-np.log2(_FINEST_DRAW))

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from spark_fair.passes.measures import Goal
-from spark_fair.solver.cover.region_search import RegionSearch, Wave
+from spark_fair.solver.cover.regions import RegionSearch, Wave
 from spark_fair.solver.worst.upper_bound import Costs, Search, UpperBound
 
 _PRESSURE = 0.2  # A hot search holds this pressure; more moves more centers to where they lack, and settles slower.

@@ -4,6 +4,7 @@ An epoch does not know how many will follow, and only what has been checked on a
 never give a worse answer or a lower bound.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,7 +17,6 @@ from spark_fair.solver.plan import Outcome
 from spark_fair.solver.worst.prover import Prover
 from spark_fair.solver.worst.repair import evaluate_and_repair
 from spark_fair.solver.worst.stepping import Stepping
-from spark_fair.solver.worst.trace import checked_trace, progress
 from spark_fair.solver.worst.upper_bound import UpperBound
 from spark_fair.solver.worst.workspace import PHASES, Workspace
 
@@ -25,6 +25,7 @@ _LATE_PHASES = 3  # A search that settles at a missed α gets this many more pha
 _RELAXED_PHASES = 0.5  # This much of a phase lowers the cost at a missed α; more is seldom worth its time.
 _HARDEST_ROWS = 4  # A fetch measures the radii of this many hard rows for each center; more lengthen its passes.
 
+_MOST_POINTS = 50  # This limits the size of a result: a longer trace is thinned.
 _ROUNDING = 1 + 1e-10  # The paper's own centers may cost exactly what is promised, but for this tolerance.
 
 
@@ -80,7 +81,7 @@ class Portfolio:
         """Return the best centers and proofs that have been checked. At least one epoch must have run."""
         best = min(self._solutions, key=self._rank)
         proof = self._prover.proof
-        trace = checked_trace(self._trace, best.cost, best.fairness <= self._rules.alpha, proof.cost)
+        trace = _checked_trace(self._trace, best.cost, best.fairness <= self._rules.alpha, proof.cost)
         return Outcome(self._rules.alpha, best, proof, self._prover.alpha_proof, trace)
 
     # The phases
@@ -154,7 +155,7 @@ class Portfolio:
 
     def _record(self, phase: int) -> None:
         effort = self._epoch_length * (self._epochs + phase / PHASES)
-        self._trace.append(progress(effort, self._upper.best.cost, self._upper.is_fair, self._prover.bound))
+        self._trace.append(_progress(effort, self._upper.best.cost, self._upper.is_fair, self._prover.bound))
         self._problem.stages.on_progress(self._trace[-1])
 
     # Limits on the cost
@@ -209,3 +210,24 @@ class Portfolio:
             max(solution.fairness, self._rules.alpha),
             solution.cost,
         )
+
+
+def _progress(effort: float, cost: float, alpha_met: bool, bound: float) -> Progress:
+    """Return a point of a trace, in which the infinite bound of an infeasible α is None."""
+    return Progress(effort, cost, alpha_met, bound if bound < np.inf else None)
+
+
+def _checked_trace(points: list[Progress], cost: float, alpha_met: bool, bound: float) -> tuple[Progress, ...]:
+    """Return a trace of the net's `points` that ends at the given figures, which were checked on all rows.
+
+    The net can flatter both the cost and the bound, so no earlier point is allowed to be better than the last.
+    """
+    last_at_each_effort = list({point.effort: point for point in points}.values())
+    *earlier, last = last_at_each_effort
+    trace = []
+    highest = 0.0
+    for point in earlier[:: len(earlier) // _MOST_POINTS + 1]:
+        highest = max(highest, bound if point.bound is None else min(point.bound, bound))
+        point = _progress(point.effort, point.cost, point.alpha_met and alpha_met, highest)
+        trace.append(replace(point, cost=max(point.cost, cost)) if point.alpha_met else point)
+    return (*trace, _progress(last.effort, cost, alpha_met, bound))

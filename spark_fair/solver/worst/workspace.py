@@ -17,7 +17,7 @@ from spark_fair.engines.threads import in_threads
 from spark_fair.passes.measures import Solution
 from spark_fair.solver.cover.core import Core
 from spark_fair.solver.cover.cover_search import CoverSearch
-from spark_fair.solver.cover.region_search import RegionSearch
+from spark_fair.solver.cover.regions import RegionSearch
 from spark_fair.solver.cover.relaxation import Relaxation
 from spark_fair.solver.rules import Rules
 from spark_fair.solver.worst.easing import Easing

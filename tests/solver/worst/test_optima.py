@@ -65,14 +65,14 @@ def test_towns_by_their_coordinates(k, alpha, share):
 
 
 def test_towns_with_drawn_trial_sites(monkeypatch):
-    monkeypatch.setattr("spark_fair.solver.cover.trial_sites._ALL_SITES", 50)
+    monkeypatch.setattr("spark_fair.solver.cover.cover_search._ALL_SITES", 50)
     result = spark_fair.fit(TOWNS, 10, 1.3, **COLUMNS)
     assert_optimal(result, DISTANCES, oracle.fair_radii(DISTANCES, 10, PEOPLE), 10, 1.3, PEOPLE)
 
 
 @pytest.mark.parametrize(("alpha", "share", "all_sites"), [(1.3, 0, 50), (np.inf, 0.03, 4000)])
 def test_towns_by_a_matrix_with_detours(monkeypatch, alpha, share, all_sites):
-    monkeypatch.setattr("spark_fair.solver.cover.trial_sites._ALL_SITES", all_sites)
+    monkeypatch.setattr("spark_fair.solver.cover.cover_search._ALL_SITES", all_sites)
     matrix = DISTANCES[:, ::2] * np.random.default_rng(0).uniform(1, 1.4, DISTANCES[:, ::2].shape)
     weights = np.ones(len(matrix))
     result = spark_fair.fit(matrix, 10, alpha, metric="precomputed", outliers=share)

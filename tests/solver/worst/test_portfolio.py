@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::spark_fair.SparkFairWarning")
 
 def shorten(patch, work):
     patch.setattr("spark_fair.solver.worst.workspace._EPOCH_WORK", work)
-    patch.setattr("spark_fair.solver.cover.trial_sites._ALL_SITES", 100)
+    patch.setattr("spark_fair.solver.cover.cover_search._ALL_SITES", 100)
 
 
 @settings(max_examples=12)
