@@ -45,15 +45,11 @@ CASES = {
     "tracts": Case(TRACTS, 50, 1.25),
     "tight tracts": Case(TRACTS, 50, 1.05),
     "tracts with outliers": Case(TRACTS, 50, 1.3, 0.001),
-    "block groups": Case(BLOCK_GROUPS, 100, 1.5),
     "tight block groups": Case(BLOCK_GROUPS, 100, 1.12),
     "Fairfax": Case("census/fairfax_block_group2020.csv", 10, 1.0),
-    "Adult": Case("uci/adult.csv", 20, 1.25),
     "Covertype": Case("uci/cover10.csv", 50, 1.25),
-    "u1817": Case("tsplib/u1817.csv", 130, np.inf),
     "addresses": Case("addresses", 50, 1.3),
     "8 dimensions": Case("500000x8", 30, 1.3),
-    "384 dimensions": Case("20000x384", 50, 1.3),
 }
 
 Switch = Callable[[], AbstractContextManager[Any]]
@@ -83,7 +79,7 @@ MECHANISMS: dict[str, tuple[Switch, str]] = {
     "forced-swaps": (stub("solver.cover.cover_search._FORCED_SHARE", 0.0), "tracts with outliers"),
     "separation": (stub("solver.worst.workspace._FETCH_EVERY", 100), "8 dimensions"),
     "mesh-margin": (net_setting("data.points.problem", mesh_share=0.0), "addresses"),
-    "safe-radii": (net_setting("data.points.problem", tail=0.5), "Covertype"),
+    "safe-radii": (net_setting("data.points.widening", tail=0.5), "Covertype"),
     "overloaded-sites": (stub("solver.worst.prover.Prover.add_overloaded_sites", lambda *_: None), "8 dimensions"),
     "cost-repair": (stub("solver.worst.repair._repair_cost", lambda *_: None), "addresses"),
     "fairness-repair": (stub("solver.worst.repair._FAIRNESS_REPAIRS", 0), "8 dimensions"),
