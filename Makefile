@@ -11,10 +11,10 @@ SPARK := 4
 
 ifeq ($(SPARK),4)
 VENV := .venv
-EXTRAS := dev,connect
+EXTRAS := dev,connect,roads
 else ifeq ($(SPARK),3.5)
 VENV := .venv-spark35$(if $(LOWEST),-lowest)
-EXTRAS := dev,spark35
+EXTRAS := dev,spark35,roads
 else
 $(error SPARK must be 4 or 3.5; got "$(SPARK)")
 endif

@@ -5,7 +5,7 @@
     environment.tar.gz   for --archives: the dependencies, and a bin/python that finds them
 
 The archive copies the packages of the running environment, so executors get the very versions of a driver that runs
-in it. Spark is left out: every node has its own.
+in it. Spark is left out: every node has its own. The router is among them if it is installed.
 """
 
 import io
@@ -13,6 +13,7 @@ import shutil
 import sys
 import tarfile
 from importlib import metadata
+from importlib.util import find_spec
 from pathlib import Path
 
 import click
@@ -48,7 +49,8 @@ def build_code(folder: Path) -> list[Path]:
 def dependencies() -> list[metadata.Distribution]:
     """List the installed packages that pyproject.toml asks for, directly or not, other than Spark."""
     found: dict[str, metadata.Distribution] = {}
-    waiting = [WheelBuilder(str(PROJECT)).metadata.core.dependencies]
+    project = WheelBuilder(str(PROJECT)).metadata.core
+    waiting = [project.dependencies, project.optional_dependencies["roads"] if find_spec("osrm") else []]
     while waiting:
         for requirement in map(Requirement, waiting.pop()):
             applies = requirement.marker is None or requirement.marker.evaluate({"extra": ""})

@@ -13,6 +13,7 @@ import ast, pathlib, site, sys
 packages, source = sys.argv[1:]
 site.addsitedir(packages)
 others = {*sys.stdlib_module_names, "spark_fair", "pyspark", "py4j", "grpc", "sklearn", "IPython"}
+others |= {"osrm"}  # which is optional, and has a test of its own
 others |= {"tomli", "tomllib", "typing_extensions"}  # for one version of Python alone, or for type checkers
 for path in pathlib.Path(source).rglob("*.py"):
     for node in ast.walk(ast.parse(path.read_text("utf-8"))):
