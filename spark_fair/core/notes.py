@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 
 @dataclass
@@ -26,8 +26,11 @@ _NOTES: ContextVar[Notes | None] = ContextVar("notes", default=None)
 
 @contextmanager
 def taking_notes(accept: Iterable[str] = ()) -> Iterator[Notes]:
-    """Collect the notes of everything that is read within this, and let the doubts named in `accept` pass."""
-    taken = Notes(frozenset(accept))
+    """Collect the notes of everything that is read within this, and let the doubts named in `accept` pass.
+
+    Within another such block, it adds to the same notes.
+    """
+    taken = replace(notes(), accept=frozenset(accept))
     token = _NOTES.set(taken)
     try:
         yield taken

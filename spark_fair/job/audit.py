@@ -48,11 +48,12 @@ def audit(job: Job) -> tuple[AuditResult, Table]:
         model = problem.model(problem.assignment(solution))
         result = AuditResult(**service_of(problem, solution, total, model, is_fit=False), k=settings.k)
         (today,) = with_audited_fairness(job, loaded, [result], [problems.today(problem, alpha)])
-    rows = labelled(job, model, today.model if today else None)
-    rows = job.held.enter_context(rated(job.on(rows), model, result.fairness, problem.fair_radii))
+    rows = job.held.enter_context(rated(job, model, result.fairness, problem.fair_radii))
     if job.request.writes_rows:  # The radii are dear, and are needed twice.
         rows = job.held.enter_context(rows.cached())
-    return completed(job, [result], [today], rows=rows)[0], rows
+    return completed(job, [result], [today], rows=rows)[0], labelled(
+        job.on(rows), model, today.model if today else None
+    )
 
 
 def audit_for_caller(job: Job) -> AuditResult:

@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any
 
 from spark_fair.context import Context
+from spark_fair.core.notes import taking_notes
 from spark_fair.inputs.job import Job
 from spark_fair.inputs.opening import open_job
 from spark_fair.model import Model
@@ -54,7 +55,7 @@ def publish(
     """
     output = request.output
     assert output is not None
-    with ExitStack() as held:
+    with taking_notes(request.accept), ExitStack() as held:
         job = cache(lambda: held.enter_context(open_job(request, context, model)))  # A retry seldom needs the rows.
         record = record_of(request, context, job, model, recorded or {})
         table = table_of(request, context)

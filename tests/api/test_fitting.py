@@ -89,7 +89,7 @@ def test_precomputed_distances_give_row_numbers(algorithm):
         (np.empty((0, 2)), {}, "no rows"),
         (np.ones((2, 10_001)), {}, "10,001 dimensions, and the limit is 10,000"),
         (pd.DataFrame({"v": [np.ones(10_001)]}), {}, "10,001 dimensions"),
-        ([[0, -1], [1, 0]], {"metric": "precomputed"}, "'x1' is a negative distance in 1 row"),
+        ([[0, -1], [1, 0]], {"metric": "precomputed"}, "distance -1 is negative.*unreachable=-1"),
         ([[0, 1], [1, 0]], {"metric": "precomputed", "fixed_centers": [2]}, "match no destination.*'2'"),
     ],
 )

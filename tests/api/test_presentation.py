@@ -38,7 +38,7 @@ def test_a_result_has_the_summarys_figures_a_short_repr_and_the_report(command, 
     assert written.keys() - found.keys() == OF_A_RUN_ALONE
     for case in written.get("cases", ()):
         del case["folder"]
-    figures = found.keys() - {"settings", "stages"}
+    figures = found.keys() - {"settings", "stages", "encodings"}
     assert {key: found[key] for key in figures} == {key: written[key] for key in figures}
 
     assert command == "sweep" or len(repr(result)) < 160

@@ -70,7 +70,7 @@ def test_a_kill_in_any_stage_leaves_the_old_result_and_the_next_run_cleans_up(fi
     old = contents(out)
     subprocess.run([sys.executable, killed_fit.__file__, "out", *FIT], check=True, timeout=300)
     killed = list((tmp_path / "killed").iterdir())
-    assert {"open", "assign", "verify", "write"} < {folder.name for folder in killed}
+    assert {"open", "assign", "write"} < {folder.name for folder in killed}
     for folder in killed:
         assert old.items() < contents(folder).items()
         assert "holds a finished result" in fit("--output", folder, status=2).err

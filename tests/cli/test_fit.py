@@ -134,7 +134,7 @@ def test_a_terminal_shows_the_stages_and_warnings(fit, towns, monkeypatch):
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     done = fit()
-    assert "verify" in done.err and "Warning: " in done.err
+    assert "assign" in done.err and "Warning: " in done.err
     assert "\x1b" not in done.out
 
 

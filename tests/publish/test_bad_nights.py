@@ -145,7 +145,7 @@ def test_dated_folders_in_another_layout_form_a_series(night):
 @pytest.mark.parametrize("flag", ["--output=other/{ds}", "--output=other/{{ ds }}", "--table=./{Date}"])
 def test_a_placeholder_that_nothing_filled_in_is_a_doubt(night, flag):
     assert "unfilled-placeholder" in night(1, customers(), flag, status=2).err
-    night(1, None, flag, "--accept=unfilled-placeholder")
+    assert "Accepted doubt unfilled-placeholder" in night(1, None, flag, "--accept=unfilled-placeholder").out
 
 
 def test_moving_a_bad_run_away_and_retrying_the_good_one_rolls_back(night):
