@@ -3,12 +3,8 @@
 import numpy as np
 
 from spark_fair.core.spelling import spelled
+from spark_fair.report.scene import idle_centers
 from spark_fair.results.result import FitResult
-
-# A center serves almost nobody below this part of an even share, 1/k of the weight. A higher value would also warn of
-# ordinary rural centers, and a lower one would miss clinics that serve a few hundred people in a city of millions.
-_ALMOST_NOBODY = 0.05
-_FEW = 2  # a single such center, as on an island, is common and rarely a surprise
 
 
 def catchment_warning(result: FitResult) -> str | None:
@@ -17,13 +13,12 @@ def catchment_warning(result: FitResult) -> str | None:
     Fixed centers are left out, since no setting moves them.
     """
     weights = result.center_weights
-    is_idle = weights < _ALMOST_NOBODY * weights.mean()
-    is_idle[list(result.fixed_clusters)] = False
-    if is_idle.sum() < _FEW:
+    idle = idle_centers(weights, result.fixed_clusters)
+    if not len(idle):
         return None
-    share = np.format_float_positional(100 * weights[is_idle].sum() / weights.sum(), 2, fractional=False, trim="-")
+    share = np.format_float_positional(100 * weights[idle].sum() / weights.sum(), 2, fractional=False, trim="-")
     return (
-        f"{is_idle.sum():,} of the {len(weights):,} centers serve almost nobody: {share}% of the weight between them. "
+        f"{len(idle):,} of the {len(weights):,} centers serve almost nobody: {share}% of the weight between them. "
         f"Catchments range from {_amount(weights.min())} to {_amount(weights.max())}. {_remedy(result)}"
     )
 

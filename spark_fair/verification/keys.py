@@ -80,7 +80,7 @@ def key_findings(summary: dict[str, Any], stated: Stated) -> Iterator[Verdict]:
         later_of_plan += map(column_for, summary["settings"].get("within") or ())
     known = {*NO_FIGURES, *of_run, *of_plan, *later_of_run, *later_of_plan, "roads", *_OF_THE_LATEST}
     known |= set(_OF_A_BACKUP if is_fit else _OF_SOME_CASES)
-    if summary["settings"].get("backup"):
+    if "backup" in summary["settings"]:
         of_run += _OF_A_BACKUP
     if not stated.is_early:
         of_run += later_of_run

@@ -1,5 +1,6 @@
 """Before and after, against plain NumPy."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -171,3 +172,29 @@ def test_a_unit_labels_and_never_converts(cli, rows, towns):
     assert " km of a center" in cli("fit", *places, "--unit", "Kilometres").out
     with pytest.raises(spark_fair.InputError, match="are in scaled units"):
         spark_fair.fit(rows, 3, features=["x", "y"], scale="standard", unit="km")
+
+
+@pytest.mark.parametrize("command", ["fit", "sweep"])
+def test_closing_sites_changes_the_fairness_that_an_audit_measures(cli, rows, command):
+    sites = rows[::12][["name", "x", "y"]]
+    sites.to_csv("sites.csv", index=False)
+    more = ["--sites=sites.csv", "--compare=sites.csv", "--alpha=inf", "--objective=mean"]
+    done = cli(command, *WORDS, "--k", {"fit": "7", "sweep": "7,9"}[command], *more)
+    plan = summary(OUT) if command == "fit" else summary(OUT)["cases"][0]
+    kept = centers(OUT / plan.get("folder", ""))
+    found = plan["comparison"]
+    for key, places in (("fairness_before", sites), ("fairness_after", kept)):
+        ratios = distances(rows, places).min(axis=1) / fair_radii(rows, 7)
+        assert found[key] == pytest.approx(ratios[rows.people > 0].max())
+    assert found["fairness"] == 1 < found["fairness_before"]
+
+    closed = [name for name in sites.name if name not in set(kept.name)]
+    assert [center["name"] for center in found["closed_centers"]] == closed and found["opened_centers"] == []
+    assert command == "sweep" or all(name in done.out for name in closed)
+    assert spark_fair.verify("rows.csv", OUT)
+
+    stored = summary(OUT)
+    (stored if command == "fit" else stored["cases"][0])["comparison"]["fairness_after"] = 1.0
+    (OUT / "summary.json").write_text(json.dumps(stored), "utf-8")
+    (false,) = (claim.name for claim in spark_fair.verify("rows.csv", OUT).claims if not claim.holds)
+    assert false.endswith("fairness_after")

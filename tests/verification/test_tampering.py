@@ -189,7 +189,7 @@ def in_sheet(sheet, cell):
         book = openpyxl.load_workbook(file)
         line = book[sheet].max_row
         if sheet == "summary":
-            line = [each.value for each in book[sheet]["A"]].index("cost") + 1
+            line = [each.value for each in book[sheet]["A"]].index("longest distance (km)") + 1
         book[sheet][f"{cell}{line}"] = 77
         book.save(file)
 
