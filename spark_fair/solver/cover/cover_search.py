@@ -239,9 +239,9 @@ def seed_from(random: np.random.Generator) -> int:
 
 def _around_centers(net: Net, core: Core, goal: Goal, centers: np.ndarray, random: np.random.Generator) -> np.ndarray:
     """Draw sites at distances from each center that double from a nudge up to the reach of the rows there."""
-    steps = np.outer(net.reach_at(goal, centers, spread_evenly(core.rows, _MOST_COMPARED)), _scales())
+    rows = spread_evenly(core.rows, _MOST_COMPARED)
     draws = net.per_center(_DRAWS) // len(centers)
-    return net.sites_around(centers, steps, max(draws, 1), seed_from(random))
+    return net.sites_around(goal, centers, rows, _scales(), max(draws, 1), seed_from(random))
 
 
 def _scales() -> np.ndarray:
