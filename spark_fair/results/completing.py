@@ -96,6 +96,8 @@ def _completed(result: R, figures: Figures | None, naming: Naming, previous: Mod
 def _needs_names(job: Job) -> bool:
     """Tell whether some row may lend its id or its position to a center."""
     inputs = job.inputs
+    if job.request.data.roads is not None:
+        return job.siting.sites is None
     if isinstance(inputs.table, MatrixTable):
         return inputs.columns.id is not None and (inputs.table.sites_are_numbers or bool(job.request.reading.places))
     return inputs.columns.id is not None or (inputs.ordered is not None and job.siting.sites is None)

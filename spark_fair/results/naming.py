@@ -11,6 +11,7 @@ from spark_fair.assignment import keys_of
 from spark_fair.inputs.job import Job
 from spark_fair.inputs.matrix.matrix_table import MatrixTable
 from spark_fair.inputs.places.lists import Others
+from spark_fair.inputs.roads.road_table import RoadTable
 from spark_fair.model import Model
 from spark_fair.report.scene import CLOSED, KEPT, OPENED, Pins, Scene, Today
 from spark_fair.results.result import IF_LOST, Backup, Center, Comparison, IdColumn, Result
@@ -50,6 +51,8 @@ class Naming:
         """Return where to draw the centers, with NaN for any that cannot be placed."""
         if model.has_coordinates:
             return model.centers
+        if isinstance(table := self.job.inputs.table, RoadTable):
+            return table.places_of(model.centers)
         rows_there = self.found.at(keys_of(model.centers))
         centers = np.array([row.place if row and row.place else (np.nan, np.nan) for row in rows_there])
         for listed in self.job.siting.lists:
@@ -77,7 +80,7 @@ class Naming:
             ours["cluster_mean_distance"] = totals["mean_distance"]
         ours |= {name: totals[name] for name in IF_LOST if name in totals}
         others = self._others(model)
-        present = {*model.features, self.job.siting.id_name(self.job.inputs)}
+        present = {*self._features(model), self.job.siting.id_name(self.job.inputs)}
         folded = None if kept is None else set(map(str.lower, kept))
         wanted = [name for name in others.texts if name not in present and (folded is None or name.lower() in folded)]
         return with_further_columns(frame, ours, others.frame(wanted))
@@ -190,8 +193,15 @@ class Naming:
         self, first: dict, model: Model, points: np.ndarray, ids: list, last: dict, id_name: str | None = None
     ) -> pd.DataFrame:
         id_name = self.job.siting.id_name(self.job.inputs) or id_name
-        columns = Columns(model.features if model.has_coordinates else (), id=id_name)
-        return places_frame(first, points if model.has_coordinates else points[:, :0], columns, ids, last)
+        if isinstance(table := self.job.inputs.table, RoadTable):
+            points = table.places_of(points)
+        elif not model.has_coordinates:
+            return places_frame(first, points[:, :0], Columns((), id=id_name), ids, last)
+        return places_frame(first, points, Columns(self._features(model), id=id_name), ids, last)
+
+    def _features(self, model: Model) -> tuple[str, ...]:
+        table = self.job.inputs.table
+        return table.matrix.located.columns.features if isinstance(table, RoadTable) else model.features
 
     def _unused_sites(self, found: Result, none: np.ndarray) -> Pins:
         """Return up to `_MOST_SITES` of the listed sites that hold no center, in the plan or today."""

@@ -12,6 +12,7 @@ from spark_fair.doubts.coordinates import zero_place
 from spark_fair.errors import InputError
 from spark_fair.inputs.matrix.matrix_decoder import MatrixDecoder, numbered_points
 from spark_fair.inputs.matrix.matrix_table import MatrixTable
+from spark_fair.inputs.roads.road_table import RoadDecoder
 from spark_fair.inputs.tables.table import Table
 from spark_fair.inputs.values import ids
 from spark_fair.inputs.values.decoding import Decoder, Numbers
@@ -82,6 +83,8 @@ class Service:
         decoder = self.decoder
         if not isinstance(decoder, MatrixDecoder):
             return keys_of(numbers.points)
+        if isinstance(decoder, RoadDecoder):
+            return keys_of(decoder.own_sites(numbers)[:, None])
         if decoder.id_name is None:
             return np.zeros(len(numbers.points), np.uint64)
         pairs = self.measurable(numbers)

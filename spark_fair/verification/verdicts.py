@@ -9,6 +9,8 @@ import numpy as np
 from spark_fair.assignment import keys_of
 from spark_fair.inputs.job import Job
 from spark_fair.inputs.loading import Loaded, load
+from spark_fair.inputs.roads.road_table import routing_of
+from spark_fair.model import Model
 from spark_fair.settings import Settings
 from spark_fair.verification.claims import SAME, Finding, Stated, Verdict, reading_summary, unless
 from spark_fair.verification.differences import is_same
@@ -67,6 +69,16 @@ def _on_plan(recount: Recount, on_files: Callable[[Recount], Iterable[Verdict]])
             yield from on_files(recount)
 
 
+def _is_routed_alike(model: Model, loaded: Loaded, centers: np.ndarray) -> bool:
+    """Tell whether the model says of the roads, if there are any, what the input does."""
+    ours = routing_of(loaded.table, centers)
+    theirs = model.routing
+    if ours is None or theirs is None:
+        return ours is theirs
+    is_read_alike = (ours.travel, ours.features) == (theirs.travel, theirs.features)
+    return is_read_alike and np.array_equal(ours.places, theirs.places)
+
+
 def _model(recount: Recount) -> Finding:
     """Check that the model reads and measures as the settings say, and that its centers stand where they may."""
     stated = recount.stated
@@ -93,6 +105,7 @@ def _model(recount: Recount) -> Finding:
         f"it has {len(centers):,} centers, and k is {recount.settings.k:,}": len(centers) > recount.settings.k,
         "it lists a center twice": len(np.unique(keys_of(centers))) < len(centers),
         f"{strays:,} of its centers stand where none may": strays,
+        "it has another mode, or its centers lie elsewhere": not _is_routed_alike(model, loaded, centers),
         "a fixed center is missing": fixed is not None and len(recount.fixed_clusters) < len(fixed.distinct()),
         "it has another cost": model.cost is not None and not is_same(model.cost, recount.solution.cost),
     }

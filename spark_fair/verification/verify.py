@@ -21,7 +21,7 @@ from spark_fair.inputs.readers.source import LAYOUT_FLAGS, source_of
 from spark_fair.inputs.tables.wrapping import as_table
 from spark_fair.model import Model
 from spark_fair.reading import ALIASES, Reading
-from spark_fair.request import Data, Request, accepted_names, distances_of
+from spark_fair.request import Data, Request, StoredTrips, accepted_names, distances_of
 from spark_fair.results.result import FitResult
 from spark_fair.settings import Settings, taken_by
 from spark_fair.storage.centers_file import read_csv
@@ -40,6 +40,7 @@ from spark_fair.verification.claims import (
 )
 from spark_fair.verification.files import file_findings, folder_findings
 from spark_fair.verification.keys import check_types, key_findings
+from spark_fair.verification.trips import on_same_roads, trips_verdict
 from spark_fair.verification.verdicts import verdicts
 
 _LISTS = ("sites", "distances", "fixed_centers", "compare")
@@ -86,6 +87,13 @@ def _verdicts(
     read = _data_of(data, summary, given)
     with reading_summary():
         request = replace(_request_of(summary, read, given), accept=tuple(accept))
+    with reading_summary():
+        request = on_same_roads(request, first, summary, given)
+    if first.folder is not None and request.data.roads is not None:
+        verdict = trips_verdict(request, first.folder, summary, run)
+        yield verdict
+        if isinstance(request.data.roads, StoredTrips) and isinstance(verdict, Finding):
+            return
     with open_job(request, run) as job:
         with reading_summary():
             if job.siting.fixed is None and _has_unlisted_fixed_centers(first):

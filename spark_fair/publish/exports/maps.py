@@ -14,6 +14,7 @@ import pyarrow as pa
 from spark_fair.core.spelling import spelled
 from spark_fair.errors import InputError
 from spark_fair.inputs.job import Job
+from spark_fair.inputs.roads.road_table import RoadTable
 from spark_fair.inputs.tables.local_table import ArrowTable
 from spark_fair.inputs.tables.table import Table
 from spark_fair.inputs.values import crs
@@ -213,6 +214,8 @@ def _storable(column: pa.Array) -> pa.Array:
 
 
 def _place_columns(job: Job) -> Columns:
+    if isinstance(table := job.inputs.table, RoadTable):
+        return table.matrix.located.columns
     places = job.request.reading.places
     columns = job.inputs.columns
     return (
