@@ -37,7 +37,8 @@ class Evidence:
     def with_centers(self, model: Model, centers: np.ndarray) -> Model:
         """Return a model like this one, with other centers and no outliers."""
         assignment = Assignment(model.geometry, centers + 0.0)
-        return replace(model, assignment=assignment, site_ids=self.problem.model(assignment).site_ids)
+        named = self.problem.model(assignment)
+        return replace(model, assignment=assignment, site_ids=named.site_ids, routing=named.routing)
 
     def gaps(self, model: Model, previous: Model) -> np.ndarray:
         """Return how far the center of each cluster that both have has moved, or NaN where that has no measure."""

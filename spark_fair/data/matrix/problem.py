@@ -23,6 +23,7 @@ from spark_fair.engines.local import LocalBlocks
 from spark_fair.engines.rows import Block, Rows
 from spark_fair.inputs.loading import Loaded
 from spark_fair.inputs.matrix.matrix_table import MatrixTable
+from spark_fair.inputs.roads.road_table import routing_of
 from spark_fair.inputs.values import ids
 from spark_fair.kernels.median_prices import listed_loads
 from spark_fair.kernels.pairs import kept, nearest_open
@@ -225,8 +226,11 @@ class Matrix(Problem):
     def model(self, assignment: Assignment, alpha: float | None = None) -> Model:
         columns = self.loaded.columns
         site_ids = tuple(self._table.matrix.sites.take(_numbers(assignment.centers)).to_pylist())
+        routing = routing_of(self._table, assignment.centers)
         are_text = not self._table.sites_are_numbers
-        return Model(assignment, columns.features, alpha, site_ids, columns.id, site_ids_are_text=are_text)
+        return Model(
+            assignment, columns.features, alpha, site_ids, columns.id, site_ids_are_text=are_text, routing=routing
+        )
 
     def served(self, rows: Rows, assignment: Assignment) -> ServedRows:
         cluster, distance, _ = assignment.serve(rows.raw, rows.matrix.pairs)
