@@ -32,7 +32,7 @@ def as_map(frame, crs):
     "goal", ["", "--objective mean", "--objective within --within 3", "--outliers 0.1 --compare today.csv --backup"]
 )
 def test_a_run_on_roads_is_the_run_on_its_trips(goal, desk):
-    desk.save(today=town.with_place(town.sites(1), "old", town.CORNER))
+    desk.save(today=town.with_place(town.sites()[:1], "old", town.CORNER))
     assert desk.fit(f"--id id --sites sites.csv {goal}") == 0
     table = f"fit {NAMED} --sites sites.csv --distances out/trips --k 3 --alpha inf {goal} --output table"
     assert desk.run(table) == 0
@@ -114,10 +114,10 @@ def test_a_retry_notices_another_extract_or_mode(desk):
 def test_previous_centers_are_found_by_their_places(desk):
     assert desk.fit("") == 0
     desk.save(people=town.people()[::-1])
-    assert desk.fit("--previous out", "turned") == 0 and desk.summary("turned")["changes"]["kept"] == 3
+    assert desk.fit("--previous out", "turned") == 0 and desk.summary("turned")["changes"]["kept"] == [0, 1, 2]
     desk.save(people=town.people().query(f"lat != {pd.read_csv('out/centers.csv').lat[0]}"))
     assert desk.fit("--previous out --previous-as-sites --stability 1", "next") == 0
-    assert desk.summary("next")["changes"]["kept"] == 3
+    assert desk.summary("next")["changes"]["kept"] == [0, 1, 2]
     assert desk.run("verify people.csv --result next") == 0
 
 

@@ -29,6 +29,7 @@ LINES = pa.schema([("from_id", pa.string()), ("to_id", pa.string()), ("travel_ti
 PAIRS_AT_ONCE = 2_000_000  # in one request to OSRM, one task of Spark, or one batch of lines
 
 _SHOWN = 3  # places in a message
+_NEARBY_DEGREES = 1.0
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,8 @@ class RoadDecoder(MatrixDecoder):
         valid = is_placed.copy()
         valid[is_placed] = numbers.valid
         unplaced = Tally(int((~located.valid).sum()), located.tally.invalid, located.tally.examples)
-        return numbers._replace(valid=valid, tally=numbers.tally + unplaced + self._far(batch, text, is_far))
+        far = self._far(text.filter(is_far), located.points[is_far[located.valid]], self.snaps(batch)[is_far])
+        return numbers._replace(valid=valid, tally=numbers.tally + unplaced + far)
 
     @property
     def scalars(self) -> list[str]:
@@ -99,14 +101,18 @@ class RoadDecoder(MatrixDecoder):
     def _id_at(self) -> int:
         return 1 if self.columns.weight is None else 2
 
-    def _far(self, batch: pa.RecordBatch, text: pa.Array, is_far: np.ndarray) -> Tally:
-        if not is_far.any():
+    def _far(self, text: pa.Array, places: np.ndarray, snaps: np.ndarray) -> Tally:
+        """Tally the rows that lie too far from a road."""
+        if not len(text):
             return Tally()
         row = "the row number" if self.id_name is None else repr(self.id_name)
         reason = f"{row} lies more than {self.travel.max_snap:g} km from a road"
-        shown = farthest(text.filter(is_far), self.snaps(batch)[is_far])
-        count = int(is_far.sum())
-        return Tally(count, {reason: count}, {reason: f"{shown} ({spelled('max_snap')} sets that limit)"})
+        place = places[np.argmax(snaps)]
+        as_given, turned = (np.abs(self.site_places - each).max(axis=1).min() for each in (place, place[::-1]))
+        note = f"{spelled('max_snap')} sets that limit"
+        if turned < _NEARBY_DEGREES < as_given:
+            note = "the latitude and the longitude seem to be swapped"
+        return Tally(len(text), {reason: len(text)}, {reason: f"{farthest(text, snaps)} ({note})"})
 
 
 @dataclass(eq=False)
