@@ -87,7 +87,8 @@ def named_changes(comparison: Summary) -> list[str]:
 def center_name(center: Summary) -> str:
     """Call a center by its name, or else by its number in the plan, or else by its place."""
     if center["name"] is not None:
-        return row_name({"id": center["name"], "point": []})
+        name = row_name({"id": center["name"], "point": []})
+        return f"site {name}" if name.isdigit() else name
     if center["cluster"] is not None:
         return f"center {center['cluster']}"
     return f"the center at {coordinates(center['point'])}" if center["point"] else "a center without a name"
@@ -140,6 +141,10 @@ def pairs(summary: Summary) -> list[Pair]:
     after = today.get("fairness_after", summary["fairness"])
     if after == summary["fairness"] or is_same(after, summary["fairness"]):
         return [*found, _pair("fairness", before, after, fairness)]
+    # Fairness is one row's ratio, so a change may show under only one kind of radii.
+    given_sites = _pair("fairness given the sites", today["fairness"], summary["fairness"], fairness)
+    if given_sites.verdict != "same":
+        found.append(given_sites)
     return [*found, _pair("fairness regardless of the sites", before, after, partial(ratio, alpha=None))]
 
 
