@@ -13,9 +13,8 @@ from spark_fair.inputs.tables.table import Table
 from spark_fair.model import Model
 from spark_fair.report.scene import Presentation
 from spark_fair.results.figures import Figures, Measured, measure
-from spark_fair.results.naming import Naming
+from spark_fair.results.naming import Names, Naming
 from spark_fair.results.result import AuditResult, Baseline, FitResult, Result
-from spark_fair.results.row_names import Names
 from spark_fair.results.summary import figures_of, summary_for_caller
 
 R = TypeVar("R", bound=Result)

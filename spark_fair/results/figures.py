@@ -16,8 +16,8 @@ from spark_fair.model import Model
 from spark_fair.passes.shortlist import add_each
 from spark_fair.results import comparison, groups
 from spark_fair.results.backup import Losses
+from spark_fair.results.naming import Namer, Names
 from spark_fair.results.result import IF_LOST, Backup, Baseline, Comparison, Outliers
-from spark_fair.results.row_names import Namer, Names
 from spark_fair.results.service import Service, Trips
 
 _SHOWN_OUTLIERS = 1000

@@ -9,8 +9,8 @@ from spark_fair.inputs.matrix.matrix_table import MatrixTable
 from spark_fair.inputs.roads.road_table import RoadTable
 from spark_fair.model import Model
 from spark_fair.request import Request
+from spark_fair.results.naming import Names
 from spark_fair.results.result import IF_LOST, AuditResult, Backup, Changes, Comparison, FitResult, Outliers, Result
-from spark_fair.results.row_names import Names
 from spark_fair.settings import taken_by
 from spark_fair.storage.summary_format import as_json, summary_of
 

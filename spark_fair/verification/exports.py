@@ -21,8 +21,7 @@ from spark_fair.publish.exports.tables import Tables
 from spark_fair.storage.locating import locate
 from spark_fair.storage.location import Location
 from spark_fair.storage.parquet_files import opened
-from spark_fair.verification.differences import differences, is_same, is_same_cell
-from spark_fair.verification.row_digests import fault_in_batches
+from spark_fair.verification.differences import differences, fault_in_batches, is_same, is_same_cell
 
 _SQLITE = b"SQLite format 3\0"  # GDAL would open any other content too, and some formats name further files.
 _ROW_DIGITS = 1e-15  # Earlier releases wrote 16 digits of a number, where a float may need 17.

@@ -26,10 +26,16 @@ from spark_fair.storage.location import Location
 from spark_fair.storage.parquet_files import batches_in, schema_in
 from spark_fair.storage.publishing import ASSIGNMENTS, DIGESTED, MANIFEST, SUCCESS, digest_of
 from spark_fair.verification.claims import Finding, Stated, Unchecked, Verdict, unless
-from spark_fair.verification.differences import differences, is_same_cell, table_fault
+from spark_fair.verification.differences import (
+    BATCH_ROWS,
+    differences,
+    fault_in_batches,
+    fault_on_spark,
+    is_same_cell,
+    table_fault,
+)
 from spark_fair.verification.exports import export_fault
-from spark_fair.verification.recount import Recount
-from spark_fair.verification.row_digests import BATCH_ROWS, fault_in_batches, fault_on_spark
+from spark_fair.verification.figures import Recount
 
 _LATER_COLUMNS = ("fixed", "cluster_mean_distance")  # of `centers.csv`, which early releases did not write
 

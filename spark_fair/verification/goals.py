@@ -1,4 +1,4 @@
-"""The verdict on the figures that follow from the settings and from each other.
+"""The verdict on the figures that follow from the settings and from each other, and on the cases of a sweep.
 
 A proof speaks of the problem that k, α and the limit describe. These checks make sure that it is the problem that was
 asked, and that no flag says more than the figures do.
@@ -6,13 +6,23 @@ asked, and that no flag says more than the figures do.
 
 import math
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
+import pandas as pd
+
 from spark_fair.settings import AUTO, Settings, edge
+from spark_fair.storage.location import Location
 from spark_fair.verification.claims import SAME, Finding, Stated, Unchecked, Verdict, unless
-from spark_fair.verification.differences import compared, is_same
+from spark_fair.verification.differences import compared, is_same, table_fault
 
 _SAME_TOTAL = 1e-6  # An objective is called optimal within this share of its bound.
+_NOT_IN_THE_TABLE = ("limit", "comparison", "folder")
+# A case without a plan has no other values than these.
+_OF_A_REFUSAL = (
+    *("k", "alpha", "slack", "auto", "auto_k", "alpha_feasible", "limit_met"),
+    *("min_alpha_lower_bound", "k_lower_bound", "workable_alpha", "workable_k"),
+)
 
 
 def goal_findings(stated: Stated, settings: Settings) -> Iterator[Verdict]:
@@ -118,3 +128,45 @@ def _other_plans(stated: Stated, settings: Settings) -> Iterator[Verdict]:
     if figures.get("cost_before_slack") and not is_same(figures["cost_before_slack"], figures["cost"]):
         unstored.append("cost_before_slack")
     yield from (Unchecked(name, "its value, which belongs to centers that were not stored.") for name in unstored)
+
+
+def case_findings(summary: dict[str, Any], folder: Location) -> Iterator[Verdict]:
+    """Check that the cases are those of the settings, and that `sweep.csv` repeats them."""
+    cases = summary["cases"]
+    settings = summary["settings"]
+    asked = list(product(settings["k"], settings["alpha"], settings.get("slack", [0.0])))
+    listed = [
+        (AUTO if case.get("auto_k") else case["k"], AUTO if case.get("auto") else case["alpha"], case.get("slack", 0.0))
+        for case in cases
+    ]
+    refused = [case for case in cases if not case["folder"]]
+    faults = {
+        "they are not those of the settings": listed != asked,
+        "they name other plans than fits/ holds": sorted(case["folder"] for case in cases if case["folder"])
+        != [f"fits/{name}" for name in (folder / "fits").names() if not name.startswith(".")],
+        "one without a plan has figures": any(
+            value for case in refused for key, value in case.items() if key not in _OF_A_REFUSAL
+        ),
+    }
+    yield unless("cases", faults, f"there is one for each of the {len(asked):,} that the settings ask for")
+    if refused:
+        yield Unchecked("cases", f"the {len(refused):,} without a plan, since they store no proof.")
+
+    file = folder / "sweep.csv"
+    fault = table_fault(file.read_bytes(), _table_of(cases)) if file.exists() else "it is missing"
+    yield unless("sweep.csv", {str(fault): fault}, "it holds the figures of the cases")
+
+
+def _table_of(cases: list[dict[str, Any]]) -> pd.DataFrame:
+    """Lay out `sweep.csv` from the cases. Null stands for infinity in the figures that a case always has."""
+    table = {}
+    for name in (name for name in cases[0] if name not in _NOT_IN_THE_TABLE):
+        values = [math.inf if case[name] is None and _is_infinite(case, name) else case[name] for case in cases]
+        table[name] = pd.array(values)
+    return pd.DataFrame(table)
+
+
+def _is_infinite(case: dict[str, Any], name: str) -> bool:
+    if name == "alpha":
+        return bool(case["folder"]) or not case.get("auto")
+    return bool(case["folder"]) and name in ("cost", "fairness", "fairness_witnessed", "largest_increase")

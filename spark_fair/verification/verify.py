@@ -1,23 +1,28 @@
-"""The work of `spark-fair verify` and of `spark_fair.verify`: opening a result and its input as its run did."""
+"""The work of `spark-fair verify` and of `spark_fair.verify`: opening a result as its run did, and checking it."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from datetime import date
+from functools import lru_cache, partial
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
+from spark_fair.assignment import keys_of
 from spark_fair.context import Context
 from spark_fair.core.spelling import spelled
 from spark_fair.doubts.catalog import DOUBTS
 from spark_fair.errors import InputError, MissingInputError
 from spark_fair.inputs.earlier import EarlierFit, is_path
 from spark_fair.inputs.job import Job
+from spark_fair.inputs.loading import Loaded, load
 from spark_fair.inputs.opening import open_job
 from spark_fair.inputs.places.earlier_centers import as_previous, centers_of, with_previous_sites
 from spark_fair.inputs.places.lists import Listed, Others
 from spark_fair.inputs.readers.source import LAYOUT_FLAGS, source_of
+from spark_fair.inputs.roads.road_table import routing_of
 from spark_fair.inputs.tables.wrapping import as_table
 from spark_fair.model import Model
 from spark_fair.reading import ALIASES, Reading
@@ -27,8 +32,8 @@ from spark_fair.settings import Settings, taken_by
 from spark_fair.storage.centers_file import read_csv
 from spark_fair.storage.date_layout import fill
 from spark_fair.storage.publishing import PROOFS, SUMMARY
-from spark_fair.verification.cases import case_findings
 from spark_fair.verification.claims import (
+    SAME,
     Finding,
     Stated,
     Unchecked,
@@ -37,11 +42,16 @@ from spark_fair.verification.claims import (
     read_summary,
     reading_summary,
     stated_in,
+    unless,
 )
+from spark_fair.verification.differences import is_same
+from spark_fair.verification.evidence import Evidence
+from spark_fair.verification.figures import Recount, audited_findings, figure_findings
 from spark_fair.verification.files import file_findings, folder_findings
+from spark_fair.verification.goals import case_findings, goal_findings
 from spark_fair.verification.keys import check_types, key_findings
+from spark_fair.verification.proofs import proof_findings
 from spark_fair.verification.trips import on_same_roads, trips_verdict
-from spark_fair.verification.verdicts import verdicts
 
 _LISTS = ("sites", "distances", "fixed_centers", "compare")
 # Of a sweep's settings these are lists, and each plan states its own.
@@ -103,7 +113,7 @@ def _verdicts(
                 plans = [replace(first, previous=previous)]
                 if first.settings.get("previous_as_sites"):
                     job = with_previous_sites(job, previous)
-        yield from verdicts(job, plans, file_findings)
+        yield from _on_plans(job, plans)
 
 
 def _data_of(data: Any, summary: dict[str, Any], given: Mapping[str, Any]) -> Data:
@@ -208,3 +218,91 @@ def _previous_model(run: Context, stated: Stated, job: Job) -> Model | None:
     if (is_newer or earlier.folder.uri == stated.folder.uri) and not is_needed:
         return None
     return as_previous(earlier.model, job.inputs, job.siting.sites)
+
+
+def _on_plans(job: Job, plans: Sequence[Stated]) -> Iterator[Verdict]:
+    """Check the plans against the input of `job`, which has the settings and the lists of places of their run."""
+    with load(job.inputs.table, job.inputs.columns, job.settings, job.context.stages) as loaded:
+        evidence = None
+        settings = job.settings
+        for stated in plans:
+            k = stated.figures["k"]
+            if evidence is None or k != settings.k:  # the blocks hold the radii for one k at a time
+                settings = replace(settings, k=k)
+                evidence = Evidence(loaded, settings, job)
+            recount = Recount(stated, job, settings, evidence)
+            with job.context.stages.stage("verify"):
+                found = list(_on_plan(recount))
+            yield from (each._replace(name=stated.label + each.name) for each in found)
+
+        # This gives the blocks other radii, and so comes last.
+        unsited = replace(job, siting=replace(job.siting, sites=None))
+        without_sites = lru_cache(1)(lambda k: Evidence(loaded, replace(settings, k=k), unsited))
+        for stated in filter(partial(_suits, loaded, settings), plans):
+            with job.context.stages.stage("verify"), reading_summary():
+                found = list(audited_findings(stated, job, partial(without_sites, stated.figures["k"])))
+            yield from (each._replace(name=stated.label + each.name) for each in found)
+
+
+def _suits(loaded: Loaded, settings: Settings, stated: Stated) -> bool:
+    """Tell whether the stated centers are of the kind of the rows."""
+    if not stated.model.has_coordinates:
+        return settings.metric == "precomputed"
+    return settings.metric != "precomputed" and stated.model.centers.shape[1] == loaded.counts.width
+
+
+def _on_plan(recount: Recount) -> Iterator[Verdict]:
+    stated = recount.stated
+    if not _suits(recount.evidence.loaded, recount.settings, stated):
+        yield Finding("model", False, "its centers are of another kind than the rows.")
+        return
+    with reading_summary():
+        yield _model(recount)
+        yield from figure_findings(recount)
+        yield from goal_findings(stated, recount.settings)
+        yield from proof_findings(stated, recount.evidence, recount.settings, len(recount.fixed_clusters))
+        if stated.folder is not None:
+            yield from file_findings(recount)
+
+
+def _is_routed_alike(model: Model, loaded: Loaded, centers: np.ndarray) -> bool:
+    """Tell whether the model says of the roads, if there are any, what the input does."""
+    ours = routing_of(loaded.table, centers)
+    theirs = model.routing
+    if ours is None or theirs is None:
+        return ours is theirs
+    is_read_alike = (ours.travel, ours.features) == (theirs.travel, theirs.features)
+    return is_read_alike and np.array_equal(ours.places, theirs.places)
+
+
+def _model(recount: Recount) -> Finding:
+    """Check that the model reads and measures as the settings say, and that its centers stand where they may."""
+    stated = recount.stated
+    model = stated.model
+    loaded = recount.evidence.loaded
+    ours = loaded.geometry
+    theirs = model.geometry
+    is_scaled_alike = ours.scale == theirs.scale
+    if ours.spread is not None and theirs.spread is not None:
+        is_scaled_alike = np.allclose(ours.spread, theirs.spread, rtol=SAME, atol=0) and np.allclose(
+            (np.asarray(ours.mean) - np.asarray(theirs.mean)) / ours.spread, 0, atol=np.sqrt(SAME)
+        )
+    plane = loaded.table.plane(loaded.columns) if model.has_coordinates else None
+    centers = recount.evidence.problem.stored_in(model)
+    fixed = recount.job.siting.fixed
+    strays = int((~recount.evidence.problem.are_sites(centers)).sum())
+    faults = {
+        f"it does not measure {ours.metric} distances with the scaling {ours.scale}": ours.metric != theirs.metric
+        or not is_scaled_alike,
+        "it reads other columns": model.features != loaded.columns.features
+        or (not model.has_coordinates and model.id_column != loaded.columns.id),
+        "it has another CRS": not stated.is_early and model.crs != (plane and plane.plane),
+        "it has another alpha": not stated.is_early and (model.alpha or np.inf) != stated.number("alpha"),
+        f"it has {len(centers):,} centers, and k is {recount.settings.k:,}": len(centers) > recount.settings.k,
+        "it lists a center twice": len(np.unique(keys_of(centers))) < len(centers),
+        f"{strays:,} of its centers stand where none may": strays,
+        "it has another mode, or its centers lie elsewhere": not _is_routed_alike(model, loaded, centers),
+        "a fixed center is missing": fixed is not None and len(recount.fixed_clusters) < len(fixed.distinct()),
+        "it has another cost": model.cost is not None and not is_same(model.cost, recount.solution.cost),
+    }
+    return unless("model", faults, f"it measures {ours.metric} distances, and its {len(centers):,} centers are sites")
