@@ -53,6 +53,7 @@ _BY_START = [
 _AS_POINTS = "Turn its cells into a table of points first, as with gdal2xyz."
 _AS_TABLE = "Save its table as CSV or Parquet."
 _AS_MAP = "Convert it to GeoPackage or GeoJSON, as with ogr2ogr."
+_AS_ROADS = "For travel times on its roads, give it as --roads, or in Python as roads=."
 _UNPACK = "Unpack it and give the files inside. Zip, gzip, bzip2 and zstd files are read as they are."
 # The formats that are not read: how each begins, the endings of its name, what it is, and what to do about it.
 _UNREAD: list[tuple[bytes | None, str, str, str]] = [
@@ -70,7 +71,7 @@ _UNREAD: list[tuple[bytes | None, str, str, str]] = [
     (None, ".numbers", "an Apple Numbers document", "Export it to Excel or CSV."),
     (rb"%PDF-", ".pdf .doc .docx .odt .pptx", "a document", _AS_TABLE),
     (rb"SQLite format 3\x00(?!.{52}GP)|.{8}DUCK[\x00-\x7f]\x00", ".mdb .accdb", "a database", _AS_TABLE),
-    (rb"\x00\x00\x00.\n\tOSMHeader", ".pbf .osm", "an OpenStreetMap extract", _AS_MAP),
+    (rb"\x00\x00\x00.\n\tOSMHeader|" + _XML + rb"<osm\b", ".pbf .osm", "an OpenStreetMap extract", _AS_ROADS),
     (None, ".gdbtable .gdbtablx .gdbindexes .atx .spx .freelist", "part of an Esri geodatabase", _AS_MAP),
     (rb'\s*\{\s*"type"\s*:\s*"Topology"', ".topojson", "a TopoJSON file", _AS_MAP),
     (None, ".gml .gpx .mif .dxf", "a map file of a kind that is not read", _AS_MAP),
