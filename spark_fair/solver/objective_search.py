@@ -89,10 +89,12 @@ class ObjectiveSearch:
 
     def _begin(self, rules: Rules, start: Solution) -> None:
         settings = self._settings
-        pace = TIES if only_breaks_ties(settings) else FULL
+        is_tie = only_breaks_ties(settings)
         salt = salt_for(settings.seed, "objective")
         self._goal = rules.goal
-        self._search = MedianSearch(self._problem, start, rules, charge_of(settings), salt, pace=pace)
+        self._search = MedianSearch(
+            self._problem, start, rules, charge_of(settings), salt, pace=TIES if is_tie else FULL, only_descends=is_tie
+        )
 
     def _better(self, plan: Plan, outcome: Outcome) -> Plan:
         """Return the better of a new plan and the best so far, with the newest bounds on the cost."""

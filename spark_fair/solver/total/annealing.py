@@ -84,7 +84,7 @@ class Annealing:
         self._choice()
 
     def cool(self, hot: float, work: float) -> None:
-        """Anneal from the temperature `hot` without leaving the feasible choices for long."""
+        """Anneal from the temperature `hot` without leaving the feasible choices for long. At 0, only descend."""
         self._cool(hot, self._params.cold, work)
 
     def break_ties(self, work: float) -> None:
@@ -114,7 +114,7 @@ class Annealing:
     def _cool(self, hot: float, cold: float, work: float) -> None:
         first = self.work
         while not self._is_over(first + work):
-            temperature = hot * (cold / hot) ** ((self.work - first) / work)
+            temperature = hot * (cold / hot) ** ((self.work - first) / work) if hot else 0.0
             end = min(first + work, self.work + work / _LEAST_TEMPERATURES)
             self._search(self._params.cooling, temperature, end, goes_back=True)
         self._choice()

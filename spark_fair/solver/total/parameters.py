@@ -4,7 +4,7 @@ Work is counted in about nanoseconds of one core. Temperatures and penalties are
 objective. Rows, sites and guards are counted for each center.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 # A pace is the work of one epoch on each of two threads.
 FULL = 1.6e9  # This is for a total that is the goal of the fit, or that slack was given for.
@@ -71,6 +71,9 @@ SHORT_RUN = RunParams(
     polishing=Level(rows=120, spread_sites=1, near_sites=24, scans=3, floor=100),
     crossing_share=0.7,
 )
+
+# Where the mean only breaks ties, the reach leaves so little room that crossing and heat find nothing.
+DESCENT = replace(SHORT_RUN, hot=0.0, crossing_share=0.0)
 
 
 @dataclass(frozen=True)

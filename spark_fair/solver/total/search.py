@@ -19,7 +19,7 @@ from spark_fair.solver.checking import repair_until_passed
 from spark_fair.solver.rules import Rules
 from spark_fair.solver.total.annealing import Annealing
 from spark_fair.solver.total.ground import Choice, Ground, Regions, best_of_all, enumeration_size
-from spark_fair.solver.total.parameters import FULL, SHORT_RUN, EpochParams, PriceParams, RunParams
+from spark_fair.solver.total.parameters import DESCENT, FULL, SHORT_RUN, EpochParams, PriceParams, RunParams
 from spark_fair.solver.total.relaxation import MedianRelaxation
 from spark_fair.solver.total.totals import Totals, best_nearby, standing_weights, totals
 
@@ -40,6 +40,7 @@ class MedianSearch:
 
     `pace` is the work of an epoch. The start's centers that are at kept sites do not move. There is no proof if the
     driver lacks rows or the pairs are too many. The search `is_finished` once further epochs can gain nothing.
+    If it `only_descends`, its runs neither anneal nor cross.
     """
 
     def __init__(
@@ -52,6 +53,7 @@ class MedianSearch:
         *,
         pace: float = FULL,
         with_bound: bool = True,
+        only_descends: bool = False,
     ) -> None:
         self.is_finished = False
         self._best = Improved(start, totals(problem, start.centers, charge), None)
@@ -65,7 +67,7 @@ class MedianSearch:
         self._is_locked = rules.kept.holds(start.centers)
         self._has_bound = with_bound and problem.is_complete and problem.pricing_work < np.inf
         self._params = EpochParams()
-        self._run_params = RunParams() if pace >= FULL else SHORT_RUN
+        self._run_params = DESCENT if only_descends else RunParams() if pace >= FULL else SHORT_RUN
         self._epoch = 0
         self._weights: np.ndarray | None = None
         self._relaxation: MedianRelaxation | None = None
@@ -144,7 +146,7 @@ class MedianSearch:
         return run.best
 
     def _anneal(self, ground: Ground, choice: Choice) -> Choice:
-        """Make two runs side by side: one keeps within reach, and the other crosses. Returns the best choice."""
+        """Make two runs side by side: one keeps within reach, and the other may cross. Returns the best choice."""
         work = self._work()
         if self._is_close(choice):
             if not self._charge.is_share:
@@ -184,6 +186,7 @@ class MedianSearch:
 
     def _run(self, run: Annealing, work: float, crosses: bool) -> None:
         params = self._run_params
+        crosses = crosses and params.crossing_share > 0
         if crosses:
             run.cross(params.crossing_share * work)
         run.cool(params.warm if crosses else params.hot, (1 - params.polishing_share) * work - run.work)
