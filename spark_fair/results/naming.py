@@ -189,7 +189,9 @@ class Naming:
 
     def _listed(self, model: Model, weights: np.ndarray) -> list[Center]:
         pins = self.pins(model)
-        points = [place.tolist() if len(place) == 2 and np.isfinite(place).all() else [] for place in pins.places]
+        points: list[list[float]] = [
+            place.tolist() if len(place) == 2 and np.isfinite(place).all() else [] for place in pins.places
+        ]
         return list(map(Center, range(len(points)), pins.names, points, weights.tolist()))
 
     def _changes(self, model: Model, comparison: Comparison) -> pd.DataFrame:

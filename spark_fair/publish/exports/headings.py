@@ -54,7 +54,7 @@ _PARTS = {"outliers": "outliers", "dropped": "rows dropped", "backup": "center w
 def column_headings(names: Iterable[str], theirs: Collection[str], unit: str | None) -> list[str]:
     """Return the headings of a table of rows or centers. The user's own columns, `theirs`, keep their names."""
     names = list(names)
-    headings = []
+    headings: list[str] = []
     for name in names:
         words = None if name in theirs else _COLUMNS.get(re.sub("^(plan_)+", "", name))
         others = [other for other in names if other != name]
