@@ -1,5 +1,6 @@
 """Who serves each row. The solver returns an `Assignment`, a model stores it, and all figures and labels ask it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import NamedTuple
@@ -8,7 +9,12 @@ import numpy as np
 
 from spark_fair.core.geometry import Geometry
 from spark_fair.kernels.hashing import row_hashes
-from spark_fair.kernels.pairs import Pairs, nearest_open, within
+from spark_fair.kernels.pairs import Pairs, nearest_open, owners, within
+
+MOST_LISTED = 2_000_000
+"""The most rows that a model lists, at 12 bytes each, because its tolls would send them to another center."""
+
+_PAIRS_AT_ONCE = 1 << 18  # So many distances are held at a time. More would not fit the processor's cache.
 
 
 class Served(NamedTuple):
@@ -35,8 +41,32 @@ class OutlierRule:
 
 
 @dataclass(frozen=True, eq=False)
+class Tolls:
+    """The rule under capacities: a row goes where its distance to the `power`, plus the center's toll, is least.
+
+    `amounts` has the toll of each center. The fitted rows that this would send elsewhere are listed: `keys` has their
+    hashes, rising, and `clusters` the center of each.
+    """
+
+    amounts: np.ndarray
+    power: int
+    keys: np.ndarray
+    clusters: np.ndarray
+
+    def choose(self, distances: np.ndarray, keys: np.ndarray) -> np.ndarray:
+        """Return the cluster of rows with these `distances` to the centers, (n, k), and these hashes."""
+        clusters = (distances**self.power + self.amounts).argmin(axis=1)
+        if len(self.keys):
+            places = np.searchsorted(self.keys, keys) % len(self.keys)
+            # Under another table of distances, a listed row may no longer reach its center.
+            reaches = distances[np.arange(len(keys)), self.clusters[places]] < np.inf
+            clusters = np.where((self.keys[places] == keys) & reaches, self.clusters[places], clusters)
+        return clusters
+
+
+@dataclass(frozen=True, eq=False)
 class Assignment:
-    """Gives each row its nearest center, where ties go to the lower cluster, and marks the `outliers`.
+    """Gives each row a center, by the `tolls` or else the nearest, and marks the `outliers`. Ties go to the lower one.
 
     `centers` is (k, d) in the input's units, and row i is cluster i. Under a table of distances it is (k, 1), and holds
     the numbers of that table's sites.
@@ -45,12 +75,32 @@ class Assignment:
     geometry: Geometry
     centers: np.ndarray
     outliers: OutlierRule | None = None
+    tolls: Tolls | None = None
 
     def serve(self, points: np.ndarray, pairs: Pairs | None = None) -> Served:
         """Give rows their centers. `points` is (n, d), and under a table of distances the rows come with `pairs`."""
-        cluster, distance = self._nearest(self.centers, points, pairs)
+        cluster, distance = self._by_tolls(self.tolls, points, pairs) if self.tolls else self.nearest(points, pairs)
         is_outlier = self.outliers.marks(keys_of(points), distance) if self.outliers else np.zeros(len(distance), bool)
         return Served(cluster.astype(np.int32), distance, is_outlier)
+
+    def nearest(self, points: np.ndarray, pairs: Pairs | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Find each row's nearest center, whatever the tolls, and the distance, or else -1 and infinity."""
+        return self._nearest(self.centers, points, pairs)
+
+    def distances(self, points: np.ndarray, pairs: Pairs | None = None) -> np.ndarray:
+        """Return the distance from each row to each center, in shape (n, k), with infinity for a missing pair."""
+        if pairs is None:
+            return self.geometry.distances(points, self.centers)
+        table = np.full((len(points), len(self.centers) + 1), np.inf)  # The last column takes the other sites.
+        table[owners(pairs), _clusters_of_sites(self.centers, pairs)[pairs.sites]] = pairs.lengths
+        return table[:, :-1]
+
+    def tables(self, points: np.ndarray, pairs: Pairs | None = None) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Yield the places of all rows, some at a time, with their `distances`."""
+        step = max(_PAIRS_AT_ONCE // len(self.centers), 1)
+        for first in range(0, len(points), step):
+            rows = np.arange(first, min(first + step, len(points)))
+            yield rows, self.distances(points[rows], pairs and within(pairs, rows))
 
     def second(
         self, cluster: np.ndarray, points: np.ndarray, pairs: Pairs | None = None
@@ -77,12 +127,24 @@ class Assignment:
         """Return the same assignment with its centers named anew, as by another table's numbers for the same sites."""
         return replace(self, centers=centers)
 
+    def in_order(self, order: np.ndarray) -> "Assignment":
+        """Return the same assignment with its clusters numbered anew, so that `order[i]` becomes cluster i."""
+        if (tolls := self.tolls) is not None:
+            numbers = np.argsort(order).astype(np.int32)
+            tolls = replace(tolls, amounts=tolls.amounts[order], clusters=numbers[tolls.clusters])
+        return replace(self, centers=self.centers[order], tolls=tolls)
+
+    def _by_tolls(self, tolls: Tolls, points: np.ndarray, pairs: Pairs | None) -> tuple[np.ndarray, np.ndarray]:
+        keys = keys_of(points)
+        cluster, distance = np.empty(len(points), np.int32), np.empty(len(points))
+        for rows, table in self.tables(points, pairs):
+            cluster[rows] = tolls.choose(table, keys[rows])
+            distance[rows] = table[np.arange(len(rows)), cluster[rows]]
+        return np.where(distance < np.inf, cluster, -1), distance
+
     def _nearest(self, centers: np.ndarray, points: np.ndarray, pairs: Pairs | None) -> tuple[np.ndarray, np.ndarray]:
         if pairs is not None:
-            sites = centers[:, 0].astype(np.int64)
-            clusters = np.full(max(sites.max(initial=0), pairs.sites.max(initial=0)) + 1, -1)
-            clusters[sites[::-1]] = np.arange(len(sites))[::-1]
-            return nearest_open(pairs, clusters)
+            return nearest_open(pairs, _clusters_of_sites(centers, pairs))
         return self.geometry.nearest(points, centers) if len(points) else (np.empty(0, np.int32), np.empty(0))
 
 
@@ -106,3 +168,11 @@ class ServedRows:
 def keys_of(points: np.ndarray) -> np.ndarray:
     """Hash each point, (n, d), as the engines hash a row."""
     return row_hashes(np.add(points, 0.0, dtype=np.float64, order="C"))  # adding zero turns -0.0 into 0.0
+
+
+def _clusters_of_sites(centers: np.ndarray, pairs: Pairs) -> np.ndarray:
+    """Return the cluster of each site of a table of distances, or -1 if it is no center."""
+    sites = centers[:, 0].astype(np.int64)
+    clusters = np.full(max(sites.max(initial=0), pairs.sites.max(initial=0)) + 1, -1)
+    clusters[sites[::-1]] = np.arange(len(sites))[::-1]
+    return clusters

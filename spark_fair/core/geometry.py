@@ -6,7 +6,7 @@ import numpy as np
 
 from spark_fair.kernels.leaves import leaves_of
 from spark_fair.kernels.nearest import nearest
-from spark_fair.kernels.space import CHEBYSHEV, EUCLIDEAN, MANHATTAN, Space, distances_to, globe_vectors, unit_vectors
+from spark_fair.kernels.space import CHEBYSHEV, EUCLIDEAN, MANHATTAN, Space, distance_table, globe_vectors, unit_vectors
 
 EARTH_KM = 6371.0088
 
@@ -47,12 +47,7 @@ class Geometry:
 
     def distances(self, raw: np.ndarray, centers: np.ndarray) -> np.ndarray:
         """The distance from each row to each of `centers`, in shape (rows, centers). Both are in the input's units."""
-        rows = self.embed(raw)
-        targets = self.embed(centers)
-        found = np.empty((len(targets), len(rows)))
-        for center, out in enumerate(found):
-            distances_to(self.space, targets, center, rows, out)
-        return found.T
+        return distance_table(self.space, self.embed(raw), self.embed(centers))
 
     def nearest(self, raw: np.ndarray, centers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The nearest of `centers` to each row, and its distance. Both are in the input's units."""

@@ -50,7 +50,7 @@ def describe(
     if earlier is not None:
         numbers, changes = renumber(*problem.matched(centers[order], earlier[: len(order)]), len(earlier))
         order = order[np.argsort(numbers)]
-    model = problem.model(plan.assignment.at(centers[order]), _finite(plan.alpha))
+    model = problem.model(plan.assignment.in_order(order), _finite(plan.alpha))
 
     model = replace(model, cost=_finite(solution.cost))
     shared = service_of(problem, solution, plan.totals, model, is_fit=True)

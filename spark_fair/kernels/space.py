@@ -73,6 +73,16 @@ def distances_to(space: Space, a: np.ndarray, i: int, b: np.ndarray, out: np.nda
 
 
 @kernel
+def distance_table(space: Space, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Return the distance from each row of `a`, (n, d), to each row of `b`, (m, d), in shape (n, m)."""
+    table = np.empty((len(a), len(b)))
+    for i in range(len(a)):
+        for j in range(len(b)):
+            table[i, j] = distance(space, a, i, b, j)
+    return table
+
+
+@kernel
 def globe_vectors(degrees: np.ndarray) -> np.ndarray:
     """Turn latitudes and longitudes, (n, 2), into unit vectors, (n, 3).
 

@@ -1,0 +1,1 @@
+"""Plans in which no center serves more than it can."""
