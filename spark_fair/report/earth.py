@@ -161,7 +161,7 @@ class Atlas:
         if self.opening == self.extent:
             return np.zeros(len(places), bool)
         degrees = self.place(places)
-        return ((degrees < self.opening[:2]) | (degrees > self.opening[2:])).any(axis=1)
+        return np.logical_or(*((degrees < self.opening[:2]) | (degrees > self.opening[2:])).T)
 
     @cached_property
     def outlines(self) -> Outlines:

@@ -82,7 +82,7 @@ def _service_content(summary: Summary, scene: Scene) -> dict[str, Any]:
     target = summary.get("alpha") or 1.0
     model = scene.model
     names = still_map.axis_names(model)
-    idle = idle_centers(scene.totals["weight"], scene.fixed_clusters) if summary["command"] == "fit" else []
+    idle = idle_centers(scene.totals["weight"], scene.fixed_clusters)
     return {
         **_maps(summary, scene, target),
         "scene": scene,
@@ -91,7 +91,7 @@ def _service_content(summary: Summary, scene: Scene) -> dict[str, Any]:
         "groups": None if scene.groups is None else scene.groups.head(_TABLE_ROWS).to_dict("records"),
         "coordinates": names[:_COORDINATES],
         "width": len(names),
-        "idle_weights": scene.totals["weight"][idle].tolist(),
+        "idle_weights": scene.totals["weight"][idle].tolist() if summary["command"] == "fit" else [],
         "worst": _worst(summary, scene),
         "centers": [_center(scene, cluster) for cluster in range(len(model.centers))[:_TABLE_ROWS]],
         "missed_most": [_center(scene, cluster) for cluster in _missed_most(scene)],
