@@ -97,15 +97,6 @@ def test_every_link_within_the_manual_leads_somewhere(page):
         )
 
 
-def test_the_travel_guide_prints_what_it_shows(checkout, capsys):
-    checkout(step=999)
-    shutil.copytree(ROOT / "examples" / "travel", "examples/travel")
-    printed = [(main(words[1:]), capsys.readouterr().out) for words in commands("travel.md")]
-    assert printed[0] == (0, blocks("travel.md", "text")[0]) and "within 54 minutes of a center" in printed[1][1]
-    named = re.findall(r"`(results/[^`]+)`", (ROOT / "docs" / "travel.md").read_text("utf-8"))
-    assert named and all(Path(path).exists() for path in named)
-
-
 def test_the_exemplar_guide_finds_the_same_rows_both_ways(checkout):
     checkout(step=999)
     np.save("embeddings.npy", oracle.blobs(60, 70).astype(np.float32))

@@ -13,11 +13,13 @@ from spark_fair.request import Request, StoredTrips, travel_in
 from spark_fair.results.summary import reading_figures
 from spark_fair.storage.location import Location
 from spark_fair.storage.publishing import TRIPS
-from spark_fair.verification.claims import Finding, Stated, Unchecked, Verdict, unless
+from spark_fair.verification.claims import Finding, Unchecked, Verdict, unless
 
 
-def on_same_roads(request: Request, stated: Stated, summary: dict[str, Any], given: Mapping[str, Any]) -> Request:
-    """Give a request that was rebuilt from a summary the roads of its run, if it had any."""
+def on_same_roads(
+    request: Request, folder: Location | None, summary: dict[str, Any], given: Mapping[str, Any]
+) -> Request:
+    """Give a request that was rebuilt from the summary in `folder` the roads of its run, if it had any."""
     settings = summary["settings"]
     roads = given.get("roads")
     if settings.get("roads") is None:
@@ -29,7 +31,7 @@ def on_same_roads(request: Request, stated: Stated, summary: dict[str, Any], giv
     elif request.data.distances is not None:
         roads = _stored(os.fspath(request.data.distances), summary)
     else:
-        roads = settings["roads"] if stated.folder is None else _stored(str(stated.folder / TRIPS), summary)
+        roads = settings["roads"] if folder is None else _stored(str(folder / TRIPS), summary)
     previous = (summary.get("changes") or {}).get("previous")
     features = tuple(settings["features"]) if settings.get("features") else None
     return replace(

@@ -71,6 +71,7 @@ def verify(
 def _verdicts(
     run: Context, data: Any, result: str | os.PathLike[str] | FitResult, given: Mapping[str, Any]
 ) -> Iterator[Verdict]:
+    folder = None
     if isinstance(result, FitResult):
         summary = result.to_dict()
         proofs = {name: table for name in PROOFS if (table := getattr(result, name)) is not None}
@@ -97,10 +98,9 @@ def _verdicts(
     read = _data_of(data, summary, given)
     with reading_summary():
         request = replace(_request_of(summary, read, given), accept=tuple(accept))
-    with reading_summary():
-        request = on_same_roads(request, first, summary, given)
-    if first.folder is not None and request.data.roads is not None:
-        verdict = trips_verdict(request, first.folder, summary, run)
+        request = on_same_roads(request, folder, summary, given)
+    if folder is not None and request.data.roads is not None:
+        verdict = trips_verdict(request, folder, summary, run)
         yield verdict
         if isinstance(request.data.roads, StoredTrips) and isinstance(verdict, Finding):
             return
