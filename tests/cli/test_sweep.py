@@ -99,7 +99,7 @@ def test_several_slacks_have_folders_of_their_own_and_a_chart(cli, towns, out):
     assert loose["mean_distance"] < tight["mean_distance"] and loose["cost"] <= 1.25 * tight["cost"] * (1 + 1e-9)
     assert (out / loose["folder"] / "objective_proof.csv").exists()
     assert done.out.splitlines()[1].split()[:3] == ["k", "alpha", "slack"]
-    assert {"mean distance (km)", "longest distance (km)", "slack 0", "slack 0.25"} <= set(Page.of(out).drawn)
+    assert {"mean distance (km)", "longest distance (km)", "slack 0%", "slack 25%"} <= set(Page.of(out).drawn)
 
 
 def test_the_verdict_names_the_least_k_with_the_best_share(cli, towns, out):
