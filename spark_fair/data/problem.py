@@ -185,6 +185,14 @@ class Problem(ABC):
     def measure(self, stored: np.ndarray, alpha: float, outlier_rule: OutlierRule | None = None) -> Solution:
         """Measure `stored` centers alone, without the fixed ones. Unless they have a rule, outliers go to `alpha`."""
 
+    @abstractmethod
+    def measure_given(self, assignment: Assignment, alpha: float) -> Solution:
+        """Measure each row's distance to the center that an assignment gives it, which need not be its nearest."""
+
+    @abstractmethod
+    def radius_guide(self) -> Callable[[Rows], np.ndarray]:
+        """Return a task that gives the rows of a block their fair radii, or else guesses that are seldom too long."""
+
     # Prices on all rows
 
     @abstractmethod
@@ -315,6 +323,12 @@ class Problem(ABC):
             return self.allowance.masses(rows)
         # The masses of a sample are raised a little, since the search learns to exploit them.
         return self.allowance.thinned(rows) * (1 + NET.error)
+
+
+def given_trips(assignment: Assignment, block: Block) -> tuple[np.ndarray, np.ndarray]:
+    """Return the center that an assignment gives each row of a block, and the distance to it."""
+    rows = block.rows
+    return assignment.serve(rows.raw, rows.matrix and rows.matrix.pairs)[:2]
 
 
 def _lengths(trips: Trips, block: Block) -> np.ndarray:

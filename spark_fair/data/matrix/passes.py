@@ -8,7 +8,7 @@ import numpy as np
 
 from spark_fair.assignment import OutlierRule
 from spark_fair.data.parameters import NET
-from spark_fair.data.problem import Problem
+from spark_fair.data.problem import Problem, Trips
 from spark_fair.engines.blocks import Blocks
 from spark_fair.engines.rows import Block, Rows
 from spark_fair.kernels.pairs import Pairs, holding_radii, kept, nearest_open, owners
@@ -42,7 +42,12 @@ def measure(
         outlier_rule = choose_outliers(
             problem.blocks, serve, problem.allowance, alpha, suspects, unfair.raw[:, -1], limit
         )
-    worst, farthest = problem.blocks.fold(partial(_extremes, slots, outlier_rule), add_each)
+    return measure_trips(problem, partial(trips, slots), centers, outlier_rule)
+
+
+def measure_trips(problem: Problem, task: Trips, centers: np.ndarray, outlier_rule: OutlierRule | None) -> Solution:
+    """Measure the trips to `centers` that a task gives all rows, apart from the outliers."""
+    worst, farthest = problem.blocks.fold(partial(_extremes, task, outlier_rule), add_each)
     return Solution(
         centers,
         cost=float(farthest.score[0]),
@@ -122,10 +127,10 @@ def _unfair(slots: np.ndarray, alpha: float, block: Block) -> Shortlist:
     return Shortlist.of(bare, where, ratio[where], MOST_LISTED + 1)
 
 
-def _extremes(slots: np.ndarray, outlier_rule: OutlierRule | None, block: Block) -> tuple[Shortlist, Shortlist]:
+def _extremes(task: Trips, outlier_rule: OutlierRule | None, block: Block) -> tuple[Shortlist, Shortlist]:
     """List the rows with the highest ratios, and those with the longest distances, apart from the outliers."""
     rows = block.rows
-    served = without_outliers(outlier_rule, rows, served_by(slots, block))
+    served = without_outliers(outlier_rule, rows, task(block)[1])
     everyone = np.arange(len(rows))
     worst = Shortlist.of(rows, everyone, ratios(served, rows.radius), NAMED_ROWS)
     return worst, Shortlist.of(rows, everyone, served, NAMED_ROWS)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
-from operator import add
+from operator import add, attrgetter
 from typing import Any, cast
 
 import numpy as np
@@ -16,7 +16,7 @@ from spark_fair.data.matrix import passes
 from spark_fair.data.matrix.net import MatrixNet, fair_center, padded, slots_of
 from spark_fair.data.net import NOTHING, Round
 from spark_fair.data.numbering import match_sites
-from spark_fair.data.problem import Examples, Problem, Shortlisted, Trips
+from spark_fair.data.problem import Examples, Problem, Shortlisted, Trips, given_trips
 from spark_fair.data.start import Start
 from spark_fair.engines.blocks import Blocks
 from spark_fair.engines.local import LocalBlocks
@@ -168,6 +168,12 @@ class Matrix(Problem):
 
     def measure(self, stored: np.ndarray, alpha: float, outlier_rule: OutlierRule | None = None) -> Solution:
         return passes.measure(self, slots_of(_numbers(stored), self._column_count), NOTHING, alpha, outlier_rule)
+
+    def measure_given(self, assignment: Assignment, alpha: float) -> Solution:
+        return passes.measure_trips(self, partial(given_trips, assignment), NOTHING, assignment.outliers)
+
+    def radius_guide(self) -> Callable[[Rows], np.ndarray]:
+        return attrgetter("radius")
 
     def check(self, claim: Claim, free: int) -> Proof | None:
         view = MatrixView(self._blocks, self._column_count, self._fixed, self._sites, self.allowance)

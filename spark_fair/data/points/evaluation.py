@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from spark_fair.assignment import OutlierRule
+from spark_fair.assignment import Assignment, OutlierRule
 from spark_fair.data.points.anchors import LOW_WIDTH, Anchors, is_only_cleared, planned_anchors
 from spark_fair.data.points.distances import served_at
 from spark_fair.data.points.rim import Rim
@@ -52,28 +52,30 @@ def measure(
     also: np.ndarray | None = None,
     outlier_rule: OutlierRule | None = None,
     mesh: float = 0.0,
+    given: Assignment | None = None,
 ) -> Solution:
     """Measure radii until the bound on the fairness and the witness are within 1%, and on the same side of `alpha`.
 
     A witness at or above `give_up_above` ends this early, with a looser bound; at 0 no radius is measured. The first
     round can help a search on the way: `with_rim` it adds the rim to the working set, and it measures the rows `also`.
     If the working set is a grid with that `mesh`, the rows to measure first are planned on it, which spares rounds.
+    Each row goes to its nearest center, or else to the one that it is `given` by an assignment of the same centers.
     """
     working = data.working
     opened = data.opened(centers)
     most = data.batch if give_up_above == np.inf else data.batch // 2
     named = NAMED_ROWS
-    limit = _first_limit(working, opened, outlier_rule)  # A row is in doubt if its bound is above this.
+    trips = partial(_trips, working, opened, outlier_rule, given)
+    limit = _first_limit(working, trips()[1])  # A row is in doubt if its bound is above this.
     if mesh and give_up_above > 0 and 0 < limit < _LARGEST:
-        limit = _lay_anchors(data, opened, alpha, mesh)
+        limit = _lay_anchors(data, trips()[1], alpha, mesh)
         most = _MOST_BATCHES * data.batch
         named = _RIVALS
     outside = np.inf  # This bounds the ratios of all rows outside the working set.
     for turn in range(_MOST_ROUNDS):
         if outside > limit:
-            farthest, outside = _inspect(data, opened, limit, most, with_rim and turn == 0, outlier_rule)
-        cluster, served = working.nearest(opened)
-        served = without_outliers(outlier_rule, working.rows, served)
+            farthest, outside = _inspect(data, opened, limit, most, with_rim and turn == 0, outlier_rule, given)
+        cluster, served = trips()
         bounds = Anchors.of(working).bounds(working.leaves, served, working.low, limit, on_driver=True)
 
         rows = np.union1d(_in_doubt(working, opened, cluster, bounds, limit, most), _worst(working, served, named))
@@ -98,16 +100,23 @@ def measure(
     return Solution(centers, float(served[farthest[0]]), fairness, witnessed, is_settled, worst, farthest, outlier_rule)
 
 
+def _trips(
+    working: WorkingSet, opened: np.ndarray, outlier_rule: OutlierRule | None, given: Assignment | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the center of each working row and the distance to it, which is 0 for an outlier."""
+    cluster, served = given.serve(working.rows.raw)[:2] if given else working.nearest(opened)
+    return cluster.astype(np.int64, copy=False), without_outliers(outlier_rule, working.rows, served)
+
+
 def _limit_above(witnessed: float, alpha: float) -> float:
     """Return the highest bound that would settle the fairness, given a witness."""
     limit = witnessed * (1 + _AIM)
     return min(limit, alpha) if witnessed <= alpha else limit
 
 
-def _lay_anchors(data: PointData, opened: np.ndarray, alpha: float, mesh: float) -> float:
+def _lay_anchors(data: PointData, served: np.ndarray, alpha: float, mesh: float) -> float:
     """Measure the rows of a grid that should clear most others. Returns the limit for the first pass over those."""
     working = data.working
-    served = working.nearest(opened)[1]
     guess = min(ratios(served, working.likely_radii(np.arange(len(working)))).max(), _LARGEST)
     blur = _BLUR * mesh * np.minimum(working.rows.radius, served.max())
     rows = planned_anchors(working, served, min(guess, max(alpha, guess / (1 + _AIM))), blur)
@@ -117,9 +126,8 @@ def _lay_anchors(data: PointData, opened: np.ndarray, alpha: float, mesh: float)
     return min(max(_limit_above(witnessed, alpha), _FIRST_LIMIT * guess), _LARGEST)
 
 
-def _first_limit(working: WorkingSet, opened: np.ndarray, outlier_rule: OutlierRule | None) -> float:
+def _first_limit(working: WorkingSet, served: np.ndarray) -> float:
     """Return a finite guess at the fairness that errs a little low."""
-    served = without_outliers(outlier_rule, working.rows, working.nearest(opened)[1])
     leaders = _top(ratios(served, working.low), _LEADERS)
     return min(_FIRST_LIMIT * ratios(served[leaders], working.likely_radii(leaders)).max(), _LARGEST)
 
@@ -160,13 +168,14 @@ def _inspect(
     most: int,
     with_rim: bool,
     outlier_rule: OutlierRule | None,
+    given: Assignment | None,
 ) -> tuple[np.ndarray, float]:
     """Add about `most` rows in doubt to the working set, in one pass.
 
     Returns the farthest rows, and a bound on the ratios of all rows that are still outside the working set.
     """
     working = data.working
-    served = without_outliers(outlier_rule, working.rows, working.nearest(opened)[1])
+    served = _trips(working, opened, outlier_rule, given)[1]
     farthest_known = _top(served, NAMED_ROWS)
     if working.is_complete:
         return farthest_known, 0.0
@@ -180,6 +189,7 @@ def _inspect(
         most=max(1, most // 2),
         rim=Rim(data, opened) if with_rim else None,
         outlier_rule=outlier_rule,
+        given=given,
     )
     cleared, farthest, worst, *others = data.blocks.fold(inspection, add_each)
     found = working.add(Rows.join([part.rows for part in (farthest, worst, *others)]))
@@ -202,14 +212,17 @@ class _Inspection:
     most: int
     rim: Rim | None
     outlier_rule: OutlierRule | None
+    given: Assignment | None
 
     def __call__(self, block: Block) -> tuple:
         """Return the highest bound that is not in doubt, and shortlists: the farthest rows, the worst, and others."""
-        block = self._telling_part(block)
+        block = block if self.given else self._telling_part(block)
         leaves = block.leaves()
         rows = block.rows
         cluster, served = nearest(block.geometry.space, leaves, self.opened, np.zeros(len(self.opened)))
-        served = without_outliers(self.outlier_rule, rows, served)
+        served = without_outliers(
+            self.outlier_rule, rows, self.given.serve(rows.raw).distance if self.given else served
+        )
         bounds = self.anchors.bounds(leaves, served, rows.radius, self.harmless)
         doubts = np.flatnonzero(bounds > self.limit)
         if len(self.known):

@@ -20,6 +20,7 @@ from spark_fair.data.points.dual_repair import add_overloaded_sites, claim_of, r
 from spark_fair.data.points.evaluation import measure, measure_with_outliers
 from spark_fair.data.points.net import PointNet
 from spark_fair.data.points.plane_net import PlaneNet, is_plane
+from spark_fair.data.points.radius_guide import RadiusGuide
 from spark_fair.data.points.rim import add_rim
 from spark_fair.data.points.start import centers_near, paper_start
 from spark_fair.data.points.wide_net import WIDE_AXES, WideNet
@@ -208,6 +209,13 @@ class Points(Problem):
         if self.allowance is not None and outlier_rule is None:
             return measure_with_outliers(data, NOTHING, alpha)
         return measure(data, NOTHING, alpha, outlier_rule=outlier_rule)
+
+    def measure_given(self, assignment: Assignment, alpha: float) -> Solution:
+        data = self.data.with_centers(self._geometry.embed(assignment.centers))
+        return measure(data, NOTHING, alpha, outlier_rule=assignment.outliers, mesh=self._mesh, given=assignment)
+
+    def radius_guide(self) -> RadiusGuide:
+        return RadiusGuide.of(self.data.working)
 
     def check(self, claim: Claim, free: int) -> Proof | None:
         return check_points(self.data, claim, free)

@@ -22,9 +22,7 @@ _NEIGHBOURS = 12  # The sites to which a center may step in a descent. More woul
 _SPLIT_CHANCE = 0.5  # That a district lies in two places, between which centers can jump. Each part is then smaller.
 _SPLIT_DRAWS = 20  # The second place is at the roomiest of so many centers. More would try the same few every time.
 _SINGLE_ROWS = 5  # The rows on each side of a border that move one by one. More would pack more finely, and slowly.
-_DISTRICT_SINGLES = (
-    200  # The least for all borders together, since bundles hinder a jump and small districts are quick.
-)
+_DISTRICT_SINGLES = 200  # The least for all borders together, since bundles hinder a jump and few are quick.
 _BUNDLE_GROWTH = 1.5  # How fast the bundles behind them grow. Less would draw borders more finely, and slowly.
 _TEMPERATURE = 0.15  # In mean charges, for clusters of one row. More would roam farther, and need longer runs.
 _PENALTY = 1.0  # In mean charges for a mean demand. Less would pass through more excess, and repair for longer.

@@ -7,7 +7,8 @@ from operator import add
 
 import numpy as np
 
-from spark_fair.data.problem import Problem, Trips
+from spark_fair.assignment import Assignment
+from spark_fair.data.problem import Problem, Trips, given_trips
 from spark_fair.engines.rows import Block, Rows
 from spark_fair.kernels.hashing import waiting_times
 from spark_fair.kernels.sums import column_sums
@@ -25,7 +26,7 @@ class Totals:
 
     Those of `cut_off_weight` reach a site but no center. `distance` adds up the trips of the rows that do reach one,
     whose weight is `served_weight`. `charged` adds up their charges, or under "within" the weight that is within.
-    `center_weights` holds the weight that is nearest to each center, the fixed ones first. No trip is longer than
+    `center_weights` holds the weight that each center serves, the fixed ones first. No trip is longer than
     `longest`.
     """
 
@@ -65,8 +66,17 @@ class Totals:
 
 def totals(problem: Problem, centers: np.ndarray, charge: Charge) -> Totals:
     """Add up the trips to `centers` in one pass. The result does not depend on how the rows are split into blocks."""
+    return _totals(problem, problem.trips(centers), problem.fixed_count + len(centers), charge)
+
+
+def given_totals(problem: Problem, assignment: Assignment, charge: Charge) -> Totals:
+    """Add up the trips to the centers that an assignment gives the rows, in one pass."""
+    return _totals(problem, partial(given_trips, assignment), len(assignment.centers), charge)
+
+
+def _totals(problem: Problem, trips: Trips, count: int, charge: Charge) -> Totals:
     unit = whole_unit(problem.counts.weight)
-    task = partial(_block_sums, problem.trips(centers), charge, problem.fixed_count + len(centers), unit)
+    task = partial(_block_sums, trips, charge, count, unit)
     longest, units, parts = problem.blocks.fold(task, add_each)
     return Totals(
         charge, max(longest), units * unit, problem.counts.siteless_weight, *map(math.fsum, np.concatenate(parts).T)
