@@ -26,6 +26,7 @@ from spark_fair.model import Model
 from spark_fair.passes.allowance import Allowance
 from spark_fair.passes.measures import Charge, Goal, Solution
 from spark_fair.passes.outliers import Serve
+from spark_fair.proof.capacity import Capacities
 from spark_fair.proof.checker import Claim, Proof
 from spark_fair.proof.objective import Distances
 from spark_fair.settings import Settings
@@ -221,6 +222,13 @@ class Problem(ABC):
     @abstractmethod
     def pricing_work(self) -> float:
         """The work of the view's `load_ceilings`, or infinity if there are too many pairs for it."""
+
+    def capacity_view(self) -> Capacities:
+        """Return what the checker of an objective reads under capacities, beside the `view`."""
+        rows = self.rows
+        to_fixed = Assignment(self.loaded.geometry, self.fixed).distances(rows.raw, rows.matrix and rows.matrix.pairs)
+        sites = self.stored(np.arange(self.site_count))
+        return Capacities(self.load_limits(self.fixed)[0], self.load_limits(sites)[0], to_fixed)
 
     # The three forms of centers
 

@@ -88,7 +88,7 @@ class Districts:
             else:
                 row = self._random.choice(self.stranded())
                 cluster = self.plan.clusters[row]
-            count = _REPAIR_CLUSTERS + self._random.integers(min(failures, _REPAIR_GROWTH) + 1)
+            count = _REPAIR_CLUSTERS + int(self._random.integers(min(failures, _REPAIR_GROWTH) + 1))
             clusters = self._around(row, cluster, count)
             self._anneal(clusters, _REPAIR_STEPS, _REPAIR_TEMPERATURE)
             stranded, faults = self.stranded(), self.faults()

@@ -21,7 +21,7 @@ LOAD_TOLERANCE = 1e-12
 """The share of a limit by which a load may pass it, so that demands of 0.1 and 0.2 fit a capacity of 0.3."""
 
 _BLOCK_PAIRS = 1 << 20  # The distances held at once in a pass. More would save calls, and take memory.
-_CANDIDATES = 6  # The sites that each row puts forward. More would widen each district's choice, and slow its search.
+CANDIDATES = 6  # The sites that each row puts forward. More would widen each district's choice, and slow its search.
 
 
 class Allocation(NamedTuple):
@@ -86,7 +86,7 @@ class Packing:
         """Return the problem with each row's nearest sites filled in, which spares later searches that pass."""
         if self.nearest is not None:
             return self
-        found = [smallest(block, _CANDIDATES) for _, block in self.blocks(np.arange(len(self.most)))]
+        found = [smallest(block, CANDIDATES) for _, block in self.blocks(np.arange(len(self.most)))]
         return replace(self, nearest=np.concatenate(found))
 
     def within(self, reach: np.ndarray | float) -> "Packing":

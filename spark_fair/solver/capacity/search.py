@@ -80,15 +80,19 @@ def least_stretch(
     return plan, stretch_of(plan, scales)
 
 
-def least_worst(packing: Packing, start: np.ndarray | Allocation, budget: Budget, enough: float = 0.0) -> Allocation:
-    """Return the plan found with the least longest distance, and then the least total, or raise `NoPlanError`.
+def least_worst(
+    packing: Packing, start: np.ndarray | Allocation, budget: Budget, enough: float = 0.0, slack: float = 0.0
+) -> tuple[Allocation, float]:
+    """Find the least longest distance, and then the least total within the share `slack` above it.
 
-    `enough` is a longest distance that need not be bettered, such as a lower bound.
+    Returns that plan and that distance, or raises `NoPlanError`. A distance of `enough` need not be bettered.
     """
     packing = packing.with_nearest()
     first = replace(budget, work=_STRETCH_SHARE * budget.work)
     plan = _cut_stretch(packing, np.ones(len(packing.weights)), start, first, enough)
-    return least_total(packing.within(plan.distances.max()), plan, replace(budget, work=budget.work - first.work))
+    longest = plan.distances.max()
+    plan = least_total(packing.within(longest * (1 + slack)), plan, replace(budget, work=budget.work - first.work))
+    return plan, float(min(longest, plan.distances.max()))
 
 
 def stretch_of(plan: Allocation, scales: np.ndarray) -> float:
@@ -98,9 +102,12 @@ def stretch_of(plan: Allocation, scales: np.ndarray) -> float:
 
 
 def stretched(scales: np.ndarray, stretch: float) -> np.ndarray:
-    """Return the reach of each row at a stretch. It allows every plan of that stretch, in spite of rounding."""
-    with np.errstate(invalid="ignore"):
-        return np.nan_to_num(scales * stretch * (1 + 2 * np.finfo(float).eps), nan=np.inf, posinf=np.inf)
+    """Return the reach of each row at a stretch: the longest distance whose rounded ratio to its scale is no more."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        reach = np.nan_to_num(scales * stretch, nan=np.inf, posinf=np.inf)
+        reach = np.where(reach / scales > stretch, np.nextafter(reach, 0), reach)
+        longer = np.nextafter(reach, np.inf)
+        return np.where(longer / scales <= stretch, longer, reach)
 
 
 def _full_work(packing: Packing) -> float:

@@ -54,7 +54,7 @@ def test_a_row_of_scale_zero_gets_a_center_at_its_place():
 
 def test_the_total_is_least_within_the_least_longest_distance():
     packing = scattered(12, 3, 1.1)
-    plan = least_worst(packing, START, Budget(usual_work(packing)))
+    plan, _ = least_worst(packing, START, Budget(usual_work(packing)))
     assert plan.distances.max() == pytest.approx(optimum(packing, np.ones(12)))
     assert recounted_total(packing, plan) == pytest.approx(optimum(packing.within(plan.distances.max())))
 

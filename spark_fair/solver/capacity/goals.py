@@ -1,0 +1,156 @@
+"""The order of the goals under capacities: the loads and the distance limit, then α, and then the objective."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from spark_fair.passes.measures import Goal
+from spark_fair.passes.sampling import salt_for
+from spark_fair.settings import Settings
+from spark_fair.solver.capacity.packing import Allocation, Budget, NoPlanError, Packing
+from spark_fair.solver.capacity.sample import Sample
+from spark_fair.solver.capacity.search import least_stretch, least_total, least_worst, stretched, usual_work
+from spark_fair.solver.rules import Kept, Rules
+from spark_fair.solver.worst.alpha_choice import STEPS, step_up
+
+# Shares of the usual work.
+_SAMPLE_SHARE = 0.4  # For a sample. More would fit the centers to its chances, and hardly to the data.
+_SPREADING_SHARE = 0.15  # For moving the centers toward the crowds first, which repairs alone do slowly.
+_ALPHA_SHARE = 0.5  # The most for meeting α. With less, one that can be met is missed.
+_PROBE_SHARE = 0.12  # For each α that is weighed. More would judge it better, and slow every default fit.
+_STAYING_SHARE = 0.2  # For each try to keep the previous centers. More would keep more of them.
+
+_MOST_PROBES = 8  # The steps of α double, so these span a wide range.
+_ROUNDS = 8  # Guards join a sample this often. More would leave fewer rows just out of reach, and cost set-up.
+_ROUND_DECAY = 0.65  # Each round has this share of the work of the last, so that in the end the centers hardly move.
+
+
+class Found(NamedTuple):
+    """A plan for a sample, and the reach that it keeps. Its α is above the one asked for if that was missed."""
+
+    allocation: Allocation
+    goal: Goal
+    value: float
+    """The least longest distance under "worst", and otherwise the mean or the root mean square."""
+
+
+@dataclass
+class CapacitySearch:
+    """Finds plans for a sample, to which it adds guards as it goes. A row pays its distance to the `power`."""
+
+    sample: Sample
+    settings: Settings
+    power: int
+    _runs: int = field(default=0, init=False)
+
+    def packing(self, rules: Rules) -> Packing:
+        """State the sample as it now stands."""
+        return self.sample.packing(rules, self.power).with_nearest()
+
+    def budget(self, packing: Packing, share: float) -> Budget:
+        """Return that share of the usual work, with a seed of its own."""
+        self._runs += 1
+        work = share * usual_work(packing) * (1 if self.sample.is_whole else _SAMPLE_SHARE)
+        return Budget(work, salt_for(self.settings.seed, f"capacities {self._runs}"), self.sample.problem.clock.is_up)
+
+    def first(self, rules: Rules, start: np.ndarray | Allocation, share: float = _SPREADING_SHARE) -> Allocation:
+        """Find a plan that keeps the loads and the limit, with a short mean, or raise `NoPlanError`."""
+        packing = self.packing(rules)
+        return least_total(packing, start, self.budget(packing, share))
+
+    def run(self, rules: Rules, start: np.ndarray | Allocation, share: float) -> Found:
+        """Search with that share of the usual work. Raises `NoPlanError` unless the loads and the limit are kept."""
+        has_reach = rules.goal != (math.inf, math.inf) or self.settings.objective == "worst"
+        if self.sample.is_whole or not (has_reach or self.sample.problem.has_gaps):
+            return self._once(rules, start, share)
+        for turn in range(_ROUNDS):
+            found = self._once(rules, start, share * (1 - _ROUND_DECAY) * _ROUND_DECAY**turn)
+            reach = np.minimum(stretched(self.sample.held_radii, found.goal.alpha), found.goal.cost)
+            if turn < _ROUNDS - 1:
+                self.sample = self.sample.with_guards(found.allocation.centers, reach)
+            start = found.allocation
+        return found
+
+    def chosen_alpha(self, rules: Rules, start: Allocation, earlier: float | None) -> tuple[float, Allocation]:
+        """Probe upward from the α of the `rules`, and return the one with the least α × value, with its plan.
+
+        The `earlier` fit's α is kept if its product is within the share `stability` of the best.
+        """
+        probed: dict[float, Found] = {}
+
+        def probe(alpha: float, start: Allocation, share: float = _PROBE_SHARE) -> float:
+            found = self._once(replace(rules, alpha=alpha), start, share)
+            probed[step_up(found.goal.alpha)] = found
+            return step_up(found.goal.alpha)
+
+        def product(alpha: float) -> float:
+            return alpha * probed[alpha].value if probed[alpha].value else 0.0
+
+        best = alpha = probe(rules.alpha, start, 2 * _PROBE_SHARE)
+        for turn in range(_MOST_PROBES):
+            if alpha == math.inf or sum(tried > best for tried in probed) > 1 or self.sample.problem.clock.is_up():
+                break
+            alpha = probe(step_up(alpha * (1 + 2**turn / (2 * STEPS))), probed[alpha].allocation)
+            best = min(probed, key=product)
+        if earlier is not None and earlier >= 1:
+            is_met = earlier in probed or probe(earlier, probed[best].allocation) == earlier
+            if is_met and product(earlier) <= product(best) * (1 + self.settings.stability):
+                best = earlier
+        return best, probed[best].allocation
+
+    def staying(self, rules: Rules, fresh: Found, homes: np.ndarray) -> Found:
+        """Return a plan with as many centers at `homes` as can be, if it is as fair and nearly as good as `fresh`.
+
+        `homes` are the problem's indices of the sites at which the previous centers stood.
+        """
+        sites = self.sample.sites
+        start = sites.numbers(homes)
+        homeless = max(sites.k - len(start), 0)
+        moved = int((~np.isin(fresh.allocation.centers, start)).sum())
+        extra = 0
+        while homeless + extra < moved and not self.sample.problem.clock.is_up():
+            keeping = replace(rules, alpha=fresh.goal.alpha, kept=Kept(homes, homeless + extra))
+            extra += 1 + extra // 2
+            try:
+                found = self.run(keeping, np.append(start, fresh.allocation.centers), _STAYING_SHARE)
+            except NoPlanError:
+                continue
+            is_near = found.value <= fresh.value * (1 + self.settings.stability)
+            if is_near and found.goal.alpha <= fresh.goal.alpha and rules.kept.room(self.indices(found)) >= 0:
+                return found
+        return fresh
+
+    def indices(self, found: Found) -> np.ndarray:
+        """Return the problem's index of each center of a plan that is not fixed, rising."""
+        return self.sample.sites.free_indices(found.allocation.centers)
+
+    def _once(self, rules: Rules, start: np.ndarray | Allocation, share: float) -> Found:
+        """Meet α or come as near as can be, and then lower the objective within the reach that results."""
+        packing, radii = self.packing(rules), self.sample.radii
+        if isinstance(start, Allocation):
+            start = _with_guards(packing, start)
+        alpha = rules.alpha
+        if alpha < math.inf:
+            start, stretch = least_stretch(packing, radii, start, self.budget(packing, _ALPHA_SHARE * share), alpha)
+            alpha = max(alpha, stretch)
+            packing = packing.within(stretched(radii, alpha))
+        budget = self.budget(packing, share)
+        if self.settings.objective == "worst":
+            slack = self.settings.slack
+            allocation, longest = least_worst(packing, start, budget, slack=slack)
+            return Found(allocation, Goal(alpha, min(rules.limit, longest * (1 + slack))), longest)
+        allocation = least_total(packing, start, budget)
+        mean = packing.total(allocation) / packing.weights.sum()
+        return Found(allocation, Goal(alpha, rules.limit), mean ** (1 / self.power))
+
+
+def _with_guards(packing: Packing, allocation: Allocation) -> Allocation:
+    """Give the rows that have joined since an allocation was made their nearest centers."""
+    rows = np.arange(len(allocation.clusters), len(packing.weights))
+    if not len(rows):
+        return allocation
+    table = packing.distances(rows, allocation.centers)
+    clusters = np.append(allocation.clusters, table.argmin(axis=1))
+    return Allocation(allocation.centers, clusters, np.append(allocation.distances, table.min(axis=1)))

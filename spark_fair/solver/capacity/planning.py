@@ -1,0 +1,222 @@
+"""A plan under capacities, top to bottom: from the plan without them to an assignment of all rows, with its bounds."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from spark_fair.assignment import Assignment
+from spark_fair.core.stages import Progress
+from spark_fair.data.net import NOTHING
+from spark_fair.data.problem import Problem
+from spark_fair.passes.measures import Goal, Solution
+from spark_fair.passes.sampling import salt_for
+from spark_fair.proof.capacity import check_capacities
+from spark_fair.proof.objective import ObjectiveProof, check_objective
+from spark_fair.settings import AUTO, Settings
+from spark_fair.solver.capacity.bound import lower_bound
+from spark_fair.solver.capacity.goals import CapacitySearch, Found
+from spark_fair.solver.capacity.packing import Allocation, NoPlanError
+from spark_fair.solver.capacity.refusal import first_or_advice
+from spark_fair.solver.capacity.sample import Candidates, Sample
+from spark_fair.solver.capacity.search import stretched
+from spark_fair.solver.capacity.tolls import Limits, assignment_of, by_nearest, loads_of
+from spark_fair.solver.objective_search import charge_of, only_breaks_ties
+from spark_fair.solver.plan import Plan
+from spark_fair.solver.previous import Previous, time_for_fresh_plan
+from spark_fair.solver.rules import Kept, Rules
+from spark_fair.solver.total.totals import given_totals
+from spark_fair.solver.worst.alpha_choice import step_up
+from spark_fair.solver.worst.least_cost import CostSearch
+
+_START_SHARE = 1 / 3  # Of a time limit, for the plan without capacities. It is only a start.
+_BOUND_SHARE = 0.2  # Of the search's work. More would gain hundredths of a per cent.
+_MOST_BOUND_PAIRS = 150_000_000  # The bound with capacities goes over every pair of a row and a site, up to so many.
+
+_TRIES = 4  # A sample's plan is tried on all rows this often. Each try costs several passes.
+_MARGIN = 0.01  # A sample aims this share inside α, and twice as far at each further try.
+_RETRY_SHARE = 0.25  # Of the usual work, for each further try.
+_LOOSER = 1.005  # All rows may go this much farther than the sample's, before they are fined.
+
+
+def time_for_start(settings: Settings) -> float | None:
+    """Return the seconds after which the search must turn to the capacities, if there is a time limit."""
+    return None if settings.time_limit is None else _START_SHARE * settings.time_limit
+
+
+def within_capacities(
+    problem: Problem,
+    settings: Settings,
+    rules: Rules,
+    free: Plan,
+    previous: Previous | None = None,
+    hint: Assignment | None = None,
+) -> Plan:
+    """Turn the plan that is `free` of capacities into one that keeps them and the `rules`, or raise `NoPlanError`.
+
+    The search begins at the assignment `hint`, if one is known to keep the loads.
+    """
+    with problem.stages.stage("capacities"):
+        nearest = by_nearest(free.assignment, power_of(settings))
+        if Limits(*problem.load_limits(nearest.centers)).allow(loads_of(problem, nearest)):
+            return replace(free, assignment=nearest)
+
+        homes = None if previous is None else problem.start_at(previous.places, free.goal)[1]
+        rules = replace(rules, alpha=free.alpha)
+        search = search_from(problem, settings, free.solution.centers, rules.alpha < math.inf)
+        with problem.clock.limited_to(None if previous is None else time_for_fresh_plan(settings)):
+            sites = search.sample.sites
+            start = first_or_advice(
+                search, rules, search.sample.allocation(hint) if hint else sites.numbers(free.solution.centers)
+            )
+            if settings.alpha == AUTO:
+                alpha, start = search.chosen_alpha(_aimed(search, rules), start, previous and previous.alpha)
+                rules = replace(rules, alpha=alpha)
+            found = fresh = search.run(_aimed(search, rules), start, settings.effort)
+        if homes is not None:
+            found = search.staying(_aimed(search, rules), fresh, homes)
+        found, assignment, solution = _on_all_rows(search, rules, found, None if found is fresh else homes)
+        solution = replace(solution, centers=search.indices(found))
+
+        alpha = rules.alpha
+        if settings.alpha == AUTO and not (previous and solution.fairness <= alpha == previous.alpha):
+            alpha = alpha if step_up(solution.witnessed) == alpha >= solution.fairness else step_up(solution.fairness)
+        limit = (
+            solution.cost if only_breaks_ties(settings) else min(found.goal.cost, settings.distance_limit or math.inf)
+        )
+        goal = Goal(max(alpha, solution.fairness), max(limit, solution.cost))
+        total = given_totals(problem, assignment, charge_of(settings))
+        before_slack = max(found.value, solution.cost / (1 + settings.slack))
+    with problem.stages.stage("prove"):
+        # A bound at one α holds at any lower one, and under capacities, which only rule out plans.
+        proof = free.proof
+        if alpha > free.alpha:
+            places = problem.places(solution.centers)
+            proof = CostSearch(problem, settings, replace(rules, alpha=alpha), places).outcome_after(1).proof
+        objective_proof = _objective_proof(search, rules.at(goal), found.allocation, free)
+    plan = Plan(
+        alpha,
+        solution,
+        proof,
+        free.alpha_proof,
+        assignment=assignment,
+        totals=total,
+        goal=goal,
+        objective_proof=objective_proof,
+        cost_before_slack=before_slack if settings.objective == "worst" else None,
+        fresh_mean_distance=None
+        if previous is None
+        else _mean(search, fresh)
+        if found is not fresh
+        else total.mean_distance,
+    )
+    return replace(plan, trace=(Progress(float(settings.effort), solution.cost, plan.is_met, plan.bound),))
+
+
+def catchments_of(
+    problem: Problem, settings: Settings, stored: np.ndarray, most: np.ndarray, least: np.ndarray
+) -> Assignment:
+    """Give all rows to the problem's fixed centers, which are `stored`, with loads from `least` to `most`.
+
+    Only an α that was given is a rule here. Raises `NoPlanError` if no way is found.
+    """
+    rules = replace(Rules.of(settings), alpha=math.inf if settings.alpha == AUTO else float(settings.alpha))
+    with problem.stages.stage("capacities"):
+        nearest = by_nearest(Assignment(problem.loaded.geometry, stored), power_of(settings))
+        if Limits(most, least).allow(loads_of(problem, nearest)):
+            return nearest
+        sites = Candidates(stored, most, least, len(stored), NOTHING, len(stored))
+        search = search_from(problem, settings, NOTHING, rules.alpha < math.inf, sites)
+        found = search.run(rules, first_or_advice(search, rules, NOTHING), max(settings.effort, 1))
+        return _on_all_rows(search, rules, found)[1]
+
+
+def power_of(settings: Settings) -> int:
+    """Return the power of its distance that a row pays."""
+    return 2 if settings.objective == "squares" else 1
+
+
+def search_from(
+    problem: Problem, settings: Settings, centers: np.ndarray, needs_radii: bool, sites: Candidates | None = None
+) -> CapacitySearch:
+    """Begin a search, on a sample that suits `centers`."""
+    sample = Sample.of(problem, centers, needs_radii, salt_for(settings.seed, "capacity sample"), sites)
+    return CapacitySearch(sample, settings, power_of(settings))
+
+
+def _aimed(search: CapacitySearch, rules: Rules, turn: int = 0) -> Rules:
+    """Return the rules for a sample, which leave a margin for the rows that it lacks."""
+    if search.sample.is_whole:
+        return rules
+    return replace(rules, alpha=rules.alpha * (1 - _MARGIN * 2**turn))
+
+
+def _shorter(rules: Rules, turn: int) -> Rules:
+    """Return the rules with a margin on the limit too, which only rows that were seen to pass it call for."""
+    return replace(rules, limit=rules.limit * (1 - _MARGIN * (turn - 1)))
+
+
+def _on_all_rows(
+    search: CapacitySearch, rules: Rules, found: Found, homes: np.ndarray | None = None
+) -> tuple[Found, Assignment, Solution]:
+    """Give out and measure all rows. While they miss a rule that the sample met, search again with those that do.
+
+    Returns the best try. Raises `NoPlanError` if none keeps the loads and the limit.
+    """
+    problem, settings = search.sample.problem, search.settings
+    tries = []
+    for turn in range(1, _TRIES + 1):
+        sample = search.sample
+        goal = Goal(max(rules.alpha, found.goal.alpha), min(found.goal.cost * _LOOSER, rules.limit))
+        salt = salt_for(settings.seed, f"tolls {turn}")
+        assignment = assignment_of(sample, found.allocation, goal, rules.limit, search.power, salt)
+        with problem.stages.stage("fairness"):
+            solution = problem.measure_given(assignment, rules.alpha)
+        is_near = solution.cost <= rules.limit and solution.cost < math.inf
+        if is_near:
+            tries.append((found, assignment, solution))
+        is_fair = solution.fairness <= goal.alpha or goal.alpha > rules.alpha or settings.alpha == AUTO
+        if sample.is_whole or turn == _TRIES or (is_near and (is_fair or problem.clock.is_up())):
+            break
+        problem.add_farthest_rows(search.indices(found))
+        search.sample = sample.refreshed()
+        again = _aimed(search, rules, turn)
+        if homes is not None:
+            again = replace(again, kept=Kept.as_in(search.indices(found), homes))
+        try:
+            found = search.run(again if is_near else _shorter(again, turn), found.allocation, _RETRY_SHARE)
+        except NoPlanError:
+            break
+    if not tries:
+        raise NoPlanError(
+            f"No plan was found, although there may be one, with k={len(assignment.centers):,} that keeps every load "
+            f"and has every row within reach. The closest that was found has a trip of {solution.cost:,.6g}.",
+            False,
+        )
+    return min(tries, key=lambda each: max(each[2].fairness, rules.alpha))
+
+
+def _mean(search: CapacitySearch, found: Found) -> float:
+    weights = search.sample.weights[: len(found.allocation.distances)]
+    return math.fsum(weights * found.allocation.distances) / math.fsum(weights)
+
+
+def _objective_proof(search: CapacitySearch, rules: Rules, allocation: Allocation, free: Plan) -> ObjectiveProof | None:
+    """Return the better of the bound without capacities and one with them, for the reach of the `rules`."""
+    sample, charge = search.sample, free.totals.charge
+    problem, (alpha, limit) = sample.problem, rules.goal
+    proofs = []
+    if (known := free.objective_proof) is not None:
+        if alpha > free.goal.alpha or limit > free.goal.cost:
+            prices = np.zeros(len(problem.rows))
+            prices[problem.add(known.rows)] = known.prices
+            known = check_objective(problem.view(with_exact_radii=alpha < math.inf), charge, alpha, limit, prices)
+        proofs.append(known)
+    if sample.is_whole and len(sample.indices) * len(sample.sites.stored) <= _MOST_BOUND_PAIRS:
+        packing = search.packing(rules).within(stretched(sample.radii, alpha))
+        bound = lower_bound(packing, allocation, search.budget(packing, _BOUND_SHARE * search.settings.effort))
+        prices = np.zeros(len(problem.rows))
+        prices[sample.indices] = bound.prices / sample.weights
+        view = problem.view(with_exact_radii=alpha < math.inf)
+        proofs.append(check_capacities(view, problem.capacity_view(), charge, alpha, limit, prices))
+    return max(proofs, key=lambda proof: proof.bound, default=None)
