@@ -75,6 +75,12 @@ def fit(
     roads: str | os.PathLike[str] | None = None,
     mode: str | None = None,
     max_snap: float | None = None,
+    capacity: float | None = Settings.capacity,
+    capacity_column: str | None = Settings.capacity_column,
+    balance: float | None = Settings.balance,
+    min_load: float | None = Settings.min_load,
+    min_load_column: str | None = Settings.min_load_column,
+    demand: Any = None,
 ) -> FitResult:
     """Choose k rows as centers, so that each row has one within `alpha` fair radii and the largest distance is small.
 
@@ -107,8 +113,12 @@ def fit(
     `roads` is the path of an extract of OpenStreetMap. Distances are then minutes by `mode`: "car", the default, "walk"
     or "bike". A row more than `max_snap` km from a road, 2 by default, is unusable.
 
+    A center's load is the total `demand` of its rows, which is a column or an array, and by default the weight. The
+    most load is `capacity`, a site's value in `capacity_column`, or `balance` times an even share. The least is
+    `min_load`, or its value in `min_load_column`. A row may then be given another center than its nearest.
+
     Raises InputError for unusable data or settings, and InfeasibleError if no centers can be found for `alpha`, or
-    its subclass LimitError if none meet `distance_limit`.
+    its subclass LimitError if none meet `distance_limit` and the capacities.
     """
     with open_job(request_of("fit", **locals()), CallersContext(data)) as job:
         earlier = None if previous is None else as_previous(model_of(previous), job.inputs, job.siting.sites)
@@ -137,6 +147,9 @@ def assign(
     max_snap: float | None = None,
 ) -> Any:
     """`data` with two more columns: each row's nearest center and the distance to it. Ties go to the lower cluster.
+
+    A model with capacities gives each fitted row the center that the fit gave it, and any other row the one whose
+    distance plus toll is least. It adds a column `nearest_distance`.
 
     `model` is a result, its model, a `FairKCenterModel`, a `PipelineModel` that holds one, or the path of any of them.
     A Spark DataFrame gives a lazy Spark DataFrame; anything else gives a pandas frame. `features` defaults to the
@@ -195,6 +208,13 @@ def audit(
     roads: str | os.PathLike[str] | None = None,
     mode: str | None = None,
     max_snap: float | None = None,
+    capacity: float | None = Settings.capacity,
+    capacity_column: str | None = Settings.capacity_column,
+    balance: float | None = Settings.balance,
+    min_load: float | None = Settings.min_load,
+    min_load_column: str | None = Settings.min_load_column,
+    demand: Any = None,
+    objective: str | None = None,
 ) -> AuditResult:
     """Measure the cost and fairness of `centers`, which need not be rows of `data`.
 
@@ -202,6 +222,7 @@ def audit(
     model, a fitted estimator or pipeline, or a folder.
     A fit supplies the defaults of `features`, `metric` and `scale`. A fair radius holds 1/k of
     the weight, and `k` defaults to the number of centers. `group` names a column by which to break the figures down.
+    With capacities, it draws the catchments that keep them, by the `objective`, which defaults to "mean".
     The other arguments are those of `fit` and `assign`.
     """
     request = request_of("audit", **locals())
@@ -240,6 +261,7 @@ def sweep(
     roads: str | os.PathLike[str] | None = None,
     mode: str | None = None,
     max_snap: float | None = None,
+    demand: Any = None,
     **settings: Any,
 ) -> SweepResult:
     """Fit each `k` with each `alpha` and `slack`, from one read of the data. A case with no solution is a row too.
@@ -307,19 +329,21 @@ def verify(
     roads: str | os.PathLike[str] | None = None,
     mode: str | None = None,
     max_snap: float | None = None,
+    demand: Any = None,
 ) -> VerifyResult:
     """Compute the figures and tables of a result again from `data`, check its proofs, and say which claims hold.
 
     `result` is the output folder of a fit or a sweep, or what `fit` returned. `data` is its input, as a frame, an
     array or a path. The lists of places and the distances are read from the paths in the summary, unless they are
-    given here. `weight` is needed if the fit's weights were an array. The doubts that the run accepted pass again,
+    given here. `weight` and `demand` are needed if the fit's were arrays. The doubts that the run accepted pass again,
     and so do those in `accept`. A folder's trips by road are read from it, unless `roads` is given to find them anew.
 
     A false claim raises nothing: look at `holds`. Raises InputError if something cannot be read.
     """
     given = {"sites": sites, "distances": distances, "fixed_centers": fixed_centers, "compare": compare}
     given |= {"roads": roads, "mode": mode, "max_snap": max_snap}
-    given |= {"weight": weight, "accept": accept, "engine": DECLARED["engine"].domain.checked("engine", engine)}
+    given |= {"weight": weight, "demand": demand}
+    given |= {"accept": accept, "engine": DECLARED["engine"].domain.checked("engine", engine)}
     return verifying.verify(data, result, given, CallersContext(data))
 
 

@@ -29,6 +29,7 @@ class Reading:
     pair_columns: Sequence[str] | None = None
     unreachable: float | str | None = None
     site_coordinates: tuple[str, ...] | None = None
+    demand: str | None = None
 
 
 def reading_of(
@@ -39,6 +40,7 @@ def reading_of(
     metric: str | None = None,
     *,
     weight: str | None = None,
+    demand: str | None = None,
     id: str | None = None,
     has_distances: bool = False,
     has_roads: bool = False,
@@ -74,6 +76,7 @@ def reading_of(
         site_coordinates = site_coordinates.split(",")
     for_both: dict[str, Any] = {
         "weight": weight,
+        "demand": demand,
         "id": id,
         "unreachable": None if unreachable is None else _recordable(float(unreachable)),
         "site_coordinates": tuple(map(str, site_coordinates)) if site_coordinates else None,

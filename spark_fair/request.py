@@ -19,7 +19,7 @@ from spark_fair.core.travel import Travel
 from spark_fair.errors import InputError
 from spark_fair.gates import check_gates, gates_of
 from spark_fair.reading import Reading, reading_of
-from spark_fair.settings import AUTO, DECLARED, Settings, default_alpha, taken_by
+from spark_fair.settings import AUTO, CAPACITIES, DECLARED, Settings, default_alpha, taken_by
 from spark_fair.storage.date_layout import fill
 
 if TYPE_CHECKING:
@@ -57,8 +57,8 @@ class StoredTrips:
 class Data:
     """What a run reads. `rows` is a `Source` of files, a frame or an array, and `weights` an array with one for each.
 
-    Each of the others is a path, with its date filled in but for `previous`, or what a Python program holds.
-    `roads` is the path of an extract, or the trips that were found on one.
+    So is `demands`. Each of the others is a path, with its date filled in but for `previous`, or what a Python program
+    holds. `roads` is the path of an extract, or the trips that were found on one.
     """
 
     rows: Any
@@ -71,6 +71,7 @@ class Data:
     model: Any = None
     previous: Any = None
     roads: str | StoredTrips | None = None
+    demands: Any = None
 
 
 @dataclass(frozen=True)
@@ -150,9 +151,11 @@ def request_of(command: str, /, **given: Any) -> Request:
     has_roads = given.get("roads") is not None
     travel = travel_in(given, has_roads=has_roads)
     weight = given.get("weight")
+    demand = given.get("demand")
     reading = reading_of(
         **{name: given.get(name) for name in _READING},
         weight=weight if isinstance(weight, str) else None,
+        demand=demand if isinstance(demand, str) else None,
         has_distances=given.get("distances") is not None,
         has_roads=has_roads,
     )
@@ -169,6 +172,9 @@ def request_of(command: str, /, **given: Any) -> Request:
     if command == "audit" and isinstance(chosen.get("k"), str):
         raise InputError(f"In an audit, {spelled('k')} must be a whole number; got {chosen['k']!r}.")
     chosen.setdefault("k", 1)
+    _check_capacities(command, given)
+    if command == "audit" and chosen.get("objective") is None:
+        chosen["objective"] = "mean" if _has_capacities(given) else Settings.objective
     settings = Settings(**chosen, within_limit=min(within, default=None))
 
     output = _output_of(command, given) if "output" in given else None
@@ -197,6 +203,21 @@ def request_of(command: str, /, **given: Any) -> Request:
     )
 
 
+def _has_capacities(given: Mapping[str, Any]) -> bool:
+    return any(given.get(name) is not None for name in CAPACITIES)
+
+
+def _check_capacities(command: str, given: Mapping[str, Any]) -> None:
+    """Refuse what has a meaning only under capacities, if there are none. In assign, the model has them."""
+    if _has_capacities(given) or command == "assign":
+        return
+    remedy = f"Give {spelled('capacity')}, {spelled('capacity_column')} or {spelled('balance')}, or leave it out."
+    if given.get("demand") is not None:
+        raise InputError(f"{spelled('demand')} is what a row takes of a capacity, and there is none. {remedy}")
+    if command == "audit" and given.get("objective") is not None:
+        raise InputError(f"In an audit, {spelled('objective')} draws the catchments under capacities. {remedy}")
+
+
 def travel_in(given: Mapping[str, Any], *, has_roads: bool) -> dict[str, Any]:
     """Check and return those fields of a `Travel` that are given."""
     travel = {name: given[name] for name in ("mode", "max_snap") if given.get(name) is not None}
@@ -219,6 +240,7 @@ def _data_of(given: Mapping[str, Any], output: Output | None) -> Data:
     return Data(
         rows=given["data"],
         weights=None if isinstance(weight, str) else weight,
+        demands=None if isinstance(given.get("demand"), str) else given.get("demand"),
         previous=_path(given.get("previous"), "previous") if output else given.get("previous"),
         roads=dated(_path(given.get("roads"), "roads")),
         **{name: dated(given.get(name)) for name in _FURTHER_DATA},

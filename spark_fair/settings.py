@@ -8,7 +8,7 @@ field here, a keyword in the public functions that take it, and a line in `docs/
 import math
 import reprlib
 from collections.abc import Callable
-from dataclasses import MISSING, dataclass, field, fields
+from dataclasses import MISSING, dataclass, field, fields, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -22,6 +22,8 @@ MAX_SITES = 1_000_000
 MAX_DIMENSIONS = 10_000
 MAX_EXACT_ROWS = 2_000_000
 MAX_SAMPLE_BYTES = 1 << 30
+
+CAPACITIES = ("capacity", "capacity_column", "balance", "min_load", "min_load_column")
 
 _SOLVING = ("fit", "sweep")
 _MEASURING = (*_SOLVING, "audit")
@@ -90,7 +92,7 @@ class Settings:
     k: int | Any = _setting(  # or "auto", which the solver replaces by a number before any algorithm reads it
         MISSING,
         Domain(int, f"a whole number from 1 to {MAX_K:,}, or auto", lambda k: 1 <= k <= MAX_K, allows_auto=True),
-        "Number of centers; auto takes the fewest that meet the distance limit.",
+        "Number of centers; auto takes the fewest that meet the distance limit and the capacities.",
         commands=_MEASURING,
     )
     alpha: float | str = _setting(
@@ -169,6 +171,7 @@ class Settings:
         "worst",
         _one_of("worst", "mean", "squares", "within"),
         "What to optimise: the longest distance, the mean, the mean square, or the share within a distance.",
+        commands=_MEASURING,
     )
     slack: float = _setting(
         0.0,
@@ -185,6 +188,36 @@ class Settings:
         Domain(float, "a finite number of seconds above 0", lambda seconds: 0 < seconds < math.inf),
         "Stop the search and the proof after this many seconds, and keep the best so far.",
     )
+    capacity: float | None = _setting(
+        None,
+        Domain(float, "a finite number above 0", lambda load: 0 < load < math.inf),
+        "The most load of a center, which is the total demand of the rows that it serves.",
+        commands=_MEASURING,
+    )
+    capacity_column: str | None = _setting(
+        None,
+        Domain(str, "the name of a column", lambda name: name != ""),
+        "Column with the most load of each site; the capacity fills its blanks.",
+        commands=_MEASURING,
+    )
+    balance: float | None = _setting(
+        None,
+        Domain(float, "a finite number of 1 or more, such as 1.1", lambda balance: 1 <= balance < math.inf),
+        "Give each center a capacity of this many times the total demand over k.",
+        commands=_MEASURING,
+    )
+    min_load: float | None = _setting(
+        None,
+        Domain(float, "a finite number of 0 or more", _is_length),
+        "The least load of a center.",
+        commands=_MEASURING,
+    )
+    min_load_column: str | None = _setting(
+        None,
+        Domain(str, "the name of a column", lambda name: name != ""),
+        "Column with the least load of each site; the least load fills its blanks.",
+        commands=_MEASURING,
+    )
     within_limit: float | None = None
 
     def __post_init__(self) -> None:
@@ -198,8 +231,36 @@ class Settings:
             raise InputError(
                 f"{spelled('scale', self.scale)} has no meaning for {self.metric} distances; leave it out."
             )
+        self._check_capacities()
         self._check_goal()
         self._check_effort()
+
+    @property
+    def has_capacities(self) -> bool:
+        """Whether the load of a center has a most or a least, so that a row may not go to its nearest."""
+        return any(getattr(self, name) is not None for name in CAPACITIES)
+
+    @property
+    def limit_columns(self) -> tuple[str | None, str | None]:
+        """The columns that hold the most and the least load of each site, or None where there is none."""
+        return self.capacity_column, self.min_load_column
+
+    def _check_capacities(self) -> None:
+        given = [name for name in CAPACITIES if getattr(self, name) is not None]
+        if not given:
+            return
+        if "balance" in given and given[0] != "balance":
+            raise InputError(f"{spelled(given[0])} and {spelled('balance')} each set the most load. Leave one out.")
+        if self.capacity is not None and (self.min_load or 0) > self.capacity:
+            raise InputError(
+                f"{spelled('min_load')} is {self.min_load:,.10g}, which is above "
+                f"the {spelled('capacity')} of {self.capacity:,.10g}. No load lies between the two."
+            )
+        refused = {"outliers": self.outliers > 0, "objective": self.objective == "within", "effort": self.effort == 0}
+        if name := next((name for name, is_asked in refused.items() if is_asked), None):
+            raise InputError(
+                f"{spelled(given[0])} does not work together with {spelled(name, getattr(self, name))}. Leave one out."
+            )
 
     def _check_goal(self) -> None:
         objective = spelled("objective", self.objective)
@@ -213,10 +274,11 @@ class Settings:
                 f"{spelled('slack')} belongs to {spelled('objective', 'worst')}, and has no meaning under {objective}. "
                 f"Leave it out, or bound the longest distance with {spelled('distance_limit')}."
             )
-        if self.k == AUTO and self.distance_limit is None:
+        if self.k == AUTO and self.distance_limit is None and self.capacity is None and self.capacity_column is None:
             raise InputError(
                 f"{spelled('k', AUTO)} takes the fewest centers that serve the rows within a distance. "
-                f"Give that distance, as in {spelled('distance_limit', 30)}, or a number for {spelled('k')}."
+                f"Give that distance, as in {spelled('distance_limit', 30)}, or a {spelled('capacity')}, "
+                f"or a number for {spelled('k')}."
             )
 
     def _check_effort(self) -> None:
@@ -264,6 +326,16 @@ class Columns:
     weight: str | None = None
     id: str | None = None
     point: str | None = None
+    demand: str | None = None
+
+    @property
+    def amounts(self) -> list[str]:
+        """The weight and then the demand, as far as they are read. A projection has them after the features."""
+        return [name for name in (self.weight, self.demand) if name is not None]
+
+    def without_amounts(self) -> "Columns":
+        """Return the columns that only place and name a row."""
+        return replace(self, weight=None, demand=None)
 
 
 # This share covers a distance in single precision, and one between decimal coordinates a billion times its size.

@@ -27,7 +27,7 @@ class FairKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
     meanings that they have there. No JVM is started.
 
     After a fit, `cluster_centers_`, (k, features), holds the centers and `medoid_indices_`, (k,), their rows in X.
-    `labels_`, (rows,), holds each row's nearest center, and `result_` the `FitResult` with the figures and the proof.
+    `labels_`, (rows,), holds each row's center, and `result_` the `FitResult` with the figures and the proof.
     `inertia_` is the weighted sum of the distances to those centers, or of their squares under `objective="squares"`.
     """
 
@@ -47,6 +47,9 @@ class FairKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
         random_state: int | np.random.RandomState | None = Settings.seed,
         accept: Sequence[str] | str | None = None,
         backup: bool = False,
+        capacity: float | None = Settings.capacity,
+        balance: float | None = Settings.balance,
+        min_load: float | None = Settings.min_load,
     ) -> None:
         self.n_clusters = n_clusters
         self.alpha = alpha
@@ -61,9 +64,15 @@ class FairKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
         self.random_state = random_state
         self.accept = accept
         self.backup = backup
+        self.capacity = capacity
+        self.balance = balance
+        self.min_load = min_load
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> "FairKCenter":
-        """Choose the centers among the rows of X, (rows, features). A row of weight 0 is neither served nor chosen."""
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None, demand: Any = None) -> "FairKCenter":
+        """Choose the centers among the rows of X, (rows, features). A row of weight 0 is neither served nor chosen.
+
+        `demand`, (rows,), is what each row takes of a capacity, and by default its weight.
+        """
         X = validate_data(self, X, dtype=[np.float64, np.float32])
         settings = self.get_params()
         k = settings.pop("n_clusters")
@@ -80,7 +89,8 @@ class FairKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
         elif hasattr(self, "feature_names_in_"):  # whose names may show what the coordinates are
             data = pd.DataFrame(X, columns=self.feature_names_in_, copy=False)
             settings["features"] = list(self.feature_names_in_)
-        self.result_ = fit(data, k, weight=weight, seed=int(seed), engine="local", **settings)
+        demand = None if demand is None else np.asarray(demand)
+        self.result_ = fit(data, k, weight=weight, demand=demand, seed=int(seed), engine="local", **settings)
         self.medoid_indices_ = self.result_.center_indices
         self.cluster_centers_ = self.result_.centers if self.metric != "precomputed" else None
         self.labels_, distances = self._nearest(X)
@@ -89,7 +99,7 @@ class FairKCenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
         return self
 
     def predict(self, X: Any) -> np.ndarray:
-        """Return the nearest center of each row. Ties go to the lower cluster."""
+        """Return each row's nearest center or, under capacities, that of the fit or of least distance plus toll."""
         check_is_fitted(self)
         labels, distances = self._nearest(validate_data(self, X, reset=False))
         cost = self.result_.model.cost

@@ -27,8 +27,8 @@ _FROM_SUMMARY = "  [default: the path in the summary]"
 def commands() -> None:
     """Individually fair k-center clustering on Apache Spark.
 
-    Exit status: 0 done, 1 unexpected, 2 bad arguments or input, 3 no solution for this alpha or distance
-    limit, 4 a gate failed or a claim is false.
+    Exit status: 0 done, 1 unexpected, 2 bad arguments or input, 3 no solution for this alpha, distance limit
+    or capacity, 4 a gate failed or a claim is false.
     """
 
 
@@ -105,7 +105,10 @@ def assign(run: Run, /, **values: Any) -> None:
 @options.plan_options
 @options.backup_option
 @click.option("--k", type=int, help="A fair radius holds 1/k of the weight.  [default: the number of centers]")
-@options.setting_options("audit", but=("k",))
+@click.option(
+    "--objective", metavar="worst|mean|squares", help="What catchments under capacities optimise.  [default: mean]"
+)
+@options.setting_options("audit", but=("k", "objective"))
 @options.input_options
 @options.output_options
 @options.export_option
@@ -116,7 +119,8 @@ def assign(run: Run, /, **values: Any) -> None:
 @click.pass_obj
 def audit(run: Run, /, **values: Any) -> None:
     """Measure how well given centers serve the rows of INPUT: the cost, the fairness, the share of the weight within
-    1, 1.5 and 2 fair radii, and the rows served worst. The centers need not be rows of INPUT.
+    1, 1.5 and 2 fair radii, and the rows served worst. The centers need not be rows of INPUT. With capacities, it
+    draws the catchments that keep them.
 
     \b
     Example:

@@ -128,6 +128,7 @@ coordinate_options = _group(
 column_options = _group(
     coordinate_options,
     click.option("--weight", metavar="COLUMN", help="Weight of each row, such as its population."),
+    click.option("--demand", metavar="COLUMN", help="What a row takes of a capacity.  [default: its weight]"),
     click.option("--id", metavar="COLUMN", help="Column that names a row in the results and in --distances."),
 )
 

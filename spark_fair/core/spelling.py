@@ -15,6 +15,9 @@ _PARAMS = {
     "cluster_column": "predictionCol",
     "distance_column": "distanceCol",
     "outlier_column": "outlierCol",
+    "capacity_column": "capacityCol",
+    "min_load_column": "minLoadCol",
+    "demand": "demandCol",
 }
 
 

@@ -83,6 +83,8 @@ class Problem(ABC):
         self.fixed_count = len(fixed)
         self.k = int(settings.k)
         self.free = self.k - len(fixed)
+        self.total_demand = loaded.counts.demand
+        self._given = settings
         self._mapped: np.ndarray | None = None
 
     def fork(self) -> "Problem":
@@ -124,6 +126,13 @@ class Problem(ABC):
     @abstractmethod
     def add(self, rows: Rows) -> np.ndarray:
         """Hold these rows too. Returns the index of each."""
+
+    def load_limits(self, stored: np.ndarray, own: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Return the most and the least load of centers at the `stored` places, with infinity and 0 for no limit.
+
+        `own`, (centers, 2), holds those that a list states for each, which tell apart the centers at one place.
+        """
+        return self.loaded.limits.at(stored, self._given, self.total_demand, own)
 
     # A start and a net
 

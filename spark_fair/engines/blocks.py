@@ -25,6 +25,9 @@ class Decoded(Protocol):
     def weights(self) -> np.ndarray | None: ...
 
     @property
+    def demands(self) -> np.ndarray | None: ...
+
+    @property
     def matrix(self) -> Any: ...
 
     @property

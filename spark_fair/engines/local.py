@@ -27,7 +27,7 @@ class LocalBlocks(Blocks):
         tally = None
         for batch in self._batches:
             decoded = decode(batch)
-            parts.append(Rows.of(decoded.points, decoded.weights, decoded.matrix))
+            parts.append(Rows.of(decoded.points, decoded.weights, decoded.matrix, decoded.demands))
             tally = decoded.tally if tally is None else tally + decoded.tally
         rows = Rows.join_alike(parts)
         del parts

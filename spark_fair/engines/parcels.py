@@ -15,6 +15,7 @@ from spark_fair.engines.blocks import Decoded
 from spark_fair.engines.rows import Block, Rows
 from spark_fair.engines.workers import tune_worker
 from spark_fair.errors import InputError
+from spark_fair.kernels.hashing import row_hashes
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -55,7 +56,7 @@ def _send(
         for batch in batches:
             decoded = decode(batch)
             tally = decoded.tally if tally is None else tally + decoded.tally
-            waiting.append(Rows.of(decoded.points, decoded.weights, decoded.matrix))
+            waiting.append(Rows.of(decoded.points, decoded.weights, decoded.matrix, decoded.demands))
             if sum(8 * len(rows) * rows.width for rows in waiting) >= _PARCEL_BYTES:
                 yield _parcels(labels, _deal(Rows.join_alike(waiting), len(labels)))
                 waiting = []
@@ -72,7 +73,7 @@ def _deal(rows: Rows, count: int) -> list[Rows]:
     """Split rows into `count` parts by their hashes."""
     hashes = rows.hashes()
     probe = hashes[:: max(1, len(hashes) // 4096)]
-    if len(np.unique(probe)) < 0.9 * len(probe) and not (rows.weight % 1).any():
+    if len(np.unique(probe)) < 0.9 * len(probe) and not rows.has_fractions:
         rows = rows.merged()  # or the copies of a common row would all crowd into one block
         hashes = rows.hashes()
     blocks = (hashes % np.uint64(count)).astype(np.min_scalar_type(count))
@@ -100,9 +101,11 @@ def receive(parcels: Iterable[Any]) -> Iterator[tuple[int, Block, list[Any]]]:
 
 
 def _checksum(rows: Rows) -> int:
-    """Digest rows with their weights and, under a matrix, their pairs."""
+    """Digest rows with their weights, any demands and, under a matrix, their pairs."""
     hashes = rows.hashes() if rows.matrix is None else rows.hashes() + rows.matrix.digests()
     weights = rows.weight.view(np.uint64)
+    if rows.demand is not None:
+        weights = row_hashes(np.column_stack([rows.weight, rows.demand]))
     return int((hashes * (weights | np.uint64(1)) + weights).sum())
 
 

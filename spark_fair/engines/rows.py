@@ -18,12 +18,24 @@ class Rows:
 
     `raw` holds the (n, d) coordinates, as float32 if the input is. `weight` and `radius` are (n,); the radius is r′ or
     the exact one, and None until computed. Under a matrix, `raw` holds a hash of the id, and `matrix` the row's pairs.
+    `demand`, (n,), is what each row takes of a capacity, or None if that is its weight.
     """
 
     raw: np.ndarray
     weight: np.ndarray
     radius: Any = None
     matrix: Any = None
+    demand: np.ndarray | None = None
+
+    @property
+    def demands(self) -> np.ndarray:
+        """What each row takes of a capacity."""
+        return self.weight if self.demand is None else self.demand
+
+    @property
+    def has_fractions(self) -> bool:
+        """Whether a sum of the weights or of the demands may depend on the order of its terms."""
+        return bool((self.weight % 1).any() or (self.demand is not None and (self.demand % 1).any()))
 
     def __len__(self) -> int:
         return len(self.weight)
@@ -33,7 +45,7 @@ class Rows:
         raw = self.raw[index] if isinstance(index, slice) or index.dtype == bool else self.raw.take(index, axis=0)
         radius = None if self.radius is None else self.radius[index]
         matrix = None if self.matrix is None else self.matrix[index]
-        return Rows(raw, self.weight[index], radius, matrix)
+        return Rows(raw, self.weight[index], radius, matrix, None if self.demand is None else self.demand[index])
 
     @property
     def width(self) -> int:
@@ -43,7 +55,8 @@ class Rows:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle the rows without their weights if all are 1, since every pass ships a block to its worker."""
-        return _rows, (self.raw, None if (self.weight == 1).all() else self.weight, self.radius, self.matrix)
+        weight = None if (self.weight == 1).all() else self.weight
+        return _rows, (self.raw, weight, self.radius, self.matrix, self.demand)
 
     def hashes(self) -> np.ndarray:
         """Return each row's hash, which names it, orders its ties and seeds its random draws wherever it is kept."""
@@ -57,7 +70,11 @@ class Rows:
         parts = [part for part in parts if len(part)] or parts[:1]
         radius = None if parts[0].radius is None else np.concatenate([part.radius for part in parts])
         matrix = None if parts[0].matrix is None else MatrixRows.join([part.matrix for part in parts])
-        return Rows(np.concatenate([p.raw for p in parts]), np.concatenate([p.weight for p in parts]), radius, matrix)
+        demand = (
+            None if all(part.demand is None for part in parts) else np.concatenate([part.demands for part in parts])
+        )
+        weight = np.concatenate([part.weight for part in parts])
+        return Rows(np.concatenate([part.raw for part in parts]), weight, radius, matrix, demand)
 
     @staticmethod
     def join_alike(parts: Sequence["Rows"]) -> "Rows":
@@ -65,30 +82,38 @@ class Rows:
         return Rows.join(parts if len({part.raw.shape[1] for part in parts if len(part)}) <= 1 else [])
 
     @staticmethod
-    def of(points: np.ndarray, weights: np.ndarray | None, matrix: MatrixRows | None = None) -> "Rows":
+    def of(
+        points: np.ndarray,
+        weights: np.ndarray | None,
+        matrix: MatrixRows | None = None,
+        demands: np.ndarray | None = None,
+    ) -> "Rows":
         """Copy the rows of positive weight. Adding 0 makes each negative zero positive, so equal rows hash alike."""
         if weights is None:
-            return Rows(np.add(points, 0.0, order="C"), np.ones(len(points)), None, matrix)
+            return Rows(np.add(points, 0.0, order="C"), np.ones(len(points)), None, matrix, demands)
         kept = weights > 0
-        return Rows(np.add(points[kept], 0.0, order="C"), weights[kept], None, None if matrix is None else matrix[kept])
+        matrix = None if matrix is None else matrix[kept]
+        demands = None if demands is None else demands[kept]
+        return Rows(np.add(points[kept], 0.0, order="C"), weights[kept], None, matrix, demands)
 
     def merged(self) -> "Rows":
-        """Merge each set of equal rows into one with their total weight, and sort the rows by hash."""
+        """Merge each set of equal rows into one with their total weight and demand, and sort the rows by hash."""
         hashes = self.hashes()
         order = np.argsort(hashes)
         repeats = np.flatnonzero(np.diff(hashes[order]) == 0)
         if not len(repeats):
             return self[order]
-        if (self.weight % 1).any():  # fractions round, so add them in a fixed order
-            order = np.lexsort((self.weight, hashes))
+        if self.has_fractions:  # which round, so add them in a fixed order
+            order = np.lexsort((self.weight, hashes) if self.demand is None else (self.demand, self.weight, hashes))
         is_first = np.ones(len(self), bool)
         is_first[repeats + 1] = (self.raw[order[repeats]] != self.raw[order[repeats + 1]]).any(axis=1)
         firsts = np.flatnonzero(is_first)
-        return replace(self[order[firsts]], weight=np.add.reduceat(self.weight[order], firsts))
+        demand = None if self.demand is None else np.add.reduceat(self.demand[order], firsts)
+        return replace(self[order[firsts]], weight=np.add.reduceat(self.weight[order], firsts), demand=demand)
 
 
-def _rows(raw: np.ndarray, weight: np.ndarray | None, radius: np.ndarray | None, matrix: MatrixRows | None) -> Rows:
-    return Rows(raw, np.ones(len(raw)) if weight is None else weight, radius, matrix)
+def _rows(raw: np.ndarray, weight: np.ndarray | None, *others: Any) -> Rows:
+    return Rows(raw, np.ones(len(raw)) if weight is None else weight, *others)
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from operator import add
 
 from spark_fair.core.geometry import Geometry
@@ -16,6 +16,7 @@ from spark_fair.engines.blocks import Blocks
 from spark_fair.engines.local import LocalBlocks
 from spark_fair.errors import InputError
 from spark_fair.inputs.doubting import Glancing, Places, ask_of_points, ask_of_weights
+from spark_fair.inputs.load_limits import LoadLimits
 from spark_fair.inputs.matrix.matrix_table import MatrixTable
 from spark_fair.inputs.tables.failures import translate_errors
 from spark_fair.inputs.tables.table import Table
@@ -29,7 +30,10 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class Loaded:
-    """A table that has been read: its blocks, and what the first pass learnt of its rows."""
+    """A table that has been read: its blocks, and what the first pass learnt of its rows.
+
+    `limits` holds the loads that columns state for single sites.
+    """
 
     blocks: Blocks
     counts: Counts
@@ -37,6 +41,7 @@ class Loaded:
     tally: Tally
     table: Table
     columns: Columns
+    limits: LoadLimits = field(default_factory=LoadLimits)
 
 
 @contextmanager

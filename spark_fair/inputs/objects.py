@@ -27,16 +27,18 @@ def rows_in(data: Any, is_wide: bool) -> Table:
     return matrix_table(data.to_numpy() if is_unnamed else data)
 
 
-def with_weights(table: Table, weights: Any, data: Any) -> tuple[Table, str]:
-    """Add a number for each row to the `table` of `data`. Returns the table, and the name of the new column."""
+def with_amounts(table: Table, weights: Any, data: Any, name: str) -> tuple[Table, str]:
+    """Add a number for each row to the `table` of `data`, as the argument of that `name` has them.
+
+    Returns the table, and the name of the new column.
+    """
     if not isinstance(table, ArrowTable):
-        raise InputError("For a Spark DataFrame, weight must be the name of a column.")
-    weights = _aligned(weights, data)
+        raise InputError(f"For a Spark DataFrame, {name} must be the name of a column.")
+    weights = _aligned(weights, data, name)
     if np.shape(weights) != (table.count(),):
-        raise InputError(f"weight must be a column's name or {table.count():,} numbers; got shape {np.shape(weights)}.")
+        raise InputError(f"{name} must be a column's name or {table.count():,} numbers; got shape {np.shape(weights)}.")
     column = as_table(weights if np.ma.isMaskedArray(weights) else np.asarray(weights))
     assert isinstance(column, ArrowTable)
-    name = "weight"
     while name in table.columns:
         name += "_"
     return table.joined(column.to_arrow().rename_columns([name])), name
@@ -134,14 +136,14 @@ def _whole_numbers(table: Table) -> np.ndarray | None:
     return values.astype(np.int64) if (np.isfinite(values) & (values == values.round())).all() else None
 
 
-def _aligned(weights: Any, data: Any) -> Any:
+def _aligned(weights: Any, data: Any, name: str) -> Any:
     """Put a Series of weights in the order of a frame's rows, by their labels."""
     both_have_labels = isinstance(weights, pd.Series) and isinstance(data, pd.DataFrame | pd.Series)
     if not both_have_labels or weights.index.equals(data.index):
         return weights
     if not weights.index.is_unique or not data.index.isin(weights.index).all():
         raise InputError(
-            "weight is a Series whose index does not hold each label of the data's index once. "
-            "To match them by position, pass weight.to_numpy()."
+            f"{name} is a Series whose index does not hold each label of the data's index once. "
+            f"To match them by position, pass {name}.to_numpy()."
         )
     return weights.reindex(data.index)

@@ -23,6 +23,7 @@ from spark_fair.inputs.job import Job
 from spark_fair.inputs.matrix.matrix_table import MatrixTable
 from spark_fair.inputs.matrix_rows import LIST_NAMES
 from spark_fair.inputs.places.earlier_centers import centers_of_fit, for_labelling
+from spark_fair.inputs.places.limit_reading import with_limits
 from spark_fair.inputs.places.list_reading import read_centers, read_sites
 from spark_fair.inputs.places.lists import ID_NAMES, Listed, Siting
 from spark_fair.inputs.places.same_places import with_same_places
@@ -127,7 +128,7 @@ def _on_roads(
         found = find_previous(context, given, request.output) if request.output else EarlierFit(model_of(given))
         earlier = _centers_on_roads(found.model) if found else None
     travel = request.travel(model)
-    reading = replace(request.reading, places=tuple(numeric_names(replace(inputs.columns, weight=None))))
+    reading = replace(request.reading, places=tuple(numeric_names(inputs.columns.without_amounts())))
     request = replace(request, reading=reading, travel_given=vars(travel))
     return request, *on_roads(inputs, siting, earlier, request, context, held)
 
@@ -148,14 +149,19 @@ def _open_rows(request: Request, context: Context, model: Model | None, lists: A
     is_file = isinstance(data.rows, Source)
     if is_file:
         source = replace(data.rows, named=_named_in_input(request, model, is_wide))
-        table = open_table(source, engine if data.weights is None else "local", context.session)
+        table = open_table(
+            source, engine if data.weights is None and data.demands is None else "local", context.session
+        )
         if is_wide:
             table = unfolded(table) if not table.is_spark else on_spark(unfolded(table), context.session)
     else:
         table = objects.rows_in(data.rows, is_wide)
     if data.weights is not None:
-        table, weight = objects.with_weights(table, data.weights, data.rows)
+        table, weight = objects.with_amounts(table, data.weights, data.rows, "weight")
         reading = replace(reading, weight=weight)
+    if data.demands is not None:
+        table, demand = objects.with_amounts(table, data.demands, data.rows, "demand")
+        reading = replace(reading, demand=demand)
     if reading.id is None and fitted_id is not None and table.has(fitted_id):
         reading = replace(reading, id=fitted_id)
     ordered = None if table.is_spark or is_file else table
@@ -173,8 +179,9 @@ def _open_rows(request: Request, context: Context, model: Model | None, lists: A
     def tables_and_models() -> dict[str, Table | Model]:
         return {name: each.model if isinstance(each, EarlierFit) else each for name, each in lists().items()}
 
+    others = [request.group, *(name for name in _limit_columns(request) if table.has(name))]
     inputs = inputs_of(
-        table, reading, distances, model=model, others=[request.group], may_guess=not is_file, lists=tables_and_models
+        table, reading, distances, model=model, others=others, may_guess=not is_file, lists=tables_and_models
     )
     return replace(inputs, ordered=ordered)
 
@@ -204,6 +211,12 @@ def _siting(request: Request, inputs: Inputs, lists: _Lists) -> Siting:
     """Read the places in the lists. Without centers to compare, a fit is compared with its fixed ones."""
 
     def places(name: str, sites: Listed | None = None) -> Listed | None:
+        if (listed := located(name, sites)) is None:
+            return None
+        with _naming(_CALLED[name], getattr(request.data, name)):
+            return with_limits(listed, lists[name], request.settings)
+
+    def located(name: str, sites: Listed | None) -> Listed | None:
         if (opened := lists.get(name)) is None:
             return None
         given = getattr(request.data, name)
@@ -245,8 +258,11 @@ def _audit_settings(request: Request, settings: Settings, siting: Siting, model:
 def _named_in_input(request: Request, model: Model | None, is_wide: bool) -> Named:
     """Gather the columns that the flags name. In a wide table, distances are in the features or else in any column."""
     reading = request.reading
-    columns = (*_coordinates(request, model), reading.weight, reading.id, request.group)
-    return Named(tuple(filter(None, columns)), reading.weight, (reading.features or None) if is_wide else ())
+    has_own_limits = request.data.sites is None and request.command != "audit"
+    amounts = tuple(filter(None, (reading.weight, reading.demand, *_limit_columns(request))))
+    columns = (*_coordinates(request, model), reading.weight, reading.demand, reading.id, request.group)
+    columns += _limit_columns(request) if has_own_limits else ()
+    return Named(tuple(filter(None, columns)), amounts, (reading.features or None) if is_wide else ())
 
 
 def _named_in_distances(request: Request) -> Named:
@@ -260,7 +276,12 @@ def _named_in_lists(request: Request, model: Model | None) -> Named:
     reading = request.reading
     of_input = _coordinates(request, model) if reading.metric != "precomputed" else reading.places
     columns = (*(reading.site_coordinates or ()), *of_input, request.site_id, reading.id, *ID_NAMES)
-    return Named(tuple(filter(None, columns)), is_list=True, decimal=_decimal(request))
+    limits = _limit_columns(request)
+    return Named((*filter(None, columns), *limits), limits, is_list=True, decimal=_decimal(request))
+
+
+def _limit_columns(request: Request) -> tuple[str, ...]:
+    return tuple(filter(None, request.settings.limit_columns))
 
 
 def _coordinates(request: Request, model: Model | None) -> tuple[str, ...]:

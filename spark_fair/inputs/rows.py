@@ -63,7 +63,7 @@ def inputs_of(
 ) -> Inputs:
     """Find the columns and the metric. What was left open comes from the `model`, or else from the table's geometry.
 
-    Failing that, the features are the column "features" or all but the weight, the id and `others`. Unless the caller
+    Failing that, the features are the column "features" or all but the amounts, the id and `others`. Unless the caller
     `may_guess`, that is done only for an array or a table of distances.
     """
     if (
@@ -195,4 +195,4 @@ def _resolved(table: Table, features: Sequence[str] | None, reading: Reading, ot
         features = other_columns(table, reading, others)
     if not features:
         raise InputError(f"Name at least one feature. The columns are {names.listed(table.columns)}.")
-    return table.resolve(Columns(tuple(features), reading.weight, reading.id))
+    return table.resolve(Columns(tuple(features), reading.weight, reading.id, demand=reading.demand))

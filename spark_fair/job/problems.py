@@ -15,6 +15,7 @@ from spark_fair.errors import InputError
 from spark_fair.inputs.doubting import Places
 from spark_fair.inputs.job import Job
 from spark_fair.inputs.loading import Loaded, load
+from spark_fair.inputs.places.limit_reading import limits_of
 from spark_fair.results.result import Baseline
 from spark_fair.settings import AUTO
 from spark_fair.solver.worst.k_choice import KChoice
@@ -25,12 +26,13 @@ def loading(job: Job, ks: Sequence[int | str], lists: Sequence[Places]) -> Itera
     """Read the rows for plans of `ks` centers, and start the clock of any time limit. `lists` are as for `load`."""
     if not job.siting.is_audit:
         _check_fixed(ks, **job.siting.points)
+    limits = limits_of(job)
     stages = job.context.stages
     with (
         stages.clock.limited_to(job.settings.time_limit),
         load(job.inputs.table, job.inputs.columns, job.settings, stages, lists) as loaded,
     ):
-        yield loaded
+        yield replace(loaded, limits=limits)
 
 
 class Problems:

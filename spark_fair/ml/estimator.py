@@ -85,6 +85,7 @@ class FairKCenter(ml.Estimator["FairKCenterModel"], FairKCenterParams, DefaultPa
             dataset,
             features=self.getFeaturesCol(),
             weight=weight or None,
+            demand=self.getDemandCol() or None,
             within=self.getWithin(),
             backup=self.getBackup(),
             metric=self._metric(),
@@ -122,6 +123,8 @@ add_setters(FairKCenter, [*own_params(), "weightCol"])
 
 class FairKCenterModel(ml.Model, FairKCenterParams, MLReadable["FairKCenterModel"], MLWritable):
     """Gives each row its nearest center. Ties go to the lower cluster.
+
+    Under capacities, a fitted row gets the center that the fit gave it, and any other the least distance plus toll.
 
     `model` is the `spark_fair.Model` within, and any such model can be wrapped. `load` also reads the output folder
     of `spark-fair fit`, and the command line reads the folder that `save` writes.

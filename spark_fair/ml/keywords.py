@@ -24,6 +24,12 @@ class EstimatorParams(TypedDict, total=False):
     within: float | Iterable[float] | None
     backup: bool | None
     outliers: float | None
+    capacity: float | None
+    capacityCol: str | None
+    balance: float | None
+    minLoad: float | None
+    minLoadCol: str | None
+    demandCol: str | None
     distanceMeasure: str | None
     scale: str | None
     sites: _Places | None

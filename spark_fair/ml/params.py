@@ -78,6 +78,9 @@ class FairKCenterParams(HasFeaturesCol, HasPredictionCol, HasWeightCol):
     """The params that the estimator and its model share. `docs/settings.md` explains the settings among them."""
 
     distanceCol = _param("distanceCol", TypeConverters.toString, "Column for the distance to the center, if wanted.")
+    demandCol = _param(
+        "demandCol", TypeConverters.toString, "Column for what a row takes of a capacity, if not its weight."
+    )
     distanceMeasure = _param("distanceMeasure", TypeConverters.toString, f"One of {', '.join(_METRICS)}.")
     fixedCenters = _param("fixedCenters", _to_sites, "Coordinates of sites that must stay. They count toward k.")
     sites = _param("sites", _to_sites, "Coordinates of the places where a center may stand; by default the rows.")
@@ -97,6 +100,7 @@ class FairKCenterParams(HasFeaturesCol, HasPredictionCol, HasWeightCol):
         self._setDefault(
             k=_KMEANS_K, distanceMeasure=Settings.metric, outlierCol="outlier", backup=False, **KMEANS_ONLY
         )
+        self._setDefault(demandCol=None)
         self._setDefault(accept=None, distanceCol=None, fixedCenters=None, previous=None, sites=None, within=None)
 
     if TYPE_CHECKING:  # the params of the settings, and all getters and setters, are added below

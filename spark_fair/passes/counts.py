@@ -19,7 +19,7 @@ class Counts:
     """The number, the total weight and the number of coordinates of the distinct rows of positive weight.
 
     Rows that reach no site are in no block, and not among those. `siteless_weight` is their weight, and
-    `spared_weight` is the same if they are outliers, or 0 if they were dropped.
+    `spared_weight` is the same if they are outliers, or 0 if they were dropped. `demand` is the total demand.
     """
 
     rows: int
@@ -27,6 +27,7 @@ class Counts:
     width: int
     siteless_weight: float = 0.0
     spared_weight: float = 0.0
+    demand: float = 0.0
 
     def outlier_share(self, weight: float) -> float:
         """Return the share of outliers that lets rows of this `weight` go unserved, beside those that reach no site."""
@@ -36,11 +37,12 @@ class Counts:
 def count_rows(blocks: Blocks, decode: Callable[[Any], Decoded]) -> tuple[Counts, Any]:
     """Load the blocks, and count on the way. Also returns the sum of the decoder's tallies."""
     tally, parts = blocks.load(decode, _size)
-    weight = math.fsum(term for _, _, terms in parts for term in terms)
+    weight = math.fsum(term for _, _, terms in parts for term in terms[:, 0])
     siteless_weight = float(tally.siteless_weight) if tally else 0.0
     return Counts(
         rows=sum(rows for rows, _, _ in parts),
         weight=weight,
+        demand=math.fsum(term for _, _, terms in parts for term in terms[:, -1]),
         width=parts[0][1] if parts else 0,
         siteless_weight=siteless_weight,
         spared_weight=siteless_weight if siteless_weight and tally.spared else 0.0,
@@ -58,7 +60,9 @@ def moments(blocks: Blocks, counts: Counts) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _size(block: Block) -> tuple[int, int, np.ndarray]:
-    return len(block.rows), block.rows.raw.shape[1], column_sums(block.rows.weight.reshape(-1, 1))[:, 0]
+    rows = block.rows
+    amounts = rows.weight.reshape(-1, 1) if rows.demand is None else np.column_stack([rows.weight, rows.demand])
+    return len(rows), rows.raw.shape[1], column_sums(amounts)
 
 
 def _first_moment(total: float, block: Block) -> list[tuple[np.ndarray, ...]]:

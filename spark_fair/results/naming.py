@@ -13,6 +13,7 @@ from spark_fair.assignment import keys_of
 from spark_fair.inputs.job import Job
 from spark_fair.inputs.matrix.matrix_table import MatrixTable
 from spark_fair.inputs.places.lists import Others, as_written
+from spark_fair.inputs.places.row_sites import site_keys
 from spark_fair.inputs.roads.road_table import RoadTable
 from spark_fair.inputs.values import ids
 from spark_fair.inputs.values.decoding import Numbers
@@ -73,7 +74,7 @@ class Namer:
     described: np.ndarray | None = None
 
     def __call__(self, batch: pa.RecordBatch, numbers: Numbers) -> Names:
-        keys = self.service.site_keys(batch, numbers)
+        keys = site_keys(self.service.decoder, batch, numbers)
         hits = np.flatnonzero(self.wanted[np.searchsorted(self.wanted, keys) % len(self.wanted)] == keys)
         positions = np.flatnonzero(numbers.valid)[hits]
         has_id = self.service.decoder.columns.id is not None

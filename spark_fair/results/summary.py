@@ -43,6 +43,8 @@ def settings_of(request: Request, model: Model | None) -> dict[str, Any]:
     settings |= {name: getattr(request, name) for name in ("within", "group", "site_id", "unit", "accept", "name_rows")}
     if request.command in ("fit", "audit"):
         settings["backup"] = request.backup or None  # which a retry takes to be the same as a summary without the key
+    if request.command == "audit" and not request.settings.has_capacities:
+        settings["objective"] = None
     if request.data.roads is not None:
         settings |= {"roads": request.data.roads, **vars(request.travel(model))}
     return settings | request.columns_to_add(model)

@@ -24,7 +24,7 @@ _NO_NUMBER = "-1"  # for a row of a shuffled frame, which Spark may fail to numb
 
 @dataclass(frozen=True)
 class MatrixDecoder(Decoder):
-    """Reads by position: the distances, the weight, the id, the `places` that only draw the row, and a wide label.
+    """Reads by position: the distances, the amounts, the id, the `places` that only draw the row, and a wide label.
 
     The distances are the features, which `wide` reads, or else one column of lists of packed `PAIR`s from a table with
     such `origins` as no row has. `slots` is -1 for each of `sites` where no center may stand. Ids are matched
@@ -48,7 +48,7 @@ class MatrixDecoder(Decoder):
     def __call__(self, batch: pa.RecordBatch) -> Numbers:
         faults = Faults(batch.num_rows)
         sources = self._sources(batch)
-        id_at = sources if self.columns.weight is None else sources + 1
+        id_at = sources + len(self.columns.amounts)
         text = ids.as_text(batch.column(id_at))
         if self.id_name is None:
             text = text.fill_null(_NO_NUMBER)
@@ -66,8 +66,10 @@ class MatrixDecoder(Decoder):
         pairs = kept(pairs, pairs.lengths < np.inf)
 
         weights = np.ones(len(text))
-        if (read := self._weights(batch, sources, faults)) is not None:
-            weights[faults.valid] = read
+        read, demands = self._amounts(batch, sources, faults)
+        was_valid = faults.valid.copy()
+        if read is not None:
+            weights[was_valid] = read
         is_siteless = nearest_open(pairs, self.slots)[0] < 0
         siteless = self._siteless(batch, text, is_siteless & faults.valid & (weights > 0), weights, faults)
 
@@ -77,24 +79,26 @@ class MatrixDecoder(Decoder):
         matrix = MatrixRows(pairs, ids.as_bytes(text)[rows], places.T.reshape(len(text), len(self.places))[rows])
         points = _as_points(hashes[rows])
         weights = weights[rows]
+        demands = None if demands is None else demands[faults.valid[was_valid]]
         is_siteless = is_siteless[rows]
         # The fingerprint covers the distances of the rows that reach a site, whatever becomes of the others.
         seen = _as_points(hashes[rows] + matrix.digests())
-        tally = faults.tally(seen[~is_siteless], weights[~is_siteless], frozenset([2])) + siteless
+        reached = None if demands is None else demands[~is_siteless]
+        tally = faults.tally(seen[~is_siteless], weights[~is_siteless], frozenset([2]), reached) + siteless
         if self.for_blocks:
             weights = np.where(is_siteless, 0.0, weights)
-        return Numbers(points, weights, faults.valid, tally, matrix, is_siteless)
+        return Numbers(points, weights, faults.valid, tally, matrix, is_siteless, demands)
 
     @property
     def scalars(self) -> list[str]:
-        return [name for name in (self.columns.weight, *self.places) if name is not None]
+        return [*self.columns.amounts, *self.places]
 
     @property
     def angles(self) -> tuple[str, ...]:
         return self.places
 
     def read_scalars(self, batch: pa.RecordBatch, numbers: Numbers) -> dict[str, np.ndarray]:
-        names = [name for name in (self.columns.weight, "", *self.places) if name is not None]
+        names = [*self.columns.amounts, "", *self.places]
         return {name: self.numbers(batch[at], name) for at, name in enumerate(names, self._sources(batch)) if name}
 
     def _sources(self, batch: pa.RecordBatch) -> int:

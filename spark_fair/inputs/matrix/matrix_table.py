@@ -206,9 +206,9 @@ def _without_rows(origins: Sequence[str], table: Table, id_name: str, as_numbers
 
 
 def _decoder(table: Table, columns: Columns, places: tuple[str, ...], **more: Any) -> MatrixDecoder:
-    if clashing := {columns.id, columns.weight}.intersection(columns.features):
+    if clashing := {columns.id, *columns.amounts}.intersection(columns.features):
         raise InputError(f"Column {names.listed(sorted(map(str, clashing)))} cannot be a site as well.")
-    read = [name for name in (columns.weight, *places) if name is not None]
+    read = [*columns.amounts, *places]
     notations = {name: table.notation(name) for name in read}
     slots = np.zeros(len(more["sites"]), np.int64)
     return MatrixDecoder(columns, "precomputed", notations, slots=slots, places=places, id_name=columns.id, **more)

@@ -174,6 +174,8 @@ def _extended(sites: Listed, points: np.ndarray) -> Listed:
         extended = replace(extended, ids=pa.concat_arrays([sites.ids, pa.nulls(len(new), sites.ids.type)]))
     if sites.places is not None:
         extended = replace(extended, places=np.pad(sites.places, ((0, len(new)), (0, 0)), constant_values=np.nan))
+    if sites.limits is not None:
+        extended = replace(extended, limits=np.pad(sites.limits, ((0, len(new)), (0, 0)), constant_values=np.nan))
     return extended
 
 

@@ -99,7 +99,8 @@ class Listed:
 
     Under a matrix of distances, `places` say where to draw them. `are_degrees` is what a CRS or the names of the
     coordinates say, if anything. A list that `is_array` had no names, and one that `has_named_coordinates` had those
-    of the setting `site_coordinates`. `others` holds the list's further columns.
+    of the setting `site_coordinates`. `others` holds the list's further columns. `limits`, (places, 2), holds the most
+    and the least load that it states, with NaN for a blank. `has_limits` tells which of those two columns it has.
     """
 
     points: np.ndarray
@@ -110,6 +111,8 @@ class Listed:
     is_array: bool = False
     has_named_coordinates: bool = False
     others: Others | None = None
+    limits: np.ndarray | None = None
+    has_limits: tuple[bool, ...] = (False, False)
 
     def with_usual_ids(self) -> "Listed":
         """Return the list with ids from a column of a usual name, if it has none yet and has such a column."""
@@ -123,10 +126,12 @@ class Listed:
         return self.points[np.sort(np.unique(keys_of(self.points), return_index=True)[1])]
 
     def rows_at(self, points: np.ndarray) -> np.ndarray:
-        """The row of the list at each point, or -1. Of several, it is the one whose id sorts first."""
+        """The row of the list at each point, or -1. Of several, that of the largest capacity, then of the first id."""
         order = np.arange(len(self.points))
         if self.ids is not None:
             order = pc.sort_indices(self.ids).to_numpy().astype(np.int64)
+        if self.limits is not None:
+            order = order[np.argsort(-self.limits[order, 0], kind="stable")]
         keys, firsts = np.unique(keys_of(self.points[order]), return_index=True)
         wanted = keys_of(points)
         at = np.searchsorted(keys, wanted) % len(keys)

@@ -54,7 +54,10 @@ def detect(
 
     named = source.named
     settled: dict[str, str] = {}
-    for amounts in (list(filter(named.is_weight, columns)), list(filter(named.holds_distances, columns))):
+    for amounts in (
+        *([name] for name in filter(named.is_amount, columns)),
+        list(filter(named.holds_distances, columns)),
+    ):
         if not numerals.may_be_thousands(values(*amounts)):
             continue
         for name in (name for name in amounts if numerals.may_be_thousands(values(name))):

@@ -30,13 +30,14 @@ _OPTION_FIELDS = {"sep": "delimiter", "delimiter": "delimiter", "encoding": "enc
 class Named:
     """What a run will look for in a file. It shows a reader where the header is, and which cells matter.
 
-    `columns` are all the names, and `weight` is one of them. `is_list` marks a list of sites or centers, for which
-    they are only candidates. `distances` are the columns of distances, and None if any other column may hold some.
+    `columns` are all the names, and `amounts`, such as the weight, are some of them. `is_list` marks a list of sites or
+    centers, for which they are only candidates. `distances` are the columns of distances, and None if any other column
+    may hold some.
     `decimal` is the input's decimal mark, which in another file settles only what that file leaves open.
     """
 
     columns: tuple[str, ...] = ()
-    weight: str | None = None
+    amounts: tuple[str, ...] = ()
     distances: tuple[str, ...] | None = ()
     is_list: bool = False
     decimal: str | None = None
@@ -46,8 +47,8 @@ class Named:
         is_axis = self.is_list and names.axis_of(name, loosely=True) is not None
         return self.distances is None or is_axis or _is_among(name, self.columns)
 
-    def is_weight(self, name: str) -> bool:
-        return self.weight is not None and _is_among(name, [self.weight])
+    def is_amount(self, name: str) -> bool:
+        return _is_among(name, self.amounts)
 
     def holds_distances(self, name: str) -> bool:
         if self.distances is None:

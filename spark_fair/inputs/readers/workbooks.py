@@ -58,7 +58,7 @@ def read(file: InputFile, source: Source) -> pa.Table:
             if all(cell == "" for cell in cells.values()):
                 continue
             blank_headings.add(name)
-        if source.named.is_weight(name):
+        if source.named.is_amount(name):
             tall = (corner for corner, (bottom, _) in sheet["merged"] if corner[0] in cells and bottom > corner[0])
             merged_weight.ask(file.path, name, [top + 1 for top, left in tall if left == margin + column])
         columns[name] = _values(cells, name, source, file.path)

@@ -34,7 +34,7 @@ _NEARBY_DEGREES = 1.0
 
 @dataclass(frozen=True)
 class RoadDecoder(MatrixDecoder):
-    """Reads by position: the trips, the weight, the id, the `places` as `located` reads them, and the km to a road.
+    """Reads by position: the trips, the amounts, the id, the `places` as `located` reads them, and the km to a road.
 
     A row is invalid if it has no usable place or lies too far from a road. One without an id is known by its place.
     `site_places`, (sites, 2), are latitudes and longitudes.
@@ -66,7 +66,7 @@ class RoadDecoder(MatrixDecoder):
 
     @property
     def scalars(self) -> list[str]:
-        return [name for name in (self.columns.weight, *self.angles) if name is not None]
+        return [*self.columns.amounts, *self.angles]
 
     @property
     def angles(self) -> tuple[str, ...]:
@@ -99,7 +99,7 @@ class RoadDecoder(MatrixDecoder):
 
     @property
     def _id_at(self) -> int:
-        return 1 if self.columns.weight is None else 2
+        return 1 + len(self.columns.amounts)
 
     def _far(self, text: pa.Array, places: np.ndarray, snaps: np.ndarray) -> Tally:
         """Tally the rows that lie too far from a road."""

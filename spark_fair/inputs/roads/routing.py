@@ -84,7 +84,7 @@ def on_roads(
     id_name = columns.id or NUMBER
     if columns.id is None:
         inputs = replace(inputs, table=(table := table.numbered(NUMBER)))
-    located = table.decoder(replace(columns, weight=None), inputs.metric)
+    located = table.decoder(columns.without_amounts(), inputs.metric)
     if columns.id is not None:
         _check_ids(table, located, columns.id)
 
@@ -107,7 +107,7 @@ def on_roads(
         rows = source.with_trips(table, located, id_name, sites, count)
         places = tuple(numeric_names(located.columns))
         matrix = RoadDecoder(
-            Columns((TRIPS,), columns.weight, columns.id),
+            replace(columns, features=(TRIPS,), point=None),
             "precomputed",
             {name: table.notation(name) for name in numeric_names(columns)},
             sites=sites.ids,
@@ -125,7 +125,7 @@ def on_roads(
             held.enter_context(routed.cached())
             routed = replace(routed, figures=_figures(routed, source))
             context.stages.count_pass()
-    bare = Columns((), columns.weight, columns.id)
+    bare = replace(columns, features=(), point=None)
     return replace(inputs, table=routed, columns=bare, metric="precomputed"), sites.numbered(siting)
 
 

@@ -36,7 +36,7 @@ class ArrowTable(Table):
         return len(self._data)
 
     def project(self, columns: Columns, extra: Sequence[str] = ()) -> list[pa.RecordBatch]:
-        others = [name for name in (columns.weight, *extra) if name is not None]
+        others = [*columns.amounts, *extra]
         arrays = [
             *self._features(columns.features if columns.point is None else [columns.point]),
             *map(self._column, others),

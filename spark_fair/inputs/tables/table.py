@@ -64,7 +64,7 @@ class Table(ABC):
 
     @abstractmethod
     def project(self, columns: Columns, extra: Sequence[str] = ()) -> Any:
-        """Select the features, the weight and then the `extra` columns, as `decoder` reads them.
+        """Select the features, the weight, the demand and then the `extra` columns, as `decoder` reads them.
 
         Returns a list of Arrow batches, or a Spark DataFrame for `mapInArrow`.
         """
@@ -184,6 +184,7 @@ class Table(ABC):
         point = self._point_column(columns.features)
         features = tuple(name if counts[name] == 1 or point else self.find(name) for name in columns.features)
         weight = None if columns.weight is None else self.find(columns.weight)
+        demand = None if columns.demand is None else self.find(columns.demand)
         for name, count in Counter(features if point is None else ()).items():
             if count > 1:
                 raise InputError(f"Column {name!r} is given as a feature {count} times. Name each feature once.")
@@ -193,7 +194,10 @@ class Table(ABC):
                 self._require(name, (SCALAR,), "Each of several features must hold one number a row")
         if weight is not None:
             self._require(weight, (SCALAR,), "The weight must hold one number a row")
-        return Columns(features, weight, None if columns.id is None else self.label_column(columns.id, "id"), point)
+        if demand is not None:
+            self._require(demand, (SCALAR,), "The demand must hold one number a row")
+        id_name = None if columns.id is None else self.label_column(columns.id, "id")
+        return Columns(features, weight, id_name, point, None if demand == weight else demand)
 
     def label_column(self, name: str, role: str) -> str:
         """Check and return the real name of a column whose values name rows or groups."""
@@ -262,5 +266,6 @@ class Table(ABC):
 
 def other_columns(table: Table, reading: Reading, others: Sequence[str | None]) -> list[str]:
     """Return the column "features", or else all columns that have no other use."""
-    taken = {table.find(name) for name in (reading.weight, reading.id, *reading.places, *others) if name is not None}
+    named = reading.weight, reading.demand, reading.id, *reading.places, *others
+    taken = {table.find(name) for name in named if name is not None}
     return ["features"] if "features" in table.columns else [name for name in table.columns if name not in taken]

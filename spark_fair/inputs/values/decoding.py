@@ -31,7 +31,7 @@ class Numbers(NamedTuple):
     """A decoded batch. `points`, (m, d), and `weights`, (m,), hold the valid rows, which `valid` marks in the batch.
 
     The points are float32 if every feature is, and otherwise float64. Under a matrix, `is_siteless`, (m,), marks the
-    valid rows that reach no site.
+    valid rows that reach no site. `demands`, (m,), is None unless a column holds them.
     """
 
     points: np.ndarray
@@ -40,11 +40,12 @@ class Numbers(NamedTuple):
     tally: Tally
     matrix: MatrixRows | None = None
     is_siteless: np.ndarray | None = None
+    demands: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
 class Decoder:
-    """Reads a projected batch by position: the features, or one vector of them, and then the weight.
+    """Reads a projected batch by position: the features, or one vector of them, and then the weight and the demand.
 
     `notations` says how the numbers of a text column are written, by the column's name: see `numerals`. `spatial`
     describes the column of points, if that is a geometry. A decoder that `refuses_zero` takes the point (0, 0) for a
@@ -69,12 +70,12 @@ class Decoder:
 
         if self.refuses_zero and points.shape[1] == 2:
             faults.add(_ZERO_ZERO, (points[:, 0] == 0) & (points[:, 1] == 0))
-        weights = self._weights(batch, 1 if is_packed else len(self.columns.features), faults)
+        weights, demands = self._amounts(batch, 1 if is_packed else len(self.columns.features), faults)
         points = points if faults.valid.all() else points[faults.valid]
-        tally = faults.tally(points, weights, widths)
+        tally = faults.tally(points, weights, widths, demands)
         if self.metric == "euclidean" and points.size:
             tally = replace(tally, magnitude=float(max(points.max(), -points.min())))
-        return Numbers(points, weights, faults.valid, tally)
+        return Numbers(points, weights, faults.valid, tally, demands=demands)
 
     @property
     def scalars(self) -> list[str]:
@@ -90,16 +91,31 @@ class Decoder:
     def read_scalars(self, batch: pa.RecordBatch, numbers: Numbers) -> dict[str, np.ndarray]:
         """Return the values of `scalars` for all rows, valid or not, with NaN where there is no number."""
         if numbers.valid.all() and self.columns.point is None:
-            weights = [] if numbers.weights is None else [numbers.weights]
-            return dict(zip(self.scalars, [*numbers.points.T, *weights], strict=False))
+            amounts = [each for each in (numbers.weights, numbers.demands) if each is not None]
+            return dict(zip(self.scalars, [*numbers.points.T, *amounts], strict=False))
         first = 0 if self.columns.point is None else 1
         return {name: self.numbers(batch[at], name) for at, name in enumerate(self.scalars, first)}
 
-    def _weights(self, batch: pa.RecordBatch, place: int, faults: Faults) -> np.ndarray | None:
-        """Check the weights, and return those of the rows that are still valid."""
-        if self.columns.weight is None:
-            return None
-        return np.array(self._read(batch.column(place), self.columns.weight, _WEIGHT, faults), np.float64)[faults.valid]
+    def _amounts(self, batch: pa.RecordBatch, first: int, faults: Faults) -> list[np.ndarray | None]:
+        """Check the weights and the demands, and return those of the rows that are still valid."""
+        names = self.columns.weight, self.columns.demand
+        places = first, first + len(self.columns.amounts) - 1
+        weights, demands = (
+            None if name is None else np.asarray(self._read(batch.column(place), name, _WEIGHT, faults), np.float64)
+            for name, place in zip(names, places, strict=True)
+        )
+        if weights is not None and demands is not None:
+            faults.add(f"{names[1]!r} is above 0 while the weight {names[0]!r} is 0", (demands > 0) & (weights == 0))
+        return [None if each is None else each[faults.valid] for each in (weights, demands)]
+
+    def amounts_or_blanks(self, column: pa.Array, name: str, faults: Faults) -> np.ndarray:
+        """Check a column of amounts that may have blanks, and return it with NaN for those."""
+        values = self.numbers(column, name).astype(np.float64)
+        column = plain(column)
+        is_filled = ~_is_blank(column) if is_text(column) else ~np.isnan(values)
+        for fault, is_hit in self._diagnose(column, name, values, _WEIGHT):
+            faults.add(f"{name!r} is {fault}", is_hit & is_filled, column)
+        return values
 
     def numbers(self, column: pa.Array, name: str) -> np.ndarray:
         """Return the values of a column, unchecked, with NaN where there is no number."""
@@ -227,7 +243,7 @@ def _is_blank(column: pa.Array) -> np.ndarray:
 def numeric_names(columns: Columns) -> list[str]:
     """List the columns that are read as numbers, in the order of a projection."""
     sources = columns.features if columns.point is None else (columns.point,)
-    return [*sources, *([] if columns.weight is None else [columns.weight])]
+    return [*sources, *columns.amounts]
 
 
 def _listed(names: tuple[str, ...]) -> str:

@@ -181,11 +181,15 @@ class Faults:
             if column is not None:
                 self.examples[reason] = examples(column.take(np.flatnonzero(is_new)[:shown])) + note
 
-    def tally(self, points: np.ndarray, weights: np.ndarray | None, widths: frozenset[int]) -> Tally:
-        """Sum up the batch, given the `points` and `weights` of its valid rows."""
+    def tally(
+        self, points: np.ndarray, weights: np.ndarray | None, widths: frozenset[int], demands: np.ndarray | None = None
+    ) -> Tally:
+        """Sum up the batch, given the `points`, `weights` and `demands` of its valid rows."""
         # Hash once more, with the weight: a plain sum would not notice two rows that trade a value.
         hashes = row_hashes(points) + (np.uint64(0) if weights is None else weights.view(np.uint64))
         hashes = row_hashes(hashes.view(np.float64).reshape(-1, 1))
+        if demands is not None:
+            hashes = row_hashes((hashes + demands.view(np.uint64)).view(np.float64).reshape(-1, 1))
         return Tally(len(self.valid), self.counts, self.examples, int(hashes.sum()), widths)
 
 

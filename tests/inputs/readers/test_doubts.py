@@ -9,7 +9,7 @@ from spark_fair.inputs.readers.dispatch import describe_input, open_table
 from spark_fair.inputs.readers.source import Named, Source
 from tests.inputs.readers.reading import no_spark, numbers
 
-WEIGHED = Named(("lat", "pop"), "pop")
+WEIGHED = Named(("lat", "pop"), ("pop",))
 
 
 @pytest.mark.parametrize("sign", ["_temporary/0/b.csv", ".spark-staging-1/b.csv", "b.csv._COPYING_"])

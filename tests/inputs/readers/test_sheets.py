@@ -11,7 +11,7 @@ from spark_fair.errors import DoubtError, InputError
 from spark_fair.inputs.readers.source import Named
 from tests.inputs.readers.reading import column, numbers, records
 
-WEIGHED = Named(("id", "pop"), "pop")
+WEIGHED = Named(("id", "pop"), ("pop",))
 
 
 @pytest.fixture
