@@ -21,6 +21,7 @@ from spark_fair.inputs.roads import network
 from spark_fair.request import request_of
 
 _PLACES = {"lat": "lat", "lon": "lon", "on_invalid": "drop"}
+_REPEATS = 3
 _BENDS = 5  # nodes between two crossings of the grid, since most nodes of real roads only give them their shape
 _BLOCK_DEGREES = 0.002
 _MAIN_ROAD_EVERY = 10
@@ -67,11 +68,15 @@ def table(extract: str, places: str) -> None:
             pass
 
     route(rows[:5])  # which loads the kernels
-    with timed("OSRM alone") as theirs:
-        engine.Table(asked)
-    with timed("from the rows to a checked table") as ours:
-        route(rows)
-    click.echo(f"ratio of CPU times: {ours['cpu'] / theirs['cpu']:.2f}")
+    theirs, ours = [], []
+    for _ in range(_REPEATS):
+        with timed("OSRM alone") as taken:
+            engine.Table(asked)
+        theirs.append(taken["cpu"])
+        with timed("from the rows to a checked table") as taken:
+            route(rows)
+        ours.append(taken["cpu"])
+    click.echo(f"ratio of the least CPU times: {min(ours) / min(theirs):.2f}")
 
 
 @main.command()
@@ -102,6 +107,7 @@ def spark(folder: Path, extract: str, rows: int, sites: int, effort: int) -> Non
         "roads": extract,
         **_PLACES,
     }
+    given["max_snap"] = 10  # Some roads at the edge of an extract are cut off from the rest.
 
     (events := folder / "events").mkdir()
     log = {"enabled": "true", "dir": events.as_uri(), "compress": "false", "rolling.enabled": "false"}

@@ -38,6 +38,8 @@ _STARTS = {
 }
 _START_BYTES = 4096
 _COPIED_BYTES = 32 << 20
+# OSRM takes a quarter longer for a table with more rows than sites. Up to this ratio, it pays to repeat some sites.
+_NEARLY_SQUARE = 1.1
 # Only the programs that prepare a network read these files.
 _SCAFFOLDING = ("cnbg", "cnbg_to_ebg", "ebg", "enw", "restrictions", "turn_penalties_index")
 
@@ -62,6 +64,9 @@ class Network:
 
     def routes(self, rows: np.ndarray, sites: np.ndarray) -> Routes:
         """Ask OSRM for the table from the rows to the sites."""
+        count = len(sites)
+        if count < len(rows) <= _NEARLY_SQUARE * count:
+            sites = np.resize(sites, rows.shape)
         places = _as_coordinates(np.vstack([rows, sites]))
         asked = _osrm().TableParameters(
             coordinates=places,
@@ -70,8 +75,9 @@ class Network:
             generate_hints=False,
         )
         found = self._engine().Table(asked)
-        snaps = (np.array([end["distance"] for end in found[side]]) / 1000 for side in ("sources", "destinations"))
-        return Routes(np.array([list(line) for line in found["durations"]], np.float64), *snaps)
+        starts, ends = (np.array([end["distance"] for end in found[side]]) for side in ("sources", "destinations"))
+        seconds = np.array([list(line) for line in found["durations"]], np.float64)
+        return Routes(seconds[:, :count], starts / 1000, ends[:count] / 1000)
 
     def nearest_roads(self, places: np.ndarray) -> np.ndarray:
         """Return the km from each place to any road at all, even to a fragment that `routes` would pass over."""
