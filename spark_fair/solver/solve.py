@@ -7,6 +7,8 @@ from spark_fair.data.problem import Problem
 from spark_fair.settings import AUTO, Settings
 from spark_fair.solver.advice import at_larger_alpha, is_cliff, with_alpha_advice
 from spark_fair.solver.auto_alpha import cost_search_for, first_that_is_met, with_least_alpha
+from spark_fair.solver.capacity.fewest import HoldingK
+from spark_fair.solver.capacity.planning import time_for_start, within_capacities
 from spark_fair.solver.objective_search import ObjectiveSearch, plan_as_it_is
 from spark_fair.solver.plan import Plan
 from spark_fair.solver.previous import Previous, keep_previous, time_for_fresh_plan
@@ -27,8 +29,20 @@ def solve(
     the cost, raises the bound on that cost, and improves the objective under the reach that results. (To choose an α of
     "auto", the first epoch's search for a low cost runs beforehand.) With `previous`, centers then move back to their
     earlier places where that costs little. A slightly larger α is tried too: as advice or, under "auto", to be taken if
-    it about halves the cost. Once time is up, each step only checks what it has.
+    it about halves the cost. Once time is up, each step only checks what it has. Under capacities that plan is the
+    start of a further search.
     """
+    if not settings.has_capacities:
+        return _without_capacities(problem, settings, previous, chosen)
+    with problem.clock.limited_to(time_for_start(settings)):
+        free = _without_capacities(problem, settings, previous, chosen)
+    hint = chosen.assignment if isinstance(chosen, HoldingK) else None
+    return within_capacities(problem, settings, Rules.of(settings), free, previous, hint)
+
+
+def _without_capacities(
+    problem: Problem, settings: Settings, previous: Previous | None, chosen: ChosenK | None
+) -> Plan:
     with problem.clock.limited_to(None if previous is None else time_for_fresh_plan(settings)):
         cost_search = cost_search_for(problem, settings, Rules.of(settings), previous, chosen)
         plan = _searched(problem, settings, cost_search)
