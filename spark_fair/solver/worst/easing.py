@@ -43,7 +43,9 @@ class Easing(Search):
         self._undershoot = 0.0
         self._has_failed = False
         self._is_settled = True  # Whether the centers have met a target since they were last hot.
-        self._aim_at(math.inf)
+        self._target = math.inf
+        self._least_needy = math.inf
+        self._stalls = 0
 
     def run(self, upper: UpperBound, work: float, costs: Costs) -> None:
         """Run waves for about `work`. If some cost is enough, it ends once the target is met."""

@@ -32,7 +32,9 @@ class Stepping(Search):
     def __init__(self) -> None:
         self._own_limit = np.inf  # While α is being regained, this keeps the cost near what had been reached.
         self._last_limit = np.inf
-        self._set_step(_LONG_STEP)
+        self._step = _LONG_STEP
+        self._is_stalled = False
+        self._failures = 0
 
     def run(self, upper: UpperBound, work: float, costs: Costs) -> None:
         if not upper.is_fair and costs.limit > self._last_limit * (1 + self._step):  # Old failures no longer count.

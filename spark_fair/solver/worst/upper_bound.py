@@ -151,7 +151,7 @@ class UpperBound:
     def accept(self, rated: Goal) -> None:
         """Make the current centers, which have this fairness and cost, the best."""
         self.centers: np.ndarray = self.current
-        self.best = rated
+        self.best: Goal = rated
         self.is_done = not len(self.centers) or rated.cost == 0
 
     def goes_on(self, end: float, costs: Costs) -> bool:
