@@ -152,12 +152,16 @@ def _prepare(file: Location, mode: str, stem: Path) -> None:
             target.write(file.read_range(offset, min(_COPIED_BYTES, size - offset)))
     package = Path(str(_osrm().__file__)).parent
     profile = package / "share" / "profiles" / _PROFILES[mode]
-    steps = {"extract": [copy, "--profile", profile, "--output", stem], "partition": [stem], "customize": [stem]}
+    steps = {
+        "extract": [str(copy), "--profile", str(profile), "--output", str(stem)],
+        "partition": [str(stem)],
+        "customize": [str(stem)],
+    }
     for number, (step, words) in enumerate(steps.items(), 1):
         log.info("Preparing the roads for %s, once for this extract: step %d of %d.", mode, number, len(steps))
         program = shutil.which(f"osrm-{step}", path=package / "bin") or package / "bin" / f"osrm-{step}"
         done = subprocess.run(
-            [program, *map(str, words), "--threads", str(cores()), "--verbosity", "WARNING"],
+            [program, *words, "--threads", str(cores()), "--verbosity", "WARNING"],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
