@@ -5,11 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from spark_fair.assignment import Assignment
+from spark_fair.assignment import Assignment, keys_of
 from spark_fair.core.geometry import Geometry
 from spark_fair.core.travel import Travel
 from spark_fair.errors import InputError
 from spark_fair.kernels.pairs import Pairs, kept
+
+
+def as_points(hashes: np.ndarray) -> np.ndarray:
+    """Spread the hash of each row of a table of distances over two exact coordinates, (n, 2), which then name it."""
+    return hashes.view(np.uint32).reshape(-1, 2).astype(np.float64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +30,18 @@ class Routing:
 
 
 @dataclass(frozen=True, eq=False)
+class CenterLimits:
+    """The `most` and the `least` load of each center, with infinity and 0 for no limit.
+
+    `demand_column` names what the loads are totals of, and is None if each row counts 1.
+    """
+
+    most: np.ndarray
+    least: np.ndarray
+    demand_column: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Model:
     """Fitted centers, with all that is needed to label new rows.
 
@@ -32,7 +49,8 @@ class Model:
     `site_ids` holds the id of each center's site, and `id_column` names the rows. `site_ids_are_text` says that the ids
     came from text, so that 7 is not 007. `crs` is the projection of the coordinates, if the input stated one. `alpha`
     and `cost` are those of the fit, if they are known and finite. If the one feature is a vector, `vector_names` are
-    the names that its coordinates had. Only a fit on roads has a `routing`.
+    the names that its coordinates had. Only a fit on roads has a `routing`. `capacities` are those that the fitted
+    rows kept, and bind no other rows.
     """
 
     assignment: Assignment
@@ -45,6 +63,7 @@ class Model:
     cost: float | None = None
     vector_names: tuple[str, ...] = ()
     routing: Routing | None = None
+    capacities: CenterLimits | None = None
 
     @property
     def centers(self) -> np.ndarray:
@@ -71,10 +90,13 @@ class Model:
 
         Ties go to the lower cluster. Under the "precomputed" metric, each row of `points` holds its distances to the
         sites that were fitted. One that reaches no center gets -1 and infinity.
+
+        Under capacities a fitted row gets the center that the fit gave it, and any other row the one whose distance
+        plus toll is least. Where a table of distances named its rows by an id, only `assign` can tell the fitted ones.
         """
         points = np.asarray(self._in_order(points), dtype=np.float64)
         if not self.has_coordinates:
-            return self.assignment.serve(points, self._pairs_in(points))[:2]
+            return self._by_table(points)
         if points.ndim != 2 or points.shape[1] != self.centers.shape[1]:
             raise InputError(f"The model needs points of shape (rows, {self.centers.shape[1]}); got {points.shape}.")
         if not np.isfinite(points).all():
@@ -91,6 +113,12 @@ class Model:
                 f"The model reads the columns {', '.join(self.features[:20])}, and {missing[0]!r} is missing."
             )
         return points[[names[name] for name in self.features]]
+
+    def _by_table(self, distances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Serve the rows of a matrix with a column for each fitted site. A row without an id is known by those."""
+        pairs = self._pairs_in(distances)
+        hashes = keys_of(np.where(np.isnan(distances), np.inf, distances))
+        return self.assignment.serve(as_points(hashes), pairs)[:2]
 
     def _pairs_in(self, distances: np.ndarray) -> Pairs:
         """List the trips to the centers that a matrix with a column for each fitted site holds."""

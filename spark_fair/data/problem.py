@@ -8,6 +8,7 @@ in the user's terms. `Points` and `Matrix` are its two kinds.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from operator import add
 from typing import Any, NamedTuple
@@ -22,7 +23,7 @@ from spark_fair.data.start import Promise, Start
 from spark_fair.engines.blocks import Blocks
 from spark_fair.engines.rows import Block, Rows
 from spark_fair.inputs.loading import Loaded
-from spark_fair.model import Model
+from spark_fair.model import CenterLimits, Model
 from spark_fair.passes.allowance import Allowance
 from spark_fair.passes.measures import Charge, Goal, Solution
 from spark_fair.passes.outliers import Serve
@@ -279,6 +280,21 @@ class Problem(ABC):
     @abstractmethod
     def model(self, assignment: Assignment, alpha: float | None = None) -> Model:
         """Make the model that labels rows by this assignment."""
+
+    def with_capacities(self, model: Model, own: np.ndarray | None = None) -> Model:
+        """Return a model with the limits on its centers' loads, if there are any. `own` is as in `load_limits`."""
+        if not self._given.has_capacities:
+            return model
+        columns = self.loaded.columns
+        most, least = self.load_limits(self.stored_in(model), own)
+        return replace(model, capacities=CenterLimits(most, least, columns.demand or columns.weight))
+
+    def measure_model(self, model: Model, alpha: float) -> Solution:
+        """Measure the trips that a model gives the rows, in this input's geometry whatever the model says of that."""
+        assignment = replace(model.assignment, geometry=self.loaded.geometry, centers=self.stored_in(model))
+        if assignment.tolls is not None:
+            return self.measure_given(assignment, alpha)
+        return self.measure(assignment.centers, alpha, assignment.outliers)
 
     @abstractmethod
     def served(self, rows: Rows, assignment: Assignment) -> ServedRows:

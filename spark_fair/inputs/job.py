@@ -8,6 +8,7 @@ from spark_fair.inputs.places.lists import Siting, further_columns
 from spark_fair.inputs.rows import Inputs
 from spark_fair.inputs.tables.table import Table
 from spark_fair.inputs.values import names
+from spark_fair.model import Model
 from spark_fair.request import Request, unit_of
 from spark_fair.settings import Settings
 from spark_fair.storage.centers_file import free_name, second_columns
@@ -18,7 +19,7 @@ class Job:
     """`settings` are those of the request with nothing left open, and `group` is the real name of its column.
 
     `new_columns` are those of the request that the rows will get. What is `held`, such as a persisted frame, is
-    released when the job is closed.
+    released when the job is closed. Only assign has a `model`.
     """
 
     request: Request
@@ -29,6 +30,7 @@ class Job:
     group: str | None
     new_columns: dict[str, str]
     held: ExitStack
+    model: Model | None = None
 
     def on(self, table: Table) -> "Job":
         """Return this job on `table`, which holds the same rows with more columns."""
@@ -55,6 +57,13 @@ class Job:
         if self.siting.today is None:
             return None
         return free_name("distance_before", [*self.inputs.table.columns, *self.request.new_columns.values()])
+
+    @property
+    def nearest_column(self) -> str | None:
+        """The name of the column for each row's distance to its nearest center, if it may be given another."""
+        if not (self.settings.has_capacities or (self.model and self.model.capacities)):
+            return None
+        return free_name("nearest_distance", [*self.inputs.table.columns, *self.request.new_columns.values()])
 
     @property
     def second_columns(self) -> list[str]:
@@ -86,6 +95,11 @@ class Job:
         further = [name for name in further_columns(table) if name not in left_out]
         if self.request.keep_columns is not None:
             return further
-        told = (self.request.reading.weight, self.request.group, *self.request.reading.places)
+        told = (
+            self.request.reading.weight,
+            self.request.reading.demand,
+            self.request.group,
+            *self.request.reading.places,
+        )
         wanted = {table.find(name) for name in told if name is not None and table.has(name)}
         return [name for name in further if name in wanted]

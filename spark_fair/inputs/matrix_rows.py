@@ -33,7 +33,7 @@ def matrix_inputs(
     places = table.resolve(Columns(reading.places)).features
     if model is not None and reading.id is None and model.id_column is not None and table.has(model.id_column):
         reading = replace(reading, id=model.id_column)
-    columns = table.resolve(Columns((), reading.weight, reading.id))
+    columns = table.resolve(Columns((), reading.weight, reading.id, demand=reading.demand))
     unreachable = None if reading.unreachable is None else float(reading.unreachable)
     mentions = partial(_mentions, lists, model)
     if distances is not None:
@@ -41,13 +41,15 @@ def matrix_inputs(
             raise InputError(
                 f"{spelled('distances')} needs {spelled('id')}, the column that holds each row's id in that table."
             )
-        taken = [name for name in (columns.weight, *places, *others) if name is not None]
+        taken = [name for name in (*columns.amounts, *places, *others) if name is not None]
         layout = headings.layout_of(distances, reading.pair_columns, columns.id, taken)
         if layout.is_wide:
             layout = with_sites(distances, layout, table, columns.id, unreachable, mentions)
         return MatrixTable.joined(table, columns, places, PairList.of(distances, layout, unreachable)), columns
 
     features = reading.features or _sites_of(model, table)
+    if model is not None and model.capacities and sorted(features or ()) == sorted(model.features):
+        features = model.features  # A row is known by its distances in the order of the fit.
     are_named = features is not None
     if features is None:
         geometries = [each.column for each in table.spatial.every] if table.spatial else []

@@ -79,7 +79,7 @@ def open_job(request: Request, context: Context, model: Model | None = None) -> 
             if isinstance(inputs.table, MatrixTable) and request.has_outliers(model) and settings.on_invalid != "drop":
                 inputs = replace(inputs, table=inputs.table.sparing_siteless())
             if request.command == "assign" and model:
-                job = Job(request, context, settings, for_labelling(inputs, model), Siting(), group, added, held)
+                job = Job(request, context, settings, for_labelling(inputs, model), Siting(), group, added, held, model)
             else:
                 if request.reading.features is None and model is None and inputs.metric != "precomputed":
                     id_as_feature.ask(inputs.columns.features)
@@ -134,7 +134,7 @@ def _on_roads(
 
 
 def _centers_on_roads(model: Model) -> Listed | None:
-    return model.routing and Listed(model.routing.places, pa.array(model.site_ids, pa.string()))
+    return None if model.routing is None else Listed(model.routing.places, pa.array(model.site_ids, pa.string()))
 
 
 def _open_rows(request: Request, context: Context, model: Model | None, lists: Any) -> Inputs:
@@ -142,6 +142,7 @@ def _open_rows(request: Request, context: Context, model: Model | None, lists: A
     data = request.data
     reading = request.reading
     fitted_id = model.id_column if model and data.roads else None
+    fitted_demand = _fitted_demand(request, model)
     model = _as_read(request, model)
     engine = context.engine or request.settings.engine
     is_matrix = (reading.metric or (model and model.geometry.metric)) == "precomputed"
@@ -164,6 +165,8 @@ def _open_rows(request: Request, context: Context, model: Model | None, lists: A
         reading = replace(reading, demand=demand)
     if reading.id is None and fitted_id is not None and table.has(fitted_id):
         reading = replace(reading, id=fitted_id)
+    if reading.demand is None and fitted_demand is not None and table.has(fitted_demand):
+        reading = replace(reading, demand=fitted_demand)
     ordered = None if table.is_spark or is_file else table
     if engine == "spark":
         table = on_spark(table, context.session)
@@ -184,6 +187,17 @@ def _open_rows(request: Request, context: Context, model: Model | None, lists: A
         table, reading, distances, model=model, others=others, may_guess=not is_file, lists=tables_and_models
     )
     return replace(inputs, ordered=ordered)
+
+
+def _fitted_demand(request: Request, model: Model | None) -> str | None:
+    """Return the column in which the model's fit found the demands, if this run is to state the model's loads."""
+    if request.command != "assign" or request.output is None or model is None:
+        return None
+    if model.capacities is None and request.reading.demand is not None:
+        raise InputError(
+            f"{spelled('demand')} is what a row takes of a capacity, and the model has none. Leave it out."
+        )
+    return model.capacities.demand_column if model.capacities else None
 
 
 def _open_lists(request: Request, context: Context, model: Model | None) -> _Lists:

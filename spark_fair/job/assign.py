@@ -3,10 +3,12 @@
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
 import pyarrow as pa
 
 from spark_fair.context import Context
-from spark_fair.core.notes import notes
+from spark_fair.core.notes import assume, notes
+from spark_fair.core.spelling import spelled
 from spark_fair.doubts.coordinates import count_far, far_rows
 from spark_fair.gates import failed_gates, row_figures
 from spark_fair.inputs.doubting import Glancing, ask_of_weights
@@ -15,7 +17,7 @@ from spark_fair.inputs.job import Job
 from spark_fair.inputs.places.earlier_centers import check_model_width
 from spark_fair.inputs.tables.table import Table
 from spark_fair.inputs.values.tally import Tally
-from spark_fair.model import Model
+from spark_fair.model import CenterLimits, Model
 from spark_fair.passes.shortlist import add_each
 from spark_fair.publish.assignments import write_assignments
 from spark_fair.publish.course import Draft, publish
@@ -26,7 +28,7 @@ from spark_fair.request import Request
 from spark_fair.results.figures import Figures, Measured, measure
 from spark_fair.results.labels import labelled
 from spark_fair.results.service import Service
-from spark_fair.results.summary import Summary, model_figures, share_figures
+from spark_fair.results.summary import Summary, load_figures, model_figures, share_figures
 
 _FAR = 2  # A warning speaks of rows that lie this many times the cost of the fit from their center.
 # A model marks every row beyond some distance as an outlier. A warning says so if the mark falls on this many times
@@ -61,6 +63,13 @@ def _write(fitted: EarlierFit, job: Job, draft: Draft) -> Summary:
     tally.check(job.settings.on_invalid)
     check_model_width(tally.width, model)
     seen = tally.rows, tally.fingerprint
+    if model.capacities and model.capacities.demand_column and not job.inputs.columns.amounts:
+        assume(
+            f"The capacities of the model are in {model.capacities.demand_column!r}, which the input lacks. "
+            f"So its loads count rows, and are set against none. {spelled('demand')} names another column."
+        )
+        count = len(model.centers)
+        model = replace(model, capacities=CenterLimits(np.full(count, np.inf), np.zeros(count)))
     (figures,), _ = measure(job, [Measured(model)], seen)
 
     cost = float(figures.by_cluster["radius"].max())
@@ -84,6 +93,11 @@ def _write(fitted: EarlierFit, job: Job, draft: Draft) -> Summary:
         warnings.append(
             f"Rows lie up to {cost:.4g} from a center, where the fit had a cost of {model.cost:.4g}. {advice}"
         )
+    if figures.loads and (over := int(figures.loads.is_over.sum())):
+        warnings.append(
+            f"These rows take {over:,} of the {len(model.centers):,} centers above their capacity. A model keeps the "
+            "capacities only for the rows of its fit: fit or audit these rows to keep them."
+        )
     for warning in warnings:
         job.context.warn(warning)
     write_groups(figures.groups, draft.folder)
@@ -96,6 +110,8 @@ def _write(fitted: EarlierFit, job: Job, draft: Draft) -> Summary:
         "dropped": tally.invalid,
         "unreachable_weight": float(tally.siteless_weight),
         **share_figures(figures.outliers if model.has_outliers else None, figures.within_distance, figures.groups),
+        **load_figures(figures.loads),
+        **({"center_loads": figures.loads.load} if figures.loads else {}),
         "warnings": warnings,
         "failed_gates": failed,
     }

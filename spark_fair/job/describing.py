@@ -52,7 +52,7 @@ def describe(
         order = order[np.argsort(numbers)]
     model = problem.model(plan.assignment.in_order(order), _finite(plan.alpha))
 
-    model = replace(model, cost=_finite(solution.cost))
+    model = problem.with_capacities(replace(model, cost=_finite(solution.cost)))
     shared = service_of(problem, solution, plan.totals, model, is_fit=True)
     shared["center_weights"] = plan.totals.center_weights[order]
     warnings = list(shared.pop("warnings"))
@@ -102,6 +102,7 @@ def service_of(problem: Problem, solution: Solution, totals: Totals, model: Mode
     """Put the figures of measured centers in the user's terms, as the fields that every `Result` has."""
     examples = problem.examples(solution, model.assignment)
     tally = problem.loaded.tally
+    mapped = problem.mapped(model)
     return {
         "model": model,
         "rows": tally.rows,
@@ -119,7 +120,8 @@ def service_of(problem: Problem, solution: Solution, totals: Totals, model: Mode
         "warnings": (*notes().assumed, *problem.warnings(solution if is_fit else None)),
         "total_weight": problem.counts.weight,
         "mean_distance": totals.mean_distance,
-        "mapped": problem.mapped(model),
+        "mapped": mapped,
+        "mapped_is_diverted": mapped and _is_diverted(problem, model, mapped),
     }
 
 
@@ -143,9 +145,19 @@ def with_audited_fairness(
         today = problems.today(problem, alpha)
         assert baseline is not None and today is not None
         with job.context.stage("compare"):
-            after = problem.measure(result.model.centers, alpha).fairness
+            without_rule = replace(result.model, assignment=replace(result.model.assignment, outliers=None))
+            after = problem.measure_model(without_rule, alpha).fairness
         audited.append(replace(baseline, audited=(today.fairness, after)))
     return audited
+
+
+def _is_diverted(problem: Problem, model: Model, mapped: ServedRows) -> np.ndarray | None:
+    """Mark the rows of the map that pass a nearer center, or return None if the model has no capacities."""
+    if model.capacities is None:
+        return None
+    nearest = problem.mapped(replace(model, assignment=replace(model.assignment, tolls=None)))
+    assert nearest is not None
+    return (nearest.cluster != mapped.cluster) & (nearest.distance < mapped.distance)
 
 
 def _missed_alpha(plan: Plan) -> str:

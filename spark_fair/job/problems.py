@@ -18,6 +18,7 @@ from spark_fair.inputs.loading import Loaded, load
 from spark_fair.inputs.places.limit_reading import limits_of
 from spark_fair.results.result import Baseline
 from spark_fair.settings import AUTO
+from spark_fair.solver.capacity.fewest import FewestThatHold
 from spark_fair.solver.worst.k_choice import KChoice
 
 
@@ -53,11 +54,12 @@ class Problems:
             self._latest = problem_of(self._loaded, settings, **self._job.siting.points)
         return self._latest
 
-    def k_choice(self) -> KChoice:
-        """Begin the search for the fewest centers that meet the distance limit."""
+    def k_choice(self) -> KChoice | FewestThatHold:
+        """Begin the search for the fewest centers that meet the distance limit and the capacities."""
         fixed = self._job.siting.points["fixed"]
         clock = self._job.context.stages.clock
-        return KChoice(self.at, self._job.settings, 0 if fixed is None else len(fixed), clock)
+        kind = FewestThatHold if self._job.settings.has_capacities else KChoice
+        return kind(self.at, self._job.settings, 0 if fixed is None else len(fixed), clock)
 
     def today(self, problem: Problem, alpha: float) -> Baseline | None:
         """Measure today's centers, if there are any, with the radii of a problem. Outliers go to `alpha` first."""
@@ -67,7 +69,7 @@ class Problems:
         if key not in self._baselines:
             with self._job.context.stage("compare"):
                 solution = problem.measure(listed.distinct(), key[1])
-            model = problem.model(Assignment(self._loaded.geometry, listed.distinct()))
+            model = problem.with_capacities(problem.model(Assignment(self._loaded.geometry, listed.distinct())))
             self._baselines[key] = Baseline(model, solution.cost, solution.fairness)
         baseline = self._baselines[key]
         return replace(baseline, mapped=problem.mapped(baseline.model))

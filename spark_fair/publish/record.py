@@ -11,6 +11,7 @@ from spark_fair.core.redaction import digest_of_secrets, shown_options, without_
 from spark_fair.engines.lineage import files_behind
 from spark_fair.inputs.earlier import find_fit, is_path
 from spark_fair.inputs.job import Job
+from spark_fair.inputs.places.limit_reading import limits_of
 from spark_fair.inputs.readers.dispatch import describe_input
 from spark_fair.inputs.readers.source import Source
 from spark_fair.inputs.roads.network import digest_of_extract
@@ -64,6 +65,10 @@ def record_of(
     else:
         inputs = job().inputs
         settings |= {"metric": inputs.metric, "weight": inputs.columns.weight}
+        settings["demand"] = inputs.columns.demand
+        if any(request.settings.limit_columns):
+            limits = limits_of(job())
+            settings["limits_digest"] = hashlib.sha256(limits.keys.tobytes() + limits.values.tobytes()).hexdigest()
         left_open = []
         described = {"location": "a table from Python", "format": FRAME, "where": None}
         described |= {"columns": inputs.table.columns, "digest": _digest_of_rows(job())}
@@ -101,7 +106,10 @@ def _described(name: str, request: Request, context: Context, job: Callable[[], 
         return None, None
     siting = job().siting
     listed = {"sites": siting.sites, "compare": siting.today}.get(name, siting.fixed)
-    return None, hashlib.sha256(listed.points.tobytes()).hexdigest() if listed else None
+    if listed is None:
+        return None, None
+    limits = b"" if listed.limits is None else listed.limits.tobytes()
+    return None, hashlib.sha256(listed.points.tobytes() + limits).hexdigest()
 
 
 def _digest_of_model(model: Model) -> str:
@@ -109,7 +117,7 @@ def _digest_of_model(model: Model) -> str:
 
 
 def _digest_of_rows(job: Job) -> str:
-    """Digest the rows' coordinates or distances, their weights and their ids, in one pass and in any order."""
+    """Digest the rows' coordinates or distances, their amounts and their ids, in one pass and in any order."""
     table = job.inputs.table
     columns = job.inputs.columns
     decoder = table.decoder(columns, job.inputs.metric)

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 GEO = b"geo"  # The key under which GeoParquet describes the geometry columns.
 
 # These are null on a night that compares with nothing, or asks for no backup.
-_OPTIONAL = re.compile("(plan_)*(distance_before|second_cluster|second_distance)")
+_OPTIONAL = re.compile("(plan_)*(nearest_distance|distance_before|second_cluster|second_distance)")
 _EXACT_IN_DOUBLE = 2**53  # A double holds every whole number up to this.
 _DIGITS = {pa.int8(): 3, pa.int16(): 5, pa.int32(): 10, pa.int64(): 19}
 _DIGITS_IN_FLOAT = {pa.float32(): 7, pa.float64(): 15}

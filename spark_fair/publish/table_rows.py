@@ -48,7 +48,7 @@ def named_columns(job: Job) -> list[str]:
 
 def _labels(job: Job) -> dict[str, pa.DataType]:
     labels = {name: _LABEL_TYPES[key] for key, name in job.new_columns.items()}
-    labels |= {job.before_column: pa.float64()} if job.before_column else {}
+    labels |= {name: pa.float64() for name in (job.nearest_column, job.before_column) if name}
     return labels | dict(zip(job.second_columns, (pa.int32(), pa.float64()), strict=False))
 
 

@@ -32,7 +32,7 @@ def spreads(scene: Scene, summary: Summary, target: float) -> Markup:
     farthest = cost if cost < np.inf else sample.distance.max(where=sample.distance < np.inf, initial=0)
     _histogram(left, sample.distance, shares, np.linspace(0, farthest or 1.0, _BINS + 1))
     _mark(left, farthest, "farthest" if farthest == cost and not scene.model.assignment.outliers else "or more", INK)
-    left.set_xlabel(with_unit("distance to the nearest center", summary))
+    left.set_xlabel(with_unit("distance to the center", summary))
 
     top = np.clip(fairness, target, 10 * target)
     step = target / np.ceil(_BINS * target / top)  # so that the target is the edge of a bar

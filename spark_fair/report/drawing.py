@@ -96,6 +96,7 @@ def with_unit(label: str, summary: Summary) -> str:
 _RATIO_STEPS = np.array([0.5, 0.75, 1.0, 1.5, 2.0])
 RATIO_COLOURS = ("#a9cdea", "#5b9bd1", "#1f5596", "#f2a93b", "#d9531e", "#7d1128")
 CHANGE_KEY = (("#c3cad2", "the same"), ("#1f7fc4", "nearer than today"), ("#d9531e", "farther than today"))
+_DIVERTED_KEY = (("#c3cad2", "goes to the nearest center"), ("#d9531e", "passes a nearer center"))
 _DISTANCE_COLOURS = ("#b7dcc4", "#6fbfb3", "#3a95b5", "#3568a8", "#4b3a8f", "#2a0b45")
 _CLUSTER_COLOURS = ("#4477aa", "#ee6677", "#228833", "#ccbb44", "#66ccee", "#aa3377", "#e69f00", "#999999", "#7b5ea7")
 
@@ -135,6 +136,8 @@ def colourings(summary: Summary, scene: Scene, target: float) -> list[dict[str, 
         "ratio": (ratio_key(target), ratio_classes(rows.ratio, summary, target)),
         "center": ([(colour, "") for colour in _CLUSTER_COLOURS], rows.cluster % len(_CLUSTER_COLOURS)),
     }
+    if scene.is_diverted is not None:
+        ways["diverted"] = (list(_DIVERTED_KEY), scene.is_diverted.astype(int))
     if (changes := change_classes(scene)) is not None:
         ways = {"change": (list(CHANGE_KEY), changes), **ways}
     return [{"name": name, "key": key, "classes": classes.tolist()} for name, (key, classes) in ways.items()]

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR
 
+from spark_fair.report import loads
 from spark_fair.report.wording import (
     Summary,
     counted,
@@ -72,12 +73,21 @@ def goal(summary: Summary, served: str) -> str:
     else:
         aim = "make the longest distance short, then the mean"
 
-    if settings["distance_limit"] is None:
+    rules = [f"keep {loads.rule(summary)}"] if loads.has_capacities(summary) else []
+    if settings["distance_limit"] is not None:
+        rules.append(f"put every {served} within {given_length(settings['distance_limit'], summary)}")
+    if not rules:
         return f"Goal: {aim}."
-    limit = f"every {served} within {given_length(settings['distance_limit'], summary)}"
-    if settings["k"] == "auto":
-        return f"Goal: put {limit} with the fewest centers; then {aim}."
-    return f"Goal: put {limit}; then {aim}."
+    return f"Goal: {' and '.join(rules)}{' with the fewest centers' if settings['k'] == 'auto' else ''}; then {aim}."
+
+
+def catchment_lines(summary: Summary) -> list[str]:
+    """Say what the catchments of an audit were drawn for, if it has capacities."""
+    if not loads.has_capacities(summary):
+        return []
+    objective = Objective(summary)
+    name = "longest distance" if objective.kind == "worst" else objective.name
+    return [f"Goal: draw catchments that keep {loads.rule(summary)}; then make the {name} small."]
 
 
 def count_lines(summary: Summary) -> list[str]:
@@ -90,7 +100,8 @@ def count_lines(summary: Summary) -> list[str]:
     if bound is None:
         line += " It has no bound."
     elif bound >= k:
-        line += " No fewer can meet the limit, so the number of centers is optimal."
+        can = "do" if loads.has_capacities(summary) else "meet the limit"
+        line += f" No fewer can {can}, so the number of centers is optimal."
     else:
         line += f" At least {bound:,} are needed, so it is at most {k - bound:,} above the fewest possible."
     without = summary["k_without_alpha"]
@@ -125,6 +136,7 @@ def objective_bound_lines(summary: Summary) -> list[str]:
         line = f"The {objective.name} has no bound, so it is not known how far it is from the best possible."
     else:
         conditions = [name for name, key in (("fairness", "alpha"), ("distance", "limit")) if summary[key] is not None]
+        conditions += ["load"] if loads.has_capacities(summary) else []
         line = f"no {rivals(summary)} has {_better(summary, objective)}"
         if conditions:
             line = (

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from markupsafe import Markup
 
+from spark_fair.report import loads
 from spark_fair.report.drawing import colourings, shortened
 from spark_fair.report.earth import WORLD, Atlas, Outlines, outlines_in
 from spark_fair.report.scene import CLOSED, Scene
@@ -102,6 +103,8 @@ def _centers(summary: Summary, scene: Scene, atlas: Atlas) -> list[dict[str, Any
     for cluster, (at, name, kind) in enumerate(zip(places, scene.centers.names, scene.kinds.tolist(), strict=True)):
         weight = totals["weight"][cluster]
         lines = [f"Serves {_weight(summary, weight)} ({small_percent(weight / totals['weight'].sum())})"]
+        if "load" in totals:
+            lines.append(loads.against_capacity(totals["load"][cluster], totals["capacity"][cluster]))
         if before is not None and before[cluster]:
             lines.append(f"Today it serves {_weight(summary, before[cluster])}")
         if "radius" in totals and weight:

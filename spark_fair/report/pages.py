@@ -17,7 +17,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from spark_fair.report import charts, comparison, goals, still_map, sweep_verdict, veil, verdict, wording
+from spark_fair.report import charts, comparison, goals, loads, still_map, sweep_verdict, veil, verdict, wording
 from spark_fair.report.drawing import house_style, shortened
 from spark_fair.report.earth import Atlas
 from spark_fair.report.live_map import STREET_MAP, WORST_ROWS, live_map
@@ -59,6 +59,7 @@ def render(summary: Summary, scene: Scene | None = None) -> str:
         served=f"{item} but the outliers" if settings.get("outliers") else item,
         objective=goals.Objective(summary),
         goals=goals,
+        loads=loads,
         comparison=comparison,
         sweep_verdict=sweep_verdict,
         verdict=verdict,
@@ -94,6 +95,7 @@ def _service_content(summary: Summary, scene: Scene) -> dict[str, Any]:
         "idle_weights": scene.totals["weight"][idle].tolist() if summary["command"] == "fit" else [],
         "worst": _worst(summary, scene),
         "centers": [_center(scene, cluster) for cluster in range(len(model.centers))[:_TABLE_ROWS]],
+        "load_table": loads.table(scene)[:_TABLE_ROWS],
         "missed_most": [_center(scene, cluster) for cluster in _missed_most(scene)],
         "changed": _changed_centers(scene)[:_TABLE_ROWS],
     }

@@ -39,13 +39,15 @@ class Pins(NamedTuple):
 class Today(NamedTuple):
     """Today's `centers`, each with the weight that it serves and its cluster in the plan, or -1 if it is closed.
 
-    `mapped` holds the rows of the plan's map, as these centers serve them.
+    `mapped` holds the rows of the plan's map, as these centers serve them. Under capacities, `loads` has an entry for
+    each center under "load" and "capacity".
     """
 
     centers: Pins
     clusters: np.ndarray
     weights: np.ndarray
     mapped: ServedRows | None
+    loads: dict[str, np.ndarray] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +56,7 @@ class Scene:
 
     `totals` has an entry for each cluster under "weight" and, if the rows were labelled, under "rows", "radius" and
     "mean_distance". `sites` are the unused ones, and `groups` is the table of `groups.csv`. `row_names` belong to the
-    `mapped` rows.
+    `mapped` rows, and so does `is_diverted`. Under capacities, `totals` also has the arrays of the result's `loads`.
     """
 
     model: Model
@@ -70,6 +72,7 @@ class Scene:
     outlier_places: np.ndarray
     groups: Any
     today: Today | None
+    is_diverted: np.ndarray | None = None
 
     @property
     def kinds(self) -> np.ndarray:

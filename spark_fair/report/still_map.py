@@ -63,7 +63,7 @@ def choose_view(model: Model, sample: np.ndarray) -> View:
     if width == 1:
         return View(
             lambda rows: np.column_stack([rows[:, 0], model.nearest(rows)[1]]),
-            (names[0], "distance to the nearest center"),
+            (names[0], "distance to the center"),
             None,
             "The rows lie on a line, so height shows their distance.",
         )

@@ -5,9 +5,20 @@ from decimal import ROUND_CEILING
 from functools import partial
 from typing import Any
 
+from spark_fair.report import loads
 from spark_fair.report.goals import Objective
 from spark_fair.report.verdict import dropped_lines, opening_lines, site_lines, time_limit_lines
-from spark_fair.report.wording import Summary, bound_on, counted, given_length, length, percent, ratio, small_percent
+from spark_fair.report.wording import (
+    Summary,
+    amount,
+    bound_on,
+    counted,
+    given_length,
+    length,
+    percent,
+    ratio,
+    small_percent,
+)
 
 Case = Mapping[str, Any]
 
@@ -41,7 +52,12 @@ def today_lines(summary: Summary) -> list[str]:
     if today["cost"] is None or today["mean_distance"] is None:
         return [f"{line}some rows reach none."]
     longest, mean = (length(today[key], summary, ROUND_CEILING) for key in ("cost", "mean_distance"))
-    return [f"{line}the longest distance is {longest} and the mean {mean}."]
+    figures = next(case for case in summary["cases"] if case.get("comparison")).get("loads")
+    depend_on_k = summary["settings"].get("balance") is not None
+    return [
+        f"{line}the longest distance is {longest} and the mean {mean}.",
+        *loads.today_lines(None if depend_on_k else figures),
+    ]
 
 
 def changed_share(case: Case, key: str) -> str:
@@ -49,6 +65,26 @@ def changed_share(case: Case, key: str) -> str:
     if not (found := case.get("comparison")):
         return "-"
     return small_percent(found[key] / found["total_weight"], round_up=key == "worse_weight")
+
+
+def load_range(case: Case) -> str:
+    return "-" if case["loads"] is None else f"{amount(case['least_load'])} to {amount(case['largest_load'])}"
+
+
+def diverted_share(case: Case, summary: Summary) -> str:
+    """Write the share of the weight that passes a nearer center."""
+    if case["loads"] is None:
+        return "-"
+    return small_percent(case["diverted_weight"] / summary["total_weight"], round_up=True)
+
+
+def limit_missed(summary: Summary) -> str:
+    """Say what a case without a plan fails at, if that is not fairness."""
+    if not loads.has_capacities(summary):
+        return "the distance limit is not met"
+    return "no plan was found that keeps the loads" + (
+        "" if summary["settings"]["distance_limit"] is None else " and the distance limit"
+    )
 
 
 def fairness_of(case: Case) -> str:
@@ -124,10 +160,13 @@ def _columns(summary: Summary) -> dict[str, Callable[[Case], str]]:
     for key in summary["cases"][0]:
         if key.startswith("within_distance"):
             columns[f"within {key.rpartition('_')[2]}"] = cell(key, percent)
+    if loads.has_capacities(summary):
+        columns["loads"] = load_range
+        columns["diverted"] = partial(diverted_share, summary=summary)
     if comparisons(summary):
         columns["nearer"] = partial(changed_share, key="better_weight")
         columns["farther"] = partial(changed_share, key="worse_weight")
-    columns["alpha is"] = _outlook
+    columns["alpha is"] = partial(_outlook, summary=summary)
     return columns
 
 
@@ -141,8 +180,8 @@ def _alpha(case: Case) -> str:
     return f"{case['alpha']:.10g}"
 
 
-def _outlook(case: Case) -> str:
+def _outlook(case: Case, summary: Summary) -> str:
     if case.get("limit_met") is not False:
         return _ALPHA_OUTLOOK[case["alpha_feasible"]]
     remedy = "" if case["workable_k"] is None else f"; k = {case['workable_k']:,} meets it"
-    return f"- (the distance limit is not met{remedy})"
+    return f"- ({limit_missed(summary)}{remedy})"

@@ -76,6 +76,7 @@ def veiled_scene(scene: Scene, summary: Summary) -> Scene:
         worst=veiled(scene.worst),
         farthest=veiled(scene.farthest),
         mapped=scene.mapped and veiled(scene.mapped, order),
+        is_diverted=None if scene.is_diverted is None else scene.is_diverted[order],
         row_names=[None] * (0 if order is None else len(order)),
         sites=Pins(scene.sites.places[:0], []) if _has_rows_as_sites(summary) else scene.sites,
         outlier_places=moved(scene.outlier_places),

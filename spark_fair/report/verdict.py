@@ -4,6 +4,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR
 
 from spark_fair.report import goals
 from spark_fair.report.comparison import comparison_lines, loss_lines, twice_lines
+from spark_fair.report.loads import load_lines
 from spark_fair.report.veil import veiled_summary
 from spark_fair.report.wording import (
     Summary,
@@ -49,6 +50,7 @@ def fit_verdict(summary: Summary) -> list[str]:
         *goals.count_lines(summary),
         _cost(summary),
         *goals.mean_lines(summary),
+        *load_lines(summary),
         *outlier_lines(summary),
         *_fairness(summary),
         *site_lines(summary),
@@ -76,9 +78,11 @@ def audit_verdict(summary: Summary) -> list[str]:
         f"{counted(summary['centers'], 'center')} audited on {counted(summary['rows'], 'row')}, "
         f"with fair radii for k = {summary['k']:,}.",
         *comparison_lines(summary),
+        *goals.catchment_lines(summary),
         *dropped_lines(summary),
         f"Longest distance: {length(summary['cost'], summary, ROUND_CEILING)} (exact).",
         f"Mean distance: {length(summary['mean_distance'], summary, ROUND_CEILING)} (exact).",
+        *load_lines(summary),
         f"Fairness: {figure(summary['fairness'], ROUND_CEILING)} ({accuracy['fairness']}).",
         *site_lines(summary),
         f"Share of {whole}, by fair radii to a center: {shares} ({accuracy['within']}).",
@@ -98,6 +102,7 @@ def assign_verdict(summary: Summary) -> list[str]:
         f"of {summary['settings']['model']}.",
         *dropped_lines(summary),
         f"Every {served_row(summary)} is within {length(summary['cost'], summary, ROUND_CEILING)} of a center.",
+        *load_lines(summary),
         *outlier_lines(summary),
         *within_lines(summary),
     ]
@@ -313,7 +318,9 @@ def effort_lines(summary: Summary) -> list[str]:
     trace = [point for point in summary["trace"] if point["alpha_met"]]
     cost = summary["cost"]
     bound = summary["cost_lower_bound"]
-    if summary["objective"] != "worst" or summary.get("time_limit_reached") or not (trace and cost and bound):
+    if summary.get("loads") or summary["objective"] != "worst" or summary.get("time_limit_reached"):
+        return []
+    if not (trace and cost and bound):
         return []
     least = summary["cost_before_slack"] or cost
     earlier = [point["cost"] for point in trace if 0 < point["effort"] <= trace[-1]["effort"] / 2]

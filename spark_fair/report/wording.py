@@ -23,8 +23,13 @@ def weight_noun(summary: Summary) -> str | None:
     """Say what the weights count in a plain word, such as "population" for POP2020, or None if there are none."""
     if not (column := summary["settings"].get("weight")):
         return None
+    return plain_noun(column, "weight")
+
+
+def plain_noun(column: str, otherwise: str) -> str:
+    """Say what a column counts in a plain word, or return `otherwise` if its name does not tell."""
     found = _COUNTED_NAME.fullmatch(column.lower())
-    return _COUNTED.get(found[1], "weight") if found else "weight"
+    return _COUNTED.get(found[1], otherwise) if found else otherwise
 
 
 def part_of_whole(weight: float, total: float, summary: Summary, *, round_up: bool = False) -> str:

@@ -28,20 +28,22 @@ class Losses:
     weight: float
 
     @staticmethod
-    def of(trips: Trips, second: np.ndarray, count: int, limits: Sequence[float]) -> "Losses":
-        """Total the trips of one batch to `count` centers, given each row's distance to its `second` one."""
+    def of(trips: Trips, second: np.ndarray, next_nearest: np.ndarray, count: int, limits: Sequence[float]) -> "Losses":
+        """Total the trips of one batch to `count` centers, given each row's distance to its `second` one.
+
+        `next_nearest` is the distance to its second nearest center, which differs from that if the row is diverted.
+        """
         bins = trips.cluster + 1
         weight = trips.weight
         lengths = np.where(trips.has_trip, [trips.distance, second], 0.0)
         longest = np.zeros((2, count + 1))
         for line, each in zip(longest, lengths, strict=True):
             np.maximum.at(line, bins, np.where(trips.is_outlier, 0.0, each))
-        farther = np.maximum(trips.distance, second)
         return Losses(
             longest=longest,
             totals=np.array([np.bincount(bins, weight * each, count + 1) for each in lengths]),
             stranded=np.bincount(bins, weight * np.isinf(second), count + 1),
-            twice=np.array([weight[farther <= edge(limit)].sum() for limit in limits]),
+            twice=np.array([weight[next_nearest <= edge(limit)].sum() for limit in limits]),
             reached=float(weight[trips.has_trip].sum()),
             weight=float(weight.sum()),
         )

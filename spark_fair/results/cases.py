@@ -12,7 +12,7 @@ from spark_fair.report.scene import Presentation, Presented
 from spark_fair.results.catchments import catchment_warning
 from spark_fair.results.groups import column_for
 from spark_fair.results.result import FitResult
-from spark_fair.results.summary import Summary, comparison_figures, reading_figures, summary_for_caller
+from spark_fair.results.summary import Summary, comparison_figures, load_figures, reading_figures, summary_for_caller
 from spark_fair.settings import AUTO
 
 # A sweep's key for one fit: (k, alpha), or (k, alpha, slack) if there are several slacks.
@@ -59,7 +59,7 @@ class SweepResult(Presented):
 
 
 def sweep_result(job: Job, outcomes: Mapping[Case, FitResult | InfeasibleError]) -> SweepResult:
-    """Lay out the cases as a table. The columns for "auto" and for a distance limit are there only where they apply."""
+    """Lay out the cases as a table. The columns for "auto" and for limits are there only where they apply."""
     request = job.request
     assert request.grid is not None
     types: dict[str, Any] = {"k": int, "alpha": float, **_FIGURES}
@@ -67,11 +67,13 @@ def sweep_result(job: Job, outcomes: Mapping[Case, FitResult | InfeasibleError])
     if AUTO in request.grid.alpha:
         types["auto"] = bool
     types |= {"slack": float, **_OBJECTIVE_FIGURES}
-    if request.settings.distance_limit is not None:
+    if request.settings.distance_limit is not None or request.settings.has_capacities:
         types |= {"limit_met": "boolean", "workable_k": "Int64"}
     if AUTO in request.grid.k:
         types |= {"k": "Int64", "auto_k": bool, "k_lower_bound": "Int64"}
 
+    if request.settings.has_capacities:
+        types |= dict.fromkeys(("largest_load", "least_load", "diverted_weight"), float)
     if any(isinstance(outcome, FitResult) and outcome.comparison for outcome in outcomes.values()):
         types |= dict.fromkeys(_COMPARED, float)
 
@@ -89,6 +91,8 @@ def _figures(job: Job, result: SweepResult) -> Summary:
         fit = result.fits.get(case)
         row["limit"] = fit and fit.limit
         row["comparison"] = fit and comparison_figures(fit.comparison)
+        if job.settings.has_capacities:
+            row["loads"] = fit and load_figures(fit.loads, fit.loads_before)["loads"]
     first = next(iter(result.fits.values()), None)
     return {
         "rows": first and first.rows,

@@ -29,6 +29,8 @@ def _amount(weight: float) -> str:
 
 def _remedy(result: FitResult) -> str:
     settings = result.settings
+    if settings.has_capacities:
+        return f"{spelled('min_load')} sets a load that each center must reach."
     leave_out = f"{spelled('outliers')} leaves the remotest rows out"
     if settings.objective == "worst":
         return (

@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from spark_fair.assignment import keys_of
+from spark_fair.errors import SparkFairError
 from spark_fair.inputs.job import Job
 from spark_fair.inputs.matrix.matrix_table import MatrixTable
 from spark_fair.inputs.tables.table import Table
@@ -29,14 +30,14 @@ def completed(
 ) -> list[R]:
     """Complete the results of one job, in at most one pass. Each is compared with its baseline, if it has one.
 
-    A call from Python that asks for no ids, shares, backup or outliers needs no pass. `previous` is the model that a
-    fit stayed near. An audit gives its `rows` with their ratios.
+    A call from Python that asks for no ids, shares, backup, outliers or capacities needs no pass. `previous` is the
+    model that a fit stayed near. An audit gives its `rows` with their ratios.
     """
     request = job.request
     first = results[0]
     is_audit = isinstance(first, AuditResult)
     asks_figures = request.writes_rows or request.within or request.backup or job.group or job.siting.today
-    needs_figures = bool(asks_figures or is_audit or first.model.has_outliers)
+    needs_figures = bool(asks_figures or is_audit or first.model.has_outliers or first.model.capacities)
     figures: Sequence[Figures | None] = [None] * len(results)
     names = Names()
     if needs_figures or _needs_names(job):
@@ -61,6 +62,8 @@ def _completed(result: R, figures: Figures | None, naming: Naming, previous: Mod
     job = naming.job
     model = result.model
     if figures is not None:
+        if figures.loads and (figures.loads.is_over | figures.loads.is_under).any():
+            raise SparkFairError("A load breaks a limit that it kept in the search. Do all nodes run one version?")
         if comparison := figures.comparison:
             before, after = comparison.today.audited or (comparison.fairness, result.fairness)
             comparison = replace(naming.comparison(model, comparison), fairness_before=before, fairness_after=after)
@@ -71,6 +74,8 @@ def _completed(result: R, figures: Figures | None, naming: Naming, previous: Mod
             groups=figures.groups,
             comparison=comparison,
             backup=figures.backup and naming.backup(model, figures.backup, figures.by_cluster["weight"]),
+            loads=figures.loads,
+            loads_before=figures.loads_before,
             label_digest=figures.label_digest,
         )
     if isinstance(result, AuditResult) and figures and figures.shares:
@@ -83,7 +88,7 @@ def _completed(result: R, figures: Figures | None, naming: Naming, previous: Mod
             result = replace(result, changes=replace(result.changes, vacated=vacated))
     totals = figures.by_cluster if figures else {"weight": result.center_weights}
     if job.request.output is not None:
-        shown = totals if job.request.writes_rows else {}
+        shown = totals if job.request.writes_rows else result.loads.by_cluster if result.loads else {}
         table = naming.centers(model, result.fixed_clusters, shown, job.request.keep_columns)
         id_columns = naming.id_columns(model, result.comparison) if job.request.output.export else []
         result = replace(result, center_table=table, id_columns=id_columns)

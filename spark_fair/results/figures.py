@@ -16,8 +16,9 @@ from spark_fair.model import Model
 from spark_fair.passes.shortlist import add_each
 from spark_fair.results import comparison, groups
 from spark_fair.results.backup import Losses
+from spark_fair.results.loads import LoadSums
 from spark_fair.results.naming import Namer, Names
-from spark_fair.results.result import IF_LOST, Backup, Baseline, Comparison, Outliers
+from spark_fair.results.result import IF_LOST, Backup, Baseline, Comparison, Loads, Outliers
 from spark_fair.results.service import Service, Trips
 
 _SHOWN_OUTLIERS = 1000
@@ -36,7 +37,8 @@ class Figures:
 
     `by_cluster` has an entry for each cluster under "rows", "weight", "radius" and "mean_distance" and, with a
     `backup`, under "cost_if_lost" and "mean_distance_if_lost". `label_digest` is the sum of a hash of each row's
-    cluster and distance. `shares` is None unless some were asked for.
+    cluster and distance. `shares` is None unless some were asked for. Under capacities there are `loads`, whose arrays
+    are in `by_cluster` too, and today's centers have `loads_before`.
     """
 
     by_cluster: dict[str, np.ndarray]
@@ -46,6 +48,8 @@ class Figures:
     shares: groups.Shares | None
     comparison: Comparison | None
     backup: Backup | None
+    loads: Loads | None
+    loads_before: Loads | None
 
     @property
     def within_distance(self) -> dict[float, float]:
@@ -99,6 +103,7 @@ def measure(
         has_ratio=ratio_column is not None,
         has_shares=bool(with_shares or job.request.within or job.group or ratio_column),
         has_backup=job.request.backup,
+        has_loads=plans[0].model.capacities is not None,
         drops_siteless=drops_siteless,
     )
     extra = [name for name in (ratio_column, job.group, *described, columns.id) if name is not None]
@@ -175,6 +180,8 @@ class _Sums:
     shares: groups.Sums | None = None
     gains: comparison.Gains | None = None
     losses: Losses | None = None
+    loads: LoadSums | None = None
+    loads_before: LoadSums | None = None
 
     def __add__(self, other: "_Sums") -> "_Sums":
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
@@ -185,6 +192,7 @@ class _Sums:
         assert clusters is not None
         limits = job.request.within
         backup = self.losses.as_backup(limits) if self.losses else None
+        loads = self.loads.as_loads(plan.model) if self.loads else None
         return Figures(
             by_cluster={
                 "rows": clusters.rows,
@@ -192,6 +200,7 @@ class _Sums:
                 "radius": clusters.radius,
                 "mean_distance": groups.rounded_means(clusters.distance, clusters.weight),
                 **{name: getattr(backup, name) for name in IF_LOST if backup},
+                **(loads.by_cluster if loads else {}),
             },
             outliers=clusters.outliers,
             outlier_places=clusters.far_outliers[:, 1:],
@@ -199,6 +208,8 @@ class _Sums:
             shares=self.shares.as_shares(limits) if self.shares else None,
             comparison=self.gains.as_comparison(plan.model, plan.today, limits) if self.gains and plan.today else None,
             backup=backup,
+            loads=loads,
+            loads_before=self.loads_before.as_loads(plan.today.model) if self.loads_before and plan.today else None,
         )
 
 
@@ -214,6 +225,7 @@ class _Totaller:
     has_ratio: bool
     has_shares: bool
     has_backup: bool
+    has_loads: bool
     drops_siteless: bool
 
     def __call__(self, batch: pa.RecordBatch) -> tuple:
@@ -230,20 +242,34 @@ class _Totaller:
             ratio = batch.column(end - 1 - bool(self.group)).take(rows).to_numpy(zero_copy_only=False)
         places = self.namer.service.places(numbers)
         before = self.today and self.today(numbers)
+        loads_before = None
+        if before and self.today and self.has_loads:
+            own = before.cluster, before.distance
+            loads_before = LoadSums.of(before, numbers.demands, own, len(self.today.assignment.centers))
 
         def sums(service: Service) -> _Sums:
             trips = service(numbers)
             is_dropped = self.drops_siteless & (trips.weight > 0) & ~trips.has_trip
             count = len(service.assignment.centers)
-            shares = gains = losses = None
+            shares = gains = losses = loads = None
+            nearest = trips
+            terms = groups.terms(trips, self.limits, ratio) if self.has_shares else {}
+            if self.has_loads:
+                cluster, distance = service.nearest(numbers, trips)
+                nearest = trips._replace(cluster=cluster, distance=distance)
+                loads = LoadSums.of(trips, numbers.demands, (cluster, distance), count)
+                terms["diverted_weight"] = trips.weight * (cluster != trips.cluster)
             if self.has_backup:
-                losses = Losses.of(trips, service.second(numbers, trips)[1], count, self.limits)
+                second = service.second(numbers, trips)[1]
+                next_nearest = second if nearest is trips else service.second(numbers, nearest)[1]
+                losses = Losses.of(trips, second, next_nearest, count, self.limits)
             if self.has_shares:
-                shares = groups.Sums.of(groups.terms(trips, self.limits, ratio), labels, self.group)
+                shares = groups.Sums.of(terms, labels, self.group)
             if before and self.today:
                 counts = len(self.today.assignment.centers), count
                 shown = comparison.Shown(rows, id_column, places)
                 gains = comparison.Gains.of(before, trips, counts, self.limits, labels, self.group, shown)
-            return _Sums(_Clusters.of(trips, trips.is_outlier & ~is_dropped, places, count), shares, gains, losses)
+            clusters = _Clusters.of(trips, trips.is_outlier & ~is_dropped, places, count)
+            return _Sums(clusters, shares, gains, losses, loads, loads_before)
 
         return numbers.tally, self.namer(batch, numbers), *map(sums, self.services)

@@ -36,6 +36,7 @@ def labelled(
         columns,
         on_invalid=on_invalid,
         before=before,
+        nearest_column=job.nearest_column,
         second=job.second_columns,
         is_unscreened=is_unscreened,
         **names,
@@ -52,6 +53,7 @@ def label(
     outlier_column: str | None = "outlier",
     on_invalid: str = "drop",
     before: tuple[str, Model] | None = None,
+    nearest_column: str | None = None,
     second: Sequence[str] = (),
     is_unscreened: bool = False,
 ) -> Table:
@@ -61,7 +63,8 @@ def label(
     "error", fails the pass that reaches it. The features and weight of a text file come out as the numbers that were
     read. `before` names a further column, and the model to whose centers it gives the distance. `second` names two
     more, for the nearest other center and its distance. A lazy table `is_unscreened` if no pass has asked the doubt
-    about far rows. Then a batch raises it if all of its rows are far.
+    about far rows. Then a batch raises it if all of its rows are far. `nearest_column` is for the distance to the
+    nearest center, whichever serves the row.
     """
     columns = table.resolve(columns)
     if not model.has_outliers:
@@ -71,6 +74,7 @@ def label(
         table.columns, cluster_column=cluster_column, distance_column=distance_column, outlier_column=outlier_column
     )
     added = [(cluster_column, pa.int32()), (distance_column, pa.float64()), (outlier_column, pa.bool_())]
+    added += [] if nearest_column is None else [(nearest_column, pa.float64())]
     earlier = None if before is None else Service.of(table, before[1], columns)
     added += [] if before is None else [(before[0], pa.float64())]
     added += zip(second, (pa.int32(), pa.float64()), strict=False)
@@ -91,6 +95,8 @@ def label(
             *(_spread(values, numbers.valid, trips.cluster < 0) for values in (trips.cluster, trips.distance)),
             _spread(trips.is_outlier, numbers.valid),
         ]
+        if nearest_column is not None:
+            labels.append(_spread(service.nearest(numbers, trips)[1], numbers.valid, trips.cluster < 0))
         if earlier is not None:
             today = earlier(numbers)
             labels.append(_spread(today.distance, numbers.valid, today.cluster < 0))

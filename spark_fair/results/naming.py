@@ -19,7 +19,7 @@ from spark_fair.inputs.values import ids
 from spark_fair.inputs.values.decoding import Numbers
 from spark_fair.model import Model
 from spark_fair.report.scene import CLOSED, KEPT, OPENED, Pins, Scene, Today
-from spark_fair.results.result import IF_LOST, Backup, Center, Comparison, IdColumn, Result
+from spark_fair.results.result import IF_LOST, OF_LOADS, Backup, Center, Comparison, IdColumn, Result
 from spark_fair.results.service import Service
 from spark_fair.settings import Columns
 from spark_fair.storage.centers_file import free_name, places_frame, with_further_columns
@@ -150,6 +150,7 @@ class Naming:
         """Lay out `centers.csv`, with the clusters' `totals` and those further columns that are `kept`, or all."""
         clusters = np.arange(len(model.centers))
         last = {f"cluster_{name}": totals[name] for name in ("rows", "weight", "radius") if name in totals}
+        last |= {name: np.where(totals[name] < np.inf, totals[name], np.nan) for name in OF_LOADS if name in totals}
         frame = self._frame({"cluster": clusters}, model, model.centers, self.ids(model), last)
         ours = {"fixed": np.isin(clusters, fixed)}
         if "mean_distance" in totals:
@@ -157,6 +158,9 @@ class Naming:
         ours |= {name: totals[name] for name in IF_LOST if name in totals}
         others = self._others(model)
         present = {*self._features(model), self.job.siting.id_name(self.job.inputs)}
+        limits = zip(OF_LOADS[1:], self.job.settings.limit_columns, strict=True)
+        repeated = {name for name, column in limits if name in last and column and column.lower() == name}
+        present |= {name for name in others.texts if name.lower() in repeated}
         folded = None if kept is None else set(map(str.lower, kept))
         wanted = [name for name in others.texts if name not in present and (folded is None or name.lower() in folded)]
         return with_further_columns(frame, ours, others.frame(wanted))
@@ -233,6 +237,7 @@ class Naming:
         if (comparison := found.comparison) is not None:
             baseline = comparison.today
             today = Today(self.pins(baseline.model), comparison.clusters, comparison.weights_before, baseline.mapped)
+            today = today._replace(loads=found.loads_before.by_cluster) if found.loads_before else today
         return Scene(
             model=model,
             sample=found.sample,
@@ -247,6 +252,7 @@ class Naming:
             outlier_places=centers.places[:0] if outlier_places is None else outlier_places,
             groups=found.groups,
             today=today,
+            is_diverted=found.mapped_is_diverted,
         )
 
     def _others(self, model: Model) -> Others:

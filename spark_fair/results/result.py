@@ -16,6 +16,9 @@ from spark_fair.report.scene import Presentation, Presented, Scene
 from spark_fair.settings import Settings
 
 IF_LOST = ("cost_if_lost", "mean_distance_if_lost")  # The figures of a `Backup` that `centers.csv` holds.
+OF_LOADS = ("load", "capacity", "min_load")  # Those of `Loads` that it holds.
+
+_SAME_LOAD = 1e-9  # Sums of the same demands in another order differ by less than this share.
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,40 @@ class Backup:
     def worst_cluster(self) -> int:
         """The cluster of the highest cost if lost, then of the most stranded weight, then of the highest mean."""
         return int(np.lexsort([-self.mean_distance_if_lost, -self.stranded_weight, -self.cost_if_lost])[0])
+
+
+@dataclass(frozen=True, eq=False)
+class Loads:
+    """The `load` of each center against its `capacity` and its `min_load`, which are infinite and 0 for no limit.
+
+    A row is *diverted* if it passes a nearer center. By cluster, `sent` is the diverted weight that has it as the
+    nearest, and `received` the diverted weight that it serves. A *detour* is what that adds to a row's distance, and
+    `total_detour` is their weighted sum.
+    """
+
+    load: np.ndarray
+    capacity: np.ndarray
+    min_load: np.ndarray
+    sent: np.ndarray
+    received: np.ndarray
+    total_detour: float
+    longest_detour: float
+
+    @property
+    def is_over(self) -> np.ndarray:
+        """Whether each load is above its capacity, by more than rounding."""
+        return self.load > self.capacity * (1 + _SAME_LOAD)
+
+    @property
+    def is_under(self) -> np.ndarray:
+        """Whether each load is below its least, by more than rounding."""
+        return self.load < self.min_load * (1 - _SAME_LOAD)
+
+    @property
+    def by_cluster(self) -> dict[str, np.ndarray]:
+        """The arrays that tables show. `min_load` is among them only if some center has one."""
+        names = ["load", "capacity", *(["min_load"] if self.min_load.any() else []), "sent", "received"]
+        return {name: getattr(self, name) for name in names}
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +165,9 @@ class Result(Presented):
     any, and `backup` says what the loss of each would do, if that was asked for. A run into a folder has the
     `center_table` of `centers.csv` and the `id_columns` of its exports, and checks the rows that it writes against the
     `fingerprint` of the input and the `label_digest`.
+
+    Under capacities, `loads` holds those of the centers, and `loads_before` those of today's, to the nearest of which
+    each row goes. `mapped_is_diverted` marks the `mapped` rows that pass a nearer center.
     """
 
     model: Model
@@ -154,6 +194,9 @@ class Result(Presented):
     groups: pd.DataFrame | None = None
     comparison: Comparison | None = None
     backup: Backup | None = None
+    loads: Loads | None = None
+    loads_before: Loads | None = None
+    mapped_is_diverted: np.ndarray | None = None
     center_table: pd.DataFrame | None = None
     id_columns: Sequence[IdColumn] = ()
     label_digest: int = 0
@@ -163,6 +206,21 @@ class Result(Presented):
     def within_distance_twice(self) -> dict[float, float]:
         """Under `backup`, the share of the weight that has two centers within each distance of `within`."""
         return self.backup.within_distance_twice if self.backup else {}
+
+    @property
+    def largest_load(self) -> float | None:
+        """The largest load of a center, under capacities."""
+        return float(self.loads.load.max()) if self.loads else None
+
+    @property
+    def least_load(self) -> float | None:
+        """The least load of a center, under capacities."""
+        return float(self.loads.load.min()) if self.loads else None
+
+    @property
+    def diverted_weight(self) -> float | None:
+        """The weight that passes a nearer center, under capacities."""
+        return float(self.loads.sent.sum()) if self.loads else None
 
     @property
     def scene(self) -> Scene:

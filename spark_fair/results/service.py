@@ -57,6 +57,13 @@ class Service:
         has_trip = weight > 0 if numbers.is_siteless is None else (weight > 0) & ~numbers.is_siteless
         return Trips(weight, has_trip, cluster, distance, is_outlier)
 
+    def nearest(self, numbers: Numbers, trips: Trips) -> tuple[np.ndarray, np.ndarray]:
+        """Return each row's nearest center and the distance. It is that of its trip, unless another is nearer."""
+        pairs = None if numbers.matrix is None else numbers.matrix.pairs
+        cluster, distance = self.assignment.nearest(numbers.points, pairs)
+        is_diverted = (cluster != trips.cluster) & (distance < trips.distance)
+        return np.where(is_diverted, cluster, trips.cluster), np.where(is_diverted, distance, trips.distance)
+
     def second(self, numbers: Numbers, trips: Trips) -> tuple[np.ndarray, np.ndarray]:
         """Return the cluster and the distance that each row would have if the center of its trip were lost."""
         return self.assignment.second(

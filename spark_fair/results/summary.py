@@ -10,7 +10,17 @@ from spark_fair.inputs.roads.road_table import RoadTable
 from spark_fair.model import Model
 from spark_fair.request import Request
 from spark_fair.results.naming import Names
-from spark_fair.results.result import IF_LOST, AuditResult, Backup, Changes, Comparison, FitResult, Outliers, Result
+from spark_fair.results.result import (
+    IF_LOST,
+    AuditResult,
+    Backup,
+    Changes,
+    Comparison,
+    FitResult,
+    Loads,
+    Outliers,
+    Result,
+)
 from spark_fair.settings import taken_by
 from spark_fair.storage.summary_format import as_json, summary_of
 
@@ -54,6 +64,7 @@ def summary_for_caller(job: Job, figures: Summary) -> Summary:
     """Assemble the summary that a result holds, which has no date and no files."""
     settled = {name: getattr(job.settings, name) for name in job.request.left_open}
     settings = settings_of(job.request, None) | settled | {"weight": job.inputs.columns.weight}
+    settings["demand"] = job.inputs.columns.demand
     record = {"command": job.request.command, "settings": as_json(settings), "left_open": list(settled)}
     return summary_of(job.context.stages, record, figures)
 
@@ -69,6 +80,7 @@ def figures_of(job: Job, result: Result, names: Names) -> Summary:
         "farthest_rows": _listed(result.farthest, names, has_ratios=False),
         "comparison": comparison_figures(result.comparison),
         **backup_figures(result.backup),
+        **load_figures(result.loads, result.loads_before),
         **share_figures(result.outliers, result.within_distance, result.groups),
     }
     if isinstance(result, FitResult):
@@ -120,6 +132,36 @@ def backup_figures(backup: Backup | None) -> Summary:
     return {
         "backup": backup.worst._asdict() | if_lost,
         "within_distance_twice": _by_distance(backup.within_distance_twice),
+    }
+
+
+def load_figures(loads: Loads | None, before: Loads | None = None) -> Summary:
+    """List the loads against the capacities, also those of today's centers, and what it costs to keep them."""
+    if loads is None:
+        return {}
+    diverted = float(loads.sent.sum())
+    figures = _against_capacities(loads)
+    return {
+        **{name: figures.pop(name) for name in ("largest_load", "least_load")},
+        "diverted_weight": diverted,
+        "loads": {
+            **figures,
+            "mean_detour": loads.total_detour / diverted if diverted else 0.0,
+            "longest_detour": loads.longest_detour,
+            "today": before and _against_capacities(before),
+        },
+    }
+
+
+def _against_capacities(loads: Loads) -> Summary:
+    return {
+        "largest_load": float(loads.load.max()),
+        "least_load": float(loads.load.min()),
+        "total_demand": float(loads.load.sum()),
+        "total_capacity": float(loads.capacity.sum()),
+        "over_capacity": int(loads.is_over.sum()),
+        "excess": float((loads.load - loads.capacity)[loads.is_over].sum()),
+        "under_min_load": int(loads.is_under.sum()),
     }
 
 

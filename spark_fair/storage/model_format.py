@@ -1,5 +1,6 @@
 """The stored form of a model: one JSON file, the same for the command line and for `pyspark.ml`."""
 
+import base64
 import json
 import os
 from dataclasses import replace
@@ -7,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from spark_fair.assignment import Assignment, OutlierRule
+from spark_fair.assignment import Assignment, OutlierRule, Tolls
 from spark_fair.core.geometry import Geometry
 from spark_fair.core.travel import Travel
 from spark_fair.doubts.glance import Glance
 from spark_fair.errors import InputError, MissingInputError, StoreError
-from spark_fair.model import Model, Routing
+from spark_fair.model import CenterLimits, Model, Routing
 from spark_fair.settings import CHOICES
 from spark_fair.storage.dated import LATEST, Series
 from spark_fair.storage.locating import locate
@@ -20,8 +21,11 @@ from spark_fair.storage.location import Location, may_pass
 from spark_fair.storage.publishing import SUCCESS, SUMMARY
 
 FORMAT = "spark-fair-model"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MODEL_FILE = "model.json"
+
+_WITHOUT_TOLLS = 2  # Any other model keeps this format, so that the releases that read it still do.
+_LISTED = {"keys": "<u8", "clusters": "<u2"}  # The listed rows of the tolls are these two arrays, in base64.
 
 
 def model_to_json(model: Model) -> str:
@@ -30,7 +34,7 @@ def model_to_json(model: Model) -> str:
     spread = model.geometry.spread
     content: dict[str, Any] = {
         "format": FORMAT,
-        "format_version": FORMAT_VERSION,
+        "format_version": FORMAT_VERSION if model.assignment.tolls else _WITHOUT_TOLLS,
         "features": list(model.features),
         "metric": model.geometry.metric,
         "mean": None if mean is None else mean.tolist(),
@@ -56,6 +60,12 @@ def model_to_json(model: Model) -> str:
     if (rule := model.assignment.outliers) is not None:
         keys = [f"{key:016x}" for key in rule.keys.tolist()]
         content["outliers"] = {"beyond": rule.beyond if rule.beyond < np.inf else None, "keys": keys}
+    if (tolls := model.assignment.tolls) is not None:
+        listed = {key: base64.b64encode(getattr(tolls, key).astype(kind)).decode() for key, kind in _LISTED.items()}
+        content["tolls"] = {"amounts": tolls.amounts.tolist(), "power": tolls.power, **listed}
+    if (limits := model.capacities) is not None:
+        most = np.where(limits.most < np.inf, limits.most, None).tolist()
+        content["capacities"] = {"most": most, "least": limits.least.tolist(), "demand_column": limits.demand_column}
     return json.dumps(content, allow_nan=False)
 
 
@@ -191,7 +201,11 @@ def _decode(content: dict[str, Any]) -> Model:
     are_text = content.get("site_ids_are_text") is True
     more: dict[str, Any] = {"site_ids_are_text": are_text, "cost": cost, "vector_names": vector_names, **texts}
     more["routing"] = _routing(content, site_ids)
-    return Model(Assignment(geometry, centers, rule), features, alpha, site_ids, **more)
+    tolls = None
+    if content["format_version"] > _WITHOUT_TOLLS:
+        tolls = _tolls(content["tolls"], len(centers))
+        more["capacities"] = _capacities(content["capacities"], len(centers))
+    return Model(Assignment(geometry, centers, rule, tolls), features, alpha, site_ids, **more)
 
 
 def _names(listed: Any, key: str) -> tuple[str, ...]:
@@ -238,6 +252,34 @@ def _outlier_rule(content: dict[str, Any]) -> OutlierRule | None:
         return OutlierRule(beyond, np.array([int(key, 16) for key in rule["keys"]], np.uint64))
     except (TypeError, ValueError, OverflowError):
         raise ValueError('"outliers" is not a distance and a list of keys') from None
+
+
+def _tolls(stored: Any, count: int) -> Tolls:
+    problem = ValueError('"tolls" does not hold a toll for each center, and a center for each listed row')
+    try:
+        amounts = _numbers(stored, "amounts", depth=1)
+        keys, clusters = (
+            np.frombuffer(base64.b64decode(stored[key], validate=True), kind) for key, kind in _LISTED.items()
+        )
+    except (TypeError, ValueError):
+        raise problem from None
+    is_listed = len(keys) == len(clusters) and (keys[1:] >= keys[:-1]).all() and (clusters < count).all()
+    if len(amounts) != count or stored["power"] not in (1, 2) or not is_listed:
+        raise problem
+    return Tolls(amounts, int(stored["power"]), keys.astype(np.uint64), clusters.astype(np.int32))
+
+
+def _capacities(stored: Any, count: int) -> CenterLimits:
+    problem = ValueError('"capacities" does not hold the most and the least load of each center')
+    try:
+        most = np.array([np.inf if each is None else each for each in stored["most"]], np.float64)
+        least = _numbers(stored, "least", depth=1)
+    except (TypeError, ValueError):
+        raise problem from None
+    is_named = isinstance(stored["demand_column"], str | None)
+    if not (most.shape == least.shape == (count,) and ((most >= 0) & (least >= 0)).all() and is_named):
+        raise problem
+    return CenterLimits(most, least, stored["demand_column"])
 
 
 def _numbers(content: dict[str, Any], key: str, depth: int) -> np.ndarray:

@@ -32,13 +32,15 @@ class Evidence:
 
     def measure(self, model: Model, alpha: float) -> Solution:
         """Measure the model's centers. If there are outliers and it has no rule for them, they go to `alpha` first."""
-        return self.problem.measure(self.problem.stored_in(model), alpha, model.assignment.outliers)
+        return self.problem.measure_model(model, alpha)
 
     def with_centers(self, model: Model, centers: np.ndarray) -> Model:
-        """Return a model like this one, with other centers and no outliers."""
+        """Return a model like this one, with other centers, to the nearest of which all rows go."""
         assignment = Assignment(model.geometry, centers + 0.0)
         named = self.problem.model(assignment)
-        return replace(model, assignment=assignment, site_ids=named.site_ids, routing=named.routing)
+        return self.problem.with_capacities(
+            replace(model, assignment=assignment, site_ids=named.site_ids, routing=named.routing)
+        )
 
     def gaps(self, model: Model, previous: Model) -> np.ndarray:
         """Return how far the center of each cluster that both have has moved, or NaN where that has no measure."""
@@ -75,9 +77,22 @@ class Evidence:
 
     def distances(self, needs_radii: bool) -> Distances:
         """Bring all rows to the driver, as the checker of an objective needs them."""
+        self._fetch_all_rows()
+        return self.problem.view(with_exact_radii=needs_radii)
+
+    def largest_capacities(self, settings: Settings, count: int) -> np.ndarray:
+        """Return capacities of sites among which are the `count` largest, leaving out the fixed centers."""
+        problem = self.problem
+        if settings.capacity_column is None:
+            return np.full(count, settings.capacity or np.inf)
+        if self._job.siting.sites is None and settings.metric != "precomputed":  # Every row is a site.
+            self._fetch_all_rows()
+        stored = problem.stored(np.arange(problem.site_count))
+        return problem.load_limits(stored[~np.isin(keys_of(stored), keys_of(problem.fixed))])[0]
+
+    def _fetch_all_rows(self) -> None:
         if not self.problem.is_complete:
             self.problem.add(Rows.join(self.problem.blocks.fold(_all_rows, add)))
-        return self.problem.view(with_exact_radii=needs_radii)
 
     def _served(self, rows: np.ndarray, model: Model) -> ServedRows:
         """Measure rows against the model's centers in the input's own geometry, whatever the model says of that."""

@@ -15,7 +15,7 @@ from spark_fair.results.figures import Figures, Measured, measure
 from spark_fair.results.groups import Shares, column_for
 from spark_fair.results.naming import Names, Naming
 from spark_fair.results.result import Backup, Baseline, Comparison
-from spark_fair.results.summary import backup_figures, comparison_figures, model_figures, share_figures
+from spark_fair.results.summary import backup_figures, comparison_figures, load_figures, model_figures, share_figures
 from spark_fair.settings import Settings, edge
 from spark_fair.storage.summary_format import as_json
 from spark_fair.verification.claims import SAME, Finding, Stated, Unchecked, Verdict, unless
@@ -152,6 +152,7 @@ def _exact_figures(recount: Recount) -> dict[str, Any]:
         **share_figures(
             recount.figures.outliers if model.has_outliers else None, shares.within_distance, shares.groups
         ),
+        **load_figures(recount.figures.loads, recount.figures.loads_before),
         **{column_for(limit): share for limit, share in shares.within_distance.items()},
         **{name: recount.comparison and getattr(recount.comparison, name) for name in _GAINS},
     }
@@ -177,12 +178,33 @@ def _limits(recount: Recount) -> Iterator[Finding]:
     cost = recount.solution.cost
     if (limit := recount.settings.distance_limit) is not None:
         yield Finding("distance_limit", cost <= edge(limit), f"the longest distance is {cost:.10g}, of {limit:g}.")
+    if recount.settings.has_capacities:
+        yield _capacities(recount)
     if recount.stated.model.has_outliers:
         counts = recount.evidence.loaded.counts
         allowed = recount.settings.outliers * (counts.weight + counts.spared_weight)
         weight = recount.figures.outliers.weight
         detail = f"the outliers weigh {weight:,.10g}, of {allowed:,.10g} allowed."
         yield Finding("outlier_share", weight <= allowed * (1 + SAME), detail)
+
+
+def _capacities(recount: Recount) -> Finding:
+    """Check the loads against the limits in the input and the settings, and that the model has those limits."""
+    model = recount.stated.model
+    loads = recount.figures.loads
+    ours = recount.evidence.problem.with_capacities(model).capacities
+    assert ours is not None
+    if loads is None:
+        return Finding("capacities", False, "the model has none.")
+    found = replace(loads, capacity=ours.most, min_load=ours.least)
+    are_same = np.allclose([loads.capacity, loads.min_load], [ours.most, ours.least], rtol=SAME, atol=0)
+    faults = {
+        f"{found.is_over.sum():,} loads are above their capacity": found.is_over.any(),
+        f"{found.is_under.sum():,} loads are below their least": found.is_under.any(),
+        "the model has other limits than the input gives": not are_same,
+    }
+    held = f"the loads lie from {loads.load.min():,.10g} to {loads.load.max():,.10g}, and each keeps its limits"
+    return unless("capacities", faults, held)
 
 
 def _comparison(recount: Recount) -> Finding:
@@ -229,8 +251,9 @@ def audited_findings(stated: Stated, job: Job, without_sites: Callable[[], Evide
     if job.siting.sites is not None:
         evidence = without_sites()
         alpha = stated.number("alpha") if job.settings.outliers else np.inf
-        lists = job.siting.today.distinct(), evidence.problem.stored_in(stated.model)
-        found = as_json([evidence.measure(evidence.with_centers(stated.model, each), alpha).fairness for each in lists])
+        plan = replace(stated.model, assignment=replace(stated.model.assignment, outliers=None))
+        models = evidence.with_centers(stated.model, job.siting.today.distinct()), plan
+        found = as_json([evidence.measure(each, alpha).fairness for each in models])
         if evidence.problem.algorithm == "fast":  # both are bounds
             found = [
                 one if is_same(one, other, 2 * PRECISION) else other for one, other in zip(claimed, found, strict=True)

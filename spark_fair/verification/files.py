@@ -70,7 +70,8 @@ def file_findings(recount: Recount) -> Iterator[Verdict]:
     is_fit = stated.figures["command"] == "fit"
     described = recount.described
     naming = recount.naming
-    totals = recount.figures.by_cluster if is_fit else {}
+    loads = recount.figures.loads
+    totals = recount.figures.by_cluster if is_fit else loads.by_cluster if loads else {}
     centers = naming.centers(model, recount.fixed_clusters, totals, job.request.keep_columns)
     places = naming.places(model)
     changes = recount.comparison and recount.comparison.changes

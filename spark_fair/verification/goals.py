@@ -17,7 +17,7 @@ from spark_fair.verification.claims import SAME, Finding, Stated, Unchecked, Ver
 from spark_fair.verification.differences import compared, is_same, table_fault
 
 _SAME_TOTAL = 1e-6  # An objective is called optimal within this share of its bound.
-_NOT_IN_THE_TABLE = ("limit", "comparison", "folder")
+_NOT_IN_THE_TABLE = ("limit", "comparison", "loads", "folder")
 # A case without a plan has no other values than these.
 _OF_A_REFUSAL = (
     *("k", "alpha", "slack", "auto", "auto_k", "alpha_feasible", "limit_met"),

@@ -5,6 +5,7 @@ from typing import Any
 
 from spark_fair.errors import InputError
 from spark_fair.results.groups import column_for
+from spark_fair.settings import CAPACITIES
 from spark_fair.verification.claims import Stated, Unchecked, Verdict, unless
 
 _HOW = "says how the run went, which the input cannot confirm"
@@ -23,6 +24,7 @@ _SETTING_TYPES: dict[str, Any] = {
     **dict.fromkeys(("cluster_column", "distance_column", "outlier_column"), str),
     **dict.fromkeys(("features", "places", "pair_columns", "site_coordinates"), list),
     **dict.fromkeys(("keep_columns", "export", "accept"), list),
+    **dict.fromkeys(("demand", "capacity_column", "min_load_column"), str),
     "backup": bool,
     "unreachable": int | float | str,
 }
@@ -46,6 +48,7 @@ _OF_LATER_FITS = (
     *("cost_before_slack", "k_lower_bound", "k_without_alpha", "fresh_mean_distance", "alternative"),
 )
 _OF_A_BACKUP = ("backup", "within_distance_twice")
+_OF_CAPACITIES = ("largest_load", "least_load", "diverted_weight", "loads")
 _OF_THE_LATEST = ("metric", "table_sites", "total_weight")
 _OF_SOME_CASES = (
     *("folder", "auto", "auto_k", "k_lower_bound", "limit_met", "workable_alpha", "workable_k"),
@@ -80,6 +83,9 @@ def key_findings(summary: dict[str, Any], stated: Stated) -> Iterator[Verdict]:
         later_of_plan += map(column_for, summary["settings"].get("within") or ())
     known = {*NO_FIGURES, *of_run, *of_plan, *later_of_run, *later_of_plan, "roads", *_OF_THE_LATEST}
     known |= set(_OF_A_BACKUP if is_fit else _OF_SOME_CASES)
+    if any(summary["settings"].get(name) is not None for name in CAPACITIES):
+        known |= set(_OF_CAPACITIES)
+        of_plan += _OF_CAPACITIES
     if "backup" in summary["settings"]:
         of_run += _OF_A_BACKUP
     if not stated.is_early:

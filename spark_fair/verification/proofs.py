@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from spark_fair.passes.measures import Charge
+from spark_fair.proof.capacity import check_capacities, fewest_that_hold
 from spark_fair.proof.objective import check_objective
 from spark_fair.settings import Settings, edge
-from spark_fair.verification.claims import SAME, Finding, Stated, Unchecked, Verdict
+from spark_fair.verification.claims import SAME, Finding, Stated, Unchecked, Verdict, unless
 from spark_fair.verification.evidence import Evidence
 
 _BOUNDS = {"min_alpha_proof": "min_alpha_lower_bound", "objective_proof": "objective_bound", "k_proof": "k_lower_bound"}
@@ -50,20 +51,34 @@ def proof_findings(stated: Stated, evidence: Evidence, settings: Settings, fixed
         least = stated.number("min_alpha_lower_bound")
         claim = f"{rivals} are fairer than {least:.10g}"
         yield ruled_out("min_alpha_lower_bound", claim, "min_alpha_proof", least, math.inf, free)
-    if max(fixed_count, 1) < (fewest := stated.number("k_lower_bound")) < math.inf:
+    fewest = stated.number("k_lower_bound")
+    if settings.has_capacities and fewest < math.inf and "k_proof" not in stated.proofs:
+        yield _counted_bound(evidence, settings, fewest)
+    elif max(fixed_count, 1) < fewest < math.inf:
         limit = settings.distance_limit or 0.0
         claim = f"fewer than {fewest:,} centers cannot serve the rows within {limit:g}"
         beyond = np.nextafter(limit if stated.is_before_doubts else edge(limit), np.inf)
         yield ruled_out("k_lower_bound", claim, "k_proof", math.inf, beyond, math.ceil(fewest) - 1 - fixed_count)
     if figures.get("objective_bound") is not None:
         charge = Charge("mean") if settings.objective == "worst" else Charge(settings.objective, settings.within_limit)
-        yield _objective_bound(stated, evidence, charge)
+        yield _objective_bound(stated, evidence, charge, settings.has_capacities)
     for table, name in _BOUNDS.items():
         if table in stated.proofs and figures.get(name) is None:
             yield Finding(name, False, f"the summary has none, though {table}.csv is there.")
 
 
-def _objective_bound(stated: Stated, evidence: Evidence, charge: Charge) -> Finding:
+def _counted_bound(evidence: Evidence, settings: Settings, fewest: float) -> Finding:
+    """Check a bound on k that rests on the largest capacities alone."""
+    problem = evidence.problem
+    counted: float = max(problem.fixed_count, 1)
+    if settings.balance is None:
+        sites = evidence.largest_capacities(settings, math.ceil(fewest))
+        counted = fewest_that_hold(problem.load_limits(problem.fixed)[0], sites, problem.total_demand) or math.inf
+    claim = f"fewer than {fewest:,} centers cannot hold a demand of {problem.total_demand:,.10g}"
+    return unless("k_lower_bound", {f"{counted:,} centers have room for all": counted < fewest}, claim)
+
+
+def _objective_bound(stated: Stated, evidence: Evidence, charge: Charge, has_capacities: bool) -> Finding:
     bound = stated.number("objective_bound")
     claim = f"no centers with the same reach do better than {bound:.10g}"
     try:
@@ -75,6 +90,9 @@ def _objective_bound(stated: Stated, evidence: Evidence, charge: Charge) -> Find
     every = np.zeros(len(distances.rows))
     every[rows] = prices
     proven = check_objective(distances, charge, alpha, stated.number("limit"), every).bound
+    if has_capacities and proven < bound * (1 - SAME):
+        view = evidence.problem.capacity_view()
+        proven = max(proven, check_capacities(distances, view, charge, alpha, stated.number("limit"), every).bound)
     if (proven <= bound * (1 + SAME)) if charge.is_share else (proven >= bound * (1 - SAME)):
         return Finding("objective_bound", True, f"objective_proof.csv proves that {claim}.")
     return Finding("objective_bound", False, f"objective_proof.csv proves {proven:.10g}, and not that {claim}.")

@@ -20,6 +20,7 @@ from spark_fair.inputs.job import Job
 from spark_fair.inputs.loading import Loaded, load
 from spark_fair.inputs.opening import open_job
 from spark_fair.inputs.places.earlier_centers import as_previous, centers_of, with_previous_sites
+from spark_fair.inputs.places.limit_reading import limits_of
 from spark_fair.inputs.places.lists import Listed, Others
 from spark_fair.inputs.readers.source import LAYOUT_FLAGS, source_of
 from spark_fair.inputs.roads.road_table import routing_of
@@ -133,7 +134,8 @@ def _data_of(data: Any, summary: dict[str, Any], given: Mapping[str, Any]) -> Da
         data = source_of(flags | {"input": os.fspath(data), "option": given.get("option")}, day)
     lists = {name: fill(each, day) if isinstance(each, str) else each for name, each in lists.items()}
     weight = given.get("weight")
-    return Data(data, None if isinstance(weight, str) else weight, **lists)
+    demands = None if isinstance(given.get("demand"), str) else given.get("demand")
+    return Data(data, None if isinstance(weight, str) else weight, demands=demands, **lists)
 
 
 def _day_of(summary: dict[str, Any]) -> date:
@@ -149,8 +151,8 @@ def _request_of(summary: dict[str, Any], data: Data, given: Mapping[str, Any]) -
     known["metric"] = ALIASES.get(stored.get("metric"), stored.get("metric"))
     if "features" not in known and "point" not in known and "metric" not in summary.get("left_open", ()):
         known["features"] = tuple(summary["features"])
-    if (weight := given.get("weight")) is not None:
-        known["weight"] = weight if isinstance(weight, str) else None
+    for name in (name for name in ("weight", "demand") if given.get(name) is not None):
+        known[name] = given[name] if isinstance(given[name], str) else None
     chosen = {
         name: stored[name] for name in taken_by("fit") if stored.get(name) is not None and name not in _OF_EACH_PLAN
     }
@@ -186,6 +188,10 @@ def _fixed_centers_in(stated: Stated, job: Job) -> Listed:
     """Take the fixed centers from the result itself, with what its `centers.csv` says of them."""
     clusters = stated.figures["fixed_clusters"]
     listed = Listed(centers_of(stated.model, job.inputs).points[clusters])
+    if (limits := stated.model.capacities) is not None and any(job.settings.limit_columns):
+        has_limits = tuple(name is not None for name in job.settings.limit_columns)
+        own = np.where(has_limits, np.column_stack([limits.most, limits.least])[clusters], np.nan)
+        listed = replace(listed, limits=own, has_limits=has_limits)
     if stated.folder is None or not (stated.folder / "centers.csv").exists():
         return listed
     table = as_table(read_csv((stated.folder / "centers.csv").read_bytes()).iloc[clusters])
@@ -194,7 +200,8 @@ def _fixed_centers_in(stated: Stated, job: Job) -> Listed:
     id_name = job.siting.id_name(job.inputs)
     if others is None or id_name not in others.texts:
         return replace(listed, others=others)
-    return Listed(listed.points, pa.array(others.texts[id_name], pa.string(), from_pandas=True), id_name, others=others)
+    ids = pa.array(others.texts[id_name], pa.string(), from_pandas=True)
+    return replace(listed, ids=ids, id_name=id_name, others=others)
 
 
 def _with_fixed(job: Job, fixed: Listed) -> Job:
@@ -222,7 +229,9 @@ def _previous_model(run: Context, stated: Stated, job: Job) -> Model | None:
 
 def _on_plans(job: Job, plans: Sequence[Stated]) -> Iterator[Verdict]:
     """Check the plans against the input of `job`, which has the settings and the lists of places of their run."""
-    with load(job.inputs.table, job.inputs.columns, job.settings, job.context.stages) as loaded:
+    limits = limits_of(job)
+    with load(job.inputs.table, job.inputs.columns, job.settings, job.context.stages) as read:
+        loaded = replace(read, limits=limits)
         evidence = None
         settings = job.settings
         for stated in plans:
@@ -299,6 +308,7 @@ def _model(recount: Recount) -> Finding:
         "it has another CRS": not stated.is_early and model.crs != (plane and plane.plane),
         "it has another alpha": not stated.is_early and (model.alpha or np.inf) != stated.number("alpha"),
         f"it has {len(centers):,} centers, and k is {recount.settings.k:,}": len(centers) > recount.settings.k,
+        "it has tolls, and the run no capacities": model.assignment.tolls and not recount.settings.has_capacities,
         "it lists a center twice": len(np.unique(keys_of(centers))) < len(centers),
         f"{strays:,} of its centers stand where none may": strays,
         "it has another mode, or its centers lie elsewhere": not _is_routed_alike(model, loaded, centers),

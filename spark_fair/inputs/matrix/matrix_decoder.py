@@ -15,6 +15,7 @@ from spark_fair.inputs.values.tally import Faults, Tally
 from spark_fair.kernels.hashing import row_hashes
 from spark_fair.kernels.pairs import Pairs, first_mentions, kept, nearest_open, owners, within
 from spark_fair.kernels.sums import column_sums
+from spark_fair.model import as_points
 
 PAIR = np.dtype([("site", "<i4"), ("length", "<f8")])
 
@@ -77,12 +78,12 @@ class MatrixDecoder(Decoder):
         places = np.array([self.numbers(batch[id_at + 1 + i], name) for i, name in enumerate(self.places)], np.float64)
         pairs = pairs if faults.valid.all() else within(pairs, rows)
         matrix = MatrixRows(pairs, ids.as_bytes(text)[rows], places.T.reshape(len(text), len(self.places))[rows])
-        points = _as_points(hashes[rows])
+        points = as_points(hashes[rows])
         weights = weights[rows]
         demands = None if demands is None else demands[faults.valid[was_valid]]
         is_siteless = is_siteless[rows]
         # The fingerprint covers the distances of the rows that reach a site, whatever becomes of the others.
-        seen = _as_points(hashes[rows] + matrix.digests())
+        seen = as_points(hashes[rows] + matrix.digests())
         reached = None if demands is None else demands[~is_siteless]
         tally = faults.tally(seen[~is_siteless], weights[~is_siteless], frozenset([2]), reached) + siteless
         if self.for_blocks:
@@ -154,9 +155,4 @@ def numbered_points(numbers: Numbers) -> np.ndarray:
     """Return the coordinates of rows without ids if their row numbers count too, as in some models of format 2."""
     assert numbers.matrix is not None
     hashes = numbers.points.astype(np.uint32, order="C").view(np.uint64).ravel()
-    return _as_points(hashes + ids.hashes_of(pa.array(numbers.matrix.texts(), pa.string())))
-
-
-def _as_points(hashes: np.ndarray) -> np.ndarray:
-    """Spread each hash over two exact coordinates, (n, 2), by which the engines then know the row."""
-    return hashes.view(np.uint32).reshape(-1, 2).astype(np.float64)
+    return as_points(hashes + ids.hashes_of(pa.array(numbers.matrix.texts(), pa.string())))

@@ -201,7 +201,7 @@ def _measured(decoder: Decoder, previous: Model, batch: pa.RecordBatch) -> np.nd
     points = numbers.points if numbers.weights is None else numbers.points[numbers.weights > 0]
     if not len(points) or points.shape[1] != previous.centers.shape[1]:  # the fit will say what is wrong
         return np.empty((0, previous.centers.shape[1] + 1))
-    return np.column_stack([previous.nearest(points)[1], points + 0.0])
+    return np.column_stack([previous.assignment.nearest(points)[1], points + 0.0])
 
 
 def _thinned(measured: np.ndarray, most: int) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,8 @@ class Others:
         """Read the plain columns of a small table. A `centers.csv` loses what it says of its own plan."""
         is_ours = is_centers_file(table.columns)
         kept = [name for name in further_columns(table) if not (is_ours and is_our_heading(name))]
+        if is_ours and ("load", "capacity") in pairwise(kept):
+            kept.remove("load")
         if table.is_array or not kept:
             return None
         texts = {}

@@ -18,7 +18,7 @@ from spark_fair.inputs.values import ids, vectors
 from spark_fair.inputs.values.decoding import Decoder, Numbers
 from spark_fair.inputs.values.tally import Tally
 from spark_fair.kernels.hashing import row_hashes
-from spark_fair.model import Model, Routing
+from spark_fair.model import Model, Routing, as_points
 from spark_fair.settings import Columns
 
 # The columns that routing adds to the rows. A row that was not routed has no trips, and one without an id a number.
@@ -57,7 +57,7 @@ class RoadDecoder(MatrixDecoder):
         numbers = MatrixDecoder.__call__(replace(self, places=self.located.columns.features), plain)
         if self.id_name is None:
             hashes = row_hashes(places[numbers.valid])
-            numbers = numbers._replace(points=hashes.view(np.uint32).reshape(-1, 2).astype(np.float64))
+            numbers = numbers._replace(points=as_points(hashes))
         valid = is_placed.copy()
         valid[is_placed] = numbers.valid
         unplaced = Tally(int((~located.valid).sum()), located.tally.invalid, located.tally.examples)

@@ -183,6 +183,10 @@ class _Routed(_Source):
         turned = places[:1, ::-1]
         if abs(turned[0, 0]) <= 90 and self._network.nearest_roads(turned)[0] <= self._travel.max_snap:
             return "Their latitudes and longitudes seem to be swapped."
+        if self._network.nearest_roads(places[:1])[0] <= self._travel.max_snap:
+            return (
+                "The roads beside them are cut off from the rest of the extract. Give a wider one, or leave them out."
+            )
         return f"Correct them, give an extract that covers them, or raise {spelled('max_snap')}."
 
 

@@ -27,7 +27,7 @@ _CHUNK_BYTES = 8 << 20
 def check_exports(formats: Sequence[str], job: Job) -> None:
     """Raise now if the rows could not be written in one of the formats."""
     # Beside the labels, a row gets the id of its center and, under a comparison, today's with its distance.
-    added = len(job.new_columns) + len(job.second_columns) + 1 + 2 * bool(job.before_column)
+    added = len(job.new_columns) + len(job.second_columns) + bool(job.nearest_column) + 1 + 2 * bool(job.before_column)
     for name in formats:
         kept = job.inputs.table.without(job.unwanted_columns)
         try:

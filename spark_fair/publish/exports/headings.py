@@ -11,6 +11,8 @@ _COLUMNS = {
     "center_id": "center",
     "center_id_before": "center today",
     "distance_before": "distance today{}",
+    "nearest_distance": "distance to nearest center{}",
+    "min_load": "least load",
     "second_cluster": "second cluster",
     "second_distance": "distance to second center{}",
     "fair_radius": "fair radius{}",
@@ -40,6 +42,12 @@ _FIGURES = {
     "better_weight": "weight that comes nearer",
     "worse_weight": "weight that gets farther",
     "largest_increase": "most that a distance grows{}",
+    "diverted_weight": "weight that passes a nearer center",
+    "over_capacity": "centers above their capacity",
+    "under_min_load": "centers below their least load",
+    "excess": "load above the capacities",
+    "mean_detour": "mean detour{}",
+    "longest_detour": "longest detour{}",
     "kept": "centers kept",
     "opened": "centers opened",
     "closed": "centers closed",
@@ -48,7 +56,13 @@ _FIGURES = {
     "mean_distance_if_lost": PLAIN_HEADINGS["mean_distance_if_lost"],
 }
 _OF_TODAY = ("cost", "mean_distance", "fairness", "centers", "total_weight", "within_distance")
-_PARTS = {"outliers": "outliers", "dropped": "rows dropped", "backup": "center whose loss hurts most"}
+_PARTS = {
+    "loads": "loads",
+    "today": "today",
+    "outliers": "outliers",
+    "dropped": "rows dropped",
+    "backup": "center whose loss hurts most",
+}
 
 
 def column_headings(names: Iterable[str], theirs: Collection[str], unit: str | None) -> list[str]:

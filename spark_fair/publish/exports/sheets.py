@@ -23,7 +23,16 @@ MOST_CHARACTERS = 32_767
 IN_WORDS = "in words"  # The label of a sentence on the sheet summary.
 LOSERS = "who loses"
 
-_RECORDS = ("comparison", "backup", "outliers", "within_distance", "within_distance_twice", "within", "dropped")
+_RECORDS = (
+    "comparison",
+    "backup",
+    "loads",
+    "outliers",
+    "within_distance",
+    "within_distance_twice",
+    "within",
+    "dropped",
+)
 _BATCH_ROWS = 10_000  # So many rows are turned into Python's values at a time.
 _MOST_DIGITS = 15  # Excel rounds a number to this many, which would change a long id.
 _FIRST_YEAR = 1901  # Excel's calendar is wrong or absent before this.

@@ -40,7 +40,7 @@ class Tables:
         """Choose among the rows' columns those that say who a row is and how it is served. No shape is among them."""
         job = self.job
         columns = job.inputs.columns
-        told = [columns.id, *(() if columns.id else columns.features), job.group, columns.weight]
+        told = [columns.id, *(() if columns.id else columns.features), job.group, *columns.amounts]
         left_out = {*job.inputs.table.columns} - {*told} | {each.column for each in self.shapes}
         return [name for name in names if name not in left_out]
 
