@@ -15,7 +15,7 @@ _HEADINGS = {
     "Capacities": "capacity capacity-column balance min-load min-load-column demand",
     "What is written": "overwrite within group backup export name-rows keep-columns cluster-column",
     "Reading the input": "format layer option where header delimiter encoding decimal skip-rows accept on-invalid",
-    "Nightly runs and gates": "run-date previous previous-as-sites stability table max-cost",
+    "Nightly runs": "run-date previous previous-as-sites stability table max-cost",
     "The method": "effort time-limit seed algorithm epsilon delta sample working-set",
     "Running": "config engine master remote scratch log-format verbose help",
 }
@@ -26,17 +26,18 @@ class GroupedCommand(click.Command):
     """A command whose help shows its flags under headings."""
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        for heading, flags in _by_heading(self.get_params(ctx)).items():
-            if records := [record for flag in flags if (record := flag.get_help_record(ctx))]:
+        flags = [param for param in self.get_params(ctx) if isinstance(param, click.Option)]
+        for heading, listed in _by_heading(flags).items():
+            if records := [record for flag in listed if (record := flag.get_help_record(ctx))]:
                 with formatter.section(heading):
                     formatter.write_dl(records)
 
 
-def _by_heading(params: Iterable[click.Parameter]) -> dict[str, list[click.Parameter]]:
+def _by_heading(flags: Iterable[click.Option]) -> dict[str, list[click.Option]]:
     """Sort the flags under the headings. One that no heading lists follows the flag that was declared before it."""
     places = {}
     place = (FIRST_RUN, 0)
-    for param in params:
-        place = places[param] = next((_PLACES[flag] for flag in param.opts if flag in _PLACES), place)
+    for flag in flags:
+        place = places[flag] = next((_PLACES[name] for name in flag.opts if name in _PLACES), place)
     in_order = sorted(places, key=places.__getitem__)
-    return {heading: [param for param in in_order if places[param][0] == heading] for heading in _HEADINGS}
+    return {heading: [flag for flag in in_order if places[flag][0] == heading] for heading in _HEADINGS}
