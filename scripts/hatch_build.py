@@ -1,4 +1,4 @@
-"""The build's hook: it compiles the kernels for this machine into the package, so that no first run has to.
+"""The build's hook: it compiles the kernels into the package, so that no first run on any processor has to.
 
 Run as a program, with a folder, it does the compiling. If that fails, the package is built without them.
 """
@@ -26,19 +26,23 @@ class KernelHook(BuildHookInterface):
             self.app.display_warning("The kernels were not compiled. The first run will do that.")
         elif version != "editable":
             build_data["force_include"][str(folder)] = BUILT
+            build_data.update(pure_python=False, infer_tag=True)  # The code is for this Python and architecture.
 
     def finalize(self, *_: Any) -> None:
         self._scratch.cleanup()
 
 
 def compile_into(folder: Path) -> None:
-    """Small runs that between them call every kernel."""
+    """Compile for the baseline processor, by small runs that between them call every kernel."""
+    from spark_fair.kernels import machine_code
+
+    os.environ.update(NUMBA_CPU_NAME=machine_code.baseline(), NUMBA_CPU_FEATURES="")  # before Numba is imported
+
     import numpy as np
     import pyarrow as pa
 
     import spark_fair
     from spark_fair.engines import build_note
-    from spark_fair.kernels import machine_code
 
     warnings.simplefilter("ignore")
     points = np.random.default_rng(0).uniform(10, 50, (5000, 2))

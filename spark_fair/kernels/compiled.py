@@ -67,14 +67,16 @@ class _Cache(caching.NullCache):
         self._is_ours = function.__module__.startswith(f"{__package__}.")
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """Return the stored kernel for this signature, or None.
+        """Return the stored kernel for this signature, for the baseline or else for this very processor, or None.
 
         Numba's own cache would first import all that it can compile, which takes a second. This needs only its runtime.
         """
-        with suppress(Exception):
-            if content := machine_code.read(self._name(signature, context.codegen())):
-                rtsys.initialize(context)
-                return compiler.CompileResult._rebuild(context, *pickle.loads(zlib.decompress(content)))
+        own = context.codegen().magic_tuple()
+        for target in ((own[0], machine_code.baseline(), ""), own):
+            with suppress(Exception):
+                if content := machine_code.read(self._name(signature, target)):
+                    rtsys.initialize(context)
+                    return compiler.CompileResult._rebuild(context, *pickle.loads(zlib.decompress(content)))
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
@@ -82,9 +84,10 @@ class _Cache(caching.NullCache):
         with suppress(Exception):
             if self._is_ours and not result.library.has_dynamic_globals:
                 content = zlib.compress(serialize.dumps(result._reduce()))  # which also gives it a checksum
-                machine_code.write(self._name(signature, result.codegen), content, machine_code.cache_folder())
+                name = self._name(signature, result.codegen.magic_tuple())
+                machine_code.write(name, content, machine_code.cache_folder())
 
-    def _name(self, signature: Any, codegen: Any) -> str:
-        """Name a kernel's file. Numba's magic tuple holds the system, the processor's model and its features."""
+    def _name(self, signature: Any, target: tuple[str, str, str]) -> str:
+        """Name a kernel's file. The `target` is the system, the processor's model and its further features."""
         versions = sys.implementation.cache_tag, getattr(sys, "abiflags", ""), numba.__version__, llvmlite.__version__
-        return machine_code.file_name(self._kernel, *map(str, signature), codegen.magic_tuple(), versions)
+        return machine_code.file_name(self._kernel, *map(str, signature), target, versions)

@@ -1,7 +1,8 @@
 """Where compiled kernels are kept: in the package, which its build has filled, and in a cache of the user's own.
 
 A file is named after the text of all kernels and after all that its code depends on, the processor included. So code
-that was built for anything else is never even opened.
+that was built for anything else is never even opened. The build compiles for the *baseline* of its architecture: a
+processor that stands for all those in common use, so that any of them can run its code.
 """
 
 import hashlib
@@ -14,7 +15,24 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
+import llvmlite.binding as llvm
+
 BUILT = "built"  # the folder in this package
+
+_X86_64_V3 = ("avx", "avx2", "bmi", "bmi2", "cx16", "f16c", "fma", "lzcnt", "movbe", "popcnt", "sse4.2", "xsave")
+
+
+@cache
+def baseline() -> str:
+    """Return LLVM's name for the best baseline that this processor can run.
+
+    Nearly all x86 servers since 2015 have x86-64-v3. Elsewhere the generic processor serves, which on ARM has vectors.
+    """
+    if llvm.get_process_triple().startswith("x86_64"):
+        features = llvm.get_host_cpu_features()
+        if all(features.get(name) for name in _X86_64_V3):
+            return "x86-64-v3"
+    return "generic"
 
 
 @cache

@@ -42,17 +42,27 @@ def test_a_new_process_runs_cached_kernels_without_loading_the_compiler():
     assert printed.split() == [str(names["cost"]), "False"]
 
 
-@pytest.mark.parametrize("change", ["none", "processor", "source", "damage"])
-def test_code_in_the_package_is_loaded_only_if_it_was_built_for_this_machine_and_version(tmp_path, change):
-    call = "from spark_fair.kernels.sums import column_sums as f, np; total = f(np.ones((3, 1)))[0, 0]"
-    exec(call, {})
-    package = shutil.copytree(Path(spark_fair.__file__).parent, tmp_path / "spark_fair")
-    (built := package / "kernels" / machine_code.BUILT).mkdir(exist_ok=True)
-    for name, content in machine_code.machine_code().items():
-        (built / name).write_bytes(content[:-9] if change == "damage" else content)
+def loads_of_a_kernel(folder, cache, first="pass", **variables):
+    """Call a kernel of the package in `folder` in a new process, and say how often it was loaded and not compiled."""
+    code = f"""from spark_fair.kernels import machine_code; {first}
+from spark_fair.kernels.sums import column_sums as f, np; print(f(np.ones((3, 1)))[0, 0], len(f.stats.cache_hits))"""
+    variables = os.environ | {"NUMBA_CACHE_DIR": str(cache)} | variables
+    printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=folder, env=variables)
+    total, loads = printed.stdout.split()
+    assert total == "3.0"
+    return int(loads)
+
+
+@pytest.mark.parametrize(("change", "loads"), [("processor", 1), ("baseline", 0), ("source", 0), ("damage", 0)])
+def test_the_built_code_is_loaded_on_any_processor_that_can_run_it_and_for_this_version_only(tmp_path, change, loads):
+    unbuilt = shutil.ignore_patterns(machine_code.BUILT)
+    package = shutil.copytree(Path(spark_fair.__file__).parent, tmp_path / "spark_fair", ignore=unbuilt)
+    target = {"NUMBA_CPU_NAME": machine_code.baseline(), "NUMBA_CPU_FEATURES": ""}
+    assert loads_of_a_kernel(tmp_path, tmp_path / "build", **target) == 0
+    (built := package / "kernels" / machine_code.BUILT).mkdir()
+    for file in (tmp_path / "build").rglob("*.bin"):
+        (built / file.name).write_bytes(file.read_bytes()[: -9 if change == "damage" else None])
     if change == "source":
         (package / "kernels" / "more.py").write_text("# a later version")
-    variables = {"NUMBA_CACHE_DIR": str(tmp_path)} | ({"NUMBA_CPU_NAME": "generic"} if change == "processor" else {})
-    words = [sys.executable, "-c", f"{call}; print(total, len(f.stats.cache_hits))"]
-    printed = subprocess.run(words, capture_output=True, text=True, cwd=tmp_path, env=os.environ | variables).stdout
-    assert printed.split() == ["3.0", "1" if change == "none" else "0"]
+    first = "machine_code.baseline = lambda: 'older'" if change == "baseline" else "pass"
+    assert loads_of_a_kernel(tmp_path, tmp_path / "run", first) == loads
