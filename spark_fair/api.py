@@ -81,6 +81,7 @@ def fit(
     min_load: float | None = Settings.min_load,
     min_load_column: str | None = Settings.min_load_column,
     demand: Any = None,
+    max_opened: int | None = Settings.max_opened,
 ) -> FitResult:
     """Choose k rows as centers, so that each row has one within `alpha` fair radii and the largest distance is small.
 
@@ -109,6 +110,8 @@ def fit(
     that `audit` takes, and defaults to the fixed ones. `unit` labels the distances. `accept` names doubts about
     the input to let pass, and `name_rows` lets the report show rows by their ids. With `backup`, the result says what
     the loss of each center would do. `docs/settings.md` has the rest.
+
+    With `max_opened`, at most so many centers are not among those of `compare`, whose places are then sites too.
 
     `roads` is the path of an extract of OpenStreetMap. Distances are then minutes by `mode`: "car", the default, "walk"
     or "bike". A row more than `max_snap` km from a road, 2 by default, is unusable.
@@ -262,11 +265,13 @@ def sweep(
     mode: str | None = None,
     max_snap: float | None = None,
     demand: Any = None,
+    max_opened: int | Iterable[int] | None = Settings.max_opened,
     **settings: Any,
 ) -> SweepResult:
-    """Fit each `k` with each `alpha` and `slack`, from one read of the data. A case with no solution is a row too.
+    """Fit each `k` with each `alpha`, `slack` and `max_opened`, from one read of the data.
 
-    The other arguments are those of `fit`, without `previous`, `stability`, `group` and `backup`.
+    A case with no solution is a row too. The other arguments are those of `fit`, without `previous`, `stability`,
+    `group` and `backup`.
     """
     if settings.keys() - taken_by("sweep"):
         raise TypeError(f"sweep() got an unexpected keyword argument {min(settings.keys() - taken_by('sweep'))!r}")

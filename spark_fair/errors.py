@@ -84,6 +84,14 @@ class LimitError(InfeasibleError):
         self.is_proven = is_proven
 
 
+class TooFewOpenedError(InfeasibleError):
+    """No plan has k centers, or all the fixed ones, with so few that are new."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(message, float("nan"))
+        self.args = (message,)  # from which pickle makes it anew
+
+
 class GateError(SparkFairError):
     """The result is worse than a limit that the user set."""
 

@@ -44,7 +44,7 @@ def gates_of(command: str) -> dict[str, Gate]:
     return {name: gate for name, gate in GATES.items() if command in gate.commands}
 
 
-def check_gates(limits: Mapping[str, float | None], *, has_previous: bool) -> None:
+def check_gates(limits: Mapping[str, float | None], *, has_previous: bool, has_compare: bool = False) -> None:
     """Refuse a limit that is out of range, or that could never apply."""
     for name, limit in limits.items():
         gate = GATES[name]
@@ -54,7 +54,10 @@ def check_gates(limits: Mapping[str, float | None], *, has_previous: bool) -> No
             wanted = "a number of 0 or more" if gate.highest == math.inf else f"a share from 0 to {gate.highest:g}"
             raise InputError(f"{spelled(name)} must be {wanted}; got {limit!r}.")
         if gate.needs_previous and not has_previous:
-            raise InputError(f"{spelled(name)} compares with an earlier run, so it needs {spelled('previous')}.")
+            message = f"{spelled(name)} compares with an earlier run, so it needs {spelled('previous')}."
+            if has_compare:
+                message += f" To move at most so many of today's centers, use {spelled('max_opened', limit)}."
+            raise InputError(message)
 
 
 def row_figures(rows: int, dropped: Mapping[str, int]) -> dict[str, float]:

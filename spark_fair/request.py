@@ -42,6 +42,7 @@ class Grid:
     k: list[Any]
     alpha: list[float | str]
     slack: list[float]
+    max_opened: list[int] | None = None
 
 
 @dataclass(frozen=True)
@@ -148,6 +149,11 @@ def request_of(command: str, /, **given: Any) -> Request:
     """
     if given.get("previous_as_sites") and given.get("previous") is None:
         raise InputError(f"{spelled('previous_as_sites')} needs {spelled('previous')}.")
+    if given.get("max_opened") is not None and given.get("compare") is None:
+        raise InputError(
+            f"{spelled('max_opened')} counts the centers that are not among today's. "
+            f"Name those with {spelled('compare')}."
+        )
     has_roads = given.get("roads") is not None
     travel = travel_in(given, has_roads=has_roads)
     weight = given.get("weight")
@@ -169,6 +175,9 @@ def request_of(command: str, /, **given: Any) -> Request:
     swept = {}
     if command == "sweep":
         swept = {name: chosen.pop(name, DECLARED[name].default) for name in _SWEPT}
+        if chosen.get("max_opened") is not None:  # The settings keep one value, which says that there is such a rule.
+            swept["max_opened"] = _listed(chosen["max_opened"])
+            chosen["max_opened"] = next(iter(swept["max_opened"]), None)
     if command == "audit" and isinstance(chosen.get("k"), str):
         raise InputError(f"In an audit, {spelled('k')} must be a whole number; got {chosen['k']!r}.")
     chosen.setdefault("k", 1)
@@ -249,7 +258,7 @@ def _data_of(given: Mapping[str, Any], output: Output | None) -> Data:
 
 def _output_of(command: str, given: Mapping[str, Any]) -> Output:
     gates = {name: given.get(name) for name in gates_of(command)}
-    check_gates(gates, has_previous=bool(given.get("previous")))
+    check_gates(gates, has_previous=bool(given.get("previous")), has_compare=given.get("compare") is not None)
     day = _day(given.get("run_date"))
     table = _path(given.get("table"), "table")
     return Output(
@@ -324,12 +333,15 @@ def _grid_of(settings: Settings, swept: Mapping[str, Any]) -> Grid:
     """Check each value of each swept setting together with the other `settings`."""
     values = {}
     for name, given in swept.items():
+        if name == "max_opened":  # for which None is a setting, but no case
+            given = [DECLARED[name].domain.checked(name, value) for value in given]
         checked = {getattr(replace(settings, **{name: value}), name) for value in _listed(given)}
         values[name] = sorted(checked, key=lambda value: (value == AUTO, value))
     if not 1 <= math.prod(map(len, values.values())) <= MAX_CASES:
+        opened = f", for each of {len(values['max_opened']):,} of max_opened" if "max_opened" in values else ""
         raise InputError(
             f"A sweep takes 1 to {MAX_CASES} cases; got {len(values['k']):,} values of k, "
-            f"{len(values['alpha']):,} of alpha and {len(values['slack']):,} of slack."
+            f"{len(values['alpha']):,} of alpha and {len(values['slack']):,} of slack{opened}."
         )
     return Grid(**values)
 

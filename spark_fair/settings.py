@@ -218,6 +218,11 @@ class Settings:
         "Column with the least load of each site; the least load fills its blanks.",
         commands=_MEASURING,
     )
+    max_opened: int | None = _setting(
+        None,
+        Domain(int, "a whole number of centers, 0 or more", lambda count: count >= 0),
+        "At most this many centers may stand elsewhere than today's, which compare names.",
+    )
     within_limit: float | None = None
 
     def __post_init__(self) -> None:
@@ -290,6 +295,7 @@ class Settings:
             "objective": self.objective != "worst",
             "slack": self.slack > 0,
             "distance_limit": self.distance_limit is not None,
+            "max_opened": self.max_opened is not None,
         }
         asked = [spelled(name, getattr(self, name)) for name, is_asked in needs_search.items() if is_asked]
         if asked:

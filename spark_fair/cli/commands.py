@@ -53,7 +53,8 @@ def commands() -> None:
 def fit(run: Run, /, **values: Any) -> None:
     """Choose k rows of INPUT as centers, so that every row has one within alpha times its fair radius and the largest
     distance is small, and then the mean. A row's fair radius is the distance within which it finds 1/k of the total
-    weight. --objective, --slack, --distance-limit and --k auto set other goals.
+    weight. --objective, --slack, --distance-limit and --k auto set other goals, and --max-opened changes
+    only a few of today's centers.
 
     INPUT is a CSV, TSV, JSON Lines, Parquet, ORC, GeoJSON or .npy file, a folder or glob of them, a URI, or a
     catalog table.
@@ -137,7 +138,8 @@ def audit(run: Run, /, **values: Any) -> None:
 @options.list_option("k", "Numbers of centers; auto takes the fewest that meet the distance limit.")
 @options.list_option("alpha", "Fairness targets; auto chooses one, and inf sets none.")
 @options.list_option("slack", "Shares by which the longest distance may grow, for a shorter mean.")
-@options.setting_options("sweep", but=("k", "alpha", "slack"))
+@options.list_option("max_opened", "Numbers of centers that may stand elsewhere than today's, which --compare names.")
+@options.setting_options("sweep", but=("k", "alpha", "slack", "max_opened"))
 @click.option("--fixed-centers", metavar="FILE", help="Existing sites that must stay. They count toward each k.")
 @options.site_options
 @options.within_option
@@ -147,8 +149,8 @@ def audit(run: Run, /, **values: Any) -> None:
 @options.run_options
 @click.pass_obj
 def sweep(run: Run, /, **values: Any) -> None:
-    """Fit INPUT for each k, alpha and slack, and compare the longest distance, the mean and the fairness, with the
-    proven bounds.
+    """Fit INPUT for each k, alpha, slack and --max-opened, and compare the longest distance, the mean and the fairness,
+    with the proven bounds.
 
     \b
     Example:

@@ -82,9 +82,10 @@ def list_option(name: str, help: str) -> Callable[[Any], Any]:
     default = DECLARED[name].default
     letter = name[0].upper()
     is_required = default is dataclasses.MISSING
-    text = help if is_required else f"{help}  [default: {default}]"
+    text = help if is_required or default is None else f"{help}  [default: {default}]"
     metavar = f"{letter},{letter},..."
-    return click.option(f"--{name}", type=NumberList(_type_of(name)), required=is_required, metavar=metavar, help=text)
+    flag = "--" + name.replace("_", "-")
+    return click.option(flag, type=NumberList(_type_of(name)), required=is_required, metavar=metavar, help=text)
 
 
 def setting_options(command: str, but: tuple[str, ...] = ()) -> Callable[[F], F]:

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from spark_fair.assignment import Assignment, OutlierRule, ServedRows
+from spark_fair.assignment import Assignment, OutlierRule, ServedRows, keys_of
 from spark_fair.data.net import Net, Round
 from spark_fair.data.parameters import NET
 from spark_fair.data.start import Promise, Start
@@ -29,6 +29,7 @@ from spark_fair.passes.measures import Charge, Goal, Solution
 from spark_fair.passes.outliers import Serve
 from spark_fair.proof.capacity import Capacities
 from spark_fair.proof.checker import Claim, Proof
+from spark_fair.proof.kept import ANYWHERE, Kept
 from spark_fair.proof.objective import Distances
 from spark_fair.settings import Settings
 
@@ -60,6 +61,10 @@ class Problem(ABC):
 
     allowance: Allowance | None
     promise = Promise()
+    kept = ANYWHERE
+    """The rule on how many centers may be new. The checkers pass what is true of the centers that keep it."""
+    max_opened: int | None = None
+    """The user's number for that rule, which counts the fixed centers too."""
     algorithm = "exact"
     """This is "fast" unless every radius is known."""
     fair_radii: Callable[[Any], np.ndarray]
@@ -87,6 +92,17 @@ class Problem(ABC):
         self.total_demand = loaded.counts.demand
         self._given = settings
         self._mapped: np.ndarray | None = None
+
+    def keep(self, today: np.ndarray, max_opened: int) -> None:
+        """Let at most `max_opened` centers stand elsewhere than `today`, which are stored, and are sites or fixed.
+
+        The paper knows no such rule, so its promise ends here.
+        """
+        keys = keys_of(today)
+        sites = np.flatnonzero(np.isin(keys_of(self.stored(np.arange(self.site_count))), keys))
+        self.kept = Kept(sites, max_opened - int((~np.isin(keys_of(self.fixed), keys)).sum()), is_firm=True)
+        self.max_opened = max_opened
+        self.promise = Promise()
 
     def fork(self) -> "Problem":
         """Return the problem for another α. It is this one, unless the rows of the net are chosen by the cost."""

@@ -255,7 +255,10 @@ def _siting(request: Request, inputs: Inputs, lists: _Lists) -> Siting:
     siting.check_named(inputs.site_coordinates)
     if is_audit:
         return replace(siting, fixed=siting.fixed and siting.fixed.with_usual_ids(), is_audit=True)
-    return replace(siting, today=siting.today or siting.fixed)
+    changes_today = request.settings.max_opened is not None
+    if changes_today and siting.today is None:
+        raise InputError(f"{spelled('max_opened')} needs today's centers, and {spelled('compare')} lists none.")
+    return replace(siting, today=siting.today or siting.fixed, changes_today=changes_today)
 
 
 def _audit_settings(request: Request, settings: Settings, siting: Siting, model: Model | None) -> Settings:

@@ -135,7 +135,7 @@ def with_audited_fairness(
     """
     if job.siting.sites is None or job.siting.today is None:
         return list(baselines)
-    problems = Problems(replace(job, siting=replace(job.siting, sites=None)), loaded)
+    problems = Problems(replace(job, siting=job.siting.without_sites()), loaded)
     audited: list[Baseline | None] = []
     for result, baseline in zip(results, baselines, strict=True):
         alpha = math.inf

@@ -13,7 +13,7 @@ from spark_fair.inputs.earlier import EarlierFit, find_later, find_previous, nig
 from spark_fair.inputs.job import Job
 from spark_fair.inputs.places.earlier_centers import as_previous, with_previous_sites
 from spark_fair.job.describing import describe, with_audited_fairness
-from spark_fair.job.problems import Problems, loading
+from spark_fair.job.problems import Problems, check_opened, loading
 from spark_fair.model import Model
 from spark_fair.publish.course import Draft, publish
 from spark_fair.publish.destination import Published
@@ -33,7 +33,7 @@ def fit(job: Job, previous: Model | None = None, numbered_like: Model | None = N
     """Read the rows, choose k if that is asked for, solve, and total the figures of the plan.
 
     The fit stays near the `previous` model. Without one, it may still take its cluster numbers from `numbered_like`.
-    Both have been through `as_previous`. Today's centers do not affect the fit, and are only compared with it.
+    Both have been through `as_previous`. Today's centers affect the fit only under `max_opened`.
     """
     lists = job.siting.beside_rows
     if previous is not None:
@@ -42,11 +42,12 @@ def fit(job: Job, previous: Model | None = None, numbered_like: Model | None = N
         if job.request.previous_as_sites:
             job = with_previous_sites(job, previous)
     settings = job.settings
+    check_opened(job.siting, settings.k, settings.max_opened)
     with loading(job, [settings.k], lists) as loaded:
         problems = Problems(job, loaded)
-        chosen_k = problems.k_choice().choose(settings.alpha) if settings.k == AUTO else None
+        chosen_k = problems.k_choice(settings.max_opened).choose(settings.alpha) if settings.k == AUTO else None
         settings = replace(settings, k=chosen_k.k) if chosen_k else settings
-        problem = problems.at(settings.k)
+        problem = problems.at(settings.k, settings.max_opened)
         start = Previous(problem.places_in(previous), previous.alpha) if previous else None
         plan = solve(problem, settings, start, chosen_k)
         places = start.places if start else problem.places_in(numbered_like) if numbered_like else None

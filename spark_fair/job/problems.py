@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,11 +12,12 @@ from spark_fair.assignment import Assignment, keys_of
 from spark_fair.core.spelling import spelled
 from spark_fair.data.kinds import problem_of
 from spark_fair.data.problem import Problem
-from spark_fair.errors import InputError
+from spark_fair.errors import InputError, TooFewOpenedError
 from spark_fair.inputs.doubting import Places
 from spark_fair.inputs.job import Job
 from spark_fair.inputs.loading import Loaded, load
 from spark_fair.inputs.places.limit_reading import limits_of
+from spark_fair.inputs.places.lists import Siting
 from spark_fair.results.result import Baseline
 from spark_fair.settings import AUTO
 from spark_fair.solver.capacity.fewest import FewestThatHold
@@ -45,21 +47,23 @@ class Problems:
         self._latest: Problem | None = None
         self._baselines: dict[tuple[int, float], Baseline] = {}
 
-    def at(self, k: int) -> Problem:
-        """Return the problem for `k` centers."""
-        if self._latest is None or self._latest.k != k:
+    def at(self, k: int, max_opened: int | None = None) -> Problem:
+        """Return the problem for `k` centers, of which at most `max_opened` are new if that is given."""
+        if self._latest is None or (self._latest.k, self._latest.max_opened) != (k, max_opened):
             self._latest = None  # so that its rows are released first
-            settings = replace(self._job.settings, k=k)
+            settings = replace(self._job.settings, k=k, max_opened=max_opened)
             self._loaded.tally.check_spared(settings.outliers, self._loaded.counts.weight)
             self._latest = problem_of(self._loaded, settings, **self._job.siting.points)
         return self._latest
 
-    def k_choice(self) -> KChoice | FewestThatHold:
+    def k_choice(self, max_opened: int | None = None) -> KChoice | FewestThatHold:
         """Begin the search for the fewest centers that meet the distance limit and the capacities."""
         fixed = self._job.siting.points["fixed"]
         clock = self._job.context.stages.clock
         kind = FewestThatHold if self._job.settings.has_capacities else KChoice
-        return kind(self.at, self._job.settings, 0 if fixed is None else len(fixed), clock)
+        return kind(
+            partial(self.at, max_opened=max_opened), self._job.settings, 0 if fixed is None else len(fixed), clock
+        )
 
     def today(self, problem: Problem, alpha: float) -> Baseline | None:
         """Measure today's centers, if there are any, with the radii of a problem. Outliers go to `alpha` first."""
@@ -75,12 +79,34 @@ class Problems:
         return replace(baseline, mapped=problem.mapped(baseline.model))
 
 
-def _check_fixed(ks: Sequence[int | str], fixed: np.ndarray | None, sites: np.ndarray | None) -> None:
+def check_opened(siting: Siting, k: int | str, max_opened: int | None) -> None:
+    """Raise TooFewOpenedError if `k` centers, or the fixed ones alone, take more than `max_opened` new places."""
+    today, fixed = siting.points["today"], siting.points["fixed"]
+    if today is None or max_opened is None:
+        return
+    rule = spelled("max_opened", max_opened)
+    if fixed is not None and (new := int((~np.isin(keys_of(fixed), keys_of(today))).sum())) > max_opened:
+        raise TooFewOpenedError(
+            f"No plan keeps {rule}: {new:,} of the {len(fixed):,} fixed centers would be new. "
+            f"Add them to {spelled('compare')} if they exist today, or use {spelled('max_opened', new)} or more."
+        )
+    if k != AUTO and int(k) > (most := len(today) + max_opened):
+        raise TooFewOpenedError(
+            f"No plan has k={k:,} centers under {rule}: today's stand at {len(today):,} distinct places, which makes "
+            f"at most {most:,}. Use k={most}, or {spelled('max_opened', int(k) - len(today))}."
+        )
+
+
+def _check_fixed(
+    ks: Sequence[int | str], fixed: np.ndarray | None, sites: np.ndarray | None, today: np.ndarray | None
+) -> None:
     """Refuse fixed centers that are too many, or that leave no site for the others."""
     if fixed is None:
         return
     numbers = [int(k) for k in ks if k != AUTO]
     if numbers and len(fixed) > min(numbers):
         raise InputError(f"There are {len(fixed):,} fixed centers, and they count toward k={min(numbers):,}. Raise k.")
+    if today is not None and not np.isin(keys_of(today), keys_of(fixed)).all():
+        return
     if sites is not None and len(fixed) < max(numbers, default=0) and np.isin(keys_of(sites), keys_of(fixed)).all():
         raise InputError(f"Each of the {spelled('sites')} is a fixed center, so the others have nowhere to stand.")

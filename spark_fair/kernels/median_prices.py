@@ -21,11 +21,19 @@ class Steps(NamedTuple):
     number: int
 
 
+class Budget(NamedTuple):
+    """Shares add up to `k`, and those of the sites after the first `kept` to no more than `most_outside`."""
+
+    k: int
+    kept: int
+    most_outside: int
+
+
 @kernel
 def ascend(
-    median: Median, weights: np.ndarray, k: int, prices: np.ndarray, shares: np.ndarray, steps: Steps
+    median: Median, weights: np.ndarray, budget: Budget, prices: np.ndarray, shares: np.ndarray, steps: Steps
 ) -> np.ndarray:
-    """Move the rows' `prices` and the sites' `shares`, which add up to k, toward the saddle point, in place.
+    """Move the rows' `prices` and the sites' `shares`, within their `budget`, toward the saddle point, in place.
 
     Shares are extrapolated as by Chambolle and Pock (2011). Returns the mean prices of the later half of the steps.
     """
@@ -34,7 +42,9 @@ def ascend(
     for step in range(steps.number):
         for site in range(len(shares)):
             moved[site] = shares[site] + steps.site * _load(median, weights, prices, site)
-        shift = _shift_to_total(moved, k, shift)
+        shift = _shift_to_total(moved, budget.k, shift)
+        if budget.most_outside < budget.k:
+            _limit_outside(moved, budget, shift)
         for row in range(len(prices)):
             service[row, 0] = service[row, 1] = 0.0
         for site in range(len(shares)):
@@ -78,6 +88,20 @@ def _load(median: Median, weights: np.ndarray, prices: np.ndarray, site: int) ->
         gain = prices[median.rows[at]] - median.charges[at]
         load += weights[median.rows[at]] * (gain if gain > 0 else 0.0)
     return load
+
+
+@kernel
+def _limit_outside(moved: np.ndarray, budget: Budget, shift: float) -> None:
+    """If the `shift` would leave the sites outside too much, move their values down and those of the kept ones up."""
+    inside, outside = moved[: budget.kept], moved[budget.kept :]
+    total = 0.0
+    for value in outside:
+        total += min(max(value - shift, 0.0), 1.0)
+    if total > budget.most_outside:
+        for values, wanted in ((inside, budget.k - budget.most_outside), (outside, budget.most_outside)):
+            further = _shift_to_total(values, wanted, shift) - shift
+            for site in range(len(values)):
+                values[site] -= further
 
 
 @inner

@@ -61,6 +61,14 @@ class Schedule(NamedTuple):
     seed: int
 
 
+class Keeping(NamedTuple):
+    """Centers that `is_locked` marks stay. No more than `room` others may leave the sites that `is_kept` marks."""
+
+    is_locked: np.ndarray
+    is_kept: np.ndarray
+    room: int
+
+
 class _State(NamedTuple):
     """Each row's pairs with centers form a chain from `head` along `after`, cheapest first.
 
@@ -80,9 +88,15 @@ class _State(NamedTuple):
 
 
 class _Scratch(NamedTuple):
-    """For a trial: `relief` is the part of each center's loss that the site would make up, and is 0 between trials."""
+    """For a trial: `relief` is the part of each center's loss that the site would make up, and is 0 between trials.
 
-    is_locked: np.ndarray
+    `is_barred`, (2, k), marks the centers that a site may not replace, and `weakest`, (2,), holds the other one that
+    would be missed least. The second of each is for a site that `is_kept`, and the first for any other.
+    """
+
+    is_kept: np.ndarray
+    is_barred: np.ndarray
+    weakest: np.ndarray
     relief: np.ndarray
     touched: np.ndarray
 
@@ -105,7 +119,7 @@ def joined_rows(median: Median, more: Pairs, fallback: np.ndarray) -> Median:
 
 @kernel
 def anneal(
-    median: Median, weights: np.ndarray, guards: Guards, centers: np.ndarray, is_locked: np.ndarray, schedule: Schedule
+    median: Median, weights: np.ndarray, guards: Guards, centers: np.ndarray, keeping: Keeping, schedule: Schedule
 ) -> tuple[np.ndarray, float]:
     """Swap the `centers` and change the guards' `weights`, both in place. It ends early where nothing can change.
 
@@ -118,9 +132,11 @@ def anneal(
         is_open[centers[slot]] = True
         work += _open(median, state, guards, centers[slot], slot)
     best, least = centers.copy(), state.tally[0] if _is_feasible(state, guards) else np.inf
-    scratch = _Scratch(is_locked, np.zeros(k + 1), np.empty(len(weights) + 2, np.int64))
+    is_kept, room = keeping.is_kept, keeping.room
+    is_barred, weakest = np.zeros((2, k), np.bool_), np.zeros(2, np.int64)
+    scratch = _Scratch(is_kept, is_barred, weakest, np.zeros(k + 1), np.empty(len(weights) + 2, np.int64))
     order, dice = _shuffled(site_count, schedule.seed), mix(np.uint64(schedule.seed))
-    temperature, weakest = schedule.temperature, np.int64(-1)
+    temperature = schedule.temperature
     next_change = next_look = next_repair = work
     turn = idle = np.int64(0)
     end = work + schedule.work
@@ -130,12 +146,13 @@ def anneal(
             work += len(guards.masses)
             next_change = work + schedule.period
         if work >= next_look:
-            weakest, next_look = _weakest(state.loss, is_locked), work + 20 * k
+            _find_weakest(state.loss, centers, keeping, room, scratch)
+            next_look = work + 20 * k
         dice = mix(dice)
         if schedule.only_repairs and _is_feasible(state, guards):
             break
         if (schedule.only_repairs or work >= next_repair) and not _is_feasible(state, guards):
-            site, slot, change, spent = _repair(median, state, guards, scratch, weakest, dice, schedule.overbid)
+            site, slot, change, spent = _repair(median, state, guards, scratch, dice, schedule.overbid)
             work += spent
             next_repair = work + spent / 2
         else:
@@ -145,11 +162,14 @@ def anneal(
             work += _TRIAL_WORK
             if is_open[site]:
                 continue
-            slot, change = _trial(median, state, scratch, weakest, site)
+            slot, change = _trial(median, state, scratch, site)
             work += median.starts[site + 1] - median.starts[site]
         if change < 0 or (change < 30 * temperature and change < -temperature * _log_uniform(dice)):
             work += _close(median, state, guards, centers[slot]) + _open(median, state, guards, site, slot)
             is_open[centers[slot]], is_open[site] = False, True
+            if is_kept[site] != is_kept[centers[slot]]:
+                room += 1 if is_kept[site] else -1
+                next_look = work
             centers[slot], idle = site, np.int64(0)
             if state.tally[0] < least and _is_feasible(state, guards):
                 least = state.tally[0]
@@ -196,20 +216,27 @@ def _is_feasible(state: _State, guards: Guards) -> bool:
 
 
 @inner
-def _weakest(loss: np.ndarray, is_locked: np.ndarray) -> int:
-    """The center that may move and would be missed least."""
-    weakest, least = 0, np.inf
-    for slot in range(len(is_locked)):
-        if loss[slot] < least and not is_locked[slot]:
-            weakest, least = slot, loss[slot]
-    return weakest
+def _find_weakest(loss: np.ndarray, centers: np.ndarray, keeping: Keeping, room: int, scratch: _Scratch) -> None:
+    """For each kind of site, mark the centers that it may not replace, and find the other one that is missed least."""
+    for kind in range(2):
+        weakest, least = 0, np.inf
+        for slot in range(len(centers)):
+            is_barred = keeping.is_locked[slot] or (kind == 0 and room <= 0 and keeping.is_kept[centers[slot]])
+            scratch.is_barred[kind, slot] = is_barred
+            if loss[slot] < least and not is_barred:
+                weakest, least = slot, loss[slot]
+        scratch.weakest[kind] = weakest
 
 
 @outlined
-def _trial(median: Median, state: _State, scratch: _Scratch, weakest: int, site: int) -> tuple[int, float]:
-    """The center that `site` could best replace, and the change in the total."""
-    is_locked, relief, touched = scratch
-    gain, run, current, count = 0.0, 0.0, np.uint32(len(is_locked)), np.uint64(0)
+def _trial(median: Median, state: _State, scratch: _Scratch, site: int) -> tuple[int, float]:
+    """The center that `site` could best replace, and the change in the total, which is infinite if there is none."""
+    is_barred, relief, touched = scratch.is_barred, scratch.relief, scratch.touched
+    kind = 1 if scratch.is_kept[site] else 0
+    k, weakest = is_barred.shape[1], scratch.weakest[kind]
+    if is_barred[kind, weakest]:
+        return weakest, np.inf
+    gain, run, current, count = 0.0, 0.0, np.uint32(k), np.uint64(0)
     for at in range(np.uint64(median.starts[site]), np.uint64(median.starts[site + 1])):
         row, charge = median.rows[at], median.charges[at]
         if state.slot[row] != current:  # neighbouring rows tend to share a center
@@ -226,7 +253,7 @@ def _trial(median: Median, state: _State, scratch: _Scratch, weakest: int, site:
     best, least = weakest, state.loss[weakest] - relief[weakest]
     for place in range(count + np.uint64(1)):
         slot = touched[place]
-        if slot < len(is_locked) and not is_locked[slot] and state.loss[slot] - relief[slot] < least:
+        if slot < k and not is_barred[kind, slot] and state.loss[slot] - relief[slot] < least:
             best, least = slot, state.loss[slot] - relief[slot]
         relief[slot] = 0.0
     return best, least - gain + _NOISE * (abs(state.loss[best]) + gain + abs(state.tally[0]))
@@ -234,7 +261,7 @@ def _trial(median: Median, state: _State, scratch: _Scratch, weakest: int, site:
 
 @outlined
 def _repair(
-    median: Median, state: _State, guards: Guards, scratch: _Scratch, weakest: int, dice: np.uint64, overbid: float
+    median: Median, state: _State, guards: Guards, scratch: _Scratch, dice: np.uint64, overbid: float
 ) -> tuple[int, int, float, int]:
     """Find the best swap that brings a random guard within reach, and raise its penalty until that swap pays.
 
@@ -253,7 +280,7 @@ def _repair(
     stride = (last - first) // _MOST_OFFERS + 1
     for at in range(first + np.int64(mix(dice) % np.uint64(stride)), last, stride):
         offer = int(np.int64(guards.sites.sites[at]))
-        replaced, change = _trial(median, state, scratch, weakest, offer)
+        replaced, change = _trial(median, state, scratch, offer)
         work += _TRIAL_WORK + median.starts[offer + 1] - median.starts[offer]
         if change < least:
             site, slot, least = offer, replaced, change

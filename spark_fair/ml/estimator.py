@@ -91,6 +91,7 @@ class FairKCenter(ml.Estimator["FairKCenterModel"], FairKCenterParams, DefaultPa
             metric=self._metric(),
             sites=self.getSites(),
             fixed_centers=self.getFixedCenters(),
+            compare=self.getCompare(),
             previous=self._previous_model(dataset),
             accept=self.getAccept(),
             **settings,

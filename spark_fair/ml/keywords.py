@@ -34,6 +34,8 @@ class EstimatorParams(TypedDict, total=False):
     scale: str | None
     sites: _Places | None
     fixedCenters: _Places | None
+    compare: _Places | None
+    maxOpened: int | None
     previous: Transformer | FitResult | Model | str | os.PathLike[str] | None
     stability: float | None
     effort: int | None

@@ -84,6 +84,7 @@ class FairKCenterParams(HasFeaturesCol, HasPredictionCol, HasWeightCol):
     distanceMeasure = _param("distanceMeasure", TypeConverters.toString, f"One of {', '.join(_METRICS)}.")
     fixedCenters = _param("fixedCenters", _to_sites, "Coordinates of sites that must stay. They count toward k.")
     sites = _param("sites", _to_sites, "Coordinates of the places where a center may stand; by default the rows.")
+    compare = _param("compare", _to_sites, "Coordinates of today's centers, beside which maxOpened may open.")
     outlierCol = _param("outlierCol", TypeConverters.toString, "Column that marks the outliers, if there may be any.")
     previous = _param(
         "previous", _to_previous, "A model or a pipeline, or its path, whose centers to keep if possible."
@@ -102,6 +103,7 @@ class FairKCenterParams(HasFeaturesCol, HasPredictionCol, HasWeightCol):
         )
         self._setDefault(demandCol=None)
         self._setDefault(accept=None, distanceCol=None, fixedCenters=None, previous=None, sites=None, within=None)
+        self._setDefault(compare=None)
 
     if TYPE_CHECKING:  # the params of the settings, and all getters and setters, are added below
 

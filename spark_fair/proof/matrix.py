@@ -12,7 +12,8 @@ from spark_fair.kernels.pairs import owners, within
 from spark_fair.passes.allowance import Allowance
 from spark_fair.passes.measures import reach_under
 from spark_fair.passes.shortlist import add_each
-from spark_fair.proof.checker import Claim, Proof, check, places_in
+from spark_fair.proof.checker import Bearable, Claim, Proof, check, places_in
+from spark_fair.proof.kept import ANYWHERE, Kept
 
 
 class MatrixView(NamedTuple):
@@ -23,18 +24,20 @@ class MatrixView(NamedTuple):
     fixed: np.ndarray
     sites: np.ndarray
     allowance: Allowance | None
+    kept: Kept = ANYWHERE
 
 
 def check_matrix(matrix: MatrixView, claim: Claim, free: int) -> Proof | None:
     """Check a claim about `free` centers beside the fixed ones against all rows. Returns the proof, or None."""
-    return check(claim, free, matrix.allowance, partial(_holds, matrix))
+    return check(claim, free, matrix.allowance, partial(_holds, matrix), matrix.kept)
 
 
-def _holds(matrix: MatrixView, claim: Claim, bearable: float) -> bool:
+def _holds(matrix: MatrixView, claim: Claim, bearable: Bearable) -> bool:
     """Confirm that the rows exist, that no fixed center serves one, and that no load is too high."""
     without_pairs = replace(claim, rows=replace(claim.rows, matrix=None))
     is_present, loads = matrix.blocks.fold(partial(_loads, without_pairs, matrix.site_count), add_each)
-    return bool(is_present.all() and not loads[matrix.fixed].any() and (loads[matrix.sites] <= bearable).all())
+    most = bearable(loads[matrix.sites[matrix.kept.sites]])
+    return bool(is_present.all() and not loads[matrix.fixed].any() and loads[matrix.sites].max(initial=0) <= most)
 
 
 def _loads(claim: Claim, site_count: int, block: Block) -> tuple[np.ndarray, np.ndarray]:

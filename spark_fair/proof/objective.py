@@ -2,7 +2,8 @@
 
 Each row has a price. A site's load is the weighted total of max(0, price - charge) over the rows that have it within
 reach. No centers that keep every reach pay less than the weighted total of the prices, less the loads of the fixed
-centers and the highest loads of as many others as may open (Avella, Sassano and Vasil'ev, 2007).
+centers and the highest loads of as many others as may open (Avella, Sassano and Vasil'ev, 2007). If only so many may
+open outside some kept sites, only so many of those loads are taken from outside.
 """
 
 import math
@@ -17,6 +18,7 @@ from spark_fair.kernels.neighbours import Tariff
 from spark_fair.kernels.pairs import Pairs
 from spark_fair.passes.counts import Counts
 from spark_fair.passes.measures import ROUNDING, Charge, reach_of
+from spark_fair.proof.kept import ANYWHERE, Kept
 from spark_fair.settings import edge
 
 _SUM_ERROR = 1e-10  # of a sum of up to a million terms that are none of them negative
@@ -45,6 +47,7 @@ class Distances:
 
     It takes each row's radius, the weights and the prices in an array of shape (2, rows), and the tariff.
     """
+    kept: Kept = ANYWHERE
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,17 +92,24 @@ def sure_reach(data: Distances, alpha: float, limit: float) -> np.ndarray:
 
 
 def _highest_loads(data: Distances, charge: Charge, radii: np.ndarray, bids: np.ndarray) -> float:
-    """Total the highest loads. Sites are measured exactly until no other one's ceiling is above those."""
+    """Total the highest loads that centers can have which keep the rule on kept sites."""
     count = min(data.free, data.site_count)
     if not count:
         return 0.0
     rows = np.arange(len(radii))
     ceilings = data.load_ceilings(radii, bids, charge.tariff)
-    waiting = np.argsort(-ceilings, kind="stable")
-    highest = np.zeros(count)
     batch = max(_PAIRS_AT_ONCE * count // len(rows) // 4, 1)
-    while len(waiting := waiting[ceilings[waiting] > highest[0]]):
-        sites, waiting = np.split(waiting, [min(batch, count + 16)])
-        loads = listed_loads(data.pairs(sites, rows, radii), radii, bids, charge.tariff)
-        highest = np.sort(np.append(highest, loads))[-count:]
-    return math.fsum(highest)
+
+    def highest_of(waiting: np.ndarray, most: int) -> np.ndarray:
+        """Measure the `waiting` sites exactly, until no other one's ceiling is above the `most` highest loads."""
+        highest = np.zeros(most)
+        while most and len(waiting := waiting[ceilings[waiting] > highest[0]]):
+            sites, waiting = np.split(waiting, [min(batch, most + 16)])
+            loads = listed_loads(data.pairs(sites, rows, radii), radii, bids, charge.tariff)
+            highest = np.sort(np.append(highest, loads))[-most:]
+        return highest
+
+    ranked = np.argsort(-ceilings, kind="stable")
+    is_kept = data.kept.holds(ranked)
+    outside = highest_of(ranked[~is_kept], min(count, data.kept.most_outside))
+    return math.fsum(np.sort(np.append(highest_of(ranked[is_kept], count), outside))[-count:])

@@ -12,23 +12,30 @@ from spark_fair.kernels.nearest import nearest
 from spark_fair.kernels.space import Space
 from spark_fair.passes.measures import reach_under
 from spark_fair.passes.shortlist import add_each
-from spark_fair.proof.checker import Claim, Proof, check, places_in
+from spark_fair.proof.checker import Bearable, Claim, Proof, check, places_in
+from spark_fair.proof.kept import ANYWHERE, Kept
 from spark_fair.radii.data import PointData
 
 
-def check_points(data: PointData, claim: Claim, free: int) -> Proof | None:
+def check_points(data: PointData, claim: Claim, free: int, kept: Kept = ANYWHERE) -> Proof | None:
     """Check a claim about `free` centers beside the fixed ones against all rows. Returns the proof, or None."""
-    return check(claim, free, data.allowance, partial(_holds, data))
+    return check(claim, free, data.allowance, partial(_holds, data, kept), kept)
 
 
-def _holds(data: PointData, claim: Claim, bearable: float) -> bool:
+def _holds(data: PointData, kept: Kept, claim: Claim, bearable: Bearable) -> bool:
     """Confirm that the rows exist, their radii are large enough, no fixed center serves one and no load is too high."""
     rows = claim.rows
     space = data.geometry.space
     leaves = leaves_of(space, data.geometry.embed(rows.raw))
     reach = reach_under(rows.radius, claim.alpha, claim.cost)
     radius_matters = reach < np.nextafter(claim.cost, 0)
-    count_overloads = partial(_count_overloads, leaves.points, reach, claim.prices, bearable)
+    kept_loads = np.empty(0)
+    if len(kept.sites):
+        at_kept = leaves_of(space, data.sites.points[kept.sites])
+        kept_loads = peak_loads(space, at_kept, leaves.points, reach, claim.prices, 0.0, np.zeros(len(rows)))
+    if (most := bearable(kept_loads)) < 0:
+        return False
+    count_overloads = partial(_count_overloads, leaves.points, reach, claim.prices, most)
 
     sites = data.working.sites
     task = partial(_evidence, rows, radius_matters, count_overloads if sites is None else None)

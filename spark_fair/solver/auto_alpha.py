@@ -10,6 +10,7 @@ from spark_fair.data.start import Infeasible
 from spark_fair.passes.measures import Goal, Solution
 from spark_fair.passes.sampling import salt_for
 from spark_fair.settings import AUTO, Settings
+from spark_fair.solver.keeping import centers_at
 from spark_fair.solver.objective_search import charge_of, goal_of
 from spark_fair.solver.plan import Plan
 from spark_fair.solver.previous import Previous
@@ -125,7 +126,7 @@ def _alpha_for_cost(
         best = choose_alpha(workspace, without_alpha.start, rules.limit)
         if previous is not None and previous.alpha is not None and previous.alpha >= 1 and previous.alpha != best.alpha:
             alpha = previous.alpha
-            start, _ = problem.start_at(previous.places, Goal(alpha, best.cost))
+            start, _ = centers_at(problem, previous.places, Goal(alpha, best.cost))
             for found in sorted(
                 probe(workspace, [(alpha, start), (alpha, best.centers)]), key=lambda found: found.cost
             ):

@@ -8,12 +8,14 @@ import numpy as np
 from spark_fair.data.problem import Problem
 from spark_fair.passes.measures import PRECISION, Goal, Solution
 from spark_fair.passes.sampling import salt_for
+from spark_fair.proof.kept import Kept
 from spark_fair.settings import Settings
 from spark_fair.solver.checking import repair_until_passed
 from spark_fair.solver.cover.cover_search import CoverSearch, Verdict
+from spark_fair.solver.keeping import centers_at
 from spark_fair.solver.objective_search import charge_of, goal_of, only_breaks_ties
 from spark_fair.solver.plan import Plan
-from spark_fair.solver.rules import Kept, Rules
+from spark_fair.solver.rules import Rules
 from spark_fair.solver.total.parameters import PROBE, TIES
 from spark_fair.solver.total.search import MedianSearch
 from spark_fair.solver.total.totals import Totals, totals
@@ -68,7 +70,7 @@ def keep_previous(
     released = 0
     with problem.stages.stage("objective"):
         while len(staying):
-            keeping = replace(rules.at(goal), kept=Kept.as_in(solution.centers, staying))
+            keeping = replace(rules.at(goal), kept=rules.kept.pinning(staying))
             pace = PROBE if released else TIES
             search = MedianSearch(problem, solution, keeping, charge, salt, pace=pace, with_bound=needs_proof)
             solution, total, found_proof = search.run_epoch()
@@ -121,7 +123,7 @@ def _stay_near(workspace: Workspace, places: np.ndarray, fresh: Solution, rules:
     Also returns the *homes*: the sites at previous places. A center whose place is no longer a site has to move.
     """
     goal = rules.goal
-    start, homes = workspace.problem.start_at(places, goal)
+    start, homes = centers_at(workspace.problem, places, goal)
 
     def check(centers: np.ndarray) -> Solution | None:
         trial = workspace.problem.evaluate(centers, goal.alpha, must_be_fair=True)
@@ -171,6 +173,8 @@ def _send_home(search: CoverSearch, goal: Goal, centers: np.ndarray, homes: np.n
 
 
 def _cover(search: CoverSearch, goal: Goal, centers: np.ndarray, kept: Kept, work: float) -> np.ndarray | None:
-    search.kept = kept
+    """Meet the goal under the `kept` homes. Centers that break the search's own rule on new ones do not count."""
+    firm, search.kept = search.kept, kept
     attempt = search.cover(goal, centers, work, most_failures=_PATIENCE)
-    return attempt.centers if attempt.verdict is Verdict.COVERED else None
+    search.kept = firm
+    return attempt.centers if attempt.verdict is Verdict.COVERED and firm.room(attempt.centers) >= 0 else None

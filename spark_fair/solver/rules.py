@@ -7,35 +7,9 @@ evaluation. So no search can break those two.
 import math
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from spark_fair.data.net import NOTHING
 from spark_fair.passes.measures import Goal, Solution
+from spark_fair.proof.kept import ANYWHERE, Kept
 from spark_fair.settings import AUTO, Settings, edge
-
-
-@dataclass(frozen=True, eq=False)
-class Kept:
-    """The rule that at most `most_outside` of the free centers are outside a set of `sites`."""
-
-    sites: np.ndarray
-    most_outside: int
-
-    @classmethod
-    def as_in(cls, centers: np.ndarray, sites: np.ndarray) -> "Kept":
-        """Return the rule that no more centers are outside `sites` than are among `centers`."""
-        return cls(sites, int((~np.isin(centers, sites)).sum()))
-
-    def holds(self, centers: np.ndarray) -> np.ndarray:
-        """Return a mask of the `centers` that are at one of the sites."""
-        return np.isin(centers, self.sites)
-
-    def room(self, centers: np.ndarray) -> int:
-        """Return how many more of `centers` may leave the sites. It is negative if they break the rule."""
-        return self.most_outside - int((~self.holds(centers)).sum())
-
-
-ANYWHERE = Kept(NOTHING, most_outside=2**31)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +24,9 @@ class Rules:
     kept: Kept = ANYWHERE
 
     @classmethod
-    def of(cls, settings: Settings) -> "Rules":
+    def of(cls, settings: Settings, kept: Kept = ANYWHERE) -> "Rules":
         """Return the rules that the user has set. An α of "auto" is at first 1, the least that can be chosen."""
-        return cls(1.0 if settings.alpha == AUTO else float(settings.alpha), edge(settings.distance_limit))
+        return cls(1.0 if settings.alpha == AUTO else float(settings.alpha), edge(settings.distance_limit), kept)
 
     @property
     def goal(self) -> Goal:

@@ -37,14 +37,14 @@ def solve(
     with problem.clock.limited_to(time_for_start(settings)):
         free = _without_capacities(problem, settings, previous, chosen)
     hint = chosen.assignment if isinstance(chosen, HoldingK) else None
-    return within_capacities(problem, settings, Rules.of(settings), free, previous, hint)
+    return within_capacities(problem, settings, Rules.of(settings, problem.kept), free, previous, hint)
 
 
 def _without_capacities(
     problem: Problem, settings: Settings, previous: Previous | None, chosen: ChosenK | None
 ) -> Plan:
     with problem.clock.limited_to(None if previous is None else time_for_fresh_plan(settings)):
-        cost_search = cost_search_for(problem, settings, Rules.of(settings), previous, chosen)
+        cost_search = cost_search_for(problem, settings, Rules.of(settings, problem.kept), previous, chosen)
         plan = _searched(problem, settings, cost_search)
         if settings.alpha == AUTO:
             cost_search, plan = past_cliffs(problem, settings, cost_search, plan)

@@ -3,10 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from spark_fair.data.problem import Problem
 from spark_fair.errors import InfeasibleError
+from spark_fair.passes.measures import Solution
 from spark_fair.settings import AUTO, Settings
 from spark_fair.solver.auto_alpha import cost_search_for, with_least_alpha
+from spark_fair.solver.keeping import centers_at
 from spark_fair.solver.objective_search import ObjectiveSearch, plan_as_it_is
 from spark_fair.solver.plan import Plan
 from spark_fair.solver.rules import Rules
@@ -19,17 +23,21 @@ Alpha = float | str
 
 
 def sweep(
-    problems: Mapping[Alpha, Problem], settings: Settings, slacks: Sequence[float]
+    problems: Mapping[Alpha, Problem],
+    settings: Settings,
+    slacks: Sequence[float],
+    starts: Mapping[Alpha, np.ndarray] | None = None,
 ) -> dict[tuple[Alpha, float], Plan | InfeasibleError]:
     """Make a plan for each α and slack, both rising, or say why there is none.
 
     Every α has its first epoch before any has its second. So a sweep at a higher effort begins as one at a lower effort
-    ends, and none of its plans or bounds is worse.
+    ends, and none of its plans or bounds is worse. `starts` holds for some values of α the places of centers to begin
+    at, such as those of a plan with fewer new centers.
     """
     # Each α starts from the answer to the one before, and so needs only a short epoch for each unit of effort.
     epoch_length = max(_LEAST_EPOCH, 1 / len(problems))
     rows = {
-        alpha: _Row(problem, replace(settings, alpha=alpha), slacks, epoch_length)
+        alpha: _Row(problem, replace(settings, alpha=alpha), slacks, epoch_length, (starts or {}).get(alpha))
         for alpha, problem in problems.items()
     }
     clock = next(iter(problems.values())).clock
@@ -55,7 +63,15 @@ def sweep(
 class _Row:
     """The solves for one α. They share the search for a low cost, and each slack begins at the plan of the last."""
 
-    def __init__(self, problem: Problem, settings: Settings, slacks: Sequence[float], epoch_length: float) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        settings: Settings,
+        slacks: Sequence[float],
+        epoch_length: float,
+        start: np.ndarray | None,
+    ) -> None:
+        self._start = start
         self.plans: dict[float, Plan] = {}
         self._problem = problem
         self._settings = settings
@@ -68,8 +84,13 @@ class _Row:
         settings = self._settings
         places = None if tighter is None or tighter._cost_search is None else tighter._cost_search.best_places()
         if self._cost_search is None:
+            places = places if self._start is None else self._start
             self._cost_search = cost_search_for(
-                self._problem, settings, Rules.of(settings), places=places, epoch_length=self._epoch_length
+                self._problem,
+                settings,
+                Rules.of(settings, self._problem.kept),
+                places=places,
+                epoch_length=self._epoch_length,
             )
         elif places is not None:
             self._cost_search.offer(places)
@@ -78,7 +99,7 @@ class _Row:
             self._cost_search.refuse_if_hopeless()
 
         rules = self._cost_search.rules
-        hint = None
+        hint = self._measured_start(rules) if epoch == 1 else None
         for slack, search in self._objective_searches.items():
             plan = (
                 search.run_epoch(rules, outcome, hint)
@@ -87,6 +108,13 @@ class _Row:
             )
             self.plans[slack] = finished(self._cost_search, replace(settings, slack=slack), plan)
             hint = plan.solution
+
+    def _measured_start(self, rules: Rules) -> Solution | None:
+        if self._start is None:
+            return None
+        with self._problem.stages.stage("objective"):
+            centers, _ = centers_at(self._problem, self._start, rules.goal)
+            return self._problem.evaluate(centers, rules.alpha, limit=rules.limit)
 
     def settle_alpha(self) -> None:
         """End a row whose α is "auto" as a solve ends: past any cliff in the cost, and at the least α of each plan."""

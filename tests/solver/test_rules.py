@@ -7,7 +7,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from spark_fair.solver.rules import Kept, Rules
+from spark_fair.proof.kept import Kept
+from spark_fair.solver.rules import Rules
 from spark_fair.solver.worst.portfolio import Portfolio
 from spark_fair.solver.worst.workspace import Workspace
 from tests import oracle

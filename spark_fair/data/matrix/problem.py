@@ -176,7 +176,7 @@ class Matrix(Problem):
         return attrgetter("radius")
 
     def check(self, claim: Claim, free: int) -> Proof | None:
-        view = MatrixView(self._blocks, self._column_count, self._fixed, self._sites, self.allowance)
+        view = MatrixView(self._blocks, self._column_count, self._fixed, self._sites, self.allowance, self.kept)
         return check_matrix(view, claim, free)
 
     def certify(
@@ -202,6 +202,7 @@ class Matrix(Problem):
             to_fixed=net.to_fixed,
             pairs=net.pairs_within,
             load_ceilings=partial(listed_loads, net.by_site),
+            kept=self.kept,
         )
 
     @property

@@ -218,7 +218,7 @@ class Points(Problem):
         return RadiusGuide.of(self.data.working)
 
     def check(self, claim: Claim, free: int) -> Proof | None:
-        return check_points(self.data, claim, free)
+        return check_points(self.data, claim, free, self.kept)
 
     def certify(
         self, goal: Callable[[float], Goal], figure: float, found: Round, free: int | None = None
@@ -227,6 +227,8 @@ class Points(Problem):
         if self.is_sure and (proof := self.check(claim_of(self.data, goal(figure), found.rows, found.prices), free)):
             return proof, 0.0
         measure_radii(self.data, goal(figure), found.rows)
+        if self.kept.is_firm:  # The driver then has every site, so none outside the net can be overloaded.
+            return self.check(claim_of(self.data, goal(figure), found.rows, found.prices), free), 0.0
         claim, loss = repaired_claim(self.data, goal, figure, found, free)
         return (self.check(claim, free) if claim else None), loss
 
@@ -240,7 +242,7 @@ class Points(Problem):
     def view(self, *, with_exact_radii: bool = False) -> Distances:
         if with_exact_radii and not self.is_sure:
             measure_all_radii(self.data)
-        return distances.view_of(self.data, self.counts)
+        return replace(distances.view_of(self.data, self.counts), kept=self.kept)
 
     @property
     def pricing_work(self) -> float:

@@ -143,18 +143,27 @@ class Listed:
 
 @dataclass(frozen=True, eq=False)
 class Siting:
-    """The `sites` where a center may stand, the centers that are `fixed` or audited, and those of `today`."""
+    """The `sites` where a center may stand, the centers that are `fixed` or audited, and those of `today`.
+
+    A plan `changes_today` if only so many of its centers may be new. Today's places are then sites too.
+    """
 
     sites: Listed | None = None
     fixed: Listed | None = None
     today: Listed | None = None
     is_audit: bool = False
+    changes_today: bool = False
 
     @property
     def points(self) -> dict[str, Any]:
-        """The keywords `sites` and `fixed`, as the solver takes them. Fixed centers at one place count as one."""
+        """The keywords `sites`, `fixed` and `today`, as the solver takes them. Centers at one place count as one."""
         fixed = self.fixed and (self.fixed.points if self.is_audit else self.fixed.distinct())
-        return {"sites": self.sites and self.sites.points, "fixed": fixed}
+        today = self.today.distinct() if self.today and self.changes_today else None
+        return {"sites": self.sites and self.sites.points, "fixed": fixed, "today": today}
+
+    def without_sites(self) -> "Siting":
+        """Return the same centers, with every row or every destination as a site, and no other place."""
+        return replace(self, sites=None, changes_today=False)
 
     @property
     def columns(self) -> list[str]:

@@ -10,9 +10,9 @@ from spark_fair.data.covers import CoverModel
 from spark_fair.data.net import NOTHING, WHOLE, Net, largeness
 from spark_fair.kernels.swaps import UNCOVERED, WORK, SwapLimits, coverage_of, partial_swap_search, swap_search
 from spark_fair.passes.measures import Goal
+from spark_fair.proof.kept import ANYWHERE, Kept
 from spark_fair.solver.cover.core import CANDIDATES, FIRST_OUTLIER_WEIGHT, Core, PartialScans, spread_evenly
 from spark_fair.solver.cover.highs import exact_cover, exact_cover_pairs
-from spark_fair.solver.rules import ANYWHERE, Kept
 
 _ROUNDS = 4  # Rows are added this often to one draw of trial sites; that is cheaper than a new draw, but they go stale.
 _SWAPS = 50  # More swaps for each center in a round cover harder cores, but delay fresh sites, which often help more.
@@ -21,6 +21,7 @@ _WINDOW = 256  # A swap looks at up to this many centers and uncovered rows; mor
 _FORCED_SHARE = 0.75  # With outliers, this share of the swaps must cover a row even at a loss; more polish them less.
 _ALL_SITES = 4000  # Up to this many sites all are tried, which misses none; with more, a draw is quicker.
 _DRAWS = 10  # More sites at each distance from a center place it better, and make the cover dearer to build.
+_LEAST_CHANGES = 100  # Where few centers may change, work is sized for at least this many; more search longer.
 _FINEST_DRAW = 0.02  # Sites lie from this share of the reach away from a center; finer draws are better, and more.
 _MOST_COMPARED = 15_000  # This limits the time to find the reach near each center, which need only be roughly right.
 
@@ -110,11 +111,15 @@ class CoverSearch:
         """
         net = self.net
         core = self.core
-        exact_pairs = 0 if failures is None or len(self.kept.sites) else exact_cover_pairs(failures)
+        is_trial = len(self.kept.sites) and not self.kept.is_firm
+        exact_pairs = 0 if failures is None or is_trial else exact_cover_pairs(failures)
         started = net.work
         aim = Goal(goal.alpha * (1 - undershoot), goal.cost)
         uncovered = core.prune(net, aim, centers)
-        sites = _trial_sites(net, core, aim, centers, uncovered, self.kept.sites, self._random)
+        if self._only_closes:
+            sites = self.kept.sites
+        else:
+            sites = _trial_sites(net, core, aim, centers, uncovered, self.kept.sites, self._random)
         places = np.flatnonzero(net.needs_center(aim, core.rows))
         model = net.model(aim, core.rows[places], sites, np.append(centers, self.kept.sites))
         slots = model.heir[np.searchsorted(sites, centers)]
@@ -126,7 +131,8 @@ class CoverSearch:
             if not is_covered:
                 if turn > 0:  # The sites were drawn without the new rows in mind, so this says little of the goal.
                     return Attempt(Verdict.UNFINISHED, model.sites[slots])
-                if len(sites) < net.site_count or len(model.cover.rows) > exact_pairs:
+                lacks_sites = len(sites) < net.site_count and not self._only_closes
+                if lacks_sites or len(model.cover.rows) > exact_pairs:
                     return Attempt(Verdict.FAILED, model.sites[slots])
                 slots, verdict = self._cover_exactly(model, places, slots)
                 if verdict is not Verdict.COVERED:
@@ -145,6 +151,11 @@ class CoverSearch:
                 break
         return Attempt(Verdict.UNFINISHED, centers, fair_cost)
 
+    @property
+    def _only_closes(self) -> bool:
+        """Whether no center may be new. The kept sites are then the only ones, and any swap among them will do."""
+        return self.kept.is_firm and self.kept.most_outside == 0
+
     def _swap(self, model: CoverModel, places: np.ndarray, slots: np.ndarray) -> tuple[np.ndarray, bool]:
         """Run the swap search on the core's rows at `places`, from the model's sites at `slots`.
 
@@ -154,8 +165,8 @@ class CoverSearch:
         core = self.core
         rows = core.rows[places]
         state = coverage_of(model.cover, slots, core.weights[places], self.kept.room(model.sites[slots]))
-        is_kept = self.kept.holds(model.sites)
-        limits = SwapLimits(net.per_center(_SWAPS), _TRIED_SITES, _WINDOW)
+        is_kept = self.kept.holds(model.sites) & (not self._only_closes)
+        limits = SwapLimits(net.branch(changing(self.kept, net.free)).per_center(_SWAPS), _TRIED_SITES, _WINDOW)
         arguments = (model.cover, state, is_kept, limits, seed_from(self._random))
         outlier_weight = core.outlier_weight
         if net.masses is None:
@@ -171,11 +182,15 @@ class CoverSearch:
     def _cover_exactly(self, model: CoverModel, places: np.ndarray, slots: np.ndarray) -> tuple[np.ndarray, Verdict]:
         """Have HiGHS cover the core's rows at `places`. Returns the new slots, and the verdict on those rows."""
         masses = self.net.masses_of(self.core.rows[places])
-        found, is_impossible, work = exact_cover(model.cover, len(slots), masses)
+        kept = self.kept
+        is_kept = kept.holds(model.sites)
+        found, is_impossible, work = exact_cover(model.cover, len(slots), masses, is_kept, kept.most_outside)
         self.net.spend(work)
         if found is None:
             return slots, Verdict.IMPOSSIBLE if is_impossible else Verdict.FAILED
-        return np.append(found, np.setdiff1d(slots, found))[: len(slots)], Verdict.COVERED
+        ranked = np.append(found, np.setdiff1d(slots, found))
+        ranked = np.append(ranked, np.setdiff1d(np.flatnonzero(is_kept), ranked))
+        return Kept(np.flatnonzero(is_kept), kept.most_outside).first_of(ranked, len(slots)), Verdict.COVERED
 
     def _separate(self, goal: Goal, centers: np.ndarray, work: float, to_beat: float = 0.0) -> tuple[np.ndarray, float]:
         """Find rows of the net that violate `goal`, for about that `work`. Also returns the centers' fair cost.
@@ -230,6 +245,13 @@ def _trial_sites(
     if not len(core.rows):
         return np.unique(np.concatenate(known))
     return np.unique(np.concatenate([*known, _around_centers(net, core, goal, centers, random)]))
+
+
+def changing(kept: Kept, free: int) -> int:
+    """Return for how many of `free` centers to size a search: all, or under a firm rule those that open and close."""
+    if not kept.is_firm:
+        return free
+    return min(free, max(kept.most_outside + kept.most_centers - free, _LEAST_CHANGES))
 
 
 def seed_from(random: np.random.Generator) -> int:

@@ -46,8 +46,39 @@ def exact_prices(cover: Cover, masses: np.ndarray | None) -> tuple[np.ndarray, n
     return solved.x[:rows], -solved.ineqlin.marginals[:sites], work
 
 
-def exact_cover(cover: Cover, most: int, masses: np.ndarray | None) -> tuple[np.ndarray | None, bool, float]:
-    """Look for at most `most` sites that cover every row.
+def exact_kept_prices(
+    cover: Cover, masses: np.ndarray | None, is_kept: np.ndarray, free: int, most_outside: int
+) -> tuple[np.ndarray, float, np.ndarray, float]:
+    """Solve the relaxation of `cover` for `free` centers, of which at most `most_outside` are not at a kept site.
+
+    Returns the prices, the highest load of a kept site, the shares of the sites, and the work.
+    """
+    from scipy.optimize import linprog
+    from scipy.sparse import bmat, csr_array, identity
+
+    incidence = _incidence(cover)
+    sites, rows = incidence.shape
+    blocks = [[incidence, csr_array(-is_kept[:, None].astype(float))]]
+    objective = np.append(-np.ones(rows), free - most_outside)
+    limits = (~is_kept).astype(float)
+    bounds = [(0.0, most_outside + 2.0)] * rows + [(0.0, 1.0)]  # Only a row without a site would pass that price.
+    if masses is not None:
+        blocks = [[*blocks[0], None], [identity(rows), None, csr_array(-masses[:, None])]]
+        objective = np.append(objective, 1)
+        limits = np.append(limits, np.zeros(rows))
+        bounds.append((0.0, np.inf))
+    constraints = bmat(blocks, "csr")
+    solved = linprog(objective, constraints, limits, bounds=bounds, method="highs-ds")
+    work = _CALL_WORK + _PIVOT_WORK * solved.nit * constraints.nnz
+    if not solved.success:
+        return np.zeros(rows), 0.0, np.zeros(sites), work
+    return solved.x[:rows], float(solved.x[rows]), -solved.ineqlin.marginals[:sites], work
+
+
+def exact_cover(
+    cover: Cover, most: int, masses: np.ndarray | None, is_kept: np.ndarray, most_outside: int
+) -> tuple[np.ndarray | None, bool, float]:
+    """Look for at most `most` sites that cover every row, of which at most `most_outside` are not kept.
 
     Returns them or None, whether HiGHS reports that there are none, and the work.
     """
@@ -67,11 +98,15 @@ def exact_cover(cover: Cover, most: int, masses: np.ndarray | None) -> tuple[np.
         uses[1, sites:] = masses
         budget = LinearConstraint(uses, ub=[most, 1])
     is_site = np.arange(covers.shape[1]) < sites
+    constraints = [LinearConstraint(covers, lb=1), budget]
+    if most_outside < most:
+        is_outside = np.append(~is_kept, np.zeros(covers.shape[1] - sites))
+        constraints.append(LinearConstraint(is_outside[None, :], ub=most_outside))
     solved = milp(
         is_site.astype(float),
         integrality=np.ones(len(is_site)),
         bounds=Bounds(0, 1),
-        constraints=[LinearConstraint(covers, lb=1), budget],
+        constraints=constraints,
         options={"node_limit": _MOST_NODES, "mip_rel_gap": 1},  # Any cover within the budget will do.
     )
     found = None if solved.x is None else np.flatnonzero(solved.x[:sites].round())

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spark_fair.kernels.medians import LIGHT, Guards, Schedule, anneal
+from spark_fair.kernels.medians import LIGHT, Guards, Keeping, Schedule, anneal
 from spark_fair.passes.measures import Goal
 from spark_fair.solver.total.ground import TIE_CHARGE, Choice, Ground
 from spark_fair.solver.total.parameters import Level, RunParams
@@ -166,7 +166,7 @@ class Annealing:
         wanted = level.spread_sites + level.near_sites
         share = min(1.0, max(self._params.most_pairs / (LISTED_CLUSTERS * len(rows)), _LEAST_SITES) / wanted)
         sites = trial_sites(ground, choice, share * level.spread_sites, share * level.near_sites, self._random)
-        sites = np.concatenate([sites, self._hints, self.best.centers, self._anchor, choice.centers])
+        sites = np.concatenate([sites, self._hints, self.best.centers, self._anchor, choice.centers, ground.kept.sites])
         subproblem = Subproblem(ground, choice, rows, weights, sites)
         is_strained = choice.served > self._params.strained * ground.reach
         if ground.room:  # outliers count by their mass, so each needs a guard
@@ -206,7 +206,9 @@ class Annealing:
             only_repairs=only_repairs,
             seed=int(self._random.integers(2**62)),
         )
-        feasible, spent = anneal(subproblem.median, weights, guards, centers, ground.is_locked, schedule)
+        kept = ground.kept
+        keeping = Keeping(ground.is_locked, kept.holds(subproblem.sites), kept.room(subproblem.sites[centers]))
+        feasible, spent = anneal(subproblem.median, weights, guards, centers, keeping, schedule)
         self.work += _SCAN_WORK * spent + _CALL_WORK
 
         penalties = weights[len(subproblem.rows) :]
@@ -247,7 +249,12 @@ class Annealing:
                 self._check(subproblem, mended)
 
     def _with_old_centers(self, subproblem: Subproblem, centers: np.ndarray) -> np.ndarray:
-        """Give each guard that is out of reach its center under the anchor, and so on for those that lose by it."""
+        """Give each guard that is out of reach its center under the anchor, and so on for those that lose by it.
+
+        If too many centers are then outside the kept sites, some go back to those too.
+        """
+        kept = self._ground.kept
+        is_kept = kept.holds(subproblem.sites)
         old = subproblem.places(self._anchor)
         masses = self._ground.thinned_masses[subproblem.guards]
         old_slots = subproblem.guard_slots(old)
@@ -256,8 +263,11 @@ class Annealing:
             is_missed = subproblem.guard_slots(centers) < 0
             slots = old_slots[is_missed & (old_slots >= 0)]
             if not len(slots) or masses[is_missed].sum() <= room:
-                return centers
-            centers[slots] = old[slots]  # no center has those sites, or the guards would not be out of reach
+                surplus = max(-kept.room(subproblem.sites[centers]), 0)
+                slots = np.flatnonzero(is_kept[old] & ~is_kept[centers] & ~np.isin(old, centers))[:surplus]
+                if not len(slots):
+                    return centers
+            centers[slots] = old[slots]  # no center has those sites
 
     def _move_to(self, centers: np.ndarray) -> None:
         if np.array_equal(centers, self._centers):
@@ -271,7 +281,7 @@ class Annealing:
         most = len(ground.reach) if ground.room else self._params.new_guards * len(centers)
         self._missed = self._net.missed(Goal(1.0, np.inf), centers, most)[0]
         self.work += self._net.work - spent + _CALL_WORK
-        if ground.masses[self._missed].sum() <= ground.room:
+        if ground.masses[self._missed].sum() <= ground.room and ground.kept.room(centers) >= 0:
             self._anchor = self._centers
             self._anchor_missed = self._missed
 

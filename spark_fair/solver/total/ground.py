@@ -17,6 +17,7 @@ from spark_fair.engines.threads import in_threads
 from spark_fair.kernels.columns import flat_reach
 from spark_fair.kernels.pairs import owners
 from spark_fair.passes.measures import Charge, Goal, ratios
+from spark_fair.proof.kept import ANYWHERE, Kept
 from spark_fair.solver.cover.regions import Region, patches_of, regions_of
 
 _LONGEST = np.finfo(float).max  # A reach of this takes in every pair that a matrix lists, and no missing one.
@@ -50,7 +51,7 @@ class Ground:
 
     The rows that are beyond their `reach` may have `masses` that add up to `room`. Without outliers every mass is 1,
     and there is no room. The centers `start` are known to meet the goal, so they are feasible here whatever is guessed
-    of the radii. The centers that `is_locked` marks may not move.
+    of the radii. The centers that `is_locked` marks may not move, and a feasible choice keeps the rule `kept`.
 
     Where the outliers are many, only a sample of the rows may have a guard, with `thinned_masses` that stand for all.
     `order` lists the rows so that neighbours tend to lie together, and `places` says where each stands in it. `net`
@@ -66,12 +67,14 @@ class Ground:
         start: np.ndarray,
         is_locked: np.ndarray,
         room_share: float = 1.0,
+        kept: Kept = ANYWHERE,
     ) -> None:
         net = problem.net()
         self.problem = problem
         self.clock = problem.clock
         self.charge = charge
         self.is_locked = is_locked
+        self.kept = kept
         self.order = net.row_order()
         self.home_rows = net.home_rows()
         self.to_fixed = problem.view().to_fixed
@@ -154,7 +157,7 @@ class Ground:
             rank = round(total(self.weights, self.charge(served)), 13), cut_off, total(self.weights, lengths)
         else:
             rank = cut_off, total(self.weights, self.charge(lengths))
-        return Choice(centers, cells, served, missed, mass <= self.room, rank)
+        return Choice(centers, cells, served, missed, mass <= self.room and self.kept.room(centers) >= 0, rank)
 
 
 def total(weights: np.ndarray, values: np.ndarray) -> float:
@@ -185,6 +188,7 @@ def best_of_all(ground: Ground) -> Choice:
     served = np.minimum(matrix[sets].min(axis=1), ground.net.nearest(locked)[1])
 
     is_infeasible = ((served > ground.reach) * ground.masses).sum(axis=1) > ground.room
+    is_infeasible |= (~ground.kept.holds(sites))[sets].sum(axis=1) > ground.kept.room(locked)
     paid = (ground.charges(served) * ground.weights).sum(axis=1)
     cut_off = ((served == np.inf) * ground.weights).sum(axis=1)
     keys = (cut_off, paid) if ground.charge.is_share else (paid, cut_off)
@@ -218,8 +222,8 @@ class Regions:
 
     @staticmethod
     def suit(ground: Ground) -> bool:
-        """Return whether the centers are many, and lie in a plane."""
-        return isinstance(ground.net, Plane) and largeness(len(ground.is_locked)) > 1
+        """Return whether the centers are many, lie in a plane, and have no kept sites to share."""
+        return isinstance(ground.net, Plane) and largeness(len(ground.is_locked)) > 1 and not len(ground.kept.sites)
 
     def searched(self, ground: Ground, choice: Choice, run: Run, wanted: np.ndarray | None = None) -> Choice:
         """Replace the centers of `choice` by those of a `run`, in all regions or in those that have a `wanted` row.

@@ -6,7 +6,7 @@ center within reach gets a guard, whose price is added to the row's own.
 
 import numpy as np
 
-from spark_fair.kernels.median_prices import Steps, ascend
+from spark_fair.kernels.median_prices import Budget, Steps, ascend
 from spark_fair.kernels.medians import Median, joined_rows
 from spark_fair.kernels.pairs import Pairs, owners
 from spark_fair.passes.measures import Goal
@@ -28,7 +28,8 @@ _ROW_PAIRS = 4  # A row costs a step as much as this many pairs.
 class MedianRelaxation:
     """`prices` are the best so far, one for each row, and `value` is about the mean charge that they prove.
 
-    `shares` says how far each of the core's `sites` is open. Every row has a center within its reach under `goal`.
+    `shares` says how far each of the core's `sites` is open, and the kept sites come first among those. Every row has
+    a center within its reach under `goal`.
     """
 
     def __init__(
@@ -53,7 +54,7 @@ class MedianRelaxation:
         self._start_prices()
 
         drawn = trial_sites(ground, choice, params.first_sites, params.first_sites, random)
-        self.sites = np.union1d(choice.centers, drawn)
+        self.sites = np.append(ground.kept.sites, np.setdiff1d(np.append(choice.centers, drawn), ground.kept.sites))
         self.shares = np.isin(self.sites, choice.centers).astype(float)
         rows = ground.order[(self._may_bind & (choice.served > _STRAINED * reach))[ground.order]]
         self._guards = leading_rows(ground, choice, rows, ground.strain(choice, rows), params.new_guards)
@@ -62,7 +63,6 @@ class MedianRelaxation:
     def advance(self) -> None:
         """Take one round of steps, price all sites, and add the sites and guards that the round lacked."""
         ground = self._ground
-        k = len(self._choice.centers)
         widths = np.maximum(self._widths, _LEAST_WIDTH * self._own_prices)
         caps = np.minimum(self._own_prices + self._params.box * widths, self._most_prices)
         own_prices, guard_prices = np.split(self._steps(widths, caps), [len(self._rows)])
@@ -73,14 +73,17 @@ class MedianRelaxation:
         radii = np.minimum(self._reach, ground.charge.range_of(prices))
         loads = self._view.load_ceilings(radii, np.stack([ground.weights, prices]), ground.charge.tariff)
         self.work += ground.problem.pricing_work + _ROUND_WORK
-        opening_load = np.partition(loads[self.sites], -k)[-k]
-        value = total(ground.weights, prices) - np.sort(loads)[-k:].sum()
+        in_core = self._heaviest(loads, self.sites)
+        opening_load = loads[in_core[-1]]
+        value = total(ground.weights, prices) - np.sort(loads[self._heaviest(loads, np.arange(len(loads)))]).sum()
         if value > self.value:
             self.value = value
             self.prices = prices
             self._load = max(self._first_load, opening_load)
 
         guards = self._short_rows(caps)
+        if not ground.kept.room(in_core):  # A further site outside must then beat one that is outside too.
+            opening_load = loads[in_core[~ground.kept.holds(in_core)]].min(initial=np.inf)
         sites = self._overloaded(loads, opening_load)
         self._guards = np.append(self._guards[guard_prices > 0], guards)
         self._guard_prices = np.append(self._guard_prices[guard_prices > 0], np.zeros(len(guards)))
@@ -91,8 +94,14 @@ class MedianRelaxation:
         """Return centers drawn by their shares, at even steps along an order of neighbours."""
         ground = self._ground
         order = np.argsort(ground.places[ground.home_rows[self.sites]], kind="stable")
+        order = order[np.argsort(order >= len(ground.kept.sites), kind="stable")]  # Each kind then gets its total.
         is_drawn = np.diff(np.floor(np.cumsum(self.shares[order]) + random.random()), prepend=0.0)
-        return self.sites[order[np.argsort(-is_drawn - self.shares[order], kind="stable")[: len(self._choice.centers)]]]
+        ranked = self.sites[order[np.argsort(-is_drawn - self.shares[order], kind="stable")]]
+        return ground.kept.first_of(ranked, len(self._choice.centers))
+
+    def _heaviest(self, loads: np.ndarray, sites: np.ndarray) -> np.ndarray:
+        """Return the centers among `sites` that have the highest loads and keep the rule, the heaviest first."""
+        return self._ground.kept.first_of(sites[np.argsort(-loads[sites], kind="stable")], len(self._choice.centers))
 
     def _start_prices(self) -> None:
         """Start each price half way between the charges of the row's two nearest centers.
@@ -138,7 +147,8 @@ class MedianRelaxation:
         size = len(median.rows) + _ROW_PAIRS * len(prices)
         number = int(np.clip(_ROUND_WORK / (_STEP_WORK * size), params.steps, params.most_steps))
         steps = Steps(row_steps * self._pace, params.site_step / self._load, number)
-        mean = ascend(median, weights, len(self._choice.centers), prices, self.shares, steps)
+        budget = Budget(len(self._choice.centers), len(ground.kept.sites), ground.kept.most_outside)
+        mean = ascend(median, weights, budget, prices, self.shares, steps)
         self._own_prices, self._guard_prices = np.split(prices, [len(self._rows)])
         self._pace *= params.slowing
         self.work += size * (self._ground.net.pair_work + _STEP_WORK * number)

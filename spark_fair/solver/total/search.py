@@ -38,7 +38,7 @@ class Improved(NamedTuple):
 class MedianSearch:
     """Lowers the total charge of `start`, which must keep the `rules`. The problem must have built its net.
 
-    `pace` is the work of an epoch. The start's centers that are at kept sites do not move. There is no proof if the
+    `pace` is the work of an epoch. The start's centers that are at pinned sites do not move. There is no proof if the
     driver lacks rows or the pairs are too many. The search `is_finished` once further epochs can gain nothing.
     If it `only_descends`, its runs neither anneal nor cross.
     """
@@ -64,7 +64,7 @@ class MedianSearch:
         self._charge = charge
         self._salt = salt
         self._pace = pace
-        self._is_locked = rules.kept.holds(start.centers)
+        self._is_locked = np.isin(start.centers, rules.kept.pinned)
         self._has_bound = with_bound and problem.is_complete and problem.pricing_work < np.inf
         self._params = EpochParams()
         self._run_params = DESCENT if only_descends else RunParams() if pace >= FULL else SHORT_RUN
@@ -281,7 +281,9 @@ class MedianSearch:
             else:
                 goal = goal._replace(cost=goal.cost * (1 - self._params.margin))
         room_share = 1 - failures * self._params.outlier_margin
-        return Ground(self._problem, goal, self._charge, self._weights, centers, self._is_locked, room_share)
+        return Ground(
+            self._problem, goal, self._charge, self._weights, centers, self._is_locked, room_share, self._rules.kept
+        )
 
     def _annealing(self, ground: Ground, choice: Choice, purpose: str) -> Annealing:
         relaxation = self._relaxation

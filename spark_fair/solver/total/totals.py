@@ -138,7 +138,8 @@ def best_nearby(ground: Ground, choice: Choice, size: int) -> np.ndarray:
     """Find in one pass, for each center, the one of its `size` nearest sites at which its cluster pays least."""
     problem = ground.problem
     shortlists = nearest_sites(ground, choice, size)
-    shortlists[ground.is_locked] = choice.centers[ground.is_locked, None]
+    stays = ground.is_locked | ground.kept.holds(choice.centers)
+    shortlists[stays] = choice.centers[stays, None]
     unit = whole_unit(_ROOM * problem.counts.weight * ground.paid(choice))
     totals = problem.blocks.fold(problem.shortlist_totals(choice.centers, shortlists, ground.charge, unit), add)
     return shortlists[np.arange(len(shortlists)), totals.argmin(axis=1)]

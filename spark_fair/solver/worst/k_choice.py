@@ -15,9 +15,10 @@ from spark_fair.passes.measures import Goal
 from spark_fair.passes.sampling import salt_for
 from spark_fair.proof.checker import Proof
 from spark_fair.settings import AUTO, MAX_K, Settings, edge
+from spark_fair.solver.keeping import centers_at
 from spark_fair.solver.rules import Rules
 from spark_fair.solver.worst.least_cost import workable_alpha
-from spark_fair.solver.worst.limit.feasibility import check_sites, too_many_centers
+from spark_fair.solver.worst.limit.feasibility import check_sites, no_cover
 from spark_fair.solver.worst.limit.fewest import fewest_centers
 from spark_fair.solver.worst.repair import evaluate_and_repair
 from spark_fair.solver.worst.workspace import Workspace
@@ -55,6 +56,7 @@ class KChoice:
         self._salt = salt_for(settings.seed, "fewest")
         self._fixed_count = fixed_count
         self._clock = clock
+        self._most_k = MAX_K
 
     def choose(self, alpha: float | str) -> ChosenK:
         """Return the least k that is found to meet the limit and `alpha`. Under "auto", α asks nothing of k.
@@ -66,7 +68,7 @@ class KChoice:
         fewest = self._without_alpha
         if alpha == AUTO or alpha == math.inf:
             return fewest
-        most = min(2 * fewest.k, MAX_K)
+        most = min(2 * fewest.k, self._most_k)
         failing = fewest.k - 1
         places = fewest.places
         least_fairness = math.inf
@@ -92,12 +94,13 @@ class KChoice:
     def _without_alpha(self) -> ChosenK:
         # Without α the radii only guide the choice of the net's rows, so those for any usual k will do.
         problem = self._problem_at(min(self._fixed_count + _GUIDING_K, MAX_K))
+        self._most_k = min(self._fixed_count + problem.kept.most_centers, MAX_K)
         with problem.stages.stage("fewest"):
             check_sites(problem, self._limit)
             problem.build_net(self._limit)
             fewest = fewest_centers(problem, self._edge, self._effort, self._salt)
-        if fewest is None:
-            raise too_many_centers(self._limit)
+            if fewest is None:
+                raise no_cover(problem, self._limit, self._salt)
         k = self._fixed_count + len(fewest.centers)
         return ChosenK(k, problem.places(fewest.centers), k, max(self._fixed_count + fewest.bound, 1), fewest.proof)
 
@@ -109,8 +112,8 @@ class KChoice:
         problem = self._problem_at(k)
         with problem.stages.stage("fewest"):
             problem.build_net(self._limit)
-            centers, _ = problem.start_at(places, Goal(alpha, self._edge))
-            workspace = Workspace(problem, Rules(alpha, self._edge), self._salt)
+            centers, _ = centers_at(problem, places, Goal(alpha, self._edge))
+            workspace = Workspace(problem, Rules(alpha, self._edge, problem.kept), self._salt)
             upper = workspace.by_steps(centers, alpha)
             upper.run(self._effort * _TRIAL_SHARE * workspace.work, limit=self._edge, enough=math.inf)
             solution = evaluate_and_repair(workspace, upper, self._edge)

@@ -7,11 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from spark_fair.data.problem import Problem
-from spark_fair.data.start import Infeasible
+from spark_fair.data.start import Infeasible, Start
 from spark_fair.errors import InfeasibleError
 from spark_fair.passes.measures import Goal
 from spark_fair.passes.sampling import salt_for
 from spark_fair.settings import Settings
+from spark_fair.solver.keeping import centers_at, conformed, under_rule
 from spark_fair.solver.plan import Outcome
 from spark_fair.solver.rules import Rules
 from spark_fair.solver.worst.limit.feasibility import centers_within, check_sites, refuse_far_too_short
@@ -59,7 +60,9 @@ class CostSearch:
             with self._problem.stages.stage("reach"):
                 check_sites(self._problem, settings.distance_limit)
         self._start = self._problem.start(rules.alpha)
-        if settings.distance_limit is not None and self._is_far_beyond_limit():
+        if rules.kept.is_firm:
+            self._start = self._conformed_start()
+        elif settings.distance_limit is not None and self._is_far_beyond_limit():
             self.workspace()
             with self._problem.stages.stage("reach"):
                 refuse_far_too_short(problem, settings.distance_limit, self._salt)
@@ -115,6 +118,15 @@ class CostSearch:
         if best.solution.fairness > _HOPELESS * self.rules.alpha and self._limited is None:
             raise _no_solution(self._problem, self.rules.alpha, best.solution.fairness)
 
+    def _conformed_start(self) -> Start:
+        """Return the start with no more new centers than the rules allow. Its proof holds for those too."""
+        problem = self._problem
+        self.workspace()
+        with problem.stages.stage("reach"):
+            centers = conformed(problem, self.start)
+            reach_everyone = not problem.has_gaps or problem.evaluate(centers, math.inf).cost < math.inf
+        return self._start._replace(centers=centers, reach_everyone=reach_everyone)
+
     def _is_far_beyond_limit(self) -> bool:
         with self._problem.stages.stage("reach"):
             return self._problem.evaluate(self.start, math.inf).cost > _FAR_BEYOND * self.rules.limit
@@ -150,7 +162,7 @@ class CostSearch:
     def _take_offer(self) -> np.ndarray | None:
         if self._offered is None:
             return None
-        centers, _ = self._problem.start_at(self._offered, Goal(self.rules.alpha, self._start.scale))
+        centers, _ = centers_at(self._problem, self._offered, Goal(self.rules.alpha, self._start.scale))
         self._offered = None
         return centers
 
@@ -209,7 +221,7 @@ def _no_solution(problem: Problem, alpha: float, fairness: float) -> InfeasibleE
         keeping = f" that keep the {fixed:,} fixed {'one' if fixed == 1 else 'ones'}"
     workable = workable_alpha(fairness)
     return InfeasibleError(
-        f"No solution exists for alpha={alpha:g}: no {problem.k:,} centers{keeping} are that fair. "
-        f"alpha={workable:.15g} works, and a larger k may.",
+        f"No solution exists for alpha={alpha:g}: no {problem.k:,} centers{keeping} are that fair"
+        f"{under_rule(problem)}. alpha={workable:.15g} works, and a larger k may.",
         workable,
     )

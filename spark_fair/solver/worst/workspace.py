@@ -16,7 +16,8 @@ from spark_fair.engines.resources import release_freed_memory
 from spark_fair.engines.threads import in_threads
 from spark_fair.passes.measures import Solution
 from spark_fair.solver.cover.core import Core
-from spark_fair.solver.cover.cover_search import CoverSearch
+from spark_fair.solver.cover.cover_search import CoverSearch, changing
+from spark_fair.solver.cover.kept_relaxation import KeptRelaxation
 from spark_fair.solver.cover.regions import RegionSearch
 from spark_fair.solver.cover.relaxation import Relaxation
 from spark_fair.solver.rules import Rules
@@ -76,7 +77,8 @@ class Workspace:
         # Easing pays in a plane if the centers are many or the net is a grid. Its centring would leave kept sites.
         is_dense = largeness(self.free) > 1 or not problem.is_complete
         self._eases = isinstance(net, Plane) and self.free > 0 and is_dense and not len(rules.kept.sites)
-        self.schedule = (_easing_schedule if self._eases else _stepping_schedule)(net, problem.is_complete)
+        schedule = _easing_schedule if self._eases else _stepping_schedule
+        self.schedule = schedule(net.branch(changing(rules.kept, self.free)), problem.is_complete)
 
     @property
     def work(self) -> float:
@@ -116,6 +118,8 @@ class Workspace:
 
     def relaxation(self) -> Relaxation:
         """Return a new search for prices."""
+        if self.problem.kept.is_firm:
+            return KeptRelaxation(self.net(for_proof=True), self._next_seed(), self.problem.kept)
         return Relaxation(self.net(for_proof=True), self._next_seed())
 
     def remember(self, core: Core) -> None:

@@ -12,10 +12,10 @@ from spark_fair.data.matrix.net import MatrixNet
 from spark_fair.kernels.pairs import Pairs
 from spark_fair.kernels.swaps import UNCOVERED, SwapLimits, coverage_of, partial_swap_search
 from spark_fair.passes.measures import Goal
+from spark_fair.proof.kept import Kept
 from spark_fair.solver.cover.core import Core
 from spark_fair.solver.cover.cover_search import CoverSearch, Verdict
 from spark_fair.solver.cover.relaxation import Relaxation
-from spark_fair.solver.rules import Kept
 from tests import oracle
 
 ROWS, SITES, K = 120, 16, 4

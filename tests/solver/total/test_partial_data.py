@@ -8,7 +8,8 @@ import pytest
 import spark_fair
 from spark_fair.engines import local
 from spark_fair.passes.measures import Charge, Goal
-from spark_fair.solver.rules import Kept, Rules
+from spark_fair.proof.kept import ANYWHERE
+from spark_fair.solver.rules import Rules
 from spark_fair.solver.total.search import MedianSearch
 from spark_fair.solver.total.totals import totals
 from tests import oracle
@@ -74,7 +75,7 @@ def test_only_the_movable_centers_move():
     problem.build_net(5.0)
     start, movable = problem.evaluate(np.arange(4), math.inf), np.array([False, True, False, False])
 
-    best = MedianSearch(problem, start, Rules(kept=Kept(start.centers[~movable], 1)), Charge(), 0).run_epoch()
+    best = MedianSearch(problem, start, Rules(kept=ANYWHERE.pinning(start.centers[~movable])), Charge(), 0).run_epoch()
 
     choices = [totals(problem, np.array([0, site, 2, 3]), Charge()).value for site in range(200)]
     assert best.solution.centers.tolist() == [0, np.argmin(choices), 2, 3]

@@ -17,6 +17,7 @@ from spark_fair.errors import InfeasibleError, LimitError, NotReachedError
 from spark_fair.passes.measures import Charge, Goal
 from spark_fair.passes.outliers import Serve, cut_over
 from spark_fair.settings import MAX_K, edge
+from spark_fair.solver.keeping import centers_at, under_rule
 from spark_fair.solver.rules import Rules
 from spark_fair.solver.total.totals import totals
 from spark_fair.solver.worst.limit.fewest import fewest_centers, proves_too_few
@@ -40,9 +41,9 @@ def centers_within(
         return solution.centers
     fewest = fewest_centers(problem, goal.cost, max(effort, 1), salt, enough=problem.free)
     if fewest is None:
-        raise too_many_centers(limit)
+        raise no_cover(problem, limit, salt)
     if len(fewest.centers) <= problem.free:
-        return problem.start_at(problem.places(fewest.centers), goal)[0]
+        return centers_at(problem, problem.places(fewest.centers), goal)[0]
     raise _too_few_centers(problem, limit, fewest.centers, is_proven=fewest.bound > problem.free)
 
 
@@ -89,19 +90,39 @@ def check_sites(problem: Problem, limit: float) -> None:
     )
 
 
-def too_many_centers(limit: float) -> LimitError:
-    """Make the error for a limit that was not met with the largest k that is allowed."""
+def no_cover(problem: Problem, limit: float, salt: int) -> InfeasibleError:
+    """Make the error for a limit that was not met with the largest k that is allowed, or with so few new centers."""
+    kept = problem.kept
+    random = np.random.default_rng(salt)
+    if kept.is_firm and (centers := greedy_cover(problem, edge(limit), kept.sites, random)) is not None:
+        return _too_few_opened(problem, limit, centers, salt)
     return LimitError(
         f"No {MAX_K:,} centers, the most that k can be, were found that {_task(limit)}. "
         f"Raise {spelled('distance_limit')} or {spelled('outliers')}."
     )
 
 
+def _too_few_opened(problem: Problem, limit: float, centers: np.ndarray, salt: int) -> InfeasibleError:
+    """Name the number of new ones among `centers`, which meet the limit and have every kept site."""
+    kept = problem.kept
+    assert problem.max_opened is not None
+    is_proven = not kept.most_outside or proves_too_few(problem, edge(limit), salt, kept.most_centers)
+    task = _task(limit, has_outliers=problem.allowance is not None)
+    message = (
+        f"No plan {'can' if is_proven else 'was found to'} {task}{under_rule(problem)}, even with all of today's "
+        f"centers open. {spelled('max_opened', problem.max_opened - kept.room(centers))} with "
+        f"k={problem.fixed_count + len(centers)} would."
+    )
+    if limit < math.inf:
+        return LimitError(message, is_proven=is_proven)
+    return InfeasibleError(message, math.nan) if is_proven else NotReachedError(message, math.nan)
+
+
 def _too_few_centers(problem: Problem, limit: float, centers: np.ndarray, is_proven: bool) -> InfeasibleError:
     """Name the k of `centers`, which meet the limit, and a share of outliers with which this k does."""
     k = problem.k
     workable_k = problem.fixed_count + len(centers)
-    task = _task(limit, has_outliers=problem.allowance is not None)
+    task = _task(limit, has_outliers=problem.allowance is not None) + under_rule(problem)
     if not is_proven:
         more = spelled("time_limit" if problem.clock.was_cut_short else "effort")
         fault = (

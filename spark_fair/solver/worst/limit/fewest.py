@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spark_fair.data.net import NOTHING, SURPLUS, Net, Round
+from spark_fair.data.net import SURPLUS, Net, Round
 from spark_fair.data.problem import Problem
 from spark_fair.passes.measures import Goal
 from spark_fair.proof.checker import Proof
@@ -37,13 +37,15 @@ def fewest_centers(problem: Problem, limit: float, effort: int, salt: int, enoug
     """Search for the fewest centers that meet `limit`, beside a search for a bound on their number.
 
     The problem's net must have been built. The search ends once it is known whether `enough` centers suffice, if that
-    is given. Returns None if no centers are found that would keep k within its maximum.
+    is given. Returns None if no centers are found that would keep k within its maximum, or the problem's rule
+    on kept sites.
     """
     random = np.random.default_rng(salt)
-    best = greedy_cover(problem, limit, NOTHING, random)
+    rules = Rules(limit=limit, kept=problem.kept)
+    best = _first_cover(problem, rules, random, salt)
     if best is None or not len(best):
         return None if best is None else Fewest(best, 0, None)
-    workspace = Workspace(problem, Rules(limit=limit), salt, free=len(best))
+    workspace = Workspace(problem, rules, salt, free=len(best))
     phase_work = workspace.work / PHASES
     fewer = _FewerCenters(workspace, best)
     bound = _CountBound(workspace)
@@ -55,7 +57,7 @@ def fewest_centers(problem: Problem, limit: float, effort: int, salt: int, enoug
             workspace.side_by_side([partial(fewer.run, phase_work, least), partial(bound.run, phase_work, len(best))])
         # Rows that the net lacks, or has only by a sample, may need a few more centers.
         found = greedy_cover(problem, limit, fewer.repaired(phase_work), random)
-        if found is not None and len(found) < len(best):
+        if found is not None and len(found) < len(best) and rules.kept.room(found) >= 0:
             best = found
         fewer.restart(best)
         bound.check()
@@ -68,15 +70,30 @@ def fewest_centers(problem: Problem, limit: float, effort: int, salt: int, enoug
     return Fewest(best, bound.proven, bound.proof)
 
 
-def proves_too_few(problem: Problem, limit: float, salt: int) -> bool:
-    """Say whether one phase finds checked prices which show that the problem's k centers cannot meet `limit`."""
-    workspace = Workspace(problem, Rules(limit=limit), salt)
+def _first_cover(problem: Problem, rules: Rules, random: np.random.Generator, salt: int) -> np.ndarray | None:
+    """Add centers to all kept sites until the limit is met. If too many are new, search with as many as may be."""
+    kept = rules.kept
+    centers = greedy_cover(problem, rules.limit, kept.sites, random)
+    if centers is None or kept.room(centers) >= 0:
+        return centers
+    workspace = Workspace(problem, rules, salt, free=kept.most_centers)
+    solution = cover_all_rows(workspace, kept.first_of(centers, kept.most_centers), workspace.work)
+    return None if solution is None else solution.centers
+
+
+def proves_too_few(problem: Problem, limit: float, salt: int, free: int | None = None) -> bool:
+    """Say whether one phase finds checked prices which show that the problem's k centers cannot meet `limit`.
+
+    The claim is about `free` centers beside the fixed ones, if that is given.
+    """
+    free = problem.free if free is None else free
+    workspace = Workspace(problem, Rules(limit=limit), salt, free)
     bound = _CountBound(workspace)
     # Sites outside the net may take some of the prices' total, so it aims higher than is needed.
-    bound.run(workspace.work / PHASES, most=2 * problem.free + 1)
-    if bound.on_net > problem.free:
+    bound.run(workspace.work / PHASES, most=2 * free + 1)
+    if bound.on_net > free:
         bound.check()
-    return bound.proven > problem.free
+    return bound.proven > free
 
 
 class _FewerCenters:
