@@ -2,8 +2,8 @@
 
     python -m benchmarks.ablation DATA [MECHANISM ...] [--seeds 3]
 
-`docs/benchmarks.md` describes the folder DATA. It prints the table of `benchmarks/README.md`: the change of the median
-cost and bound when a mechanism is switched off, beside the range over the seeds with everything on.
+`benchmarks/README.md` describes the folder DATA. It prints the change of the median cost and bound when a mechanism is
+switched off, beside the range over the seeds with everything on.
 """
 
 import argparse

@@ -3,7 +3,7 @@
     python -m benchmarks.exemplars DATA [--k 200] [--seeds 3]
 
 Each seed splits the rows afresh, into a pool to choose from and a third that tests the classifier. The choice sees no
-label. It prints the table of `docs/exemplars.md`.
+label. It prints the accuracy, and the longest and the mean distance to a chosen row.
 """
 
 import argparse

@@ -2,7 +2,7 @@
 
     python -m benchmarks.objectives DATA [optima] [pmed] [large] [--effort N]
 
-`docs/objectives.md` gives the figures, and `docs/benchmarks.md` describes the folder DATA.
+`benchmarks/README.md` describes the folder DATA.
 """
 
 import argparse

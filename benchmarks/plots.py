@@ -1,4 +1,4 @@
-"""The two pictures of the manual.
+"""Two pictures of the cost and its bound, against α and against time, written to the working folder.
 
 python -m benchmarks.plots DATA
 """
@@ -19,7 +19,7 @@ from spark_fair.inputs.opening import open_job
 from spark_fair.job.fit import fit
 from spark_fair.request import request_of
 
-DOCS, TRACTS = Path(__file__).parents[1] / "docs", "census/tract2020.csv"
+TRACTS = "census/tract2020.csv"
 ALPHAS = [1.05, 1.1, 1.15, 1.2, 1.25, 1.3, 1.4, 1.5, 1.75, 2, 2.5]
 
 
@@ -30,7 +30,7 @@ def cost_by_alpha(data: Path) -> None:
     axes.plot(table["alpha"], table["cost_lower_bound"], ".--", label="proven lower bound")
     axes.set(xlabel="α", ylabel="km", ylim=0, title="US census tracts, k = 50")
     axes.legend(frameon=False)
-    axes.figure.savefig(DOCS / "cost-by-alpha.png")
+    axes.figure.savefig("cost-by-alpha.png")
 
 
 def timed_progress(frame: pd.DataFrame, k: int, alpha: float) -> list[tuple[float, Progress]]:
@@ -52,7 +52,7 @@ def cost_by_time(data: Path) -> None:
         axes.axvline(next(at for at, point in points if point.effort >= 1), color="0.8", label="default effort")
         axes.set(xlabel="seconds", ylabel="km", xlim=0, title=f"{name}, k = {k}, α = {alpha}")
     axes.legend(frameon=False)
-    figure.savefig(DOCS / "cost-by-time.png")
+    figure.savefig("cost-by-time.png")
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
     python -m benchmarks.quality DATA [PART ...] [--checker PROGRAM]
 
-`docs/benchmarks.md` describes the folder DATA. The parts are optima, pmed, tsplib, large, baselines, nightly, sweep
+`benchmarks/README.md` describes the folder DATA. The parts are optima, pmed, tsplib, large, baselines, nightly, sweep
 and auto.
 PROGRAM, if given, is run as `python PROGRAM INPUT OUTPUT FLAGS` on each output folder, and fails if a claim is false.
 """

@@ -2,7 +2,7 @@
 
     python -m benchmarks.siting DATA [optima] [hospitals] [pairs]
 
-`docs/benchmarks.md` describes the folder DATA.
+`benchmarks/README.md` describes the folder DATA.
 """
 
 import argparse

@@ -48,7 +48,7 @@ def spark(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def reference_data():
-    """The folder of public data sets that `docs/benchmarks.md` describes."""
+    """The folder of public data sets that `benchmarks/README.md` describes."""
     folder = Path(os.environ.get("SPARK_FAIR_DATA", ""))
     if not (folder / "optima.csv").exists():
         pytest.skip("the public reference data is absent; set SPARK_FAIR_DATA to its folder")

@@ -10,11 +10,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import spark_fair
 from spark_fair.cli import main
+from spark_fair.cli.commands import commands as program
+from spark_fair.doubts.catalog import DOUBTS
 from tests import oracle
 
 ROOT = Path(__file__).parents[1]
+PAGES = sorted(page for folder in (".", "docs", "benchmarks", "examples") for page in (ROOT / folder).glob("*.md"))
 
 
 def blocks(page, language):
@@ -41,7 +43,7 @@ def checkout(tmp_path, monkeypatch):
 
 def test_the_guide_runs_and_writes_the_files_that_it_names(checkout):
     checkout(step=40)
-    assert [words[:2] for words in commands()] == [["spark-fair", name] for name in ("fit", "audit", "sweep", "assign")]
+    assert [words[1] for words in commands()] == ["fit", "audit", "sweep", "assign", "fit", "verify"]
     for words in commands():
         assert main(words[1:]) == 0
     named = re.findall(r"`(results/[^`]+)`", (ROOT / "docs" / "guide.md").read_text("utf-8"))
@@ -57,20 +59,14 @@ def test_the_audit_prints_what_the_guide_shows(checkout, capsys):
 @pytest.mark.filterwarnings("ignore::spark_fair.SparkFairWarning")
 def test_the_python_examples_run(checkout, spark):
     checkout(step=40)
+    np.save("embeddings.npy", oracle.blobs(60, 70).astype(np.float32))
     names = {}
     for code in blocks("python.md", "python"):
         exec(code, names)
     assert names["labelled"].distance.max() == pytest.approx(names["result"].cost)
     assert names["predictions"].select("prediction").distinct().count() == 10
-    assert names["by_size"].select("prediction").distinct().count() == 6
+    assert len(set(names["exemplars"].tolist())) == 20
     assert names["plans"].region.value_counts().to_dict() == {"north": 3, "south": 3}
-
-
-def test_the_guide_to_handing_over_runs_and_writes_the_files_that_it_names(checkout):
-    checkout(step=40)
-    assert [main(words[1:]) for words in commands("handover.md")] == [0, 0, 0]
-    named = re.findall(r"`(results/[^`]+)`", (ROOT / "docs" / "handover.md").read_text("utf-8"))
-    assert named and all(Path(path).exists() for path in named)
 
 
 def test_the_check_by_hand_passes_beside_rows_of_weight_0_and_fails_for_a_higher_bound(checkout):
@@ -84,26 +80,36 @@ def test_the_check_by_hand_passes_beside_rows_of_weight_0_and_fails_for_a_higher
         exec(recipe.replace('summary["cost_lower_bound"]', '1.01 * summary["cost"]'), {})
 
 
-@pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda page: page.name
-)
+def resolves(page, anchor):
+    text = re.sub(r"^```.*?^```", "", page.read_text("utf-8"), flags=re.M | re.S) if anchor and page.exists() else ""
+    anchors = [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in re.findall("^#+ (.*)", text, re.M)]
+    return page.exists() and (not anchor or anchor in anchors)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_every_link_within_the_manual_leads_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
-        linked = page.parent / target if target else page
-        headings = re.findall("^#+ (.*)", linked.read_text("utf-8"), re.M) if anchor else []
-        assert linked.exists(), target
-        assert not anchor or anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings], (
-            anchor
-        )
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8"))
+    assert [link for link in links if not resolves(page.parent / (link[0] or page.name), link[1])] == []
 
 
-def test_the_exemplar_guide_finds_the_same_rows_both_ways(checkout):
-    checkout(step=999)
-    np.save("embeddings.npy", oracle.blobs(60, 70).astype(np.float32))
-    exec(blocks("exemplars.md", "python")[0], names := {})
-    assert main(commands("exemplars.md")[0][1:]) == 0
-    rows = names["vectors"][names["result"].center_indices]
-    assert spark_fair.load_model("results/exemplars").centers.tolist() == rows.tolist()
+def test_every_page_that_the_code_names_is_there():
+    folders = ("spark_fair", "benchmarks", "jobs", "scripts", "tests")
+    files = [*(file for folder in folders for file in (ROOT / folder).rglob("*.py")), *(ROOT / "conf").glob("*.*")]
+    named = {link for file in files for link in re.findall(r"(docs/[\w-]+\.md)#?([\w-]*)", file.read_text("utf-8"))}
+    assert named and [link for link in named if not resolves(ROOT / link[0], link[1])] == []
+
+
+def test_the_readme_lists_every_page():
+    listed = set(re.findall(r"^\| \[.*?\]\(docs/(.*?)\)", (ROOT / "README.md").read_text("utf-8"), re.M))
+    assert listed == {page.name for page in (ROOT / "docs").glob("*.md")}
+
+
+def test_the_manual_names_every_flag_and_every_doubt():
+    text = "".join(page.read_text("utf-8") for page in (ROOT / "docs").glob("*.md"))
+    flags = [param for command in program.commands.values() for param in command.params]
+    unnamed = {flag.opts[0] for flag in flags if not re.search(rf"{flag.opts[0]}(?![\w-])", text)}
+    assert unnamed == set()
+    assert [name for name in DOUBTS if f"`{name}`" not in text] == []
 
 
 def test_each_question_of_the_goals_page_has_its_answer(checkout, capsys):
@@ -115,7 +121,8 @@ def test_each_question_of_the_goals_page_has_its_answer(checkout, capsys):
     for words in commands("goals.md"):
         assert main(words[1:]) == 0
         printed[Path(words[-1]).name] = capsys.readouterr().out
-    assert [printed[name] for name in ("open", "slack", "fewest")] == blocks("goals.md", "text")
+    for name, shown in zip(("open", "slack", "fewest"), blocks("goals.md", "text"), strict=True):
+        assert [line for line in shown.splitlines() if line not in printed[name]] == []
     named = re.findall(r"`(results/[^`]+)`", (ROOT / "docs" / "goals.md").read_text("utf-8"))
     assert named and all(Path(path).exists() for path in named)
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from spark_fair.cli import options
+from spark_fair.cli.help import GroupedCommand
 from spark_fair.cli.process import Run
 from spark_fair.errors import GateError
 from spark_fair.gates import raise_if_rejected
@@ -30,6 +31,9 @@ def commands() -> None:
     Exit status: 0 done, 1 unexpected, 2 bad arguments or input, 3 no solution for this alpha, distance limit
     or capacity, 4 a gate failed or a claim is false.
     """
+
+
+commands.command_class = GroupedCommand
 
 
 @commands.command(short_help="Choose k fair centers and label every row.")
@@ -56,8 +60,7 @@ def fit(run: Run, /, **values: Any) -> None:
     weight. --objective, --slack, --distance-limit and --k auto set other goals, and --max-opened changes
     only a few of today's centers.
 
-    INPUT is a CSV, TSV, JSON Lines, Parquet, ORC, GeoJSON or .npy file, a folder or glob of them, a URI, or a
-    catalog table.
+    INPUT is a file, such as CSV, Parquet, a workbook or a map; a folder or glob of them; a URI; or a catalog table.
 
     \b
     Example:

@@ -1,4 +1,4 @@
-"""The tuned numbers of the search for a least total. `docs/objectives.md` says what each part of it is worth.
+"""The tuned numbers of the search for a least total. `docs/algorithms.md` describes that search.
 
 Work is counted in about nanoseconds of one core. Temperatures and penalties are in units of one center's share of the
 objective. Rows, sites and guards are counted for each center.
