@@ -27,6 +27,10 @@ _BUNDLE_GROWTH = 1.5  # How fast the bundles behind them grow. Less would draw b
 _TEMPERATURE = 0.15  # In mean charges, for clusters of one row. More would roam farther, and need longer runs.
 _PENALTY = 1.0  # In mean charges for a mean demand. Less would pass through more excess, and repair for longer.
 
+_LARGE_CLUSTER = 50  # From so many rows on, a center is also moved by itself.
+_NEAR_SITES = 24  # It is offered so many of the nearest sites,
+_NEAR_DRAW = 8  # and as many drawn from this multiple of them. More would take longer strides, and seldom.
+
 _REPAIR_CLUSTERS = 8  # In a district around a fault, at first. More would mend more at once, and far more slowly.
 _REPAIR_GROWTH = 30  # The most clusters that it gains as repairs fail, one for each failure.
 _REPAIR_STEPS = 3  # For each of its clusters. More would raise the fines less often.
@@ -62,6 +66,32 @@ class Districts:
         clusters, work = whole_rows(self.packing, self.plan.centers)
         self.plan = self.packing.plan(self.plan.centers, clusters)
         self.work += work
+
+    def recentre(self) -> None:
+        """Move each center of a large cluster to the site nearby where its rows pay least, if that keeps the rules.
+
+        A district is offered too few sites for that, since it holds their distances to all its rows.
+        """
+        packing, loading = self.packing, self.packing.loading
+        plan = Allocation(*(part.copy() for part in self.plan))
+        loads, every = packing.loads(plan), np.arange(len(packing.most))
+        is_large = np.bincount(plan.clusters, minlength=packing.k) >= _LARGE_CLUSTER
+        for cluster in np.flatnonzero(is_large & ~packing.is_fixed[plan.centers]):
+            rows, center = np.flatnonzero(plan.clusters == cluster), plan.centers[cluster]
+            may_open = (loading.least <= loads[cluster]) & (loads[cluster] <= loading.most)
+            may_open[plan.centers] = False
+            if not packing.is_new[center] and packing.is_new[plan.centers].sum() >= packing.most_new:
+                may_open &= ~packing.is_new
+            if len(free := every[may_open]):
+                central = rows[plan.distances[rows].argmin(keepdims=True)]
+                near = free[smallest(packing.distances(central, free), _NEAR_SITES * _NEAR_DRAW)[0]]
+                farther = self._random.permutation(near[_NEAR_SITES:])[:_NEAR_SITES]
+                sites = np.concatenate([[center], near[:_NEAR_SITES], farther])
+                table = packing.distances(rows, sites)
+                best = packing.charges(rows, table).sum(axis=0).argmin()
+                plan.centers[cluster], plan.distances[rows] = sites[best], table[:, best]
+                self.work += _PAIR_WORK * (table.size + len(free))
+        self.plan = plan
 
     def sweep(self, steps: int) -> Iterator[None]:
         """Search districts, for `steps` steps a cluster, until every cluster has been in one. Yields after each."""

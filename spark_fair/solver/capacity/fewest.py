@@ -89,7 +89,7 @@ class FewestThatHold:
             search = search_from(problem, settings, centers, needs_radii=False)
             sites = search.sample.sites
             numbers = sites.numbers(centers)
-            found = first_or_advice(search, rules, numbers) if with_advice else search.first(rules, numbers, share=0)
+            found = first_or_advice(search, rules, numbers) if with_advice else search.first(rules, numbers)
             salt = salt_for(settings.seed, "fewest")
             assignment = assignment_of(search.sample, found, rules.goal, rules.limit, search.power, salt)
         places = problem.places(sites.free_indices(found.centers))

@@ -9,6 +9,7 @@ import numpy as np
 from spark_fair.passes.measures import Goal
 from spark_fair.passes.sampling import salt_for
 from spark_fair.settings import Settings
+from spark_fair.solver.capacity.jumps import jumped
 from spark_fair.solver.capacity.packing import Allocation, Budget, NoPlanError, Packing
 from spark_fair.solver.capacity.sample import Sample
 from spark_fair.solver.capacity.search import least_stretch, least_total, least_worst, stretched, usual_work
@@ -16,8 +17,10 @@ from spark_fair.solver.rules import Kept, Rules
 from spark_fair.solver.worst.alpha_choice import STEPS, step_up
 
 # Shares of the usual work.
-_SAMPLE_SHARE = 0.4  # For a sample. More would fit the centers to its chances, and hardly to the data.
-_SPREADING_SHARE = 0.15  # For moving the centers toward the crowds first, which repairs alone do slowly.
+_SAMPLE_SHARE = 0.3  # For a sample. More would fit the centers to its chances, and hardly to the data.
+_JUMP_SHARE = 0.25  # For jumps on gathered rows. More would seldom find another,
+_SAMPLE_JUMP_SHARE = 1.0  # except on a sample, whose clusters are the largest.
+_SHORTENING_SHARE = 0.15  # For a short mean in their place, where clusters are small.
 _ALPHA_SHARE = 0.5  # The most for meeting α. With less, one that can be met is missed.
 _PROBE_SHARE = 0.12  # For each α that is weighed. More would judge it better, and slow every default fit.
 _STAYING_SHARE = 0.2  # For each try to keep the previous centers. More would keep more of them.
@@ -55,10 +58,24 @@ class CapacitySearch:
         work = share * usual_work(packing) * (1 if self.sample.is_whole else _SAMPLE_SHARE)
         return Budget(work, salt_for(self.settings.seed, f"capacities {self._runs}"), self.sample.problem.clock.is_up)
 
-    def first(self, rules: Rules, start: np.ndarray | Allocation, share: float = _SPREADING_SHARE) -> Allocation:
-        """Find a plan that keeps the loads and the limit, with a short mean, or raise `NoPlanError`."""
+    def first(self, rules: Rules, start: np.ndarray | Allocation) -> Allocation:
+        """Find any plan that keeps the loads and the limit, or raise `NoPlanError`."""
         packing = self.packing(rules)
-        return least_total(packing, start, self.budget(packing, share))
+        return least_total(packing, start, self.budget(packing, 0))
+
+    def spread(self, rules: Rules, start: Allocation) -> Allocation:
+        """Move the centers of a plan toward the crowds, which repairs alone do slowly and not far."""
+        packing = self.packing(rules)
+        reach = np.minimum(stretched(self.sample.radii, rules.alpha), rules.limit)
+        share = (_JUMP_SHARE if self.sample.is_whole else _SAMPLE_JUMP_SHARE) * max(self.settings.effort, 1)
+        is_worst = self.settings.objective == "worst"
+        centers = jumped(packing, start.centers, reach, is_worst, self.budget(packing, share))
+        if centers is None:
+            return least_total(packing, start, self.budget(packing, _SHORTENING_SHARE))
+        try:
+            return self.first(rules, centers)
+        except NoPlanError:
+            return start
 
     def run(self, rules: Rules, start: np.ndarray | Allocation, share: float) -> Found:
         """Search with that share of the usual work. Raises `NoPlanError` unless the loads and the limit are kept."""

@@ -69,6 +69,7 @@ def within_capacities(
             start = first_or_advice(
                 search, rules, search.sample.allocation(hint) if hint else sites.numbers(free.solution.centers)
             )
+            start = search.spread(_aimed(search, rules), start)
             if settings.alpha == AUTO:
                 alpha, start = search.chosen_alpha(_aimed(search, rules), start, previous and previous.alpha)
                 rules = replace(rules, alpha=alpha)

@@ -62,7 +62,7 @@ def _advice(search: CapacitySearch, rules: Rules, start: np.ndarray) -> list[str
         least, less = _scaled(sites.least, lowering / factor, math.floor, "min_load", "least loads")
         looser: Candidates = replace(sites, most=most, least=least)
         with suppress(NoPlanError):
-            replace(search, sample=replace(sample, sites=looser)).first(rules, start, share=0)
+            replace(search, sample=replace(sample, sites=looser)).first(rules, start)
             return [*advice, f"There is a plan with {' and '.join(more + less)}."]
         if sample.problem.clock.is_up():
             break

@@ -22,8 +22,8 @@ _CENTER_ROWS = 160  # A sample has this many for each center. More would be true
 _SAMPLE_ROWS = 8_000, 20_000  # within these numbers in all,
 _LEAST_CENTER_ROWS = 20  # but never fewer for each center than this.
 _TABLE_PAIRS = 10_000_000  # Up to this many distances are held as a table. More would be quicker, and take memory.
-_ROOM = 2  # A sample's centers have room for this many of its rows, which are coarser than the true ones.
-_HEAVIEST = 0.25  # A row stands for at most this part of an even share of the demand, or it might fit nowhere.
+_ROOM = 1.0  # A sample's centers have room for this many of its rows, which are coarser than the true ones.
+_HEAVIEST = 0.5  # A row stands for at most this part of an even share of the demand, or it might fit nowhere.
 _EXACT_AXES = 8  # In more dimensions than this, sites that are nearly the nearest will do.
 _GUARDS = 4  # For each center, in one round. More would save rounds, and slow each.
 _GUARD_WEIGHT = 1e-3  # In mean weights. It only makes a guard go to its nearest center.
@@ -234,11 +234,17 @@ def _drawn(problem: Problem, centers: np.ndarray, size: int, salt: int, may_move
         return shares * (total / (shares.sum() or 1))
 
     weights, demands = map(shared, (rows.weight, rows.demands), sums, wholes)
-    ceilings = np.maximum(rows.demands, _HEAVIEST * wholes[1] / problem.k)
+    return indices, weights, _evened(demands, rows.demands, problem.k)
+
+
+def _evened(demands: np.ndarray, own: np.ndarray, k: int) -> np.ndarray:
+    """Cut the demands that rows stand for to what fits a center, but not below their `own`. Others take the rest."""
+    ceilings = np.maximum(own, _HEAVIEST * demands.sum() / k)
     is_light = demands < ceilings
-    demands = np.minimum(demands, ceilings)
-    demands[is_light] *= 1 + (wholes[1] - demands.sum()) / (demands[is_light].sum() or 1)
-    return indices, weights, demands
+    if not demands[is_light].any():
+        return demands
+    rest = demands.sum() - ceilings[~is_light].sum()
+    return np.where(is_light, demands * (rest / demands[is_light].sum()), ceilings)
 
 
 def _draw(trips: Trips, rates: tuple[float, ...], size: int, salt: int, block: Block) -> Shortlist:

@@ -149,6 +149,7 @@ def _improvements(districts: Districts) -> Iterator[Allocation]:
         for _ in districts.sweep(min(sweep * _ADDED_STEPS, _MOST_STEPS)):
             districts.plan = best = _better(packing, best, districts.plan)
             yield best
+        districts.recentre()
         if redrawing <= _FLOW_SHARE * (districts.work - began):
             before = districts.work
             districts.redraw()

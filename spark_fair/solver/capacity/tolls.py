@@ -86,7 +86,7 @@ def assignment_of(
     limits = Limits(sample.sites.most[centers], sample.sites.least[centers])
     nearest = by_nearest(sample.assignment(centers), power)
     paid = allocation.distances**power
-    mean = sample.weights @ paid / sample.weights.sum() or 1.0
+    mean = (sample.weights * paid).sum() / sample.weights.sum() or 1.0
     rates = _Rates(nearest, power, goal, limit, mean, paid.max() or 1.0, problem.radius_guide())
     table = nearest.distances(rows.raw, rows.matrix and rows.matrix.pairs)
 
@@ -277,7 +277,7 @@ def _closest(
     assert nearest.tolls is not None
     rules = [replace(nearest.tolls, amounts=amounts - amounts.min()) for amounts in offers]
     keys = np.zeros(len(table), np.uint64)
-    return replace(nearest, tolls=max(rules, key=lambda rule: weights @ (rule.choose(table, keys) == clusters)))
+    return replace(nearest, tolls=max(rules, key=lambda rule: weights[rule.choose(table, keys) == clusters].sum()))
 
 
 def _misplaced(model: Assignment, rows: Rows, table: np.ndarray, clusters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
