@@ -54,7 +54,7 @@ def check_capacities(
         pairs = data.pairs(sites, np.arange(len(weights)), radii)
         by_site[sites] = collected(owners(pairs), pairs.sites, pairs.lengths, capacities.sites[sites])
 
-    taken = math.fsum(by_fixed) + math.fsum(np.sort(by_site)[::-1][: data.free])
+    taken = math.fsum(by_fixed) + math.fsum(by_site[data.kept.first_of(np.argsort(-by_site), data.free)])
     total = max(math.fsum(weights * prices) * (1 - ROUNDING) - taken * _SLACK, 0.0)
     return ObjectiveProof(data.rows[prices > 0], prices[prices > 0], total / math.fsum(weights))
 

@@ -10,6 +10,8 @@ from spark_fair.errors import InfeasibleError
 from spark_fair.passes.measures import Solution
 from spark_fair.settings import AUTO, Settings
 from spark_fair.solver.auto_alpha import cost_search_for, with_least_alpha
+from spark_fair.solver.capacity.packing import NoPlanError
+from spark_fair.solver.capacity.planning import time_for_start, within_capacities
 from spark_fair.solver.keeping import centers_at
 from spark_fair.solver.objective_search import ObjectiveSearch, plan_as_it_is
 from spark_fair.solver.plan import Plan
@@ -32,8 +34,33 @@ def sweep(
 
     Every α has its first epoch before any has its second. So a sweep at a higher effort begins as one at a lower effort
     ends, and none of its plans or bounds is worse. `starts` holds for some values of α the places of centers to begin
-    at, such as those of a plan with fewer new centers.
+    at, such as those of a plan with fewer new centers. Under capacities each plan is the start of a further search.
     """
+    if not settings.has_capacities:
+        return _without_capacities(problems, settings, slacks, starts)
+    with next(iter(problems.values())).clock.limited_to(time_for_start(settings)):
+        plans = _without_capacities(problems, settings, slacks, starts)
+    last: Plan | NoPlanError | None = None
+    for (alpha, slack), free in plans.items():
+        if isinstance(free, Plan):
+            if not isinstance(last, NoPlanError):  # Neither α nor the slack has a say in whether there is a plan.
+                problem, asked = problems[alpha], replace(settings, alpha=alpha, slack=slack)
+                try:
+                    last = within_capacities(
+                        problem, asked, Rules.of(asked, problem.kept), free, None, last and last.assignment
+                    )
+                except NoPlanError as error:
+                    last = error
+            plans[alpha, slack] = last
+    return plans
+
+
+def _without_capacities(
+    problems: Mapping[Alpha, Problem],
+    settings: Settings,
+    slacks: Sequence[float],
+    starts: Mapping[Alpha, np.ndarray] | None,
+) -> dict[tuple[Alpha, float], Plan | InfeasibleError]:
     # Each α starts from the answer to the one before, and so needs only a short epoch for each unit of effort.
     epoch_length = max(_LEAST_EPOCH, 1 / len(problems))
     rows = {

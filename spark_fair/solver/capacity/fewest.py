@@ -18,6 +18,7 @@ from spark_fair.solver.capacity.planning import search_from
 from spark_fair.solver.capacity.refusal import first_or_advice
 from spark_fair.solver.capacity.sample import Candidates
 from spark_fair.solver.capacity.tolls import assignment_of
+from spark_fair.solver.keeping import centers_at, conformed
 from spark_fair.solver.rules import Rules
 from spark_fair.solver.worst.k_choice import ChosenK, KChoice
 
@@ -54,7 +55,7 @@ class FewestThatHold:
         problem = self._problem_at(within.k if within else least)
         problem.build_net(problem.start(math.inf).scale)
         sites = Candidates.every(problem)
-        most = min(len(sites.stored), MAX_K)
+        most = min(len(sites.stored), problem.fixed_count + problem.kept.most_centers, MAX_K)
         counted = least
         if settings.balance is None:
             fixed, free = np.split(sites.most, [sites.fixed_count])
@@ -81,11 +82,13 @@ class FewestThatHold:
     def _holding(self, k: int, places: np.ndarray | None, with_advice: bool) -> HoldingK:
         """Find any plan for k centers, beginning with those at `places`, or raise `NoPlanError`."""
         problem, settings = self._problem_at(k), replace(self._settings, k=k)
-        rules = replace(Rules.of(settings), alpha=math.inf)
+        rules = replace(Rules.of(settings, problem.kept), alpha=math.inf)
         with problem.stages.stage("fewest"):
             start = problem.start(math.inf)
             problem.build_net(start.scale)
-            centers = start.centers if places is None else problem.start_at(places, rules.goal)[0]
+            centers = (
+                conformed(problem, start.centers) if places is None else centers_at(problem, places, rules.goal)[0]
+            )
             search = search_from(problem, settings, centers, needs_radii=False)
             sites = search.sample.sites
             numbers = sites.numbers(centers)

@@ -182,7 +182,7 @@ def _on_all_rows(
         problem.add_farthest_rows(search.indices(found))
         search.sample = sample.refreshed()
         again = _aimed(search, rules, turn)
-        if homes is not None:
+        if homes is not None and not rules.kept.is_firm:
             again = replace(again, kept=Kept.as_in(search.indices(found), homes))
         try:
             found = search.run(again if is_near else _shorter(again, turn), found.allocation, _RETRY_SHARE)
