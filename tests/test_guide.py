@@ -117,11 +117,12 @@ def test_each_question_of_the_goals_page_has_its_answer(checkout, capsys):
     shutil.copytree(ROOT / "examples" / "travel", "examples/travel")
     Path("region.toml").write_text(blocks("goals.md", "toml")[0], "utf-8")
     Path("existing.csv").write_text(blocks("goals.md", "csv")[0], "utf-8")
+    Path("today.csv").write_text(blocks("goals.md", "csv")[1], "utf-8")
     printed = {}
     for words in commands("goals.md"):
         assert main(words[1:]) == 0
         printed[Path(words[-1]).name] = capsys.readouterr().out
-    for name, shown in zip(("open", "slack", "fewest"), blocks("goals.md", "text"), strict=True):
+    for name, shown in zip(("open", "slack", "moves", "move", "fewest"), blocks("goals.md", "text"), strict=True):
         assert [line for line in shown.splitlines() if line not in printed[name]] == []
     named = re.findall(r"`(results/[^`]+)`", (ROOT / "docs" / "goals.md").read_text("utf-8"))
     assert named and all(Path(path).exists() for path in named)

@@ -46,7 +46,7 @@ def audit(job: Job) -> tuple[AuditResult, Table]:
             _with_catchments(job, problem) if settings.has_capacities else _by_nearest(job, problem, alpha)
         )
         result = AuditResult(**service_of(problem, solution, total, model, is_fit=False), k=settings.k)
-        (today,) = with_audited_fairness(job, loaded, [result], [problems.today(problem, alpha)])
+        (today,) = with_audited_fairness(job, loaded, [result], [problems.today(problem, alpha, result.model)])
     rows = job.held.enter_context(rated(job, model, result.fairness, problem.fair_radii))
     if job.request.writes_rows:  # The radii are dear, and are needed twice.
         rows = job.held.enter_context(rows.cached())

@@ -142,12 +142,12 @@ def with_audited_fairness(
         if job.settings.outliers:
             alpha = result.alpha if isinstance(result, FitResult) else float(job.settings.alpha)
         problem = problems.at(result.k)
-        today = problems.today(problem, alpha)
+        today = problems.today(problem, alpha, result.model)
         assert baseline is not None and today is not None
         with job.context.stage("compare"):
             without_rule = replace(result.model, assignment=replace(result.model.assignment, outliers=None))
             after = problem.measure_model(without_rule, alpha).fairness
-        audited.append(replace(baseline, audited=(today.fairness, after)))
+        audited.append(replace(baseline, audited=(today.fairness, after), rise=today.rise))
     return audited
 
 

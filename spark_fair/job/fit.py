@@ -52,7 +52,7 @@ def fit(job: Job, previous: Model | None = None, numbered_like: Model | None = N
         plan = solve(problem, settings, start, chosen_k)
         places = start.places if start else problem.places_in(numbered_like) if numbered_like else None
         result = describe(problem, plan, settings, places, chosen_k)
-        baselines = with_audited_fairness(job, loaded, [result], [problems.today(problem, result.alpha)])
+        baselines = with_audited_fairness(job, loaded, [result], [problems.today(problem, result.alpha, result.model)])
     if previous is None:
         result = replace(result, changes=None)
     return completed(job, [result], baselines, previous)[0]

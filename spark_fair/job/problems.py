@@ -12,12 +12,14 @@ from spark_fair.assignment import Assignment, keys_of
 from spark_fair.core.spelling import spelled
 from spark_fair.data.kinds import problem_of
 from spark_fair.data.problem import Problem
+from spark_fair.data.rises import largest_rise
 from spark_fair.errors import InputError, TooFewOpenedError
 from spark_fair.inputs.doubting import Places
 from spark_fair.inputs.job import Job
 from spark_fair.inputs.loading import Loaded, load
 from spark_fair.inputs.places.limit_reading import limits_of
 from spark_fair.inputs.places.lists import Siting
+from spark_fair.model import Model
 from spark_fair.results.result import Baseline
 from spark_fair.settings import AUTO
 from spark_fair.solver.capacity.fewest import FewestThatHold
@@ -65,8 +67,11 @@ class Problems:
             partial(self.at, max_opened=max_opened), self._job.settings, 0 if fixed is None else len(fixed), clock
         )
 
-    def today(self, problem: Problem, alpha: float) -> Baseline | None:
-        """Measure today's centers, if there are any, with the radii of a problem. Outliers go to `alpha` first."""
+    def today(self, problem: Problem, alpha: float, after: Model) -> Baseline | None:
+        """Measure today's centers, if there are any, with the radii of a problem. Outliers go to `alpha` first.
+
+        Unless a list of sites lengthens those radii, this also finds whose ratio the plan `after` raises most.
+        """
         if (listed := self._job.siting.today) is None:
             return None
         key = problem.k, alpha if self._job.settings.outliers else math.inf
@@ -76,6 +81,9 @@ class Problems:
             model = problem.with_capacities(problem.model(Assignment(self._loaded.geometry, listed.distinct())))
             self._baselines[key] = Baseline(model, solution.cost, solution.fairness)
         baseline = self._baselines[key]
+        if self._job.siting.sites is None:
+            with self._job.context.stage("compare"):
+                baseline = replace(baseline, rise=largest_rise(problem, listed.distinct(), after.assignment))
         return replace(baseline, mapped=problem.mapped(baseline.model))
 
 

@@ -1,14 +1,17 @@
 """A sweep, from an opened job to a plan for each case, and from there to a published folder."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import product
+
+import numpy as np
 
 from spark_fair.context import Context
 from spark_fair.data.problem import Problem
-from spark_fair.errors import InfeasibleError
+from spark_fair.errors import InfeasibleError, TooFewOpenedError
 from spark_fair.inputs.job import Job
 from spark_fair.job.describing import describe, with_audited_fairness
-from spark_fair.job.problems import Problems, loading
+from spark_fair.job.problems import Problems, check_opened, loading
 from spark_fair.publish.course import Draft, publish
 from spark_fair.publish.destination import Published
 from spark_fair.publish.files import write_plan, write_report
@@ -24,47 +27,70 @@ from spark_fair.storage.centers_file import to_csv
 
 
 def sweep(job: Job) -> SweepResult:
-    """Make a plan for each k, α and slack. The data is read once, and radii are computed once for each k."""
+    """Make a plan for each k, α, slack and `max_opened`, from one read of the data."""
     grid = job.request.grid
     assert grid is not None
+    opened = grid.max_opened or [None]
+    check_opened(job.siting, grid.k[-1] if AUTO in grid.k else grid.k[0], opened[-1])  # which is the loosest case
     found: dict[Case, FitResult | InfeasibleError] = {}
     baselines: dict[Case, Baseline | None] = {}
     with loading(job, grid.k, job.siting.beside_rows) as loaded:
         problems = Problems(job, loaded)
         for k in grid.k:
-            solved = _at_chosen_ks(problems, job.settings, grid) if k == AUTO else _at(k, problems, job.settings, grid)
-            for case, problem, result in solved:
+            for case, problem, result in _for_each_rule(job, problems, k, grid):
                 found[case] = result
                 if problem is not None and isinstance(result, FitResult):
-                    baselines[case] = problems.today(problem, result.alpha)
+                    baselines[case] = problems.today(problem, result.alpha, result.model)
         fits = {case: result for case, result in found.items() if isinstance(result, FitResult)}
         audited = with_audited_fairness(job, loaded, list(fits.values()), list(baselines.values()))
     if fits:
         found |= dict(zip(fits, completed(job, list(fits.values()), audited), strict=True))
-    cases = [(k, alpha, slack) for k in grid.k for alpha in grid.alpha for slack in grid.slack]
-    return sweep_result(job, {(case if len(grid.slack) > 1 else case[:2]): found[case] for case in cases})
+    length = 4 if len(opened) > 1 else 3 if len(grid.slack) > 1 else 2
+    return sweep_result(job, {case[:length]: found[case] for case in product(grid.k, grid.alpha, grid.slack, opened)})
 
 
 _Solved = Iterator[tuple[Case, Problem | None, FitResult | InfeasibleError]]
+_Starts = dict[float | str, np.ndarray]
 
 
-def _at(k: int, problems: Problems, settings: Settings, grid: Grid) -> _Solved:
-    forks = {alpha: problems.at(k).fork() for alpha in grid.alpha}
-    for (alpha, slack), plan in sweeping.sweep(forks, replace(settings, k=k), grid.slack).items():
-        asked = replace(settings, k=k, alpha=alpha, slack=slack)
-        result = plan if isinstance(plan, InfeasibleError) else describe(forks[alpha], plan, asked)
-        yield (k, alpha, slack), forks[alpha], result
+def _for_each_rule(job: Job, problems: Problems, k: int | str, grid: Grid) -> _Solved:
+    """Solve the cases of one k for each `max_opened`. These rise, so each may begin at the plans of the one before."""
+    starts: _Starts = {}
+    for max_opened in grid.max_opened or [None]:
+        settings = replace(job.settings, k=k, max_opened=max_opened)
+        solved: Iterable[tuple[Case, Problem | None, FitResult | InfeasibleError]]
+        try:
+            check_opened(job.siting, k, max_opened)
+        except TooFewOpenedError as error:
+            solved = [(case, None, error) for case in product([k], grid.alpha, grid.slack)]
+        else:
+            solved = _at_chosen_ks(problems, settings, grid) if k == AUTO else _at(problems, settings, grid, starts)
+        for case, problem, result in solved:
+            yield (*case, max_opened), problem, result
+
+
+def _at(problems: Problems, settings: Settings, grid: Grid, starts: _Starts) -> _Solved:
+    """Solve the cases of the k of `settings` from the `starts`, and put the places of their plans there."""
+    k = settings.k
+    forks = {alpha: problems.at(k, settings.max_opened).fork() for alpha in grid.alpha}
+    for (alpha, slack), plan in sweeping.sweep(forks, settings, grid.slack, starts).items():
+        if isinstance(plan, InfeasibleError):
+            yield (k, alpha, slack), None, plan
+            continue
+        if slack == grid.slack[0]:
+            starts[alpha] = forks[alpha].places(plan.solution.centers)
+        yield (k, alpha, slack), forks[alpha], describe(forks[alpha], plan, replace(settings, alpha=alpha, slack=slack))
 
 
 def _at_chosen_ks(problems: Problems, settings: Settings, grid: Grid) -> _Solved:
     """Solve the cases whose k is "auto". They share the search for the k of an infinite α."""
-    choice = problems.k_choice()
+    choice = problems.k_choice(settings.max_opened)
     for alpha in grid.alpha:
         for slack in grid.slack:
             try:
                 chosen = choice.choose(alpha)
                 asked = replace(settings, k=chosen.k, alpha=alpha, slack=slack)
-                problem = problems.at(chosen.k)
+                problem = problems.at(chosen.k, settings.max_opened)
                 plan = solve(problem, asked, None, chosen)
             except InfeasibleError as error:
                 yield (AUTO, alpha, slack), None, error
@@ -94,5 +120,5 @@ def _write(job: Job, draft: Draft) -> Summary:
 
 
 def _folder_name(case: Case) -> str:
-    """Name a case as in k20-alpha1.2, or k20-alpha1.2-slack0.1 among several slacks."""
+    """Name a case as in k20-alpha1.2, k20-alpha1.2-slack0.1 or k20-alpha1.2-slack0-max_opened3, as its key is long."""
     return "-".join(f"{name}{value}".removesuffix(".0") for name, value in zip(CASE_NAMES, case, strict=False))

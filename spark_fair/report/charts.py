@@ -14,8 +14,8 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFor
 from spark_fair.report.drawing import BLUE, GREY, INK, RATIO_COLOURS, RED, panels, to_svg, with_unit
 from spark_fair.report.goals import Objective
 from spark_fair.report.scene import Scene
-from spark_fair.report.sweep_verdict import has_several_slacks
-from spark_fair.report.wording import Summary, counted, weight_noun
+from spark_fair.report.sweep_verdict import has_several_opened, has_several_slacks, size_of
+from spark_fair.report.wording import Summary, counted, weight_noun, with_few_new
 
 _BINS = 30
 
@@ -132,11 +132,13 @@ def mean_against_longest(summary: Summary) -> Markup | None:
 
 
 def trade_off(summary: Summary) -> Markup | None:
-    """Draw the goal against fairness, or return None if no plan has a finite fairness or only the slack varies."""
+    """Draw the goal against fairness, or return None if no plan has a finite one or the sweep is not about α."""
     measure = _Measure.of(summary)
     cases = _least_slack(summary)
     plans = [case for case in cases if None not in (case["fairness"], case[measure.key])]
-    if not plans or (has_several_slacks(summary) and len(summary["settings"]["alpha"]) == 1):
+    if not plans or (
+        (has_several_slacks(summary) or has_several_opened(summary)) and len(summary["settings"]["alpha"]) == 1
+    ):
         return None
     (axes,) = panels(10.4, 4.8, right=2.6)
     marks = [case["fairness"] for case in plans]
@@ -165,16 +167,26 @@ def trade_off(summary: Summary) -> Markup | None:
 
 def by_count(summary: Summary) -> Markup | None:
     """Draw the goal against the number of centers, or return None unless there are plans for several k."""
+    return _against(summary, "k", "number of centers", _alpha_and_opened_label)
+
+
+def by_opened(summary: Summary) -> Markup | None:
+    """Draw the goal against the number of centers that may be new, or return None unless that varies."""
+    return _against(summary, "max_opened", "centers that may be new", _count_and_alpha_label)
+
+
+def _against(summary: Summary, key: str, name: str, label_of: Callable[[Case], str]) -> Markup | None:
+    """Draw the goal and its bound against a whole number, with a line for each label."""
     measure = _Measure.of(summary)
     plans = [case for case in _least_slack(summary) if case[measure.key] is not None]
-    if len({case["k"] for case in plans}) < 2:
+    if len({case.get(key) for case in plans}) < 2:
         return None
     (axes,) = panels(10.4, 4.2, right=2.6)
-    for label, cases, colour in _series(sorted(plans, key=lambda case: case["k"]), _alpha_label):
-        _draw_plans(axes, cases, "k", measure.key, colour, label)
-        bounds = np.array([(case["k"], case[measure.bound_key]) for case in cases], dtype=float)
+    for label, cases, colour in _series(sorted(plans, key=lambda case: case[key]), label_of):
+        _draw_plans(axes, cases, key, measure.key, colour, label)
+        bounds = np.array([(case[key], case[measure.bound_key]) for case in cases], dtype=float)
         axes.plot(*bounds.T, "_--", color=colour, linewidth=1.1)
-    axes.set_xlabel("number of centers")
+    axes.set_xlabel(name)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     _set_measure(axes, measure)
     return _finish(axes, [measure.proof])
@@ -185,13 +197,22 @@ def _least_slack(summary: Summary) -> Cases:
 
 
 def _k_label(case: Case) -> str:
-    return "no plan found" if case["k"] is None else counted(case["k"], "center")
+    return "no plan found" if case["k"] is None else size_of(case)
 
 
 def _alpha_label(case: Case) -> str:
     if case.get("auto"):
         return "target chosen by the run"
     return "no fairness target" if case["alpha"] is None else f"target {case['alpha']:.10g}"
+
+
+def _alpha_and_opened_label(case: Case) -> str:
+    return _alpha_label(case) + with_few_new(case.get("max_opened"))
+
+
+def _count_and_alpha_label(case: Case) -> str:
+    count = "the fewest centers" if case.get("auto_k") else counted(case["k"], "center")
+    return f"{count}, {_alpha_label(case)}"
 
 
 def _k_and_alpha_label(case: Case) -> str:

@@ -73,23 +73,40 @@ def changed_centers(summary: Summary) -> str:
     return f"{kept} kept, {opened} opened and {closed} closed"
 
 
-def named_changes(comparison: Summary) -> list[str]:
-    """Name the centers that open and those that close, the busiest first."""
+def named_changes(comparison: Summary, by_place: bool = False) -> list[str]:
+    """Name the centers that open and those that close, the busiest first. `by_place` is as for `center_name`."""
     lines = []
     for kind in ("opened", "closed"):
         if centers := sorted(comparison.get(f"{kind}_centers", ()), key=lambda center: -center["weight"]):
-            names = "; ".join(map(center_name, centers[:_NAMED_CENTERS]))
+            names = "; ".join(center_name(center, by_place) for center in centers[:_NAMED_CENTERS])
             rest = len(centers) - _NAMED_CENTERS
             lines.append(f"{kind.title()}: {names}{f'; and {rest:,} more' if rest > 0 else ''}.")
     return lines
 
 
-def center_name(center: Summary) -> str:
-    """Call a center by its name, or else by its number in the plan, or else by its place."""
+def changed_names(comparison: Summary | None) -> dict[str, str | None]:
+    """Name all centers that are `opened` and all that are `closed`, as the table of a sweep does, the busiest first."""
+
+    def name(center: Summary) -> str:
+        if center["name"] is not None:
+            return str(center["name"])
+        return coordinates(center["point"]) if center["point"] else center_name(center)
+
+    def listed(centers: list[Summary]) -> str | None:
+        return "; ".join(map(name, sorted(centers, key=lambda center: -center["weight"]))) or None
+
+    return {kind: listed(comparison[f"{kind}_centers"]) for kind in ("opened", "closed")} if comparison else {}
+
+
+def center_name(center: Summary, by_place: bool = False) -> str:
+    """Call a center by its name, or else by its number in the plan, or else by its place.
+
+    Among several plans a number means little, so `by_place` puts the place before it.
+    """
     if center["name"] is not None:
         name = row_name({"id": center["name"], "point": []})
         return f"site {name}" if name.isdigit() else name
-    if center["cluster"] is not None:
+    if center["cluster"] is not None and not (by_place and center["point"]):
         return f"center {center['cluster']}"
     return f"the center at {coordinates(center['point'])}" if center["point"] else "a center without a name"
 
@@ -140,12 +157,20 @@ def pairs(summary: Summary) -> list[Pair]:
     before = today.get("fairness_before", today["fairness"])
     after = today.get("fairness_after", summary["fairness"])
     if after == summary["fairness"] or is_same(after, summary["fairness"]):
-        return [*found, _pair("fairness", before, after, fairness)]
+        return [*found, _pair("fairness", before, after, fairness), *_hardest_hit(today)]
     # Fairness is one row's ratio, so a change may show under only one kind of radii.
     given_sites = _pair("fairness given the sites", today["fairness"], summary["fairness"], fairness)
     if given_sites.verdict != "same":
         found.append(given_sites)
-    return [*found, _pair("fairness regardless of the sites", before, after, partial(ratio, alpha=None))]
+    regardless = _pair("fairness regardless of the sites", before, after, partial(ratio, alpha=None))
+    return [*found, regardless, *_hardest_hit(today)]
+
+
+def _hardest_hit(today: Summary) -> list[Pair]:
+    """Return the pair of the row whose ratio rises most, if there is one. It shows a loss that the fairness hides."""
+    if not (rise := today.get("largest_ratio_increase")):
+        return []
+    return [_pair("fairness where it worsens most", rise["before"], rise["after"], partial(ratio, alpha=None))]
 
 
 def _pair(

@@ -76,6 +76,8 @@ def goal(summary: Summary, served: str) -> str:
     rules = [f"keep {loads.rule(summary)}"] if loads.has_capacities(summary) else []
     if settings["distance_limit"] is not None:
         rules.append(f"put every {served} within {given_length(settings['distance_limit'], summary)}")
+    if (most := settings.get("max_opened")) is not None:
+        aim += f", with at most {counted(most, 'new center')}" if most else ", with no new center"
     if not rules:
         return f"Goal: {aim}."
     return f"Goal: {' and '.join(rules)}{' with the fewest centers' if settings['k'] == 'auto' else ''}; then {aim}."

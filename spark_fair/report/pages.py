@@ -56,6 +56,7 @@ def render(summary: Summary, scene: Scene | None = None) -> str:
         weight=wording.weight_noun(summary),
         names_rows=veil.names_rows(summary),
         is_same=wording.is_same,
+        with_few_new=wording.with_few_new,
         served=f"{item} but the outliers" if settings.get("outliers") else item,
         objective=goals.Objective(summary),
         goals=goals,
@@ -74,6 +75,7 @@ def _sweep_content(summary: Summary) -> dict[str, Any]:
         "mean_against_longest": charts.mean_against_longest(summary),
         "trade_off": charts.trade_off(summary),
         "by_count": charts.by_count(summary),
+        "by_opened": charts.by_opened(summary),
         "has_several_slacks": sweep_verdict.has_several_slacks(summary),
     }
 

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from spark_fair.report import loads
+from spark_fair.report.comparison import named_changes
 from spark_fair.report.goals import Objective
 from spark_fair.report.verdict import dropped_lines, opening_lines, site_lines, time_limit_lines
 from spark_fair.report.wording import (
@@ -18,6 +19,7 @@ from spark_fair.report.wording import (
     percent,
     ratio,
     small_percent,
+    with_few_new,
 )
 
 Case = Mapping[str, Any]
@@ -31,6 +33,7 @@ def sweep_verdict(summary: Summary) -> list[str]:
         *opening_lines(summary),
         *dropped_lines(summary),
         *_table(summary),
+        *_change_lines(summary),
         *best_share_lines(summary),
         *today_lines(summary),
         *site_lines(summary),
@@ -105,6 +108,41 @@ def has_several_slacks(summary: Summary) -> bool:
     return len(summary["settings"]["slack"]) > 1
 
 
+def has_several_opened(summary: Summary) -> bool:
+    """Tell whether the cases differ in how many centers may be new."""
+    return len(summary["settings"].get("max_opened") or ()) > 1
+
+
+def size_of(case: Case) -> str:
+    """Say how many centers a case has, and how many of those may be new."""
+    return counted(case["k"], "center") + with_few_new(case.get("max_opened")).replace(" with", ",")
+
+
+def by_size(summary: Summary) -> dict[str, list[Case]]:
+    """Group the cases that have a k by their `size_of`, the smallest first."""
+    groups: dict[str, list[Case]] = {}
+    cases = [case for case in summary["cases"] if case["k"] is not None]
+    for case in sorted(cases, key=lambda case: (case["k"], case.get("max_opened", 0))):
+        groups.setdefault(size_of(case), []).append(case)
+    return groups
+
+
+def _change_lines(summary: Summary) -> list[str]:
+    """Name the centers that open and close in each plan, if only so many may be new."""
+    if not summary["settings"].get("max_opened"):
+        return []
+    lines = []
+    for case in (case for case in summary["cases"] if case.get("comparison")):
+        name = size_of(case)
+        if len(summary["settings"]["alpha"]) > 1:
+            name += f", alpha {_alpha(case)}"
+        if has_several_slacks(summary):
+            name += f", slack {case['slack']:.10g}"
+        changes = named_changes(case["comparison"], by_place=True) or ["No center changes."]
+        lines.append(" ".join([f"With {name}.", *changes]))
+    return lines
+
+
 def best_share_lines(summary: Summary) -> list[str]:
     """For each distance of `--within`, name the least k that was tried among those with the best share."""
     lines = []
@@ -113,10 +151,10 @@ def best_share_lines(summary: Summary) -> list[str]:
         key = f"within_distance_{distance:.15g}"
         share = max(case[key] for case in found)
         best = [case for case in found if case[key] >= share - _SAME_SHARE]
-        least = min(best, key=lambda case: (case["k"], not case["alpha_met"]))
+        least = min(best, key=lambda case: (case["k"], case.get("max_opened", 0), not case["alpha_met"]))
         line = (
             f"The best share within {given_length(distance, summary)} is {percent(share)}. "
-            f"Of the plans tried, the smallest that reaches it has {counted(least['k'], 'center')} and "
+            f"Of the plans tried, the smallest that reaches it has {size_of(least)} and "
         )
         line += "no fairness target" if least["alpha"] is None else f"a fairness target of {_alpha(least)}"
         if not least["alpha_met"]:
@@ -147,6 +185,8 @@ def _columns(summary: Summary) -> dict[str, Callable[[Case], str]]:
     }
     if has_several_slacks(summary):
         columns["slack"] = lambda case: f"{case['slack']:.10g}"
+    if summary["settings"].get("max_opened"):
+        columns["max opened"] = lambda case: f"{case['max_opened']:,}"
     columns["fairness"] = fairness_of
     columns["longest"] = cell("cost", length_up)
     columns["lower bound"] = partial(cost_bound_of, summary=summary)
@@ -181,6 +221,8 @@ def _alpha(case: Case) -> str:
 
 
 def _outlook(case: Case, summary: Summary) -> str:
+    if case.get("max_opened_met") is False:
+        return "- (too few centers may be new)"
     if case.get("limit_met") is not False:
         return _ALPHA_OUTLOOK[case["alpha_feasible"]]
     remedy = "" if case["workable_k"] is None else f"; k = {case['workable_k']:,} meets it"

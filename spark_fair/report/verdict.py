@@ -268,7 +268,8 @@ def reading_line(summary: Summary) -> str:
     if sites := summary.get("sites") or summary["table_sites"]:
         places = counted(sites, "site")
     elif summary["command"] in ("fit", "sweep"):
-        places = "the rows are the sites"
+        has_today = settings.get("max_opened") is not None
+        places = "the rows and today's centers are the sites" if has_today else "the rows are the sites"
     else:
         places = f"{counted(summary['centers'], 'site')} given as centers"
     return f"Read: {counted(summary['rows'], 'row')}; {weight}; {places}; distances {measure(summary)}."

@@ -143,4 +143,12 @@ def served_row(summary: Summary) -> str:
 def rivals(summary: Summary) -> str:
     """Name the plans that a bound speaks of, to follow the word "no"."""
     plans = f"choice of {counted(summary['k'], 'site' if summary.get('sites') else 'center')}"
+    plans += with_few_new(summary["settings"].get("max_opened"))
     return f"{plans} that keeps the fixed ones" if summary["fixed_clusters"] else plans
+
+
+def with_few_new(max_opened: int | None) -> str:
+    """Say how many centers may be new, after a space, or nothing if any may."""
+    if max_opened is None:
+        return ""
+    return f" with at most {max_opened:,} new" if max_opened else " with none new"

@@ -6,8 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from spark_fair.errors import InfeasibleError, LimitError
+from spark_fair.errors import InfeasibleError, LimitError, TooFewOpenedError
 from spark_fair.inputs.job import Job
+from spark_fair.report.comparison import changed_names
 from spark_fair.report.scene import Presentation, Presented
 from spark_fair.results.catchments import catchment_warning
 from spark_fair.results.groups import column_for
@@ -15,10 +16,11 @@ from spark_fair.results.result import FitResult
 from spark_fair.results.summary import Summary, comparison_figures, load_figures, reading_figures, summary_for_caller
 from spark_fair.settings import AUTO
 
-# A sweep's key for one fit: (k, alpha), or (k, alpha, slack) if there are several slacks.
+# A sweep's key for one fit: (k, alpha), or (k, alpha, slack) if there are several slacks. With several values of
+# max_opened it has all four.
 Case = tuple[Any, ...]
 
-CASE_NAMES = ("k", "alpha", "slack")
+CASE_NAMES = ("k", "alpha", "slack", "max_opened")
 
 _MOST_WARNINGS = 5
 _COMPARED = ("better_weight", "worse_weight", "largest_increase")
@@ -44,10 +46,11 @@ _OBJECTIVE_FIGURES = {
 
 @dataclass(frozen=True, eq=False)
 class SweepResult(Presented):
-    """The plans of a sweep. `table` has a row for each k, α and slack, all rising.
+    """The plans of a sweep. `table` has a row for each k, α, slack and `max_opened`, all rising.
 
-    `fits[k, alpha]` is there if the case has centers; with several slacks the key is `(k, alpha, slack)`. A case
-    "auto" comes last. Its row has the number that was chosen, and True in a column `auto` for α or `auto_k` for k.
+    `fits[k, alpha]` is there if the case has centers; with several slacks the key is `(k, alpha, slack)`, and with
+    several of `max_opened` it is `(k, alpha, slack, max_opened)`. A case "auto" comes last. Its row has the number that
+    was chosen, and True in a column `auto` for α or `auto_k` for k.
     `cases` holds the key of each row, and `failures` the error of each case without centers.
     """
 
@@ -77,7 +80,12 @@ def sweep_result(job: Job, outcomes: Mapping[Case, FitResult | InfeasibleError])
     if any(isinstance(outcome, FitResult) and outcome.comparison for outcome in outcomes.values()):
         types |= dict.fromkeys(_COMPARED, float)
 
-    rows = [{"slack": request.grid.slack[0]} | _row(case, outcome, types) for case, outcome in outcomes.items()]
+    shared: dict[str, Any] = {"slack": request.grid.slack[0]}
+    if request.grid.max_opened:
+        types |= {"max_opened": int, "max_opened_met": bool, "opened": object, "closed": object}
+        shared["max_opened"] = request.grid.max_opened[0]
+
+    rows = [shared | _row(case, outcome, types) for case, outcome in outcomes.items()]
     table = pd.DataFrame(rows, columns=list(types)).astype(types)
     fits = {case: outcome for case, outcome in outcomes.items() if isinstance(outcome, FitResult)}
     failures = {case: outcome for case, outcome in outcomes.items() if isinstance(outcome, InfeasibleError)}
@@ -125,10 +133,13 @@ def _row(case: Case, outcome: FitResult | InfeasibleError, names: Iterable[str])
     row = {name: getattr(outcome, name) for name in names if hasattr(outcome, name)}
     row |= {name: value for name, value in asked.items() if value != AUTO}
     row |= {"auto": asked["alpha"] == AUTO, "auto_k": asked["k"] == AUTO}
+    row["max_opened_met"] = not isinstance(outcome, TooFewOpenedError)
     if isinstance(outcome, FitResult):
         shares = {column_for(distance): share for distance, share in outcome.within_distance.items()}
         compared = {name: getattr(outcome.comparison, name) for name in _COMPARED if outcome.comparison}
-        return row | shares | compared | {"limit_met": True}
+        return row | shares | compared | changed_names(comparison_figures(outcome.comparison)) | {"limit_met": True}
+    if isinstance(outcome, TooFewOpenedError):
+        return row | {"alpha_met": False}
     if isinstance(outcome, LimitError):  # which says nothing of α
         return row | {"alpha_met": False, "limit_met": False}
     return row | {"alpha_met": False, "alpha_feasible": False if outcome.is_proven else None}

@@ -10,6 +10,7 @@ import pandas as pd
 from spark_fair.assignment import ServedRows
 from spark_fair.core.stages import Progress, Stage
 from spark_fair.data.numbering import Changes
+from spark_fair.data.rises import Rise
 from spark_fair.model import Model
 from spark_fair.passes.measures import Alternative
 from spark_fair.report.scene import Presentation, Presented, Scene
@@ -109,6 +110,7 @@ class Baseline:
     """Today's centers as a `model`, measured with the fair radii of a plan. `mapped` holds the rows of its map.
 
     `audited` is the fairness of today's centers and of the plan's, with fair radii that ignore any list of sites.
+    `rise` is the largest one in a row's ratio, with the same radii.
     """
 
     model: Model
@@ -116,6 +118,7 @@ class Baseline:
     fairness: float
     mapped: ServedRows | None = None
     audited: tuple[float, float] | None = None
+    rise: Rise | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,6 +153,11 @@ class Comparison:
     changes: pd.DataFrame | None = field(default=None, repr=False)
     opened_centers: Sequence[Center] = field(default=(), repr=False)
     closed_centers: Sequence[Center] = field(default=(), repr=False)
+
+    @property
+    def largest_ratio_increase(self) -> Rise | None:
+        """The ratio `before` and `after` of the row whose ratio, as an audit measures it, rises most, if any does."""
+        return self.today.rise
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

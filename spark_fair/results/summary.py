@@ -119,6 +119,7 @@ def comparison_figures(comparison: Comparison | None) -> Summary | None:
         "opened": len(comparison.weights_after) - kept,
         "closed": len(comparison.clusters) - kept,
         "largest_increases": comparison.losers,
+        "largest_ratio_increase": comparison.largest_ratio_increase and comparison.largest_ratio_increase._asdict(),
         "opened_centers": [center._asdict() for center in comparison.opened_centers],
         "closed_centers": [center._asdict() for center in comparison.closed_centers],
     }

@@ -26,7 +26,11 @@ class Evidence:
         fixed, sites = job.siting.fixed, job.siting.sites
         self.loaded = loaded
         self.problem = problem_of(
-            loaded, settings, fixed.distinct() if fixed else None, sites.points if sites else None
+            loaded,
+            settings,
+            fixed.distinct() if fixed else None,
+            sites.points if sites else None,
+            job.siting.points["today"],
         )
         self._job = job
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from spark_fair.assignment import keys_of
+from spark_fair.data.rises import largest_rise
 from spark_fair.inputs.job import Job
 from spark_fair.inputs.places.lists import further_columns
 from spark_fair.passes.measures import NAMED_ROWS, PRECISION, Solution
@@ -24,6 +25,7 @@ from spark_fair.verification.evidence import Evidence
 
 _GAINS = ("better_weight", "worse_weight", "largest_increase")
 _AUDITED = ("fairness_before", "fairness_after")
+_RISE = "largest_ratio_increase"
 _NAMED = ("opened_centers", "closed_centers")
 
 
@@ -180,6 +182,10 @@ def _limits(recount: Recount) -> Iterator[Finding]:
         yield Finding("distance_limit", cost <= edge(limit), f"the longest distance is {cost:.10g}, of {limit:g}.")
     if recount.settings.has_capacities:
         yield _capacities(recount)
+    if (most := recount.settings.max_opened) is not None:
+        centers = recount.evidence.problem.stored_in(recount.stated.model)
+        opened = int((~np.isin(keys_of(centers), keys_of(recount.job.siting.points["today"]))).sum())
+        yield Finding("max_opened", opened <= most, f"{opened:,} of the centers are new, of {most:,} allowed.")
     if recount.stated.model.has_outliers:
         counts = recount.evidence.loaded.counts
         allowed = recount.settings.outliers * (counts.weight + counts.spared_weight)
@@ -212,8 +218,8 @@ def _comparison(recount: Recount) -> Finding:
     found = as_json(comparison_figures(recount.comparison))
     if stated and found:
         later = [name for name in _NAMED if recount.stated.is_before_doubts]
-        stated = {name: value for name, value in stated.items() if name not in _AUDITED}
-        found = {name: value for name, value in found.items() if name not in (*_AUDITED, *later)}
+        stated = {name: value for name, value in stated.items() if name not in (*_AUDITED, _RISE)}
+        found = {name: value for name, value in found.items() if name not in (*_AUDITED, _RISE, *later)}
         if recount.evidence.problem.algorithm == "fast" and is_same(
             stated["fairness"], found["fairness"], 2 * PRECISION
         ):
@@ -259,6 +265,18 @@ def audited_findings(stated: Stated, job: Job, without_sites: Callable[[], Evide
                 one if is_same(one, other, 2 * PRECISION) else other for one, other in zip(claimed, found, strict=True)
             ]
     yield from map(compared, _AUDITED, claimed, found)
+    if comparison["worse_weight"] or comparison.get(_RISE):
+        yield from _rise_findings(stated, job.siting.today.distinct(), without_sites)
+
+
+def _rise_findings(stated: Stated, today: np.ndarray, without_sites: Callable[[], Evidence]) -> Iterator[Finding]:
+    """Check the largest rise in a row's ratio, if the release that made the result stated it."""
+    comparison = stated.figures["comparison"]
+    if _RISE not in comparison and stated.is_before_doubts:
+        return
+    problem = without_sites().problem
+    rise = largest_rise(problem, today, stated.model.assignment.at(problem.stored_in(stated.model)))
+    yield compared(_RISE, comparison[_RISE], as_json(rise and rise._asdict()))
 
 
 def _untied(losers: list[dict[str, Any]]) -> list[Any]:

@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from spark_fair.report.comparison import changed_names
 from spark_fair.settings import AUTO, Settings, edge
 from spark_fair.storage.location import Location
 from spark_fair.verification.claims import SAME, Finding, Stated, Unchecked, Verdict, unless
@@ -21,7 +22,7 @@ _NOT_IN_THE_TABLE = ("limit", "comparison", "loads", "folder")
 # A case without a plan has no other values than these.
 _OF_A_REFUSAL = (
     *("k", "alpha", "slack", "auto", "auto_k", "alpha_feasible", "limit_met"),
-    *("min_alpha_lower_bound", "k_lower_bound", "workable_alpha", "workable_k"),
+    *("min_alpha_lower_bound", "k_lower_bound", "workable_alpha", "workable_k", "max_opened", "max_opened_met"),
 )
 
 
@@ -75,6 +76,8 @@ def _flags(stated: Stated, settings: Settings) -> dict[str, Any]:
         "optimal": is_met and has_bound and stated.number("cost") <= stated.number("cost_lower_bound") * (1 + SAME),
         "objective_optimal": has_total and high <= low * (1 + _SAME_TOTAL),
         "limit_met": True,
+        "max_opened_met": True,
+        **(changed_names(figures["comparison"]) if "opened" in figures else {}),
         "workable_alpha": None,
         "workable_k": None,
     }
@@ -134,9 +137,15 @@ def case_findings(summary: dict[str, Any], folder: Location) -> Iterator[Verdict
     """Check that the cases are those of the settings, and that `sweep.csv` repeats them."""
     cases = summary["cases"]
     settings = summary["settings"]
-    asked = list(product(settings["k"], settings["alpha"], settings.get("slack", [0.0])))
+    opened = settings.get("max_opened") or [None]
+    asked = list(product(settings["k"], settings["alpha"], settings.get("slack", [0.0]), opened))
     listed = [
-        (AUTO if case.get("auto_k") else case["k"], AUTO if case.get("auto") else case["alpha"], case.get("slack", 0.0))
+        (
+            AUTO if case.get("auto_k") else case["k"],
+            AUTO if case.get("auto") else case["alpha"],
+            case.get("slack", 0.0),
+            case.get("max_opened"),
+        )
         for case in cases
     ]
     refused = [case for case in cases if not case["folder"]]

@@ -53,6 +53,7 @@ _OF_THE_LATEST = ("metric", "table_sites", "total_weight")
 _OF_SOME_CASES = (
     *("folder", "auto", "auto_k", "k_lower_bound", "limit_met", "workable_alpha", "workable_k"),
     *("better_weight", "worse_weight", "largest_increase"),
+    *("max_opened", "max_opened_met", "opened", "closed"),
 )
 
 

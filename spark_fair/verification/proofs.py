@@ -29,6 +29,7 @@ def proof_findings(stated: Stated, evidence: Evidence, settings: Settings, fixed
     alpha = stated.number("alpha")
     free = settings.k - fixed_count
     rivals = f"no {settings.k:,} centers" + (f", {fixed_count:,} of them fixed," if fixed_count else "")
+    few_new = "" if settings.max_opened is None else f"of plans with at most {settings.max_opened:,} new centers, "
 
     def ruled_out(name: str, claim: str, table: str, alpha: float, cost: float, free: int) -> Finding:
         try:
@@ -38,8 +39,8 @@ def proof_findings(stated: Stated, evidence: Evidence, settings: Settings, fixed
             if cost > 0 and not evidence.proves(rows, prices, alpha, cost, free):
                 raise _Refuted("some site collects too much of the prices, or a fixed center serves a priced row")
         except _Refuted as reason:
-            return Finding(name, False, f"{table}.csv does not prove that {claim}: {reason}.")
-        return Finding(name, True, f"{table}.csv proves that {claim}.")
+            return Finding(name, False, f"{table}.csv does not prove that {few_new}{claim}: {reason}.")
+        return Finding(name, True, f"{table}.csv proves that {few_new}{claim}.")
 
     if figures["cost_lower_bound"] is not None:
         bound = stated.number("cost_lower_bound")
@@ -80,7 +81,8 @@ def _counted_bound(evidence: Evidence, settings: Settings, fewest: float) -> Fin
 
 def _objective_bound(stated: Stated, evidence: Evidence, charge: Charge, has_capacities: bool) -> Finding:
     bound = stated.number("objective_bound")
-    claim = f"no centers with the same reach do better than {bound:.10g}"
+    rule = "" if (most := evidence.problem.max_opened) is None else f", and at most {most:,} of them new,"
+    claim = f"no centers with the same reach{rule} do better than {bound:.10g}"
     try:
         rows, prices = _priced_rows(stated, "objective_proof", evidence)
     except _Refuted as reason:

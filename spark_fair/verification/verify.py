@@ -56,7 +56,7 @@ from spark_fair.verification.trips import on_same_roads, trips_verdict
 
 _LISTS = ("sites", "distances", "fixed_centers", "compare")
 # Of a sweep's settings these are lists, and each plan states its own.
-_OF_EACH_PLAN = ("k", "alpha", "slack")
+_OF_EACH_PLAN = ("k", "alpha", "slack", "max_opened")
 _LABELS = ("cluster", "distance", "outlier")
 
 
@@ -156,6 +156,8 @@ def _request_of(summary: dict[str, Any], data: Data, given: Mapping[str, Any]) -
     chosen = {
         name: stored[name] for name in taken_by("fit") if stored.get(name) is not None and name not in _OF_EACH_PLAN
     }
+    opened = stored.get("max_opened")
+    chosen["max_opened"] = opened[0] if summary["command"] == "sweep" and opened is not None else opened
     within = distances_of(stored.get("within"))
     chosen |= {"k": 1, "engine": given["engine"], "metric": known["metric"], "within_limit": min(within, default=None)}
     labels = {f"{name}_column": stored.get(f"{name}_column", name) for name in _LABELS}
@@ -236,8 +238,13 @@ def _on_plans(job: Job, plans: Sequence[Stated]) -> Iterator[Verdict]:
         settings = job.settings
         for stated in plans:
             k = stated.figures["k"]
-            if evidence is None or k != settings.k:  # the blocks hold the radii for one k at a time
-                settings = replace(settings, k=k)
+            with reading_summary():
+                opened = settings.max_opened
+                if opened is not None and stated.figures["command"] == "sweep":
+                    opened = stated.figures["max_opened"]
+            # The blocks hold the radii for one k at a time.
+            if evidence is None or (k, opened) != (settings.k, settings.max_opened):
+                settings = replace(settings, k=k, max_opened=opened)
                 evidence = Evidence(loaded, settings, job)
             recount = Recount(stated, job, settings, evidence)
             with job.context.stages.stage("verify"):
@@ -245,7 +252,7 @@ def _on_plans(job: Job, plans: Sequence[Stated]) -> Iterator[Verdict]:
             yield from (each._replace(name=stated.label + each.name) for each in found)
 
         # This gives the blocks other radii, and so comes last.
-        unsited = replace(job, siting=replace(job.siting, sites=None))
+        unsited = replace(job, siting=job.siting.without_sites())
         without_sites = lru_cache(1)(lambda k: Evidence(loaded, replace(settings, k=k), unsited))
         for stated in filter(partial(_suits, loaded, settings), plans):
             with job.context.stages.stage("verify"), reading_summary():
