@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from spark_fair.report.wording import (
     Summary,
+    amount,
     coordinates,
     counted,
     is_same,
@@ -150,6 +151,14 @@ def pairs(summary: Summary) -> list[Pair]:
         _pair("longest distance", today["cost"], summary["cost"], distance),
         _pair("mean distance", today["mean_distance"], summary["mean_distance"], distance, _NO_MEAN),
     ]
+    if loads := summary.get("loads"):
+        found.append(_pair("largest load", loads["today"]["largest_load"], summary["largest_load"], amount))
+        breaches = {"over_capacity": "centers above capacity", "under_min_load": "centers below the least load"}
+        found += [
+            _pair(name, loads["today"][key], loads[key], amount)
+            for key, name in breaches.items()
+            if loads["today"][key]
+        ]
     for limit, after in summary["within_distance"].items():
         before = today["within_distance"][limit]
         name = f"share within {limit}{unit_suffix(summary)}"

@@ -141,9 +141,9 @@ def objective_bound_lines(summary: Summary) -> list[str]:
         conditions += ["load"] if loads.has_capacities(summary) else []
         line = f"no {rivals(summary)} has {_better(summary, objective)}"
         if conditions:
-            line = (
-                f"under the same {'limits' if len(conditions) > 1 else 'limit'} on {' and '.join(conditions)}, {line}"
-            )
+            *others, last = conditions
+            limits = f"limits on {', '.join(others)} and {last}" if others else f"limit on {last}"
+            line = f"under the same {limits}, {line}"
         line = f"{line[0].upper()}{line[1:]}{_gap(summary, objective)}."
     if objective.kind in ("squares", "within"):
         line += " The mean distance has no bound."

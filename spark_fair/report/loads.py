@@ -62,7 +62,7 @@ def diverted_line(summary: Summary) -> str:
         return "Diverted: nobody passes a nearer center."
     mean, longest = (length(summary["loads"][key], summary, ROUND_CEILING) for key in ("mean_detour", "longest_detour"))
     part = part_of_whole(weight, summary["total_weight"], summary, round_up=True)
-    return f"Diverted: {part} must pass a nearer center, which adds {mean} on average and {longest} at most."
+    return f"Diverted: {part} passes a nearer center, which adds {mean} on average and {longest} at most."
 
 
 def today_lines(loads: Summary | None) -> list[str]:

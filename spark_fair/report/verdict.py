@@ -211,7 +211,8 @@ def _cost_bound(summary: Summary) -> str:
     if summary["optimal"]:
         return f"{line}, so this longest distance is optimal."
     if excess := tenths_up(100 * (cost / bound - 1)):
-        return f"{line}, so this longest distance is at most {excess}% above the least possible."
+        loose = " That bound leaves out the limits on the loads." if summary.get("loads") else ""
+        return f"{line}, so this longest distance is at most {excess}% above the least possible.{loose}"
     return f"{line}, so this longest distance is the least possible."
 
 

@@ -170,3 +170,17 @@ def test_spark_gives_the_same_plan_and_a_loaded_model_keeps_it_also_in_a_stream(
     stream = model.transform(spark.readStream.schema(frame.schema).parquet(str(tmp_path / "rows")))
     stream.writeStream.format("memory").queryName("held").trigger(availableNow=True).start().awaitTermination()
     assert dict(spark.table("held").select("id", "prediction").collect()) == expected
+
+
+def test_on_spark_a_table_with_demands_gives_the_plan_of_the_local_engine(people, spark):
+    rows = people.assign(room=np.arange(24) % 3 + 19.0)
+    pairs = pd.DataFrame(lengths(rows, rows), columns=rows.id.tolist()).assign(id=rows.id).melt("id")
+    pairs = pairs.set_axis(["from_id", "to_id", "travel_time"], axis=1)
+    named = {"weight": "w", "demand": "need", "id": "id", "capacity_column": "room", **QUICK}
+    local = spark_fair.fit(rows, 3, distances=pairs, **named)
+    frame, distances = spark.createDataFrame(rows[::-1]), spark.createDataFrame(pairs)
+    result = spark_fair.fit(frame, 3, distances=distances, **named)
+    assert result.center_ids == local.center_ids
+    assert result.loads.capacity.tolist() == rows.set_index("id").room[list(result.center_ids)].tolist()
+    labelled = spark_fair.assign(frame, result, distances=distances).toPandas()
+    assert np.bincount(labelled.cluster, labelled.need).tolist() == local.loads.load.tolist()

@@ -15,6 +15,8 @@ from spark_fair.engines.connect.session import disconnect
 from tests import oracle
 from tests.api.test_auditing import frame  # noqa: F401
 from tests.api.test_frames import test_on_spark_centers_have_ids_and_no_positions  # noqa: F401
+from tests.capacities.conftest import people  # noqa: F401
+from tests.capacities.test_results import test_on_spark_a_table_with_demands_gives_the_plan_of_the_local_engine  # noqa: F401
 from tests.cli.conftest import PLACES, centers, cli, in_empty_folder, no_report, summary, towns  # noqa: F401
 from tests.cli.test_travel import PAIRS, PEOPLE
 from tests.deployment.support import free_port, run
