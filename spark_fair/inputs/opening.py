@@ -275,10 +275,10 @@ def _audit_settings(request: Request, settings: Settings, siting: Siting, model:
 def _named_in_input(request: Request, model: Model | None, is_wide: bool) -> Named:
     """Gather the columns that the flags name. In a wide table, distances are in the features or else in any column."""
     reading = request.reading
-    has_own_limits = request.data.sites is None and request.command != "audit"
-    amounts = tuple(filter(None, (reading.weight, reading.demand, *_limit_columns(request))))
+    limits = _limit_columns(request) if request.data.sites is None else ()
+    amounts = tuple(filter(None, (reading.weight, reading.demand, *limits)))
     columns = (*_coordinates(request, model), reading.weight, reading.demand, reading.id, request.group)
-    columns += _limit_columns(request) if has_own_limits else ()
+    columns += () if request.command == "audit" else limits
     return Named(tuple(filter(None, columns)), amounts, (reading.features or None) if is_wide else ())
 
 

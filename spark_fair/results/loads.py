@@ -8,6 +8,8 @@ from spark_fair.model import Model
 from spark_fair.results.result import Loads
 from spark_fair.results.service import Trips
 
+_DIGITS = 12  # Engines add in other orders, and a sum of fractions would differ in its later digits.
+
 
 @dataclass(frozen=True, eq=False)
 class LoadSums:
@@ -45,4 +47,6 @@ class LoadSums:
     def as_loads(self, model: Model) -> Loads:
         """Set the sums over all rows against the capacities of the `model`."""
         assert model.capacities is not None
-        return Loads(capacity=model.capacities.most, min_load=model.capacities.least, **vars(self))
+        load = [float(f"{each:.{_DIGITS}g}") if each % 1 else each for each in self.load.tolist()]
+        sums = vars(self) | {"load": np.array(load)}
+        return Loads(capacity=model.capacities.most, min_load=model.capacities.least, **sums)

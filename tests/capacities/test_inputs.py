@@ -135,3 +135,35 @@ def test_demands_at_one_place_add_up_alike_in_any_order():
     merged = rows.merged()
     assert rows[random.permutation(200)].merged().demands.tolist() == merged.demands.tolist()
     assert merged.demands.tolist() == pytest.approx([rows.demands[rows.raw[:, 0] == x].sum() for x in merged.raw[:, 0]])
+
+
+def test_a_config_file_and_a_workbook_hold_the_capacities_of_the_fixed_centers_alone(cli, people, sites):
+    sites[:1].to_excel("fixed.xlsx", index=False, startrow=2)
+    Path("job.toml").write_text('capacity = 25\ncapacity_column = "seats"\nmin-load = 10\ndemand = "need"\n')
+    cli(*FIT, "--config", "job.toml", "--fixed-centers", "fixed.xlsx")
+    centers = pd.read_csv("out/centers.csv")
+    assert (centers.capacity.tolist(), centers.min_load.tolist()) == ([20, 25, 25], [10] * 3)
+    assert centers.load.sum() == people.need.sum()
+    assert (
+        "no column 'seats'"
+        in cli(*FIT, *["--capacity-column", "seats", "--fixed-centers", "fixed.xlsx", "--overwrite"], status=2).err
+    )
+
+
+def test_the_centers_of_a_result_bring_their_capacities_to_an_audit_and_to_the_next_night(cli, people, sites):
+    cli(*FIT, *SEATS)
+    fitted = pd.read_csv("out/centers.csv")
+    for number, given in enumerate(("out", "out/centers.csv")):
+        cli("audit", *ROWS, "--centers", given, "--capacity-column", "capacity", "--output", number)
+        centers = pd.read_csv(f"{number}/centers.csv")
+        assert centers.capacity.tolist() == fitted.capacity.tolist() and "input_load" not in centers
+    cli(*FIT, *SEATS, *["--previous", "out", "--previous-as-sites", "--table", "./rows", "--output", "next"])
+    assert summary("next")["changes"]["kept"] == [0, 1, 2] and "nearest_distance" in pd.read_parquet("rows")
+    cli("verify", "people.csv", "--result", "next")
+
+
+def test_fixed_centers_from_python_are_verified_by_the_capacities_in_the_model(people, sites):
+    named = {"features": ["x", "y"], "weight": "w", "capacity": 22, "capacity_column": "seats"}
+    run = spark_fair.run(people, 3, fixed_centers=sites[:1], output="out", **named, **QUICK)
+    assert run.model.capacities.most.tolist() == [20, 22, 22]
+    assert [claim for claim in spark_fair.verify(people, "out").claims if not claim.holds] == []

@@ -184,3 +184,9 @@ def test_on_spark_a_table_with_demands_gives_the_plan_of_the_local_engine(people
     assert result.loads.capacity.tolist() == rows.set_index("id").room[list(result.center_ids)].tolist()
     labelled = spark_fair.assign(frame, result, distances=distances).toPandas()
     assert np.bincount(labelled.cluster, labelled.need).tolist() == local.loads.load.tolist()
+
+
+def test_the_command_on_spark_writes_the_loads_of_its_rows(cli, people, sites, spark, no_report):
+    cli(*FIT, *SEATS, "--demand", "need", "--engine", "spark")
+    recounted("need")
+    cli("verify", "people.csv", "--result", "out")
