@@ -72,7 +72,7 @@ class NotReachedError(InfeasibleError):
 
 
 class LimitError(InfeasibleError):
-    """No k centers were found that meet the distance limit. `workable_k` is a number that does, if there is one.
+    """No k centers were found that meet the distance limit and any capacities. `workable_k` does, if one is known.
 
     It `is_proven` if checked prices show that no k centers do, or if too many rows have no site within the limit.
     """

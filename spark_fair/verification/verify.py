@@ -28,7 +28,7 @@ from spark_fair.inputs.tables.wrapping import as_table
 from spark_fair.model import Model
 from spark_fair.reading import ALIASES, Reading
 from spark_fair.request import Data, Request, StoredTrips, accepted_names, distances_of
-from spark_fair.results.result import FitResult
+from spark_fair.results.result import OF_LOADS, FitResult
 from spark_fair.settings import Settings, taken_by
 from spark_fair.storage.centers_file import read_csv
 from spark_fair.storage.date_layout import fill
@@ -196,7 +196,8 @@ def _fixed_centers_in(stated: Stated, job: Job) -> Listed:
         listed = replace(listed, limits=own, has_limits=has_limits)
     if stated.folder is None or not (stated.folder / "centers.csv").exists():
         return listed
-    table = as_table(read_csv((stated.folder / "centers.csv").read_bytes()).iloc[clusters])
+    written = read_csv((stated.folder / "centers.csv").read_bytes()).iloc[clusters]
+    table = as_table(written.drop(columns=list(OF_LOADS) if limits else [], errors="ignore"))
     table.is_text = True
     others = Others.of_list(table)
     id_name = job.siting.id_name(job.inputs)

@@ -16,7 +16,7 @@ from spark_fair.settings import DECLARED, taken_by
 LEFT_TO_THE_DATA = {
     "fit": {"alpha", "metric"},
     "sweep": {"alpha", "metric"},
-    "audit": {"k", "metric", "scale"},
+    "audit": {"k", "metric", "scale", "objective"},
     "assign": set(),
 }
 

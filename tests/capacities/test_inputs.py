@@ -39,6 +39,12 @@ def test_settings_that_contradict_are_refused_before_the_input_is_opened(flags, 
     assert cause in cli(*FIT, *flags.split(), status=2).err
 
 
+def test_too_little_room_is_an_error_of_a_limit(people):
+    with pytest.raises(spark_fair.LimitError, match="total demand is 24") as raised:
+        spark_fair.fit(people[["x", "y"]], 3, capacity=7, **QUICK)
+    assert raised.value.is_proven
+
+
 def test_an_audit_takes_an_objective_only_with_capacities(cli):
     words = ["--centers", "sites.csv", "--objective", "mean", "--output", "out"]
     assert "draws the catchments under capacities" in cli("audit", *ROWS, *words, status=2).err

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spark_fair.errors import InfeasibleError
+from spark_fair.errors import LimitError
 
 Lookup = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """Given the numbers of r rows and of s sites, returns their distances, (r, s), with infinity for a missing pair."""
@@ -159,7 +159,7 @@ class Budget:
     """Asked between steps. Once it answers True, the search returns the best that it has."""
 
 
-class NoPlanError(InfeasibleError):
+class NoPlanError(LimitError):
     """No plan was found that keeps every load and reach. It `is_proven` if there can be none.
 
     `row` is a row that no site can take, if that is the cause. `closest` is the plan that came nearest, or None.
@@ -168,9 +168,8 @@ class NoPlanError(InfeasibleError):
     def __init__(
         self, message: str, is_proven: bool, row: int | None = None, closest: Allocation | None = None
     ) -> None:
-        super().__init__(message, float("nan"))
+        super().__init__(message, None, is_proven)
         self.args = message, is_proven, row, closest  # from which pickle makes it anew
-        self.is_proven = is_proven
         self.row = row
         self.closest = closest
 
