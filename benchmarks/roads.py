@@ -114,7 +114,7 @@ def spark(folder: Path, extract: str, rows: int, sites: int, effort: int) -> Non
     settings = {f"spark.eventLog.{name}": value for name, value in log.items()} | {"spark.ui.enabled": "false"}
     session = SparkSession.builder.master("local[2]").config(map=settings).getOrCreate()
     before = os.times()
-    with timed("Spark") as on_spark, watched(session.sparkContext) as usage:
+    with watched(session.sparkContext) as usage:
         first = spark_fair.fit(session.read.parquet(str(folder / "rows.parquet")), **given)
     click.echo(f"the driver's own CPU: {os.times().user - before.user:.1f} s; peaks in MB: {dict(usage.peaks)}")
     click.echo(f"stages: { ({name: round(stage.seconds, 1) for name, stage in first.stages.items()}) }")
@@ -126,10 +126,10 @@ def spark(folder: Path, extract: str, rows: int, sites: int, effort: int) -> Non
             seconds = int(totals["internal.metrics.executorRunTime"]) / 1000
             click.echo(f"stage {stage['Stage ID']}: {stage['Number of Tasks']} tasks, {seconds:.1f} s on executors")
 
-    with timed("local") as local:
+    with timed("local"):
         second = spark_fair.fit(places[:rows], **given)
     is_same = (first.center_ids, first.cost) == (second.center_ids, second.cost)
-    click.echo(f"the same plan: {is_same}; ratio of CPU times: {on_spark['cpu'] / local['cpu']:.2f}")
+    click.echo(f"the same plan: {is_same}")
 
 
 @main.command()

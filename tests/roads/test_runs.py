@@ -29,7 +29,11 @@ def as_map(frame, crs):
 
 
 @pytest.mark.parametrize(
-    "goal", ["", "--objective mean", "--objective within --within 3", "--outliers 0.1 --compare today.csv --backup"]
+    "goal",
+    [
+        *("", "--objective mean", "--objective within --within 3"),
+        *("--outliers 0.1 --compare today.csv --backup", "--compare today.csv --max-opened 1"),
+    ],
 )
 def test_a_run_on_roads_is_the_run_on_its_trips(goal, desk):
     desk.save(today=town.with_place(town.sites()[:1], "old", town.CORNER))
