@@ -47,6 +47,18 @@ def test_a_run_on_roads_is_the_run_on_its_trips(goal, desk):
     assert "OpenStreetMap" in Path("out/report.html").read_text("utf-8")
 
 
+@pytest.mark.parametrize("more", ["--id id --sites sites.csv", "--id id", ""])
+def test_capacities_hold_on_roads(more, desk):
+    desk.save(people=town.people().assign(pupils=2, seats=27 + np.arange(40) % 2), sites=town.sites().assign(seats=28))
+    assert desk.fit(f"{more} --capacity-column seats --demand pupils") == 0, desk.said
+    rows = pd.read_parquet("out/assignments")
+    centers = pd.read_csv("out/centers.csv")
+    assert list(centers.load) == list(2 * rows.groupby("cluster").size()) and (centers.load <= centers.capacity).all()
+    assert desk.run("verify people.csv --result out") == 0, desk.said
+    assert desk.run("assign people.csv --model out --roads town.osm --output new") == 0, desk.said
+    assert pd.read_parquet("new/assignments").cluster.equals(rows.cluster)
+
+
 def test_verify_holds_without_the_router_or_the_extract_and_finds_changed_trips(desk, monkeypatch):
     assert desk.fit() == 0
     assert desk.run("verify people.csv --result out --roads town.osm") == 0 and "not checked" not in desk.said
