@@ -129,6 +129,8 @@ def test_each_question_of_the_goals_page_has_its_answer(checkout, capsys):
 
     found = {name: json.loads(Path("results", name, "summary.json").read_text("utf-8")) for name in printed}
     assert [found[name]["objective"] for name in ("close", "within", "squares")] == ["mean", "within", "squares"]
+    described = "".join((ROOT / "docs" / page).read_text("utf-8") for page in ("outputs.md", "capacities.md"))
+    assert {key for summary in found.values() for key in summary if f"`{key}`" not in described} == set()
     assert found["add"]["fixed_clusters"] == [0, 1]
     assert found["within"]["within_distance"]["30"] == pytest.approx(found["within"]["objective_value"])
     for name, proof in (("open", "objective_proof.csv"), ("fewest", "k_proof.csv")):
