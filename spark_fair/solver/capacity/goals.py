@@ -17,14 +17,15 @@ from spark_fair.solver.rules import Kept, Rules
 from spark_fair.solver.worst.alpha_choice import STEPS, step_up
 
 # Shares of the usual work.
-_SAMPLE_SHARE = 0.3  # For a sample. More would fit the centers to its chances, and hardly to the data.
+_SAMPLE_SHARE = 0.4  # For a sample. More would fit the centers to its chances, and hardly to the data.
 _JUMP_SHARE = 0.25  # For jumps on gathered rows. More would seldom find another,
-_SAMPLE_JUMP_SHARE = 1.0  # except on a sample, whose clusters are the largest.
+_SAMPLE_JUMP_SHARE = 1.6  # except on a sample, whose clusters are the largest.
 _SHORTENING_SHARE = 0.15  # For a short mean in their place, where clusters are small.
 _ALPHA_SHARE = 0.5  # The most for meeting α. With less, one that can be met is missed.
 _PROBE_SHARE = 0.12  # For each α that is weighed. More would judge it better, and slow every default fit.
 _STAYING_SHARE = 0.2  # For each try to keep the previous centers. More would keep more of them.
 
+_ANY_DISTANCE = 1e-150  # A reach that every row is beyond, and by whose ratio the farthest come first.
 _MOST_PROBES = 8  # The steps of α double, so these span a wide range.
 _ROUNDS = 8  # Guards join a sample this often. More would leave fewer rows just out of reach, and cost set-up.
 _ROUND_DECAY = 0.65  # Each round has this share of the work of the last, so that in the end the centers hardly move.
@@ -66,6 +67,13 @@ class CapacitySearch:
     def spread(self, rules: Rules, start: Allocation) -> Allocation:
         """Move the centers of a plan toward the crowds, which repairs alone do slowly and not far."""
         packing = self.packing(rules)
+        if self.settings.objective == "worst" or rules.limit < math.inf:
+            # The rows that are farthest from any in the sample may well need a center of their own.
+            assert packing.nearest is not None
+            everywhere = np.full(len(self.sample.held_radii), _ANY_DISTANCE)
+            self.sample = self.sample.with_guards(np.unique(packing.nearest[:, 0]), everywhere)
+            packing = self.packing(rules)
+            start = _with_guards(packing, start)
         reach = np.minimum(stretched(self.sample.radii, rules.alpha), rules.limit)
         share = (_JUMP_SHARE if self.sample.is_whole else _SAMPLE_JUMP_SHARE) * max(self.settings.effort, 1)
         is_worst = self.settings.objective == "worst"

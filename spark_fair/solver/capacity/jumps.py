@@ -13,13 +13,17 @@ from scipy.sparse import csr_array
 from spark_fair.solver.capacity.flow import Arcs, Transport, transport
 from spark_fair.solver.capacity.packing import Budget, Packing, smallest
 
-_CENTER_GROUPS = 10  # More would judge a jump more truly, and try fewer,
-_MOST_GROUPS = 2000  # up to this many in all, since each has a cost at about as many sites.
+# For each level: the groups for each center, the fines in turn, its share of the work, and the chance of a nudge.
+# A fine is in mean charges, for a row at twice its reach. High ones at first would bar every jump.
+_LEVELS = (10, (0.3, 1), 0.6, 0.3), (30, (5, 30, 300), 0.4, 0.9)
+_NUDGED_ONE_IN = 50  # One center is nudged at a time, and one more for so many. More would seldom all gain.
+_BEST_CHANCE = 0.4  # That it goes to the site that seems best, and then the next.
+_MOST_GROUPS = 2000  # This limits memory, since each group has a cost at about as many sites.
 _LEAST_CENTER_GROUPS = 4  # With fewer, the flow says little about the rows.
 _LEAST_CENTER_ROWS = 15  # With fewer rows, districts jump as well, and know about whole rows.
 _GATHERING_ROUNDS = 6  # More would spread the groups more evenly.
 _WORST_POWER = 6  # The total of this power of the distances stands for the longest. More would see only one row.
-_FINES = 1, 6, 36  # In mean charges, for a row at twice its reach, in each part of the search.
+_FINED_FROM = 0.985  # Of a reach. A fine that began at its end would be too slight to keep rows within it.
 _MOST_OVERSHOOT = 10  # A fine grows no further than so many reaches beyond one.
 _CHOICES = 4  # The centers that a group is offered at a time. More would slow each flow.
 _OFFERS = 4  # The most rounds of offers, while the limits cannot be kept.
@@ -39,28 +43,32 @@ def jumped(
 
     They suit the total or, if it `is_worst`, the longest distance.
     """
-    k, count = packing.k, min(_CENTER_GROUPS * packing.k, _MOST_GROUPS)
-    if len(reach) < _LEAST_CENTER_ROWS * k or count < _LEAST_CENTER_GROUPS * k or packing.is_fixed.sum() == k:
+    k, n = packing.k, len(reach)
+    if n < _LEAST_CENTER_ROWS * k or _LEAST_CENTER_GROUPS * k > _MOST_GROUPS or packing.is_fixed.sum() == k:
         return None
     random = np.random.default_rng(budget.seed)
-    anchors, groups = _gathered(packing, centers, count, random)
+    rated = replace(packing, weights=np.ones(n), power=_WORST_POWER) if is_worst else packing
     largest = np.argsort(-packing.most, kind="stable")[:k]
-    sites = np.unique(np.concatenate([centers, anchors, largest, packing.kept]))
-    sites = np.arange(len(packing.most)) if len(packing.most) <= count else sites
-    rated = replace(packing, weights=np.ones(len(reach)), power=_WORST_POWER) if is_worst else packing
-    charges, overshoots = _tables(rated, sites, groups, reach)
-
-    search = _Jumps(packing, sites, np.bincount(groups, packing.demands), charges)
-    places, flow = search.settled(np.searchsorted(sites, centers), np.zeros(k))
-    fines = _FINES if overshoots.any() else _FINES[:1]
-    for part, fine in enumerate(fines, 1):
-        paid = charges[np.arange(len(charges)), places[flow.clusters]].sum()
-        search.costs = charges + fine * paid / rated.weights.sum() * overshoots
-        places, flow = search.settled(places, flow.tolls)
-        while search.work < budget.work * part / len(fines) and not budget.is_up():
-            trial = search.settled(*search.jump(places, flow.tolls, random))
-            places, flow = min((places, flow), trial, key=lambda each: (each[1].excess, each[1].total))
-    return sites[places]
+    tolls = np.zeros(k)
+    for center_groups, fines, share, nudge_chance in _LEVELS:
+        count = min(center_groups * k, _MOST_GROUPS)
+        anchors, groups = _gathered(rated, centers, count, random)
+        sites = np.unique(np.concatenate([anchors, largest, packing.kept]))
+        sites = np.arange(len(packing.most)) if len(packing.most) <= count else sites
+        charges, overshoots = _tables(rated, sites, groups, reach)
+        search = _Jumps(packing, sites, np.bincount(groups, packing.demands), charges)
+        places = np.searchsorted(sites, centers)
+        flow = search.flow(places, tolls)
+        for part, fine in enumerate(fines, 1):
+            paid = charges[np.arange(len(charges)), places[flow.clusters]].sum()
+            search.costs = charges + fine * paid / rated.weights.sum() * overshoots
+            places, flow = search.settled(places, flow.tolls)
+            while search.work < share * budget.work * part / len(fines) and not budget.is_up():
+                is_nudge = random.random() < nudge_chance
+                trial = search.settled(*(search.nudge if is_nudge else search.jump)(places, flow, random))
+                places, flow = min((places, flow), trial, key=lambda each: (each[1].excess, each[1].total))
+        centers, tolls = sites[places], flow.tolls
+    return centers
 
 
 class _Jumps:
@@ -76,19 +84,17 @@ class _Jumps:
 
     def settled(self, centers: np.ndarray, tolls: np.ndarray) -> tuple[np.ndarray, Transport]:
         """Alternate between the flow and moving each center to where its groups pay least."""
-        flow = self._flow(centers, tolls)
+        flow = self.flow(centers, tolls)
         for _ in range(_FLOWS - 1):
             moved = self._recentred(centers, flow.clusters)
             if (moved == centers).all():
                 break
-            centers, flow = moved, self._flow(moved, flow.tolls)
+            centers, flow = moved, self.flow(moved, flow.tolls)
         return centers, flow
 
-    def jump(
-        self, centers: np.ndarray, tolls: np.ndarray, random: np.random.Generator
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def jump(self, centers: np.ndarray, flow: Transport, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Move a center that would be little missed to a site that would save much. Returns centers and tolls."""
-        demands = self._demands
+        demands, tolls = self._demands, flow.tolls
         priced = self.costs[:, centers] + demands[:, None] * tolls
         best = priced.argmin(axis=1)
         first, second = np.sort(np.c_[priced, priced.max(axis=1)], axis=1)[:, :2].T
@@ -96,9 +102,7 @@ class _Jumps:
         free = np.flatnonzero(~self._is_fixed[centers])
         leaving = free[np.argsort(missed[free], kind="stable")[(random.geometric(_IDLE_CHANCE) - 1) % len(free)]]
 
-        is_open_to = ~self._is_new | (self._is_new[centers].sum() - self._is_new[centers[leaving]] < self._most_new)
-        is_open_to[centers] = False
-        drawn = random.permutation(np.flatnonzero(is_open_to))[: random.choice(_DRAWN_SITES)]
+        drawn = random.permutation(self._open_to(centers, leaving))[: random.choice(_DRAWN_SITES)]
         if not len(drawn):
             return centers, tolls
         gains = np.maximum(first[:, None] - self.costs[:, drawn], 0)
@@ -108,7 +112,32 @@ class _Jumps:
         centers[leaving], tolls[leaving] = site, tolls[best[gains[:, list(drawn).index(site)].argmax()]]
         return centers, tolls
 
-    def _flow(self, centers: np.ndarray, tolls: np.ndarray) -> Transport:
+    def nudge(self, centers: np.ndarray, flow: Transport, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Move a few centers to sites that would be nearly as good under the tolls. Returns centers and tolls."""
+        centers = centers.copy()
+        for moving in random.permutation(np.flatnonzero(~self._is_fixed[centers]))[
+            : 1 + len(centers) // _NUDGED_ONE_IN
+        ]:
+            if len(sites := self._open_to(centers, moving)):
+                priced = self.costs[:, centers] + self._demands[:, None] * flow.tolls
+                priced[:, moving] = priced.max(axis=1)
+                worth = priced.min(axis=1) - self._demands * flow.tolls[moving]
+                near = np.argsort(self.costs[:, centers[moving]] - worth, kind="stable")[
+                    : 3 * len(worth) // len(centers)
+                ]
+                gains = np.maximum(worth[near, None] - self.costs[near][:, sites], 0).sum(axis=0)
+                centers[moving] = sites[
+                    np.argsort(-gains, kind="stable")[(random.geometric(_BEST_CHANCE) - 1) % len(sites)]
+                ]
+        return centers, flow.tolls
+
+    def _open_to(self, centers: np.ndarray, moving: int) -> np.ndarray:
+        """Return the sites to which one of the centers may move."""
+        is_open = ~self._is_new | (self._is_new[centers].sum() - self._is_new[centers[moving]] < self._most_new)
+        is_open[centers] = False
+        return np.flatnonzero(is_open)
+
+    def flow(self, centers: np.ndarray, tolls: np.ndarray) -> Transport:
         """Offer each group its cheapest few centers under the tolls, and more while the limits cannot be kept."""
         costs, lines = self.costs[:, centers], np.arange(len(self._demands))[:, None]
         is_offered = np.zeros(costs.shape, bool)
@@ -155,7 +184,8 @@ def _gathered(
             )
             lengths[rows] = np.minimum(lengths[rows], table.min(axis=1))
         anchors = np.append(anchors, new)
-        parts = packing.weights * np.minimum(lengths, lengths.max(where=lengths < np.inf, initial=0)), packing.demands
+        ways = np.minimum(lengths / (lengths.max(where=lengths < np.inf, initial=0) or 1), 1)
+        parts = packing.weights * ways**packing.power, packing.demands
         chances = np.sum([part / (part.sum() or 1) for part in parts], axis=0)
         drawn = np.argsort(-chances / (1 - random.random(n)), kind="stable")[: (count - packing.k) // _GATHERING_ROUNDS]
         new = np.setdiff1d(packing.nearest[drawn, 0], anchors)
@@ -172,7 +202,7 @@ def _tables(
     for rows, table in packing.blocks(sites):
         longest = longest or table.max(where=table < np.inf, initial=0)
         with np.errstate(divide="ignore", invalid="ignore"):
-            beyond = np.where(table < np.inf, np.fmax(table / reach[rows, None] - 1, 0), np.inf)
+            beyond = np.where(table < np.inf, np.fmax(table / reach[rows, None] - _FINED_FROM, 0), np.inf)
         places = groups[rows], np.arange(len(rows))
         shape = len(charges), len(rows)
         rates = np.where(table < np.inf, table / (longest or 1), 1) ** packing.power

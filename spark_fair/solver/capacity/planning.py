@@ -34,7 +34,7 @@ _BOUND_SHARE = 0.2  # Of the search's work. More would gain hundredths of a per 
 _MOST_BOUND_PAIRS = 150_000_000  # The bound with capacities goes over every pair of a row and a site, up to so many.
 
 _TRIES = 4  # A sample's plan is tried on all rows this often. Each try costs several passes.
-_MARGIN = 0.01  # A sample aims this share inside α, and twice as far at each further try.
+_MARGIN = 0.005  # A sample aims this share inside α, and twice as far at each further try.
 _RETRY_SHARE = 0.25  # Of the usual work, for each further try.
 _LOOSER = 1.005  # All rows may go this much farther than the sample's, before they are fined.
 

@@ -151,7 +151,7 @@ class Sample:
         if not len(beyond):
             return self
         order = spread_out(ratios(distances, reach)[beyond], clusters[beyond] + 1, held[beyond].hashes())
-        guards = beyond[order[: _GUARDS * len(centers)]]
+        guards = beyond[order[: _GUARDS * self.sites.k]]
         return replace(
             self,
             indices=np.append(self.indices, guards),

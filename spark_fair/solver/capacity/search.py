@@ -22,6 +22,7 @@ _ADDED_STEPS = 5  # Each sweep has so many more steps for a cluster than the las
 _MOST_STEPS = 200  # For a cluster in a sweep. More would anneal more gently, and ask `is_up` less often.
 _PATIENCE = 10  # Districts in a row that mend nothing, before a repair gives up. Each failure adds as many.
 _FLOW_PATIENCE = 3  # The same where a plan is at hand, so that little is lost by giving up.
+_LARGE_CLUSTER = 15  # From so many rows on, a flow leaves little for repairs to mend.
 _MOST_CUT = 0.1  # The share by which a stretch is cut at once. More would save rounds, and waste work on hopeless ones.
 _SMALL_CUT = 0.005  # The least cut after one that succeeded.
 _LEAST_CUT = 1e-9  # The cut that asks for any gain at all.
@@ -170,12 +171,20 @@ def _cut_stretch(
     def is_done() -> bool:
         return least <= enough or districts.work >= end or budget.is_up()
 
+    # Among large clusters, a flow often meets a target at once that repairs would meet only by moving centers.
+    has_large_clusters = len(scales) >= _LARGE_CLUSTER * packing.k
+    began, redrawing = districts.work, 0.0
+    cut = 1.0 if enough and has_large_clusters else cut
     while not is_done():
         target = max(enough, min(least, _LARGEST_STRETCH) * (1 - cut))
         districts.packing = packing.within(stretched(scales, target))
         if not any(districts.faults()):  # Nothing but rounding parts the plan from `enough`.
             break
-        for _ in districts.repair(patience):
+        if has_large_clusters and redrawing <= _FLOW_SHARE * (districts.work - began):
+            before = districts.work
+            districts.redraw()
+            redrawing += districts.work - before
+        for _ in itertools.chain([None], districts.repair(patience)):
             if stretch_of(districts.plan, scales) < least and packing.allows(districts.plan):
                 best, least = districts.plan, stretch_of(districts.plan, scales)
             if is_done():

@@ -23,7 +23,7 @@ from spark_fair.passes.shortlist import Shortlist, add_each
 from spark_fair.solver.capacity.flow import transport_to
 from spark_fair.solver.capacity.packing import LOAD_TOLERANCE, Allocation, Budget, NoPlanError, Packing
 from spark_fair.solver.capacity.sample import Sample, inflation, priority_sample, sums_by
-from spark_fair.solver.capacity.search import catchments, stretched
+from spark_fair.solver.capacity.search import catchments, stretched, usual_work
 from spark_fair.solver.total.totals import whole_unit
 
 _CENTER_ROWS = (
@@ -36,6 +36,7 @@ _MOST_PASSES = 7  # After that the lists grow, and this limits them.
 _GROWTH = 1.5  # How much they grow in each further pass.
 _FOCUS = 0.03  # At first, margins under this share of the mean rate count as ties. Less would overlook larger errors.
 _SHARPENING = 4  # The second correction looks so many times closer.
+_TIES_SHARE = 0.2  # Of the usual work, for giving out the ties. The flow leaves little to gain.
 _JITTER = 0.003  # In mean rates. Tolls cannot part rows that tie exactly, as whole minutes do, unless this does.
 
 # Fines for a pair out of reach, in units of the longest trip's rate. A rule that comes first has the higher ones.
@@ -220,7 +221,7 @@ def _given_out(packing: Packing, salt: int) -> np.ndarray | None:
     if transport_to(packing, packing.fixed).excess:
         return None
     try:
-        return catchments(packing, packing.fixed, Budget(0, salt)).clusters
+        return catchments(packing, packing.fixed, Budget(_TIES_SHARE * usual_work(packing), salt)).clusters
     except NoPlanError:
         return None
 

@@ -133,7 +133,7 @@ def test_centers_jump_to_the_crowd():
         ({"capacity": 9}, "total demand is 40, and with k=4 the centers hold at most 36. It takes at least 5 centers"),
         ({"min_load": 11}, "total demand is 40, and with k=4 the centers need at least 44"),
         ({"capacity": 30, "demand": np.r_[50, np.ones(39)]}, "a demand of 50, and no center holds more than 30"),
-        ({"capacity": 10.5, "demand": np.r_[np.full(5, 6), np.zeros(35)]}, "There is no plan"),
+        ({"capacity": 10.5, "demand": np.r_[6, 6, 6, 7, 7, np.zeros(35)]}, "There is no plan"),
     ],
 )
 def test_a_refusal_gives_the_numbers_and_a_limit_that_works(settings, numbers):

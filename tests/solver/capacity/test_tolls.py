@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 import spark_fair
 from spark_fair import InfeasibleError, InputError
 from spark_fair.engines import local
-from spark_fair.solver.capacity import sample, tolls
+from spark_fair.solver.capacity import sample, search, tolls
 from tests.solver.capacity.test_planning import XY, crowded, fair_radii, loads
 
 pytestmark = pytest.mark.filterwarnings("ignore::spark_fair.SparkFairWarning")
@@ -22,7 +22,8 @@ MEAN = {"k": 5, "alpha": np.inf, "objective": "mean"}
 def few_rows_on_the_driver(monkeypatch):
     monkeypatch.setattr(sample, "_WHOLE_ROWS", 0)
     monkeypatch.setattr(sample, "_SAMPLE_ROWS", (150, 150))
-    monkeypatch.setattr(tolls, "_PASS_ROWS", (100, 100))
+    monkeypatch.setattr(tolls, "_PASS_ROWS", (300, 300))
+    monkeypatch.setattr(search, "_MOST_WORK", 3e8)
 
 
 @pytest.mark.parametrize("working_set", [None, 300])
@@ -52,7 +53,6 @@ def test_catchments_are_nearly_those_of_a_search_on_all_rows(monkeypatch):
     settings = {"weight": WEIGHTS, "balance": 1.02}
     by_passes = spark_fair.audit(POINTS, POINTS[:6], **settings)
     monkeypatch.setattr(sample, "_WHOLE_ROWS", len(POINTS))
-    monkeypatch.setattr("spark_fair.solver.capacity.search._MOST_WORK", 1e9)
     whole = spark_fair.audit(POINTS, POINTS[:6], **settings)
     assert by_passes.mean_distance == pytest.approx(whole.mean_distance, rel=0.003)
     assert len(by_passes.model.assignment.tolls.keys) < 0.05 * len(POINTS)
