@@ -64,7 +64,8 @@ class Plan(Outcome):
     @classmethod
     def nearest(cls, problem: Problem, base: Outcome, solution: Solution, **fields: Any) -> "Plan":
         """Make the plan that gives each row its nearest center of `solution`. What `fields` omit is as in `base`."""
-        return cls(**vars(base) | fields | {"solution": solution, "assignment": problem.assignment(solution)})
+        fields |= {"solution": solution, "assignment": problem.assignment(solution)}
+        return cls(**vars(base) | fields)
 
     @property
     def objective_bound(self) -> float | None:
