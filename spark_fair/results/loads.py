@@ -1,6 +1,7 @@
 """The load of each center, and who passes a nearer center for the sake of the capacities."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -41,12 +42,12 @@ class LoadSums:
         )
 
     def __add__(self, other: "LoadSums") -> "LoadSums":
-        sums = {name: value + getattr(other, name) for name, value in vars(self).items()}
-        return LoadSums(**sums | {"longest_detour": max(self.longest_detour, other.longest_detour)})
+        sums: dict[str, Any] = {name: value + getattr(other, name) for name, value in vars(self).items()}
+        return replace(LoadSums(**sums), longest_detour=max(self.longest_detour, other.longest_detour))
 
     def as_loads(self, model: Model) -> Loads:
         """Set the sums over all rows against the capacities of the `model`."""
         assert model.capacities is not None
         load = [float(f"{each:.{_DIGITS}g}") if each % 1 else each for each in self.load.tolist()]
-        sums = vars(self) | {"load": np.array(load)}
-        return Loads(capacity=model.capacities.most, min_load=model.capacities.least, **sums)
+        loads = Loads(capacity=model.capacities.most, min_load=model.capacities.least, **vars(self))
+        return replace(loads, load=np.array(load))

@@ -64,7 +64,7 @@ def model_to_json(model: Model) -> str:
         listed = {key: base64.b64encode(getattr(tolls, key).astype(kind)).decode() for key, kind in _LISTED.items()}
         content["tolls"] = {"amounts": tolls.amounts.tolist(), "power": tolls.power, **listed}
     if (limits := model.capacities) is not None:
-        most = np.where(limits.most < np.inf, limits.most, None).tolist()
+        most = [each if each < np.inf else None for each in limits.most.tolist()]
         content["capacities"] = {"most": most, "least": limits.least.tolist(), "demand_column": limits.demand_column}
     return json.dumps(content, allow_nan=False)
 
