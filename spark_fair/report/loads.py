@@ -59,10 +59,10 @@ def load_lines(summary: Summary) -> list[str]:
 def diverted_line(summary: Summary) -> str:
     """Say how much of the weight passes a nearer center, and what that adds to its way."""
     if not (weight := summary["diverted_weight"]):
-        return "Diverted: nobody passes a nearer center."
+        return "Diverted past a nearer center: nobody."
     mean, longest = (length(summary["loads"][key], summary, ROUND_CEILING) for key in ("mean_detour", "longest_detour"))
     part = part_of_whole(weight, summary["total_weight"], summary, round_up=True)
-    return f"Diverted: {part} passes a nearer center, which adds {mean} on average and {longest} at most."
+    return f"Diverted past a nearer center: {part}, with a detour of {mean} on average and {longest} at most."
 
 
 def today_lines(loads: Summary | None) -> list[str]:

@@ -94,7 +94,7 @@ def test_today_is_measured_by_the_nearest_center_and_the_page_speaks_in_words(cl
     excess = np.maximum(today - sites.seats[:3], 0)
     found = summary()
     assert [found["loads"]["today"][key] for key in ("largest_load", "excess")] == [today.max(), excess.sum()]
-    assert f"above capacity, by {excess.sum():g} in all" in said and "Diverted: " in said
+    assert f"above capacity, by {excess.sum():g} in all" in said and "Diverted past a nearer center: " in said
     twice = np.average((lengths(people, centers) <= 20).sum(axis=1) > 1, weights=people.w)
     assert found["within_distance_twice"]["20"] == pytest.approx(twice)
     assert pd.read_csv("out/groups.csv").diverted_weight.sum() == found["diverted_weight"]
