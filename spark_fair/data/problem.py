@@ -157,6 +157,10 @@ class Problem(ABC):
     def start(self, alpha: float) -> Start:
         """Find first centers and a first proof by FairCenter. Raises Infeasible if that proves α out of reach."""
 
+    def rough_start(self) -> Start:
+        """Find first centers at the least expense, for a search that knows no α yet and needs no promise."""
+        return self.start(math.inf)
+
     @abstractmethod
     def start_at(self, places: np.ndarray, goal: Goal) -> tuple[np.ndarray, np.ndarray]:
         """Return a full set of centers at or near `places`, and those of them that are exactly in place."""

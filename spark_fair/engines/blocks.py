@@ -7,6 +7,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from spark_fair.core.stages import Stages
+from spark_fair.engines.lockstep import Pass, in_lockstep, running_job
 from spark_fair.engines.rows import Block
 
 T = TypeVar("T")
@@ -47,9 +48,23 @@ class Blocks(ABC):
         Returns the sum of the decoder's tallies, or None if there was no batch, and `task` of each block with rows.
         """
 
-    @abstractmethod
     def fold(self, task: Callable[[Block], T], merge: Callable[[T, T], T]) -> T:
         """One pass: run `task` on each block that has rows, and merge the results in any order."""
+        if (job := running_job.get()) is not None and job.blocks is self:
+            return job.wait_for(Pass(task, merge))
+        self.stages.count_pass()
+        return self._pass(task, merge)
+
+    def together(self, *functions: Callable[[], Any]) -> list[Any]:
+        """Return what each function returns, from only as many passes as the one that needs most.
+
+        While one waits for a pass the others run, so it must allow for whatever they change. None may begin a stage.
+        """
+        return in_lockstep(functions, self, self.fold)
+
+    @abstractmethod
+    def _pass(self, task: Callable[[Block], T], merge: Callable[[T, T], T]) -> T:
+        """Do the work of `fold`."""
 
     @abstractmethod
     def update(self, task: Callable[[Block], Block]) -> None:

@@ -66,8 +66,7 @@ class ClusterBlocks(Blocks):
         tally = total([tally for look in looks for tally in look.tallies])
         return tally, [result for look in looks for result in look.results]
 
-    def fold(self, task: Callable[[Block], T], merge: Callable[[T, T], T]) -> T:
-        self.stages.count_pass()
+    def _pass(self, task: Callable[[Block], T], merge: Callable[[T, T], T]) -> T:
         checksum, result = self._fold(task, merge)
         if checksum != self._checksum:
             raise SparkFairError(

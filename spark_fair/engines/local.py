@@ -36,8 +36,7 @@ class LocalBlocks(Blocks):
         self._blocks = [Block(rows[first:last]) for first, last in pairwise(ends) if first < last]
         return tally, list(map(task, self._blocks))
 
-    def fold(self, task: Callable[[Block], T], merge: Callable[[T, T], T]) -> T:
-        self.stages.count_pass()
+    def _pass(self, task: Callable[[Block], T], merge: Callable[[T, T], T]) -> T:
         return reduce(merge, self._map(task))
 
     def update(self, task: Callable[[Block], Block]) -> None:

@@ -1,7 +1,7 @@
 """The paper's two algorithms, each in one function.
 
-The radii do not depend on α, and one fit may try many values of it. So each function computes the radii at once, and
-returns its remaining steps as a function of α.
+The radii do not depend on α, and one fit may try many values of it. So each function computes the radii and the
+candidate costs at once, and leaves the last step to `Prepared.solve`.
 """
 
 from collections.abc import Callable
@@ -17,6 +17,7 @@ from spark_fair.engines.rows import Block, Rows
 from spark_fair.paper.approx_fair_radii import ApproxRadii, approx_fair_radii
 from spark_fair.paper.cost_candidates import cost_candidates
 from spark_fair.paper.cost_search import Answer, Candidates, least_passing_cost, stretch_of
+from spark_fair.paper.fair_center import Witnesses
 from spark_fair.paper.fair_sampling import SHOWN_ROWS, draw, fair_sampling, sample_sizes
 from spark_fair.paper.gonzalez import gonzalez, witnesses_of
 from spark_fair.passes.measures import needed_weight
@@ -27,7 +28,7 @@ from spark_fair.radii.source import PointInput
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """Rows with their radii, and `solve`, which runs the rest of the algorithm on them for an α.
+    """Rows with their radii and the candidate costs. `solve` runs the rest of the algorithm on them for an α.
 
     Its centers have a fairness of at most `fair_factor` times α, and cost at most `cost_factor` times what its
     witnesses prove. `radii` is None under the exact algorithm. `draws` are a few thousand rows, drawn by weight.
@@ -35,10 +36,17 @@ class Prepared:
 
     data: PointData
     radii: ApproxRadii | None
+    candidates: Candidates
     draws: np.ndarray
-    solve: Callable[[PointData, float], Answer]
     fair_factor: float
     cost_factor: float
+
+    def solve(self, alpha: float, prove: Callable[[Witnesses], object] = lambda _: None) -> Answer:
+        """Run FairCenter. Some candidate is within 1 + ε/2 above the optimum and passes, so the one found is no higher.
+
+        The pass that checks its centers also serves to `prove` its witnesses.
+        """
+        return least_passing_cost(self.data, alpha, self.radii, self.candidates, prove)
 
     def fork(self) -> "Prepared":
         """Return the same rows and radii with a working set of their own, which can grow apart from this one."""
@@ -58,21 +66,22 @@ def fast_algorithm(source: PointInput, salt: int) -> Prepared:
         data = source.with_radii(fair_sampling(source.geometry, sample[:s], k, t, source.sites))
     with stage("radii"):
         # ApproxFairRadii: at most 3k exact radii give each row an r̃ of at most five fair radii.
-        radii = approx_fair_radii(data)
-
-    def solve(data: PointData, alpha: float) -> Answer:
-        if source.sites is not None:  # where the lemma of CostCandidates does not hold
-            return least_passing_cost(data, alpha, radii, Candidates.all_floats())
-        with stage("gonzalez"):
-            centers, radius = gonzalez(data)
-            costs = cost_candidates(data.working.space, data.opened(centers), radius, settings.epsilon / 2)
-            candidates = Candidates.listed(costs, 1 + settings.epsilon / 2, witnesses_of(data, centers, radius))
-        # FairCenter: some candidate is within 1 + ε/2 above the optimum and passes, so the one found is no higher.
-        return least_passing_cost(data, alpha, radii, candidates)
+        # CostCandidates: Gonzalez's centers, which are checked in the same passes, give a short list of costs.
+        radii, candidates = data.blocks.together(
+            partial(approx_fair_radii, data), partial(_candidates, data, settings.epsilon / 2)
+        )
 
     stretch = stretch_of(data)
     draws = sample[:SHOWN_ROWS].copy()
-    return Prepared(data, radii, draws, solve, fair_factor=5 * stretch, cost_factor=stretch + settings.epsilon)
+    return Prepared(data, radii, candidates, draws, fair_factor=5 * stretch, cost_factor=stretch + settings.epsilon)
+
+
+def _candidates(data: PointData, epsilon: float) -> Candidates:
+    if data.working.sites is not None:  # where the lemma of CostCandidates does not hold
+        return Candidates.all_floats()
+    centers, radius = gonzalez(data)
+    costs = cost_candidates(data.working.space, data.opened(centers), radius, epsilon)
+    return Candidates.listed(costs, 1 + epsilon, witnesses_of(data, centers, radius))
 
 
 def exact_algorithm(source: PointInput, salt: int) -> Prepared:
@@ -83,8 +92,7 @@ def exact_algorithm(source: PointInput, salt: int) -> Prepared:
         data = source.with_radii(RadiusEstimator.of(source.geometry, everything, None, need, source.sites))
         draws = draw(LocalBlocks([], Stages(), [Block(everything)]), source.counts, SHOWN_ROWS, salt)
 
-    solve = partial(least_passing_cost, radii=None, candidates=Candidates.all_floats())
-    return Prepared(data, None, draws, solve, fair_factor=stretch_of(data), cost_factor=stretch_of(data))
+    return Prepared(data, None, Candidates.all_floats(), draws, stretch_of(data), stretch_of(data))
 
 
 def _all_rows(block: Block) -> list[Rows]:

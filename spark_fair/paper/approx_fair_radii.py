@@ -12,7 +12,7 @@ from spark_fair.kernels.scans import greedy_scan
 from spark_fair.kernels.space import Space
 from spark_fair.passes.shortlist import leaf_bounds, least_radii
 from spark_fair.radii.data import Check, PointData, excess
-from spark_fair.radii.exact import exact_radii
+from spark_fair.radii.exact import exact_radii, narrow
 
 
 class SamplingFailed(Exception):
@@ -36,17 +36,25 @@ def approx_fair_radii(data: PointData) -> ApproxRadii:
     working = data.working
     limit = 3 * data.k
 
-    def scan() -> ApproxRadii:
+    def scan() -> np.ndarray:
         rough = working.rows.radius
         chosen = greedy_scan(working.space, working.leaves, working.sorted_by(rough), rough, rough, limit)
         if len(chosen) > limit:
             raise SamplingFailed(f"more than {limit} rows needed an exact radius")
-        radii = exact_radii(data, chosen)
-        if (rough[chosen] > radii).any():
-            raise SamplingFailed("a sampled radius is above the exact one")
-        return ApproxRadii(working.points[chosen], radii)
+        while (is_open := working.high[chosen] == np.inf).any():
+            narrow(data, chosen[is_open])
+        return chosen
 
-    return data.scan_until_checked(scan, lambda radii: Check(partial(_check, radii), partial(_ceilings, radii)))
+    def check_of(chosen: np.ndarray) -> Check:
+        # A row that passes with radii that are too high passes with the exact ones, so the check need not wait.
+        upper = ApproxRadii(working.points[chosen], working.high[chosen])
+        return Check(partial(_check, upper), partial(_ceilings, upper))
+
+    chosen = data.scan_until_checked(scan, check_of, meanwhile=partial(exact_radii, data))
+    radii = exact_radii(data, chosen)
+    if (working.rows.radius[chosen] > radii).any():
+        raise SamplingFailed("a sampled radius is above the exact one")
+    return ApproxRadii(working.points[chosen], radii)
 
 
 def _check(radii: ApproxRadii, block: Block, leaves: Leaves) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -21,6 +21,9 @@ from spark_fair.passes.measures import ROUNDING, reach_of
 from spark_fair.passes.shortlist import least_radii, longest_trips
 from spark_fair.radii.data import Check, PointData, excess
 
+# The working set may use this part of the step between witnesses and cost. The rest is room for the rows that it lacks.
+_USED_STEP = 1 / 4
+
 
 class Answer(NamedTuple):
     """The paper's centers, padded to k, and the witnesses of a lower bound on the cost."""
@@ -56,10 +59,17 @@ def stretch_of(data: PointData) -> float:
     return 2.0 if data.working.sites is None else 3 * (1 + ROUNDING)
 
 
-def least_passing_cost(data: PointData, alpha: float, radii: ApproxRadii | None, candidates: Candidates) -> Answer:
+def least_passing_cost(
+    data: PointData,
+    alpha: float,
+    radii: ApproxRadii | None,
+    candidates: Candidates,
+    prove: Callable[[Witnesses], object],
+) -> Answer:
     """Bisect the candidates with FairCenter on the working set, until its centers keep the promise on all rows.
 
     Without `radii`, the rows' own are exact. Raises NoSolution if FairCenter opens too many centers at any cost.
+    The pass that checks some centers also serves to `prove` their witnesses.
     """
     working = data.working
     passing = 0
@@ -73,7 +83,7 @@ def least_passing_cost(data: PointData, alpha: float, radii: ApproxRadii | None,
         cost = candidates.cost_at(passing)
         witnesses = max(found, witnesses, key=lambda failure: failure.cost)
         # The lemma rules out the gaps between candidates, but a proof needs witnesses.
-        while cost > candidates.step * witnesses.cost * (1 + ROUNDING):
+        while cost > candidates.step**_USED_STEP * witnesses.cost * (1 + ROUNDING):
             middle = math.sqrt(cost) * math.sqrt(witnesses.cost)
             outcome = fair_center(middle)
             if isinstance(outcome, Witnesses):
@@ -83,7 +93,8 @@ def least_passing_cost(data: PointData, alpha: float, radii: ApproxRadii | None,
                 cost = middle
         if working.sites is not None:
             centers = np.unique(working.own_site[centers])
-        return pad(data, centers, reach_of(working.rows.radius, alpha, cost))[0], cost
+        promised = candidates.step * witnesses.cost if candidates.step < np.inf else 0.0
+        return pad(data, centers, reach_of(working.rows.radius, alpha, cost))[0], max(cost, promised)
 
     def check_of(found: tuple[np.ndarray, float]) -> Check:
         centers, cost = found
@@ -91,7 +102,7 @@ def least_passing_cost(data: PointData, alpha: float, radii: ApproxRadii | None,
         return Check(partial(_check_promise, *promise), partial(_promise_ceilings, *promise))
 
     with data.blocks.stages.stage("fair center"):
-        centers, _ = data.scan_until_checked(scan, check_of)
+        centers, _ = data.scan_until_checked(scan, check_of, meanwhile=lambda _: prove(witnesses))
     return Answer(centers, witnesses)
 
 

@@ -95,17 +95,23 @@ class PointData:
         """Return the embedded points of the fixed centers and then of `centers`."""
         return np.concatenate([self.fixed, self.sites.points[centers]])
 
-    def scan_until_checked(self, scan: Callable[[], T], check_of: Callable[[T], Check]) -> T:
-        """Scan the working set, check the result on all rows and add those that fail, until there are none."""
+    def scan_until_checked(
+        self, scan: Callable[[], T], check_of: Callable[[T], Check], meanwhile: Callable[[T], object] = lambda _: None
+    ) -> T:
+        """Scan the working set, check the result on all rows and add those that fail, until there are none.
+
+        What is done `meanwhile` with a result shares the pass of its check.
+        """
         most = self.batch
         while True:
             result = scan()
             if self.working.is_complete:
                 return result
-            failures = self.blocks.fold(partial(_failures, check_of(result), most), add)
+            known = len(self.working)
+            check = partial(self.blocks.fold, partial(_failures, check_of(result), most), add)
+            failures, _ = self.blocks.together(check, partial(meanwhile, result))
             if not (failures.score > 1).any():
                 return result
-            known = len(self.working)
             self.working.add(failures.rows)
             if len(self.working) == known:
                 raise SparkFairError("A row fails a check that it passed on the driver. Do all nodes run one version?")

@@ -64,7 +64,8 @@ def narrow(data: PointData, rows: np.ndarray, enough: np.ndarray | None = None) 
     below_or_above_band = [counted.below >= data.need, ~is_enough[:, -1]]
     new_low = np.select(below_or_above_band, [low, np.nextafter(bands[:, 1], np.inf)], nearest)
     new_high = np.select(below_or_above_band, [np.nextafter(bands[:, 0], 0), high], farthest)
-    working.record(rows, np.minimum(new_low, high), np.maximum(new_high, low))
+    low, high = working.sure_low[rows], working.high[rows]  # A job that shares the pass may have narrowed these.
+    working.record(rows, np.clip(new_low, low, high), np.clip(new_high, low, high))
 
 
 def _edge(bands: np.ndarray, place: np.ndarray, bins: int) -> np.ndarray:

@@ -17,7 +17,7 @@ from spark_fair.solver.previous import Previous
 from spark_fair.solver.rules import Rules
 from spark_fair.solver.total.parameters import PROBE
 from spark_fair.solver.total.search import MedianSearch
-from spark_fair.solver.worst.alpha_choice import STEPS, choose_alpha, probe, step_up
+from spark_fair.solver.worst.alpha_choice import STEPS, choose_alpha, phases_spent, probe, step_up
 from spark_fair.solver.worst.k_choice import ChosenK
 from spark_fair.solver.worst.least_cost import CostSearch, infeasible
 
@@ -48,27 +48,35 @@ def cost_search_for(
     if chosen is not None or settings.effort == 0 or problem.clock.is_up():
         return first_that_is_met(problem, settings, rules, places, epoch_length)
     if settings.objective == "worst":
-        alpha, places = _alpha_for_cost(problem, settings, rules, previous)
-    else:
-        fairest = first_that_is_met(problem, settings, rules, places, epoch_length).outcome_after(1)
-        alpha, places = _alpha_for_mean(
-            problem, settings, replace(rules, alpha=fairest.alpha), fairest.solution, previous
-        )
+        without_alpha = CostSearch(problem, settings, replace(rules, alpha=math.inf), start=problem.rough_start())
+        alpha, places = _alpha_for_cost(problem, settings, rules, without_alpha, previous)
+        spent = phases_spent(without_alpha.workspace())
+        return first_that_is_met(problem, settings, replace(rules, alpha=alpha), places, epoch_length, spent)
+    fairest = first_that_is_met(problem, settings, rules, places, epoch_length).outcome_after(1)
+    alpha, places = _alpha_for_mean(problem, settings, replace(rules, alpha=fairest.alpha), fairest.solution, previous)
     return first_that_is_met(problem, settings, replace(rules, alpha=alpha), places, epoch_length)
 
 
 def first_that_is_met(
-    problem: Problem, settings: Settings, rules: Rules, places: np.ndarray | None, epoch_length: float = 1.0
+    problem: Problem,
+    settings: Settings,
+    rules: Rules,
+    places: np.ndarray | None,
+    epoch_length: float = 1.0,
+    spent: int = 0,
 ) -> CostSearch:
     """Raise α from that of the `rules` until the first epoch's centers are seen to meet it.
 
-    The least rise doubles each time, so α soon comes to infinity, which any centers meet.
+    The least rise doubles each time, so α soon comes to infinity, which any centers meet. So many phases of the
+    first epoch have been `spent` on the centers at `places`.
     """
     alpha = rules.alpha
     least_rise = 1 / (2 * STEPS)
     while True:
         try:
-            search = CostSearch(problem, settings, replace(rules, alpha=alpha), places, epoch_length)
+            search = CostSearch(
+                problem, settings, replace(rules, alpha=alpha), places, epoch_length, phases_spent=spent
+            )
         except Infeasible:
             alpha = _first_not_ruled_out(problem, alpha)
             search = CostSearch(problem, settings, replace(rules, alpha=alpha), places, epoch_length)
@@ -114,13 +122,12 @@ def _first_not_ruled_out(problem: Problem, ruled_out: float) -> float:
 
 
 def _alpha_for_cost(
-    problem: Problem, settings: Settings, rules: Rules, previous: Previous | None
+    problem: Problem, settings: Settings, rules: Rules, without_alpha: CostSearch, previous: Previous | None
 ) -> tuple[float, np.ndarray]:
     """Return the α at which α × cost seems least, with centers that meet it on the net.
 
     The previous fit's α is kept if it is met, and its product is within the share `stability` of the best.
     """
-    without_alpha = CostSearch(problem, settings, replace(rules, alpha=math.inf))
     workspace = without_alpha.workspace()
     with problem.stages.stage("probe"):
         best = choose_alpha(workspace, without_alpha.start, rules.limit)

@@ -20,7 +20,7 @@ def test_the_papers_steps_run_on_the_executors(cluster, tmp_path):
     assert centers(tmp_path / "out").equals(centers(tmp_path / "local"))
 
     steps = {job["Properties"].get("spark.job.description") for job in events(tmp_path, "JobStart")}
-    assert {"sample", "radii", "gonzalez", "fair center"} <= steps
+    assert {"sample", "radii", "fair center"} <= steps
 
     # The first stage that has the marked blocks is the one that computes r′. Later ones find them cached.
     stages = [event["Stage Info"] for event in events(tmp_path, "StageCompleted")]

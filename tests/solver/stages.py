@@ -19,7 +19,9 @@ from spark_fair.settings import Settings
 
 
 def loaded(points, weights=None, matrix=None):
-    blocks = LocalBlocks([SimpleNamespace(points=points, weights=weights, matrix=matrix, tally=0)], Stages())
+    blocks = LocalBlocks(
+        [SimpleNamespace(points=points, weights=weights, matrix=matrix, demands=None, tally=0)], Stages()
+    )
     return SimpleNamespace(
         blocks=blocks, counts=count_rows(blocks, lambda batch: batch)[0], geometry=Geometry("euclidean")
     )

@@ -85,6 +85,8 @@ def measure(
         if len(rows) and give_up_above > 0:
             only_clear = turn > 0 and working.points.shape[1] > LOW_WIDTH
             narrow(data, rows, _sufficient_radii(served[rows], bounds[rows], limit) if only_clear else None)
+            if len(served) < len(working):  # A job that shares the pass has added rows.
+                served = trips()[1]
             bounds = Anchors.of(working).bounds(working.leaves, served, working.low, limit)
 
         witnessed = float(ratios(served, working.high).max())
@@ -122,7 +124,7 @@ def _lay_anchors(data: PointData, served: np.ndarray, alpha: float, mesh: float)
     rows = planned_anchors(working, served, min(guess, max(alpha, guess / (1 + _AIM))), blur)
     if len(rows):
         narrow(data, rows[: _MOST_BATCHES * data.batch])
-    witnessed = float(ratios(served, working.high).max())
+    witnessed = float(ratios(served, working.high[: len(served)]).max())
     return min(max(_limit_above(witnessed, alpha), _FIRST_LIMIT * guess), _LARGEST)
 
 

@@ -22,7 +22,7 @@ from spark_fair.data.points.net import PointNet
 from spark_fair.data.points.plane_net import PlaneNet, is_plane
 from spark_fair.data.points.radius_guide import RadiusGuide
 from spark_fair.data.points.rim import add_rim
-from spark_fair.data.points.start import centers_near, paper_start
+from spark_fair.data.points.start import centers_near, paper_start, rough_start
 from spark_fair.data.points.wide_net import WIDE_AXES, WideNet
 from spark_fair.data.points.widening import doubtful, guessed_radii, measure_all_radii, measure_radii, net_size, widen
 from spark_fair.data.problem import Examples, Problem, Shortlisted, Trips
@@ -127,6 +127,9 @@ class Points(Problem):
 
     def start(self, alpha: float) -> Start:
         return paper_start(self._prepared, alpha)
+
+    def rough_start(self) -> Start:
+        return rough_start(self._prepared) or super().rough_start()
 
     def start_at(self, places: np.ndarray, goal: Goal) -> tuple[np.ndarray, np.ndarray]:
         return centers_near(self.data, places, goal)

@@ -24,18 +24,36 @@ from spark_fair.radii.data import PointData
 def paper_start(prepared: Prepared, alpha: float) -> Start:
     """Run the paper's algorithm, and have its witnesses checked. Raises Infeasible if they rule out α."""
     data = prepared.data
+    last: tuple[Witnesses, Proof | None] | None = None
+
+    def prove(witnesses: Witnesses) -> Proof | None:
+        nonlocal last
+        if last is None or last[0] is not witnesses:
+            last = witnesses, _proof(data, alpha, witnesses)
+        return last[1]
+
     try:
-        centers, witnesses = prepared.solve(data, alpha)
+        centers, witnesses = prepared.solve(alpha, prove)
     except NoSolution as failure:
         if _proof(data, alpha, failure.witnesses._replace(cost=np.inf)):
             raise Infeasible from None
         if data.allowance is None:
             raise broken(f"FairCenter finds no centers for alpha={alpha:g}, yet its witnesses prove nothing") from None
-        centers, witnesses = prepared.solve(data, math.inf)  # the witnesses may be outliers
+        centers, witnesses = prepared.solve(math.inf, prove)  # the witnesses may be outliers
     with data.blocks.stages.stage("prove"):
-        proof = _proof(data, alpha, witnesses) or _proof(data, alpha, witnesses._replace(cost=0.0))
+        proof = prove(witnesses) or _proof(data, alpha, witnesses._replace(cost=0.0))
     assert proof is not None
     return Start(centers, proof, scale=2 * witnesses.cost)
+
+
+def rough_start(prepared: Prepared) -> Start | None:
+    """Return Gonzalez's centers with no proof, which takes no pass. Returns None if the paper had no use for them."""
+    witnesses = prepared.candidates.witnesses
+    if not witnesses.cost:
+        return None
+    proof = _proof(prepared.data, math.inf, witnesses._replace(cost=0.0))
+    assert proof is not None
+    return Start(witnesses.rows[:-1], proof, scale=2 * witnesses.cost)
 
 
 def centers_near(data: PointData, places: np.ndarray, goal: Goal) -> tuple[np.ndarray, np.ndarray]:
@@ -50,6 +68,8 @@ def centers_near(data: PointData, places: np.ndarray, goal: Goal) -> tuple[np.nd
         sites, gaps = data.working.sites.nearest(leaves_of(space, places))
         sites = sites[np.argsort(gaps, kind="stable")]
         gaps = np.sort(gaps)
+    elif len(sites := _held_rows(data, places)) == len(places):  # This spares a pass.
+        gaps = np.zeros(len(sites))
     else:
         closest = data.blocks.fold(partial(_closest_rows, places), add)
         firsts = _first_mentions(closest.cell)
@@ -64,6 +84,13 @@ def _proof(data: PointData, alpha: float, witnesses: Witnesses) -> Proof | None:
     """Price each witness at 1. The triangle inequality, which keeps them apart, holds only up to rounding."""
     rows = replace(data.working.rows[witnesses.rows], radius=witnesses.radii * (1 + ROUNDING / 2))
     return check_points(data, Claim(rows, np.ones(len(rows)), alpha, witnesses.cost * (1 - ROUNDING)), data.free)
+
+
+def _held_rows(data: PointData, places: np.ndarray) -> np.ndarray:
+    """Return a row of the working set for each of the `places` at which it has one."""
+    place, gaps = data.working.nearest(places)
+    rows = np.flatnonzero(gaps == 0)
+    return rows[np.unique(place[rows], return_index=True)[1]]
 
 
 def _first_mentions(values: np.ndarray) -> np.ndarray:

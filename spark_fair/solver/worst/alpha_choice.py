@@ -8,10 +8,13 @@ import numpy as np
 
 from spark_fair.data.net import Net
 from spark_fair.passes.measures import Goal
+from spark_fair.solver.worst.upper_bound import UpperBound
 from spark_fair.solver.worst.workspace import PHASES, Workspace
 
 _FIRST_ALPHA = 1.3  # The first probe is at this α; a lower one is more often missed, a higher one is further off.
 _PROBE_PAIRS = 6  # Up to this many pairs of probes run; more choose better, and each takes a phase.
+_PHASES_SPENT = 2  # Among many rows they count as this many phases of the first epoch; more leave the bound too few.
+_STRIDE = 1.15  # No α is probed more than this factor under the fairest centers; further down, most probes fail.
 _PAIRS_BEFORE_CHECK = 2  # A partial net is checked after this many pairs; later, more are lost if it has misled.
 _FLATTERY = 0.1  # If the cost is then this share higher, the probes start anew; with less, they do so for little.
 _CURIOSITY = 0.15  # An α far from every probe is hoped to do this share better; more explores, and refines less.
@@ -40,14 +43,16 @@ def step_up(alpha: float) -> float:
 
 
 def choose_alpha(workspace: Workspace, start: np.ndarray, limit: float) -> Probe:
-    """Find the α at which α × cost seems least, in about one epoch. Returns it with centers that meet it on the net.
+    """Find the α at which α × cost seems least, in an epoch at most. Returns it with centers that meet it on the net.
 
-    Centers that cost more than `limit` count only while no others have been found.
+    Centers that cost more than `limit` count only while no others have been found. Among many rows the choice ends
+    as soon as one α has held its lead.
     """
     probes = [_rated(workspace.net(), start, math.inf)]
     tried: list[float] = []
     first_alphas = [_FIRST_ALPHA, math.inf]
     alphas = first_alphas
+    favourite = None
     for phase in range(1, _PROBE_PAIRS + 1):
         probes += probe(workspace, [(alpha, _start_for(alpha, probes)) for alpha in alphas])
         probes = [found for found in probes if found.cost <= limit] or probes
@@ -55,24 +60,42 @@ def choose_alpha(workspace: Workspace, start: np.ndarray, limit: float) -> Probe
             break
         tried += alphas
         alphas = _most_promising(probes, tried)
-        if phase == _PAIRS_BEFORE_CHECK and not workspace.problem.is_sure:
+        if workspace.is_large and alphas:
+            # The way to an α leaves its first probe little time for the cost, so the favourite is probed again.
+            leader = _FIRST_ALPHA if tried == first_alphas else min(probes, key=_product).alpha
+            alphas = [] if leader == favourite else [leader, alphas[0]]
+            favourite = leader
+        can_flatter = not workspace.problem.is_sure and workspace.problem.cell_weights is None  # A grid hides little.
+        if phase == _PAIRS_BEFORE_CHECK and can_flatter:
             best = min(probes, key=_product)
             again = _rated_with_violated_rows(workspace, best)
             if again.cost > best.cost * (1 + _FLATTERY):  # The net has flattered the probes: start anew.
                 probes = [again]
                 tried = []
+                favourite = None
                 alphas = first_alphas
         if not alphas:
             break
     return min(probes, key=_product)
 
 
+def phases_spent(workspace: Workspace) -> int:
+    """Return how many phases of the first epoch the choice of α stands for."""
+    return _PHASES_SPENT if workspace.is_large else 0
+
+
 def probe(workspace: Workspace, cases: list[tuple[float, np.ndarray]]) -> list[Probe]:
     """Search for one phase at each α of `cases`, from the centers that come with it. Two cases run side by side."""
-    uppers = [workspace.by_steps(centers, alpha) for alpha, centers in cases]
-    workspace.side_by_side([partial(upper.run, workspace.work / PHASES) for upper in uppers])
+    uppers = [workspace.from_afar(centers, alpha) for alpha, centers in cases]
+    workspace.side_by_side([partial(_run_to_rest, upper, workspace.work / PHASES) for upper in uppers])
     workspace.remember(uppers[0].cover.core)
     return [_rated(upper.cover.net, upper.centers, upper.alpha) for upper in uppers]
+
+
+def _run_to_rest(upper: UpperBound, work: float) -> None:
+    upper.begin_epoch(work)
+    upper.run(work)
+    upper.settle(math.inf, work)
 
 
 def _rated(net: Net, centers: np.ndarray, alpha: float) -> Probe:
@@ -113,6 +136,7 @@ def _most_promising(probes: list[Probe], tried: list[float]) -> list[float]:
     candidates = np.union1d([step_up(alpha) for alpha in np.geomspace(1, largest, _MOST_CANDIDATES)], [best.alpha])
     known = np.unique([found.alpha for found in probes if found.alpha < np.inf])
     costs = [min(found.cost for found in probes if found.alpha <= alpha) for alpha in known]
+    candidates = candidates[candidates >= known[0] / _STRIDE]
     logs = np.log(candidates)
     expected = np.maximum(logs, math.log(known[0])) + np.interp(logs, np.log(known), np.log(costs))
     chosen: list[float] = []

@@ -77,11 +77,13 @@ class Easing(Search):
         is_at_rest = self.is_stuck or upper.is_done or (self._is_settled and upper.is_fair)
         return None if is_at_rest else Goal(upper.alpha, self._target)
 
-    def settle(self, upper: UpperBound, limit: float) -> None:
+    def settle(self, upper: UpperBound, limit: float, work: float) -> None:
+        net = self._regions.net
+        end = net.work + work
         self._heat = 0.0
-        while self.far_goal(upper) is not None and not self._regions.clock.is_up():
+        while self.far_goal(upper) is not None and net.work < end and not self._regions.clock.is_up():
             self._ease(upper, 0.0, limit)
-        _keep_if_better(upper, self._regions.net.rate(upper.current), limit)
+        _keep_if_better(upper, net.rate(upper.current), limit)
 
     def _ease(self, upper: UpperBound, bound: float, limit: float) -> bool:
         """Run one wave toward the target, and move that. Returns whether the centers have met it."""

@@ -32,7 +32,8 @@ class CostSearch:
     anyway. While its best centers do not, a second search keeps within the limit and gets as near to α as it can.
     Under other objectives than "worst", any centers that meet α and the limit will do, so it ends when it has some.
 
-    Making one raises Infeasible if FairCenter rules out α. `promise` is what its outcomes keep.
+    Making one raises Infeasible if FairCenter rules out α. `promise` is what its outcomes keep, unless another
+    `start` is given. `phases_spent` of the first epoch have already gone into the centers at `places`.
     """
 
     def __init__(
@@ -42,11 +43,15 @@ class CostSearch:
         rules: Rules,
         places: np.ndarray | None = None,
         epoch_length: float = 1,
+        *,
+        start: Start | None = None,
+        phases_spent: int = 0,
     ) -> None:
         self._problem = problem
         self._settings = settings
         self.rules = rules
         self._epoch_length = epoch_length
+        self._phases_spent = phases_spent
         self._salt = salt_for(settings.seed, "search")
         self._offered = places
         self._workspace: Workspace | None = None
@@ -59,7 +64,7 @@ class CostSearch:
         if settings.distance_limit is not None:
             with self._problem.stages.stage("reach"):
                 check_sites(self._problem, settings.distance_limit)
-        self._start = self._problem.start(rules.alpha)
+        self._start = start or self._problem.start(rules.alpha)
         if rules.kept.is_firm:
             self._start = self._conformed_start()
         elif settings.distance_limit is not None and self._is_far_beyond_limit():
@@ -167,7 +172,7 @@ class CostSearch:
         return centers
 
     def _new_portfolio(self, epoch_length: float) -> Portfolio:
-        return Portfolio(self.workspace(), self.start, self._start.proof, epoch_length)
+        return Portfolio(self.workspace(), self.start, self._start.proof, epoch_length, self._phases_spent)
 
     def _within(self, limit: float, centers: np.ndarray) -> np.ndarray:
         self.workspace()

@@ -33,15 +33,19 @@ class Portfolio:
     """Improves the first `centers` and the first `proof` under the workspace's rules, one epoch at a time.
 
     The cost stays within their limit, which the first centers must meet. It also stays within the
-    problem's promise, which is a multiple of the bound. An epoch has `epoch_length` times the usual work.
+    problem's promise, which is a multiple of the bound. An epoch has `epoch_length` times the usual work. The first
+    one leaves out the `phases_spent` on centers that will be offered.
     """
 
-    def __init__(self, workspace: Workspace, centers: np.ndarray, proof: Proof, epoch_length: float = 1.0) -> None:
+    def __init__(
+        self, workspace: Workspace, centers: np.ndarray, proof: Proof, epoch_length: float = 1.0, phases_spent: int = 0
+    ) -> None:
         self._workspace = workspace
         self._problem = workspace.problem
         self._rules = workspace.rules
         self._first_centers = centers
         self._epoch_length = epoch_length
+        self._phases_spent = phases_spent
         self._phase_work = epoch_length * workspace.work / PHASES
         self._upper = workspace.upper_bound(centers)
         self._prover = Prover(workspace, proof)
@@ -72,8 +76,7 @@ class Portfolio:
         self._prover.resume()
         self._run_phases()
         with self._problem.stages.stage("prove"):
-            self._prover.check(self._upper.best)
-        self._check_centers()
+            self._check_on_all_rows()
         self._workspace.remember(self._upper.cover.core)
         self._epochs += 1
 
@@ -92,8 +95,9 @@ class Portfolio:
         clock = self._workspace.clock
         schedule = self._workspace.schedule
         was_fair = False
-        upper.begin_epoch(PHASES * self._phase_work)
-        for phase in range(1, PHASES + 1):
+        spent = 0 if self._epochs else self._phases_spent
+        upper.begin_epoch((PHASES - spent) * self._phase_work)
+        for phase in range(spent + 1, PHASES + 1):
             if clock.is_up():
                 return
             if upper.misses_alpha and not was_fair and (upper.is_done or self._is_late(phase)):
@@ -188,11 +192,21 @@ class Portfolio:
             self._prover.renew_net()
             self._is_net_final = self._problem.is_sure
 
-    def _check_centers(self) -> None:
-        """Evaluate the best centers on all rows, and the first ones too if they might be better after all."""
-        if not self._is_evaluated(self._upper.centers):
-            limit = min(self._rules.limit, self._promised_cost(self._prover.proof.cost))
+    def _check_on_all_rows(self) -> None:
+        """Check prices and best centers in the same passes, and the first centers if they might be better after all."""
+
+        def evaluate(limit: float) -> None:
             self._solutions.append(evaluate_and_repair(self._workspace, self._upper, limit))
+
+        prove = partial(self._prover.check, self._upper.best)
+        if self._is_evaluated(self._upper.centers):
+            prove()
+        else:
+            expected = self._limit_on_net()
+            self._problem.blocks.together(prove, partial(evaluate, expected))
+            granted = self._promised_cost(self._prover.proof.cost)
+            if granted < min(expected, self._solutions[-1].cost):
+                evaluate(granted)
         if not self._is_evaluated(self._first_centers):
             at_best = self._workspace.net(for_proof=True).rate(self._first_centers, self._rules.alpha)
             if (False, False, False, *self._upper.rank_of(at_best)) < min(map(self._rank, self._solutions)):

@@ -50,8 +50,8 @@ class Search(ABC):
         """Return the goal in view, if the current centers are so far from the best that these say little."""
         return None
 
-    def settle(self, upper: "UpperBound", limit: float) -> None:  # noqa: B027
-        """Go on until there is no far goal. No centers may cost more than `limit`."""
+    def settle(self, upper: "UpperBound", limit: float, work: float) -> None:  # noqa: B027
+        """Go on until there is no far goal, for about `work` at most. No centers may cost more than `limit`."""
 
 
 class UpperBound:
@@ -108,11 +108,11 @@ class UpperBound:
             if not search.is_stuck:
                 break
 
-    def settle(self, limit: float) -> bool:
+    def settle(self, limit: float, work: float = np.inf) -> bool:
         """Bring a search that is far from the best centers to rest, within `limit`. Says whether there was one."""
         if self._search.far_goal(self) is None:
             return False
-        self._search.settle(self, limit)
+        self._search.settle(self, limit, work)
         return True
 
     def restart(self, centers: np.ndarray, is_near: bool = False) -> None:

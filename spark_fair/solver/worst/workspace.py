@@ -36,6 +36,7 @@ _PARTIAL_GROWTH = 0.8  # There it grows by this power of the largeness too, sinc
 _LEAST_SHARE = 1 / 6  # The smallest input still gets this share of an epoch.
 _FULL_PAIRS = 1.5e6  # With fewer pairs of a row and a site the epoch is shorter, since more would seldom help.
 _PROOF_GROWTH = 1 / 3  # Beside easing, prices get this power of the largeness more work, since they need it more.
+_MANY_ROWS = 50_000  # Above this many rows α is chosen in haste; among fewer a thorough choice is quick enough.
 _FETCH_EVERY = 2  # Violated rows are fetched after this many phases; fewer keep the net truer, and cost more passes.
 _OVERTIME = 3  # Stepping may take this many more phases under a wide gap; more gain little.
 _STEPPING_REPAIR = 0.08  # This share of an epoch goes to one repair of the cost; more wins back more, and is slower.
@@ -76,7 +77,8 @@ class Workspace:
         self._width = net.width
         # Easing pays in a plane if the centers are many or the net is a grid. Its centring would leave kept sites.
         is_dense = largeness(self.free) > 1 or not problem.is_complete
-        self._eases = isinstance(net, Plane) and self.free > 0 and is_dense and not len(rules.kept.sites)
+        self._can_ease = isinstance(net, Plane) and self.free > 0 and not len(rules.kept.sites)
+        self._eases = self._can_ease and is_dense
         schedule = _easing_schedule if self._eases else _stepping_schedule
         self.schedule = schedule(net.branch(changing(rules.kept, self.free)), problem.is_complete)
 
@@ -84,6 +86,11 @@ class Workspace:
     def work(self) -> float:
         """What each thread may spend in one epoch, unless the `clock` ends it sooner."""
         return self.schedule.work
+
+    @property
+    def is_large(self) -> bool:
+        """Whether there are so many rows that a short run by steps does not get far."""
+        return self.problem.counts.rows > _MANY_ROWS
 
     def under(self, rules: Rules) -> "Workspace":
         """Return a workspace like this one, for other rules."""
@@ -103,10 +110,11 @@ class Workspace:
 
     def upper_bound(self, centers: np.ndarray) -> UpperBound:
         """Return an upper bound for whole epochs, which starts from `centers` with the searches that suit the net."""
-        if not self._eases:
-            return self.by_steps(centers, self.rules.alpha)
-        regions = RegionSearch(self.net(), self._core.copy(), self._next_seed(), self.clock)
-        return UpperBound(regions, centers, self.rules.alpha, [Easing(regions, self.problem.is_coarse), Stepping()])
+        return (self._by_easing if self._eases else self.by_steps)(centers, self.rules.alpha)
+
+    def from_afar(self, centers: np.ndarray, alpha: float) -> UpperBound:
+        """Return an upper bound for a short run from `centers` that may be far from `alpha`."""
+        return (self._by_easing if self._eases or (self._can_ease and self.is_large) else self.by_steps)(centers, alpha)
 
     def by_steps(self, centers: np.ndarray, alpha: float) -> UpperBound:
         """Return an upper bound for `alpha` that only steps, and so suits a short run."""
@@ -131,6 +139,10 @@ class Workspace:
         list(in_threads(lambda task: task(), tasks, self._width))
         if largeness(self.free) > 1:
             release_freed_memory()
+
+    def _by_easing(self, centers: np.ndarray, alpha: float) -> UpperBound:
+        regions = RegionSearch(self.net(), self._core.copy(), self._next_seed(), self.clock)
+        return UpperBound(regions, centers, alpha, [Easing(regions, self.problem.is_coarse), Stepping()])
 
     def _next_seed(self) -> int:
         self._salt += 1
