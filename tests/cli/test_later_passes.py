@@ -48,7 +48,7 @@ def test_rows_that_spark_did_not_deliver_are_noticed_under_a_matrix(spark, cli, 
 
 def test_distances_that_change_before_the_labelling_are_noticed(spark, cli, rows, as_stage_begins):
     as_stage_begins("assign", lambda: (write_trips(3), spark.catalog.clearCache()))
-    assert "input changed" in cli("fit", rows, *write_trips(1), *QUICK, "--engine=spark", status=2).err
+    assert "may have changed" in cli("fit", rows, *write_trips(1), *QUICK, "--engine=spark", status=2).err
 
 
 @pytest.mark.parametrize(
