@@ -1,12 +1,14 @@
 """`FairKCenter` against MLlib's default `KMeans`, on the same frame in one warm local[2] session.
 
     python -m benchmarks.speed --data DATA                                   the standard cases, on dense vectors
+    python -m benchmarks.speed addresses --repeats 1 --no-transform --data DATA       one case, once
     python -m benchmarks.speed addresses --layouts sparse arrays --data DATA
     python -m benchmarks.speed 100000000x2:50 --layouts columns --no-kmeans --repeats 1
     python -m benchmarks.speed towns.csv:20 --features latitude,longitude --metric haversine --weight population
 
 A case is the name of a standard one, ROWSxDIMENSIONS:K for a seeded mixture, or FILE:K for a CSV or Parquet file.
-The two estimators take turns. The layout "columns" gives plain columns to `spark_fair.fit` and `spark_fair.assign`.
+The two estimators take turns, and ours is given no α unless --alpha is.
+The layout "columns" gives plain columns to `spark_fair.fit` and `spark_fair.assign`.
 """
 
 import argparse
@@ -38,14 +40,15 @@ from spark_fair.ml import FairKCenter
 CENSUS = {"features": "LATITUDE,LONGITUDE", "metric": "haversine"}
 COVERTYPE = {"features": ",".join(f"x{axis}" for axis in range(10)), "scale": "standard"}
 STANDARD: dict[str, tuple[str, dict[str, Any]]] = {
-    "block-groups": ("DATA/census/block_group2020.csv:100", CENSUS | {"weight": "POPULATION", "alpha": 1.5}),
-    "covertype": ("DATA/uci/cover10.csv:50", COVERTYPE | {"alpha": 1.25}),
+    "block-groups": ("DATA/census/block_group2020.csv:100", CENSUS | {"weight": "POPULATION"}),
+    "covertype": ("DATA/uci/cover10.csv:50", COVERTYPE),
     "addresses": ("addresses:50", CENSUS),
+    "addresses-1000": ("addresses:1000", CENSUS),
     # KMeans knows no great circles, so the sums of squares are compared in degrees.
     "squares": ("addresses:50", {"objective": "squares", "alpha": math.inf}),
     "wide": ("200000x384:100", {"metric": "angular"}),
 }
-TABLE = [*STANDARD, "1000000x54:50", "10000000x2:50", "1000000x2:1000"]
+TABLE = [*STANDARD, "1000000x54:50", "10000000x2:50"]
 
 
 class Timing(NamedTuple):
@@ -73,7 +76,7 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--weight")
     parser.add_argument("--metric", default="euclidean")
     parser.add_argument("--scale", default="none")
-    parser.add_argument("--alpha", type=float, default=1.3)
+    parser.add_argument("--alpha", type=lambda text: text if text == "auto" else float(text))
     parser.add_argument("--objective", default="worst")
     parser.add_argument("--effort", type=int, default=1)
     parser.add_argument("--sample", default="binomial")
@@ -129,16 +132,22 @@ def show(step: str, timings: dict[str, Timing]) -> None:
 
 def show_result(result: spark_fair.FitResult, kmeans: Timing | None) -> None:
     bound = "none, as alpha is infeasible" if result.cost_lower_bound is None else f"{result.cost_lower_bound:.4g}"
-    print(f"    cost {result.cost:.4g}, bound {bound}, fairness {result.fairness:.3f}, mean {result.mean_distance:.5g}")
+    print(f"    alpha {result.alpha:g}, cost {result.cost:.4g}, bound {bound}, mean {result.mean_distance:.5g}")
     if kmeans and result.objective == "squares":
         squares = result.objective_value * result.total_weight
         print(f"    sum of squares {squares:.6g}, {squares / kmeans.result.summary.trainingCost:.4f} of KMeans's")
-    print("    seconds (passes):", ", ".join(f"{n} {s.seconds:.1f} ({s.passes})" for n, s in result.stages.items()))
+    passes = sum(stage.passes for stage in result.stages.values())
+    print(
+        f"    {passes} passes; seconds (passes):",
+        ", ".join(f"{n} {s.seconds:.1f} ({s.passes})" for n, s in result.stages.items()),
+    )
 
 
 def fitters(frame: DataFrame, features: list[str], k: int, layout: str, given: argparse.Namespace) -> dict[str, Any]:
     """Return the calls that fit our model and, unless it is left out, that of KMeans."""
     settings = {name: getattr(given, name) for name in ("alpha", "objective", "effort", "scale", "sample")}
+    if given.alpha is None:
+        del settings["alpha"]
     weighted = {"weightCol": given.weight} if given.weight else {}
     ours = partial(FairKCenter(k=k, distanceMeasure=given.metric, **settings, **weighted).fit, frame)
     if layout == "columns":

@@ -4,6 +4,7 @@ The search runs in epochs. An epoch does not know how many will follow, and only
 kept from it, so more effort never gives a worse total or a weaker bound.
 """
 
+from functools import partial
 from itertools import count
 from typing import NamedTuple
 
@@ -249,7 +250,10 @@ class MedianSearch:
         """
         problem = self._problem
         goal = self._goal
-        found = totals(self._problem, centers, self._charge)
+        total = partial(totals, problem, centers, self._charge)
+        fetch = partial(problem.add_farthest_rows, centers)
+        # Without outliers one pass totals the trips and fetches the rows that may be out of reach.
+        found = problem.blocks.together(total, fetch)[0] if problem.allowance is None else total()
         if not found.rank < self._best.totals.rank:
             return True
         if problem.allowance is not None or found.longest <= goal.cost:  # one pass can spare the many of an evaluation
@@ -257,9 +261,8 @@ class MedianSearch:
             if self._rules.allow(solution):
                 self._best = self._best._replace(solution=solution, totals=found)
                 return True
-            if problem.allowance is None and solution.cost < np.inf:
-                return False
-        problem.add_farthest_rows(centers)
+        if problem.allowance is not None:
+            fetch()
         return False
 
     def _prove(self, prices: np.ndarray) -> None:
