@@ -1,6 +1,6 @@
 """Lists of sites, tables of distances and outliers, on public data.
 
-    python -m benchmarks.siting DATA [optima] [hospitals] [pairs]
+    python -m benchmarks.siting DATA [optima] [hospitals] [changes] [pairs]
 
 `benchmarks/README.md` describes the folder DATA.
 """
@@ -27,6 +27,7 @@ from spark_fair.core.geometry import EARTH_KM, Geometry
 
 CENSUS = {"lat": "LATITUDE", "lon": "LONGITUDE", "weight": "POPULATION"}
 NEAREST = 413  # hospitals for each block group, which makes 100 million pairs
+STATES = {"CO": 8, "WV": 54}  # the codes of the census
 FILE_ROWS = 8000  # origins in each file of pairs
 
 
@@ -78,6 +79,19 @@ def hospitals(data: Path) -> None:
         timed_fit(label, data=tracts, k=100, alpha=1.5, **CENSUS, **more)
 
 
+def changes(data: Path) -> None:
+    """The mean under `max_opened` against known optima, and the time to move 20 hospitals against that to add 20."""
+    tracts, today = (pd.read_csv(data / "census" / name) for name in ("tract2020.csv", "hospitals.csv"))
+    goal = {"alpha": np.inf, "objective": "mean", **CENSUS}
+    for case in pd.read_csv(data / "optima_changes.csv").itertuples():
+        rows, centers = tracts[tracts["STATEFP"] == STATES[case.state]], today[today["STATE"] == case.state]
+        result = spark_fair.fit(rows, case.k, compare=centers, max_opened=case.max_opened, **goal)
+        mean, bound = (np.divide(each, case.optimum) for each in (result.mean_distance, result.objective_bound))
+        print(f"{case.state}, k {case.k}, {case.max_opened} new: mean/optimum {mean:.5f}, bound/optimum {bound:.5f}")
+    timed_fit("move 20", data=tracts, k=len(today), compare=today, max_opened=20, **goal)
+    timed_fit("add 20", data=tracts, k=len(today) + 20, fixed_centers=today, **goal)
+
+
 def pairs(data: Path) -> None:
     """The block groups to their nearest hospitals, and then a tenth of them, through the command on Spark."""
     groups, sites = (pd.read_csv(data / "census" / name) for name in ("block_group2020.csv", "hospitals.csv"))
@@ -116,7 +130,7 @@ def _watched(words: list[str], folder: str) -> tuple[float, int]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (optima, hospitals, pairs)}
+    parts = {part.__name__: part for part in (optima, hospitals, changes, pairs)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path)
     parser.add_argument("parts", nargs="*", default=list(parts))

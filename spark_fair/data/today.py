@@ -5,9 +5,9 @@ from operator import add
 
 import numpy as np
 
+from spark_fair.assignment import Assignment
 from spark_fair.core.notes import assume
 from spark_fair.core.spelling import spelled
-from spark_fair.data.points.distances import served_at
 from spark_fair.engines.rows import Block, Rows
 from spark_fair.errors import InputError
 from spark_fair.inputs.loading import Loaded
@@ -37,7 +37,7 @@ def _rows_as_sites(loaded: Loaded, today: np.ndarray, salt: int) -> np.ndarray:
     most = most_driver_rows(loaded.counts.width)
     if loaded.counts.rows <= most:
         return np.vstack(loaded.blocks.fold(_coordinates, add))
-    lists = loaded.blocks.fold(partial(_likely_sites, loaded.geometry.embed(today), most, salt), add_each)
+    lists = loaded.blocks.fold(partial(_likely_sites, Assignment(loaded.geometry, today), most, salt), add_each)
     rows = Rows.join([shortlist.rows for shortlist in lists]).merged()
     assume(
         f"With {spelled('max_opened')}, the sites are today's centers and {len(rows):,} of the rows. "
@@ -50,7 +50,7 @@ def _coordinates(block: Block) -> list[np.ndarray]:
     return [block.rows.raw]
 
 
-def _likely_sites(today: np.ndarray, most: int, salt: int, block: Block) -> tuple[Shortlist, ...]:
+def _likely_sites(today: Assignment, most: int, salt: int, block: Block) -> tuple[Shortlist, ...]:
     rows = block.rows
-    scores = served_at(today, block), -waiting_times(rows.hashes(), salt) / rows.weight
+    scores = today.nearest(rows.raw)[1], -waiting_times(rows.hashes(), salt) / rows.weight
     return tuple(Shortlist.of(rows, np.arange(len(rows)), score, most // 2) for score in scores)

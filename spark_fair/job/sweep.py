@@ -1,6 +1,6 @@
 """A sweep, from an opened job to a plan for each case, and from there to a published folder."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -30,7 +30,7 @@ def sweep(job: Job) -> SweepResult:
     """Make a plan for each k, α, slack and `max_opened`, from one read of the data."""
     grid = job.request.grid
     assert grid is not None
-    opened = grid.max_opened or [None]
+    opened: Sequence[int | None] = grid.max_opened or (None,)
     check_opened(job.siting, grid.k[-1] if AUTO in grid.k else grid.k[0], opened[-1])  # which is the loosest case
     found: dict[Case, FitResult | InfeasibleError] = {}
     baselines: dict[Case, Baseline | None] = {}
@@ -56,7 +56,7 @@ _Starts = dict[float | str, np.ndarray]
 def _for_each_rule(job: Job, problems: Problems, k: int | str, grid: Grid) -> _Solved:
     """Solve the cases of one k for each `max_opened`. These rise, so each may begin at the plans of the one before."""
     starts: _Starts = {}
-    for max_opened in grid.max_opened or [None]:
+    for max_opened in grid.max_opened or (None,):
         settings = replace(job.settings, k=k, max_opened=max_opened)
         solved: Iterable[tuple[Case, Problem | None, FitResult | InfeasibleError]]
         try:

@@ -40,6 +40,15 @@ def test_mixed_vectors_give_the_centers_of_the_array(frame, points, model):
     np.testing.assert_allclose(gaps, cdist(points, wanted.centers).min(axis=1))
 
 
+@pytest.mark.filterwarnings("ignore::spark_fair.SparkFairWarning")
+def test_only_so_many_centers_are_new(frame, points):
+    today = points[:3] + 0.5
+    model = FairKCenter(k=3, alpha=float("inf"), compare=today.tolist(), maxOpened=1).fit(frame)
+    assert (cdist(model.clusterCenters(), today).min(axis=1) > 0).sum() == 1
+    with pytest.raises(InputError, match=r"maxOpened counts .* compare"):
+        FairKCenter(k=3, maxOpened=1).fit(frame)
+
+
 def test_each_param_reaches_the_fit(frame, points):
     shared = {"scale": "standard", "algorithm": "fast", "epsilon": 0.3, "delta": 0.2, "seed": 9, "effort": 0}
     shared |= {"engine": "local", "stability": 0.2, "alpha": 3.0}

@@ -1,7 +1,7 @@
 """Plans in which only so many centers are new, against every choice that keeps that rule."""
 
 import math
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
@@ -143,6 +143,40 @@ def test_a_limit_that_takes_more_new_centers_is_refused_with_a_number_that_works
     limit = town.trips(6, 1).max(axis=1).min() * 0.99
     with pytest.raises(LimitError, match=r"No plan can .* under max_opened=1, .* max_opened=\d with k=\d+ would"):
         town.fit("points", k, distance_limit=limit, max_opened=1)
+
+
+@pytest.mark.parametrize("objective", ["worst", "mean"])
+@pytest.mark.parametrize(("seed", "max_opened"), [(0, 0), (1, 1), (2, 1)])
+def test_with_capacities_the_plan_is_the_best_that_keeps_both(seed, max_opened, objective):
+    town = Town(seed, rows=7, sites=8)
+    capacity = 0.45 * town.weights.sum()
+    ways = np.array(list(product(range(3), repeat=7)))
+    ways = ways[((ways[:, None] == np.arange(3)[:, None]) @ town.weights <= capacity).all(axis=1)]
+    choices = [np.array(each) for each in combinations(range(8), 3) if sum(site >= 5 for site in each) <= max_opened]
+    trips = np.vstack([town.table[np.arange(7), each[ways]] for each in choices])
+    result, centers = town.fit("points", 3, objective=objective, max_opened=max_opened, capacity=capacity)
+    assert (centers >= 5).sum() <= max_opened
+    assert_best_and_bounded(town, result, trips, objective)
+
+
+def test_a_matrix_with_gaps_is_refused_if_too_few_new_centers_reach_everyone():
+    town = Town(0)
+    town.table[:2] = np.inf
+    town.table[[0, 1], [5, 6]] = 1.0
+    assert {5, 6} <= set(town.fit("table", 4, max_opened=2)[1])
+    with pytest.raises(InfeasibleError, match=r"No plan can reach every row under max_opened=1.* max_opened=2 with"):
+        town.fit("table", 4, max_opened=1)
+
+
+def test_a_choice_of_the_rows_are_the_sites_where_they_are_too_many(monkeypatch):
+    monkeypatch.setattr("spark_fair.data.today.most_driver_rows", lambda _: 60)
+    points = oracle.blobs(300)
+    more = {"alpha": math.inf, "compare": oracle.blobs(4, seed=1), "max_opened": 2}
+    result = spark_fair.fit(points, 4, **more)
+    assert any("The bounds speak of those sites alone" in warning for warning in result.warnings)
+    assert len(result.comparison.opened_centers) == 2
+    assert np.array_equal(result.centers, spark_fair.fit(points[::-1], 4, **more).centers)
+    assert spark_fair.verify(points, result).holds
 
 
 def test_the_previous_centers_stay_as_far_as_the_rule_lets_them():
