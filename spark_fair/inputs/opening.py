@@ -66,7 +66,8 @@ def open_job(request: Request, context: Context, model: Model | None = None) -> 
             is_plain = isinstance(source, Source) and not (source.where or source.format)
             if request.writes_rows and not is_plain:
                 held.enter_context(inputs.table.cached())
-            held.enter_context(inputs.held())
+            if request.command != "assign" or request.output is not None:  # A caller's labels are lazy.
+                held.enter_context(inputs.held())
 
             added = request.columns_to_add(model)
             check_free(inputs.table.columns, **added)
