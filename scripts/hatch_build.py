@@ -48,6 +48,7 @@ def compile_into(folder: Path) -> None:
     points = np.random.default_rng(0).uniform(10, 50, (5000, 2))
     spark_fair.fit(points, 5, 1.2, metric="haversine", algorithm="fast", working_set=300)
     spark_fair.fit(points[:1000], 250, 1.5)
+    spark_fair.fit(points[:200], 5, 1.5, objective="mean", balance=1.0)
     spark_fair.fit(points.astype(np.float32), 5, 1.2, metric="angular", scale="standard")
     spark_fair.fit(points.reshape(100, 100), 5, 1.2)
     spark_fair.fit(points[:900], 5, math.inf, sites=points[:300], outliers=0.01)

@@ -47,7 +47,7 @@ def sweep(
                 problem, asked = problems[alpha], replace(settings, alpha=alpha, slack=slack)
                 try:
                     last = within_capacities(
-                        problem, asked, Rules.of(asked, problem.kept), free, None, last and last.assignment
+                        problem, asked, Rules.of(asked, problem.kept), free, None, last.assignment if last else None
                     )
                 except NoPlanError as error:
                     last = error

@@ -238,6 +238,8 @@ class _Inspection:
             Shortlist.of(rows, doubts, bounds[doubts], self.most, cells),
             # The worst rows huddle together. Random ones spread out, and so clear more of their neighbours.
             Shortlist.of(rows, doubts, waiting_times(rows[doubts].hashes(), salt), self.most),
+            # No rim of an earlier search holds the rows that an assignment serves worst.
+            *([Shortlist.of(rows, np.arange(len(rows)), bounds, NAMED_ROWS)] if self.given else ()),
             *(() if self.rim is None else self.rim.pick(block, leaves, cluster, served)),
         )
 

@@ -8,11 +8,10 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from spark_fair.kernels.packing import District, Schedule, anneal
 from spark_fair.solver.capacity.flow import overshoot, whole_rows
-from spark_fair.solver.capacity.packing import Allocation, Packing, is_within, smallest
+from spark_fair.solver.capacity.packing import Allocation, Packing, added_by, is_within, smallest
 
 _CLUSTERS = 20  # In a district. More would leave fewer rows at its edge, and slow each step.
 _PAIRS = 1_000_000  # Of a row and a site, in a district. More would offer more sites, and take longer to look up.
@@ -83,7 +82,7 @@ class Districts:
             if not packing.is_new[center] and packing.is_new[plan.centers].sum() >= packing.most_new:
                 may_open &= ~packing.is_new
             if len(free := every[may_open]):
-                central = rows[plan.distances[rows].argmin(keepdims=True)]
+                central = rows[[plan.distances[rows].argmin()]]
                 near = free[smallest(packing.distances(central, free), _NEAR_SITES * _NEAR_DRAW)[0]]
                 farther = self._random.permutation(near[_NEAR_SITES:])[:_NEAR_SITES]
                 sites = np.concatenate([[center], near[:_NEAR_SITES], farther])
@@ -185,11 +184,10 @@ class Districts:
         costs, charge = self._costs(rows, distances)
         is_near = is_within(plan.distances[rows], packing.reach[rows])
         bundles = _bundles(costs[:, : len(clusters)], given, loading.demands[rows], is_near)
-        adding = csr_array((np.ones(len(rows)), (bundles, lines)))
         given = given[np.unique(bundles, return_index=True)[1]]
         district = District(
-            np.ascontiguousarray((adding @ costs).T),
-            adding @ loading.demands[rows],
+            np.ascontiguousarray(added_by(bundles, len(given), costs).T),
+            np.bincount(bundles, loading.demands[rows]),
             loading.most[sites],
             loading.least[sites],
             packing.is_fixed[sites],

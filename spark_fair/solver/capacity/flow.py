@@ -7,7 +7,6 @@ its charge, plus its demand times the toll, is least. Fewer rows are split than 
 from typing import NamedTuple
 
 import numpy as np
-from pylmcf import Graph
 
 from spark_fair.solver.capacity.packing import Loading, Packing, smallest
 
@@ -52,6 +51,8 @@ def transport(pairs: Arcs, demands: np.ndarray, most: np.ndarray, least: np.ndar
 
     Limits that cannot be kept are broken by as little as can be.
     """
+    from pylmcf import Graph
+
     n, k = len(demands), len(most)
     loading = Loading.of(demands, most, least)
     supplies, most, least = (np.rint(part / loading.unit).astype(np.int64) for part in loading[:3])

@@ -51,7 +51,7 @@ class CapacitySearch:
 
     def packing(self, rules: Rules) -> Packing:
         """State the sample as it now stands."""
-        return self.sample.packing(rules, self.power).with_nearest()
+        return self.sample.packing(rules, self.power)
 
     def budget(self, packing: Packing, share: float) -> Budget:
         """Return that share of the usual work, with a seed of its own."""
@@ -107,8 +107,9 @@ class CapacitySearch:
 
         def probe(alpha: float, start: Allocation, share: float = _PROBE_SHARE) -> float:
             found = self._once(replace(rules, alpha=alpha), start, share)
-            probed[step_up(found.goal.alpha)] = found
-            return step_up(found.goal.alpha)
+            met = step_up(found.goal.alpha)
+            probed[met] = min(probed.get(met, found), found, key=lambda each: each.value)
+            return met
 
         def product(alpha: float) -> float:
             return alpha * probed[alpha].value if probed[alpha].value else 0.0
@@ -119,6 +120,11 @@ class CapacitySearch:
                 break
             alpha = probe(step_up(alpha * (1 + 2**turn / (2 * STEPS))), probed[alpha].allocation)
             best = min(probed, key=product)
+        # Later probes build on the work of earlier ones, which flatters them. So go back from the best plan.
+        for lower in sorted(tried for tried in probed if tried < best)[::2]:
+            if lower < best and not self.sample.problem.clock.is_up():
+                probe(lower, probed[best].allocation, 2 * _PROBE_SHARE)
+                best = min(probed, key=product)
         if earlier is not None and earlier >= 1:
             is_met = earlier in probed or probe(earlier, probed[best].allocation) == earlier
             if is_met and product(earlier) <= product(best) * (1 + self.settings.stability):

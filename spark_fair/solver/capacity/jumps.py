@@ -8,15 +8,15 @@ may be split, so that a flow takes milliseconds. A reach is no rule here, but a 
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from spark_fair.solver.capacity.flow import Arcs, Transport, transport
-from spark_fair.solver.capacity.packing import Budget, Packing, smallest
+from spark_fair.solver.capacity.packing import Budget, Packing, added_by, smallest
 
 # For each level: the groups for each center, the fines in turn, its share of the work, and the chance of a nudge.
 # A fine is in mean charges, for a row at twice its reach. High ones at first would bar every jump.
 _LEVELS = (10, (0.3, 1), 0.6, 0.3), (30, (5, 30, 300), 0.4, 0.9)
 _NUDGED_ONE_IN = 50  # One center is nudged at a time, and one more for so many. More would seldom all gain.
+_NEAR_CLUSTERS = 3  # The groups of about so many clusters judge a nudge. More would change little.
 _BEST_CHANCE = 0.4  # That it goes to the site that seems best, and then the next.
 _MOST_GROUPS = 2000  # This limits memory, since each group has a cost at about as many sites.
 _LEAST_CENTER_GROUPS = 4  # With fewer, the flow says little about the rows.
@@ -72,7 +72,7 @@ def jumped(
 
 
 class _Jumps:
-    """The `costs` of each group at each of a few sites. Centers are named by their places among those."""
+    """Moves centers among a few sites, by whose places it names them. `costs` has those of each group at each."""
 
     def __init__(self, packing: Packing, sites: np.ndarray, demands: np.ndarray, costs: np.ndarray) -> None:
         self.costs = costs
@@ -107,28 +107,25 @@ class _Jumps:
             return centers, tolls
         gains = np.maximum(first[:, None] - self.costs[:, drawn], 0)
         drawing = np.maximum((demands[:, None] * (gains > 0)).sum(axis=0), np.finfo(float).tiny)
-        site = drawn[(gains.sum(axis=0) * np.minimum(self._most[drawn], drawing) / drawing).argmax()]
+        chosen = (gains.sum(axis=0) * np.minimum(self._most[drawn], drawing) / drawing).argmax()
         centers, tolls = centers.copy(), tolls.copy()
-        centers[leaving], tolls[leaving] = site, tolls[best[gains[:, list(drawn).index(site)].argmax()]]
+        centers[leaving], tolls[leaving] = drawn[chosen], tolls[best[gains[:, chosen].argmax()]]
         return centers, tolls
 
     def nudge(self, centers: np.ndarray, flow: Transport, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Move a few centers to sites that would be nearly as good under the tolls. Returns centers and tolls."""
-        centers = centers.copy()
-        for moving in random.permutation(np.flatnonzero(~self._is_fixed[centers]))[
-            : 1 + len(centers) // _NUDGED_ONE_IN
-        ]:
+        centers, k = centers.copy(), len(centers)
+        free = random.permutation(np.flatnonzero(~self._is_fixed[centers]))
+        for moving in free[: 1 + k // _NUDGED_ONE_IN]:
             if len(sites := self._open_to(centers, moving)):
                 priced = self.costs[:, centers] + self._demands[:, None] * flow.tolls
                 priced[:, moving] = priced.max(axis=1)
-                worth = priced.min(axis=1) - self._demands * flow.tolls[moving]
-                near = np.argsort(self.costs[:, centers[moving]] - worth, kind="stable")[
-                    : 3 * len(worth) // len(centers)
-                ]
+                worth = priced.min(axis=1) - self._demands * flow.tolls[moving]  # The most that a group would pay here.
+                keenest = np.argsort(self.costs[:, centers[moving]] - worth, kind="stable")
+                near = keenest[: _NEAR_CLUSTERS * len(worth) // k]
                 gains = np.maximum(worth[near, None] - self.costs[near][:, sites], 0).sum(axis=0)
-                centers[moving] = sites[
-                    np.argsort(-gains, kind="stable")[(random.geometric(_BEST_CHANCE) - 1) % len(sites)]
-                ]
+                ranked = sites[np.argsort(-gains, kind="stable")]
+                centers[moving] = ranked[(random.geometric(_BEST_CHANCE) - 1) % len(sites)]
         return centers, flow.tolls
 
     def _open_to(self, centers: np.ndarray, moving: int) -> np.ndarray:
@@ -143,7 +140,8 @@ class _Jumps:
         is_offered = np.zeros(costs.shape, bool)
         for _ in range(_OFFERS):
             is_offered[lines, smallest(costs + self._demands[:, None] * tolls, _CHOICES)] = True
-            arcs = Arcs(*np.nonzero(is_offered), costs[is_offered])
+            groups, clusters = np.nonzero(is_offered)
+            arcs = Arcs(groups, clusters, costs[is_offered])
             flow = transport(arcs, self._demands, self._most[centers], self._least[centers])
             self.work += flow.work + _FLOW_WORK
             tolls = flow.tolls
@@ -152,8 +150,9 @@ class _Jumps:
         return flow
 
     def _recentred(self, centers: np.ndarray, clusters: np.ndarray) -> np.ndarray:
-        k, count = len(centers), len(clusters)
-        totals = csr_array((np.ones(count), (clusters, np.arange(count))), (k, count)) @ self.costs
+        """Move each center to the site where its groups pay least, if that holds them and no other center wants it."""
+        k = len(centers)
+        totals = added_by(clusters, k, self.costs)
         self.work += _COST_WORK * self.costs.size
         loads = np.clip(np.bincount(clusters, self._demands, k), self._least[centers], self._most[centers])[:, None]
         stays = totals[np.arange(k), centers]
@@ -203,9 +202,7 @@ def _tables(
         longest = longest or table.max(where=table < np.inf, initial=0)
         with np.errstate(divide="ignore", invalid="ignore"):
             beyond = np.where(table < np.inf, np.fmax(table / reach[rows, None] - _FINED_FROM, 0), np.inf)
-        places = groups[rows], np.arange(len(rows))
-        shape = len(charges), len(rows)
         rates = np.where(table < np.inf, table / (longest or 1), 1) ** packing.power
-        charges += csr_array((packing.weights[rows], places), shape) @ rates
-        overshoots += csr_array((heft[rows], places), shape) @ np.minimum(beyond, _MOST_OVERSHOOT)
+        charges += added_by(groups[rows], len(charges), packing.weights[rows, None] * rates)
+        overshoots += added_by(groups[rows], len(charges), heft[rows, None] * np.minimum(beyond, _MOST_OVERSHOOT))
     return charges, overshoots

@@ -174,6 +174,14 @@ class NoPlanError(LimitError):
         self.closest = closest
 
 
+def added_by(groups: np.ndarray, count: int, values: np.ndarray) -> np.ndarray:
+    """Add up the lines of `values`, (r, s), by their `groups`, (r,), which are numbers below `count`."""
+    from scipy.sparse import csr_array
+
+    lines = np.arange(len(groups))
+    return csr_array((np.ones(len(lines)), (groups, lines)), (count, len(lines))) @ values
+
+
 def is_within(distances: np.ndarray, reach: np.ndarray) -> np.ndarray:
     """Tell which distances are within reach. A missing pair never is."""
     return (distances <= reach) & np.isfinite(distances)

@@ -21,7 +21,7 @@ from spark_fair.solver.capacity.refusal import first_or_advice
 from spark_fair.solver.capacity.sample import Candidates, Sample
 from spark_fair.solver.capacity.search import stretched
 from spark_fair.solver.capacity.tolls import Limits, assignment_of, by_nearest, loads_of
-from spark_fair.solver.objective_search import charge_of, only_breaks_ties
+from spark_fair.solver.objective_search import charge_of
 from spark_fair.solver.plan import Plan
 from spark_fair.solver.previous import Previous, time_for_fresh_plan
 from spark_fair.solver.rules import Kept, Rules
@@ -36,6 +36,7 @@ _MOST_BOUND_PAIRS = 150_000_000  # The bound with capacities goes over every pai
 _TRIES = 4  # A sample's plan is tried on all rows this often. Each try costs several passes.
 _MARGIN = 0.005  # A sample aims this share inside α, and twice as far at each further try.
 _RETRY_SHARE = 0.25  # Of the usual work, for each further try.
+_AUTO_TOLERANCE = 1.05  # No further try is made for a chosen α that is missed by less, or a given one by more.
 _LOOSER = 1.005  # All rows may go this much farther than the sample's, before they are fined.
 
 
@@ -62,39 +63,29 @@ def within_capacities(
             return replace(free, assignment=nearest)
 
         homes = None if previous is None else problem.start_at(previous.places, free.goal)[1]
-        rules = replace(rules, alpha=free.alpha)
-        search = search_from(problem, settings, free.solution.centers, rules.alpha < math.inf)
+        search = search_from(problem, settings, free.solution.centers, free.alpha < math.inf)
+        start = search.sample.allocation(hint) if hint else search.sample.sites.numbers(free.solution.centers)
         with problem.clock.limited_to(None if previous is None else time_for_fresh_plan(settings)):
-            sites = search.sample.sites
-            start = first_or_advice(
-                search, rules, search.sample.allocation(hint) if hint else sites.numbers(free.solution.centers)
-            )
-            start = search.spread(_aimed(search, rules), start)
-            if settings.alpha == AUTO:
-                alpha, start = search.chosen_alpha(_aimed(search, rules), start, previous and previous.alpha)
-                rules = replace(rules, alpha=alpha)
-            found = fresh = search.run(_aimed(search, rules), start, settings.effort)
-        if homes is not None:
-            found = search.staying(_aimed(search, rules), fresh, homes)
-        found, assignment, solution = _on_all_rows(search, rules, found, None if found is fresh else homes)
+            rules, fresh = _fresh(search, replace(rules, alpha=free.alpha), start, previous)
+        kept = fresh if homes is None else search.staying(_aimed(search, rules), fresh, homes)
+        found, assignment, solution = _on_all_rows(search, rules, kept, None if kept is fresh else homes)
         solution = replace(solution, centers=search.indices(found))
-
-        alpha = rules.alpha
-        if settings.alpha == AUTO and not (previous and solution.fairness <= alpha == previous.alpha):
-            alpha = alpha if step_up(solution.witnessed) == alpha >= solution.fairness else step_up(solution.fairness)
-        limit = (
-            solution.cost if only_breaks_ties(settings) else min(found.goal.cost, settings.distance_limit or math.inf)
-        )
-        goal = Goal(max(alpha, solution.fairness), max(limit, solution.cost))
         total = given_totals(problem, assignment, charge_of(settings))
-        before_slack = max(found.value, solution.cost / (1 + settings.slack))
+
+    alpha = _stated_alpha(settings, rules.alpha, solution, previous)
     with problem.stages.stage("prove"):
         # A bound at one α holds at any lower one, and under capacities, which only rule out plans.
         proof = free.proof
         if alpha > free.alpha:
             places = problem.places(solution.centers)
             proof = CostSearch(problem, settings, replace(rules, alpha=alpha), places).outcome_after(1).proof
+        limit, before_slack = settings.distance_limit or math.inf, None
+        if settings.objective == "worst":
+            before_slack = min(max(found.value, solution.cost / (1 + settings.slack), proof.cost), solution.cost)
+            limit = min(limit, before_slack * (1 + settings.slack))
+        goal = Goal(max(alpha, solution.fairness), max(limit, solution.cost))
         objective_proof = _objective_proof(search, rules.at(goal), found.allocation, free)
+    fresh_mean = total.mean_distance if kept is fresh else search.sample.mean(fresh.allocation.distances)
     plan = Plan(
         alpha,
         solution,
@@ -104,12 +95,8 @@ def within_capacities(
         totals=total,
         goal=goal,
         objective_proof=objective_proof,
-        cost_before_slack=before_slack if settings.objective == "worst" else None,
-        fresh_mean_distance=None
-        if previous is None
-        else _mean(search, fresh)
-        if found is not fresh
-        else total.mean_distance,
+        cost_before_slack=before_slack,
+        fresh_mean_distance=None if previous is None else fresh_mean,
     )
     return replace(plan, trace=(Progress(float(settings.effort), solution.cost, plan.is_met, plan.bound),))
 
@@ -145,6 +132,23 @@ def search_from(
     return CapacitySearch(sample, settings, power_of(settings))
 
 
+def _fresh(
+    search: CapacitySearch, rules: Rules, start: np.ndarray | Allocation, previous: Previous | None
+) -> tuple[Rules, Found]:
+    """Find a plan for the sample, wherever the previous centers stood. Returns the rules with their α, and it."""
+    allocation = search.spread(_aimed(search, rules), first_or_advice(search, rules, start))
+    if search.settings.alpha == AUTO:
+        alpha, allocation = search.chosen_alpha(_aimed(search, rules), allocation, previous.alpha if previous else None)
+        rules = replace(rules, alpha=alpha)
+    return rules, search.run(_aimed(search, rules), allocation, search.settings.effort)
+
+
+def _stated_alpha(settings: Settings, sought: float, solution: Solution, previous: Previous | None) -> float:
+    """Return the α that was given. Under "auto" it is the least that is met, or the previous one if that was kept."""
+    is_kept = previous is not None and solution.fairness <= sought == previous.alpha
+    return sought if settings.alpha != AUTO or is_kept else step_up(solution.fairness)
+
+
 def _aimed(search: CapacitySearch, rules: Rules, turn: int = 0) -> Rules:
     """Return the rules for a sample, which leave a margin for the rows that it lacks."""
     if search.sample.is_whole:
@@ -165,18 +169,24 @@ def _on_all_rows(
     Returns the best try. Raises `NoPlanError` if none keeps the loads and the limit.
     """
     problem, settings = search.sample.problem, search.settings
-    tries = []
+    tries: list[tuple[Found, Assignment, Solution]] = []
     for turn in range(1, _TRIES + 1):
         sample = search.sample
         goal = Goal(max(rules.alpha, found.goal.alpha), min(found.goal.cost * _LOOSER, rules.limit))
         salt = salt_for(settings.seed, f"tolls {turn}")
-        assignment = assignment_of(sample, found.allocation, goal, rules.limit, search.power, salt)
+        try:
+            assignment = assignment_of(sample, found.allocation, goal, rules.limit, search.power, salt)
+        except NoPlanError:
+            if not tries:
+                raise
+            break
         with problem.stages.stage("fairness"):
             solution = problem.measure_given(assignment, rules.alpha)
         is_near = solution.cost <= rules.limit and solution.cost < math.inf
         if is_near:
             tries.append((found, assignment, solution))
-        is_fair = solution.fairness <= goal.alpha or goal.alpha > rules.alpha or settings.alpha == AUTO
+        tolerated = goal.alpha * _AUTO_TOLERANCE if settings.alpha == AUTO else rules.alpha
+        is_fair = solution.fairness <= tolerated or goal.alpha > rules.alpha * _AUTO_TOLERANCE
         if sample.is_whole or turn == _TRIES or (is_near and (is_fair or problem.clock.is_up())):
             break
         problem.add_farthest_rows(search.indices(found))
@@ -195,11 +205,6 @@ def _on_all_rows(
             False,
         )
     return min(tries, key=lambda each: max(each[2].fairness, rules.alpha))
-
-
-def _mean(search: CapacitySearch, found: Found) -> float:
-    weights = search.sample.weights[: len(found.allocation.distances)]
-    return math.fsum(weights * found.allocation.distances) / math.fsum(weights)
 
 
 def _objective_proof(search: CapacitySearch, rules: Rules, allocation: Allocation, free: Plan) -> ObjectiveProof | None:

@@ -10,7 +10,7 @@ from spark_fair.assignment import Assignment, keys_of
 from spark_fair.data.problem import Problem, Trips
 from spark_fair.engines.rows import Block, Rows
 from spark_fair.kernels.hashing import waiting_times
-from spark_fair.kernels.pairs import within
+from spark_fair.kernels.pairs import Pairs, kept, owners, within
 from spark_fair.passes.measures import Charge, ratios
 from spark_fair.passes.shortlist import Shortlist, spread_out
 from spark_fair.solver.capacity.packing import CANDIDATES, Allocation, Lookup, Packing
@@ -111,6 +111,10 @@ class Sample:
         """The fair radius of each of the rows."""
         return self.held_radii[self.indices]
 
+    def mean(self, values: np.ndarray) -> float:
+        """Return the weighted mean of a value for each row. Guards that joined later may lack theirs."""
+        return float(np.average(values, weights=self.weights[: len(values)]))
+
     def assignment(self, centers: np.ndarray) -> Assignment:
         """Return the assignment of rows to the nearest of the sites with these numbers."""
         return Assignment(self.problem.loaded.geometry, self.sites.stored[centers])
@@ -136,9 +140,8 @@ class Sample:
             most, least = most + above, np.maximum(least - below, 0)
         fixed = np.arange(sites.fixed_count)
         reach = np.full(len(self.indices), rules.limit)
-        kept = sites.numbers(rules.kept.sites)
         most_opened = min(rules.kept.most_outside, sites.k)
-        rest = sites.k, power, fixed, kept, most_opened, self._nearest
+        rest = sites.k, power, fixed, sites.numbers(rules.kept.sites), most_opened, self._nearest
         return Packing(self._lookup, self.weights, self.demands, reach, most, least, *rest)
 
     def with_guards(self, centers: np.ndarray, reach: np.ndarray) -> "Sample":
@@ -175,16 +178,25 @@ class Sample:
         return lambda rows, sites: table[np.ix_(rows, sites)]
 
     @cached_property
-    def _nearest(self) -> np.ndarray | None:
-        """A few sites near each row, or None under a table of distances, whose search finds them itself."""
+    def _nearest(self) -> np.ndarray:
+        """A few sites near each row, nearest first."""
         if self.rows.matrix is not None:
-            return None
+            return _nearest_listed(self.rows.matrix.pairs, self.sites.stored[:, 0].astype(np.int64))
         from scipy.spatial import KDTree
 
         embed = self.problem.loaded.geometry.embed
         sites = embed(self.sites.stored)
         ranks = np.arange(min(CANDIDATES, len(sites))) + 1
         return KDTree(sites).query(embed(self.rows.raw), ranks, eps=0 if sites.shape[1] <= _EXACT_AXES else 2)[1]
+
+
+def _nearest_listed(pairs: Pairs, sites: np.ndarray) -> np.ndarray:
+    """Return the places among `sites` of each row's nearest few. A row that reaches fewer repeats the last."""
+    pairs = kept(pairs, np.isin(pairs.sites, sites))
+    ranked = pairs.sites[np.lexsort((pairs.sites, pairs.lengths, owners(pairs)))]
+    places = np.minimum(pairs.starts[:-1, None] + np.arange(CANDIDATES), pairs.starts[1:, None] - 1)
+    order = np.argsort(sites)
+    return order[np.searchsorted(sites, ranked[places], sorter=order)]
 
 
 def priority_sample(rows: Rows, importance: np.ndarray, size: int, salt: int) -> Shortlist:

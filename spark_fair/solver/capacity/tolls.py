@@ -9,6 +9,7 @@ import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -65,7 +66,7 @@ class Limits(NamedTuple):
 def loads_of(problem: Problem, assignment: Assignment) -> np.ndarray:
     """Total the demand that an assignment gives each center, in one pass."""
     total = problem.total_demand
-    return problem.blocks.fold(partial(_loads, assignment, total), np.add) * whole_unit(total)
+    return problem.blocks.fold(partial(_loads, assignment, total), add) * whole_unit(total)
 
 
 def by_nearest(assignment: Assignment, power: int) -> Assignment:
@@ -87,7 +88,7 @@ def assignment_of(
     limits = Limits(sample.sites.most[centers], sample.sites.least[centers])
     nearest = by_nearest(sample.assignment(centers), power)
     paid = allocation.distances**power
-    mean = (sample.weights * paid).sum() / sample.weights.sum() or 1.0
+    mean = sample.mean(paid) or 1.0
     rates = _Rates(nearest, power, goal, limit, mean, paid.max() or 1.0, problem.radius_guide())
     table = nearest.distances(rows.raw, rows.matrix and rows.matrix.pairs)
 
@@ -213,7 +214,11 @@ def _settled(problem: Problem, rates: _Rates, tolls: np.ndarray, limits: Limits,
         factors = inflation(drawn, salt + turn)
         packing = rates.packing(drawn.rows, factors, limits.after(others(drawn.rows, factors)))
         tolls = transport_to(packing, packing.fixed).tolls
-    raise NoPlanError(f"No plan was found, although there may be one, with k={k} that keeps every load.", False)
+    raise NoPlanError(
+        f"No plan was found, although there may be one, with k={k:,} that keeps every load. "
+        "The limits leave too little room for whole rows.",
+        False,
+    )
 
 
 def _given_out(packing: Packing, salt: int) -> np.ndarray | None:

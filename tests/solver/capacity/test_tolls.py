@@ -9,7 +9,10 @@ import spark_fair
 from spark_fair import InfeasibleError, InputError
 from spark_fair.engines import local
 from spark_fair.solver.capacity import sample, search, tolls
+from tests.cli.conftest import cli, in_empty_folder, no_report
 from tests.solver.capacity.test_planning import XY, crowded, fair_radii, loads
+
+__all__ = ["cli", "in_empty_folder", "no_report"]
 
 pytestmark = pytest.mark.filterwarnings("ignore::spark_fair.SparkFairWarning")
 
@@ -76,6 +79,14 @@ def test_a_model_lists_only_so_many_rows(monkeypatch):
     monkeypatch.setattr(tolls, "MOST_LISTED", 3)
     with pytest.raises(InputError, match="more than 3 rows"):
         spark_fair.audit(POINTS, POINTS[:6], demand=WEIGHTS, balance=1.01)
+
+
+@pytest.mark.parametrize("more", [[], ["--slack", "0.1", "--working-set", "300"]])
+def test_verify_holds_of_a_plan_that_was_made_by_passes(more, cli, in_empty_folder, no_report):
+    pd.DataFrame(POINTS[:800], columns=XY).to_csv("rows.csv", index=False)
+    cli("fit", "rows.csv", "--features", "x,y", "--k", "4", "--balance", "1.05", "--output", "out", *more)
+    assert pd.read_parquet("out/assignments")["cluster"].value_counts().max() <= 210
+    cli("verify", "rows.csv", "--result", "out")
 
 
 def fitted(frame):
