@@ -45,3 +45,13 @@ def test_alpha_is_infinite_where_no_finite_one_can_be_met():
     # Each row holds 1/k of the weight, so its fair radius is 0, and only one of them can get a center.
     result = spark_fair.fit(np.array([[0.0], [10]]), 2, fixed_centers=np.array([[3.0]]))
     assert result.alpha == math.inf and result.alpha_met and result.cost == 3
+
+
+def test_the_hasty_choice_for_many_rows_is_nearly_as_good_as_the_thorough_one(monkeypatch):
+    random = np.random.default_rng(0)
+    points = np.vstack([random.normal(size=(300, 2)) * spread + 30 * spread for spread in (0.2, 1, 5)])
+    thorough = spark_fair.fit(points, 6)
+    monkeypatch.setattr("spark_fair.solver.worst.workspace._MANY_ROWS", 0)
+    hasty = spark_fair.fit(points, 6)
+    assert hasty.alpha_met and hasty.fairness <= hasty.alpha
+    assert hasty.alpha * hasty.cost <= 1.05 * thorough.alpha * thorough.cost

@@ -46,7 +46,7 @@ def choose_alpha(workspace: Workspace, start: np.ndarray, limit: float) -> Probe
     """Find the α at which α × cost seems least, in an epoch at most. Returns it with centers that meet it on the net.
 
     Centers that cost more than `limit` count only while no others have been found. Among many rows the choice ends
-    as soon as one α has held its lead.
+    as soon as one α has held its lead, also against a lower one.
     """
     probes = [_rated(workspace.net(), start, math.inf)]
     tried: list[float] = []
@@ -63,7 +63,11 @@ def choose_alpha(workspace: Workspace, start: np.ndarray, limit: float) -> Probe
         if workspace.is_large and alphas:
             # The way to an α leaves its first probe little time for the cost, so the favourite is probed again.
             leader = _FIRST_ALPHA if tried == first_alphas else min(probes, key=_product).alpha
-            alphas = [] if leader == favourite else [leader, alphas[0]]
+            if leader != favourite:
+                alphas = [leader, alphas[0]]
+            else:  # Fairness is often free, so the choice does not end before a lower α has been tried.
+                lower = step_up(leader / _STRIDE)
+                alphas = [leader, lower] if lower < leader <= min(tried) else []
             favourite = leader
         can_flatter = not workspace.problem.is_sure and workspace.problem.cell_weights is None  # A grid hides little.
         if phase == _PAIRS_BEFORE_CHECK and can_flatter:
