@@ -131,7 +131,7 @@ def test_an_unknown_param_fails_and_one_of_kmeans_warns():
 def test_every_param_has_a_getter_and_a_setter():
     for param in FairKCenter().params:
         name, estimator = param.name[0].upper() + param.name[1:], FairKCenter()
-        value = next(value for value in ([[3.0]], [3.0], "text", 3, True) if converts(param, value))
+        value = next(value for value in ([[3.0]], [3.0], ["text"], "text", 3, True) if converts(param, value))
         assert getattr(getattr(estimator, f"set{name}")(value), f"get{name}")() == value
         assert [held for held in estimator.params if estimator.isSet(held)] == [estimator.getParam(param.name)]
 
