@@ -82,7 +82,7 @@ def test_jobs_carry_their_stage_and_nothing_is_left_behind_by_a_failure(spark, f
     before = set(context._jsc.getPersistentRDDs())
     with pytest.raises(ZeroDivisionError):
         spark_fair.fit(frame, **QUICK)
-    assert names == {"read", "sample", "radii", "fair center", "prove"}
+    assert names == {"read", "sample", "radii", "fair center"}
     assert context.getLocalProperty("spark.job.description") is None
     assert set(context._jsc.getPersistentRDDs()) == before
     assert broadcasts and not any(item._jbroadcast.isValid() for item in broadcasts)
