@@ -13,7 +13,7 @@ from spark_fair.inputs.opening import open_job
 from spark_fair.model import Model
 from spark_fair.publish.destination import Destination, Published, open_destination
 from spark_fair.publish.exports.formats import check_exports
-from spark_fair.publish.record import paths_read, record_of, settled_record
+from spark_fair.publish.record import files_of_frames, paths_read, record_of, settled_record
 from spark_fair.publish.table_rows import check_table, named_columns, table_of
 from spark_fair.publish.trips import write_trips
 from spark_fair.request import Output, Request
@@ -57,12 +57,12 @@ def publish(
     assert output is not None
     with taking_notes(request.accept), ExitStack() as held:
         job = cache(lambda: held.enter_context(open_job(request, context, model)))  # A retry seldom needs the rows.
+        read = files_of_frames(request)
         record = record_of(request, context, job, model, recorded or {})
+        read += paths_read(request, record)
         table = table_of(request, context)
         destination = held.enter_context(
-            open_destination(
-                context, output, record, paths_read(request, record), lambda: settled_record(record, job())["settings"]
-            )
+            open_destination(context, output, record, read, lambda: settled_record(record, job())["settings"])
         )
         published = destination.finished
         if published is None:

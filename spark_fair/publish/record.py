@@ -88,10 +88,15 @@ def settled_record(record: Mapping[str, Any], job: Job) -> dict[str, Any]:
 
 
 def paths_read(request: Request, record: Mapping[str, Any]) -> list[str]:
-    """List the paths that a run reads beside its input, and the files behind any Spark frame that it was given."""
+    """List the paths that a run reads beside its input."""
     named = [record["settings"].get(name) for name in (*_FURTHER_DATA[request.command], "model", "roads")]
+    return list(filter(None, named))
+
+
+def files_of_frames(request: Request) -> list[str]:
+    """List the files behind the Spark frames of a request. Spark Connect no longer tells once they are persisted."""
     frames = [each for each in vars(request.data).values() if hasattr(type(each), "inputFiles")]
-    return [*filter(None, named), *(file for frame in frames for file in files_behind(frame))]
+    return [file for frame in frames for file in files_behind(frame)]
 
 
 def _described(name: str, request: Request, context: Context, job: Callable[[], Job]) -> tuple[str | None, str | None]:
