@@ -173,6 +173,9 @@ class Problem(ABC):
     def net(self, *, for_proof: bool = False) -> Net:
         """Return a view of the net as it now stands. Guessed radii err low in it, or high if it is `for_proof`."""
 
+    def trust_net(self) -> None:  # noqa: B027
+        """Let the net hold back less of α for the rows that it lacks, now that it has those that were at fault."""
+
     @abstractmethod
     def add_farthest_rows(self, centers: np.ndarray) -> bool:
         """Add the rows farthest from `centers`, so that the net knows their true cost. False if it has every row."""

@@ -166,6 +166,9 @@ class Points(Problem):
             radii = radii * (1 - self._margin)
         return self._net.view(np.maximum(radii, working.floor), 1.0, masses)
 
+    def trust_net(self) -> None:
+        self._margin = min(self._margin, NET.margin_step)
+
     def add_farthest_rows(self, centers: np.ndarray) -> bool:
         if self.is_complete:
             return False

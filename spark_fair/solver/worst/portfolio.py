@@ -72,6 +72,8 @@ class Portfolio:
         """Search and prove on the net for one epoch, and then check prices and centers on all rows."""
         if self._epochs and self.is_finished and self._is_evaluated(self._upper.centers):
             return
+        if self._epochs:  # The margin that spares the first epoch some repairs would keep later ones from gaining.
+            self._problem.trust_net()
         self._renew_net()
         self._prover.resume()
         self._run_phases()
