@@ -1,12 +1,8 @@
-"""Loads against capacities, and who is diverted: the sentences of the closing lines and the page, and its table."""
+"""Loads against capacities, and who is diverted: the sentences of the closing lines and the page."""
 
 import math
 from decimal import ROUND_CEILING
-from typing import Any
 
-import numpy as np
-
-from spark_fair.report.scene import Scene
 from spark_fair.report.wording import Summary, amount, counted, length, part_of_whole, percent, plain_noun
 from spark_fair.settings import CAPACITIES
 
@@ -76,35 +72,6 @@ def today_lines(loads: Summary | None) -> list[str]:
 def against_capacity(load: float, capacity: float) -> str:
     """Write the load of one center, with its capacity if it has one."""
     return f"Load: {amount(load)}" + (f" of {amount(capacity)}" if capacity < math.inf else "")
-
-
-def table(scene: Scene) -> list[dict[str, Any]]:
-    """List each center's load and limits, the fullest first, and then today's load of each that the plan closes."""
-    totals = scene.totals
-    if "load" not in totals:
-        return []
-    today = scene.today
-    before = np.full(len(totals["load"]), np.nan)
-    closed = []
-    if today is not None and today.loads is not None:
-        before[today.clusters[today.clusters >= 0]] = today.loads["load"][today.clusters >= 0]
-        closed = [
-            _line(None, today.centers.names[at], {"capacity": today.loads["capacity"][at]}, today.loads["load"][at])
-            for at in scene.closed.tolist()
-        ]
-    filled = np.divide(totals["load"], totals["capacity"], out=np.zeros(len(before)), where=totals["capacity"] > 0)
-    order = np.lexsort([-totals["load"], -filled]).tolist()
-    figures = ({name: values[at] for name, values in totals.items()} | {"filled": filled[at]} for at in order)
-    return [
-        _line(at, scene.centers.names[at], each, before[at]) for at, each in zip(order, figures, strict=True)
-    ] + closed
-
-
-def _line(cluster: int | None, name: str | None, figures: dict[str, Any], before: float) -> dict[str, Any]:
-    """Make a line of the table, with None for each figure that its center lacks."""
-    numbers = dict.fromkeys(("load", "filled", "min_load", "sent", "received"), math.nan) | figures | {"before": before}
-    known = {key: float(value) if math.isfinite(value) else None for key, value in numbers.items()}
-    return known | {"cluster": cluster, "name": name, "was_over": bool(before > figures["capacity"])}
 
 
 def _range(figures: Summary) -> str:

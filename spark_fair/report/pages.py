@@ -97,7 +97,7 @@ def _service_content(summary: Summary, scene: Scene) -> dict[str, Any]:
         "idle_weights": scene.totals["weight"][idle].tolist() if summary["command"] == "fit" else [],
         "worst": _worst(summary, scene),
         "centers": [_center(scene, cluster) for cluster in range(len(model.centers))[:_TABLE_ROWS]],
-        "load_table": loads.table(scene)[:_TABLE_ROWS],
+        "load_table": _load_table(scene)[:_TABLE_ROWS],
         "missed_most": [_center(scene, cluster) for cluster in _missed_most(scene)],
         "changed": _changed_centers(scene)[:_TABLE_ROWS],
     }
@@ -205,3 +205,34 @@ def _without_folders(summary: Summary, text: str) -> str:
     for path in sorted(filter(None, known), key=len, reverse=True):
         text = text.replace(path, _file_name(path)) if len(path) > 1 else text
     return _FOLDERS.sub("", text)
+
+
+def _load_table(scene: Scene) -> list[dict[str, Any]]:
+    """List each center's load and limits, the fullest first, and then today's load of each that the plan closes."""
+    totals = scene.totals
+    if "load" not in totals:
+        return []
+    today = scene.today
+    before = np.full(len(totals["load"]), np.nan)
+    closed = []
+    if today is not None and today.loads is not None:
+        before[today.clusters[today.clusters >= 0]] = today.loads["load"][today.clusters >= 0]
+        closed = [
+            _load_line(
+                None, today.centers.names[at], {"capacity": today.loads["capacity"][at]}, today.loads["load"][at]
+            )
+            for at in scene.closed.tolist()
+        ]
+    filled = np.divide(totals["load"], totals["capacity"], out=np.zeros(len(before)), where=totals["capacity"] > 0)
+    order = np.lexsort([-totals["load"], -filled]).tolist()
+    figures = ({name: values[at] for name, values in totals.items()} | {"filled": filled[at]} for at in order)
+    return [
+        _load_line(at, scene.centers.names[at], each, before[at]) for at, each in zip(order, figures, strict=True)
+    ] + closed
+
+
+def _load_line(cluster: int | None, name: str | None, figures: dict[str, Any], before: float) -> dict[str, Any]:
+    """Make a line of the table, with None for each figure that its center lacks."""
+    numbers = dict.fromkeys(("load", "filled", "min_load", "sent", "received"), math.nan) | figures | {"before": before}
+    known = {key: float(value) if math.isfinite(value) else None for key, value in numbers.items()}
+    return known | {"cluster": cluster, "name": name, "was_over": bool(before > figures["capacity"])}

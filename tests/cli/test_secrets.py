@@ -18,7 +18,7 @@ def test_what_a_library_says_of_an_option_is_hidden(cli, monkeypatch, log):
         logging.getLogger("library").warning("Trying tiger1 and opensesame.")
         raise RuntimeError("Denied: " + "/".join(["scott", "tiger" + "1"]))
 
-    monkeypatch.setattr("spark_fair.job.fit.fit", refuse)
+    monkeypatch.setattr("spark_fair.job.fit.publish", refuse)
     Path("job.toml").write_text(f'option = ["{LOGIN}", "auth.pass=opensesame"]')
     done = cli(*FIT, "towns.csv", "--config", "job.toml", "--log-format", log, "--verbose", status=1)
     assert "Trying (hidden) and (hidden)." in done.err and "Denied: (hidden)/(hidden)" in done.err

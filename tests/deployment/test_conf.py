@@ -71,7 +71,8 @@ def test_the_cron_line_speaks_only_of_failure(sites, tmp_path):
         return run("sh", "-c", command, env=os.environ | {"SPARK_FAIR": str(tmp_path), "SITES": str(folder)})
 
     assert night(sites) == ""
-    assert json.loads((sites / "nightly.log").read_text().splitlines()[-1])["summary"] == latest(sites)
+    logged = json.loads((sites / "nightly.log").read_text().splitlines()[-1])["summary"]
+    assert logged == latest(sites) | {"worst_rows": [], "farthest_rows": []}  # A log names no rows.
     assert "status 2" in night(tmp_path)
 
 

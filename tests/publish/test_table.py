@@ -12,7 +12,6 @@ import pytest
 
 import spark_fair
 from spark_fair.context import CallersContext
-from spark_fair.core.stages import Stages
 from spark_fair.publish.table import FolderTable
 from spark_fair.storage.dated_table import MARK
 from tests.cli.conftest import contents
@@ -144,7 +143,7 @@ def test_a_copy_through_spark_keeps_the_crs_and_the_types(spark, cli, monkeypatc
     words = ["fit", "map.parquet", "--k=2", "--effort=0", "--weight=w", "--output=runs/{date}", "--table=./labels"]
     as_map(25832).assign(w=1.5).to_parquet("map.parquet")
     cli(*words, "--run-date=2026-03-01", "--engine=spark")
-    remote = FolderTable(CallersContext(Stages(), spark), "labels", None, ())
+    remote = FolderTable(CallersContext(spark.range(1)), "labels", None, ())
     monkeypatch.setattr("spark_fair.publish.table._copy_here", remote._copy_through_spark)
     as_map(25832).assign(w=2).to_parquet("map.parquet")
     cli(*words, "--run-date=2026-03-02")
