@@ -12,9 +12,6 @@ from spark_fair.cli.help import GroupedCommand
 from spark_fair.cli.process import Run
 from spark_fair.errors import GateError
 from spark_fair.gates import raise_if_rejected
-from spark_fair.report.sweep_verdict import sweep_verdict
-from spark_fair.report.veil import veiled_summary
-from spark_fair.report.verdict import assign_verdict, audit_verdict, fit_verdict
 from spark_fair.settings import DECLARED, Settings
 
 if TYPE_CHECKING:
@@ -68,6 +65,7 @@ def fit(run: Run, /, **values: Any) -> None:
     """
     request = options.begin("fit", run, values)
     from spark_fair.job.fit import publish_fit
+    from spark_fair.report.verdict import fit_verdict
 
     _finish(run, publish_fit(request, run), fit_verdict)
 
@@ -95,6 +93,7 @@ def assign(run: Run, /, **values: Any) -> None:
     """
     request = options.begin("assign", run, values)
     from spark_fair.job.assign import publish_assign
+    from spark_fair.report.verdict import assign_verdict
 
     _finish(run, publish_assign(request, run), assign_verdict)
 
@@ -132,6 +131,7 @@ def audit(run: Run, /, **values: Any) -> None:
     """
     request = options.begin("audit", run, values)
     from spark_fair.job.audit import publish_audit
+    from spark_fair.report.verdict import audit_verdict
 
     _finish(run, publish_audit(request, run), audit_verdict)
 
@@ -161,6 +161,7 @@ def sweep(run: Run, /, **values: Any) -> None:
     """
     request = options.begin("sweep", run, values)
     from spark_fair.job.sweep import publish_sweep
+    from spark_fair.report.sweep_verdict import sweep_verdict
 
     _finish(run, publish_sweep(request, run), sweep_verdict)
 
@@ -202,6 +203,8 @@ def verify(run: Run, /, **values: Any) -> None:
 
 def _finish(run: Run, published: Published, verdict: Callable[[dict[str, Any]], list[str]]) -> None:
     """Print the closing lines, and exit 4 if a gate has failed."""
+    from spark_fair.report.veil import veiled_summary
+
     summary = published.summary
     run.finish([*verdict(summary), published.line], output=str(published.place), summary=veiled_summary(summary))
     raise_if_rejected(summary)
