@@ -21,9 +21,6 @@ from spark_fair.passes.measures import ROUNDING, reach_of
 from spark_fair.passes.shortlist import least_radii, longest_trips
 from spark_fair.radii.data import Check, PointData, excess
 
-# The working set may use this part of the step between witnesses and cost. The rest is room for the rows that it lacks.
-_USED_STEP = 1 / 4
-
 
 class Answer(NamedTuple):
     """The paper's centers, padded to k, and the witnesses of a lower bound on the cost."""
@@ -83,7 +80,7 @@ def least_passing_cost(
         cost = candidates.cost_at(passing)
         witnesses = max(found, witnesses, key=lambda failure: failure.cost)
         # The lemma rules out the gaps between candidates, but a proof needs witnesses.
-        while cost > candidates.step**_USED_STEP * witnesses.cost * (1 + ROUNDING):
+        while cost > candidates.step * witnesses.cost * (1 + ROUNDING):
             middle = math.sqrt(cost) * math.sqrt(witnesses.cost)
             outcome = fair_center(middle)
             if isinstance(outcome, Witnesses):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spark_fair.data.net import Net
+from spark_fair.data.problem import Problem
 from spark_fair.passes.measures import Goal
 from spark_fair.solver.worst.upper_bound import UpperBound
 from spark_fair.solver.worst.workspace import PHASES, Workspace
@@ -69,8 +70,7 @@ def choose_alpha(workspace: Workspace, start: np.ndarray, limit: float) -> Probe
                 lower = step_up(leader / _STRIDE)
                 alphas = [leader, lower] if lower < leader <= min(tried) else []
             favourite = leader
-        can_flatter = not workspace.problem.is_sure and workspace.problem.cell_weights is None  # A grid hides little.
-        if phase == _PAIRS_BEFORE_CHECK and can_flatter:
+        if phase == _PAIRS_BEFORE_CHECK and _can_flatter(workspace.problem):
             best = min(probes, key=_product)
             again = _rated_with_violated_rows(workspace, best)
             if again.cost > best.cost * (1 + _FLATTERY):  # The net has flattered the probes: start anew.
@@ -81,6 +81,11 @@ def choose_alpha(workspace: Workspace, start: np.ndarray, limit: float) -> Probe
         if not alphas:
             break
     return min(probes, key=_product)
+
+
+def _can_flatter(problem: Problem) -> bool:
+    """Say whether centers may be much worse on all rows than on the net. A grid hides little but for outliers."""
+    return not problem.is_sure and (problem.cell_weights is None or problem.allowance is not None)
 
 
 def phases_spent(workspace: Workspace) -> int:
