@@ -25,6 +25,8 @@ _ALPHA_SHARE = 0.5  # The most for meeting α. With less, one that can be met is
 _PROBE_SHARE = 0.12  # For each α that is weighed. More would judge it better, and slow every default fit.
 _STAYING_SHARE = 0.2  # For each try to keep the previous centers. More would keep more of them.
 
+_USUAL_K = 50  # With more centers, the work for jumps on a sample grows in step, since each center needs its tries,
+_MOST_JUMP_GROWTH = 2  # but by no more than this factor, which keeps the wait near a minute.
 _ANY_DISTANCE = 1e-150  # A reach that every row is beyond, and by whose ratio the farthest come first.
 _MOST_PROBES = 8  # The steps of α double, so these span a wide range.
 _ROUNDS = 8  # Guards join a sample this often. More would leave fewer rows just out of reach, and cost set-up.
@@ -64,8 +66,8 @@ class CapacitySearch:
         packing = self.packing(rules)
         return least_total(packing, start, self.budget(packing, 0))
 
-    def spread(self, rules: Rules, start: Allocation) -> Allocation:
-        """Move the centers of a plan toward the crowds, which repairs alone do slowly and not far."""
+    def spread(self, rules: Rules, start: Allocation, part: float = 1.0) -> Allocation:
+        """Move centers toward the crowds, which repairs do slowly and not far, with that `part` of the usual work."""
         packing = self.packing(rules)
         if self.settings.objective == "worst" or rules.limit < math.inf:
             # The rows that are farthest from any in the sample may well need a center of their own.
@@ -75,7 +77,9 @@ class CapacitySearch:
             packing = self.packing(rules)
             start = _with_guards(packing, start)
         reach = np.minimum(stretched(self.sample.radii, rules.alpha), rules.limit)
-        share = (_JUMP_SHARE if self.sample.is_whole else _SAMPLE_JUMP_SHARE) * max(self.settings.effort, 1)
+        growth = min(max(packing.k / _USUAL_K, 1), _MOST_JUMP_GROWTH)
+        share = _JUMP_SHARE if self.sample.is_whole else _SAMPLE_JUMP_SHARE * growth
+        share *= part * max(self.settings.effort, 1)
         is_worst = self.settings.objective == "worst"
         centers = jumped(packing, start.centers, reach, is_worst, self.budget(packing, share))
         if centers is None:

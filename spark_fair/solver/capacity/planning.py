@@ -36,6 +36,7 @@ _MOST_BOUND_PAIRS = 150_000_000  # The bound with capacities goes over every pai
 _TRIES = 4  # A sample's plan is tried on all rows this often. Each try costs several passes.
 _MARGIN = 0.005  # A sample aims this share inside α, and twice as far at each further try.
 _RETRY_SHARE = 0.25  # Of the usual work, for each further try.
+_SETBACK = 0.01  # A further try that loses more than this share has moved a center badly.
 _AUTO_TOLERANCE = 1.05  # No further try is made for a chosen α that is missed by less, or a given one by more.
 _LOOSER = 1.005  # All rows may go this much farther than the sample's, before they are fined.
 
@@ -195,7 +196,7 @@ def _on_all_rows(
         if homes is not None and not rules.kept.is_firm:
             again = replace(again, kept=Kept.as_in(search.indices(found), homes))
         try:
-            found = search.run(again if is_near else _shorter(again, turn), found.allocation, _RETRY_SHARE)
+            found = _repaired(search, again if is_near else _shorter(again, turn), found)
         except NoPlanError:
             break
     if not tries:
@@ -205,6 +206,15 @@ def _on_all_rows(
             False,
         )
     return min(tries, key=lambda each: max(each[2].fairness, rules.alpha))
+
+
+def _repaired(search: CapacitySearch, rules: Rules, found: Found) -> Found:
+    """Bring a plan within slightly stricter `rules`. Where that sets it back far, let its centers jump again."""
+    repaired = search.run(rules, found.allocation, _RETRY_SHARE)
+    if repaired.value <= found.value * (1 + _SETBACK):
+        return repaired
+    jumped = search.run(rules, search.spread(rules, found.allocation, _RETRY_SHARE), _RETRY_SHARE)
+    return min(repaired, jumped, key=lambda each: (each.goal.alpha, each.value))
 
 
 def _objective_proof(search: CapacitySearch, rules: Rules, allocation: Allocation, free: Plan) -> ObjectiveProof | None:
