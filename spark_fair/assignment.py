@@ -10,6 +10,7 @@ import numpy as np
 from spark_fair.core.geometry import Geometry
 from spark_fair.kernels.hashing import row_hashes
 from spark_fair.kernels.pairs import Pairs, nearest_open, owners, within
+from spark_fair.kernels.space import PAD, distance_table
 
 MOST_LISTED = 2_000_000
 """The most rows that a model lists, at 12 bytes each, because its tolls would send them to another center."""
@@ -53,16 +54,6 @@ class Tolls:
     keys: np.ndarray
     clusters: np.ndarray
 
-    def choose(self, distances: np.ndarray, keys: np.ndarray) -> np.ndarray:
-        """Return the cluster of rows with these `distances` to the centers, (n, k), and these hashes."""
-        clusters = (distances**self.power + self.amounts).argmin(axis=1)
-        if len(self.keys):
-            places = np.searchsorted(self.keys, keys) % len(self.keys)
-            # Under another table of distances, a listed row may no longer reach its center.
-            reaches = distances[np.arange(len(keys)), self.clusters[places]] < np.inf
-            clusters = np.where((self.keys[places] == keys) & reaches, self.clusters[places], clusters)
-        return clusters
-
 
 @dataclass(frozen=True, eq=False)
 class Assignment:
@@ -97,10 +88,30 @@ class Assignment:
 
     def tables(self, points: np.ndarray, pairs: Pairs | None = None) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield the places of all rows, some at a time, with their `distances`."""
-        step = max(_PAIRS_AT_ONCE // len(self.centers), 1)
-        for first in range(0, len(points), step):
-            rows = np.arange(first, min(first + step, len(points)))
+        for rows in _batches(len(points), len(self.centers)):
             yield rows, self.distances(points[rows], pairs and within(pairs, rows))
+
+    def contests(
+        self, points: np.ndarray, pairs: Pairs | None, power: int, tolls: np.ndarray, places: int = 1
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Yield the places of all rows, some at a time, with the clusters that contend for them and those distances.
+
+        A row pays its distance to the `power`, plus an amount between the two lines of `tolls`, (2, k). Its cheapest
+        `places` are among the contenders. Those are few if neighbours follow each other, as they do in a block.
+        """
+        if pairs is not None:
+            every = np.arange(len(self.centers))
+            yield from ((rows, every, table) for rows, table in self.tables(points, pairs))
+            return
+        space, centers = self.geometry.space, self.geometry.embed(self.centers)
+        for rows in _batches(len(points), len(centers)):
+            embedded = self.geometry.embed(points[rows])
+            pivot = embedded[len(rows) // 2, None]
+            span, middles = distance_table(space, pivot, embedded).max(), distance_table(space, pivot, centers)[0]
+            least = np.maximum(middles * (1 - PAD) - span * (1 + PAD), 0) ** power + tolls[0]
+            most = ((middles + span) * (1 + PAD)) ** power + tolls[1]
+            clusters = np.flatnonzero(~(least > np.sort(most)[:places][-1]))
+            yield rows, clusters, distance_table(space, embedded, centers[clusters])
 
     def second(
         self, cluster: np.ndarray, points: np.ndarray, pairs: Pairs | None = None
@@ -135,11 +146,16 @@ class Assignment:
         return replace(self, centers=self.centers[order], tolls=tolls)
 
     def _by_tolls(self, tolls: Tolls, points: np.ndarray, pairs: Pairs | None) -> tuple[np.ndarray, np.ndarray]:
-        keys = keys_of(points)
         cluster, distance = np.empty(len(points), np.int32), np.empty(len(points))
-        for rows, table in self.tables(points, pairs):
-            cluster[rows] = tolls.choose(table, keys[rows])
-            distance[rows] = table[np.arange(len(rows)), cluster[rows]]
+        for rows, clusters, table in self.contests(points, pairs, tolls.power, np.tile(tolls.amounts, (2, 1))):
+            best = (table**tolls.power + tolls.amounts[clusters]).argmin(axis=1)
+            cluster[rows], distance[rows] = clusters[best], table[np.arange(len(rows)), best]
+        listed, places = matches(keys_of(points), tolls.keys)
+        for rows, table in self.tables(points[listed], pairs and within(pairs, listed)):
+            given = tolls.clusters[places[rows]]
+            length = table[np.arange(len(rows)), given]
+            reaches = length < np.inf  # Under another table of distances, a listed row may no longer reach its center.
+            cluster[listed[rows[reaches]]], distance[listed[rows[reaches]]] = given[reaches], length[reaches]
         return np.where(distance < np.inf, cluster, -1), distance
 
     def _nearest(self, centers: np.ndarray, points: np.ndarray, pairs: Pairs | None) -> tuple[np.ndarray, np.ndarray]:
@@ -168,6 +184,20 @@ class ServedRows:
 def keys_of(points: np.ndarray) -> np.ndarray:
     """Hash each point, (n, d), as the engines hash a row."""
     return row_hashes(np.add(points, 0.0, dtype=np.float64, order="C"))  # adding zero turns -0.0 into 0.0
+
+
+def matches(keys: np.ndarray, rising: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the places of the `keys` that are among the `rising` ones, and where each stands among those."""
+    places = np.searchsorted(rising, keys)
+    found = np.flatnonzero(places < len(rising))
+    found = found[rising[places[found]] == keys[found]]
+    return found, places[found]
+
+
+def _batches(count: int, centers: int) -> Iterator[np.ndarray]:
+    """Yield the places of `count` rows, as many at a time as suit a table of distances to so many `centers`."""
+    step = max(_PAIRS_AT_ONCE // centers, 1)
+    return (np.arange(first, min(first + step, count)) for first in range(0, count, step))
 
 
 def _clusters_of_sites(centers: np.ndarray, pairs: Pairs) -> np.ndarray:

@@ -5,7 +5,7 @@ nothing but their costs, in which a pair out of reach is fined.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -66,30 +66,29 @@ class Districts:
         self.plan = self.packing.plan(self.plan.centers, clusters)
         self.work += work
 
-    def recentre(self) -> None:
+    def recentre(self, charges: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None) -> None:
         """Move each center of a large cluster to the site nearby where its rows pay least, if that keeps the rules.
 
-        A district is offered too few sites for that, since it holds their distances to all its rows.
+        A district is offered too few sites for that, since it holds their distances to all its rows. Rows pay the
+        packing's `charges`, unless others are given.
         """
         packing, loading = self.packing, self.packing.loading
         plan = Allocation(*(part.copy() for part in self.plan))
-        loads, every = packing.loads(plan), np.arange(len(packing.most))
+        loads = np.clip(packing.loads(plan), loading.least[plan.centers], loading.most[plan.centers])
         is_large = np.bincount(plan.clusters, minlength=packing.k) >= _LARGE_CLUSTER
         for cluster in np.flatnonzero(is_large & ~packing.is_fixed[plan.centers]):
             rows, center = np.flatnonzero(plan.clusters == cluster), plan.centers[cluster]
-            may_open = (loading.least <= loads[cluster]) & (loads[cluster] <= loading.most)
-            may_open[plan.centers] = False
+            near = packing.sites_near(rows[plan.distances[rows].argmin()], _NEAR_SITES * _NEAR_DRAW)
+            may_open = (loading.least[near] <= loads[cluster]) & (loads[cluster] <= loading.most[near])
             if not packing.is_new[center] and packing.is_new[plan.centers].sum() >= packing.most_new:
-                may_open &= ~packing.is_new
-            if len(free := every[may_open]):
-                central = rows[[plan.distances[rows].argmin()]]
-                near = free[smallest(packing.distances(central, free), _NEAR_SITES * _NEAR_DRAW)[0]]
-                farther = self._random.permutation(near[_NEAR_SITES:])[:_NEAR_SITES]
-                sites = np.concatenate([[center], near[:_NEAR_SITES], farther])
-                table = packing.distances(rows, sites)
-                best = packing.charges(rows, table).sum(axis=0).argmin()
-                plan.centers[cluster], plan.distances[rows] = sites[best], table[:, best]
-                self.work += _PAIR_WORK * (table.size + len(free))
+                may_open &= ~packing.is_new[near]
+            near = near[may_open & ~np.isin(near, plan.centers)]
+            farther = self._random.permutation(near[_NEAR_SITES:])[:_NEAR_SITES]
+            sites = np.concatenate([[center], near[:_NEAR_SITES], farther])
+            table = packing.distances(rows, sites)
+            best = (charges or packing.charges)(rows, table).sum(axis=0).argmin()
+            plan.centers[cluster], plan.distances[rows] = sites[best], table[:, best]
+            self.work += _PAIR_WORK * table.size + _DISTRICT_WORK
         self.plan = plan
 
     def sweep(self, steps: int) -> Iterator[None]:

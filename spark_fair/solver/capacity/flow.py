@@ -13,12 +13,15 @@ from spark_fair.solver.capacity.packing import Loading, Packing, smallest
 _COST_STEPS = 2.0**40  # The dearest pair, as a whole number. More would be finer, and could overflow along a path.
 _CHOICES = 8  # The centers that a row is offered in one round. More would save rounds, and slow each.
 _MOST_ROUNDS = 30  # Rounds of offers. Fewer would cut short a flow that has to fill centers from afar.
+_NEAR_CHOICES = 4  # The same under tolls that are nearly right.
+_NEAR_ROUNDS = 4  # The most rounds of such offers, while the limits cannot be kept.
 _FINE = 1e4  # A pair out of reach, in dearest pairs within it. More would coarsen the costs of those.
 _FREE_ROWS = 50  # For each center, in the last flow of a rounding. Fewer would be lighter, and have to go farther.
 _MARGIN = 2.0  # The room held back for a rounding, in standard deviations of their demands. More would be wasted.
 _GAIN_TOLERANCE = 1e-9  # The share of the dearest pair that an offer must save. Less would chase rounding errors.
 
 # Calibrations of counted work, in about nanoseconds.
+_FLOW_WORK = 400_000  # Setting up a flow.
 _PAIR_WORK = 1500  # One pair in a flow.
 _PRICING_WORK = 40  # One pair in a pass.
 
@@ -37,6 +40,8 @@ class Transport(NamedTuple):
 
     clusters: np.ndarray
     """The center that takes the largest part of each row. This rounding may break a limit by the split rows."""
+    dearest: np.ndarray
+    """The dearest center that takes any part of each row."""
     tolls: np.ndarray
     """The toll of each center, for a unit of demand. It is positive at a full one, and negative at one at its least."""
     total: float
@@ -80,9 +85,11 @@ def transport(pairs: Arcs, demands: np.ndarray, most: np.ndarray, least: np.ndar
     tolls = (potentials[n + k] - potentials[centers]) / scale
     loads = np.bincount(clusters, sent, k)
     excess = float(np.maximum(loads - most, 0).sum() + np.maximum(least - loads, 0).sum()) * loading.unit
-    largest = np.lexsort((charges, -sent, rows))[np.searchsorted(rows, np.arange(n))]
+    firsts = np.searchsorted(rows, np.arange(n))
+    largest = _leaders(np.where(has_demand, sent, -charges), rows, firsts)
+    dearest = np.where(supplies > 0, _leaders(np.where(sent > 0, charges, -1), rows, firsts), largest)
     total = (charges * sent / np.maximum(supplies[rows], 1)).sum() + charges[largest][supplies == 0].sum()
-    return Transport(clusters[largest], tolls, float(total), excess, _PAIR_WORK * len(rows))
+    return Transport(clusters[largest], clusters[dearest], tolls, float(total), excess, _PAIR_WORK * len(rows))
 
 
 def transport_to(packing: Packing, centers: np.ndarray) -> Transport:
@@ -91,6 +98,27 @@ def transport_to(packing: Packing, centers: np.ndarray) -> Transport:
     A row goes out of reach only to keep the limits, and the total then includes a fine.
     """
     return _solve(packing, centers, packing.most[centers], packing.least[centers])[1]
+
+
+def transport_near(
+    charges: np.ndarray, demands: np.ndarray, most: np.ndarray, least: np.ndarray, tolls: np.ndarray
+) -> Transport:
+    """Offer each row its cheapest few centers under `tolls` that are nearly right, and more while limits are broken.
+
+    `charges` is (n, k). This is quick, and the total may be a little above the least.
+    """
+    lines = np.arange(len(demands))[:, None]
+    is_offered = np.zeros(charges.shape, bool)
+    work = 0.0
+    for _ in range(_NEAR_ROUNDS):
+        is_offered[lines, smallest(charges + demands[:, None] * tolls, _NEAR_CHOICES)] = True
+        rows, clusters = np.nonzero(is_offered)
+        flow = transport(Arcs(rows, clusters, charges[is_offered]), demands, most, least)
+        work += flow.work + _FLOW_WORK
+        tolls = flow.tolls
+        if not flow.excess:
+            break
+    return flow._replace(work=work)
 
 
 def whole_rows(packing: Packing, centers: np.ndarray) -> tuple[np.ndarray, float]:
@@ -118,12 +146,18 @@ def whole_rows(packing: Packing, centers: np.ndarray) -> tuple[np.ndarray, float
     return found.clusters, work
 
 
+def _leaders(scores: np.ndarray, rows: np.ndarray, firsts: np.ndarray) -> np.ndarray:
+    """Return the first pair of highest score for each row, whose pairs begin at `firsts`."""
+    is_highest = scores == np.maximum.reduceat(scores, firsts)[rows]
+    return np.minimum.reduceat(np.where(is_highest, np.arange(len(rows)), len(rows)), firsts)
+
+
 def _solve(packing: Packing, centers: np.ndarray, most: np.ndarray, least: np.ndarray) -> tuple[Arcs, Transport]:
     """Offer rows their cheapest few centers under the tolls, again and again, until no row gains by another."""
     n, k = len(packing.weights), len(centers)
     dearest = _dearest_rate(packing, centers)
     pairs = Arcs(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
-    found = Transport(np.zeros(n, np.int64), np.zeros(k), np.inf, np.inf, 0)
+    found = Transport(np.zeros(n, np.int64), np.zeros(n, np.int64), np.zeros(k), np.inf, np.inf, 0)
     work = 0.0
     for _ in range(_MOST_ROUNDS):
         work += _PRICING_WORK * n * k

@@ -9,8 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from spark_fair.solver.capacity.flow import Arcs, Transport, transport
-from spark_fair.solver.capacity.packing import Budget, Packing, added_by, smallest
+from spark_fair.solver.capacity.flow import Transport, transport_near
+from spark_fair.solver.capacity.levelling import terms_of
+from spark_fair.solver.capacity.packing import Budget, Packing, added_by
 
 # For each level: the groups for each center, the fines in turn, its share of the work, and the chance of a nudge.
 # A fine is in mean charges, for a row at twice its reach. High ones at first would bar every jump.
@@ -22,53 +23,69 @@ _MOST_GROUPS = 2000  # This limits memory, since each group has a cost at about 
 _LEAST_CENTER_GROUPS = 4  # With fewer, the flow says little about the rows.
 _LEAST_CENTER_ROWS = 15  # With fewer rows, districts jump as well, and know about whole rows.
 _GATHERING_ROUNDS = 6  # More would spread the groups more evenly.
-_WORST_POWER = 6  # The total of this power of the distances stands for the longest. More would see only one row.
+_REMOTENESS = 4  # For the longest distance, groups are drawn by this power of the way. Less would skip remote rows.
+_STAGES = 8  # Its terms are weighed anew this often. Fewer would go by the centers of long ago.
 _FINED_FROM = 0.985  # Of a reach. A fine that began at its end would be too slight to keep rows within it.
 _MOST_OVERSHOOT = 10  # A fine grows no further than so many reaches beyond one.
-_CHOICES = 4  # The centers that a group is offered at a time. More would slow each flow.
-_OFFERS = 4  # The most rounds of offers, while the limits cannot be kept.
 _FLOWS = 4  # After a jump, with the centers recentred between them. More would judge it more truly.
 _IDLE_CHANCE = 0.25  # That the center that would be missed least jumps, and then the next. More would try fewer.
 _DRAWN_SITES = 3, 10, 40  # It jumps to the best of so many. More would try the same few every time.
 
-# Calibrations of counted work, in about nanoseconds.
-_FLOW_WORK = 400_000  # Setting up a flow.
-_COST_WORK = 1  # One cost that is read to recentre.
+_COST_WORK = 1  # The counted work, in about nanoseconds, for one cost that is read to recentre.
 
 
-def jumped(
-    packing: Packing, centers: np.ndarray, reach: np.ndarray, is_worst: bool, budget: Budget
-) -> np.ndarray | None:
-    """Return better centers for rows that should keep their `reach`, or None if the packing does not suit the method.
+def suits(packing: Packing) -> bool:
+    """Say whether the clusters are large and few enough for jumps, and some center may move."""
+    k = packing.k
+    has_groups = len(packing.weights) >= _LEAST_CENTER_ROWS * k and _LEAST_CENTER_GROUPS * k <= _MOST_GROUPS
+    return bool(has_groups and packing.is_fixed.sum() < k)
 
-    They suit the total or, if it `is_worst`, the longest distance.
-    """
-    k, n = packing.k, len(reach)
-    if n < _LEAST_CENTER_ROWS * k or _LEAST_CENTER_GROUPS * k > _MOST_GROUPS or packing.is_fixed.sum() == k:
-        return None
+
+def jumped_for_total(packing: Packing, centers: np.ndarray, reach: np.ndarray, budget: Budget) -> np.ndarray:
+    """Return centers with a lower total, for rows that should keep their `reach`."""
     random = np.random.default_rng(budget.seed)
-    rated = replace(packing, weights=np.ones(n), power=_WORST_POWER) if is_worst else packing
-    largest = np.argsort(-packing.most, kind="stable")[:k]
-    tolls = np.zeros(k)
+    tolls = np.zeros(packing.k)
     for center_groups, fines, share, nudge_chance in _LEVELS:
-        count = min(center_groups * k, _MOST_GROUPS)
-        anchors, groups = _gathered(rated, centers, count, random)
-        sites = np.unique(np.concatenate([anchors, largest, packing.kept]))
-        sites = np.arange(len(packing.most)) if len(packing.most) <= count else sites
-        charges, overshoots = _tables(rated, sites, groups, reach)
+        sites, groups = _gathered(packing, centers, center_groups, random)
+        charges, overshoots = _tables(packing, sites, groups, reach)
         search = _Jumps(packing, sites, np.bincount(groups, packing.demands), charges)
         places = np.searchsorted(sites, centers)
         flow = search.flow(places, tolls)
         for part, fine in enumerate(fines, 1):
             paid = charges[np.arange(len(charges)), places[flow.clusters]].sum()
-            search.costs = charges + fine * paid / rated.weights.sum() * overshoots
-            places, flow = search.settled(places, flow.tolls)
-            while search.work < share * budget.work * part / len(fines) and not budget.is_up():
-                is_nudge = random.random() < nudge_chance
-                trial = search.settled(*(search.nudge if is_nudge else search.jump)(places, flow, random))
-                places, flow = min((places, flow), trial, key=lambda each: (each[1].excess, each[1].total))
+            search.costs = charges + fine * paid / packing.weights.sum() * overshoots
+            end = replace(budget, work=share * budget.work * part / len(fines))
+            places, flow = search.run(places, flow.tolls, end, nudge_chance, random)
         centers, tolls = sites[places], flow.tolls
     return centers
+
+
+def jumped_for_worst(
+    packing: Packing, centers: np.ndarray, radii: np.ndarray, alpha: float | None, budget: Budget
+) -> np.ndarray:
+    """Return centers with a shorter longest distance at `alpha`, or with no `alpha` a lower product of the two."""
+    assert packing.nearest is not None
+    random = np.random.default_rng(budget.seed)
+    center_groups, _, _, nudge_chance = _LEVELS[0]
+    rated = replace(packing, weights=np.ones(len(radii)), power=_REMOTENESS)
+    sites, groups = _gathered(rated, centers, center_groups, random)
+    sites = np.union1d(sites, random.choice(packing.nearest[:, 0], groups.max() + 1))  # Fairness needs finer ones.
+    shortest = np.concatenate([table.min(axis=1) for _, table in packing.blocks(centers)])
+    terms = terms_of(packing, radii, alpha, shortest.max(where=shortest < np.inf, initial=0), is_rough=True)
+    parts = np.zeros((len(terms), groups.max() + 1, len(sites)))
+    for rows, table in packing.blocks(sites):
+        parts += [added_by(groups[rows], parts.shape[1], term.parts(rows, table)) for term in terms]
+
+    search = _Jumps(packing, sites, np.bincount(groups, packing.demands), parts[0])
+    places, tolls = np.searchsorted(sites, centers), np.zeros(packing.k)
+    for stage in range(1, _STAGES + 1):
+        paid = parts[:, :, places].min(axis=2)
+        rates = [term.tariff(own)(part) for term, own, part in zip(terms, paid, parts, strict=True)]
+        search.costs = np.sum(rates, axis=0)
+        end = replace(budget, work=budget.work * stage / _STAGES)
+        places, flow = search.run(places, tolls, end, nudge_chance, random)
+        tolls = flow.tolls
+    return sites[places]
 
 
 class _Jumps:
@@ -81,6 +98,17 @@ class _Jumps:
         self._most, self._least = packing.most[sites], packing.least[sites]
         self._is_fixed, self._is_new = packing.is_fixed[sites], packing.is_new[sites]
         self._most_new = packing.most_new
+
+    def run(
+        self, centers: np.ndarray, tolls: np.ndarray, budget: Budget, nudge_chance: float, random: np.random.Generator
+    ) -> tuple[np.ndarray, Transport]:
+        """Try jumps and nudges, and keep those that gain, until all work so far comes to the budget's."""
+        centers, flow = self.settled(centers, tolls)
+        while self.work < budget.work and not budget.is_up():
+            move = self.nudge if random.random() < nudge_chance else self.jump
+            trial = self.settled(*move(centers, flow, random))
+            centers, flow = min((centers, flow), trial, key=lambda each: (each[1].excess, each[1].total))
+        return centers, flow
 
     def settled(self, centers: np.ndarray, tolls: np.ndarray) -> tuple[np.ndarray, Transport]:
         """Alternate between the flow and moving each center to where its groups pay least."""
@@ -135,18 +163,9 @@ class _Jumps:
         return np.flatnonzero(is_open)
 
     def flow(self, centers: np.ndarray, tolls: np.ndarray) -> Transport:
-        """Offer each group its cheapest few centers under the tolls, and more while the limits cannot be kept."""
-        costs, lines = self.costs[:, centers], np.arange(len(self._demands))[:, None]
-        is_offered = np.zeros(costs.shape, bool)
-        for _ in range(_OFFERS):
-            is_offered[lines, smallest(costs + self._demands[:, None] * tolls, _CHOICES)] = True
-            groups, clusters = np.nonzero(is_offered)
-            arcs = Arcs(groups, clusters, costs[is_offered])
-            flow = transport(arcs, self._demands, self._most[centers], self._least[centers])
-            self.work += flow.work + _FLOW_WORK
-            tolls = flow.tolls
-            if not flow.excess:
-                break
+        """Give out the groups, from tolls that are nearly right."""
+        flow = transport_near(self.costs[:, centers], self._demands, self._most[centers], self._least[centers], tolls)
+        self.work += flow.work
         return flow
 
     def _recentred(self, centers: np.ndarray, clusters: np.ndarray) -> np.ndarray:
@@ -166,14 +185,14 @@ class _Jumps:
 
 
 def _gathered(
-    packing: Packing, centers: np.ndarray, count: int, random: np.random.Generator
+    packing: Packing, centers: np.ndarray, center_groups: int, random: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Choose about `count` sites, and return them with the group of each row, which is that of its nearest.
+    """Gather the rows around so many anchors for each center. Returns the sites to try, rising, and each row's group.
 
-    The first are the centers. The others are drawn in rounds, by demand and by the way to those so far.
+    The first anchors are the centers. The others are sites drawn in rounds, by demand and by the way to those so far.
     """
     assert packing.nearest is not None
-    n = len(packing.weights)
+    n, count = len(packing.weights), min(center_groups * packing.k, _MOST_GROUPS)
     anchors, new = centers[:0], centers
     groups, lengths = np.zeros(n, np.int64), np.full(n, np.inf)
     for _ in range(_GATHERING_ROUNDS + 1):
@@ -188,7 +207,11 @@ def _gathered(
         chances = np.sum([part / (part.sum() or 1) for part in parts], axis=0)
         drawn = np.argsort(-chances / (1 - random.random(n)), kind="stable")[: (count - packing.k) // _GATHERING_ROUNDS]
         new = np.setdiff1d(packing.nearest[drawn, 0], anchors)
-    return anchors, np.unique(groups, return_inverse=True)[1]
+    largest = np.argsort(-packing.most, kind="stable")[: packing.k]
+    sites = np.unique(np.concatenate([anchors, largest, packing.kept]))
+    return np.arange(len(packing.most)) if len(packing.most) <= count else sites, np.unique(
+        groups, return_inverse=True
+    )[1]
 
 
 def _tables(

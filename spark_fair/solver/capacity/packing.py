@@ -61,6 +61,8 @@ class Packing:
     """The most centers that may be outside `kept`, or None for any number."""
     nearest: np.ndarray | None = None
     """A few sites for each row, (n, c), nearest first. Without them, a search finds them by a pass over all pairs."""
+    index: Callable[[np.ndarray, int], np.ndarray] | None = None
+    """Given r rows and a count, this finds so many sites near each, (r, count), quicker than a look at all would."""
 
     @cached_property
     def is_fixed(self) -> np.ndarray:
@@ -88,6 +90,13 @@ class Packing:
             return self
         found = [smallest(block, CANDIDATES) for _, block in self.blocks(np.arange(len(self.most)))]
         return replace(self, nearest=np.concatenate(found))
+
+    def sites_near(self, row: int, count: int) -> np.ndarray:
+        """Return up to `count` sites near a row, nearest first."""
+        rows, every = np.array([row]), len(self.most)
+        if self.index is not None:
+            return self.index(rows, min(count, every))[0]
+        return smallest(self.distances(rows, np.arange(every)), count)[0]
 
     def within(self, reach: np.ndarray | float) -> "Packing":
         """Return the problem in which no row goes farther than `reach` either."""
@@ -127,6 +136,27 @@ class Packing:
     def allows(self, plan: Allocation) -> bool:
         """Tell whether the plan keeps every load within its limits and every row within its reach."""
         return not self.excess(plan).any() and bool(is_within(plan.distances, self.reach).all())
+
+
+class Limits(NamedTuple):
+    """The most and the least load of each center."""
+
+    most: np.ndarray
+    least: np.ndarray
+
+    def allow(self, loads: np.ndarray) -> bool:
+        """Say whether every load is within them."""
+        return bool(((loads <= self.most * (1 + LOAD_TOLERANCE)) & (loads >= self.least * (1 - LOAD_TOLERANCE))).all())
+
+    def tightened(self, margin: float, total: float, k: int) -> "Limits":
+        """Move each limit inward by `margin`, but by no more than half the room that `k` centers can spare."""
+        spare = min(np.sort(self.most)[-k:].sum() - total, total - np.sort(self.least)[:k].sum() or np.inf)
+        margins = np.minimum(min(margin, max(spare, 0) / k / 2), (self.most - self.least).clip(0) / 2)
+        return Limits(self.most - margins, self.least + margins * (self.least > 0))
+
+    def after(self, loads: np.ndarray) -> "Limits":
+        """Return what is left of them once the centers have these loads."""
+        return Limits(np.maximum(self.most - loads, 0), np.maximum(self.least - loads, 0))
 
 
 class Loading(NamedTuple):

@@ -16,11 +16,11 @@ from spark_fair.proof.objective import ObjectiveProof, check_objective
 from spark_fair.settings import AUTO, Settings
 from spark_fair.solver.capacity.bound import lower_bound
 from spark_fair.solver.capacity.goals import CapacitySearch, Found
-from spark_fair.solver.capacity.packing import Allocation, NoPlanError
+from spark_fair.solver.capacity.packing import Allocation, Limits, NoPlanError
 from spark_fair.solver.capacity.refusal import first_or_advice
 from spark_fair.solver.capacity.sample import Candidates, Sample
 from spark_fair.solver.capacity.search import stretched
-from spark_fair.solver.capacity.tolls import Limits, assignment_of, by_nearest, loads_of
+from spark_fair.solver.capacity.tolls import assignment_of, by_nearest, loads_of
 from spark_fair.solver.objective_search import charge_of
 from spark_fair.solver.plan import Plan
 from spark_fair.solver.previous import Previous, time_for_fresh_plan
@@ -32,6 +32,8 @@ from spark_fair.solver.worst.least_cost import CostSearch
 _START_SHARE = 1 / 3  # Of a time limit, for the plan without capacities. It is only a start.
 _BOUND_SHARE = 0.2  # Of the search's work. More would gain hundredths of a per cent.
 _MOST_BOUND_PAIRS = 150_000_000  # The bound with capacities goes over every pair of a row and a site, up to so many.
+
+_FAR_ABOVE = 2  # At this multiple of the cost without capacities, a tighter bound without them is not worth a search.
 
 _TRIES = 4  # A sample's plan is tried on all rows this often. Each try costs several passes.
 _MARGIN = 0.005  # A sample aims this share inside α, and twice as far at each further try.
@@ -77,7 +79,9 @@ def within_capacities(
     with problem.stages.stage("prove"):
         # A bound at one α holds at any lower one, and under capacities, which only rule out plans.
         proof = free.proof
-        if alpha > free.alpha:
+        if alpha > free.alpha and solution.cost > _FAR_ABOVE * free.solution.cost and not search.sample.is_whole:
+            proof = problem.start(alpha).proof
+        elif alpha > free.alpha:
             places = problem.places(solution.centers)
             proof = CostSearch(problem, settings, replace(rules, alpha=alpha), places).outcome_after(1).proof
         limit, before_slack = settings.distance_limit or math.inf, None
@@ -139,8 +143,10 @@ def _fresh(
     """Find a plan for the sample, wherever the previous centers stood. Returns the rules with their α, and it."""
     allocation = search.spread(_aimed(search, rules), first_or_advice(search, rules, start))
     if search.settings.alpha == AUTO:
-        alpha, allocation = search.chosen_alpha(_aimed(search, rules), allocation, previous.alpha if previous else None)
-        rules = replace(rules, alpha=alpha)
+        alpha, found = search.chosen_alpha(_aimed(search, rules), allocation, previous.alpha if previous else None)
+        rules, allocation = replace(rules, alpha=alpha), found.allocation
+        if search.levels and found.value <= rules.limit and not search.settings.slack:
+            return rules, found
     return rules, search.run(_aimed(search, rules), allocation, search.settings.effort)
 
 
@@ -192,6 +198,7 @@ def _on_all_rows(
             break
         problem.add_farthest_rows(search.indices(found))
         search.sample = sample.refreshed()
+        search.wariness *= 2
         again = _aimed(search, rules, turn)
         if homes is not None and not rules.kept.is_firm:
             again = replace(again, kept=Kept.as_in(search.indices(found), homes))

@@ -1,19 +1,21 @@
 """The rows and the sites that a search under capacities works on: all rows if they are few, or else a sample."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from operator import add
+from typing import Any
 
 import numpy as np
 
 from spark_fair.assignment import Assignment, keys_of
+from spark_fair.core.geometry import Geometry
 from spark_fair.data.problem import Problem, Trips
 from spark_fair.engines.rows import Block, Rows
 from spark_fair.kernels.hashing import waiting_times
 from spark_fair.kernels.pairs import Pairs, kept, owners, within
 from spark_fair.passes.measures import Charge, ratios
 from spark_fair.passes.shortlist import Shortlist, spread_out
-from spark_fair.solver.capacity.packing import CANDIDATES, Allocation, Lookup, Packing
+from spark_fair.solver.capacity.packing import CANDIDATES, Allocation, Limits, Lookup, Packing
 from spark_fair.solver.rules import Rules
 from spark_fair.solver.total.totals import totals, whole_unit
 
@@ -42,6 +44,7 @@ class Candidates:
     fixed_count: int
     indices: np.ndarray
     k: int
+    _trees: list[Any] = field(default_factory=list, kw_only=True)
 
     @staticmethod
     def of(problem: Problem) -> "Candidates":
@@ -57,6 +60,14 @@ class Candidates:
         return Candidates(
             stored, *problem.load_limits(stored), problem.fixed_count, indices, min(problem.k, len(stored))
         )
+
+    def tree(self, geometry: Geometry) -> Any:
+        """Return a k-d tree of the embedded sites, which is built once."""
+        from scipy.spatial import KDTree
+
+        if not self._trees:
+            self._trees.append(KDTree(geometry.embed(self.stored)))
+        return self._trees[0]
 
     def numbers(self, indices: np.ndarray) -> np.ndarray:
         """Return the numbers of the fixed centers, and of the sites that have these `indices` in the problem."""
@@ -142,7 +153,17 @@ class Sample:
         reach = np.full(len(self.indices), rules.limit)
         most_opened = min(rules.kept.most_outside, sites.k)
         rest = sites.k, power, fixed, sites.numbers(rules.kept.sites), most_opened, self._nearest
-        return Packing(self._lookup, self.weights, self.demands, reach, most, least, *rest)
+        index = self._near if self.rows.matrix is None else None
+        return Packing(self._lookup, self.weights, self.demands, reach, most, least, *rest, index)
+
+    def wary(self, packing: Packing, rows: float) -> Packing:
+        """Tighten the limits of each center by the demand of so many `rows`, as far as there is room to spare.
+
+        All rows may load a region a little more than the sample does, and the excess would then have to go far.
+        """
+        margin = 0.0 if self.is_whole else rows * self.demands.mean()
+        most, least = Limits(packing.most, packing.least).tightened(margin, self.demands.sum(), packing.k)
+        return replace(packing, most=most, least=least)
 
     def with_guards(self, centers: np.ndarray, reach: np.ndarray) -> "Sample":
         """Add some of the held rows that have none of `centers` within their `reach`."""
@@ -182,12 +203,14 @@ class Sample:
         """A few sites near each row, nearest first."""
         if self.rows.matrix is not None:
             return _nearest_listed(self.rows.matrix.pairs, self.sites.stored[:, 0].astype(np.int64))
-        from scipy.spatial import KDTree
+        return self._near(np.arange(len(self.indices)), min(CANDIDATES, len(self.sites.stored)))
 
-        embed = self.problem.loaded.geometry.embed
-        sites = embed(self.sites.stored)
-        ranks = np.arange(min(CANDIDATES, len(sites))) + 1
-        return KDTree(sites).query(embed(self.rows.raw), ranks, eps=0 if sites.shape[1] <= _EXACT_AXES else 2)[1]
+    def _near(self, rows: np.ndarray, count: int) -> np.ndarray:
+        """Find `count` sites near each of some rows with coordinates, nearest first."""
+        geometry = self.problem.loaded.geometry
+        points = geometry.embed(self.rows.raw[rows])
+        leeway = 0 if points.shape[1] <= _EXACT_AXES else 2
+        return self.sites.tree(geometry).query(points, np.arange(count) + 1, eps=leeway)[1]
 
 
 def _nearest_listed(pairs: Pairs, sites: np.ndarray) -> np.ndarray:
