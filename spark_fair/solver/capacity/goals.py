@@ -57,12 +57,12 @@ class CapacitySearch:
     settings: Settings
     power: int
     wariness: float = _WARINESS
-    """Levelling keeps the demand of so many of the sample's rows free at each center."""
+    """Each center of a sample's plan keeps room for so many of its rows."""
     _runs: int = field(default=0, init=False)
 
     def packing(self, rules: Rules) -> Packing:
         """State the sample as it now stands."""
-        return self.sample.packing(rules, self.power)
+        return self.sample.packing(rules, self.power, self.wariness)
 
     def budget(self, packing: Packing, share: float) -> Budget:
         """Return that share of the usual work, with a seed of its own."""
@@ -73,7 +73,13 @@ class CapacitySearch:
     def first(self, rules: Rules, start: np.ndarray | Allocation) -> Allocation:
         """Find any plan that keeps the loads and the limit, or raise `NoPlanError`."""
         packing = self.packing(rules)
-        return least_total(packing, start, self.budget(packing, 0))
+        try:
+            return least_total(packing, start, self.budget(packing, 0))
+        except NoPlanError:
+            if self.sample.is_whole or not self.wariness:
+                raise
+        self.wariness = 0.0
+        return self.first(rules, start)
 
     def spread(self, rules: Rules, start: Allocation, part: float = 1.0) -> Allocation:
         """Move centers toward the crowds, which repairs do slowly and not far, with that `part` of the usual work."""
@@ -94,7 +100,6 @@ class CapacitySearch:
         )
         budget = self.budget(packing, share * part * max(self.settings.effort, 1))
         if is_worst:
-            packing = self.sample.wary(packing, self.wariness)
             centers = jumped_for_worst(packing, start.centers, radii, self._ruling(rules), budget)
             split = Levelling(centers, self._ruling(rules), budget.seed).step(packing, radii)
             if self.levels:
@@ -105,7 +110,7 @@ class CapacitySearch:
                 packing, start.centers, np.minimum(stretched(radii, rules.alpha), rules.limit), budget
             )
         try:
-            return self.first(rules, centers)
+            return least_total(self.packing(rules), centers, replace(budget, work=0))
         except NoPlanError:
             return start
 
@@ -235,7 +240,7 @@ class CapacitySearch:
                 levelling = Levelling(plans[-1].centers, alpha, self.budget(packing, share).seed)
             if step % _GUARDED_STEPS == 0:
                 guard(plans[-1])
-            plans.append(levelling.step(self.sample.wary(packing, self.wariness), self.sample.radii))
+            plans.append(levelling.step(packing, self.sample.radii))
         for _ in range(_ROUNDS):  # A plan may seem best only for lack of its own guards.
             if not guard(best().allocation):
                 break

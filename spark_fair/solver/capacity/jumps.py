@@ -27,7 +27,8 @@ _REMOTENESS = 4  # For the longest distance, groups are drawn by this power of t
 _STAGES = 8  # Its terms are weighed anew this often. Fewer would go by the centers of long ago.
 _FINED_FROM = 0.985  # Of a reach. A fine that began at its end would be too slight to keep rows within it.
 _MOST_OVERSHOOT = 10  # A fine grows no further than so many reaches beyond one.
-_FLOWS = 4  # After a jump, with the centers recentred between them. More would judge it more truly.
+_FLOWS = 6  # After a jump, with the centers recentred between them. More would judge it more truly.
+_HOPE = 1.5  # They end unless so many times the last gain would make the jump pay. More would leave time for fewer.
 _IDLE_CHANCE = 0.25  # That the center that would be missed least jumps, and then the next. More would try fewer.
 _DRAWN_SITES = 3, 10, 40  # It jumps to the best of so many. More would try the same few every time.
 
@@ -106,18 +107,21 @@ class _Jumps:
         centers, flow = self.settled(centers, tolls)
         while self.work < budget.work and not budget.is_up():
             move = self.nudge if random.random() < nudge_chance else self.jump
-            trial = self.settled(*move(centers, flow, random))
+            trial = self.settled(*move(centers, flow, random), to_beat=np.inf if flow.excess else flow.total)
             centers, flow = min((centers, flow), trial, key=lambda each: (each[1].excess, each[1].total))
         return centers, flow
 
-    def settled(self, centers: np.ndarray, tolls: np.ndarray) -> tuple[np.ndarray, Transport]:
-        """Alternate between the flow and moving each center to where its groups pay least."""
+    def settled(self, centers: np.ndarray, tolls: np.ndarray, to_beat: float = np.inf) -> tuple[np.ndarray, Transport]:
+        """Alternate between the flow and moving each center to where its groups pay least, while there is hope."""
         flow = self.flow(centers, tolls)
         for _ in range(_FLOWS - 1):
             moved = self._recentred(centers, flow.clusters)
             if (moved == centers).all():
                 break
+            before = flow.total
             centers, flow = moved, self.flow(moved, flow.tolls)
+            if flow.total - _HOPE * (before - flow.total) > to_beat:
+                break
         return centers, flow
 
     def jump(self, centers: np.ndarray, flow: Transport, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

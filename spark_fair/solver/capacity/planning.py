@@ -37,6 +37,7 @@ _FAR_ABOVE = 2  # At this multiple of the cost without capacities, a tighter bou
 
 _TRIES = 4  # A sample's plan is tried on all rows this often. Each try costs several passes.
 _MARGIN = 0.005  # A sample aims this share inside α, and twice as far at each further try.
+_WARIER = 3  # Or else it keeps so many times the room at each center.
 _RETRY_SHARE = 0.25  # Of the usual work, for each further try.
 _SETBACK = 0.01  # A further try that loses more than this share has moved a center badly.
 _AUTO_TOLERANCE = 1.05  # No further try is made for a chosen α that is missed by less, or a given one by more.
@@ -177,6 +178,7 @@ def _on_all_rows(
     """
     problem, settings = search.sample.problem, search.settings
     tries: list[tuple[Found, Assignment, Solution]] = []
+    margins = 0
     for turn in range(1, _TRIES + 1):
         sample = search.sample
         goal = Goal(max(rules.alpha, found.goal.alpha), min(found.goal.cost * _LOOSER, rules.limit))
@@ -198,8 +200,11 @@ def _on_all_rows(
             break
         problem.add_farthest_rows(search.indices(found))
         search.sample = sample.refreshed()
-        search.wariness *= 2
-        again = _aimed(search, rules, turn)
+        if _is_diverted(problem, assignment, solution.worst if is_near else solution.farthest):
+            search.wariness *= _WARIER  # The region of the row at fault lacks room.
+        else:
+            margins += 1
+        again = _aimed(search, rules, margins)
         if homes is not None and not rules.kept.is_firm:
             again = replace(again, kept=Kept.as_in(search.indices(found), homes))
         try:
@@ -213,6 +218,13 @@ def _on_all_rows(
             False,
         )
     return min(tries, key=lambda each: max(each[2].fairness, rules.alpha))
+
+
+def _is_diverted(problem: Problem, assignment: Assignment, rows: np.ndarray) -> bool:
+    """Say whether the first of these held rows passes a nearer center."""
+    row = problem.rows[rows[:1]]
+    place = row.raw, row.matrix and row.matrix.pairs
+    return bool((assignment.serve(*place).distance > assignment.nearest(*place)[1]).any())
 
 
 def _repaired(search: CapacitySearch, rules: Rules, found: Found) -> Found:

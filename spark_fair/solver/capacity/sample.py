@@ -140,8 +140,12 @@ class Sample:
         clusters, distances, _ = assignment.serve(self.rows.raw, self.rows.matrix and self.rows.matrix.pairs)
         return Allocation(centers, clusters.astype(np.int64), distances)
 
-    def packing(self, rules: Rules, power: int) -> Packing:
-        """State the problem for the search, with the distance limit and the kept sites of the `rules`."""
+    def packing(self, rules: Rules, power: int, wariness: float) -> Packing:
+        """State the problem for the search, with the distance limit and the kept sites of the `rules`.
+
+        All rows may load a region a little more than a sample does, and the excess would then have to go far. So each
+        center keeps room for `wariness` of its rows, if that can be spared.
+        """
         sites, total = self.sites, self.demands.sum()
         most, least = sites.most, sites.least
         if not self.is_whole:
@@ -149,21 +153,14 @@ class Sample:
             spare = np.sort(most)[-sites.k :].sum() - total, total - np.sort(least)[: sites.k].sum()
             above, below = (max(room - each / sites.k, 0) for each in spare)
             most, least = most + above, np.maximum(least - below, 0)
+            if sites.fixed_count < sites.k and not (above or below):
+                most, least = Limits(most, least).tightened(wariness * self.demands.mean(), total, sites.k)
         fixed = np.arange(sites.fixed_count)
         reach = np.full(len(self.indices), rules.limit)
         most_opened = min(rules.kept.most_outside, sites.k)
         rest = sites.k, power, fixed, sites.numbers(rules.kept.sites), most_opened, self._nearest
         index = self._near if self.rows.matrix is None else None
         return Packing(self._lookup, self.weights, self.demands, reach, most, least, *rest, index)
-
-    def wary(self, packing: Packing, rows: float) -> Packing:
-        """Tighten the limits of each center by the demand of so many `rows`, as far as there is room to spare.
-
-        All rows may load a region a little more than the sample does, and the excess would then have to go far.
-        """
-        margin = 0.0 if self.is_whole else rows * self.demands.mean()
-        most, least = Limits(packing.most, packing.least).tightened(margin, self.demands.sum(), packing.k)
-        return replace(packing, most=most, least=least)
 
     def with_guards(self, centers: np.ndarray, reach: np.ndarray) -> "Sample":
         """Add some of the held rows that have none of `centers` within their `reach`."""
