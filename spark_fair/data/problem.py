@@ -158,8 +158,8 @@ class Problem(ABC):
         """Find first centers and a first proof by FairCenter. Raises Infeasible if that proves α out of reach."""
 
     def rough_start(self) -> Start:
-        """Find first centers at the least expense, for a search that knows no α yet and needs no promise."""
-        return self.start(math.inf)
+        """Find first centers at the least expense. Their proof holds at any α, and they promise nothing."""
+        return self.start(math.inf)._replace(is_rough=True)
 
     @abstractmethod
     def start_at(self, places: np.ndarray, goal: Goal) -> tuple[np.ndarray, np.ndarray]:
@@ -177,8 +177,11 @@ class Problem(ABC):
         """Let the net hold back less of α for the rows that it lacks, now that it has those that were at fault."""
 
     @abstractmethod
-    def add_farthest_rows(self, centers: np.ndarray) -> bool:
-        """Add the rows farthest from `centers`, so that the net knows their true cost. False if it has every row."""
+    def add_farthest_rows(self, centers: np.ndarray, alpha: float = math.inf) -> bool:
+        """Add the rows farthest from `centers`, so that the net knows their true cost. False if it has every row.
+
+        The same pass may measure radii that an evaluation of these centers at `alpha` would need first.
+        """
 
     @abstractmethod
     def add_violated_rows(self, centers: np.ndarray, goal: Goal, rows: np.ndarray) -> None:

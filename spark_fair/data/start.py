@@ -16,13 +16,16 @@ _PROMISE_ROUNDING = 1 + 1e-9
 class Start(NamedTuple):
     """First centers, a first proof, and a `scale`: a cost of about the size of the best one.
 
-    The centers `reach_everyone` unless a matrix lacks the pairs that would join some row to them.
+    The centers `reach_everyone` unless a matrix lacks the pairs that would join some row to them. A start that
+    `is_rough` does not keep the paper's promise. `floor` is a lower bound on the cost that has not been checked.
     """
 
     centers: np.ndarray
     proof: Proof
     scale: float
     reach_everyone: bool = True
+    is_rough: bool = False
+    floor: float = 0.0
 
 
 class Promise(NamedTuple):

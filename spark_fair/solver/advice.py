@@ -40,8 +40,13 @@ def is_cliff(settings: Settings, plan: Plan, found: Probe) -> bool:
     return found.cost * (1 + settings.slack) < _ABOUT_HALF * plan.solution.cost
 
 
-def at_larger_alpha(problem: Problem, settings: Settings, cost_search: CostSearch, plan: Plan) -> Probe | None:
-    """Search briefly at a slightly larger α, and return any centers found there, as measured on all rows."""
+def at_larger_alpha(
+    problem: Problem, settings: Settings, cost_search: CostSearch, plan: Plan, only_cliffs: bool = False
+) -> Probe | None:
+    """Search briefly at a slightly larger α, and return any centers found there, as measured on all rows.
+
+    If `only_cliffs` matter, centers that are far from halving the cost on the net are not worth measuring.
+    """
     count = len(plan.solution.centers)
     # A probe is too short to lower the cost in every one of so many clusters.
     has_too_many = plan.is_met and largeness(count) == NET.most_largeness
@@ -49,7 +54,7 @@ def at_larger_alpha(problem: Problem, settings: Settings, cost_search: CostSearc
         return None
     with problem.stages.stage("probe"):
         if settings.objective == "worst" or not plan.is_met:
-            found = _by_cost(cost_search.workspace(), plan)
+            found = _by_cost(cost_search.workspace(), plan, _ABOUT_HALF if only_cliffs else math.inf)
         else:
             found = _by_objective(problem, settings, cost_search.rules, plan)
     return found if found is not None and found.cost <= cost_search.rules.limit else None
@@ -71,8 +76,11 @@ def _slightly_larger(plan: Plan) -> float:
     return step_up(max(plan.alpha * (1 + _RISE), plan.solution.fairness * (1 + _RISE / 2)))
 
 
-def _by_cost(workspace: Workspace, plan: Plan) -> Probe | None:
-    """Try a slightly larger α. Returns its centers if the plan misses its own, or if α × cost would fall."""
+def _by_cost(workspace: Workspace, plan: Plan, most_share: float) -> Probe | None:
+    """Try a slightly larger α. Returns its centers if the plan misses its own, or if α × cost would fall.
+
+    They may seem to cost no more than `most_share` of the plan's cost.
+    """
     solution = plan.solution
     alpha = _slightly_larger(plan)
     product = plan.alpha * solution.cost if plan.is_met else math.inf
@@ -80,7 +88,7 @@ def _by_cost(workspace: Workspace, plan: Plan) -> Probe | None:
         return None
     upper = workspace.by_steps(solution.centers, alpha)
     upper.run(_ADVICE_SHARE * workspace.work)
-    if not upper.is_fair or alpha * upper.best.cost >= product:
+    if not upper.is_fair or alpha * upper.best.cost >= product or upper.best.cost >= most_share * solution.cost:
         return None
     found = workspace.problem.evaluate(upper.centers, alpha)  # A repair would cost more than the advice is worth.
     met = max(alpha, step_up(found.fairness))

@@ -48,10 +48,7 @@ def cost_search_for(
     if chosen is not None or settings.effort == 0 or problem.clock.is_up():
         return first_that_is_met(problem, settings, rules, places, epoch_length)
     if settings.objective == "worst":
-        without_alpha = CostSearch(problem, settings, replace(rules, alpha=math.inf), start=problem.rough_start())
-        alpha, places = _alpha_for_cost(problem, settings, rules, without_alpha, previous)
-        spent = phases_spent(without_alpha.workspace())
-        return first_that_is_met(problem, settings, replace(rules, alpha=alpha), places, epoch_length, spent)
+        return _for_least_product(problem, settings, rules, previous, epoch_length)
     fairest = first_that_is_met(problem, settings, rules, places, epoch_length).outcome_after(1)
     alpha, places = _alpha_for_mean(problem, settings, replace(rules, alpha=fairest.alpha), fairest.solution, previous)
     return first_that_is_met(problem, settings, replace(rules, alpha=alpha), places, epoch_length)
@@ -84,8 +81,7 @@ def first_that_is_met(
         if outcome.is_met or alpha == math.inf:
             return search
         places = search.best_places()
-        reached = outcome.solution.fairness if outcome.solution.fairness < math.inf else alpha * alpha
-        alpha = step_up(max(reached, alpha + least_rise))
+        alpha = _raised(alpha, outcome.solution, least_rise)
         least_rise *= 2
 
 
@@ -105,6 +101,34 @@ def with_least_alpha(problem: Problem, plan: Plan) -> Plan:
         solution = again
         alpha = step_up(again.fairness)
     return Plan.nearest(problem, plan, solution, alpha=alpha)
+
+
+def _for_least_product(
+    problem: Problem, settings: Settings, rules: Rules, previous: Previous | None, epoch_length: float
+) -> CostSearch:
+    """Choose α by probes, and let the first epoch go on from the best of them.
+
+    FairCenter runs only if that epoch misses α, or has no bound by which it keeps the paper's promise.
+    """
+    start = problem.rough_start()
+    without_alpha = CostSearch(problem, settings, replace(rules, alpha=math.inf), start=start)
+    alpha, places = _alpha_for_cost(problem, settings, rules, without_alpha, previous)
+    rules, spent = replace(rules, alpha=alpha), phases_spent(without_alpha.workspace())
+    if not problem.is_sure:  # Otherwise FairCenter takes no pass.
+        search = CostSearch(problem, settings, rules, places, epoch_length, start=start, phases_spent=spent)
+        outcome = search.outcome_after(1)
+        if outcome.is_met and outcome.solution.cost <= search.promise.most_cost(outcome.proof):
+            return search
+        places = problem.places(outcome.solution.centers)
+        if not outcome.is_met:
+            rules = replace(rules, alpha=_raised(alpha, outcome.solution, 1 / (2 * STEPS)))
+    return first_that_is_met(problem, settings, rules, places, epoch_length, spent)
+
+
+def _raised(alpha: float, missed: Solution, least_rise: float) -> float:
+    """Return the α to try after centers have `missed` this one."""
+    reached = missed.fairness if missed.fairness < math.inf else alpha * alpha
+    return step_up(max(reached, alpha + least_rise))
 
 
 def _first_not_ruled_out(problem: Problem, ruled_out: float) -> float:

@@ -10,7 +10,7 @@ from spark_fair.settings import Settings
 from spark_fair.solver.plan import Outcome, Plan
 from spark_fair.solver.rules import Rules
 from spark_fair.solver.total.parameters import FULL, TIES
-from spark_fair.solver.total.search import MedianSearch
+from spark_fair.solver.total.search import Improved, MedianSearch
 from spark_fair.solver.total.totals import totals
 
 
@@ -73,11 +73,14 @@ class ObjectiveSearch:
         goal = goal_of(settings, rules, anchor)
 
         with self._problem.stages.stage("objective"):
-            if self._search is None or goal != self._goal:
-                starts = [self._best and self._best.solution, hint, anchor]
-                self._begin(rules.at(goal), next(start for start in starts if start and _keeps(start, goal)))
-            assert self._search is not None
-            solution, total, proof = self._search.run_epoch()
+            if self._best is None and hint is None and only_breaks_ties(settings) and outcome.tie_totals:
+                solution, total, proof = Improved(anchor, outcome.tie_totals, None)
+            else:
+                if self._search is None or goal != self._goal:
+                    starts = [self._best and self._best.solution, hint, anchor]
+                    self._begin(rules.at(goal), next(start for start in starts if start and _keeps(start, goal)))
+                assert self._search is not None
+                solution, total, proof = self._search.run_epoch()
 
         plan = Plan.nearest(self._problem, outcome, solution, goal=goal, totals=total, objective_proof=proof)
         if only_breaks_ties(settings):

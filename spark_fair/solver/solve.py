@@ -62,7 +62,7 @@ def _without_capacities(
 
 def past_cliffs(problem: Problem, settings: Settings, cost_search: CostSearch, plan: Plan) -> tuple[CostSearch, Plan]:
     """Solve anew at a slightly larger α for as long as that about halves the cost. Returns the last search and plan."""
-    while found := at_larger_alpha(problem, settings, cost_search, plan):
+    while found := at_larger_alpha(problem, settings, cost_search, plan, only_cliffs=True):
         if not is_cliff(settings, plan, found):
             break
         rules = replace(cost_search.rules, alpha=found.alpha)

@@ -42,7 +42,7 @@ def test_an_epoch_finds_the_least_cost_with_so_many_centers_outside_the_kept_sit
     problem = matrix_problem(table, 3, np.ones(60))
     start = problem.start(math.inf)
     problem.build_net(start.scale)
-    portfolio = Portfolio(Workspace(problem, Rules(kept=kept), salt=0), kept.sites, start.proof)
+    portfolio = Portfolio(Workspace(problem, Rules(kept=kept), salt=0), start._replace(centers=kept.sites))
     portfolio.run_epoch()
     found = portfolio.outcome().solution
     assert sorted(found.centers) in allowed

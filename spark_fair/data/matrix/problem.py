@@ -136,7 +136,7 @@ class Matrix(Problem):
         radii = rows.radius * (1 + 2 * ROUNDING) if for_proof else rows.radius
         return self._whole_net().view(radii, 1.0, self._masses(rows, for_proof))
 
-    def add_farthest_rows(self, centers: np.ndarray) -> bool:
+    def add_farthest_rows(self, centers: np.ndarray, alpha: float = math.inf) -> bool:
         if self.is_complete:
             return False
         if self.allowance is None:

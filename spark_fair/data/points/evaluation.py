@@ -30,6 +30,8 @@ _LEADERS = 300  # The estimated radii of this many rows give the first guess at 
 _FIRST_LIMIT = 0.98  # The first limit is this share of that guess: a lower one brings idle rows, a higher one a pass.
 _USUAL_EXCESS = 1.15  # r is usually this factor above r′, so a bound less far above the limit is likely to clear.
 _BLUR = 0.25  # A row of a grid speaks for others within this share of its cell's side; more measures idle rows.
+_RADIUS_ERROR = 0.001  # Once the driver has every row in doubt, this share of a radius allows for a grid's error.
+_FEW_ANCHORS = 8  # Fewer anchors than this part of a batch are not worth a pass of their own.
 _GROWTH = 3  # Each round measures this many times more rows than the last.
 _RIVALS = 10 * NAMED_ROWS  # This many rows are measured at once if only the order of the worst ones is still open.
 
@@ -68,7 +70,7 @@ def measure(
     trips = partial(_trips, working, opened, outlier_rule, given)
     limit = _first_limit(working, trips()[1])  # A row is in doubt if its bound is above this.
     if mesh and give_up_above > 0 and 0 < limit < _LARGEST:
-        limit = _lay_anchors(data, trips()[1], alpha, mesh)
+        limit = _lay_anchors(data, trips()[1], alpha, mesh, least=data.batch // _FEW_ANCHORS)
         most = _MOST_BATCHES * data.batch
         named = _RIVALS
     outside = np.inf  # This bounds the ratios of all rows outside the working set.
@@ -78,7 +80,13 @@ def measure(
         cluster, served = trips()
         bounds = Anchors.of(working).bounds(working.leaves, served, working.low, limit, on_driver=True)
 
-        rows = np.union1d(_in_doubt(working, opened, cluster, bounds, limit, most), _worst(working, served, named))
+        if mesh and turn == 0 and outside <= limit < _LARGEST:
+            rows = planned_anchors(
+                working, served, limit, _RADIUS_ERROR * np.minimum(working.rows.radius, served.max())
+            )
+        else:
+            rows = _in_doubt(working, opened, cluster, bounds, limit, most)
+        rows = np.union1d(rows, _worst(working, served, named))
         if turn == 0 and also is not None:
             rows = np.union1d(rows, also)
         rows = rows[working.low[rows] < working.high[rows]]
@@ -116,13 +124,23 @@ def _limit_above(witnessed: float, alpha: float) -> float:
     return min(limit, alpha) if witnessed <= alpha else limit
 
 
-def _lay_anchors(data: PointData, served: np.ndarray, alpha: float, mesh: float) -> float:
-    """Measure the rows of a grid that should clear most others. Returns the limit for the first pass over those."""
+def lay_anchors(data: PointData, centers: np.ndarray, alpha: float, mesh: float) -> None:
+    """Measure the rows of a grid that an evaluation of `centers` would begin with, in at most one pass."""
+    served = data.working.nearest(data.opened(centers))[1]
+    if 0 < _first_limit(data.working, served) < _LARGEST:
+        _lay_anchors(data, served, alpha, mesh, least=1)
+
+
+def _lay_anchors(data: PointData, served: np.ndarray, alpha: float, mesh: float, least: int) -> float:
+    """Measure the rows of a grid that should clear most others, if they are at `least` so many.
+
+    Returns the limit for the first pass over those others.
+    """
     working = data.working
     guess = min(ratios(served, working.likely_radii(np.arange(len(working)))).max(), _LARGEST)
     blur = _BLUR * mesh * np.minimum(working.rows.radius, served.max())
     rows = planned_anchors(working, served, min(guess, max(alpha, guess / (1 + _AIM))), blur)
-    if len(rows):
+    if len(rows) >= least:
         narrow(data, rows[: _MOST_BATCHES * data.batch])
     witnessed = float(ratios(served, working.high[: len(served)]).max())
     return min(max(_limit_above(witnessed, alpha), _FIRST_LIMIT * guess), _LARGEST)

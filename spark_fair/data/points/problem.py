@@ -17,7 +17,7 @@ from spark_fair.data.parameters import NET
 from spark_fair.data.points import distances
 from spark_fair.data.points.cautions import cautions
 from spark_fair.data.points.dual_repair import add_overloaded_sites, claim_of, repaired_claim
-from spark_fair.data.points.evaluation import measure, measure_with_outliers
+from spark_fair.data.points.evaluation import lay_anchors, measure, measure_with_outliers
 from spark_fair.data.points.net import PointNet
 from spark_fair.data.points.plane_net import PlaneNet, is_plane
 from spark_fair.data.points.radius_guide import RadiusGuide
@@ -163,17 +163,23 @@ class Points(Problem):
             return self._net.view(self._guesses(for_proof=True), stretch, masses)
         radii = self._guesses()
         if not working.is_complete:
-            radii = radii * (1 - self._margin)
+            margins = np.full(len(radii), self._margin)
+            if self.cell_weights is not None and not self.is_coarse:  # The rows that joined a grid hide no others.
+                margins[len(self.cell_weights) :] = max(self._margin - self._mesh_error(), NET.margin_step)
+            radii = radii * (1 - margins)
         return self._net.view(np.maximum(radii, working.floor), 1.0, masses)
 
     def trust_net(self) -> None:
         self._margin = min(self._margin, NET.margin_step)
 
-    def add_farthest_rows(self, centers: np.ndarray) -> bool:
+    def add_farthest_rows(self, centers: np.ndarray, alpha: float = math.inf) -> bool:
         if self.is_complete:
             return False
         if self.allowance is None:
-            add_rim(self.data, centers, self._guesses() if self.is_coarse else None)
+            steps = [partial(add_rim, self.data, centers, self._guesses() if self._mesh else None)]
+            if self._mesh and alpha < math.inf:
+                steps.append(partial(lay_anchors, self.data, centers, alpha, self._mesh))
+            self.blocks.together(*steps)
         else:
             self.data.working.add(strained_rows(self.blocks, self.distances(centers), self.allowance))
         return True

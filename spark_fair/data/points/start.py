@@ -53,7 +53,7 @@ def rough_start(prepared: Prepared) -> Start | None:
         return None
     proof = _proof(prepared.data, math.inf, witnesses._replace(cost=0.0))
     assert proof is not None
-    return Start(witnesses.rows[:-1], proof, scale=2 * witnesses.cost)
+    return Start(witnesses.rows[:-1], proof, scale=2 * witnesses.cost, is_rough=True, floor=witnesses.cost)
 
 
 def centers_near(data: PointData, places: np.ndarray, goal: Goal) -> tuple[np.ndarray, np.ndarray]:

@@ -132,3 +132,6 @@ class EpochParams:
     """Passes that move the centers by all rows, where the search has seen a sample."""
     shortlist: int = 12
     """The sites that such a pass tries for each center. Each costs a distance for every row."""
+
+
+EPOCH = EpochParams()

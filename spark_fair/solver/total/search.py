@@ -5,27 +5,23 @@ kept from it, so more effort never gives a worse total or a weaker bound.
 """
 
 from functools import partial
-from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
-from spark_fair.data.net import NOTHING
 from spark_fair.data.problem import Problem
-from spark_fair.engines.threads import in_threads
-from spark_fair.passes.measures import Charge, Goal, Solution
+from spark_fair.passes.measures import Charge, Solution
 from spark_fair.passes.sampling import salt_for
 from spark_fair.proof.objective import ObjectiveProof, check_objective
 from spark_fair.solver.checking import repair_until_passed
 from spark_fair.solver.rules import Rules
-from spark_fair.solver.total.annealing import Annealing
-from spark_fair.solver.total.ground import Choice, Ground, Regions, best_of_all, enumeration_size
-from spark_fair.solver.total.parameters import DESCENT, FULL, SHORT_RUN, EpochParams, PriceParams, RunParams
+from spark_fair.solver.total.ground import Choice, Ground, best_of_all, enumeration_size
+from spark_fair.solver.total.moves import Moves
+from spark_fair.solver.total.parameters import DESCENT, EPOCH, FULL, SHORT_RUN, PriceParams, RunParams
 from spark_fair.solver.total.relaxation import MedianRelaxation
 from spark_fair.solver.total.totals import Totals, best_nearby, standing_weights, totals
 
 _CLOSED = 1e-7  # At this gap between the total and its bound, the search ends.
-_WIDE = 1000  # Runs call BLAS if the rows are wide, which must then start no threads of its own.
 
 
 class Improved(NamedTuple):
@@ -67,12 +63,10 @@ class MedianSearch:
         self._pace = pace
         self._is_locked = np.isin(start.centers, rules.kept.pinned)
         self._has_bound = with_bound and problem.is_complete and problem.pricing_work < np.inf
-        self._params = EpochParams()
         self._run_params = DESCENT if only_descends else RunParams() if pace >= FULL else SHORT_RUN
         self._epoch = 0
         self._weights: np.ndarray | None = None
         self._relaxation: MedianRelaxation | None = None
-        self._regions: Regions | None = None
 
     def run_epoch(self) -> Improved:
         """Search for one more epoch, unless finished or out of time. Returns the best centers and proof so far."""
@@ -92,43 +86,46 @@ class MedianSearch:
         return self._best
 
     def _search(self) -> None:
-        ground = self._ground(failures=0)
+        centers, epoch = self._best.solution.centers, self._epoch
+        if self._weights is None:
+            self._weights = standing_weights(self._problem, centers, self._best.totals, self._salt)()
+        rest = self._run_params, self._pace, lambda purpose: salt_for(self._salt, f"{purpose} {epoch}")
+        moves = Moves(self._problem, self._rules, self._charge, centers, self._weights, *rest)
+        ground = moves.ground(failures=0)
         choice = ground.start
         is_open = not self._is_locked.all()
-        if is_open and enumeration_size(ground) <= self._params.most_enumerated:
+        if is_open and enumeration_size(ground) <= EPOCH.most_enumerated:
             choice = best_of_all(ground)
             is_open = False
         if self._has_bound:
-            choice = self._relax(ground, choice, is_open)
-        self._regions = None
+            choice = self._relax(moves, ground, choice, is_open)
         if is_open and not self._clock.is_up():
-            if self._pace < FULL and Regions.suit(ground):  # At such a pace a run among so many has no time to cross.
-                self._regions = Regions(ground, choice, self._random("regions"))
-                choice = self._anneal_regions(ground, choice, self._regions)
-            else:
-                choice = self._anneal(ground, choice)
+            if not self._is_close(choice):
+                choice = moves.annealed(ground, choice, moves.work)
+            elif self._charge.is_share:
+                choice = moves.annealed(ground, choice, min(moves.work, EPOCH.least_work))
         if not self._problem.is_complete and self._pace >= FULL:
-            choice = self._finish(ground, choice)
-        self._verify(ground, choice)
+            choice = self._finish(moves, ground, choice)
+        self._verify(moves, ground, choice)
         if self._relaxation is not None:
             self._prove(self._relaxation.prices)
             is_kept = np.array_equal(choice.centers, self._best.solution.centers)
             self.is_finished = is_kept and self._gap(choice) <= _CLOSED and not self._charge.is_share
 
-    def _relax(self, ground: Ground, best: Choice, is_open: bool) -> Choice:
+    def _relax(self, moves: Moves, ground: Ground, best: Choice, is_open: bool) -> Choice:
         """Raise the bound, and if the choice `is_open`, round the relaxation's shares to centers. Returns the best."""
         params = PriceParams()
-        random = self._random("rounding")
+        random = moves.random("rounding")
         if self._relaxation is None:
             if is_open:  # prices start from the centers, so those should be near their last places
-                run = self._annealing(ground, best, "descent")
+                run = moves.run(ground, best, "descent")
                 run.descend()
                 best = run.best
             self._relaxation = MedianRelaxation(ground, best, self._goal, params, random)
         relaxation = self._relaxation
         may_round = is_open and not self._is_locked.any()
-        least = relaxation.work + self._pace * self._params.closing_share
-        most = relaxation.work + min(self._pace, 2 * self._work() + self._params.least_price_work)
+        least = relaxation.work + self._pace * EPOCH.closing_share
+        most = relaxation.work + min(self._pace, 2 * moves.work + EPOCH.least_price_work)
         for _ in range(params.rounds):
             relaxation.advance()
             if (
@@ -140,74 +137,26 @@ class MedianSearch:
             is_done = self._is_close(best) if relaxation.work >= least else self._gap(best) <= _CLOSED
             if is_done or relaxation.work >= most or self._clock.is_up():
                 break
+        moves.hints = relaxation.sites[relaxation.shares > 0]
         if not may_round or self._is_close(best) or self._clock.is_up():
             return best
-        run = self._annealing(ground, best, "settling")
-        run.settle(relaxation.rounded(random), self._work() / 2)
+        run = moves.run(ground, best, "settling")
+        run.settle(relaxation.rounded(random), moves.work / 2)
         return run.best
 
-    def _anneal(self, ground: Ground, choice: Choice) -> Choice:
-        """Make two runs side by side: one keeps within reach, and the other may cross. Returns the best choice."""
-        work = self._work()
-        if self._is_close(choice):
-            if not self._charge.is_share:
-                return choice
-            work = min(work, self._params.least_work)
-        runs = [self._annealing(ground, choice, "cooling"), self._annealing(ground, choice, "crossing")]
-        list(in_threads(lambda run: self._run(run, work, crosses=run is runs[1]), runs, _WIDE))
-        return min((run.best for run in runs), key=lambda choice: choice.rank)
-
-    def _anneal_regions(self, ground: Ground, choice: Choice, regions: Regions) -> Choice:
-        """Make one run that keeps within reach in each region, side by side. Returns the better choice."""
-        work = self._work() / len(regions)
-
-        def run(part: Ground, _: np.ndarray, number: int) -> Choice:
-            annealing = Annealing(part, part.start, NOTHING, self._run_params, self._random(f"region {number}"))
-            self._run(annealing, work, crosses=False)
-            return annealing.best
-
-        return _better(choice, regions.searched(ground, choice, run))
-
-    def _mend(self, ground: Ground, choice: Choice, purpose: str) -> Choice:
-        """Bring every row of a later ground within reach of a choice. Returns the better of that and the start.
-
-        Regions only take moves back, since among so many centers new moves would keep meeting rows that the net lacks.
-        """
-
-        def take_back(part: Ground, centers: np.ndarray, number: int) -> Choice:
-            random = self._random(f"{purpose} {number}")
-            return Annealing(part, part.start, NOTHING, self._run_params, random).try_moves(centers)
-
-        if self._regions is not None:
-            rated = ground.rate(choice.centers)
-            return _better(ground.start, self._regions.searched(ground, rated, take_back, rated.missed))
-        run = self._annealing(ground, ground.start, purpose)
-        run.mend(choice.centers)
-        return run.best
-
-    def _run(self, run: Annealing, work: float, crosses: bool) -> None:
-        params = self._run_params
-        crosses = crosses and params.crossing_share > 0
-        if crosses:
-            run.cross(params.crossing_share * work)
-        run.cool(params.warm if crosses else params.hot, (1 - params.polishing_share) * work - run.work)
-        run.polish(params.polishing_share * work)
-        if self._charge.is_share:
-            run.break_ties(params.polishing_share * work / 2)
-
-    def _finish(self, ground: Ground, choice: Choice) -> Choice:
+    def _finish(self, moves: Moves, ground: Ground, choice: Choice) -> Choice:
         """Move each center to a nearby site that is better for all rows, if every row keeps its reach."""
-        for _ in range(self._params.finishing_passes):
+        for _ in range(EPOCH.finishing_passes):
             if self._clock.is_up():
                 break
-            centers = best_nearby(ground, choice, self._params.shortlist)
-            choice = self._annealing(ground, choice, "finish").try_moves(centers)
+            centers = best_nearby(ground, choice, EPOCH.shortlist)
+            choice = moves.run(ground, choice, "finish").try_moves(centers)
         return choice
 
-    def _verify(self, ground: Ground, choice: Choice) -> None:
+    def _verify(self, moves: Moves, ground: Ground, choice: Choice) -> None:
         """Offer a choice. If it fails on rows or radii that the net lacked, repair it on the net that now has them."""
         if self._problem.is_coarse:
-            ground, choice = self._mend_on_rims(ground, choice)
+            ground, choice = moves.mended_on_rims(ground, choice)
         failures = 0
 
         def check(choice: Choice) -> Choice | None:
@@ -216,32 +165,10 @@ class MedianSearch:
         def repair(choice: Choice) -> Choice:
             nonlocal ground, failures
             failures += 1
-            ground = self._ground(failures)
-            return self._mend(ground, choice, f"mend {failures}")
+            ground = moves.ground(failures)
+            return moves.mended(ground, choice.centers, f"mend {failures}")
 
-        repair_until_passed(choice, check, repair, most_repairs=self._params.repairs, clock=self._clock)
-
-    def _mend_on_rims(self, ground: Ground, choice: Choice) -> tuple[Ground, Choice]:
-        """Fetch the rims of the clusters and repair the choice there, which spares evaluations that would fail."""
-        turns = count()
-
-        def check(choice: Choice) -> Choice | None:
-            nonlocal ground
-            if choice is ground.start or self._clock.is_up():
-                return choice
-            self._problem.add_farthest_rows(choice.centers)
-            ground = self._ground(failures=1)
-            rated = ground.rate(choice.centers)
-            return rated if rated.is_feasible else None
-
-        def repair(failed: Choice) -> Choice:
-            nonlocal choice
-            choice = self._mend(ground, failed, f"rim {next(turns)}")
-            return choice
-
-        passed = repair_until_passed(choice, check, repair, most_repairs=self._params.repairs - 1)
-        choice = passed or repair(choice)  # The evaluation that follows checks the last repair.
-        return ground, choice
+        repair_until_passed(choice, check, repair, most_repairs=EPOCH.repairs, clock=self._clock)
 
     def _offer(self, centers: np.ndarray) -> bool:
         """Measure centers on all rows, and keep them if they are better.
@@ -251,7 +178,7 @@ class MedianSearch:
         problem = self._problem
         goal = self._goal
         total = partial(totals, problem, centers, self._charge)
-        fetch = partial(problem.add_farthest_rows, centers)
+        fetch = partial(problem.add_farthest_rows, centers, goal.alpha)
         # Without outliers one pass totals the trips and fetches the rows that may be out of reach.
         found = problem.blocks.together(total, fetch)[0] if problem.allowance is None else total()
         if not found.rank < self._best.totals.rank:
@@ -272,39 +199,8 @@ class MedianSearch:
             if old is None or (proof.bound < old.bound if self._charge.is_share else proof.bound > old.bound):
                 self._best = self._best._replace(proof=proof)
 
-    def _ground(self, failures: int) -> Ground:
-        """Return the net as it now stands, after this epoch's centers have failed so often on all rows."""
-        centers = self._best.solution.centers
-        if self._weights is None:
-            self._weights = standing_weights(self._problem, centers, self._best.totals, self._salt)
-        goal = self._goal
-        if not failures and not self._problem.is_complete:  # after a failure the net has the farthest rows
-            if self._problem.is_coarse:
-                goal = Goal(*(figure * (1 - 2 * self._params.margin) for figure in goal))
-            else:
-                goal = goal._replace(cost=goal.cost * (1 - self._params.margin))
-        room_share = 1 - failures * self._params.outlier_margin
-        return Ground(
-            self._problem, goal, self._charge, self._weights, centers, self._is_locked, room_share, self._rules.kept
-        )
-
-    def _annealing(self, ground: Ground, choice: Choice, purpose: str) -> Annealing:
-        relaxation = self._relaxation
-        hints = np.empty(0, np.int64) if relaxation is None else relaxation.sites[relaxation.shares > 0]
-        return Annealing(ground, choice, hints, self._run_params, self._random(purpose))
-
-    def _random(self, purpose: str) -> np.random.Generator:
-        return np.random.default_rng(salt_for(self._salt, f"{purpose} {self._epoch}"))
-
-    def _work(self) -> float:
-        """Return the work of one run: more for a large k, and less for few sites."""
-        params = self._params
-        problem = self._problem
-        usual = FULL * max(problem.k / params.usual_k, 1) ** params.growth
-        return min(usual, params.site_work * problem.site_count + params.least_work) * self._pace / FULL
-
     def _is_close(self, choice: Choice) -> bool:
-        return self._gap(choice) <= (_CLOSED if self._epoch else self._params.close)
+        return self._gap(choice) <= (_CLOSED if self._epoch else EPOCH.close)
 
     def _gap(self, choice: Choice) -> float:
         """Return how far the choice's objective may be from the best, as a share of it."""
@@ -314,7 +210,3 @@ class MedianSearch:
             return (choice.rank[0] - self._relaxation.value) / max(1 - choice.rank[0], _CLOSED)
         cut_off, paid = choice.rank
         return np.inf if cut_off else (paid - self._relaxation.value) / (paid or 1.0)
-
-
-def _better(known: Choice, found: Choice) -> Choice:
-    return found if found.is_feasible and found.rank < known.rank else known

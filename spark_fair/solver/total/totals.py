@@ -1,6 +1,7 @@
 """The passes of the search for a least total: exact totals, a sample that stands for all rows, and last moves."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from operator import add
@@ -105,23 +106,32 @@ def _block_sums(trips: Trips, charge: Charge, count: int, unit: float, block: Bl
     return [float(distances.max())], units[:count], [np.hstack([column_sums(term.reshape(-1, 1)) for term in terms])]
 
 
-def standing_weights(problem: Problem, centers: np.ndarray, found: Totals, salt: int) -> np.ndarray:
-    """Return the weights of the held rows if those are all, or else those of a fine grid's cells, or of a sample.
+def standing_weights(
+    problem: Problem, centers: np.ndarray, found: Totals | None, salt: int
+) -> Callable[[], np.ndarray]:
+    """Find the weights of the held rows if those are all, or else those of a fine grid's cells, or of a sample.
 
-    In a sample, a row's chance is half by its weight and half by its part of the distance `found` for `centers`.
+    In a sample, a row's chance is half by its weight and half by its part of the distance to `centers`, whose totals
+    may have been `found` already. The function that is returned gives the weights, and only then does the sample join
+    the net.
     """
-    if problem.is_complete:
-        return problem.rows.weight
     cell_weights = problem.cell_weights
+    if problem.is_complete:
+        return lambda: problem.rows.weight
     if cell_weights is not None and len(cell_weights) >= problem.sample_size:
-        return cell_weights
+        return lambda: cell_weights
+    found = found or totals(problem, centers, Charge())
     by_weight = problem.sample_size / 2 / found.weight
     by_distance = problem.sample_size / 2 / found.distance if found.distance else 0.0
     parts = problem.blocks.fold(partial(_drawn, problem.trips(centers), by_weight, by_distance, salt), add)
-    rows = problem.add(Rows.join([rows for rows, _ in parts]))
-    weights = np.zeros(len(problem.rows))
-    weights[rows] = np.concatenate([weights for _, weights in parts])
-    return problem.rows.weight if problem.is_complete else weights
+
+    def joined() -> np.ndarray:
+        rows = problem.add(Rows.join([rows for rows, _ in parts]))
+        weights = np.zeros(len(problem.rows))
+        weights[rows] = np.concatenate([weights for _, weights in parts])
+        return problem.rows.weight if problem.is_complete else weights
+
+    return joined
 
 
 def _drawn(

@@ -15,6 +15,7 @@ from spark_fair.settings import Settings
 from spark_fair.solver.keeping import centers_at, conformed, under_rule
 from spark_fair.solver.plan import Outcome
 from spark_fair.solver.rules import Rules
+from spark_fair.solver.total.ties import TieBreak
 from spark_fair.solver.worst.limit.feasibility import centers_within, check_sites, refuse_far_too_short
 from spark_fair.solver.worst.portfolio import Portfolio
 from spark_fair.solver.worst.workspace import Workspace
@@ -32,7 +33,7 @@ class CostSearch:
     anyway. While its best centers do not, a second search keeps within the limit and gets as near to α as it can.
     Under other objectives than "worst", any centers that meet α and the limit will do, so it ends when it has some.
 
-    Making one raises Infeasible if FairCenter rules out α. `promise` is what its outcomes keep, unless another
+    Making one raises Infeasible if FairCenter rules out α. `promise` is what its outcomes keep, unless a rough
     `start` is given. `phases_spent` of the first epoch have already gone into the centers at `places`.
     """
 
@@ -155,9 +156,8 @@ class CostSearch:
                 assert self._settings.distance_limit is not None
                 near = outcome.solution.centers if offered is None else offered
                 centers = self._within(self._settings.distance_limit, near)
-                self._limited = Portfolio(
-                    self.workspace().under(self.rules), centers, outcome.proof, self._epoch_length
-                )
+                start = self._start._replace(centers=centers, proof=outcome.proof)
+                self._limited = Portfolio(self.workspace().under(self.rules), start, self._epoch_length)
                 self.promise = self.promise._replace(fair_factor=math.inf)  # the limit comes before α
             limited = _after_epoch(self._limited, offered)
             # The second search may doubt α only because of the limit, but what its checked prices prove is true.
@@ -172,7 +172,10 @@ class CostSearch:
         return centers
 
     def _new_portfolio(self, epoch_length: float) -> Portfolio:
-        return Portfolio(self.workspace(), self.start, self._start.proof, epoch_length, self._phases_spent)
+        workspace, ties = self.workspace(), None
+        if self._settings.objective == "worst" and not self._settings.slack:
+            ties = TieBreak(self._problem, workspace.rules, salt_for(self._settings.seed, "objective"))
+        return Portfolio(workspace, self._start, epoch_length, self._phases_spent, ties)
 
     def _within(self, limit: float, centers: np.ndarray) -> np.ndarray:
         self.workspace()
@@ -193,7 +196,8 @@ class CostSearch:
         proof = max(new.proof, old.proof, key=lambda proof: proof.cost)
         alpha_proofs = [proof for proof in (new.alpha_proof, old.alpha_proof) if proof is not None]
         alpha_proof = max(alpha_proofs, key=lambda proof: proof.alpha, default=None)
-        self._best = replace(new, solution=solution, proof=proof, alpha_proof=alpha_proof)
+        tie_totals = (old if solution is old.solution else new).tie_totals
+        self._best = replace(new, solution=solution, proof=proof, alpha_proof=alpha_proof, tie_totals=tie_totals)
 
 
 def _after_epoch(portfolio: Portfolio, offered: np.ndarray | None) -> Outcome:

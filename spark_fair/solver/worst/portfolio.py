@@ -11,9 +11,10 @@ import numpy as np
 
 from spark_fair.core.stages import Progress
 from spark_fair.data.parameters import NET
+from spark_fair.data.start import Start
 from spark_fair.passes.measures import Solution
-from spark_fair.proof.checker import Proof
 from spark_fair.solver.plan import Outcome
+from spark_fair.solver.total.ties import TieBreak
 from spark_fair.solver.worst.prover import Prover
 from spark_fair.solver.worst.repair import evaluate_and_repair
 from spark_fair.solver.worst.stepping import Stepping
@@ -30,25 +31,32 @@ _ROUNDING = 1 + 1e-10  # The paper's own centers may cost exactly what is promis
 
 
 class Portfolio:
-    """Improves the first `centers` and the first `proof` under the workspace's rules, one epoch at a time.
+    """Improves the centers and the proof of a `start` under the workspace's rules, one epoch at a time.
 
-    The cost stays within their limit, which the first centers must meet. It also stays within the
-    problem's promise, which is a multiple of the bound. An epoch has `epoch_length` times the usual work. The first
-    one leaves out the `phases_spent` on centers that will be offered.
+    The cost stays within their limit, which the first centers must meet. Unless the start is rough, it also stays
+    within the problem's promise, which is a multiple of the bound. An epoch has `epoch_length` times the usual work.
+    The first one leaves out the `phases_spent` on centers that will be offered, and ends by breaking `ties`.
     """
 
     def __init__(
-        self, workspace: Workspace, centers: np.ndarray, proof: Proof, epoch_length: float = 1.0, phases_spent: int = 0
+        self,
+        workspace: Workspace,
+        start: Start,
+        epoch_length: float = 1.0,
+        phases_spent: int = 0,
+        ties: TieBreak | None = None,
     ) -> None:
         self._workspace = workspace
         self._problem = workspace.problem
         self._rules = workspace.rules
-        self._first_centers = centers
+        self._first_centers = start.centers
+        self._cost_factor = np.inf if start.is_rough else self._problem.promise.cost_factor
+        self._ties = ties
         self._epoch_length = epoch_length
         self._phases_spent = phases_spent
         self._phase_work = epoch_length * workspace.work / PHASES
-        self._upper = workspace.upper_bound(centers)
-        self._prover = Prover(workspace, proof)
+        self._upper = workspace.upper_bound(start.centers)
+        self._prover = Prover(workspace, start.proof, start.floor)
         self._has_been_fair = False
         self._is_net_final = self._problem.is_sure
         self._solutions: list[Solution] = []
@@ -87,7 +95,9 @@ class Portfolio:
         best = min(self._solutions, key=self._rank)
         proof = self._prover.proof
         trace = _checked_trace(self._trace, best.cost, best.fairness <= self._rules.alpha, proof.cost)
-        return Outcome(self._rules.alpha, best, proof, self._prover.alpha_proof, trace)
+        last = self._ties and self._ties.last
+        totals = last[1] if last and last[0] is best else None
+        return Outcome(self._rules.alpha, best, proof, self._prover.alpha_proof, trace, totals)
 
     # The phases
 
@@ -167,8 +177,7 @@ class Portfolio:
     # Limits on the cost
 
     def _promised_cost(self, bound: float) -> float:
-        factor = self._problem.promise.cost_factor
-        return np.inf if factor == np.inf else factor * bound * _ROUNDING
+        return np.inf if self._cost_factor == np.inf else self._cost_factor * bound * _ROUNDING
 
     def _limit_on_net(self) -> float:
         """Return the most that centers may cost, if the data grants nearly all of the bound that the net has."""
@@ -196,9 +205,10 @@ class Portfolio:
 
     def _check_on_all_rows(self) -> None:
         """Check prices and best centers in the same passes, and the first centers if they might be better after all."""
+        ties = self._ties if not self._epochs and TieBreak.suits(self._problem) else None
 
         def evaluate(limit: float) -> None:
-            self._solutions.append(evaluate_and_repair(self._workspace, self._upper, limit))
+            self._solutions.append(evaluate_and_repair(self._workspace, self._upper, limit, ties))
 
         prove = partial(self._prover.check, self._upper.best)
         if self._is_evaluated(self._upper.centers):

@@ -1,6 +1,7 @@
 """From centers that hold on the net to centers that hold on all rows, by adding violated rows and searching again."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -8,11 +9,13 @@ from spark_fair.data.net import largeness
 from spark_fair.passes.measures import Goal, Solution
 from spark_fair.solver.checking import repair_until_passed
 from spark_fair.solver.cover.cover_search import Verdict
+from spark_fair.solver.total.ties import TieBreak
 from spark_fair.solver.worst.upper_bound import UpperBound
 from spark_fair.solver.worst.workspace import Workspace
 
 _IDLE_REPAIRS = 8  # A cover is given up after this many repairs that brought no new row; each costs passes.
 _FAIRNESS_REPAIRS = 8  # Centers that miss α are repaired up to this often; each costs passes, and may save the α.
+_TIE_BREAKS = 4  # After so many misses, ties are left until α has been met on all rows.
 _FAIRNESS_SHARE = 0.4  # This share of an epoch goes to regaining α; with less, more cost is given up.
 _FAIRNESS_LEEWAY = 0.002  # Among many centers, that may cost this share more; with less, it takes far longer.
 _RECOVERY_SHARE = 0.08  # This share of an epoch goes to winning back the cost that was given up for α.
@@ -47,21 +50,31 @@ def cover_all_rows(workspace: Workspace, centers: np.ndarray, work: float) -> So
     return repair_until_passed(cover(centers), check, repair, clock=workspace.clock)
 
 
-def evaluate_and_repair(workspace: Workspace, upper: UpperBound, limit: float) -> Solution:
+def evaluate_and_repair(
+    workspace: Workspace, upper: UpperBound, limit: float, ties: TieBreak | None = None
+) -> Solution:
     """Evaluate the best centers of `upper` on all rows, repairing the faults that the net hid.
 
     A fault is a missed α, or a cost above `limit`. If the last repair still has one, the result is the fairest
-    centers within the limit that were seen on the way.
+    centers within the limit that were seen on the way. Fair centers have their `ties` broken first.
     """
     rules = replace(workspace.rules, limit=limit)
     faulty: list[Solution] = []
 
     def check(upper: UpperBound) -> Solution | None:
         seemed_fair = upper.is_fair
-        _repair_cost(workspace, upper, limit)
+        repair_cost = partial(_repair_cost, workspace, upper, limit)
+        if ties is None or faulty:
+            repair_cost()
+        else:
+            workspace.problem.blocks.together(repair_cost, partial(ties.prepare, upper.centers))
         can_repair = (seemed_fair or upper.is_fair) and not workspace.problem.is_sure
         can_repair = can_repair and len(faulty) < _FAIRNESS_REPAIRS and not workspace.clock.is_up()
-        solution = workspace.evaluate(upper.centers, must_be_fair=can_repair)
+        evaluate = partial(workspace.evaluate, must_be_fair=can_repair)
+        if ties is not None and can_repair and upper.is_fair and len(faulty) < _TIE_BREAKS:
+            solution = ties.measured(upper.centers, upper.best.cost, evaluate)
+        else:
+            solution = evaluate(upper.centers)
         if rules.allow(solution):
             return solution
         if not can_repair:
