@@ -17,7 +17,7 @@ class Start(NamedTuple):
     """First centers, a first proof, and a `scale`: a cost of about the size of the best one.
 
     The centers `reach_everyone` unless a matrix lacks the pairs that would join some row to them. A start that
-    `is_rough` does not keep the paper's promise. `floor` is a lower bound on the cost that has not been checked.
+    `is_rough` does not keep the paper's promise.
     """
 
     centers: np.ndarray
@@ -25,7 +25,6 @@ class Start(NamedTuple):
     scale: float
     reach_everyone: bool = True
     is_rough: bool = False
-    floor: float = 0.0
 
 
 class Promise(NamedTuple):

@@ -1,13 +1,14 @@
 """The paper's two algorithms, each in one function.
 
-The radii do not depend on α, and one fit may try many values of it. So each function computes the radii and the
-candidate costs at once, and leaves the last step to `Prepared.solve`.
+The radii do not depend on α, and one fit may try many values of it. So each function stops short of the last
+step, which is `Prepared.solve`.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import add
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,27 +27,39 @@ from spark_fair.radii.estimator import RadiusEstimator
 from spark_fair.radii.source import PointInput
 
 
-@dataclass(frozen=True, eq=False)
+class Groundwork(NamedTuple):
+    """What FairCenter needs at any α. `radii` is None under the exact algorithm."""
+
+    radii: ApproxRadii | None
+    candidates: Candidates
+
+
+@dataclass(eq=False)
 class Prepared:
-    """Rows with their radii and the candidate costs. `solve` runs the rest of the algorithm on them for an α.
+    """Rows with their r′ or their exact radii. `solve` runs the rest of the algorithm on them for an α.
 
     Its centers have a fairness of at most `fair_factor` times α, and cost at most `cost_factor` times what its
-    witnesses prove. `radii` is None under the exact algorithm. `draws` are a few thousand rows, drawn by weight.
+    witnesses prove. `draws` are a few thousand rows, drawn by weight.
     """
 
     data: PointData
-    radii: ApproxRadii | None
-    candidates: Candidates
+    lay: Callable[[PointData], Groundwork]
     draws: np.ndarray
     fair_factor: float
     cost_factor: float
+    laid: Groundwork | None = None
+
+    def groundwork(self) -> Groundwork:
+        """Return the groundwork, which the first call lays. Raises SamplingFailed if the sample has misled."""
+        self.laid = self.laid or self.lay(self.data)
+        return self.laid
 
     def solve(self, alpha: float, prove: Callable[[Witnesses], object] = lambda _: None) -> Answer:
         """Run FairCenter. Some candidate is within 1 + ε/2 above the optimum and passes, so the one found is no higher.
 
         The pass that checks its centers also serves to `prove` its witnesses.
         """
-        return least_passing_cost(self.data, alpha, self.radii, self.candidates, prove)
+        return least_passing_cost(self.data, alpha, *self.groundwork(), prove)
 
     def fork(self) -> "Prepared":
         """Return the same rows and radii with a working set of their own, which can grow apart from this one."""
@@ -54,7 +67,7 @@ class Prepared:
 
 
 def fast_algorithm(source: PointInput, salt: int) -> Prepared:
-    """Run (10, 2+ε)-ApproxFairCenter. Raises SamplingFailed, with chance δ at most, if the sample misleads."""
+    """Run (10, 2+ε)-ApproxFairCenter. Its sample misleads with chance δ at most."""
     settings = source.settings
     k = int(settings.k)
     stage = source.blocks.stages.stage
@@ -64,16 +77,17 @@ def fast_algorithm(source: PointInput, salt: int) -> Prepared:
         sample = draw(source.blocks, source.counts, max(s, SHOWN_ROWS), salt)
         # FairSampling: the sample is broadcast, and the executors give each row its r′.
         data = source.with_radii(fair_sampling(source.geometry, sample[:s], k, t, source.sites))
-    with stage("radii"):
-        # ApproxFairRadii: at most 3k exact radii give each row an r̃ of at most five fair radii.
-        # CostCandidates: Gonzalez's centers, which are checked in the same passes, give a short list of costs.
-        radii, candidates = data.blocks.together(
-            partial(approx_fair_radii, data), partial(_candidates, data, settings.epsilon / 2)
-        )
+
+    def lay(data: PointData) -> Groundwork:
+        with stage("radii"):
+            # ApproxFairRadii: at most 3k exact radii give each row an r̃ of at most five fair radii.
+            # CostCandidates: Gonzalez's centers, which are checked in the same passes, give a short list of costs.
+            steps = partial(approx_fair_radii, data), partial(_candidates, data, settings.epsilon / 2)
+            return Groundwork(*data.blocks.together(*steps))
 
     stretch = stretch_of(data)
     draws = sample[:SHOWN_ROWS].copy()
-    return Prepared(data, radii, candidates, draws, fair_factor=5 * stretch, cost_factor=stretch + settings.epsilon)
+    return Prepared(data, lay, draws, fair_factor=5 * stretch, cost_factor=stretch + settings.epsilon)
 
 
 def _candidates(data: PointData, epsilon: float) -> Candidates:
@@ -92,7 +106,9 @@ def exact_algorithm(source: PointInput, salt: int) -> Prepared:
         data = source.with_radii(RadiusEstimator.of(source.geometry, everything, None, need, source.sites))
         draws = draw(LocalBlocks([], Stages(), [Block(everything)]), source.counts, SHOWN_ROWS, salt)
 
-    return Prepared(data, None, Candidates.all_floats(), draws, stretch_of(data), stretch_of(data))
+    return Prepared(
+        data, lambda _: Groundwork(None, Candidates.all_floats()), draws, stretch_of(data), stretch_of(data)
+    )
 
 
 def _all_rows(block: Block) -> list[Rows]:

@@ -11,7 +11,7 @@ from spark_fair.paper.fair_sampling import sample_sizes
 from spark_fair.passes.counts import Counts
 from spark_fair.passes.sampling import salt_for
 from spark_fair.radii.source import PointInput
-from spark_fair.settings import MAX_EXACT_ROWS, MAX_SAMPLE_BYTES, Settings
+from spark_fair.settings import AUTO, MAX_EXACT_ROWS, MAX_SAMPLE_BYTES, Settings
 
 log = logging.getLogger(__name__)
 
@@ -20,13 +20,21 @@ _CHEAP_EXACT_WORK = 2e10  # Comparing this many coordinates takes about two seco
 
 
 def prepare(source: PointInput) -> Prepared:
-    """Run the steps of the chosen algorithm that do not depend on α. A sample that misleads is drawn again."""
-    seed = source.settings.seed
+    """Run the steps of the chosen algorithm that do not depend on α. A sample that misleads is drawn again.
+
+    A search that chooses α for the least cost seldom needs FairCenter, so its groundwork waits until it does.
+    """
+    settings = source.settings
+    seed = settings.seed
+    may_wait = settings.alpha == AUTO and settings.objective == "worst" and settings.effort > 0
     if is_exact(source.counts, source.settings):
         return exact_algorithm(source, salt_for(seed, "sample 0"))
     for attempt in range(_SAMPLES):
         try:
-            return fast_algorithm(source, salt_for(seed, f"sample {attempt}"))
+            prepared = fast_algorithm(source, salt_for(seed, f"sample {attempt}"))
+            if not may_wait or source.sites is not None:
+                prepared.groundwork()
+            return prepared
         except SamplingFailed as failure:
             reason = str(failure)
             log.info("The sample was misleading (%s), so another is drawn.", reason)

@@ -1,5 +1,6 @@
 """The measures of centers: each row's reach, ratio and charge, and the figures of a solution over all rows."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,6 +16,8 @@ ROUNDING = 1e-12
 
 NAMED_ROWS = 10  # A result lists this many of the worst-served rows.
 PRECISION = 0.01  # The stated fairness is less than this share above the true one.
+STEPS = 20  # A chosen or advised α is a multiple of one over this, as the manual states.
+_LARGEST_ALPHA = 2**40  # Beyond this, rounding would swallow a step of α.
 
 
 class Goal(NamedTuple):
@@ -26,6 +29,16 @@ class Goal(NamedTuple):
 
     alpha: float
     cost: float
+
+
+def step_up(alpha: float) -> float:
+    """Round `alpha` up to a whole number of steps, and to at least 1."""
+    if not alpha < _LARGEST_ALPHA:
+        return math.inf
+    steps = math.ceil(alpha * STEPS)
+    if (steps - 1) / STEPS >= alpha:  # The product was rounded up past a whole number.
+        steps -= 1
+    return max(1.0, steps / STEPS)
 
 
 def needed_weight(total: float, k: int) -> float:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from spark_fair.data.net import largeness
 from spark_fair.data.parameters import NET
 from spark_fair.data.problem import Problem
-from spark_fair.passes.measures import Alternative
+from spark_fair.passes.measures import Alternative, step_up
 from spark_fair.passes.sampling import salt_for
 from spark_fair.settings import Settings
 from spark_fair.solver.objective_search import charge_of, goal_of, only_breaks_ties
@@ -14,7 +14,7 @@ from spark_fair.solver.plan import Plan
 from spark_fair.solver.rules import Rules
 from spark_fair.solver.total.parameters import PROBE
 from spark_fair.solver.total.search import MedianSearch
-from spark_fair.solver.worst.alpha_choice import Probe, step_up
+from spark_fair.solver.worst.alpha_choice import Probe
 from spark_fair.solver.worst.least_cost import CostSearch
 from spark_fair.solver.worst.workspace import Workspace
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from spark_fair.data.problem import Problem
 from spark_fair.data.start import Infeasible
-from spark_fair.passes.measures import Goal, Solution
+from spark_fair.passes.measures import STEPS, Goal, Solution, step_up
 from spark_fair.passes.sampling import salt_for
 from spark_fair.settings import AUTO, Settings
 from spark_fair.solver.keeping import centers_at
@@ -17,7 +17,7 @@ from spark_fair.solver.previous import Previous
 from spark_fair.solver.rules import Rules
 from spark_fair.solver.total.parameters import PROBE
 from spark_fair.solver.total.search import MedianSearch
-from spark_fair.solver.worst.alpha_choice import STEPS, choose_alpha, phases_spent, probe, step_up
+from spark_fair.solver.worst.alpha_choice import choose_alpha, phases_spent, probe
 from spark_fair.solver.worst.k_choice import ChosenK
 from spark_fair.solver.worst.least_cost import CostSearch, infeasible
 
@@ -114,7 +114,7 @@ def _for_least_product(
     without_alpha = CostSearch(problem, settings, replace(rules, alpha=math.inf), start=start)
     alpha, places = _alpha_for_cost(problem, settings, rules, without_alpha, previous)
     rules, spent = replace(rules, alpha=alpha), phases_spent(without_alpha.workspace())
-    if not problem.is_sure:  # Otherwise FairCenter takes no pass.
+    if spent:  # Among few rows FairCenter costs next to nothing.
         search = CostSearch(problem, settings, rules, places, epoch_length, start=start, phases_spent=spent)
         outcome = search.outcome_after(1)
         if outcome.is_met and outcome.solution.cost <= search.promise.most_cost(outcome.proof):

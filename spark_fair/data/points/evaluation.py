@@ -18,7 +18,7 @@ from spark_fair.engines.rows import Block, Rows
 from spark_fair.kernels.cells import cells_around
 from spark_fair.kernels.hashing import waiting_times
 from spark_fair.kernels.nearest import nearest
-from spark_fair.passes.measures import NAMED_ROWS, PRECISION, Solution, ratios, without_outliers
+from spark_fair.passes.measures import NAMED_ROWS, PRECISION, Solution, ratios, step_up, without_outliers
 from spark_fair.passes.outliers import MOST_LISTED, choose_outliers
 from spark_fair.passes.shortlist import Shortlist, add_each, least_radii, longest_trips, part_of, spread_out
 from spark_fair.radii.data import PointData
@@ -55,6 +55,7 @@ def measure(
     outlier_rule: OutlierRule | None = None,
     mesh: float = 0.0,
     given: Assignment | None = None,
+    by_steps: bool = False,
 ) -> Solution:
     """Measure radii until the bound on the fairness and the witness are within 1%, and on the same side of `alpha`.
 
@@ -62,6 +63,7 @@ def measure(
     round can help a search on the way: `with_rim` it adds the rim to the working set, and it measures the rows `also`.
     If the working set is a grid with that `mesh`, the rows to measure first are planned on it, which spares rounds.
     Each row goes to its nearest center, or else to the one that it is `given` by an assignment of the same centers.
+    `by_steps`, the two figures are also on the same side of each value that a chosen α can have.
     """
     working = data.working
     opened = data.opened(centers)
@@ -100,7 +102,7 @@ def measure(
         witnessed = float(ratios(served, working.high).max())
         fairness = max(float(bounds.max()), outside, witnessed)
         worst = _worst(working, served, NAMED_ROWS)
-        limit = _limit_above(witnessed, alpha)
+        limit = _limit_above(witnessed, min(alpha, step_up(witnessed)) if by_steps else alpha)
         is_settled = bool(fairness <= limit and (working.low[worst] == working.high[worst]).all())
         if is_settled or witnessed >= give_up_above:
             break

@@ -46,7 +46,7 @@ from spark_fair.proof.points import check_points
 from spark_fair.radii.exact import exact_radii
 from spark_fair.radii.sites import Sites
 from spark_fair.radii.source import PointInput, most_driver_rows
-from spark_fair.settings import Settings
+from spark_fair.settings import AUTO, Settings
 from spark_fair.storage.centers_file import proof_frame
 
 _AT_ONCE = np.finfo(float).tiny  # Any witness is above this, so an evaluation that gives up there takes one round.
@@ -76,7 +76,7 @@ class Points(Problem):
         prepared = prepare(PointInput(loaded.blocks, loaded.counts, geometry, settings, embedded, allowed))
         self.allowance = prepared.data.allowance
         self.promise = Promise() if self.allowance else Promise(prepared.fair_factor, prepared.cost_factor)
-        self.algorithm = "exact" if prepared.radii is None else "fast"
+        self.algorithm = "exact" if prepared.data.working.estimator.is_exact else "fast"
         self.fair_radii = prepared.data.working.estimator.estimate
         self.sample_size = min(max(_SAMPLE_ROWS, _CENTER_ROWS * self.k), _MOST_COORDINATES // max(width, 10))
         self._begin(prepared)
@@ -129,7 +129,7 @@ class Points(Problem):
         return paper_start(self._prepared, alpha)
 
     def rough_start(self) -> Start:
-        return rough_start(self._prepared) or super().rough_start()
+        return rough_start(self.data, self.build_net) or super().rough_start()
 
     def start_at(self, places: np.ndarray, goal: Goal) -> tuple[np.ndarray, np.ndarray]:
         return centers_near(self.data, places, goal)
@@ -338,7 +338,10 @@ class Points(Problem):
         self, centers: np.ndarray, alpha: float, give_up_above: float, also: np.ndarray | None = None
     ) -> Solution:
         """Measure centers on all rows. Once there is a net, the same pass brings rows that will help the search."""
-        return measure(self.data, centers, alpha, give_up_above, with_rim=self._has_net, also=also, mesh=self._mesh)
+        by_steps = self._settings.alpha == AUTO and alpha < math.inf
+        return measure(
+            self.data, centers, alpha, give_up_above, self._has_net, also, mesh=self._mesh, by_steps=by_steps
+        )
 
     def _guesses(self, for_proof: bool = False) -> np.ndarray:
         return guessed_radii(self.data.working, self._needs_estimates, for_proof)

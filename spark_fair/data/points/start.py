@@ -1,6 +1,7 @@
 """First centers among points: the paper's, with its proof, or those at given places."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from operator import add
@@ -12,8 +13,9 @@ from spark_fair.engines.rows import Block
 from spark_fair.kernels.leaves import leaves_of
 from spark_fair.kernels.nearest import nearest
 from spark_fair.paper.approx_fair_center import Prepared
+from spark_fair.paper.approx_fair_radii import SamplingFailed
 from spark_fair.paper.fair_center import NoSolution, Witnesses
-from spark_fair.paper.gonzalez import pad
+from spark_fair.paper.gonzalez import pad, witnesses_of
 from spark_fair.passes.measures import ROUNDING, Goal, reach_of
 from spark_fair.passes.shortlist import Shortlist
 from spark_fair.proof.checker import Claim, Proof
@@ -34,6 +36,8 @@ def paper_start(prepared: Prepared, alpha: float) -> Start:
 
     try:
         centers, witnesses = prepared.solve(alpha, prove)
+    except SamplingFailed as failure:
+        raise broken(str(failure)) from None
     except NoSolution as failure:
         if _proof(data, alpha, failure.witnesses._replace(cost=np.inf)):
             raise Infeasible from None
@@ -46,14 +50,22 @@ def paper_start(prepared: Prepared, alpha: float) -> Start:
     return Start(centers, proof, scale=2 * witnesses.cost)
 
 
-def rough_start(prepared: Prepared) -> Start | None:
-    """Return Gonzalez's centers with no proof, which takes no pass. Returns None if the paper had no use for them."""
-    witnesses = prepared.candidates.witnesses
+def rough_start(data: PointData, build_net: Callable[[float], None]) -> Start | None:
+    """Return Gonzalez's centers for the working set. Their witnesses are checked in the passes that build the net.
+
+    Returns None if they cost nothing, or if the paper has no use for them.
+    """
+    if data.working.estimator.is_exact or data.working.sites is not None:
+        return None
+    witnesses = witnesses_of(data, *pad(data, np.empty(0, np.int64), np.ones(len(data.working))))
     if not witnesses.cost:
         return None
-    proof = _proof(prepared.data, math.inf, witnesses._replace(cost=0.0))
+    scale = 2 * witnesses.cost
+    with data.blocks.stages.stage("net"):
+        proof, _ = data.blocks.together(partial(_proof, data, math.inf, witnesses), partial(build_net, scale))
+    proof = proof or _proof(data, math.inf, witnesses._replace(cost=0.0))
     assert proof is not None
-    return Start(witnesses.rows[:-1], proof, scale=2 * witnesses.cost, is_rough=True, floor=witnesses.cost)
+    return Start(witnesses.rows[:-1], proof, scale, is_rough=True)
 
 
 def centers_near(data: PointData, places: np.ndarray, goal: Goal) -> tuple[np.ndarray, np.ndarray]:

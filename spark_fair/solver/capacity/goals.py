@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spark_fair.passes.measures import Goal
+from spark_fair.passes.measures import STEPS, Goal, step_up
 from spark_fair.passes.sampling import salt_for
 from spark_fair.settings import AUTO, Settings
 from spark_fair.solver.capacity.jumps import jumped_for_total, jumped_for_worst, suits
@@ -15,7 +15,6 @@ from spark_fair.solver.capacity.packing import Allocation, Budget, NoPlanError, 
 from spark_fair.solver.capacity.sample import Sample
 from spark_fair.solver.capacity.search import least_stretch, least_total, least_worst, stretch_of, stretched, usual_work
 from spark_fair.solver.rules import Kept, Rules
-from spark_fair.solver.worst.alpha_choice import STEPS, step_up
 
 # Shares of the usual work.
 _SAMPLE_SHARE = 0.4  # For a sample. More would fit the centers to its chances, and hardly to the data.

@@ -9,7 +9,7 @@ from spark_fair.assignment import Assignment
 from spark_fair.core.stages import Progress
 from spark_fair.data.net import NOTHING
 from spark_fair.data.problem import Problem
-from spark_fair.passes.measures import Goal, Solution
+from spark_fair.passes.measures import Goal, Solution, step_up
 from spark_fair.passes.sampling import salt_for
 from spark_fair.proof.capacity import check_capacities
 from spark_fair.proof.objective import ObjectiveProof, check_objective
@@ -26,7 +26,6 @@ from spark_fair.solver.plan import Plan
 from spark_fair.solver.previous import Previous, time_for_fresh_plan
 from spark_fair.solver.rules import Kept, Rules
 from spark_fair.solver.total.totals import given_totals
-from spark_fair.solver.worst.alpha_choice import step_up
 from spark_fair.solver.worst.least_cost import CostSearch
 
 _START_SHARE = 1 / 3  # Of a time limit, for the plan without capacities. It is only a start.

@@ -8,7 +8,7 @@ import numpy as np
 
 from spark_fair.data.net import Net
 from spark_fair.data.problem import Problem
-from spark_fair.passes.measures import Goal
+from spark_fair.passes.measures import STEPS, Goal, step_up
 from spark_fair.solver.worst.upper_bound import UpperBound
 from spark_fair.solver.worst.workspace import PHASES, Workspace
 
@@ -18,11 +18,10 @@ _PHASES_SPENT = 2  # Among many rows they count as this many phases of the first
 _STRIDE = 1.15  # No α is probed more than this factor under the fairest centers; further down, most probes fail.
 _PAIRS_BEFORE_CHECK = 2  # A partial net is checked after this many pairs; later, more are lost if it has misled.
 _FLATTERY = 0.1  # If the cost is then this share higher, the probes start anew; with less, they do so for little.
+_DOUBT = 0.3  # A rival must win by this share of the favourite's last gain; more keeps a worse α more often.
 _CURIOSITY = 0.15  # An α far from every probe is hoped to do this share better; more explores, and refines less.
 
-STEPS = 20  # A chosen or advised α is a multiple of one over this, as the manual states.
 _MOST_CANDIDATES = 200  # This limits the memory for the values of α that are weighed for the next probe.
-_LARGEST_ALPHA = 2**40  # Beyond this, rounding would swallow a step of α.
 
 
 class Probe(NamedTuple):
@@ -31,16 +30,6 @@ class Probe(NamedTuple):
     centers: np.ndarray
     alpha: float
     cost: float
-
-
-def step_up(alpha: float) -> float:
-    """Round `alpha` up to a whole number of steps, and to at least 1."""
-    if not alpha < _LARGEST_ALPHA:
-        return math.inf
-    steps = math.ceil(alpha * STEPS)
-    if (steps - 1) / STEPS >= alpha:  # The product was rounded up past a whole number.
-        steps -= 1
-    return max(1.0, steps / STEPS)
 
 
 def choose_alpha(workspace: Workspace, start: np.ndarray, limit: float) -> Probe:
@@ -55,8 +44,12 @@ def choose_alpha(workspace: Workspace, start: np.ndarray, limit: float) -> Probe
     alphas = first_alphas
     favourite = None
     for phase in range(1, _PROBE_PAIRS + 1):
-        probes += probe(workspace, [(alpha, _start_for(alpha, probes)) for alpha in alphas])
-        probes = [found for found in probes if found.cost <= limit] or probes
+        starts = [_start_for(alpha, probes) for alpha in alphas]
+        found = probe(workspace, [(alpha, start.centers) for alpha, start in zip(alphas, starts, strict=True)])
+        if favourite is not None:
+            favourite = min(favourite, found[0].alpha)
+            found = found[:1] if _is_chance_win(starts[0], *found) else found
+        probes = [each for each in probes + found if each.cost <= limit] or probes + found
         if workspace.clock.is_up():
             break
         tried += alphas
@@ -81,6 +74,16 @@ def choose_alpha(workspace: Workspace, start: np.ndarray, limit: float) -> Probe
         if not alphas:
             break
     return min(probes, key=_product)
+
+
+def _is_chance_win(before: Probe, favourite: Probe, rival: Probe) -> bool:
+    """Say whether a lower α has beaten the favourite by little, beside what that has just gained.
+
+    While costs still fall fast, they do not yet show what fairness costs.
+    """
+    gain = max(1 - favourite.cost / before.cost, 0.0) if 0 < before.cost < math.inf else 0.0
+    product = _product(favourite)[0]
+    return rival.alpha < favourite.alpha and product * (1 - _DOUBT * gain) < _product(rival)[0] < product
 
 
 def _can_flatter(problem: Problem) -> bool:
@@ -126,9 +129,9 @@ def _product(found: Probe) -> tuple[float, float]:
     return (found.alpha * found.cost if found.cost else 0.0), found.alpha
 
 
-def _start_for(alpha: float, probes: list[Probe]) -> np.ndarray:
-    """Return the cheapest centers that meet `alpha`, or else the fairest."""
-    return min(probes, key=lambda found: (max(found.alpha, alpha), found.cost)).centers
+def _start_for(alpha: float, probes: list[Probe]) -> Probe:
+    """Return the cheapest probe that meets `alpha`, or else the fairest."""
+    return min(probes, key=lambda found: (max(found.alpha, alpha), found.cost))
 
 
 def _most_promising(probes: list[Probe], tried: list[float]) -> list[float]:

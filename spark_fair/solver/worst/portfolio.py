@@ -56,7 +56,7 @@ class Portfolio:
         self._phases_spent = phases_spent
         self._phase_work = epoch_length * workspace.work / PHASES
         self._upper = workspace.upper_bound(start.centers)
-        self._prover = Prover(workspace, start.proof, start.floor)
+        self._prover = Prover(workspace, start.proof)
         self._has_been_fair = False
         self._is_net_final = self._problem.is_sure
         self._solutions: list[Solution] = []
@@ -123,7 +123,7 @@ class Portfolio:
                 self._add_violated_rows()
         if upper.settle(self._limit_on_net()):
             self._try_again_for_alpha()
-        for _ in range(schedule.overtime):
+        for _ in range(0 if spent else schedule.overtime):  # A chosen α is none that can only just be met.
             if self._has_wide_gap() and not clock.is_up():
                 self._run_phase(with_prover=False)
         if not upper.is_fair and not clock.is_up():
@@ -192,8 +192,11 @@ class Portfolio:
             return
         upper = self._upper
         hardest = upper.cover.core.hardest(upper.cover.net.per_center(_HARDEST_ROWS))
-        self._problem.add_violated_rows(*upper.frontier, np.append(hardest, self._prover.priced_rows()))
-        self._prover.add_overloaded_sites(upper.best)
+        rows = np.append(hardest, self._prover.priced_rows())
+        self._problem.blocks.together(
+            partial(self._problem.add_violated_rows, *upper.frontier, rows),
+            partial(self._prover.add_overloaded_sites, upper.best),
+        )
         self._renew_net()
 
     def _renew_net(self) -> None:

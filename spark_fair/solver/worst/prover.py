@@ -12,7 +12,6 @@ from spark_fair.solver.worst.lower_bound import LowerBound
 from spark_fair.solver.worst.stepping import LOOSEST
 from spark_fair.solver.worst.workspace import Workspace
 
-_UNDER_FLOOR = 0.9  # The search for prices begins at this share of such a bound, so that it finds some even there.
 _REPAIRS = 3  # Prices that lose much on the data are repaired up to this often, each time for more passes.
 _REPAIR_SHARE = 0.08  # This share of an epoch goes to one repair; more wins back more, and takes longer.
 
@@ -22,16 +21,14 @@ class Prover:
 
     `proof` and `alpha_proof` are the best that the checker has passed. A `proof` with an infinite cost shows that α is
     infeasible. Wherever a method takes `best`, that is the fairness and the cost of the best centers on the net.
-    `floor` is a bound that has no proof yet.
     """
 
-    def __init__(self, workspace: Workspace, proof: Proof, floor: float = 0.0) -> None:
+    def __init__(self, workspace: Workspace, proof: Proof) -> None:
         self.proof = proof
         self.alpha_proof: Proof | None = None
         self._workspace = workspace
         self._alpha = workspace.rules.alpha
-        known = max(proof.cost, _UNDER_FLOOR * floor)
-        self._on_cost = LowerBound(workspace.relaxation(), partial(Goal, self._alpha), known, workspace.clock)
+        self._on_cost = LowerBound(workspace.relaxation(), partial(Goal, self._alpha), proof.cost, workspace.clock)
         self._on_alpha: LowerBound | None = None
 
     @property
