@@ -38,7 +38,7 @@ def plan_as_it_is(problem: Problem, settings: Settings, rules: Rules, outcome: O
     """Total the distances to an outcome's centers, and move none of them."""
     solution = outcome.solution
     with problem.stages.stage("objective"):
-        total = totals(problem, solution.centers, charge_of(settings))
+        total = outcome.known_totals or totals(problem, solution.centers, charge_of(settings))
     return Plan.nearest(
         problem,
         outcome,
@@ -73,8 +73,8 @@ class ObjectiveSearch:
         goal = goal_of(settings, rules, anchor)
 
         with self._problem.stages.stage("objective"):
-            if self._best is None and hint is None and only_breaks_ties(settings) and outcome.tie_totals:
-                solution, total, proof = Improved(anchor, outcome.tie_totals, None)
+            if self._best is None and hint is None and only_breaks_ties(settings) and outcome.known_totals:
+                solution, total, proof = Improved(anchor, outcome.known_totals, None)
             else:
                 if self._search is None or goal != self._goal:
                     starts = [self._best and self._best.solution, hint, anchor]

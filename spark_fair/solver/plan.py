@@ -30,8 +30,8 @@ class Outcome:
     proof: Proof
     alpha_proof: Proof | None = None
     trace: tuple[Progress, ...] = ()
-    tie_totals: Totals | None = None
-    """The solution's totals, if its ties have been broken by the mean already."""
+    known_totals: Totals | None = None
+    """The solution's totals, if its ties have been broken already, or if there is no effort or time for that."""
 
     @property
     def is_met(self) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from spark_fair.solver.objective_search import charge_of
 from spark_fair.solver.plan import Plan
 from spark_fair.solver.previous import Previous, time_for_fresh_plan
 from spark_fair.solver.rules import Kept, Rules
-from spark_fair.solver.total.totals import given_totals
+from spark_fair.solver.total.totals import Totals, given_totals
 from spark_fair.solver.worst.least_cost import CostSearch
 
 _START_SHARE = 1 / 3  # Of a time limit, for the plan without capacities. It is only a start.
@@ -62,7 +63,8 @@ def within_capacities(
     """
     with problem.stages.stage("capacities"):
         nearest = by_nearest(free.assignment, power_of(settings))
-        if Limits(*problem.load_limits(nearest.centers)).allow(loads_of(problem, nearest)):
+        loads = loads_of(problem, nearest) if problem.loaded.columns.demand else free.totals.center_weights
+        if Limits(*problem.load_limits(nearest.centers)).allow(loads):
             return replace(free, assignment=nearest)
 
         homes = None if previous is None else problem.start_at(previous.places, free.goal)[1]
@@ -71,9 +73,8 @@ def within_capacities(
         with problem.clock.limited_to(None if previous is None else time_for_fresh_plan(settings)):
             rules, fresh = _fresh(search, replace(rules, alpha=free.alpha), start, previous)
         kept = fresh if homes is None else search.staying(_aimed(search, rules), fresh, homes)
-        found, assignment, solution = _on_all_rows(search, rules, kept, None if kept is fresh else homes)
+        found, assignment, solution, total = _on_all_rows(search, rules, kept, None if kept is fresh else homes)
         solution = replace(solution, centers=search.indices(found))
-        total = given_totals(problem, assignment, charge_of(settings))
 
     alpha = _stated_alpha(settings, rules.alpha, solution, previous)
     with problem.stages.stage("prove"):
@@ -170,13 +171,13 @@ def _shorter(rules: Rules, turn: int) -> Rules:
 
 def _on_all_rows(
     search: CapacitySearch, rules: Rules, found: Found, homes: np.ndarray | None = None
-) -> tuple[Found, Assignment, Solution]:
+) -> tuple[Found, Assignment, Solution, Totals]:
     """Give out and measure all rows. While they miss a rule that the sample met, search again with those that do.
 
     Returns the best try. Raises `NoPlanError` if none keeps the loads and the limit.
     """
     problem, settings = search.sample.problem, search.settings
-    tries: list[tuple[Found, Assignment, Solution]] = []
+    tries: list[tuple[Found, Assignment, Solution, Totals]] = []
     margins = 0
     for turn in range(1, _TRIES + 1):
         sample = search.sample
@@ -189,10 +190,13 @@ def _on_all_rows(
                 raise
             break
         with problem.stages.stage("fairness"):
-            solution = problem.measure_given(assignment, rules.alpha)
+            solution, total = problem.blocks.together(
+                partial(problem.measure_given, assignment, rules.alpha),
+                partial(given_totals, problem, assignment, charge_of(settings)),
+            )
         is_near = solution.cost <= rules.limit and solution.cost < math.inf
         if is_near:
-            tries.append((found, assignment, solution))
+            tries.append((found, assignment, solution, total))
         tolerated = goal.alpha * _AUTO_TOLERANCE if settings.alpha == AUTO else rules.alpha
         is_fair = solution.fairness <= tolerated or goal.alpha > rules.alpha * _AUTO_TOLERANCE
         if sample.is_whole or turn == _TRIES or (is_near and (is_fair or problem.clock.is_up())):

@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,9 +14,11 @@ from spark_fair.passes.measures import Goal
 from spark_fair.passes.sampling import salt_for
 from spark_fair.settings import Settings
 from spark_fair.solver.keeping import centers_at, conformed, under_rule
+from spark_fair.solver.objective_search import charge_of, only_breaks_ties
 from spark_fair.solver.plan import Outcome
 from spark_fair.solver.rules import Rules
 from spark_fair.solver.total.ties import TieBreak
+from spark_fair.solver.total.totals import totals
 from spark_fair.solver.worst.limit.feasibility import centers_within, check_sites, refuse_far_too_short
 from spark_fair.solver.worst.portfolio import Portfolio
 from spark_fair.solver.worst.workspace import Workspace
@@ -101,9 +104,11 @@ class CostSearch:
         needs_epoch = self._offered is not None or self.rules.limit < math.inf
         if self._best is None and (epochs == 0 or (not needs_epoch and clock.is_up())):
             with self._problem.stages.stage("fairness"):
-                self._best = Outcome(
-                    self.rules.alpha, self._problem.evaluate(self.start, self.rules.alpha), self._start.proof
+                solution, total = self._problem.blocks.together(
+                    partial(self._problem.evaluate, self.start, self.rules.alpha),
+                    partial(totals, self._problem, self.start, charge_of(self._settings)),
                 )
+            self._best = Outcome(self.rules.alpha, solution, self._start.proof, known_totals=total)
         while self._epochs < epochs and not self._is_enough() and (self._best is None or not clock.is_up()):
             self.workspace()
             with self._problem.stages.stage("refine"):
@@ -173,7 +178,7 @@ class CostSearch:
 
     def _new_portfolio(self, epoch_length: float) -> Portfolio:
         workspace, ties = self.workspace(), None
-        if self._settings.objective == "worst" and not self._settings.slack:
+        if only_breaks_ties(self._settings):
             ties = TieBreak(self._problem, workspace.rules, salt_for(self._settings.seed, "objective"))
         return Portfolio(workspace, self._start, epoch_length, self._phases_spent, ties)
 
@@ -196,8 +201,8 @@ class CostSearch:
         proof = max(new.proof, old.proof, key=lambda proof: proof.cost)
         alpha_proofs = [proof for proof in (new.alpha_proof, old.alpha_proof) if proof is not None]
         alpha_proof = max(alpha_proofs, key=lambda proof: proof.alpha, default=None)
-        tie_totals = (old if solution is old.solution else new).tie_totals
-        self._best = replace(new, solution=solution, proof=proof, alpha_proof=alpha_proof, tie_totals=tie_totals)
+        known_totals = (old if solution is old.solution else new).known_totals
+        self._best = replace(new, solution=solution, proof=proof, alpha_proof=alpha_proof, known_totals=known_totals)
 
 
 def _after_epoch(portfolio: Portfolio, offered: np.ndarray | None) -> Outcome:
