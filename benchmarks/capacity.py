@@ -2,7 +2,7 @@
 
     python -m benchmarks.capacity DATA published [--only 'cpmp|SJC'] [--effort 1] [--objective worst]
     python -m benchmarks.capacity DATA reference schools allegheny adult
-    python -m benchmarks.capacity DATA addresses [--rows 2000000]
+    python -m benchmarks.capacity DATA addresses [--rows 2000000] [--seeds 3]
 
 Seconds are those of the processor, but on the clock for `addresses`, which runs on Spark. `adult` also runs
 k-means-constrained if that is installed. Every load is recounted from the model's labels.
@@ -13,9 +13,11 @@ import math
 import resource
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from importlib.util import find_spec
+from itertools import product
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, gettempdir
 from typing import Any
 
 import numpy as np
@@ -23,10 +25,10 @@ import pandas as pd
 from scipy.spatial.distance import cdist
 
 import spark_fair
+from benchmarks.mixture import write_addresses
 
 ADULT = ["age", "final-weight", "education-num", "capital-gain", "hours-per-week"]
 DEGREES = ["LATITUDE", "LONGITUDE"]
-JITTER = 0.005  # Addresses lie about so many degrees from the middle of their block group.
 
 
 def timed(run: Callable[..., Any], *data: Any, **settings: Any) -> tuple[Any, float]:
@@ -122,32 +124,34 @@ def adult(args: argparse.Namespace) -> None:
 
 
 def addresses(args: argparse.Namespace) -> None:
-    """Fit addresses drawn around the US block groups on Spark, without capacities and with them."""
-    from pyspark.sql import SparkSession
+    """Fit addresses drawn around the US block groups on Spark, without capacities and with them, in turns."""
+    from benchmarks.speed import start
 
-    points, settings = census(args.data / "census/block_group2020.csv")
-    random = np.random.default_rng(0)
-    points = points[random.choice(len(points), args.rows, p=settings["weight"] / settings["weight"].sum())]
-    with TemporaryDirectory() as folder, SparkSession.builder.master("local[2]").getOrCreate() as spark:
-        pd.DataFrame(random.normal(points, JITTER), columns=["lat", "lon"]).to_parquet(f"{folder}/rows.parquet")
-        del points
-        for more in ({}, {"balance": 1.1}):
-            began = time.monotonic()
-            rows = spark.read.parquet(f"{folder}/rows.parquet")
-            fit, seconds = timed(spark_fair.fit, rows, 50, lat="lat", lon="lon", engine="spark", **more)
-            tolls = fit.model.assignment.tolls
-            show(
-                f"addresses {more}",
-                alpha=fit.alpha,
-                cost=fit.cost,
-                mean=fit.mean_distance,
-                largest_load=fit.center_weights.max() * 50 / args.rows,
-                listed=tolls and len(tolls.keys),
-                passes=sum(stage.passes for stage in fit.stages.values()),
-                clock=time.monotonic() - began,
-                driver_seconds=seconds,
-                driver_mb=resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
-            )
+    folder = Path(gettempdir(), "spark-fair-benchmarks")
+    with ProcessPoolExecutor(1) as other:  # whose memory does not count for the driver
+        path = other.submit(write_addresses, folder, args.data / "census/block_group2020.csv", args.rows).result()
+    rows = start([]).read.parquet(str(path))
+    settings = {"lat": "LATITUDE", "lon": "LONGITUDE", "engine": "spark"}
+    spark_fair.fit(rows, 50, **settings)  # This warms Spark up.
+    for seed, more in product(range(args.seeds), ({}, {"balance": 1.1})):
+        began = time.monotonic()
+        fit = spark_fair.fit(rows, 50, seed=seed, **settings, **more)
+        seconds = time.monotonic() - began
+        with TemporaryDirectory() as saved:
+            spark_fair.save_model(fit.model, f"{saved}/model")
+            size = sum(file.stat().st_size for file in Path(saved).rglob("*") if file.is_file())
+        show(
+            f"addresses {more}",
+            alpha=fit.alpha,
+            cost=fit.cost,
+            mean=fit.mean_distance,
+            largest_load=fit.center_weights.max() * 50 / args.rows,
+            model_mb=size / 2**20,
+            passes=sum(stage.passes for stage in fit.stages.values()),
+            seconds=seconds,
+            driver_mb=resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+        )
+        print("   ", ", ".join(f"{name} {stage.seconds:.1f} ({stage.passes})" for name, stage in fit.stages.items()))
 
 
 def main() -> None:
@@ -160,6 +164,7 @@ def main() -> None:
     parser.add_argument("--effort", type=int, default=1)
     parser.add_argument("--objective", choices=["mean", "worst"], default="mean")
     parser.add_argument("--rows", type=int, default=2_000_000)
+    parser.add_argument("--seeds", type=int, default=1)
     args = parser.parse_args()
     for name in args.parts:
         parts[name](args)

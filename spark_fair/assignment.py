@@ -54,6 +54,15 @@ class Tolls:
     keys: np.ndarray
     clusters: np.ndarray
 
+    def listed_among(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the places of the `points` that are listed, and where each stands in the list."""
+        if not len(self.keys):
+            return np.empty(0, np.int64), np.empty(0, np.int64)
+        keys = keys_of(points)
+        places = np.searchsorted(self.keys, keys) % len(self.keys)
+        found = np.flatnonzero(self.keys[places] == keys)
+        return found, places[found]
+
 
 @dataclass(frozen=True, eq=False)
 class Assignment:
@@ -150,7 +159,7 @@ class Assignment:
         for rows, clusters, table in self.contests(points, pairs, tolls.power, np.tile(tolls.amounts, (2, 1))):
             best = (table**tolls.power + tolls.amounts[clusters]).argmin(axis=1)
             cluster[rows], distance[rows] = clusters[best], table[np.arange(len(rows)), best]
-        listed, places = matches(keys_of(points), tolls.keys)
+        listed, places = tolls.listed_among(points)
         for rows, table in self.tables(points[listed], pairs and within(pairs, listed)):
             given = tolls.clusters[places[rows]]
             length = table[np.arange(len(rows)), given]
@@ -184,14 +193,6 @@ class ServedRows:
 def keys_of(points: np.ndarray) -> np.ndarray:
     """Hash each point, (n, d), as the engines hash a row."""
     return row_hashes(np.add(points, 0.0, dtype=np.float64, order="C"))  # adding zero turns -0.0 into 0.0
-
-
-def matches(keys: np.ndarray, rising: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the places of the `keys` that are among the `rising` ones, and where each stands among those."""
-    places = np.searchsorted(rising, keys)
-    found = np.flatnonzero(places < len(rising))
-    found = found[rising[places[found]] == keys[found]]
-    return found, places[found]
 
 
 def _batches(count: int, centers: int) -> Iterator[np.ndarray]:

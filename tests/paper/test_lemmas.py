@@ -75,7 +75,7 @@ def test_sampled_radii_lie_between_those_for_3k_and_k(points, k):
 
 @given(oracle.clouds(60, 400), st.integers(1, 8), st.sampled_from([None, 5]))
 def test_approximate_radii_are_one_to_five_times_the_true_ones(points, k, working_set):
-    found = fast(points, k, working_set=working_set).radii
+    found = fast(points, k, working_set=working_set).groundwork().radii
     upper = (oracle.distances(points, found.points) + found.radii).min(axis=1)
     true = oracle.fair_radii(oracle.distances(points, points), k)
     assert len(found.points) <= 3 * k

@@ -9,9 +9,10 @@ import numpy as np
 from spark_fair.passes.measures import STEPS, Goal, step_up
 from spark_fair.passes.sampling import salt_for
 from spark_fair.settings import AUTO, Settings
+from spark_fair.solver.capacity.exact import complete
 from spark_fair.solver.capacity.jumps import jumped_for_total, jumped_for_worst, suits
 from spark_fair.solver.capacity.levelling import Levelling
-from spark_fair.solver.capacity.packing import Allocation, Budget, NoPlanError, Packing
+from spark_fair.solver.capacity.packing import Allocation, Budget, NoPlanError, Packing, is_within
 from spark_fair.solver.capacity.sample import Sample
 from spark_fair.solver.capacity.search import least_stretch, least_total, least_worst, stretch_of, stretched, usual_work
 from spark_fair.solver.rules import Kept, Rules
@@ -72,6 +73,10 @@ class CapacitySearch:
     def first(self, rules: Rules, start: np.ndarray | Allocation) -> Allocation:
         """Find any plan that keeps the loads and the limit, or raise `NoPlanError`."""
         packing = self.packing(rules)
+        if self.levels and not isinstance(start, Allocation):  # A split plan will do, and takes far fewer flows.
+            split = Levelling(complete(packing, start), math.inf, 0).step(packing, self.sample.radii)
+            if split is not None and is_within(split.distances, packing.reach).all():
+                return split
         try:
             return least_total(packing, start, self.budget(packing, 0))
         except NoPlanError:
@@ -101,8 +106,8 @@ class CapacitySearch:
         if is_worst:
             centers = jumped_for_worst(packing, start.centers, radii, self._ruling(rules), budget)
             split = Levelling(centers, self._ruling(rules), budget.seed).step(packing, radii)
-            if self.levels:
-                return split
+            if split is None or self.levels:
+                return split or start
             rules = replace(rules, limit=min(rules.limit, _HELD_COST * split.distances.max()))
         else:
             centers = jumped_for_total(
@@ -239,7 +244,8 @@ class CapacitySearch:
                 levelling = Levelling(plans[-1].centers, alpha, self.budget(packing, share).seed)
             if step % _GUARDED_STEPS == 0:
                 guard(plans[-1])
-            plans.append(levelling.step(packing, self.sample.radii))
+            if plan := levelling.step(packing, self.sample.radii):
+                plans.append(plan)
         for _ in range(_ROUNDS):  # A plan may seem best only for lack of its own guards.
             if not guard(best().allocation):
                 break

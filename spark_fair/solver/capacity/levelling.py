@@ -93,8 +93,11 @@ class Levelling:
         self._distances = np.empty(0)
         self._gains: dict[int, np.ndarray] = {}
 
-    def step(self, packing: Packing, radii: np.ndarray) -> Allocation:
-        """Give the rows to the centers and return that plan. Then move each center to where its rows pay least."""
+    def step(self, packing: Packing, radii: np.ndarray) -> Allocation | None:
+        """Give the rows to the centers, and then move each center to where its rows pay least.
+
+        Returns the plan before that move, or None if even split rows broke the limits on the loads.
+        """
         centers, rows = self._centers, np.arange(len(radii))
         table = packing.distances(rows, centers)
         distances = np.append(self._distances, table[len(self._distances) :].min(axis=1))
@@ -115,7 +118,7 @@ class Levelling:
         )
         districts.recentre(rates)
         self._centers = districts.plan.centers
-        return plan
+        return None if flow.excess else plan
 
     def _pressed(self, number: int, term: Term, distances: np.ndarray) -> Term:
         """Give more weight to the rows that set a term's maximum, unless they keep its rule."""

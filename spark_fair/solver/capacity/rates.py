@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spark_fair.assignment import Assignment, keys_of, matches
+from spark_fair.assignment import Assignment
 from spark_fair.engines.rows import Rows
 from spark_fair.passes.measures import Goal
 from spark_fair.solver.capacity.packing import Limits, Packing
 from spark_fair.solver.capacity.search import stretched
 
 _JITTER = 0.003  # In mean rates. Tolls cannot part rows that tie exactly, as whole minutes do, unless this does.
-_CLOSE = 0.1  # In mean rates. A fine on a second choice that is dearer by more would change nothing.
+_CLOSE = 0.05  # In mean rates. A fine on a second choice that is dearer by more would change nothing.
 
 # Fines for a pair out of reach, in units of the longest trip's rate. A rule that comes first has the higher ones.
 _STEP = 0.01  # So far beyond a reach, the part of a fine that grows with the square is 1.
@@ -90,23 +90,6 @@ class Rates:
             )
             plain = np.minimum(self._plain(hashes[some], every, table), _MISSING_FINE * self.longest)
             yield some, plain + self.longest * fines
-
-
-@dataclass(frozen=True, eq=False)
-class Rule:
-    """Sends rows by `rates` and `tolls`, but for those with the rising `keys`, which go to `given`."""
-
-    rates: Rates
-    tolls: np.ndarray
-    keys: np.ndarray
-    given: np.ndarray
-
-    def clusters(self, rows: Rows) -> np.ndarray:
-        """Return the center of each row."""
-        clusters = self.rates.choices(rows, self.tolls)[0]
-        listed, places = matches(keys_of(rows.raw), self.keys)
-        clusters[listed] = self.given[places]
-        return clusters
 
 
 def fixed_packing(

@@ -5,8 +5,8 @@ favours the rows near a tie. A flow on that sample, which starts from the true l
 rows nearest to a tie come to the driver, which gives them out so that every load is kept.
 """
 
-import itertools
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import partial
 from operator import add
 
@@ -22,18 +22,16 @@ from spark_fair.passes.measures import Goal
 from spark_fair.passes.shortlist import Shortlist, add_each
 from spark_fair.solver.capacity.flow import transport_near, transport_to
 from spark_fair.solver.capacity.packing import Allocation, Budget, Limits, NoPlanError, Packing
-from spark_fair.solver.capacity.rates import Rates, Rule, fixed_packing
+from spark_fair.solver.capacity.rates import Rates, fixed_packing
 from spark_fair.solver.capacity.sample import Sample, inflation, priority_sample, sums_by
 from spark_fair.solver.capacity.search import catchments, usual_work
 from spark_fair.solver.total.totals import whole_unit
 
-_CENTER_ROWS = (
-    150  # A pass returns this many rows for each center in each list. More would save passes, and slow flows,
-)
+_CENTER_ROWS = 150  # Each list of a pass has this many rows for a center. More would save passes, and slow flows,
 _PASS_ROWS = 4_000, 40_000  # within these numbers in all,
 _LEAST_CENTER_ROWS = 10  # but never fewer for each center than this.
 _CORRECTIONS = 2  # Before ties are first given out. With fewer, rows at an edge must make up for wrong tolls.
-_MOST_PASSES = 7  # After that the lists grow, and this limits them.
+_MOST_PASSES = 7  # After those the lists grow, and this limits them.
 _GROWTH = 1.5  # How much they grow in each further pass.
 _FOCUS = 0.03  # At first, margins under this share of the mean rate count as ties. Less would overlook larger errors.
 _SIFTED = 20  # Of the rows that are far from a tie, the lists of ties are chosen from so many times their length.
@@ -81,32 +79,44 @@ def assignment_of(
     if sample.is_whole:
         clusters = np.searchsorted(centers, allocation.centers[allocation.clusters])
         model = _closest(nearest, offers, sample, clusters)
-        return _listing(model, *_misplaced(model, rows, clusters))
+        return _listing(model, _Listed.of(model, rows, clusters))
 
-    rule = _settled(problem, rates, tolls_on(rates.fined(rows)), limits, salt)
-    model = _closest(nearest, [*offers, ratio * rule.tolls], sample, rule.clusters(rows))
-    return _listing(model, *problem.blocks.fold(partial(_listed, rule, model), _joined))
+    def model_for(tolls: np.ndarray) -> Assignment:
+        return _closest(nearest, [*offers, ratio * tolls], sample, rates.choices(rows, tolls)[0])
+
+    return _settled(problem, rates, tolls_on(rates.fined(rows)), limits, model_for, salt)
 
 
-def _settled(problem: Problem, rates: Rates, tolls: np.ndarray, limits: Limits, salt: int) -> Rule:
-    """Correct the tolls by passes, until the rows nearest to a tie can keep every load, and without a detour."""
+def _settled(
+    problem: Problem,
+    rates: Rates,
+    tolls: np.ndarray,
+    limits: Limits,
+    model_for: Callable[[np.ndarray], Assignment],
+    salt: int,
+) -> Assignment:
+    """Correct the tolls by passes, until the rows nearest to a tie can keep every load, and without a detour.
+
+    Returns the model for the last tolls, with the rows listed that it would send elsewhere.
+    """
     k, total = len(tolls), problem.total_demand
     size = max(int(np.clip(_CENTER_ROWS * k, *_PASS_ROWS)), _LEAST_CENTER_ROWS * k)
+    aimed = limits.tightened(_MARGIN * total / k, total, k)
 
     def others(rows: Rows, factors: np.ndarray) -> np.ndarray:
         """Return the loads without these rows."""
         clusters = rates.choices(rows, tolls)[0]
         return (units - sums_by(clusters, factors * rows.demands, k, total)) * whole_unit(total)
 
-    aimed = limits.tightened(_MARGIN * total / k, total, k)
-    rule = None
-    for turn in itertools.count():
+    found = None
+    for turn in range(_MOST_PASSES):
         focus = _FOCUS * rates.mean / (_SHARPENING if turn else 1)
-        task = partial(_survey, rates, tolls, problem.counts.rows, total, size, focus, salt + turn)
-        units, drawn, *ties = problem.blocks.fold(task, add_each)
-        if not len(drawn.rows):  # No row has a demand.
-            return Rule(rates, tolls, np.empty(0, np.uint64), np.empty(0, np.int64))
-        if turn >= _CORRECTIONS:
+        model = model_for(tolls) if turn >= _CORRECTIONS or not total else None
+        survey = _Survey(rates, tolls, model, problem.counts.rows, total, size, focus, salt + turn)
+        units, listed, drawn, *ties = problem.blocks.fold(survey, add_each)
+        if model is not None:
+            if not total:
+                return _listing(model, listed)
             rows = Rows.join([part.rows for part in (drawn, *ties)])
             keys, firsts = np.unique(keys_of(rows.raw), return_index=True)
             rows, ones = rows[firsts], np.ones(len(keys))
@@ -114,26 +124,22 @@ def _settled(problem: Problem, rates: Rates, tolls: np.ndarray, limits: Limits, 
             packing = rates.packing(rows, ones, limits.after(settled))
             given = _given_out(packing, tolls, salt)
             if given is not None and limits.allow(settled + np.bincount(given, rows.demands, k)):
-                rule = Rule(rates, tolls, keys, given)
-                priced = packing.distances(np.arange(len(rows)), packing.fixed) + np.multiply.outer(
-                    rows.demands / rows.weight, tolls
-                )
-                detours = priced[np.arange(len(rows)), given] - priced.min(axis=1)
-                if detours.max() <= _DETOUR * rates.longest:
+                found = _listing(model, listed.without(keys) + _Listed.of(model, rows, given))
+                priced = packing.distances(np.arange(len(rows)), packing.fixed)
+                priced += np.multiply.outer(rows.demands / rows.weight, tolls)
+                if (priced[np.arange(len(rows)), given] - priced.min(axis=1)).max() <= _DETOUR * rates.longest:
                     break
-            if turn + 1 == _MOST_PASSES:
-                break
             size = int(_GROWTH * size)
         factors = inflation(drawn, salt + turn)
         packing = rates.packing(drawn.rows, factors, aimed.after(others(drawn.rows, factors)))
         tolls = transport_to(packing, packing.fixed).tolls
-    if rule is not None:
-        return rule
-    raise NoPlanError(
-        f"No plan was found, although there may be one, with k={k:,} that keeps every load. "
-        "The limits leave too little room for whole rows.",
-        False,
-    )
+    if found is None:
+        raise NoPlanError(
+            f"No plan was found, although there may be one, with k={k:,} that keeps every load. "
+            "The limits leave too little room for whole rows.",
+            False,
+        )
+    return found
 
 
 def _given_out(packing: Packing, tolls: np.ndarray, salt: int) -> np.ndarray | None:
@@ -150,26 +156,66 @@ def _given_out(packing: Packing, tolls: np.ndarray, salt: int) -> np.ndarray | N
         return None
 
 
-def _survey(
-    rates: Rates, tolls: np.ndarray, count: int, total: float, size: int, focus: float, salt: int, block: Block
-) -> tuple:
-    """Return the loads under the tolls, a sample that favours ties, and the closest ties by center and by border."""
-    rows, k = block.rows, len(tolls)
-    best, second, margins = rates.choices(rows, tolls)
-    if rows.matrix is not None:
-        pairs = rows.matrix.pairs
-        pairs = kept(pairs, np.isin(pairs.sites, rates.nearest.centers.astype(np.int64)))
-        rows = replace(rows, matrix=replace(rows.matrix, pairs=pairs))
-    importance = rows.demands / (np.minimum(margins, rates.mean) + focus)
-    is_sifted = waiting_times(rows.hashes(), salt) * count < _SIFTED * size
-    where = np.flatnonzero((rows.demands > 0) & (is_sifted | (margins < focus * _SHARPENING)))
-    closeness = -margins[where]
-    return (
-        sums_by(best, rows.demands, k, total),
-        priority_sample(rows, importance, size, salt),
-        Shortlist.of(rows, where, closeness, size, best[where]),
-        Shortlist.of(rows, where, closeness, size // 2, (best * k + second)[where]),
-    )
+@dataclass(frozen=True, eq=False)
+class _Listed:
+    """The hashes and the clusters of rows that a model's tolls would send elsewhere.
+
+    Lists are cut off once they are too long for a model, and stay so.
+    """
+
+    keys: np.ndarray = field(default_factory=lambda: np.empty(0, np.uint64))
+    clusters: np.ndarray = field(default_factory=lambda: np.empty(0, np.int32))
+
+    @staticmethod
+    def of(model: Assignment, rows: Rows, clusters: np.ndarray) -> "_Listed":
+        differs = _clusters(model, rows) != clusters
+        return _Listed(keys_of(rows.raw[differs]), clusters[differs].astype(np.int32))
+
+    def without(self, keys: np.ndarray) -> "_Listed":
+        stays = ~np.isin(self.keys, keys) | (len(self.keys) > MOST_LISTED)
+        return _Listed(self.keys[stays], self.clusters[stays])
+
+    def __add__(self, other: "_Listed") -> "_Listed":
+        most = MOST_LISTED + 1
+        return _Listed(np.append(self.keys, other.keys)[:most], np.append(self.clusters, other.clusters)[:most])
+
+
+@dataclass(frozen=True, eq=False)
+class _Survey:
+    """A pass under `tolls` over `count` rows with that `total` demand, which returns about `size` rows in each list.
+
+    Margins under `focus` count as ties.
+    """
+
+    rates: Rates
+    tolls: np.ndarray
+    model: Assignment | None
+    count: int
+    total: float
+    size: int
+    focus: float
+    salt: int
+
+    def __call__(self, block: Block) -> tuple:
+        """Return the loads, the rows that the model misplaces, a sample that favours ties, and the closest ties."""
+        rows, rates, k = block.rows, self.rates, len(self.tolls)
+        best, second, margins = rates.choices(rows, self.tolls)
+        listed = _Listed() if self.model is None else _Listed.of(self.model, rows, best)
+        if rows.matrix is not None:
+            pairs = rows.matrix.pairs
+            pairs = kept(pairs, np.isin(pairs.sites, rates.nearest.centers.astype(np.int64)))
+            rows = replace(rows, matrix=replace(rows.matrix, pairs=pairs))
+        importance = rows.demands / (np.minimum(margins, rates.mean) + self.focus)
+        is_sifted = waiting_times(rows.hashes(), self.salt) * self.count < _SIFTED * self.size
+        is_tie = (rows.demands > 0) & (is_sifted | (margins < self.focus * _SHARPENING))
+        where = np.flatnonzero(is_tie & (self.model is not None))
+        return (
+            sums_by(best, rows.demands, k, self.total),
+            listed,
+            priority_sample(rows, importance, self.size, self.salt),
+            Shortlist.of(rows, where, -margins[where], self.size, best[where]),  # by center
+            Shortlist.of(rows, where, -margins[where], self.size // 2, (best * k + second)[where]),  # by border
+        )
 
 
 def _closest(nearest: Assignment, offers: list[np.ndarray], sample: Sample, clusters: np.ndarray) -> Assignment:
@@ -183,31 +229,16 @@ def _clusters(assignment: Assignment, rows: Rows) -> np.ndarray:
     return assignment.serve(rows.raw, rows.matrix and rows.matrix.pairs).cluster
 
 
-def _misplaced(model: Assignment, rows: Rows, clusters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the keys and the clusters of the rows that the model's tolls would send elsewhere."""
-    differs = _clusters(model, rows) != clusters
-    return keys_of(rows.raw[differs]), clusters[differs].astype(np.int32)
-
-
-def _listed(rule: Rule, model: Assignment, block: Block) -> tuple[np.ndarray, ...]:
-    return _joined(_misplaced(model, block.rows, rule.clusters(block.rows)))
-
-
-def _joined(*lists: tuple[np.ndarray, ...]) -> tuple[np.ndarray, ...]:
-    """Put lists of rows end to end, and cut them off once they are too long for a model."""
-    return tuple(np.concatenate(parts)[: MOST_LISTED + 1] for parts in zip(*lists, strict=True))
-
-
-def _listing(model: Assignment, keys: np.ndarray, clusters: np.ndarray) -> Assignment:
+def _listing(model: Assignment, listed: _Listed) -> Assignment:
     """Return the assignment with these rows listed."""
     assert model.tolls is not None
-    if len(keys) > MOST_LISTED:
+    if len(listed.keys) > MOST_LISTED:
         raise InputError(
             f"To keep the capacities, more than {MOST_LISTED:,} rows must go to another center than tolls would send "
             "them to, which is more than a model lists. Merge rows that lie close together, or allow longer trips."
         )
-    order = np.argsort(keys)
-    return replace(model, tolls=replace(model.tolls, keys=keys[order], clusters=clusters[order]))
+    order = np.argsort(listed.keys)
+    return replace(model, tolls=replace(model.tolls, keys=listed.keys[order], clusters=listed.clusters[order]))
 
 
 def _loads(assignment: Assignment, total: float, block: Block) -> np.ndarray:

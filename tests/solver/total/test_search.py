@@ -1,7 +1,6 @@
 """The search and its bound against brute force, for each objective with each kind of input."""
 
 import math
-from functools import partial
 from itertools import combinations
 from unittest.mock import patch
 
@@ -46,7 +45,7 @@ def assert_finds_the_best(problem, table, to_fixed, radii, weights, objective, a
     start = problem.evaluate(np.array(max(ranks, key=ranks.get), np.int64), goal.alpha)
 
     enumerated = MedianSearch(problem, start, Rules(*goal), charge, salt=0).run_epoch().solution
-    with patch.object(search, "EpochParams", partial(EpochParams, most_enumerated=0)):
+    with patch.object(search, "EPOCH", EpochParams(most_enumerated=0)):
         solution, totals, proof = MedianSearch(problem, start, Rules(*goal), charge, salt=0).run_epoch()
 
     found, best = ranks[tuple(sorted(solution.centers))], min(ranks.values())
