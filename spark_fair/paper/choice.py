@@ -22,7 +22,7 @@ _CHEAP_EXACT_WORK = 2e10  # Comparing this many coordinates takes about two seco
 def prepare(source: PointInput) -> Prepared:
     """Run the steps of the chosen algorithm that do not depend on α. A sample that misleads is drawn again.
 
-    A search that chooses α for the least cost seldom needs FairCenter, so its groundwork waits until it does.
+    Among many rows, a search that chooses α for the least cost seldom needs FairCenter, so the groundwork can wait.
     """
     settings = source.settings
     seed = settings.seed
@@ -32,7 +32,7 @@ def prepare(source: PointInput) -> Prepared:
     for attempt in range(_SAMPLES):
         try:
             prepared = fast_algorithm(source, salt_for(seed, f"sample {attempt}"))
-            if not may_wait or source.sites is not None:
+            if not (may_wait and source.counts.is_large and source.sites is None):
                 prepared.groundwork()
             return prepared
         except SamplingFailed as failure:

@@ -13,6 +13,8 @@ from spark_fair.engines.blocks import Blocks, Decoded
 from spark_fair.engines.rows import Block
 from spark_fair.kernels.sums import column_sums
 
+_MANY_ROWS = 50_000  # Above this many rows α is chosen in haste; among fewer a thorough choice is quick enough.
+
 
 @dataclass(frozen=True)
 class Counts:
@@ -28,6 +30,11 @@ class Counts:
     siteless_weight: float = 0.0
     spared_weight: float = 0.0
     demand: float = 0.0
+
+    @property
+    def is_large(self) -> bool:
+        """Whether there are so many rows that a short search by steps does not get far."""
+        return self.rows > _MANY_ROWS
 
     def outlier_share(self, weight: float) -> float:
         """Return the share of outliers that lets rows of this `weight` go unserved, beside those that reach no site."""

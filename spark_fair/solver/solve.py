@@ -26,11 +26,11 @@ def solve(
     reach.
 
     The search begins with the paper's answer. Each unit of effort is one epoch, which lowers the fairness to α and then
-    the cost, raises the bound on that cost, and improves the objective under the reach that results. (To choose an α of
-    "auto", the first epoch's search for a low cost runs beforehand.) With `previous`, centers then move back to their
-    earlier places where that costs little. A slightly larger α is tried too: as advice or, under "auto", to be taken if
-    it about halves the cost. Once time is up, each step only checks what it has. Under capacities that plan is the
-    start of a further search.
+    the cost, raises the bound on that cost, and improves the objective under the reach that results. (Under "auto", the
+    first epoch's search for a low cost runs beforehand, and may do without the paper's answer.) With `previous`,
+    centers then move back to their earlier places where that costs little. A slightly larger α is tried too: as advice
+    or, under "auto", to be taken if it about halves the cost. Once time is up, each step only checks what it has. Under
+    capacities that plan is the start of a further search.
     """
     if not settings.has_capacities:
         return _without_capacities(problem, settings, previous, chosen)

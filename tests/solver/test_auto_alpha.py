@@ -51,7 +51,7 @@ def test_the_hasty_choice_for_many_rows_is_nearly_as_good_as_the_thorough_one(mo
     random = np.random.default_rng(0)
     points = np.vstack([random.normal(size=(300, 2)) * spread + 30 * spread for spread in (0.2, 1, 5)])
     thorough = spark_fair.fit(points, 6)
-    monkeypatch.setattr("spark_fair.solver.worst.workspace._MANY_ROWS", 0)
+    monkeypatch.setattr("spark_fair.passes.counts._MANY_ROWS", 0)
     hasty = spark_fair.fit(points, 6)
     assert hasty.alpha_met and hasty.fairness <= hasty.alpha
     assert hasty.alpha * hasty.cost <= 1.05 * thorough.alpha * thorough.cost

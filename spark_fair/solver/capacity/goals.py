@@ -1,6 +1,7 @@
 """The order of the goals under capacities: the loads and the distance limit, then α, and then the objective."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -9,12 +10,11 @@ import numpy as np
 from spark_fair.passes.measures import STEPS, Goal, step_up
 from spark_fair.passes.sampling import salt_for
 from spark_fair.settings import AUTO, Settings
-from spark_fair.solver.capacity.exact import complete
 from spark_fair.solver.capacity.jumps import jumped_for_total, jumped_for_worst, suits
 from spark_fair.solver.capacity.levelling import Levelling
-from spark_fair.solver.capacity.packing import Allocation, Budget, NoPlanError, Packing, is_within
+from spark_fair.solver.capacity.packing import Allocation, Budget, NoPlanError, Packing
 from spark_fair.solver.capacity.sample import Sample
-from spark_fair.solver.capacity.search import least_stretch, least_total, least_worst, stretch_of, stretched, usual_work
+from spark_fair.solver.capacity.search import least_stretch, least_total, least_worst, stretched, usual_work
 from spark_fair.solver.rules import Kept, Rules
 
 # Shares of the usual work.
@@ -32,10 +32,8 @@ _MOST_JUMP_GROWTH = 2  # but by no more than this factor, which keeps the wait n
 _ANY_DISTANCE = 1e-150  # A reach that every row is beyond, and by whose ratio the farthest come first.
 _MOST_PROBES = 8  # The steps of α double, so these span a wide range.
 _HELD_COST = 1.05  # α is first sought within this factor of the longest distance, lest it strand some remote rows.
-_LEVELLING_STEPS = 24  # At the usual work. More would gain about a per cent.
+_MARGIN = 0.005  # A sample aims this share inside α, and twice as far after each miss.
 _WARINESS = 0.5  # At first. More would need fewer tries on all rows, and give away cost.
-_SECOND_JUMPS = 0.5  # Of the work for the first, once the guards and finer places are known.
-_GUARDED_STEPS = 4  # Guards join after so many of them. Fewer would be truer, and slow each step.
 _ROUNDS = 8  # Guards join a sample this often. More would leave fewer rows just out of reach, and cost set-up.
 _ROUND_DECAY = 0.65  # Each round has this share of the work of the last, so that in the end the centers hardly move.
 
@@ -70,13 +68,13 @@ class CapacitySearch:
         work = share * usual_work(packing) * (1 if self.sample.is_whole else _SAMPLE_SHARE)
         return Budget(work, salt_for(self.settings.seed, f"capacities {self._runs}"), self.sample.problem.clock.is_up)
 
+    def aimed(self, rules: Rules, misses: int = 0) -> Rules:
+        """Return the rules with a margin for the rows that the sample lacks, after those have missed α so often."""
+        return rules if self.sample.is_whole else replace(rules, alpha=rules.alpha * (1 - _MARGIN * 2**misses))
+
     def first(self, rules: Rules, start: np.ndarray | Allocation) -> Allocation:
         """Find any plan that keeps the loads and the limit, or raise `NoPlanError`."""
         packing = self.packing(rules)
-        if self.levels and not isinstance(start, Allocation):  # A split plan will do, and takes far fewer flows.
-            split = Levelling(complete(packing, start), math.inf, 0).step(packing, self.sample.radii)
-            if split is not None and is_within(split.distances, packing.reach).all():
-                return split
         try:
             return least_total(packing, start, self.budget(packing, 0))
         except NoPlanError:
@@ -94,39 +92,25 @@ class CapacitySearch:
             everywhere = np.full(len(self.sample.held_radii), _ANY_DISTANCE)
             self.sample = self.sample.with_guards(np.unique(packing.nearest[:, 0]), everywhere)
             packing = self.packing(rules)
-            start = _with_guards(packing, start)
+            start = with_guards(packing, start)
         if not suits(packing):
             return least_total(packing, start, self.budget(packing, _SHORTENING_SHARE))
         is_worst, radii = self.settings.objective == "worst", self.sample.radii
-        growth = min(max(packing.k / _USUAL_K, 1), _MOST_JUMP_GROWTH)
-        share = (
-            _JUMP_SHARE if self.sample.is_whole else growth * (_WORST_JUMP_SHARE if is_worst else _SAMPLE_JUMP_SHARE)
-        )
+        share = _JUMP_SHARE
+        if not self.sample.is_whole:
+            growth = min(max(packing.k / _USUAL_K, 1), _MOST_JUMP_GROWTH)
+            share = growth * (_WORST_JUMP_SHARE if is_worst else _SAMPLE_JUMP_SHARE)
         budget = self.budget(packing, share * part * max(self.settings.effort, 1))
-        if is_worst:
-            centers = jumped_for_worst(packing, start.centers, radii, self._ruling(rules), budget)
-            split = Levelling(centers, self._ruling(rules), budget.seed).step(packing, radii)
-            if split is None or self.levels:
-                return split or start
-            rules = replace(rules, limit=min(rules.limit, _HELD_COST * split.distances.max()))
-        else:
-            centers = jumped_for_total(
-                packing, start.centers, np.minimum(stretched(radii, rules.alpha), rules.limit), budget
-            )
-        try:
-            return least_total(self.packing(rules), centers, replace(budget, work=0))
-        except NoPlanError:
-            return start
+        if not is_worst:
+            reach = np.minimum(stretched(radii, rules.alpha), rules.limit)
+            return self._at(packing, jumped_for_total(packing, start.centers, reach, budget), budget.seed) or start
+        alpha = None if self.settings.alpha == AUTO and rules.alpha < math.inf else rules.alpha
+        centers = jumped_for_worst(packing, start.centers, radii, alpha, budget)
+        split = Levelling(centers, alpha, budget.seed).step(packing, radii)
+        return (split and self._whole(packing, split, budget.seed)) or start
 
     def run(self, rules: Rules, start: np.ndarray | Allocation, share: float) -> Found:
         """Search with that share of the usual work. Raises `NoPlanError` unless the loads and the limit are kept."""
-        if self.levels:
-            start = start if isinstance(start, Allocation) else self.first(rules, start)
-            found = self._levelled(rules, start, share, rules.alpha)
-            is_fair = found.goal.alpha <= rules.alpha or self.settings.alpha == AUTO
-            if is_fair and found.value <= rules.limit and not self.settings.slack:
-                return found
-            start = found.allocation
         has_reach = rules.goal != (math.inf, math.inf) or self.settings.objective == "worst"
         if self.sample.is_whole or not (has_reach or self.sample.problem.has_gaps):
             return self._once(rules, start, share)
@@ -145,11 +129,8 @@ class CapacitySearch:
         """
         probed: dict[float, Found] = {}
 
-        def probe(alpha: float | None, start: Allocation, share: float = _PROBE_SHARE) -> float:
-            if alpha is None or self.levels:
-                found = self._levelled(rules, start, self.settings.effort, alpha)
-            else:
-                found = self._once(replace(rules, alpha=alpha), start, share)
+        def probe(alpha: float, start: Allocation, share: float = _PROBE_SHARE) -> float:
+            found = self._once(replace(rules, alpha=alpha), start, share)
             met = step_up(found.goal.alpha)
             probed[met] = min(probed.get(met, found), found, key=lambda each: each.value)
             return met
@@ -157,8 +138,8 @@ class CapacitySearch:
         def product(alpha: float) -> float:
             return alpha * probed[alpha].value if probed[alpha].value else 0.0
 
-        best = alpha = probe(None if self.levels else rules.alpha, start, 2 * _PROBE_SHARE)
-        for turn in range(0 if self.levels else _MOST_PROBES):
+        best = alpha = probe(self.aimed(rules).alpha, start, 2 * _PROBE_SHARE)
+        for turn in range(_MOST_PROBES):
             if alpha == math.inf or sum(tried > best for tried in probed) > 1 or self.sample.problem.clock.is_up():
                 break
             alpha = probe(step_up(alpha * (1 + 2**turn / (2 * STEPS))), probed[alpha].allocation)
@@ -172,7 +153,7 @@ class CapacitySearch:
             is_met = earlier in probed or probe(earlier, probed[best].allocation) == earlier
             if is_met and product(earlier) <= product(best) * (1 + self.settings.stability):
                 best = earlier
-        return best, probed[best]
+        return best, self.run(self.aimed(replace(rules, alpha=best)), probed[best].allocation, self.settings.effort)
 
     def staying(self, rules: Rules, fresh: Found, homes: np.ndarray) -> Found:
         """Return a plan with as many centers at `homes` as can be, if it is as fair and nearly as good as `fresh`.
@@ -200,62 +181,21 @@ class CapacitySearch:
         """Return the problem's index of each center of a plan that is not fixed, rising."""
         return self.sample.sites.free_indices(found.allocation.centers)
 
-    @property
-    def levels(self) -> bool:
-        """Whether levelling takes the place of repairs. It suits the longest distance, if rows may be split."""
-        return self.settings.objective == "worst" and not self.sample.is_whole
+    def _at(self, packing: Packing, centers: np.ndarray, seed: int) -> Allocation | None:
+        """Give out whole rows, from these `centers`. Returns None if no plan is found."""
+        with suppress(NoPlanError):
+            return least_total(packing, centers, Budget(0, seed))
+        return None
 
-    def _ruling(self, rules: Rules) -> float | None:
-        """Return the α of the rules, or None if it is still to be chosen."""
-        return None if self.settings.alpha == AUTO and rules.alpha < math.inf else rules.alpha
-
-    def _levelled(self, rules: Rules, start: Allocation, share: float, alpha: float | None) -> Found:
-        """Level a plan, and return the best one on the way. With no `alpha`, that has the least α × cost."""
-        packing = self.packing(rules)
-        levelling = Levelling(start.centers, alpha, self.budget(packing, share).seed)
-        plans = [start]
-
-        def best() -> Found:
-            plans[:] = [_with_guards(packing, plan) for plan in plans]
-            goals = [Goal(stretch_of(plan, self.sample.radii), plan.distances.max()) for plan in plans]
-            ranks = [
-                (max(cost, rules.limit), step_up(met) * cost if alpha is None else max(met, alpha), cost)
-                for met, cost in goals
-            ]
-            met, cost = goals[place := ranks.index(min(ranks))]
-            return Found(plans[place], Goal(max(met, alpha or 0.0), cost), cost)
-
-        def guard(*guarded: Allocation) -> bool:
-            nonlocal packing
-            goal, before = best().goal, self.sample
-            for plan in guarded:
-                reach = np.minimum(stretched(self.sample.held_radii, goal.alpha), goal.cost)
-                self.sample = self.sample.with_guards(plan.centers, reach)
-            packing = packing if self.sample is before else self.packing(rules)
-            return self.sample is not before
-
-        steps = math.ceil(_LEVELLING_STEPS * share)
-        for step in range(steps):
-            if self.sample.problem.clock.is_up():
-                break
-            if step == steps // 3 and share >= 1:
-                plans.append(self.spread(rules, best().allocation, _SECOND_JUMPS))
-                packing = self.packing(rules)
-                levelling = Levelling(plans[-1].centers, alpha, self.budget(packing, share).seed)
-            if step % _GUARDED_STEPS == 0:
-                guard(plans[-1])
-            if plan := levelling.step(packing, self.sample.radii):
-                plans.append(plan)
-        for _ in range(_ROUNDS):  # A plan may seem best only for lack of its own guards.
-            if not guard(best().allocation):
-                break
-        return best()
+    def _whole(self, packing: Packing, split: Allocation, seed: int) -> Allocation | None:
+        """Turn a plan with split rows into one that this search can go on from, at about its longest distance."""
+        return self._at(packing.within(_HELD_COST * split.distances.max()), split.centers, seed)
 
     def _once(self, rules: Rules, start: np.ndarray | Allocation, share: float) -> Found:
         """Meet α or come as near as can be, and then lower the objective within the reach that results."""
         packing, radii = self.packing(rules), self.sample.radii
         if isinstance(start, Allocation):
-            start = _with_guards(packing, start)
+            start = with_guards(packing, start)
         alpha = rules.alpha
         if alpha < math.inf:
             stretch = math.inf
@@ -276,7 +216,7 @@ class CapacitySearch:
         return Found(allocation, Goal(alpha, rules.limit), mean ** (1 / self.power))
 
 
-def _with_guards(packing: Packing, allocation: Allocation) -> Allocation:
+def with_guards(packing: Packing, allocation: Allocation) -> Allocation:
     """Give the rows that have joined since an allocation was made their nearest centers."""
     rows = np.arange(len(allocation.clusters), len(packing.weights))
     if not len(rows):

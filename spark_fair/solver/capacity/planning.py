@@ -17,6 +17,7 @@ from spark_fair.proof.objective import ObjectiveProof, check_objective
 from spark_fair.settings import AUTO, Settings
 from spark_fair.solver.capacity.bound import lower_bound
 from spark_fair.solver.capacity.goals import CapacitySearch, Found
+from spark_fair.solver.capacity.large_clusters import LargeClusterSearch
 from spark_fair.solver.capacity.packing import Allocation, Limits, NoPlanError
 from spark_fair.solver.capacity.refusal import first_or_advice
 from spark_fair.solver.capacity.sample import Candidates, Sample
@@ -36,8 +37,8 @@ _MOST_BOUND_PAIRS = 150_000_000  # The bound with capacities goes over every pai
 _FAR_ABOVE = 2  # At this multiple of the cost without capacities, a tighter bound without them is not worth a search.
 
 _TRIES = 4  # A sample's plan is tried on all rows this often. Each try costs several passes.
-_MARGIN = 0.005  # A sample aims this share inside α, and twice as far at each further try.
-_WARIER = 3  # Or else it keeps so many times the room at each center.
+_LIMIT_MARGIN = 0.005  # From the third try on, a sample aims this share further inside a limit that was passed.
+_WARIER = 3  # After a try that failed for lack of room, each center keeps so many times the room.
 _RETRY_SHARE = 0.25  # Of the usual work, for each further try.
 _SETBACK = 0.01  # A further try that loses more than this share has moved a center badly.
 _AUTO_TOLERANCE = 1.05  # No further try is made for a chosen α that is missed by less, or a given one by more.
@@ -72,7 +73,7 @@ def within_capacities(
         start = search.sample.allocation(hint) if hint else search.sample.sites.numbers(free.solution.centers)
         with problem.clock.limited_to(None if previous is None else time_for_fresh_plan(settings)):
             rules, fresh = _fresh(search, replace(rules, alpha=free.alpha), start, previous)
-        kept = fresh if homes is None else search.staying(_aimed(search, rules), fresh, homes)
+        kept = fresh if homes is None else search.staying(search.aimed(rules), fresh, homes)
         found, assignment, solution, total = _on_all_rows(search, rules, kept, None if kept is fresh else homes)
         solution = replace(solution, centers=search.indices(found))
 
@@ -135,20 +136,19 @@ def search_from(
 ) -> CapacitySearch:
     """Begin a search, on a sample that suits `centers`."""
     sample = Sample.of(problem, centers, needs_radii, salt_for(settings.seed, "capacity sample"), sites)
-    return CapacitySearch(sample, settings, power_of(settings))
+    kind = LargeClusterSearch if LargeClusterSearch.suits(sample, settings) else CapacitySearch
+    return kind(sample, settings, power_of(settings))
 
 
 def _fresh(
     search: CapacitySearch, rules: Rules, start: np.ndarray | Allocation, previous: Previous | None
 ) -> tuple[Rules, Found]:
     """Find a plan for the sample, wherever the previous centers stood. Returns the rules with their α, and it."""
-    allocation = search.spread(_aimed(search, rules), first_or_advice(search, rules, start))
-    if search.settings.alpha == AUTO:
-        alpha, found = search.chosen_alpha(_aimed(search, rules), allocation, previous.alpha if previous else None)
-        rules, allocation = replace(rules, alpha=alpha), found.allocation
-        if search.levels and found.value <= rules.limit and not search.settings.slack:
-            return rules, found
-    return rules, search.run(_aimed(search, rules), allocation, search.settings.effort)
+    allocation = search.spread(search.aimed(rules), first_or_advice(search, rules, start))
+    if search.settings.alpha != AUTO:
+        return rules, search.run(search.aimed(rules), allocation, search.settings.effort)
+    alpha, found = search.chosen_alpha(rules, allocation, previous.alpha if previous else None)
+    return replace(rules, alpha=alpha), found
 
 
 def _stated_alpha(settings: Settings, sought: float, solution: Solution, previous: Previous | None) -> float:
@@ -157,16 +157,9 @@ def _stated_alpha(settings: Settings, sought: float, solution: Solution, previou
     return sought if settings.alpha != AUTO or is_kept else step_up(solution.fairness)
 
 
-def _aimed(search: CapacitySearch, rules: Rules, turn: int = 0) -> Rules:
-    """Return the rules for a sample, which leave a margin for the rows that it lacks."""
-    if search.sample.is_whole:
-        return rules
-    return replace(rules, alpha=rules.alpha * (1 - _MARGIN * 2**turn))
-
-
 def _shorter(rules: Rules, turn: int) -> Rules:
     """Return the rules with a margin on the limit too, which only rows that were seen to pass it call for."""
-    return replace(rules, limit=rules.limit * (1 - _MARGIN * (turn - 1)))
+    return replace(rules, limit=rules.limit * (1 - _LIMIT_MARGIN * (turn - 1)))
 
 
 def _on_all_rows(
@@ -178,7 +171,7 @@ def _on_all_rows(
     """
     problem, settings = search.sample.problem, search.settings
     tries: list[tuple[Found, Assignment, Solution, Totals]] = []
-    margins = 0
+    misses = 0
     for turn in range(1, _TRIES + 1):
         sample = search.sample
         goal = Goal(max(rules.alpha, found.goal.alpha), min(found.goal.cost * _LOOSER, rules.limit))
@@ -206,8 +199,8 @@ def _on_all_rows(
         if _is_diverted(problem, assignment, solution.worst if is_near else solution.farthest):
             search.wariness *= _WARIER  # The region of the row at fault lacks room.
         else:
-            margins += 1
-        again = _aimed(search, rules, margins)
+            misses += 1
+        again = search.aimed(rules, misses)
         if homes is not None and not rules.kept.is_firm:
             again = replace(again, kept=Kept.as_in(search.indices(found), homes))
         try:

@@ -54,7 +54,7 @@ def choose_alpha(workspace: Workspace, start: np.ndarray, limit: float) -> Probe
             break
         tried += alphas
         alphas = _most_promising(probes, tried)
-        if workspace.is_large and alphas:
+        if workspace.problem.counts.is_large and alphas:
             # The way to an α leaves its first probe little time for the cost, so the favourite is probed again.
             leader = _FIRST_ALPHA if tried == first_alphas else min(probes, key=_product).alpha
             if leader != favourite:
@@ -93,7 +93,7 @@ def _can_flatter(problem: Problem) -> bool:
 
 def phases_spent(workspace: Workspace) -> int:
     """Return how many phases of the first epoch the choice of α stands for."""
-    return _PHASES_SPENT if workspace.is_large else 0
+    return _PHASES_SPENT if workspace.problem.counts.is_large else 0
 
 
 def probe(workspace: Workspace, cases: list[tuple[float, np.ndarray]]) -> list[Probe]:

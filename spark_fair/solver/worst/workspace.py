@@ -36,7 +36,6 @@ _PARTIAL_GROWTH = 0.8  # There it grows by this power of the largeness too, sinc
 _LEAST_SHARE = 1 / 6  # The smallest input still gets this share of an epoch.
 _FULL_PAIRS = 1.5e6  # With fewer pairs of a row and a site the epoch is shorter, since more would seldom help.
 _PROOF_GROWTH = 1 / 3  # Beside easing, prices get this power of the largeness more work, since they need it more.
-_MANY_ROWS = 50_000  # Above this many rows α is chosen in haste; among fewer a thorough choice is quick enough.
 _FETCH_EVERY = 2  # Violated rows are fetched after this many phases; fewer keep the net truer, and cost more passes.
 _OVERTIME = 3  # Stepping may take this many more phases under a wide gap; more gain little.
 _STEPPING_REPAIR = 0.08  # This share of an epoch goes to one repair of the cost; more wins back more, and is slower.
@@ -87,11 +86,6 @@ class Workspace:
         """What each thread may spend in one epoch, unless the `clock` ends it sooner."""
         return self.schedule.work
 
-    @property
-    def is_large(self) -> bool:
-        """Whether there are so many rows that a short run by steps does not get far."""
-        return self.problem.counts.rows > _MANY_ROWS
-
     def under(self, rules: Rules) -> "Workspace":
         """Return a workspace like this one, for other rules."""
         other = copy(self)
@@ -114,7 +108,8 @@ class Workspace:
 
     def from_afar(self, centers: np.ndarray, alpha: float) -> UpperBound:
         """Return an upper bound for a short run from `centers` that may be far from `alpha`."""
-        return (self._by_easing if self._eases or (self._can_ease and self.is_large) else self.by_steps)(centers, alpha)
+        eases = self._eases or (self._can_ease and self.problem.counts.is_large)
+        return (self._by_easing if eases else self.by_steps)(centers, alpha)
 
     def by_steps(self, centers: np.ndarray, alpha: float) -> UpperBound:
         """Return an upper bound for `alpha` that only steps, and so suits a short run."""

@@ -6,7 +6,8 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import spark_fair
-from spark_fair import InfeasibleError, InputError
+from spark_fair import InfeasibleError, InputError, assignment
+from spark_fair.core.geometry import Geometry
 from spark_fair.engines import local
 from spark_fair.solver.capacity import sample, search, tolls
 from tests.cli.conftest import cli, in_empty_folder, no_report
@@ -104,3 +105,21 @@ def test_the_blocks_and_the_order_of_the_rows_do_not_matter(monkeypatch):
 def test_spark_gives_the_plan_of_the_local_engine(spark):
     frame = pd.DataFrame(POINTS, columns=XY).assign(people=WEIGHTS / 7)
     assert fitted(spark.createDataFrame(frame).repartition(3)) == fitted(frame)
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "manhattan", "haversine"])
+@pytest.mark.parametrize("power", [1, 2])
+def test_skipping_far_centers_changes_no_row(metric, power, monkeypatch):
+    monkeypatch.setattr(assignment, "_PAIRS_AT_ONCE", 300)
+    points, geometry = 40 * POINTS[np.lexsort(np.round(8 * POINTS).T)], Geometry(metric)
+    table = geometry.distances(points, points[::100])
+    amounts = np.random.default_rng(0).random(20) * table.mean() ** power / 4
+    rule = assignment.Tolls(amounts, power, np.empty(0, np.uint64), np.empty(0, np.int32))
+    served = assignment.Assignment(geometry, points[::100], tolls=rule).serve(points)
+    assert (served.cluster == (table**power + amounts).argmin(axis=1)).all()
+    assert (served.distance == table[np.arange(len(points)), served.cluster]).all()
+
+
+def test_rows_without_any_demand_need_no_tolls():
+    result = spark_fair.fit(POINTS, 5, demand=np.zeros(len(POINTS)), capacity=1)
+    assert (result.model.nearest(POINTS)[0] == cdist(POINTS, result.centers).argmin(axis=1)).all()
