@@ -14,6 +14,10 @@ def refuse_by_counting(packing: Packing) -> None:
     """Raise a proven `NoPlanError` if the totals of the limits, or a single row, rule out every plan."""
     demands, most, least, _ = packing.loading
     total, k = demands.sum(), packing.k
+    if demands.max() > most.max():
+        roomiest = packing.most.max()
+        message = f"One row has a demand of {demands.max():,.10g}, and no center holds more than {roomiest:,.10g}."
+        raise NoPlanError(message, True, int(demands.argmax()))
     largest = complete(packing, np.argsort(-most, kind="stable"))
     if most[largest].sum() < total:
         held = most[largest].sum()
@@ -26,9 +30,6 @@ def refuse_by_counting(packing: Packing) -> None:
         raise NoPlanError(
             f"The total demand is {total:,.10g}, and with k={k} the centers need at least {needed:,.10g}.", True
         )
-    if demands.max() > most.max():
-        message = f"One row has a demand of {demands.max():,.10g}, and no center holds more than {most.max():,.10g}."
-        raise NoPlanError(message, True, int(demands.argmax()))
 
 
 def refuse_stranded(packing: Packing, rows: np.ndarray) -> None:

@@ -18,7 +18,7 @@ from spark_fair.solver.capacity.planning import search_from
 from spark_fair.solver.capacity.refusal import first_or_advice
 from spark_fair.solver.capacity.sample import Candidates
 from spark_fair.solver.capacity.tolls import assignment_of
-from spark_fair.solver.keeping import centers_at, conformed
+from spark_fair.solver.keeping import centers_at, conformed, under_rule
 from spark_fair.solver.rules import Rules
 from spark_fair.solver.worst.k_choice import ChosenK, KChoice
 
@@ -71,7 +71,11 @@ class FewestThatHold:
             is_last = best is None and k == most
             try:
                 best = self._holding(k, within.places if within else None, is_last)
-            except NoPlanError:
+            except NoPlanError as error:
+                if is_last and k == problem.fixed_count + problem.kept.most_centers:
+                    raise NoPlanError(
+                        f"{error} There can be no more centers{under_rule(problem)}.", error.is_proven
+                    ) from None
                 if is_last:
                     raise
                 failing = k

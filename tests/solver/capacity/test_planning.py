@@ -176,3 +176,14 @@ def test_a_time_limit_still_gives_a_plan_that_keeps_the_loads():
     result = spark_fair.fit(points, 5, balance=1.02, time_limit=0.01)
     assert result.time_limit_reached and result.alpha_met
     assert loads(result, points).max() <= 40
+
+
+def test_a_capacity_below_every_row_names_the_row_and_the_capacity():
+    with pytest.raises(InfeasibleError, match="One row has a demand of 10, and no center holds more than 7"):
+        spark_fair.fit(crowded(20), 3, weight=np.full(20, 10.0), capacity=7)
+
+
+def test_the_fewest_that_hold_name_the_rule_that_allows_no_more():
+    points = crowded(60)
+    with pytest.raises(InfeasibleError, match="no more centers under max_opened=1"):
+        spark_fair.fit(points, "auto", capacity=10, compare=points[:2], max_opened=1)
