@@ -63,7 +63,7 @@ class Prepared:
 
     def fork(self) -> "Prepared":
         """Return the same rows and radii with a working set of their own, which can grow apart from this one."""
-        return replace(self, data=replace(self.data, working=self.data.working.copy()))
+        return replace(self, laid=self.groundwork(), data=replace(self.data, working=self.data.working.copy()))
 
 
 def fast_algorithm(source: PointInput, salt: int) -> Prepared:

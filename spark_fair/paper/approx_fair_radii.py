@@ -5,7 +5,9 @@ from functools import partial
 
 import numpy as np
 
+from spark_fair.core.spelling import spelled
 from spark_fair.engines.rows import Block
+from spark_fair.errors import SparkFairError
 from spark_fair.kernels.leaves import Leaves, only
 from spark_fair.kernels.nearest import nearest
 from spark_fair.kernels.scans import greedy_scan
@@ -15,8 +17,12 @@ from spark_fair.radii.data import Check, PointData, excess
 from spark_fair.radii.exact import exact_radii, narrow
 
 
-class SamplingFailed(Exception):
+class SamplingFailed(SparkFairError):
     """The paper's "Fail": the sample misjudged some radius. This has probability at most δ."""
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(f"The sample was misleading: {reason}. Lower {spelled('delta')} or change {spelled('seed')}.")
+        self.reason = reason
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,7 +36,7 @@ def prepare(source: PointInput) -> Prepared:
                 prepared.groundwork()
             return prepared
         except SamplingFailed as failure:
-            reason = str(failure)
+            reason = failure.reason
             log.info("The sample was misleading (%s), so another is drawn.", reason)
     raise SparkFairError(
         f"Sampling failed {_SAMPLES} times in a row: {reason}. Lower {spelled('delta')}, change {spelled('seed')}, "

@@ -13,7 +13,6 @@ from spark_fair.engines.rows import Block
 from spark_fair.kernels.leaves import leaves_of
 from spark_fair.kernels.nearest import nearest
 from spark_fair.paper.approx_fair_center import Prepared
-from spark_fair.paper.approx_fair_radii import SamplingFailed
 from spark_fair.paper.fair_center import NoSolution, Witnesses
 from spark_fair.paper.gonzalez import pad, witnesses_of
 from spark_fair.passes.measures import ROUNDING, Goal, reach_of
@@ -36,8 +35,6 @@ def paper_start(prepared: Prepared, alpha: float) -> Start:
 
     try:
         centers, witnesses = prepared.solve(alpha, prove)
-    except SamplingFailed as failure:
-        raise broken(str(failure)) from None
     except NoSolution as failure:
         if _proof(data, alpha, failure.witnesses._replace(cost=np.inf)):
             raise Infeasible from None

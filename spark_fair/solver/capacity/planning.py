@@ -22,7 +22,7 @@ from spark_fair.solver.capacity.packing import Allocation, Limits, NoPlanError
 from spark_fair.solver.capacity.refusal import first_or_advice
 from spark_fair.solver.capacity.sample import Candidates, Sample
 from spark_fair.solver.capacity.search import stretched
-from spark_fair.solver.capacity.tolls import assignment_of, by_nearest, loads_of
+from spark_fair.solver.capacity.tolls import assignment_of, nearest_if_allowed
 from spark_fair.solver.objective_search import charge_of
 from spark_fair.solver.plan import Plan
 from spark_fair.solver.previous import Previous, time_for_fresh_plan
@@ -63,9 +63,9 @@ def within_capacities(
     The search begins at the assignment `hint`, if one is known to keep the loads.
     """
     with problem.stages.stage("capacities"):
-        nearest = by_nearest(free.assignment, power_of(settings))
-        loads = loads_of(problem, nearest) if problem.loaded.columns.demand else free.totals.center_weights
-        if Limits(*problem.load_limits(nearest.centers)).allow(loads):
+        limits = Limits(*problem.load_limits(free.assignment.centers))
+        may_hold = problem.loaded.columns.demand or limits.allow(free.totals.center_weights)
+        if may_hold and (nearest := nearest_if_allowed(problem, free.assignment, power_of(settings), limits)):
             return replace(free, assignment=nearest)
 
         homes = None if previous is None else problem.start_at(previous.places, free.goal)[1]
@@ -117,8 +117,8 @@ def catchments_of(
     """
     rules = replace(Rules.of(settings), alpha=math.inf if settings.alpha == AUTO else float(settings.alpha))
     with problem.stages.stage("capacities"):
-        nearest = by_nearest(Assignment(problem.loaded.geometry, stored), power_of(settings))
-        if Limits(most, least).allow(loads_of(problem, nearest)):
+        plain = Assignment(problem.loaded.geometry, stored)
+        if nearest := nearest_if_allowed(problem, plain, power_of(settings), Limits(most, least)):
             return nearest
         sites = Candidates(stored, most, least, len(stored), NOTHING, len(stored))
         search = search_from(problem, settings, NOTHING, rules.alpha < math.inf, sites)

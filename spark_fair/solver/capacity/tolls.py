@@ -8,7 +8,6 @@ rows nearest to a tie come to the driver, which gives them out so that every loa
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
-from operator import add
 
 import numpy as np
 
@@ -41,14 +40,14 @@ _SHARPENING = 4  # The second correction looks so many times closer.
 _TIES_SHARE = 0.2  # Of the usual work, for giving out the ties. The flow leaves little to gain.
 
 
-def loads_of(problem: Problem, assignment: Assignment) -> np.ndarray:
-    """Total the demand that an assignment gives each center, in one pass."""
-    total = problem.total_demand
-    return problem.blocks.fold(partial(_loads, assignment, total), add) * whole_unit(total)
+def nearest_if_allowed(problem: Problem, nearest: Assignment, power: int, limits: Limits) -> Assignment | None:
+    """Return the assignment of rows to their `nearest` centers with tolls of 0, if that keeps the limits."""
+    model, total = _without_tolls(nearest, power), problem.total_demand
+    units, listed = problem.blocks.fold(partial(_loads, model, total), add_each)
+    return _listing(model, listed) if limits.allow(units * whole_unit(total)) else None
 
 
-def by_nearest(assignment: Assignment, power: int) -> Assignment:
-    """Return the assignment with tolls of 0, which suits capacities that do not bind."""
+def _without_tolls(assignment: Assignment, power: int) -> Assignment:
     tolls = Tolls(np.zeros(len(assignment.centers)), power, np.empty(0, np.uint64), np.empty(0, np.int32))
     return replace(assignment, tolls=tolls)
 
@@ -64,7 +63,7 @@ def assignment_of(
     problem, rows = sample.problem, sample.rows
     centers = np.sort(allocation.centers)
     limits = Limits(sample.sites.most[centers], sample.sites.least[centers])
-    nearest = by_nearest(sample.assignment(centers), power)
+    nearest = _without_tolls(sample.assignment(centers), power)
     paid = allocation.distances**power
     mean = sample.mean(paid) or 1.0
     rates = Rates(nearest, power, goal, limit, mean, paid.max() or 1.0, problem.radius_guide())
@@ -168,7 +167,12 @@ class _Listed:
 
     @staticmethod
     def of(model: Assignment, rows: Rows, clusters: np.ndarray) -> "_Listed":
-        differs = _clusters(model, rows) != clusters
+        """List the rows that should go to `clusters`, and would not, or only by a tie. Clusters may be renumbered."""
+        backward = np.arange(len(model.centers))[::-1]
+        differs = (_clusters(model, rows) != clusters) | (
+            backward[_clusters(model.in_order(backward), rows)] != clusters
+        )
+        differs &= clusters >= 0
         return _Listed(keys_of(rows.raw[differs]), clusters[differs].astype(np.int32))
 
     def without(self, keys: np.ndarray) -> "_Listed":
@@ -241,5 +245,6 @@ def _listing(model: Assignment, listed: _Listed) -> Assignment:
     return replace(model, tolls=replace(model.tolls, keys=listed.keys[order], clusters=listed.clusters[order]))
 
 
-def _loads(assignment: Assignment, total: float, block: Block) -> np.ndarray:
-    return sums_by(_clusters(assignment, block.rows), block.rows.demands, len(assignment.centers), total)
+def _loads(model: Assignment, total: float, block: Block) -> tuple[np.ndarray, _Listed]:
+    clusters = _clusters(model, block.rows)
+    return sums_by(clusters, block.rows.demands, len(model.centers), total), _Listed.of(model, block.rows, clusters)

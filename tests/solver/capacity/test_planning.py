@@ -187,3 +187,12 @@ def test_the_fewest_that_hold_name_the_rule_that_allows_no_more():
     points = crowded(60)
     with pytest.raises(InfeasibleError, match="no more centers under max_opened=1"):
         spark_fair.fit(points, "auto", capacity=10, compare=points[:2], max_opened=1)
+
+
+@pytest.mark.parametrize("capacity", [9, 10, 14])
+@pytest.mark.parametrize("seed", range(3))
+def test_rows_that_tie_between_two_centers_stay_where_the_search_put_them(capacity, seed):
+    lattice = np.indices((9, 8)).reshape(2, -1).T * 1.0
+    result = spark_fair.fit(lattice, 8, np.inf, objective="mean", metric="manhattan", capacity=capacity, seed=seed)
+    assert loads(result, lattice).tolist() == result.center_weights.tolist()
+    assert result.center_weights.max() <= capacity
