@@ -25,6 +25,7 @@ _WORST_JUMP_SHARE = 0.35  # The same for the longest distance, which a few remot
 _SHORTENING_SHARE = 0.15  # For a short mean in their place, where clusters are small.
 _ALPHA_SHARE = 0.5  # The most for meeting α. With less, one that can be met is missed.
 _PROBE_SHARE = 0.12  # For each α that is weighed. More would judge it better, and slow every default fit.
+_ALPHA_TRY_SHARE = 0.2  # For each first try to meet α on a sample.
 _STAYING_SHARE = 0.2  # For each try to keep the previous centers. More would keep more of them.
 
 _USUAL_K = 50  # With more centers, the work for jumps on a sample grows in step, since each center needs its tries,
@@ -33,7 +34,8 @@ _ANY_DISTANCE = 1e-150  # A reach that every row is beyond, and by whose ratio t
 _MOST_PROBES = 8  # The steps of α double, so these span a wide range.
 _HELD_COST = 1.05  # α is first sought within this factor of the longest distance, lest it strand some remote rows.
 _MARGIN = 0.005  # A sample aims this share inside α, and twice as far after each miss.
-_WARINESS = 0.5  # At first. More would need fewer tries on all rows, and give away cost.
+_WARINESS = 1.0  # At first. More would need fewer tries on all rows, and lengthen the trips.
+_ALPHA_TRIES = 5  # Meeting α may move a center far, and which one it takes decides a few per cent of the total.
 _ROUNDS = 8  # Guards join a sample this often. More would leave fewer rows just out of reach, and cost set-up.
 _ROUND_DECAY = 0.65  # Each round has this share of the work of the last, so that in the end the centers hardly move.
 
@@ -114,6 +116,10 @@ class CapacitySearch:
         has_reach = rules.goal != (math.inf, math.inf) or self.settings.objective == "worst"
         if self.sample.is_whole or not (has_reach or self.sample.problem.has_gaps):
             return self._once(rules, start, share)
+        if share >= 1 and rules.alpha < math.inf:
+            tries = [self._once(rules, start, _ALPHA_TRY_SHARE) for _ in range(_ALPHA_TRIES)]
+            start = min(tries, key=lambda found: (found.goal.alpha, found.value)).allocation
+            share -= _ALPHA_TRY_SHARE
         for turn in range(_ROUNDS):
             found = self._once(rules, start, share * (1 - _ROUND_DECAY) * _ROUND_DECAY**turn)
             reach = np.minimum(stretched(self.sample.held_radii, found.goal.alpha), found.goal.cost)
@@ -199,7 +205,8 @@ class CapacitySearch:
         alpha = rules.alpha
         if alpha < math.inf:
             stretch = math.inf
-            if self.settings.objective == "worst" and isinstance(start, Allocation) and packing.allows(start):
+            is_held = self.settings.objective == "worst" or not self.sample.is_whole
+            if is_held and isinstance(start, Allocation) and packing.allows(start):
                 held = packing.within(_HELD_COST * start.distances.max())
                 start, stretch = least_stretch(held, radii, start, self.budget(held, _ALPHA_SHARE * share), alpha)
             if stretch > alpha:

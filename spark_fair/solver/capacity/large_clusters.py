@@ -4,7 +4,7 @@ Its plans may split a few rows, since all rows are given out anew by tolls in th
 """
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from spark_fair.solver.rules import Rules
 
 _LEAST_CENTER_ROWS = 80  # With fewer in the sample, many clusters are too small for their centers to be moved.
 _HEAVIEST = 0.1  # Of an even load. A heavier row is too much to split, and has to be packed.
+_WARINESS = 0.5  # Less than for whole rows, since a split row counts at its dearest center.
 _STEPS = 24  # Of levelling, at the usual work. More would gain about a per cent.
 _GUARDED_STEPS = 4  # Guards join after so many of them. Fewer would be truer, and slow each step.
 _LAST_GUARDS = 8  # In the end they join the best plan at most this often.
@@ -27,8 +28,11 @@ _SECOND_JUMPS = 0.5  # Of the work for the first, once the guards and finer plac
 _ATTEMPTS = 2  # At a given α or limit, before repairs take over, which give away more cost.
 
 
+@dataclass
 class LargeClusterSearch(CapacitySearch):
     """Levels its plans. Repairs follow only for a slack, or for a given α or limit that levelling has missed."""
+
+    wariness: float = _WARINESS
 
     @staticmethod
     def suits(sample: Sample, settings: Settings) -> bool:

@@ -38,8 +38,8 @@ _FAR_ABOVE = 2  # At this multiple of the cost without capacities, a tighter bou
 
 _TRIES = 4  # A sample's plan is tried on all rows this often. Each try costs several passes.
 _LIMIT_MARGIN = 0.005  # From the third try on, a sample aims this share further inside a limit that was passed.
-_WARIER = 3  # After a try that failed for lack of room, each center keeps so many times the room.
-_RETRY_SHARE = 0.25  # Of the usual work, for each further try.
+_WARIER = 2  # After a try that failed for lack of room, each center keeps so many times the room.
+_RETRY_SHARE = 0.25  # Of the usual work, for the first repair and for the jumps of each further try.
 _SETBACK = 0.01  # A further try that loses more than this share has moved a center badly.
 _AUTO_TOLERANCE = 1.05  # No further try is made for a chosen α that is missed by less, or a given one by more.
 _LOOSER = 1.005  # All rows may go this much farther than the sample's, before they are fined.
@@ -224,11 +224,11 @@ def _is_diverted(problem: Problem, assignment: Assignment, rows: np.ndarray) -> 
 
 
 def _repaired(search: CapacitySearch, rules: Rules, found: Found) -> Found:
-    """Bring a plan within slightly stricter `rules`. Where that sets it back far, let its centers jump again."""
+    """Bring a plan within slightly stricter `rules`. If that fails or sets it back far, let its centers jump again."""
     repaired = search.run(rules, found.allocation, _RETRY_SHARE)
-    if repaired.value <= found.value * (1 + _SETBACK):
+    if repaired.value <= found.value * (1 + _SETBACK) and repaired.goal.alpha <= max(rules.alpha, found.goal.alpha):
         return repaired
-    jumped = search.run(rules, search.spread(rules, found.allocation, _RETRY_SHARE), _RETRY_SHARE)
+    jumped = search.run(rules, search.spread(rules, found.allocation, _RETRY_SHARE), 1)
     return min(repaired, jumped, key=lambda each: (each.goal.alpha, each.value))
 
 

@@ -36,6 +36,7 @@ _FOCUS = 0.03  # At first, margins under this share of the mean rate count as ti
 _SIFTED = 20  # Of the rows that are far from a tie, the lists of ties are chosen from so many times their length.
 _MARGIN = 0.001  # Tolls aim this share of an even load inside the limits, so that their errors seldom break one.
 _DETOUR = 10  # In longest rates. A tie that must go where it pays so much more shows that the tolls are still wrong.
+_MOST_DETOURS = 3  # After so many passes with one, it is the centers that are wrong.
 _SHARPENING = 4  # The second correction looks so many times closer.
 _TIES_SHARE = 0.2  # Of the usual work, for giving out the ties. The flow leaves little to gain.
 
@@ -107,7 +108,7 @@ def _settled(
         clusters = rates.choices(rows, tolls)[0]
         return (units - sums_by(clusters, factors * rows.demands, k, total)) * whole_unit(total)
 
-    found = None
+    found, detours = None, 0
     for turn in range(_MOST_PASSES):
         focus = _FOCUS * rates.mean / (_SHARPENING if turn else 1)
         model = model_for(tolls) if turn >= _CORRECTIONS or not total else None
@@ -127,6 +128,9 @@ def _settled(
                 priced = packing.distances(np.arange(len(rows)), packing.fixed)
                 priced += np.multiply.outer(rows.demands / rows.weight, tolls)
                 if (priced[np.arange(len(rows)), given] - priced.min(axis=1)).max() <= _DETOUR * rates.longest:
+                    break
+                detours += 1
+                if detours == _MOST_DETOURS:
                     break
             size = int(_GROWTH * size)
         factors = inflation(drawn, salt + turn)
