@@ -59,6 +59,8 @@ class Moves:
         if not failures and not problem.is_complete:  # after a failure the net has the farthest rows
             if problem.is_coarse:
                 goal = Goal(*(figure * (1 - 2 * EPOCH.margin) for figure in goal))
+            elif problem.cell_weights is not None and self._pace < FULL:  # A short run is not worth the repairs.
+                goal = Goal(*(figure * (1 - EPOCH.margin) for figure in goal))
             else:
                 goal = goal._replace(cost=goal.cost * (1 - EPOCH.margin))
         is_locked = np.isin(self._start, kept.pinned)

@@ -43,7 +43,7 @@ class TieBreak:
         self._weights = standing_weights(self._problem, centers, None, self._salt)
 
     def measured(self, centers: np.ndarray, cost: float, evaluate: Callable[[np.ndarray], Solution]) -> Solution:
-        """Move `centers`, which are fair on the net and have that `cost`, to a lower mean, and `evaluate` them there.
+        """Move `centers`, which seem fair and have that `cost`, to a lower mean, and `evaluate` them there.
 
         After a failure, the same moves are mended on the net that now knows why.
         """

@@ -16,6 +16,7 @@ from spark_fair.solver.worst.workspace import Workspace
 _IDLE_REPAIRS = 8  # A cover is given up after this many repairs that brought no new row; each costs passes.
 _FAIRNESS_REPAIRS = 8  # Centers that miss α are repaired up to this often; each costs passes, and may save the α.
 _TIE_BREAKS = 4  # After so many misses, ties are left until α has been met on all rows.
+_MARGIN = 0.01  # Centers that miss α on the net by less than this share mostly meet it on all rows.
 _FAIRNESS_SHARE = 0.4  # This share of an epoch goes to regaining α; with less, more cost is given up.
 _FAIRNESS_LEEWAY = 0.002  # Among many centers, that may cost this share more; with less, it takes far longer.
 _RECOVERY_SHARE = 0.08  # This share of an epoch goes to winning back the cost that was given up for α.
@@ -71,7 +72,8 @@ def evaluate_and_repair(
         can_repair = (seemed_fair or upper.is_fair) and not workspace.problem.is_sure
         can_repair = can_repair and len(faulty) < _FAIRNESS_REPAIRS and not workspace.clock.is_up()
         evaluate = partial(workspace.evaluate, must_be_fair=can_repair)
-        if ties is not None and can_repair and upper.is_fair and len(faulty) < _TIE_BREAKS:
+        may_be_fair = upper.best.alpha <= rules.alpha * (1 + _MARGIN)
+        if ties is not None and can_repair and may_be_fair and len(faulty) < _TIE_BREAKS:
             solution = ties.measured(upper.centers, upper.best.cost, evaluate)
         else:
             solution = evaluate(upper.centers)
