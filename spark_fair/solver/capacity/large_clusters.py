@@ -21,6 +21,7 @@ from spark_fair.solver.rules import Rules
 _LEAST_CENTER_ROWS = 80  # With fewer in the sample, many clusters are too small for their centers to be moved.
 _HEAVIEST = 0.1  # Of an even load. A heavier row is too much to split, and has to be packed.
 _WARINESS = 0.5  # Less than for whole rows, since a split row counts at its dearest center.
+_LEEWAY = 1.025  # α is chosen this far above a plan's own. With less, all rows often fail to fit, which costs passes.
 _STEPS = 24  # Of levelling, at the usual work. More would gain about a per cent.
 _GUARDED_STEPS = 4  # Guards join after so many of them. Fewer would be truer, and slow each step.
 _LAST_GUARDS = 8  # In the end they join the best plan at most this often.
@@ -61,7 +62,7 @@ class LargeClusterSearch(CapacitySearch):
     def chosen_alpha(self, rules: Rules, start: Allocation, earlier: float | None) -> tuple[float, Found]:
         effort = self.settings.effort
         found = self._levelled(rules, start, effort, None if rules.alpha < math.inf else math.inf)
-        alpha = step_up(found.goal.alpha)
+        alpha = step_up(found.goal.alpha * _LEEWAY)
         if earlier is not None and 1 <= earlier != alpha:
             other = self._levelled(rules, found.allocation, effort, self.aimed(replace(rules, alpha=earlier)).alpha)
             is_near = earlier * other.value <= alpha * found.value * (1 + self.settings.stability)
