@@ -117,7 +117,8 @@ def fit(data: Path, case: Case, seed: int) -> Figures:
     """Fit a case, but break no ties by the mean, since that can lower the cost by luck."""
     arguments = arguments_for(data, case.source)
     started = time.process_time()
-    with mock.patch.object(ObjectiveSearch, "run_epoch", _without_breaking_ties):
+    no_early_ties = stub("solver.total.ties.TieBreak.suits", lambda _: False)
+    with no_early_ties(), mock.patch.object(ObjectiveSearch, "run_epoch", _without_breaking_ties):
         result = spark_fair.fit(k=case.k, alpha=case.alpha, outliers=case.outliers, seed=seed, **arguments)
     return Figures(result.cost, result.cost_lower_bound or np.nan, result.alpha_met, time.process_time() - started)
 

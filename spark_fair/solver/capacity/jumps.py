@@ -81,7 +81,7 @@ def jumped_for_worst(
     places, tolls = np.searchsorted(sites, centers), np.zeros(packing.k)
     for stage in range(1, _STAGES + 1):
         paid = parts[:, :, places].min(axis=2)
-        rates = [term.tariff(own)(part) for term, own, part in zip(terms, paid, parts, strict=True)]
+        rates = [term.rating(own)(part) for term, own, part in zip(terms, paid, parts, strict=True)]
         search.costs = np.sum(rates, axis=0)
         end = replace(budget, work=budget.work * stage / _STAGES)
         places, flow = search.run(places, tolls, end, nudge_chance, random)

@@ -48,7 +48,7 @@ class Term(NamedTuple):
             parts *= parts
         return np.multiply(parts, self.weights[rows, None], out=parts)
 
-    def tariff(self, paid: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    def rating(self, paid: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """Return the function that turns parts into rates, where the rows, or groups of them, now add what is `paid`.
 
         A rate is about the rise in the logarithm of the maximum that the term stands for. The highest few of `paid`
@@ -103,10 +103,10 @@ class Levelling:
         distances = np.append(self._distances, table[len(self._distances) :].min(axis=1))
         terms = terms_of(packing, radii, self._alpha, distances.max(where=distances < np.inf, initial=0))
         terms[1:] = [self._pressed(number, term, distances) for number, term in enumerate(terms[1:])]
-        tariffs = [term.tariff(term.parts(rows, distances[:, None])[:, 0]) for term in terms]
+        ratings = [term.rating(term.parts(rows, distances[:, None])[:, 0]) for term in terms]
 
         def rates(rows: np.ndarray, table: np.ndarray) -> np.ndarray:
-            return reduce(add, (tariff(term.parts(rows, table)) for term, tariff in zip(terms, tariffs, strict=True)))
+            return reduce(add, (rating(term.parts(rows, table)) for term, rating in zip(terms, ratings, strict=True)))
 
         paid = rates(rows, table)
         flow = transport_near(paid, packing.demands, packing.most[centers], packing.least[centers], self._tolls)
